@@ -1,0 +1,1 @@
+"""Methods: a user rule and a link rule each, numbers in and numbers out."""

@@ -1,0 +1,1 @@
+"""Who runs it: engines, bounds, run records, reports and the command line."""

@@ -1,0 +1,42 @@
+"""The `sparseroute` command: its sub-commands and its exit statuses."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from sparseroute.coordinator.cli.terminal import complain
+from sparseroute.topologies.errors import InputError, SparserouteError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sparseroute {version('sparseroute')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Choose at most W paths and their rates for each user of a network."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="sparseroute")
+    except SparserouteError as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

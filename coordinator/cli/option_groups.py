@@ -1,0 +1,36 @@
+"""Share a group of options between typer commands."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+Command = Callable[..., None]
+
+
+def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Replace each named parameter of a command by the typer options of a group.
+
+    A group is a function or dataclass whose parameters are annotated for typer. The command
+    receives what the group returns.
+    """
+
+    def decorate(command: Command) -> Command:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @functools.wraps(command)
+        def expanded(**values: Any) -> None:
+            for name, group in groups.items():
+                values[name] = group(**{option: values.pop(option) for option in members[name]})
+            command(**values)
+
+        parameters = [
+            member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name, parameter in inspect.signature(command).parameters.items()
+            for member in (members[name].values() if name in groups else [parameter])
+        ]
+        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+        return expanded
+
+    return decorate

@@ -1,0 +1,6 @@
+"""What is solved: the problem model, and the ways to make one."""
+
+from sparseroute.topologies.errors import InputError, SparserouteError
+from sparseroute.topologies.problem import Link, Node, Problem, User
+
+__all__ = ["InputError", "Link", "Node", "Problem", "SparserouteError", "User"]
