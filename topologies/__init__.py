@@ -2,5 +2,6 @@
 
 from sparseroute.topologies.errors import InputError, SparserouteError
 from sparseroute.topologies.problem import Link, Node, Problem, User
+from sparseroute.topologies.sources import load
 
-__all__ = ["InputError", "Link", "Node", "Problem", "SparserouteError", "User"]
+__all__ = ["InputError", "Link", "Node", "Problem", "SparserouteError", "User", "load"]

@@ -1,4 +1,8 @@
-"""The root of the project's exceptions."""
+"""The root of the project's exceptions, and the wording they share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
 
 
 class SparserouteError(Exception):
@@ -7,3 +11,25 @@ class SparserouteError(Exception):
 
 class InputError(SparserouteError, ValueError):
     """A file, name or option cannot be used. The message gives the cause and the place."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """Show a value from the input, cut to fit in a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Give "; did you mean ...?" if something known is close to `word`, else nothing."""
+    spellings = {each.lower(): each for each in known}
+    close = get_close_matches(word[:100].lower(), spellings, n=1)
+    return f"; did you mean {spellings[close[0]]!r}?" if close else ""

@@ -1,0 +1,1 @@
+"""Built-in sources: the paper's examples, synthetic networks and TopoHub."""

@@ -1,0 +1,73 @@
+"""Readable names for a problem's nodes, links, users and paths."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from sparseroute.topologies.problem import Problem, User
+
+
+class Names:
+    """Built once for a problem; each look-up is then cheap. Falls back on ids.
+
+    >>> from sparseroute.topologies import load
+    >>> problem = load("relay")
+    >>> user = problem.users[0]
+    >>> Names(problem).path(user, user.paths[0])
+    's1 → r1 → d'
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        uses = Counter(node.label or node.id for node in problem.nodes)
+        self._labels = {
+            node.id: node.label if uses[node.label] == 1 else f"{node.label} ({node.id})"
+            for node in problem.nodes
+            if node.label
+        }
+        self._link_ends = {
+            link.id: (link.source, link.target)
+            for link in problem.links
+            if link.source is not None and link.target is not None
+        }
+        self._links_between = Counter(self._link_ends.values())
+        self._users_between = Counter((user.source, user.target) for user in problem.users)
+
+    def node(self, node_id: str) -> str:
+        return self._labels.get(node_id, node_id)
+
+    def link(self, link_id: str) -> str:
+        """Such as "Paris → Lyon"; one of several parallel links also shows its id."""
+        ends = self._link_ends.get(link_id)
+        if ends is None:
+            return link_id
+        return self._chain(ends, [link_id] if self._links_between[ends] > 1 else [])
+
+    def user(self, user: User) -> str:
+        """Such as "Paris → Nice"; one of several users between two nodes also shows its id."""
+        if user.source is None or user.target is None:
+            return user.id
+        ends = (user.source, user.target)
+        return self._chain(ends, [user.id] if self._users_between[ends] > 1 else [])
+
+    def path(self, user: User, path: Sequence[str]) -> str:
+        """Such as "Paris → Lyon → Nice", or the link ids if they do not form a walk."""
+        nodes = self.walk(user, path)
+        if nodes is None:
+            return ", ".join(path)
+        parallel = [link for link in path if self._links_between[self._link_ends[link]] > 1]
+        return self._chain(nodes, parallel)
+
+    def walk(self, user: User, path: Sequence[str]) -> list[str] | None:
+        """The ids of the nodes along a path. A shared link may be crossed backwards."""
+        if any(link not in self._link_ends for link in path):
+            return None
+        nodes = [self._link_ends[path[0]][0] if user.source is None else user.source]
+        for link in path:
+            source, target = self._link_ends[link]
+            if nodes[-1] not in (source, target):
+                return None
+            nodes.append(target if nodes[-1] == source else source)
+        return nodes
+
+    def _chain(self, nodes: Sequence[str], ids: Sequence[str]) -> str:
+        chain = " → ".join(map(self.node, nodes))
+        return f"{chain} [{', '.join(ids)}]" if ids else chain

@@ -1,0 +1,126 @@
+"""The problem file: JSON with the fields of `Problem`, under a format name and a version."""
+
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from sparseroute.topologies.errors import InputError, located, quoted, suggestion
+from sparseroute.topologies.problem import Link, Node, Problem, User
+from sparseroute.topologies.readers.text import parse_json, read_text
+from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
+from sparseroute.topologies.validation import checked, listed, whole
+
+FORMAT = "sparseroute-problem"
+VERSION = 1
+
+_SECTIONS = {"links": Link, "users": User, "nodes": Node}
+_DEFAULTS = {
+    kind: {field.name: field.default for field in fields(kind)}
+    for kind in (Problem, Link, User, Node)
+}
+
+
+def read_problem(path: str | Path) -> Problem:
+    """Read and check a problem file, such as a run folder's problem.json."""
+    with located(path):
+        return problem_from_json(parse_json(read_text(Path(path))))
+
+
+def problem_to_json(problem: Problem) -> dict[str, Any]:
+    """The document that `read_problem` turns back into an equal problem.
+
+    >>> problem_to_json(Problem((Link("a", 10),), (User("u", (("a",),)),)))["users"]
+    [{'id': 'u', 'paths': [['a']]}]
+    """
+    return {"format": FORMAT, "version": VERSION, "max_paths": problem.max_paths, **_plain(problem)}
+
+
+def problem_from_json(document: object) -> Problem:
+    if not isinstance(document, dict):
+        raise InputError(f"a problem file holds a JSON object, not {quoted(document)}")
+    body = dict(document)
+    if (name := body.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"format must be {FORMAT!r}, not {quoted(name)}")
+    if (version := whole("version", body.pop("version", VERSION))) > VERSION:
+        raise InputError(
+            f"version {version} is newer than this sparseroute reads ({VERSION}); upgrade it"
+        )
+    body = _known_fields("the problem", body, Problem)
+    records = {
+        section: [
+            _known_fields(f"{section}[{index}]", record, kind)
+            for index, record in enumerate(listed(section, body.get(section, [])))
+        ]
+        for section, kind in _SECTIONS.items()
+    }
+    body["unit"] = _convert_rates(records, body.get("unit"))
+    for section, kind in _SECTIONS.items():
+        body[section] = [kind(**record) for record in records[section]]
+    return checked(Problem(**body))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    if type(value) not in _DEFAULTS:
+        return value
+    return {
+        name: _plain(getattr(value, name))
+        for name, default in _DEFAULTS[type(value)].items()
+        if getattr(value, name) != default
+    }
+
+
+def _known_fields(place: str, record: object, kind: type) -> dict[str, Any]:
+    if not isinstance(record, dict):
+        raise InputError(f"{place} must be an object, not {quoted(record)}")
+    defaults = _DEFAULTS[kind]
+    for key in record:
+        if key not in defaults:
+            hint = suggestion(key, defaults) or f"; the keys are {', '.join(defaults)}"
+            raise InputError(f"{place} has the unknown key {quoted(key)}{hint}")
+    for key, default in defaults.items():
+        if default is MISSING and record.get(key) is None:
+            raise InputError(f"{place} has no {key!r}")
+    return {
+        key: _ids_as_text(value) if key in ("id", "source", "target", "paths") else value
+        for key, value in record.items()
+        if value is not None
+    }
+
+
+def _ids_as_text(value: object) -> object:
+    """People number their links, so 3 stands for "3"."""
+    if isinstance(value, list):
+        return [_ids_as_text(each) for each in value]
+    return str(value) if type(value) is int else value
+
+
+def _convert_rates(records: dict[str, list[dict[str, Any]]], unit: Any) -> Any:
+    """Replace rates such as "10G" by numbers, and return the unit that they are then in."""
+    rates = [
+        (f"{section}[{index}].{key}", record, key)
+        for section, key in (("links", "capacity"), ("users", "demand"))
+        for index, record in enumerate(records[section])
+        if key in record
+    ]
+    with_units = set()
+    for place, record, key in rates:
+        if not isinstance(record[key], str):
+            continue
+        with located(place):
+            rate = parse_rate(record[key])
+            scale = unit_scale(str(unit or MBIT))
+            if rate.scale and not scale:
+                raise InputError(f"{quoted(record[key])} cannot be put in the unit {quoted(unit)}")
+        record[key] = rate.expressed_in(scale or 1)
+        if rate.scale:
+            with_units.add(place)
+    if unit or not with_units:
+        return unit
+    for place, _, _ in rates:
+        if place not in with_units:
+            raise InputError(
+                f'{place} has no unit but other rates do; give it one, or add "unit": "{MBIT}"'
+            )
+    return MBIT

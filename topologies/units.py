@@ -1,0 +1,73 @@
+"""Rates with units: "10G", "100 Mbit/s", "2.5 Gbps"."""
+
+import math
+import re
+from typing import NamedTuple
+
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.validation import is_number
+
+MBIT = "Mbit/s"
+"""The unit of every problem made from a network whose unit is known."""
+
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
+_FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}
+_UNIT = re.compile(
+    r"(?P<prefix>[kmgtp]|kilo|mega|giga|tera)?\s?"
+    r"(?:(?P<what>bits?|bytes?|b)\s?(?:/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
+    re.IGNORECASE,
+)
+_RATE = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+
+
+class Rate(NamedTuple):
+    """A number as written, and the bit/s that its unit stands for if it has one."""
+
+    number: float
+    scale: float | None = None
+
+    def expressed_in(self, scale: float) -> float:
+        """The rate in units of `scale` bit/s; a bare number is taken to be in them already."""
+        return self.number if self.scale is None else self.number * self.scale / scale
+
+
+def unit_scale(unit: str) -> float | None:
+    """The bit/s in one `unit`, or None if it is not a unit of rate.
+
+    >>> unit_scale("Gbps"), unit_scale("MB/s")
+    (1000000000.0, 8000000.0)
+    """
+    unit = unit.strip()
+    match = _UNIT.fullmatch(unit)
+    if not unit or not match:
+        return None
+    what = match["what"] or ""
+    # "GBPS" is Gbps in capitals; only "GB/s", "GBps" and "Gbyte/s" mean bytes.
+    in_bytes = what.lower().startswith("byte") or (what == "B" and not unit.endswith("S"))
+    return _FACTORS[(match["prefix"] or "")[:1].lower()] * (8 if in_bytes else 1)
+
+
+def parse_rate(value: object) -> Rate:
+    """Read a finite number, or text such as "2.5 Gbps"."""
+    if is_number(value):
+        return Rate(float(value))
+    if isinstance(value, str) and (match := _RATE.fullmatch(value.strip())):
+        number, scale = float(match[1]), unit_scale(match[2])
+        if math.isfinite(number) and (scale or not match[2]):
+            return Rate(number, scale)
+    raise InputError(f"{quoted(value)} is not a rate such as 40, 10G or '100 Mbit/s'")
+
+
+def format_rate(value: float, unit: str | None) -> str:
+    """Write a rate for people, to about four digits.
+
+    >>> format_rate(2500, "Mbit/s"), format_rate(2500, None)
+    ('2.5 Gbit/s', '2,500')
+    """
+    scale = unit_scale(unit) if unit else None
+    if scale is None or not math.isfinite(value * scale):
+        number = f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+        return f"{number} {unit}" if unit else number
+    bits = float(f"{value * scale:.4g}")
+    prefix = next((p for p in reversed(_PREFIXES) if abs(bits) >= _PREFIXES[p]), "")
+    return f"{bits / _PREFIXES[prefix]:.4g} {prefix}bit/s"
