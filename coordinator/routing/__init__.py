@@ -1,0 +1,1 @@
+"""From rates and prices to a routing and its proof: arrays, bounds and the finishing stages."""

@@ -1,0 +1,95 @@
+"""The utility of a routing, the bound that prices prove, and the gap between them.
+
+Nothing here calls BLAS, whose sums depend on its threads.
+"""
+
+import math
+
+import numpy as np
+
+from sparseroute.agents.methods.utility import Utility
+from sparseroute.coordinator.routing.network import Floats, Network
+
+
+def utilities(utility: Utility, totals: Floats) -> Floats:
+    """U(s) for each rate, unweighted; -inf at zero if α ≥ 1."""
+    if utility.is_linear:
+        return totals
+    with np.errstate(divide="ignore", over="ignore"):
+        if utility.alpha == 1:
+            return np.log(totals)
+        return np.power(totals, 1 - utility.alpha) / (1 - utility.alpha)
+
+
+def wanted_rates(utility: Utility, weight: Floats, price: Floats) -> Floats:
+    """The rate s that maximises weight·U(s) − price·s, which may be infinite."""
+    if utility.is_linear:
+        return np.where(price < weight, np.inf, 0.0)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.power(weight / np.maximum(price, 0), 1 / utility.alpha)
+
+
+def total_utility(network: Network, utility: Utility, rates: Floats) -> float:
+    """Σᵢ wᵢ·U(‖xⁱ‖₁), the objective of (1)."""
+    with np.errstate(over="ignore"):
+        return float(np.sum(network.weight * utilities(utility, network.totals(rates))))
+
+
+def upper_bound(
+    network: Network, utility: Utility, prices: Floats, path_costs: Floats | None = None
+) -> float:
+    """p·c + Σᵢ max over Qⁱ of wᵢ·U(‖x‖₁) − Σₖ xₖ·(price of path k), which bounds (9) and so (1).
+
+    `path_costs` is added to the paths' prices, to bound a perturbed problem such as (14).
+    """
+    with np.errstate(all="ignore"):
+        costs = network.path_prices(prices)
+        if path_costs is not None:
+            costs = costs + path_costs
+        surplus = _best_surplus(network, utility, costs)
+        bound = float(np.sum(prices * network.capacity) + np.sum(surplus))
+    # Prices so wild that they overflow prove nothing.
+    return bound if math.isfinite(bound) else math.inf
+
+
+def relative_gap(network: Network, utility: Utility, value: float, bound: float) -> float:
+    """The share by which all rates would have to shrink to take `bound` down to `value`.
+
+    That is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and (bound − value)/bound for
+    throughput.
+    """
+    if value >= bound:
+        return 0.0
+    if utility.is_linear and value >= 0 and math.isfinite(bound):
+        return (bound - value) / bound
+    if utility.alpha == 1:
+        return -math.expm1((value - bound) / float(np.sum(network.weight)))
+    if bound == 0 or not 0 < value / bound < math.inf:
+        return 1.0
+    return -math.expm1(math.log(value / bound) / (1 - utility.alpha))
+
+
+def _best_surplus(network: Network, utility: Utility, costs: Floats) -> Floats:
+    """Each user's best utility less cost over Q.
+
+    The least cost of a total rate s is the lower convex hull of the origin and the points
+    (W·ĉₖ, W·ĉₖ·costₖ). All users walk along their hulls at once, each until the slope passes
+    its marginal utility or it has its demand.
+    """
+    owner, firsts = network.owner, network.offsets[:-1]
+    corners = float(network.max_paths) * network.bottleneck
+    corner_costs = corners * costs
+    rate, paid = np.zeros(len(firsts)), np.zeros(len(firsts))
+    walking = np.ones(len(firsts), dtype=bool)
+    while walking.any():
+        ahead = corners - rate[owner]
+        slopes = np.where(ahead > 0, (corner_costs - paid[owner]) / ahead, np.inf)
+        slope = np.minimum.reduceat(slopes, firsts)
+        corner = np.maximum.reduceat(np.where(slopes == slope[owner], corners, 0), firsts)
+        wanted = np.minimum(wanted_rates(utility, network.weight, slope), network.demand)
+        reached = np.minimum(wanted, corner)
+        moves = walking & (reached > rate)
+        paid = np.where(moves, paid + slope * (reached - rate), paid)
+        rate = np.where(moves, reached, rate)
+        walking = moves & (wanted > corner)
+    return network.weight * utilities(utility, rate) - paid

@@ -1,0 +1,89 @@
+"""A problem as arrays. Rates are one flat array over all paths, in user order."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sparseroute.topologies.problem import Problem
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Network:
+    """The paper's R, c and ĉ, with each user's demand and weight.
+
+    User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        users = problem.users
+        row = {link.id: index for index, link in enumerate(problem.links)}
+        paths = [path for user in users for path in user.paths]
+        hops = np.array([row[link] for path in paths for link in path], dtype=np.intp)
+        starts = np.cumsum([0, *map(len, paths)])
+        counts = [len(user.paths) for user in users]
+
+        self.problem = problem
+        self.max_paths = problem.max_paths
+        self.incidence = sparse.csc_array(
+            (np.ones(len(hops)), hops, starts), shape=(len(row), len(paths))
+        )
+        self.incidence.sort_indices()
+        self._transposed = self.incidence.T
+        self.offsets: Indices = np.cumsum([0, *counts])
+        self.owner: Indices = np.repeat(np.arange(len(users)), counts)
+        self.capacity: Floats = np.array([link.capacity for link in problem.links], dtype=float)
+        self.demand: Floats = np.array(
+            [np.inf if user.demand is None else user.demand for user in users], dtype=float
+        )
+        self.weight: Floats = np.array([user.weight for user in users], dtype=float)
+        self.bottleneck = self._bottlenecks()
+
+    def altered(
+        self,
+        *,
+        capacity: Floats | None = None,
+        demand: Floats | None = None,
+        weight: Floats | None = None,
+    ) -> Self:
+        """The same paths with other numbers. `problem` stays the original."""
+        other = copy.copy(self)
+        other.capacity = self.capacity if capacity is None else capacity
+        other.demand = self.demand if demand is None else demand
+        other.weight = self.weight if weight is None else weight
+        other.bottleneck = other._bottlenecks()
+        return other
+
+    def totals(self, rates: Floats) -> Floats:
+        """‖xⁱ‖₁ for each user."""
+        return np.add.reduceat(rates, self.offsets[:-1])
+
+    def loads(self, rates: Floats) -> Floats:
+        """Rx, for each link."""
+        loads: Floats = self.incidence @ rates
+        return loads
+
+    def path_prices(self, prices: Floats) -> Floats:
+        """Rᵀp, for each path."""
+        sums: Floats = self._transposed @ prices
+        return sums
+
+    def least_along(self, per_link: Floats) -> Floats:
+        """For each path, the least value among its links."""
+        return np.minimum.reduceat(per_link[self.incidence.indices], self.incidence.indptr[:-1])
+
+    def fit(self, rates: Floats) -> Floats:
+        """Divide each path by the worst overload among its links, then each user by its excess."""
+        rates = np.minimum(rates, 1e100 * self.bottleneck)  # so that no sum overflows
+        room = self.capacity / np.maximum(self.loads(rates), self.capacity)
+        rates = rates * self.least_along(room)
+        fitted: Floats = rates / np.maximum(self.totals(rates) / self.demand, 1)[self.owner]
+        return fitted
+
+    def _bottlenecks(self) -> Floats:
+        return np.minimum(self.least_along(self.capacity), self.demand[self.owner])

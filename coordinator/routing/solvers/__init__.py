@@ -1,0 +1,1 @@
+"""The best rates on a given set of paths, by HiGHS and Clarabel."""
