@@ -1,0 +1,1 @@
+"""What one machine that knows everything can compute: the paper's models and guarantees."""
