@@ -15,10 +15,12 @@ class InputError(SparserouteError, ValueError):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` before the message of any InputError raised inside."""
+    """Put `place` before the message of any InputError raised inside, unless it is None."""
     try:
         yield
     except InputError as error:
+        if place is None:
+            raise
         raise InputError(f"{place}: {error}") from None
 
 
@@ -33,3 +35,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     spellings = {each.lower(): each for each in known}
     close = get_close_matches(word[:100].lower(), spellings, n=1)
     return f"; did you mean {spellings[close[0]]!r}?" if close else ""
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 link" or "1,200 links"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,6 +11,8 @@ from sparseroute.topologies.errors import InputError, located, quoted, suggestio
 from sparseroute.topologies.units import parse_rate, unit_scale
 from sparseroute.topologies.validation import positive, whole
 
+GRAVITY = "gravity"
+
 _CHOICES = {
     "shortest_by": ("hops", "delay", "weight"),
     "direction": ("one-way", "two-way"),
@@ -38,6 +40,8 @@ class SourceOptions:
     disjoint: bool = False
     capacity: float | str | None = None
     """For links that have none."""
+    uniform_capacity: bool = False
+    """Give `capacity` to every link, whatever the source says."""
     unit: str | None = None
     """Of the source's bare numbers."""
     direction: str | None = None
@@ -59,6 +63,10 @@ class SourceOptions:
         self._set("seed", whole("--seed", self.seed, least=0))
         for name in self.given():
             self._set(name, _checked(name, getattr(self, name)))
+        if self.uniform_capacity and self.capacity is None:
+            raise InputError("--uniform-capacity needs --capacity")
+        if self.no_demand_limits and (self.load or self.demands == GRAVITY):
+            raise InputError("--no-demand-limits would undo --load or --demands gravity; drop one")
 
     def given(self) -> list[str]:
         """The names of the options that were set, apart from the seed."""
@@ -107,7 +115,6 @@ def _checked(name: str, value: Any) -> Any:
         case "shortest_by" | "direction" | "decimal" if value not in _CHOICES[name]:
             choices = " or ".join(_CHOICES[name])
             raise InputError(f"{flag(name)} must be {choices}, not {quoted(value)}")
-        case "no_demand_limits" | "disjoint" | "shared_capacity" | "keep_parallel":
-            if value is not True:
-                raise InputError(f"{flag(name)} must be true or false, not {quoted(value)}")
+        case _ if getattr(SourceOptions, name) is False and value is not True:
+            raise InputError(f"{flag(name)} must be true or false, not {quoted(value)}")
     return value

@@ -6,7 +6,8 @@ from typing import Any
 
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
-from sparseroute.topologies.readers.text import parse_json, read_text
+from sparseroute.topologies.readers.syntax.json import parse_json
+from sparseroute.topologies.readers.syntax.text import read_text
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked, listed, whole
 
@@ -14,7 +15,7 @@ FORMAT = "sparseroute-problem"
 VERSION = 1
 
 _SECTIONS = {"links": Link, "users": User, "nodes": Node}
-_DEFAULTS = {
+_DEFAULTS: dict[type, dict[str, Any]] = {
     kind: {field.name: field.default for field in fields(kind)}
     for kind in (Problem, Link, User, Node)
 }
@@ -23,7 +24,7 @@ _DEFAULTS = {
 def read_problem(path: str | Path) -> Problem:
     """Read and check a problem file, such as a run folder's problem.json."""
     with located(path):
-        return problem_from_json(parse_json(read_text(Path(path))))
+        return problem_from_json(parse_json(read_text(Path(path), "utf-8", [])))
 
 
 def problem_to_json(problem: Problem) -> dict[str, Any]:

@@ -1,28 +1,151 @@
 """From any source to a checked problem."""
 
-from dataclasses import replace
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sparseroute.topologies.errors import InputError, located, suggestion
+from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
 from sparseroute.topologies.generators.catalog import GENERATORS, generate
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.generators.topohub import PREFIX, read_topohub, suggest_topohub
+from sparseroute.topologies.network.endpoints import check_edges, matched_demands
+from sparseroute.topologies.network.load_level import with_load, without_demands
+from sparseroute.topologies.network.records import Network
+from sparseroute.topologies.options import GRAVITY, SourceOptions
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.problem_file import read_problem
+from sparseroute.topologies.readers.files import read_file
+from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.validation import checked
 
+if TYPE_CHECKING:
+    import networkx
 
-def load(source: Any, **options: Any) -> Problem:
-    """Make a problem from a file, a generator's name or a Problem."""
-    chosen = SourceOptions.from_mapping(options)
+    from sparseroute.topologies.network.paths.candidates import Progress
+
+    Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph
+
+
+@dataclass(frozen=True)
+class Loaded:
+    problem: Problem
+    network: Network | None
+    """The records that the problem was made from; None if the source was a problem."""
+
+
+def load(source: "Source", **options: Any) -> Problem:
+    """Make the problem (1) from a file, a generator, a TopoHub name, a graph or a Problem.
+
+    The options are the command line's flags, listed in `SourceOptions`. Assumptions are in the
+    result's `warnings`; input that cannot be used raises InputError.
+
+    >>> problem = load("topohub:sndlib/geant", users=50, capacity="10G", max_paths=2)
+    >>> len(problem.links), len(problem.users), problem.unit
+    (72, 50, 'Mbit/s')
+    """
+    return load_with_records(source, SourceOptions.from_mapping(options)).problem
+
+
+def load_with_records(
+    source: "Source", options: SourceOptions, progress: "Progress" = iter
+) -> Loaded:
+    warnings: list[str] = []
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    with located(name):
+        found, options = _open(source, options, warnings)
+        if isinstance(found, Problem):
+            usable = ("max_paths", "load", "no_demand_limits", "encoding")
+            options.allow_only(*usable, because="the source already has its links, users and paths")
+            return Loaded(_finish(checked(found), options, warnings), None)
+        _check_network(found, warnings)
+    _add_demand_file(found, options, warnings)
+    with located(name):
+        # SciPy is slow to import, and problem files do without it.
+        from sparseroute.topologies.network.build import build_problem
+
+        problem = build_problem(found, options, warnings, progress)
+        return Loaded(_finish(checked(problem), options, warnings), found)
+
+
+def _open(
+    source: "Source", options: SourceOptions, warnings: list[str]
+) -> tuple[Problem | Network, SourceOptions]:
+    """What the source holds, and the options that are still to be applied."""
     if isinstance(source, Problem):
-        problem = source
-    elif isinstance(source, str) and source.partition(":")[0] in GENERATORS:
-        with located(source):
-            problem, chosen = generate(source, chosen)
-    elif Path(source).exists():
-        problem = read_problem(source)
-    else:
-        raise InputError(f"{source}: no such file{suggestion(str(source), GENERATORS)}")
-    chosen.allow_only("max_paths", because="the source is a complete problem")
-    return checked(replace(problem, max_paths=chosen.max_paths or problem.max_paths))
+        return source, options
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "is_multigraph"):
+            raise InputError(f"{quoted(source)} is not a file, name, Problem or networkx graph")
+        return read_graph(source), options
+    if isinstance(source, str) and source.partition(":")[0] in GENERATORS:
+        return generate(source, options)
+    if isinstance(source, str) and source.lower().startswith(PREFIX):
+        return read_topohub(source), options
+    path = _existing(source, "file or generator", list(GENERATORS))
+    found = read_file(path, options, warnings)
+    if isinstance(found, Network):
+        found.name = _as_text(path.stem)
+    return found, options
+
+
+def _check_network(network: Network, warnings: list[str]) -> None:
+    if network.demands and not network.edges:
+        raise InputError(
+            f"there are {counted(len(network.demands), 'demand')} but no links; "
+            "name the topology as the source, and this file with --demands"
+        )
+    check_edges(network)
+    if network.demands:
+        network.demands = matched_demands(network, network.nodes, warnings)
+
+
+def _add_demand_file(network: Network, options: SourceOptions, warnings: list[str]) -> None:
+    formats = {network.format}
+    if options.demands not in (None, GRAVITY):
+        with located(options.demands):
+            path = _existing(str(options.demands), "demand file", [GRAVITY])
+            listing = read_file(path, options, warnings, for_demands=True)
+            if isinstance(listing, Problem) or not listing.demands:
+                raise InputError("there is no list of demands in this file")
+            network.demands = matched_demands(listing, network.nodes, warnings)
+        for demand in network.demands:
+            demand.place = f"{options.demands}: {demand.place}"
+        formats.add(listing.format)
+    if options.decimal and "table" not in formats:
+        warnings.append("--decimal is not used: no table was read")
+
+
+def _finish(problem: Problem, options: SourceOptions, warnings: list[str]) -> Problem:
+    if options.load:
+        problem = checked(with_load(problem, options.load))
+    if options.no_demand_limits:
+        if not any(user.demand for user in problem.users):
+            warnings.append("--no-demand-limits is not used: no user has a demand")
+        problem = without_demands(problem)
+    return replace(
+        problem,
+        max_paths=options.max_paths or problem.max_paths,
+        warnings=tuple(dict.fromkeys([*problem.warnings, *map(_as_text, warnings)])),
+    )
+
+
+def _existing(name: "str | os.PathLike[str]", kind: str, words: list[str]) -> Path:
+    """The file's path, or an error that suggests one of `words`, a neighbour or a network."""
+    path, neighbours = Path(name), []
+    with suppress(OSError, RuntimeError, ValueError):
+        path = path.expanduser()
+        if name and path.exists():
+            return path
+        neighbours = get_close_matches(
+            path.name, [each.name for each in path.parent.iterdir()], 1, 0.8
+        )
+    hint = suggestion(str(name).partition(":")[0], words)
+    if neighbours:
+        hint = f"; did you mean {str(path.with_name(neighbours[0]))!r}?"
+    raise InputError(f"no such {kind}{hint or suggest_topohub(str(name))}")
+
+
+def _as_text(name: str) -> str:
+    """A file's name may hold bytes that are not text, and JSON could not store those."""
+    return name.encode(errors="replace").decode()

@@ -15,9 +15,10 @@ _FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}
 _UNIT = re.compile(
     r"(?P<prefix>[kmgtp]|kilo|mega|giga|tera)?\s?"
     r"(?:(?P<what>bits?|bytes?|b)\s?(?:/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
-    re.IGNORECASE,
+    re.IGNORECASE | re.ASCII,
 )
-_RATE = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_RATE = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
 
 
 class Rate(NamedTuple):
@@ -28,7 +29,11 @@ class Rate(NamedTuple):
 
     def expressed_in(self, scale: float) -> float:
         """The rate in units of `scale` bit/s; a bare number is taken to be in them already."""
-        return self.number if self.scale is None else self.number * self.scale / scale
+        if self.scale is None or self.scale == scale:
+            return self.number
+        return float(
+            f"{self.number * self.scale / scale:.15g}"
+        )  # 1.1G is 1100, not 1100.0000000000002
 
 
 def unit_scale(unit: str) -> float | None:

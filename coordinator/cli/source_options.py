@@ -1,14 +1,14 @@
 """The SOURCE argument and its options, shared by every command that takes one."""
 
-from dataclasses import asdict
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
-from sparseroute.coordinator.cli.terminal import warn
-from sparseroute.topologies import load
+from sparseroute.coordinator.cli.terminal import err, warn
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.sources import Loaded, load_with_records
 
 SourceArgument = Annotated[
     str,
@@ -78,6 +78,9 @@ def source_options(
     capacity: Annotated[
         str | None, _option(_LINKS, "--capacity", "RATE", "For links that have none, such as 10G.")
     ] = None,
+    uniform_capacity: Annotated[
+        bool, _option(_LINKS, "--uniform-capacity", None, "Give --capacity to every link.")
+    ] = False,
     unit: Annotated[
         str | None, _option(_LINKS, "--unit", "UNIT", "Of the file's bare numbers, such as Gbit/s.")
     ] = None,
@@ -107,7 +110,19 @@ def source_options(
 
 def load_source(source: str, options: SourceOptions) -> Problem:
     """Load a source, showing progress on a terminal and each assumption as a warning."""
-    problem = load(source, **asdict(options))
-    for warning in problem.warnings:
+    return load_source_with_records(source, options).problem
+
+
+def load_source_with_records(source: str, options: SourceOptions) -> Loaded:
+    loaded = load_with_records(source, options, _progress_bar)
+    for warning in loaded.problem.warnings:
         warn(warning)
-    return problem
+    return loaded
+
+
+def _progress_bar(pairs: list[tuple[str, str]]) -> Iterable[tuple[str, str]]:
+    if not err.is_terminal:
+        return pairs
+    from rich.progress import track
+
+    return track(pairs, "Finding paths", console=err, transient=True)

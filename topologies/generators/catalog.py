@@ -2,21 +2,24 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from sparseroute.topologies.errors import InputError, quoted, suggestion
-from sparseroute.topologies.generators import paper
+from sparseroute.topologies.generators import networks, paper
+from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.validation import positive, whole
 
-GENERATORS: dict[str, Callable[..., Problem]] = {
+GENERATORS: dict[str, Callable[..., Problem | Network]] = {
     "fig1": paper.fig1,
     "fig3": paper.fig3,
     "remark3": paper.remark3,
     "relay": paper.relay,
     "random": paper.random,
+    "fattree": networks.fattree,
+    "waxman": networks.waxman,
 }
 
 
@@ -26,7 +29,7 @@ def parameters_of(name: str) -> dict[str, float]:
     return {key: each.default for key, each in parameters.items() if key != "seed"}
 
 
-def generate(spec: str, options: SourceOptions) -> tuple[Problem, SourceOptions]:
+def generate(spec: str, options: SourceOptions) -> tuple[Problem | Network, SourceOptions]:
     """Run a generator. Returns what it made, and the options that it did not use up."""
     name, _, written = spec.partition(":")
     defaults = parameters_of(name)
@@ -36,7 +39,7 @@ def generate(spec: str, options: SourceOptions) -> tuple[Problem, SourceOptions]
         if option in arguments:
             raise InputError(f"{option} is given twice, here and as --{option}")
         arguments[option] = whole(f"--{option}", getattr(options, option))
-        options = replace(options, **dict.fromkeys([option]))
+        options = SourceOptions.from_mapping(asdict(options) | {option: None})
     if "seed" in inspect.signature(GENERATORS[name]).parameters:
         arguments["seed"] = options.seed
     return replace(GENERATORS[name](**arguments), name=spec), options

@@ -1,0 +1,90 @@
+"""Give every edge a capacity, and put capacities and demands in one unit."""
+
+from dataclasses import dataclass
+from statistics import median
+
+from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.network.records import Demand, Edge
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.units import MBIT, Rate, format_rate, parse_rate, unit_scale
+
+_MEGABIT = 1e6
+_GIGABIT_LINK = Rate(1, 1e9)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How rates as written become the problem's numbers."""
+
+    unit: str | None
+    bare: float = _MEGABIT
+    """The bit/s that a number without a unit stands for."""
+
+    def __call__(self, rate: Rate) -> float:
+        return Rate(rate.number, rate.scale or self.bare).expressed_in(_MEGABIT)
+
+
+def settle_capacities(
+    edges: list[Edge], demands: list[Demand], options: SourceOptions, warnings: list[str]
+) -> tuple[list[float], Scale]:
+    """Each edge's own capacity; else its hint, --capacity, the median, or 1 Gbit/s."""
+    known = [None if options.uniform_capacity else edge.capacity or edge.hint for edge in edges]
+    missing = known.count(None)
+    fallback = None if options.capacity is None else parse_rate(options.capacity)
+    if fallback and not missing:
+        warnings.append(
+            "--capacity is not used: every link has one (--uniform-capacity replaces them)"
+        )
+        fallback = None
+    if fallback is None and missing == len(edges):
+        fallback = _GIGABIT_LINK
+
+    scale = _choose_scale(
+        [(edge.place, rate) for edge, rate in zip(edges, known, strict=True) if rate],
+        fallback,
+        [demand.rate for demand in demands if demand.rate],
+        options,
+        warnings,
+    )
+    filler = scale(fallback) if fallback else median(scale(rate) for rate in known if rate)
+
+    if hinted := sum(
+        rate is not None and rate is e.hint for e, rate in zip(edges, known, strict=True)
+    ):
+        warnings.append(
+            f"capacity taken from the text label or largest module for {counted(hinted, 'link')} "
+            "(see --uniform-capacity)"
+        )
+    if missing and not options.uniform_capacity:
+        origin = "" if fallback else ", the median of the others"
+        advice = "from" if options.capacity else "see"
+        warnings.append(
+            f"no capacity for {counted(missing, 'link')}: "
+            f"using {format_rate(filler, scale.unit)}{origin} ({advice} --capacity)"
+        )
+    return [scale(rate) if rate else filler for rate in known], scale
+
+
+def _choose_scale(
+    capacities: list[tuple[str, Rate]],
+    fallback: Rate | None,
+    demands: list[Rate],
+    options: SourceOptions,
+    warnings: list[str],
+) -> Scale:
+    rates = [rate for _, rate in capacities] + demands + ([fallback] if fallback else [])
+    if options.unit:
+        if all(rate.scale for rate in rates):
+            warnings.append("--unit is not used: every rate has a unit of its own")
+        return Scale(MBIT, unit_scale(options.unit) or _MEGABIT)
+    if not any(rate.scale for rate in rates):
+        return Scale(None)
+    for place, rate in capacities:
+        if not rate.scale:
+            raise InputError(
+                f"{place}: the capacity {rate.number:g} has no unit, but other rates do; "
+                f"say what it is in, as in --unit {MBIT}"
+            )
+    if bare := sum(not rate.scale for rate in demands):
+        warnings.append(f"no unit for {counted(bare, 'demand')}: taken as {MBIT} (see --unit)")
+    return Scale(MBIT)

@@ -1,0 +1,96 @@
+"""Who sends to whom: the file's demands or seeded pairs, and how much."""
+
+from collections import defaultdict
+from dataclasses import replace
+from math import inf
+from random import Random
+
+import numpy as np
+
+from sparseroute.topologies import limits
+from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.network.capacities import Scale
+from sparseroute.topologies.network.paths.graph import Graph
+from sparseroute.topologies.network.records import Demand
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.units import Rate
+
+DEFAULT_USERS = 20
+
+
+def select_demands(
+    demands: list[Demand], graph: Graph, scale: Scale, options: SourceOptions, warnings: list[str]
+) -> list[Demand]:
+    """Those that can be routed, and of them the --users largest, in the file's order."""
+    by_fault = defaultdict(list)
+    for demand in demands:
+        by_fault[_fault(demand, graph)].append(demand)
+    usable = by_fault.pop(None, [])
+    faults = [f"{counted(len(left_out), 'demand')} {fault}" for fault, left_out in by_fault.items()]
+    if not usable:
+        raise InputError(f"no user is left: there are only {' and '.join(faults)}")
+    warnings += [f"left out {fault}" for fault in faults]
+
+    wanted = _wanted(options.users or "all", len(usable), "usable demand", warnings)
+    if wanted < len(usable):
+        warnings.append(f"kept the {wanted:,} largest of {len(usable):,} demands (from --users)")
+    sizes = [scale(demand.rate) if demand.rate else inf for demand in usable]
+    largest = sorted(range(len(usable)), key=lambda i: -sizes[i])[:wanted]
+    return [usable[i] for i in sorted(largest)]
+
+
+def draw_pairs(
+    terminals: list[str], graph: Graph, options: SourceOptions, warnings: list[str]
+) -> list[Demand]:
+    """A seeded sample of the ordered pairs of terminals that a path connects."""
+    numbers = np.array([graph.number[node] for node in terminals])
+    senders = np.flatnonzero(np.isin(numbers, graph.tails))
+    # Pairs are numbered sender by sender, so they can be sampled without listing them all.
+    starts = np.cumsum([0] + [graph.reached_from(numbers[s])[numbers].sum() - 1 for s in senders])
+    total = int(starts[-1])
+    wanted = _wanted(options.users or min(DEFAULT_USERS, total), total, "connected pair", warnings)
+    if options.users is None:
+        warnings.append(
+            f"no demands: drew {wanted:,} of the {counted(total, 'connected pair')} as users "
+            "(see --users, --demands, --seed)"
+        )
+    drawn = np.array(sorted(Random(options.seed).sample(range(total), wanted)))
+    demands = []
+    for sender, start, picks in zip(
+        senders, starts, np.split(drawn, np.searchsorted(drawn, starts[1:-1])), strict=False
+    ):
+        if len(picks):
+            reached = np.flatnonzero(graph.reached_from(numbers[sender])[numbers])
+            receivers = reached[reached != sender][picks - start]
+            demands += [Demand("--users", terminals[sender], terminals[r]) for r in receivers]
+    return demands
+
+
+def with_gravity(demands: list[Demand], terminals: list[str], seed: int) -> list[Demand]:
+    """Rates in proportion to out(source) · in(target), both exponential for each node."""
+    rng = Random(f"gravity {seed}")
+    sends, receives = ({node: rng.expovariate(1) for node in terminals} for _ in range(2))
+    return [
+        replace(each, rate=Rate(sends[each.source] * receives[each.target])) for each in demands
+    ]
+
+
+def _fault(demand: Demand, graph: Graph) -> str | None:
+    if demand.source == demand.target:
+        return "from a node to itself"
+    if demand.rate and demand.rate.number == 0:
+        return "of zero"
+    if not graph.connects(demand.source, demand.target):
+        return "with no path to the target"
+    return None
+
+
+def _wanted(asked: int | str, available: int, noun: str, warnings: list[str]) -> int:
+    if isinstance(asked, int) and asked > available:
+        warnings.append(f"--users is {asked:,}, but the network has {counted(available, noun)}")
+    wanted = min(asked, available) if isinstance(asked, int) else available
+    if wanted > limits.USERS:
+        raise InputError(
+            f"{wanted:,} users are above the limit of {limits.USERS:,}; pick fewer with --users"
+        )
+    return wanted

@@ -1,0 +1,157 @@
+"""From edge records to the problem's links: direction, mirroring and merging."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from sparseroute.topologies.errors import InputError, counted, quoted
+from sparseroute.topologies.network.geography import delay_of
+from sparseroute.topologies.network.records import Demand, Edge, Network
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.problem import Link
+
+
+@dataclass(frozen=True, slots=True)
+class Arc:
+    """One way of crossing a link."""
+
+    tail: str
+    head: str
+    link: Link
+    weight: float | None
+
+
+@dataclass
+class _Bundle:
+    """Parallel edges that become one link, named and oriented as the first of them."""
+
+    source: str
+    target: str
+    shared: bool
+    edges: list[Edge] = field(default_factory=list)
+    capacity: float = 0.0
+
+
+class UniqueIds:
+    """Hands out each id once; a repeat becomes "id#2"."""
+
+    def __init__(self) -> None:
+        self._uses: dict[str, int] = {}
+
+    def claim(self, wanted: str) -> str:
+        name = wanted
+        while name in self._uses:
+            self._uses[wanted] += 1
+            name = f"{wanted}#{self._uses[wanted]}"
+        self._uses[name] = 1
+        return name
+
+
+def make_arcs(
+    network: Network, capacities: list[float], options: SourceOptions, warnings: list[str]
+) -> tuple[list[Arc], dict[tuple[str, str], Arc]]:
+    """All arcs, and the arc that leaves a node over a named edge, by (edge id, node)."""
+    two_way = _two_way(network, options, warnings)
+    keep_parallel = options.keep_parallel or any(each.paths for each in network.demands or [])
+    bundles: dict[object, _Bundle] = {}
+    merged = 0
+    for index, (edge, both) in enumerate(zip(network.edges, two_way, strict=True)):
+        shared = both and options.shared_capacity
+        ends = (edge.source, edge.target)
+        for source, target in [ends, ends[::-1]] if both and not shared else [ends]:
+            key = (frozenset(ends) if shared else (source, target), index if keep_parallel else 0)
+            merged += key in bundles and source == edge.source
+            bundle = bundles.setdefault(key, _Bundle(source, target, shared))
+            bundle.edges.append(edge)
+            bundle.capacity += capacities[index]
+    if merged:
+        warnings.append(
+            f"{counted(merged, 'parallel link')} merged, capacities summed (see --keep-parallel)"
+        )
+
+    places = {node.id: node for node in network.nodes} if network.geographic else {}
+    ids, arcs, by_edge = UniqueIds(), [], {}
+    for bundle in bundles.values():
+        delay = _least(delay_of(edge, places) for edge in bundle.edges)
+        weight = _least(edge.weight for edge in bundle.edges)
+        link = Link(ids.claim(_name(bundle)), bundle.capacity, bundle.source, bundle.target, delay)
+        ends = (bundle.source, bundle.target)
+        for tail, head in [ends, ends[::-1]] if bundle.shared else [ends]:
+            arcs.append(Arc(tail, head, link, weight))
+            if edge_id := bundle.edges[0].id:
+                by_edge[edge_id, tail] = arcs[-1]
+    return arcs, by_edge
+
+
+def listed_paths(demand: Demand, by_edge: dict[tuple[str, str], Arc]) -> list[tuple[str, ...]]:
+    """A demand's own paths as link ids. A file may list a path's edges from either end."""
+    paths = []
+    for edge_ids in demand.paths:
+        path = _follow(demand, edge_ids, by_edge) or _follow(demand, edge_ids[::-1], by_edge)
+        if not path:
+            raise InputError(
+                f"{demand.place}: the path {quoted(' '.join(edge_ids))} does not lead from "
+                f"{quoted(demand.source)} to {quoted(demand.target)}"
+            )
+        paths.append(path)
+    return paths
+
+
+def _follow(
+    demand: Demand, edge_ids: list[str], by_edge: dict[tuple[str, str], Arc]
+) -> tuple[str, ...]:
+    node, links = demand.source, []
+    for edge_id in edge_ids:
+        if (arc := by_edge.get((edge_id, node))) is None:
+            return ()
+        node = arc.head
+        links.append(arc.link.id)
+    return tuple(links) if node == demand.target else ()
+
+
+def _two_way(network: Network, options: SourceOptions, warnings: list[str]) -> list[bool]:
+    """Whether each edge carries traffic both ways."""
+    edges = network.edges
+    if options.direction:
+        two_way = [options.direction == "two-way"] * len(edges)
+    elif network.directed is not None:
+        two_way = [not (network.directed if e.directed is None else e.directed) for e in edges]
+    else:
+        # Mirroring a link whose reverse is listed too would double it.
+        listed = set() if _crossed_backwards(network) else {(e.source, e.target) for e in edges}
+        two_way = [(edge.target, edge.source) not in listed for edge in edges]
+        if paired := two_way.count(False):
+            warnings.append(
+                f"{counted(paired, 'link')} read as one-way, since the reverse is listed too "
+                "(see --direction)"
+            )
+    if options.shared_capacity:
+        if not any(two_way):
+            warnings.append("--shared-capacity is not used: every link is one-way")
+    elif any(two_way):
+        warnings.append(
+            f"{counted(sum(two_way), 'link')} read as two-way, with the full capacity each way "
+            "(see --shared-capacity, --direction)"
+        )
+    return two_way
+
+
+def _crossed_backwards(network: Network) -> bool:
+    """Whether a listed path takes some edge from its target to its source."""
+    ends = {edge.id: (edge.source, edge.target) for edge in network.edges}
+    for demand in network.demands or []:
+        for path in demand.paths:
+            tails, heads = zip(*(ends.get(edge_id, ("", "")) for edge_id in path), strict=True)
+            if sorted([*tails, demand.target]) != sorted([*heads, demand.source]):
+                return True
+    return False
+
+
+def _name(bundle: _Bundle) -> str:
+    first = bundle.edges[0]
+    if first.id is None:
+        return f"{bundle.source}-{bundle.target}"
+    return first.id if first.source == bundle.source else f"{first.id}:reverse"
+
+
+def _least(values: Iterator[float | None]) -> float | None:
+    return min((value for value in values if value is not None), default=None)

@@ -1,0 +1,1 @@
+"""Candidate paths, found with SciPy's graph routines."""

@@ -1,0 +1,76 @@
+"""The arcs of a network as a sparse matrix, and who can reach whom."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
+
+from sparseroute.topologies.network.links import Arc
+
+_CACHED_NUMBERS = 8_000_000
+
+
+class Graph:
+    """Nodes are numbered in the given order, and arcs are sorted by tail and head."""
+
+    def __init__(self, nodes: Sequence[str], arcs: Sequence[Arc], lengths: Sequence[float]) -> None:
+        self.number = {node: i for i, node in enumerate(nodes)}
+        self.size = len(nodes)
+        self._links: dict[tuple[int, int], str | None] = {}
+        # A matrix cannot tell a length of zero from no arc.
+        shortest = 1e-9 * max(lengths) or 1.0
+        entries = []
+        for arc, length in zip(arcs, lengths, strict=True):
+            tail, head, length = self.number[arc.tail], self.number[arc.head], max(length, shortest)
+            if (tail, head) in self._links:
+                # Nor can it hold parallel arcs, so each further one gets a node halfway along.
+                halfway, length = self.size, length / 2
+                self.size += 1
+                self._links[tail, halfway] = None
+                entries.append((tail, halfway, length))
+                tail = halfway
+            self._links[tail, head] = arc.link.id
+            entries.append((tail, head, length))
+        tails, heads, sorted_lengths = zip(*sorted(entries), strict=True)
+        self.tails, self.heads = np.array(tails, np.int32), np.array(heads, np.int32)
+        self.lengths = np.array(sorted_lengths, float)
+
+        forward = csr_array((self.lengths, (self.tails, self.heads)), shape=(self.size, self.size))
+        backward = forward.T.tocsr()
+        cached = lru_cache(maxsize=_CACHED_NUMBERS // self.size + 1)
+        self.distances_from = cached(lambda node: dijkstra(forward, indices=node))
+        self.distances_to = cached(lambda node: dijkstra(backward, indices=node))
+
+        # Nodes of one strong component reach the same nodes, so one of them answers for all.
+        components = connected_components(forward, connection="strong")[1]
+        self._spokesman = np.unique(components, return_index=True)[1][components]
+        self._reached = cached(lambda node: _reached(forward, node))
+
+    def reached_from(self, node: int) -> NDArray[np.bool_]:
+        """Whether each node can be reached; `node` itself can."""
+        return self._reached(self._spokesman[node])
+
+    def connects(self, source: str, target: str) -> bool:
+        return bool(self.reached_from(self.number[source])[self.number[target]])
+
+    def links_along(self, nodes: Sequence[int]) -> tuple[str, ...]:
+        return tuple(link for step in pairwise(nodes) if (link := self._links[step]) is not None)
+
+
+def trace(predecessors: Sequence[int], target: int) -> list[int]:
+    """The nodes from the source to `target`, given SciPy's predecessor of each."""
+    nodes = [target]
+    while (previous := predecessors[nodes[-1]]) >= 0:
+        nodes.append(previous)
+    return nodes[::-1]
+
+
+def _reached(matrix: Any, node: int) -> NDArray[np.bool_]:
+    reached = np.zeros(matrix.shape[0], bool)
+    reached[breadth_first_order(matrix, node, return_predecessors=False)] = True
+    return reached

@@ -1,0 +1,70 @@
+"""Read a file of any format, which its content tells."""
+
+import re
+from pathlib import Path
+
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.network.records import Network
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem_file import problem_from_json
+from sparseroute.topologies.readers.gml import read_gml
+from sparseroute.topologies.readers.graphml import read_graphml
+from sparseroute.topologies.readers.nodelink import read_node_link
+from sparseroute.topologies.readers.repetita import read_repetita
+from sparseroute.topologies.readers.sndlib import read_sndlib_xml
+from sparseroute.topologies.readers.sndlib_native import read_sndlib_native
+from sparseroute.topologies.readers.syntax.json import parse_json
+from sparseroute.topologies.readers.syntax.text import read_text
+from sparseroute.topologies.readers.syntax.xml import parse_xml
+from sparseroute.topologies.readers.tables import read_table
+
+_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_JSON = re.compile(r'\{|\[\s*(?:[\[\]{"\d]|$)')
+_SNDLIB = re.compile(
+    r"\?SNDlib|(?:META|NODES|LINKS|DEMANDS)\s*\(\s*(?:\n|\S+\s*[(=])", re.IGNORECASE
+)
+_REPETITA = re.compile(r"(?:NODES|EDGES|DEMANDS)[ \t]+\d+[ \t]*$", re.IGNORECASE | re.MULTILINE)
+_GML = re.compile(r'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,9}graph\s*\[', re.IGNORECASE)
+
+
+def read_file(
+    path: Path, options: SourceOptions, warnings: list[str], *, for_demands: bool = False
+) -> Network | Problem:
+    text = read_text(path, options.encoding, warnings)
+    start = _COMMENT.sub("", text[:100_000]).lstrip()
+    if start.startswith("<"):
+        return _read_xml(text, warnings)
+    if _JSON.match(start):
+        return _read_json(text)
+    if _SNDLIB.match(start):
+        return read_sndlib_native(text, warnings)
+    if _REPETITA.match(start):
+        return read_repetita(text)
+    if _GML.match(start):
+        return read_gml(text)
+    return read_table(text, for_demands, options, warnings)
+
+
+def _read_xml(text: str, warnings: list[str]) -> Network:
+    if re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE):
+        raise InputError("line 1: this is a web page; download the raw file instead")
+    root = parse_xml(text)
+    if root.tag == "graphml":
+        return read_graphml(root)
+    if root.tag == "network":
+        return read_sndlib_xml(root, warnings)
+    raise InputError(f"{root.place}: {quoted(root.tag)} is neither GraphML nor an SNDlib network")
+
+
+def _read_json(text: str) -> Network | Problem:
+    document = parse_json(text)
+    keys = document.keys() if isinstance(document, dict) else set()
+    if keys & {"users", "max_paths"} or str(keys and document.get("format")).startswith("sparse"):
+        return problem_from_json(document)
+    if keys & {"links", "edges", "demands"}:
+        return read_node_link(document)
+    raise InputError(
+        "line 1: this JSON is neither a problem (with 'links' and 'users') "
+        "nor a node-link graph (with 'nodes', and 'links' or 'edges')"
+    )

@@ -1,0 +1,82 @@
+"""Node-link JSON (networkx, Teal, NCFlow, TopoHub), and networkx graphs themselves."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.network.records import Demand, Network
+from sparseroute.topologies.problem import Node
+from sparseroute.topologies.readers.attributes import (
+    add_node,
+    make_demand,
+    make_edge,
+    settle_geography,
+)
+from sparseroute.topologies.validation import listed
+
+
+def read_node_link(document: dict[str, Any]) -> Network:
+    directed = document.get("directed")
+    if directed not in (None, True, False):
+        raise InputError(f"directed must be true or false, not {quoted(directed)}")
+    if document.get("edges") and document.get("links"):
+        raise InputError("there are both 'edges' and 'links'; keep one")
+    network = Network("node-link JSON", directed=directed)
+    nodes = listed("nodes", document.get("nodes", []))
+    for index, node in enumerate(nodes):
+        attributes = node if isinstance(node, dict) else {"id": node}
+        # D3's files have no ids; their links count nodes from 0.
+        add_node(network, f"nodes[{index}]", attributes.get("id", index), attributes)
+    key = "edges" if document.get("edges") else "links"
+    for place, edge in _records(key, document.get(key, [])):
+        network.edges.append(make_edge(place, edge.get("source"), edge.get("target"), edge))
+    if not nodes:
+        ends = dict.fromkeys(end for edge in network.edges for end in (edge.source, edge.target))
+        network.nodes = [Node(end) for end in ends]
+    graph = document.get("graph")
+    own = graph.get("demands") if isinstance(graph, dict) else None
+    network.demands = _demands(document.get("demands", own))
+    return settle_geography(network)
+
+
+def read_graph(graph: Any) -> Network:
+    """A networkx graph of any of its four classes. Demands may be in graph.graph["demands"]."""
+    network = Network("networkx", directed=graph.is_directed(), name=str(graph.name) or None)
+    for node, attributes in graph.nodes(data=True):
+        add_node(network, f"node {quoted(node)}", node, attributes)
+    for source, target, attributes in graph.edges(data=True):
+        place = f"edge {quoted((source, target))}"
+        network.edges.append(make_edge(place, source, target, attributes))
+    network.demands = _demands(graph.graph.get("demands"))
+    return settle_geography(network)
+
+
+def _demands(demands: object) -> list[Demand] | None:
+    """From {source: {target: rate}}, {(source, target): rate} or a list of records."""
+    if demands is None:
+        return None
+    if not isinstance(demands, Mapping):
+        return [
+            make_demand(place, record.get("source"), record.get("target"), record)
+            for place, record in _records("demands", demands)
+        ]
+    found = []
+    for key, value in demands.items():
+        place = f"demands[{quoted(key)}]"
+        if isinstance(value, Mapping):
+            found += [
+                make_demand(f"{place}[{quoted(target)}]", key, target, {"demand": rate})
+                for target, rate in value.items()
+            ]
+        elif isinstance(key, tuple) and len(key) == 2:
+            found.append(make_demand(place, key[0], key[1], {"demand": value}))
+        else:
+            raise InputError(f"{place} must map targets to rates, not be {quoted(value)}")
+    return found
+
+
+def _records(field: str, records: object) -> Iterator[tuple[str, dict[str, Any]]]:
+    for index, record in enumerate(listed(field, records)):
+        if not isinstance(record, dict):
+            raise InputError(f"{field}[{index}] must be an object, not {quoted(record)}")
+        yield f"{field}[{index}]", record
