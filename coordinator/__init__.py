@@ -1,1 +1,34 @@
 """Who runs it: engines, bounds, run records, reports and the command line."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.errors import RunError
+    from sparseroute.coordinator.records.result import Result, read_result
+    from sparseroute.coordinator.records.verification import verify
+    from sparseroute.coordinator.running.judge import Progress
+    from sparseroute.coordinator.running.runs import resume, run
+
+__all__ = ["Progress", "Result", "RunError", "read_result", "resume", "run", "verify"]
+
+# Imported on first use, so that `sparseroute --help` does not wait for numpy and scipy.
+_HOMES = {
+    "Progress": "running.judge",
+    "Result": "records.result",
+    "RunError": "errors",
+    "read_result": "records.result",
+    "resume": "running.runs",
+    "run": "running.runs",
+    "verify": "records.verification",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return __all__

@@ -86,7 +86,10 @@ class LinkRule(Rule):
     def __init__(self, link: LinkView) -> None:
         self.link = link
         self.price = 0.0
-        self.note = 0.0
+
+    @property
+    def note(self) -> float:
+        return 0.0
 
     def update(self, rates: Sequence[float]) -> None:
         """Take one rate a user, and set `price`."""

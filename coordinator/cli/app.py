@@ -1,11 +1,12 @@
 """The `sparseroute` command: its sub-commands and its exit statuses."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from sparseroute.agents.version import VERSION
+from sparseroute.coordinator.cli import run_commands
 from sparseroute.coordinator.cli.terminal import complain
 from sparseroute.topologies.errors import InputError, SparserouteError
 
@@ -16,11 +17,14 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(run_commands.run)
+app.command()(run_commands.resume)
+app.command()(run_commands.verify)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"sparseroute {version('sparseroute')}")
+        print(f"sparseroute {VERSION}")
         raise typer.Exit
 
 

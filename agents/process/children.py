@@ -1,0 +1,94 @@
+"""Fork, watch and reap a host's processes."""
+
+import contextlib
+import gc
+import os
+import resource
+import selectors
+import signal
+import socket
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+from sparseroute.agents.process.channel import Channel
+
+
+class Child(NamedTuple):
+    pid: int
+    channel: Channel
+
+
+class Children:
+    """Processes by number. Each one's channel is in the selector, with that number as its data."""
+
+    def __init__(self, selector: selectors.BaseSelector) -> None:
+        self._selector = selector
+        self.alive: dict[int, Child] = {}
+
+    def fork(self, number: int, life: Callable[[int, Channel], None]) -> None:
+        ours, theirs = socket.socketpair()
+        gc.freeze()  # A collection in the child would copy every page that it shares with us.
+        with warnings.catch_warnings():
+            # Our only other threads are ZeroMQ's, and the child never touches their context.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            pid = os.fork()
+        if pid == 0:
+            _live(number, theirs, life)
+        theirs.close()
+        ours.setblocking(False)  # A frozen child must not block the host.
+        self.alive[number] = Child(pid, Channel(ours))
+        self._selector.register(ours, selectors.EVENT_READ, number)
+
+    def send(self, number: int, item: bytes) -> None:
+        if (child := self.alive.get(number)) and not child.channel.send(item):
+            both = selectors.EVENT_READ | selectors.EVENT_WRITE
+            self._selector.modify(child.channel.stream, both, number)
+
+    def serve(self, number: int, events: int) -> list[bytes]:
+        """Act on a selector event; return what the child said. Raises EOFError if it died."""
+        channel = self.alive[number].channel
+        if events & selectors.EVENT_WRITE and channel.flush():
+            self._selector.modify(channel.stream, selectors.EVENT_READ, number)
+        return channel.receive() if events & selectors.EVENT_READ else []
+
+    def end(self, numbers: list[int]) -> list[str]:
+        """Kill and reap; return how each ended. They hold nothing that needs a gentler way."""
+        for number in numbers:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.kill(self.alive[number].pid, signal.SIGKILL)
+        endings = []
+        for number in numbers:
+            pid, channel = self.alive.pop(number)
+            code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+            self._selector.unregister(channel.stream)
+            channel.stream.close()
+            endings.append(describe_exit(code))
+        return endings
+
+
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with status {code}"
+    names = {int(member): member.name for member in signal.Signals}
+    return f"was killed by {names.get(-code, f'signal {-code}')}"
+
+
+def _live(number: int, stream: socket.socket, life: Callable[[int, Channel], None]) -> NoReturn:
+    status = 1
+    try:
+        for signum in (signal.SIGTERM, signal.SIGHUP):
+            signal.signal(signum, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the host to act on.
+        # A copy of one of the host's sockets would hide the host's death from its peer.
+        os.closerange(3, stream.fileno())
+        os.closerange(stream.fileno() + 1, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+        life(number, Channel(stream))
+        status = 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        sys.stderr.flush()
+        os._exit(status)

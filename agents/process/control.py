@@ -1,0 +1,161 @@
+"""The control plane's vocabulary: coordinator to host to agent, and back."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import msgpack
+
+from sparseroute.agents.methods.loading import MethodFile
+from sparseroute.agents.methods.rules import LinkView, UserView
+from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.protocol.messages import Notice
+from sparseroute.agents.protocol.plan import Fault, Plan, Terms, Window
+
+MAX_CONTROL_BYTES = 1 << 28
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchPlan:
+    peer_counts: Mapping[int, int]
+    """Of each agent on this host."""
+    hold: float
+
+
+@dataclass(frozen=True, slots=True)
+class Prepare:
+    """Begin an epoch: take this plan, open a fresh socket, and answer Bound."""
+
+    epoch: int
+    plan: Plan | SwitchPlan
+    callers: Sequence[int]
+    """The processes that will connect to this one."""
+    public: bool
+    """Whether any of them is on another host."""
+    relays: Mapping[int, int]
+    """The switch through which to reach an agent, for those not reached directly."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bound:
+    process: int
+    pid: int
+    local_address: str | None
+    public_address: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Connect:
+    """Call these processes, wait for the callers, and answer Ready."""
+
+    addresses: Mapping[int, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Ready:
+    process: int
+
+
+@dataclass(frozen=True, slots=True)
+class Allow:
+    """Play up to this round. The first of an epoch starts the agent and sets its clock."""
+
+    limit: int
+    clock: float
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    """Answer with a Status."""
+
+
+Command = Prepare | Connect | Allow | Survey
+Answer = Bound | Ready | Notice
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    """A host's first words."""
+
+    name: str
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
+class Staff:
+    """Have exactly these processes running: start those missing, and end the others."""
+
+    epoch: int
+    method: str | MethodFile
+    connections: Mapping[int, int]
+    """How many each will hold, so that the host can check its limits first."""
+
+
+@dataclass(frozen=True, slots=True)
+class Deliver:
+    """Packed commands, by process. A host passes them on unread."""
+
+    commands: Mapping[int, bytes]
+
+
+@dataclass(frozen=True, slots=True)
+class Broadcast:
+    command: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Dismiss:
+    """The run is over."""
+
+
+@dataclass(frozen=True, slots=True)
+class Relay:
+    """Packed (epoch, answer) pairs from a host's processes."""
+
+    answers: Sequence[bytes]
+
+
+@dataclass(frozen=True, slots=True)
+class Unable:
+    """The host cannot do what Staff asked."""
+
+    reason: str
+
+
+Order = Staff | Deliver | Broadcast | Dismiss
+HostNews = Hello | Relay | Unable
+
+_PARTS = (Plan, SwitchPlan, Terms, Fault, Window, UserView, LinkView, Utility, MethodFile)
+_RECORDS = {
+    record.__name__: record for record in (*_PARTS, *get_args(Command | Answer | Order | HostNews))
+}
+_FIELDS = {
+    record: [field.name for field in dataclasses.fields(record)] for record in _RECORDS.values()
+}
+
+
+def pack(record: object) -> bytes:
+    """msgpack, with each record as {"@": [its type's name, its fields...]}."""
+    packed: bytes = msgpack.packb(record, default=_flatten)
+    return packed
+
+
+def unpack(packed: bytes) -> Any:
+    """Raises ValueError for anything that `pack` did not make."""
+    try:
+        return msgpack.unpackb(packed, object_hook=_rebuild, strict_map_key=False)
+    except Exception as error:  # msgpack raises more than it documents.
+        raise ValueError(f"malformed control frame: {error!r}") from error
+
+
+def _flatten(record: object) -> dict[str, list[Any]]:
+    kind = type(record)
+    return {"@": [kind.__name__, *[getattr(record, name) for name in _FIELDS[kind]]]}
+
+
+def _rebuild(mapping: dict[Any, Any]) -> Any:
+    if "@" not in mapping:
+        return mapping
+    name, *fields = mapping["@"]
+    return _RECORDS[name](*fields)

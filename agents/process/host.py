@@ -1,0 +1,136 @@
+"""The host: a slim fork server for one machine's agents. Every launcher starts this module."""
+
+import os
+import selectors
+import signal
+import sys
+from urllib.parse import urlsplit
+
+from sparseroute.agents.methods.loading import load_method
+from sparseroute.agents.methods.rules import Method
+from sparseroute.agents.process import control, limits
+from sparseroute.agents.process.channel import Channel
+from sparseroute.agents.process.children import Children
+from sparseroute.agents.process.control import Broadcast, Deliver, Dismiss, Relay, Staff, Unable
+from sparseroute.agents.process.invitation import Invitation
+from sparseroute.agents.process.site import Site, address_towards, make_socket_folder
+from sparseroute.agents.process.uplink import HostError, Uplink
+from sparseroute.agents.process.worker import Worker
+from sparseroute.agents.protocol.messages import Died
+
+_STDIN, _STDOUT, _STDERR = 0, 1, 2
+
+
+class Host:
+    """Relays between the coordinator and its children, and reads nothing that they say."""
+
+    def __init__(self, uplink: Uplink, site: Site, *, tethered: bool) -> None:
+        self._uplink, self._site = uplink, site
+        self._selector = selectors.DefaultSelector()
+        for descriptor in [*uplink.descriptors(), *([_STDIN] if tethered else [])]:
+            self._selector.register(descriptor, selectors.EVENT_READ)
+        self._children = Children(self._selector)
+        self._method: Method | None = None
+        self._epoch = -1
+
+    def serve(self) -> None:
+        """Until dismissed. However it ends, no child is left."""
+        try:
+            while self._obey_orders():
+                self._relay_answers()
+        finally:
+            _ignore_signals()
+            self._children.end(list(self._children.alive))
+
+    def _obey_orders(self) -> bool:
+        while orders := self._uplink.orders():
+            for order in orders:
+                match order:
+                    case Staff():
+                        if reason := self._staff(order):
+                            self._uplink.send(Unable(reason))
+                    case Deliver(commands):
+                        for number, command in commands.items():
+                            self._children.send(number, command)
+                    case Broadcast(command):
+                        for number in self._children.alive:
+                            self._children.send(number, command)
+                    case Dismiss():
+                        return False
+        return True
+
+    def _relay_answers(self) -> None:
+        answers = []
+        for key, events in self._selector.select():
+            if key.fd == _STDIN and not os.read(_STDIN, 1024):
+                raise HostError("lost the coordinator")
+            if key.data is not None:
+                try:
+                    answers += self._children.serve(key.data, events)
+                except EOFError:
+                    [cause] = self._children.end([key.data])
+                    answers.append(control.pack((self._epoch, Died(key.data, cause))))
+        if answers:
+            self._uplink.send(Relay(answers))
+
+    def _staff(self, order: Staff) -> str | None:
+        """Returns the reason if it cannot."""
+        self._epoch = order.epoch
+        alive = self._children.alive
+        self._children.end([number for number in alive if number not in order.connections])
+        missing = [number for number in order.connections if number not in alive]
+        if reason := limits.obstacle(order.connections.values(), len(missing)):
+            return reason
+        try:
+            self._method = self._method or load_method(order.method)
+        except Exception as error:
+            return f"cannot load the method: {type(error).__name__}: {error}"
+        try:
+            for number in missing:
+                self._children.fork(number, self._work)
+        except OSError as error:
+            return f"cannot start a process: {error.strerror}; check `ulimit -u` and free memory"
+        return None
+
+    def _work(self, number: int, channel: Channel) -> None:
+        assert self._method is not None
+        Worker(number, channel, self._site, self._method).run()
+
+
+def host(invitation: Invitation) -> None:
+    """Join the coordinator and serve it until the run ends. Raises HostError if that fails."""
+    site = Site(invitation.folder or make_socket_folder())
+    uplink = Uplink(invitation)
+    try:
+        uplink.await_handshake(invitation.patience)
+        if invitation.key:
+            routed = address_towards(urlsplit(invitation.address).hostname or "")
+            bind = invitation.bind or routed
+            advertise = invitation.advertise or (routed if bind in ("0.0.0.0", "::") else bind)
+            site = Site(site.folder, invitation.key, bind, advertise, invitation.ports)
+        Host(uplink, site, tethered=invitation.tethered).serve()
+    finally:
+        site.remove_folder()
+        uplink.close()
+
+
+def _ignore_signals() -> None:
+    for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(signum, signal.SIG_IGN)
+
+
+def main() -> None:
+    for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(signum, lambda *_: sys.exit(130))
+    # What a researcher's rule prints must not land in the coordinator's JSON.
+    os.dup2(_STDERR, _STDOUT)
+    sys.stdout = sys.stderr
+    try:
+        if line := sys.stdin.buffer.readline():
+            host(Invitation.from_line(line))
+    except HostError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

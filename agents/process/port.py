@@ -1,0 +1,112 @@
+"""A process's one ROUTER socket, through which it reaches all its peers."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+import zmq
+
+from sparseroute.agents.process.control import Bound, Prepare
+from sparseroute.agents.process.security import Socket, encrypt
+from sparseroute.agents.process.site import Site
+from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, MAX_MESSAGES, Codec
+from sparseroute.agents.protocol.messages import Garbled, Message
+
+# As plain integers: pyzmq's enums cost more than the calls they are passed to.
+_NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_EVENTS, _MORE, _READABLE = int(zmq.EVENTS), int(zmq.RCVMORE), int(zmq.POLLIN)
+_send, _get = zmq.backend.Socket.send, zmq.backend.Socket.get
+
+_GREETING = b""
+_FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
+
+
+def _identity(process: int) -> bytes:
+    return b"p" + process.to_bytes(4, signed=True)
+
+
+class Port:
+    """Lives for one epoch, so that nothing queued before a restart survives it."""
+
+    def __init__(self, context: zmq.Context[Socket], site: Site, me: int, setup: Prepare) -> None:
+        self.malformed = 0
+        self.absent_callers = {_identity(caller) for caller in setup.callers}
+        self._key = site.key
+        self._relays = setup.relays
+        self._codec = Codec(setup.epoch)
+        self._identities = {caller: _identity(caller) for caller in setup.callers}
+
+        self.socket = context.socket(zmq.ROUTER)
+        self.socket.routing_id = _identity(me)
+        self.socket.router_mandatory = True  # Or a full queue would drop in silence.
+        self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
+        self.socket.linger = 0
+        self.socket.backlog = max(100, len(setup.callers))
+        self.socket.maxmsgsize = MAX_FRAME_BYTES
+        if me < 0:
+            self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
+        local = public = None
+        if setup.callers:
+            local = f"ipc://{site.folder}/{me}.{setup.epoch}"
+            self.socket.bind(local)
+        if setup.public and site.key:
+            encrypt(self.socket, site.key, server=True)
+            public = site.listen_publicly(self.socket)
+        self.bound = Bound(me, os.getpid(), local, public)
+
+    def call(self, addresses: Mapping[int, str]) -> None:
+        # A connection keeps the options it was made with: plain ipc first, then TCP under CURVE.
+        for peer, address in sorted(addresses.items(), key=lambda item: item[1]):
+            if address.startswith("tcp") and self._key:
+                encrypt(self.socket, self._key, server=False)
+                self.socket.ipv6 = "[" in address
+            identity = self._identities[peer] = _identity(peer)
+            self.socket.connect_routing_id = identity
+            self.socket.connect(address)
+            self._put(peer, _GREETING)
+
+    def receive(self) -> list[Message]:
+        """What has arrived, without waiting."""
+        messages: list[Message] = []
+        socket = self.socket
+        for _ in range(_FRAMES_AT_ONCE):
+            if not _get(socket, _EVENTS) & _READABLE:  # type: ignore[operator]
+                break
+            sender, frame = socket.recv(), socket.recv()
+            if _get(socket, _MORE):
+                socket.recv_multipart()
+                self.malformed += 1
+            elif frame == _GREETING:
+                self.absent_callers.discard(sender)
+            elif (batch := self._codec.decode(frame)) is None:
+                self.malformed += 1
+            else:
+                messages += batch
+        return messages
+
+    def send(self, messages: Sequence[Message | Garbled]) -> None:
+        """One frame for each next hop."""
+        batches: dict[int, list[Message]] = {}
+        for message in messages:
+            hop = self._relays.get(message[0], message[0])
+            if isinstance(message, Garbled):
+                self._put(hop, message.frame)
+            elif hop in batches:
+                batches[hop].append(message)
+            else:
+                batches[hop] = [message]
+        for hop, batch in batches.items():
+            while len(batch) > MAX_MESSAGES:
+                self._put(hop, self._codec.encode(batch[:MAX_MESSAGES]))
+                del batch[:MAX_MESSAGES]
+            self._put(hop, self._codec.encode(batch))
+
+    def _put(self, hop: int, frame: bytes) -> None:
+        try:
+            _send(self.socket, self._identities[hop], _NOW_AND_MORE)
+            _send(self.socket, frame, _NOW)
+        except KeyError:
+            self.malformed += 1  # A switch was handed a message for nobody.
+        except zmq.ZMQError as error:
+            # A peer that is gone or not reading: restarts, resends and deadlines deal with that.
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise

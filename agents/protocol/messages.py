@@ -1,0 +1,80 @@
+"""What agents say to each other, and what they tell the coordinator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+
+# Plain integers and tuples: a run makes millions of messages, and msgpack handles these natively.
+VALUE: Final = 0
+"""A rate or a price, sent for the first time. The peer's next value acknowledges it."""
+RESEND: Final = 1
+"""The same again, asking for an ACK."""
+ACK: Final = 2
+"""Confirms a RESEND and echoes its stamp."""
+
+Message = tuple[int, int, int, int, float, float, float]
+"""(to, sender, kind, round, value, note, stamp). `round` is the one the receiver needs it for."""
+
+
+class Garbled(NamedTuple):
+    """A message after a corruption fault: bytes that go on the wire as they are."""
+
+    to: int
+    frame: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """An agent's part of a checkpoint."""
+
+    agent: int
+    round: int
+    values: Sequence[float]
+    """A user's rates, or a link's price."""
+    state: bytes
+    counts: Mapping[str, int]
+    """Of messages, since its last report."""
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """The answer to a survey: how far an agent is, and whom it waits for."""
+
+    agent: int
+    round: int
+    awaited: Sequence[int]
+    counts: Mapping[str, int]
+
+
+@dataclass(frozen=True, slots=True)
+class FaultBegan:
+    agent: int
+    fault: int
+    round: int
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Malformed:
+    """Frames were dropped because they failed their checks."""
+
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Died:
+    """An agent's process is gone. A restart may mend that."""
+
+    agent: int
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class Failed:
+    """An agent hit an error that a restart would only repeat."""
+
+    agent: int
+    cause: str
+
+
+Notice = Report | Status | FaultBegan | Malformed | Died | Failed

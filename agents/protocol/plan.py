@@ -1,0 +1,71 @@
+"""All that one agent is told before it starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+from sparseroute.agents.methods.rules import LinkView, UserView
+
+FaultKind = Literal["loss", "partition", "delay", "duplicate", "corrupt", "slow", "freeze", "crash"]
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What all agents of a run agree on."""
+
+    epoch: int
+    """Counts the run's restarts. Frames from another epoch fail their checksum."""
+    seed: int
+    last_round: int
+    checkpoint_every: int
+    deadline: float = inf
+    """How long to wait before going on with old values; infinite in strict rounds."""
+    first_resend: float = inf
+    """The wait before a resend until a round trip is measured; infinite if nothing gets lost."""
+    least_resend: float = inf
+
+    def checkpoint_after(self, round_: int) -> int:
+        return min((round_ // self.checkpoint_every + 1) * self.checkpoint_every, self.last_round)
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """When a fault acts: from its round and time, until its last round or for its duration."""
+
+    from_round: int = 0
+    until_round: float = inf
+    start: float = 0.0
+    duration: float = inf
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """One fault, as one agent must inject it."""
+
+    number: int
+    kind: FaultKind
+    window: Window
+    targets: Mapping[int, float]
+    """The peers whose messages it hits, each with the delay to add."""
+    probability: float = 1.0
+    jitter: float = 0.0
+    pause: float = 0.0
+    """What a slow agent spends on each round."""
+    began: float | None = None
+    """When it began, if that was before a restart; so a crash happens once."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    agent: int
+    kind: Literal["user", "link"]
+    peers: Sequence[int]
+    """In the order of the view's links or users."""
+    views: Mapping[int, UserView | LinkView | None]
+    """Its part of the network, by the round from which it holds. None while it is away."""
+    terms: Terms
+    faults: Sequence[Fault] = ()
+    round: int = 0
+    state: bytes | None = None
+    """As it reported at that round."""

@@ -1,0 +1,118 @@
+"""Plays a rule for the protocol: builds it, checks what it returns, saves and restores it."""
+
+import math
+import traceback
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgpack
+
+from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
+from sparseroute.agents.protocol.plan import Plan
+
+Offer = tuple[Sequence[float], Sequence[float]]
+"""One value and one note for each peer."""
+
+
+class RuleError(Exception):
+    """A method's rule raised an exception or broke its contract."""
+
+    def __init__(self, round_: int, error: Exception) -> None:
+        frames = traceback.extract_tb(error.__traceback__)
+        inner = [frame for frame in frames if frame.filename != __file__]
+        place = "".join(f"\n  {each.filename}:{each.lineno}: {each.line}" for each in inner[-3:])
+        super().__init__(f"failed in round {round_}: {type(error).__name__}: {error}{place}")
+
+
+class Player:
+    """One agent's rule, through every change of its part of the network."""
+
+    def __init__(self, method: Method, plan: Plan, saved: dict[str, Any] | None) -> None:
+        self._method = method
+        self._peer_count = len(plan.peers)
+        self._changes = sorted(plan.views.items(), reverse=True)
+        self._rule: UserRule | LinkRule | None = None
+        try:
+            self._adopt_view(plan.round, saved)
+        except Exception as error:
+            raise RuleError(plan.round, error) from error
+
+    def opening(self, round_: int) -> Offer:
+        """A link's price as it stands."""
+        try:
+            return self._offer(())
+        except Exception as error:
+            raise RuleError(round_, error) from error
+
+    def play(self, round_: int, heard: Offer, staleness: float) -> Offer:
+        try:
+            if self._changes and self._changes[-1][0] <= round_:
+                self._adopt_view(round_, self._attributes())
+            if self._rule is None:
+                return self._offer(())
+            # Copies, since a rule may keep what it is given.
+            self._rule.listen(list(heard[1]), staleness)
+            return self._offer(self._rule.update(list(heard[0])))
+        except Exception as error:
+            raise RuleError(round_, error) from error
+
+    def save(self, round_: int, heard: Offer | None) -> tuple[list[float], bytes]:
+        """The method's answer so far (empty while the agent is away), and all to go on from."""
+        try:
+            state = msgpack.packb({"rule": self._attributes(), "heard": heard}, default=_refuse)
+            match self._rule:
+                case UserRule(rates=rates, user=user):
+                    return _numbers("rates", rates, len(user.paths)), state
+                case LinkRule(price=price):
+                    return _numbers("price", [price], 1), state
+            return [], state
+        except Exception as error:
+            raise RuleError(round_, error) from error
+
+    def _offer(self, rates: Iterable[float] | None) -> Offer:
+        count = self._peer_count
+        if isinstance(self._rule, UserRule):
+            if rates is None:
+                raise TypeError("update() must return one rate for each link")
+            notes = _numbers("notes", self._rule.notes, count)
+            return _numbers("what update() returns", rates, count), notes
+        price, note = (self._rule.price, self._rule.note) if self._rule else (0.0, 0.0)
+        price, note = _numbers("price and note", (price, note), 2)
+        return [price] * count, [note] * count
+
+    def _adopt_view(self, round_: int, saved: dict[str, Any] | None) -> None:
+        view = None
+        while self._changes and self._changes[-1][0] <= round_:
+            view = self._changes.pop()[1]
+        match view:
+            case UserView():
+                self._rule = self._method.user(view)
+            case LinkView():
+                self._rule = self._method.link(view)
+            case None:
+                self._rule = None
+        if self._rule and saved:
+            vars(self._rule).update(saved)
+
+    def _attributes(self) -> dict[str, Any] | None:
+        if self._rule is None:
+            return None
+        return {
+            name: value
+            for name, value in vars(self._rule).items()
+            if not name.startswith("_") and not isinstance(value, UserView | LinkView)
+        }
+
+
+def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
+    numbers = list(map(float, values))
+    if len(numbers) != count or not math.isfinite(sum(numbers)):
+        raise ValueError(f"{name} must be {count} finite numbers, not {numbers}")
+    return numbers
+
+
+def _refuse(value: object) -> None:
+    raise TypeError(
+        f"a checkpoint cannot hold an attribute of type {type(value).__name__}; keep state in "
+        "numbers, text, lists and dicts, and give constants a leading underscore"
+    )

@@ -1,0 +1,160 @@
+"""One agent's side of the rounds.
+
+In round t a user takes its links' prices of round t-1 and sends them its rates; a link takes its
+users' rates of round t and sends them its price. These messages are the only barrier. Each is
+tagged with the round that its receiver needs it for, so both kinds of agent obey one rule: play
+round t once every peer's value for t is here, or the deadline has passed.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from math import inf
+
+import msgpack
+
+from sparseroute.agents.methods.rules import Method
+from sparseroute.agents.protocol.messages import (
+    ACK,
+    RESEND,
+    VALUE,
+    Malformed,
+    Message,
+    Notice,
+    Report,
+    Status,
+)
+from sparseroute.agents.protocol.plan import Plan
+from sparseroute.agents.protocol.player import Offer, Player
+from sparseroute.agents.protocol.resends import ResendTimer
+
+
+class Rounds:
+    """Call `advance` when messages arrive, when `limit` rises, and at `wake_at`."""
+
+    def __init__(self, method: Method, plan: Plan) -> None:
+        self.round = plan.round
+        """The last round played."""
+        self.limit = plan.round
+        """The last round that it may play; this keeps it within reach of the checkpoints."""
+        self.wake_at = inf
+        self.notices: list[Notice] = []
+        self.counts: Counter[str] = Counter()
+
+        self._me, self._peers, self._terms = plan.agent, plan.peers, plan.terms
+        self._lead = 1 if plan.kind == "link" else 0
+        self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
+        saved = msgpack.unpackb(plan.state, strict_map_key=False) if plan.state else {}
+        self._player = Player(method, plan, saved.get("rule"))
+        count = len(plan.peers)
+        heard: list[list[float]] = saved.get("heard") or [[0.0] * count, [0.0] * count]
+        self._values, self._notes = heard
+        self._tags = [plan.round] * count
+        self._missing = count
+        self._offer: Offer = ((), ())
+        self._acknowledged: set[int] = set()
+        self._resends = ResendTimer(plan.terms)
+        self._deadline: float | None = None
+
+    def advance(self, messages: Iterable[Message], now: float) -> list[Message]:
+        """Take what has arrived; return what to send."""
+        outgoing = self._open(now) if self._deadline is None else []
+        assert self._deadline is not None
+        self._take(messages, now, outgoing)
+        if self.round < self.limit and (not self._missing or now >= self._deadline):
+            outgoing += self._play(now)
+        elif now >= self._resends.due:
+            outgoing += self._resend(now)
+        if self.round >= self.limit:
+            self.wake_at = self._resends.due
+        else:
+            self.wake_at = min(self._resends.due, self._deadline if self._missing else now)
+        if outgoing:
+            self.counts["sent"] += len(outgoing)
+        return outgoing
+
+    def status(self) -> Status:
+        awaited = [self._peers[slot] for slot in self._awaited()]
+        return Status(self._me, self.round, awaited, dict(self.counts))
+
+    def _open(self, now: float) -> list[Message]:
+        """Links speak first, so a run starts, or starts again, from their saved state alone."""
+        self._deadline = now + self._terms.deadline
+        return self._send(self._player.opening(self.round), now) if self._lead else []
+
+    def _take(self, messages: Iterable[Message], now: float, replies: list[Message]) -> None:
+        tags, played = self._tags, self.round
+        for _, sender, kind, tag, value, note, stamp in messages:
+            slot = self._slots.get(sender)
+            if slot is None or tag > self._terms.last_round + 1:
+                self.notices.append(Malformed(1))
+                continue
+            if kind == ACK:
+                self._resends.observe(now - stamp)
+                if tag == played + self._lead:
+                    self._acknowledged.add(slot)
+                continue
+            if kind == RESEND:
+                replies.append((sender, self._me, ACK, tag, 0.0, 0.0, stamp))
+            newest = tags[slot]
+            if newest <= played < tag:
+                self._missing -= 1
+            else:
+                self.counts["stale"] += tag <= max(played, newest)
+            if tag > newest:
+                tags[slot], self._values[slot], self._notes[slot] = tag, value, note
+
+    def _play(self, now: float) -> list[Message]:
+        previous = self.round
+        staleness = 0.0
+        if self._terms.deadline == inf:
+            self.round += 1
+            self._missing = len(self._tags)
+        else:
+            # An agent that fell behind joins its peers' round; it does not replay old ones.
+            self.round = min(max(previous + 1, *self._tags), self.limit)
+            ages = [self.round - tag for tag in self._tags if tag < self.round]
+            staleness = sum(ages) / len(self._tags)
+            self.counts["reused"] += len(ages)
+            self._missing = len(self._awaited())
+            self._deadline = now + self._terms.deadline
+        offer = self._player.play(self.round, (self._values, self._notes), staleness)
+        while (
+            previous < self.round
+            and (previous := self._terms.checkpoint_after(previous)) <= self.round
+        ):
+            self._report(previous)
+        return self._send(offer, now)
+
+    def _send(self, offer: Offer, now: float) -> list[Message]:
+        self._offer = offer
+        self._acknowledged.clear()
+        self._resends.start(now)
+        me, tag = self._me, self.round + self._lead
+        return [
+            (peer, me, VALUE, tag, value, note, 0.0)
+            for peer, value, note in zip(self._peers, *offer, strict=True)
+        ]
+
+    def _resend(self, now: float) -> list[Message]:
+        """Only to peers that have neither answered nor acknowledged, so a stall goes quiet."""
+        silent = [slot for slot in self._awaited() if slot not in self._acknowledged]
+        if silent:
+            self._resends.back_off(now)
+        else:
+            self._resends.stop()
+        self.counts["resent"] += len(silent)
+        (values, notes), tag = self._offer, self.round + self._lead
+        return [
+            (self._peers[slot], self._me, RESEND, tag, values[slot], notes[slot], now)
+            for slot in silent
+        ]
+
+    def _awaited(self) -> list[int]:
+        return [slot for slot, tag in enumerate(self._tags) if tag <= self.round]
+
+    def _report(self, checkpoint: int) -> None:
+        # A strict round overwrites all that was heard, so only deadline rounds need it saved.
+        heard = None if self._terms.deadline == inf else (self._values, self._notes)
+        values, state = self._player.save(self.round, heard)
+        self.notices.append(Report(self._me, checkpoint, values, state, dict(self.counts)))
+        self.counts.clear()

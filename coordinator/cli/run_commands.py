@@ -1,0 +1,143 @@
+"""`run`, `resume` and `verify`."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparseroute import coordinator
+from sparseroute.coordinator.cli.option_groups import with_options
+from sparseroute.coordinator.cli.run_options import (
+    Options,
+    engine_options,
+    fault_options,
+    method_options,
+)
+from sparseroute.coordinator.cli.source_options import SourceArgument, load_source, source_options
+from sparseroute.coordinator.cli.terminal import complain, err, out, print_json, printable, warn
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.planning.static_prices import with_static_prices
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.problem import Problem
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.records.result import Result
+
+_MANY_MESSAGES = 4000
+_FINDINGS_SHOWN = 20
+
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print result.json, and nothing else.")]
+WithReport = Annotated[bool, typer.Option(help="Write report.html.")]
+
+
+@with_options(
+    of_method=method_options,
+    of_engine=engine_options,
+    of_faults=fault_options,
+    of_source=source_options,
+)
+def run(
+    source: SourceArgument,
+    of_method: Options,
+    of_source: SourceOptions,
+    of_faults: Options,
+    of_engine: Options,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A new folder for the run.", show_default="runs/NAME-TIME"
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    report: WithReport = True,
+) -> None:
+    """Route a network, with one process for each user and each link.
+
+    sparseroute run relay
+
+    sparseroute run topohub:sndlib/geant --users 50 --method pdhg
+
+    sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
+    """
+    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.records.folder import make_named_folder
+
+    options = {**of_method, **of_faults, **of_engine, "seed": of_source.seed}
+    settings = Settings(**options)
+    problem = load_source(source, of_source)
+    for warning in with_static_prices(problem, settings).warnings[len(problem.warnings) :]:
+        warn(warning)
+    _suggest_quicker_ways(problem, settings)
+    folder = out or make_named_folder(Path("runs"), problem.name or Path(source).stem)
+    made_here = out is None or not folder.exists()
+    try:
+        with watching(settings) as hooks:
+            result = coordinator.run(problem, out=folder, report=report, **hooks, **options)
+    finally:
+        if made_here:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # It is empty only if the run never began.
+    _present(result, as_json)
+
+
+@with_options(of_engine=engine_options)
+def resume(
+    folder: RunFolder, of_engine: Options, as_json: AsJson = False, report: WithReport = True
+) -> None:
+    """Go on with an interrupted run, from its last checkpoint.
+
+    It runs where it ran before, unless you name another engine or other hosts.
+
+    sparseroute resume runs/geant
+    """
+    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.records.manifest import read_manifest
+
+    with watching(read_manifest(folder)[1]) as hooks:
+        result = coordinator.resume(folder, report=report, **hooks, **of_engine)
+    _present(result, as_json)
+
+
+def verify(folder: RunFolder) -> None:
+    """Recheck a run's routing and its bound, from the files alone.
+
+    sparseroute verify runs/geant
+    """
+    findings = coordinator.verify(folder)
+    for finding in findings[:_FINDINGS_SHOWN]:
+        complain(finding)
+    if len(findings) > _FINDINGS_SHOWN:
+        complain(f"and {len(findings) - _FINDINGS_SHOWN} more")
+    if findings:
+        raise typer.Exit(1)
+    verdict = f"ok: the routing in {folder} is feasible, and its certificate proves the bound"
+    out.print(printable(verdict), soft_wrap=True)
+
+
+def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
+    if settings.engine != "cluster" or settings.transport != "direct":
+        return
+    roster = Roster(problem)
+    if (messages := sum(map(len, roster.peers))) >= _MANY_MESSAGES:
+        err.print(
+            f"note: {len(roster):,} processes will send {messages:,} messages a round. "
+            "--transport switch batches them and is several times quicker, and --engine sim is "
+            "quicker still; both give the same result.",
+            soft_wrap=True,
+        )
+
+
+def _present(result: "Result", as_json: bool) -> None:
+    from sparseroute.coordinator.cli.summary import print_summary
+
+    if as_json:
+        print_json(result.to_json())
+        if result.reason:
+            warn(f"degraded: {result.reason}")
+    else:
+        print_summary(result)
+    if result.status == "interrupted":
+        raise typer.Exit(130)

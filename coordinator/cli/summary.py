@@ -1,0 +1,128 @@
+"""The few lines that a run ends with."""
+
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+from rich.table import Table
+
+from sparseroute.coordinator.cli.figures import format_share, format_utility
+from sparseroute.coordinator.cli.terminal import out, printable
+from sparseroute.coordinator.records.result import Result
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.units import format_rate
+
+_BUSIEST = 5
+_STYLES = {"converged": "bold green", "degraded": "bold red"}
+_STAGES = {
+    "relaxed": "agents: their rates, scaled to fit",
+    "projected": "coordinator: each user's W largest",
+    "refit": "coordinator: the best rates on those paths",
+    "polished": "coordinator: after trying other paths",
+}
+
+
+def print_summary(result: Result) -> None:
+    document = result.to_json()
+    _say(_headline(result, document), _STYLES.get(result.status, "bold yellow"))
+    for line in _advice(result):
+        _say(line)
+    for table in (_stages(result, document), _busiest_links(result)):
+        out.print()
+        out.print(table)
+    out.print()
+    for line in _facts(result, document):
+        _say(line)
+
+
+def _say(line: str, style: str | None = None) -> None:
+    out.print(printable(line), style=style, soft_wrap=True)
+
+
+def _headline(result: Result, document: dict[str, Any]) -> str:
+    rounds, tolerance = f"{result.rounds:,}", result.settings["tolerance"]
+    match result.status:
+        case "converged":
+            return f"Converged in {rounds} rounds."
+        case "round_limit" if tolerance:
+            return (
+                f"The round limit ({rounds}) came before the tolerance: the agents' gap is "
+                f"{format_share(document['relaxed_gap'])}, not {100 * tolerance:g}%."
+            )
+        case "round_limit":
+            return f"Played all {rounds} rounds."
+        case "interrupted":
+            return f"Interrupted. This is the best result so far, from round {rounds}."
+    return f"Degraded: {result.reason}.\nThis is the best result so far, from round {rounds}."
+
+
+def _advice(result: Result) -> Iterator[str]:
+    if result.status in ("interrupted", "degraded"):
+        yield f"To go on: sparseroute resume {shlex.quote(str(result.folder))}"
+    elif result.status == "round_limit" and result.settings["tolerance"]:
+        if result.settings["method"] == "paper":
+            yield "Try --method pdhg, which needs far fewer rounds."
+        else:
+            yield "Raise --rounds to get closer."
+
+
+def _table(*columns: str) -> Table:
+    table = Table(*columns, box=None, pad_edge=False, header_style="bold")
+    table.columns[1].justify = "right"
+    return table
+
+
+def _stages(result: Result, document: dict[str, Any]) -> Table:
+    def shown(value: float | None) -> str:
+        if value is None:
+            return "-"
+        return printable(format_utility(value, result.settings["utility"], result.problem.unit))
+
+    table = _table("Stage", "Utility", "Computed by")
+    for stage, value in result.stages.items():
+        skipped = stage == "polished" and not (
+            result.settings["polish"] and result.settings["polish_budget"]
+        )
+        note = "(polish is off)" if skipped else _STAGES[stage]
+        table.add_row(stage, shown(value), note, style="bold" if stage == "polished" else None)
+    proof = f"no routing beats this; gap {format_share(result.gap)}"
+    table.add_row("upper bound", shown(result.upper_bound), proof)
+    for model, reference in document.get("references", {}).items():
+        unproven = ", not proven optimal" if reference.get("proven_optimal") is False else ""
+        note = f"central model; its routing gives {shown(reference['utility'])}{unproven}"
+        table.add_row(model, shown(reference["objective"]), note, style="dim")
+    return table
+
+
+def _busiest_links(result: Result) -> Table:
+    problem, names = result.problem, Names(result.problem)
+    rows = zip(problem.links, result.loads, result.prices, strict=True)
+    # Many links are full; the price tells which of them hold the network back.
+    ranked = sorted(rows, key=lambda row: (-round(row[1] / row[0].capacity, 3), -row[2]))
+    table = _table("Busiest links", "Load", "Capacity", "Price")
+    for link, load, price in ranked[:_BUSIEST]:
+        cells = names.link(link.id), f"{load / link.capacity:.0%}"
+        capacity = format_rate(link.capacity, problem.unit)
+        table.add_row(*map(printable, (*cells, capacity, f"{price:.3g}")))
+    return table
+
+
+def _facts(result: Result, document: dict[str, Any]) -> Iterator[str]:
+    if placement := document["placement"]:
+        hosts = placement["agents"]
+        where = "in one process (sim)" if result.settings["engine"] == "sim" else "as processes"
+        if len(hosts) > 1:
+            share = placement["cross_host_share"]
+            where = f"on {len(hosts)} hosts; {share:.0%} of their messages cross hosts"
+        yield f"{sum(hosts.values()):,} agents ran {where}."
+    if document["faults"] or document["restarts"] or result.settings["sync"] == "deadline":
+        counts = [f"{count:,} {name}" for name, count in result.messages.items() if count]
+        yield f"Messages: {', '.join(counts) or 'none'}. Restarts: {document['restarts']}."
+    if cut_off := document["cut_off"]:
+        yield f"Users cut off by failed links: {len(cut_off)} ({', '.join(cut_off[:_BUSIEST])})."
+    timing = result.timing
+    yield (
+        f"Start-up {timing['startup_s']:.1f} s, rounds {timing['rounds_s']:.1f} s, "
+        f"finish {timing['finish_s']:.1f} s."
+    )
+    yield f"Files: {result.folder}"

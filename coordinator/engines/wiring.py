@@ -1,0 +1,75 @@
+"""Who connects to whom, for each transport."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+
+from sparseroute.agents.process.control import Prepare, SwitchPlan
+from sparseroute.agents.protocol.plan import Plan
+
+# How long a switch keeps an incomplete batch. When nothing can hold a message up, the rest is
+# on its way; when something can, waiting for it would add to the delays under study.
+_PATIENT_HOLD_S, _BRIEF_HOLD_S = 1.0, 0.001
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """By process number: an agent's own, or a negative one for a switch."""
+
+    homes: Mapping[int, str]
+    calls: Mapping[int, Sequence[int]]
+    setups: Mapping[int, Prepare]
+
+    def connections(self, process: int) -> int:
+        return len(self.calls[process]) + len(self.setups[process].callers)
+
+
+def wire_directly(plans: Sequence[Plan], homes: Sequence[str]) -> Wiring:
+    """Each user calls its links."""
+    calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
+    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans[0].terms.epoch)
+
+
+def wire_through_switches(
+    plans: Sequence[Plan], homes: Sequence[str], switches: Mapping[str, int]
+) -> Wiring:
+    """Each agent calls its host's switch, and of two switches the one with the lower number."""
+    terms = plans[0].terms
+    troubled = terms.deadline < inf or any(plan.faults for plan in plans)
+    roles: dict[int, Plan | SwitchPlan] = dict(enumerate(plans))
+    places = dict(enumerate(homes))
+    calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in places.items()}
+    relays = {plan.agent: dict.fromkeys(plan.peers, calls[plan.agent][0]) for plan in plans}
+    in_use = {host: switches[host] for host in homes}
+    for host, switch in in_use.items():
+        residents = {plan.agent: len(plan.peers) for plan in plans if homes[plan.agent] == host}
+        roles[switch] = SwitchPlan(residents, _BRIEF_HOLD_S if troubled else _PATIENT_HOLD_S)
+        places[switch] = host
+        calls[switch] = [other for other in in_use.values() if other < switch]
+        relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
+    return _wiring(roles, places, calls, relays, terms.epoch)
+
+
+def _wiring(
+    roles: Mapping[int, Plan | SwitchPlan],
+    homes: Mapping[int, str],
+    calls: Mapping[int, Sequence[int]],
+    relays: Mapping[int, Mapping[int, int]],
+    epoch: int,
+) -> Wiring:
+    callers = defaultdict(list)
+    for process, called in calls.items():
+        for other in called:
+            callers[other].append(process)
+    setups = {
+        process: Prepare(
+            epoch,
+            role,
+            callers[process],
+            any(homes[caller] != homes[process] for caller in callers[process]),
+            relays.get(process, {}),
+        )
+        for process, role in roles.items()
+    }
+    return Wiring(homes, calls, setups)

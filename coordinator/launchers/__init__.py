@@ -1,0 +1,1 @@
+"""The ways to start a host process on each machine."""

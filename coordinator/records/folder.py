@@ -1,0 +1,67 @@
+"""A run folder's files, and the claim that keeps two runs out of one folder."""
+
+import contextlib
+import errno
+import fcntl
+import itertools
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparseroute.topologies.errors import InputError
+
+MANIFEST = "run.json"
+PROBLEM = "problem.json"
+INITIAL_PROBLEM = "initial-problem.json"
+"""Only in a run whose network changes, where problem.json is the network as it ends."""
+RESULT = "result.json"
+ROUTING = "routing.csv"
+TRACE = "trace.csv"
+HISTORY = "history.jsonl"
+EVENTS = "events.jsonl"
+AGENTS = "agents.json"
+CHECKPOINT = "checkpoint.msgpack"
+PREVIOUS_CHECKPOINT = "checkpoint.previous.msgpack"
+
+
+def make_named_folder(parent: Path, name: str | None) -> Path:
+    """A new folder such as runs/geant-20260101-120000."""
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", name or "")[:40].strip("-") or "run"
+    stem += time.strftime("-%Y%m%d-%H%M%S")
+    for n in itertools.count(1):
+        folder = parent / (stem if n == 1 else f"{stem}-{n}")
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
+        except OSError as error:
+            raise InputError(
+                f"cannot make {folder}: {error.strerror}; name one with --out"
+            ) from None
+    return folder
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, *, fresh: bool) -> Iterator[None]:
+    """Hold a folder for one coordinator. The claim ends with the process, however that ends."""
+    try:
+        if fresh:
+            folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Other errors come from file systems without locks, as on some clusters.
+            if error.errno == errno.EWOULDBLOCK:
+                raise InputError(f"{folder} is in use by a run that is still going") from None
+        if fresh and any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty, and a run never overwrites; name a new one")
+        yield
+    finally:
+        os.close(descriptor)

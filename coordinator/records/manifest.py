@@ -1,0 +1,49 @@
+"""run.json: what a run was asked to do. Its version also covers the folder's logs."""
+
+from dataclasses import asdict, fields
+from pathlib import Path
+
+from sparseroute.agents.version import VERSION as RELEASE
+from sparseroute.coordinator.planning import values
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.documents import read_json, versioned
+from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.records.files import json_bytes, replace_file
+from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, MANIFEST, PROBLEM
+from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem_file import problem_to_json, read_problem
+
+FORMAT, VERSION = "sparseroute-run", 1
+
+
+def write_manifest(folder: Path, blueprint: Blueprint) -> None:
+    """The manifest goes last, so a folder that has one can be resumed."""
+    if len(blueprint.phases) > 1:
+        write_problem(folder / INITIAL_PROBLEM, blueprint.problem)
+    write_problem(folder / PROBLEM, blueprint.phases[-1].problem)
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "release": RELEASE,
+        "directory": str(blueprint.directory),
+        "settings": asdict(blueprint.settings),
+    }
+    replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
+
+
+def write_problem(path: Path, problem: Problem) -> None:
+    replace_file(path, json_bytes(problem_to_json(problem)))
+
+
+def read_manifest(folder: Path) -> tuple[Problem, Settings, Path]:
+    """The problem before any change, the settings, and the directory that the run began in."""
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}")
+    with located(folder / MANIFEST):
+        body = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
+        known = [field.name for field in fields(Settings)]
+        settings = Settings(**values.table(body.get("settings"), known))
+        directory = Path(values.text("directory", body.get("directory")))
+    initial = folder / INITIAL_PROBLEM
+    return read_problem(initial if initial.exists() else folder / PROBLEM), settings, directory

@@ -1,0 +1,118 @@
+"""result.json, and its typed view for Python."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparseroute.coordinator.planning.documents import read_json, versioned
+from sparseroute.coordinator.records.folder import MANIFEST, PROBLEM, RESULT
+from sparseroute.coordinator.records.logs import read_trace
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem_file import read_problem
+
+FORMAT, VERSION = "sparseroute-result", 1
+STAGES = ("relaxed", "projected", "refit", "polished")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A routing, and the proof of how good it is. Arrays over links follow `problem.links`."""
+
+    status: str
+    """converged, round_limit, interrupted or degraded."""
+    reason: str | None
+    """What a degraded run lost."""
+    rounds: int
+    utility: float
+    upper_bound: float
+    gap: float
+    stages: Mapping[str, float]
+    folder: Path | None
+    problem: Problem = field(repr=False)
+    """As solved: after a run with changes, the network as it ends."""
+    settings: Mapping[str, Any] = field(repr=False)
+    rates: Mapping[str, Floats] = field(repr=False)
+    """By user id: one rate a path, at most W of them positive."""
+    relaxed_rates: Mapping[str, Floats] = field(repr=False)
+    prices: Floats = field(repr=False)
+    loads: Floats = field(repr=False)
+    certificate: Floats = field(repr=False)
+    timing: Mapping[str, float] = field(repr=False)
+    messages: Mapping[str, int] = field(repr=False)
+    trace: Mapping[str, Floats] = field(repr=False)
+    """The columns of trace.csv."""
+    _document: dict[str, Any] = field(repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return copy.deepcopy(self._document)
+
+
+def read_result(folder: str | PathLike[str]) -> Result:
+    """Open the folder of a run that has ended."""
+    folder = Path(folder)
+    if not (folder / RESULT).is_file():
+        if (folder / MANIFEST).is_file():
+            raise InputError(f"{folder} has no {RESULT} yet; `sparseroute resume` finishes the run")
+        raise InputError(f"{folder} is not a run folder: it has no {RESULT}")
+    problem, trace = read_problem(folder / PROBLEM), read_trace(folder)
+    with located(folder / RESULT):
+        document = read_json(folder / RESULT)
+        versioned(document, FORMAT, VERSION)
+        try:
+            return _typed(document, problem, trace, folder)
+        except KeyError as error:
+            raise InputError(f"{error} is missing") from None
+        except (TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(f"a value has the wrong type: {error}") from None
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no -inf, which is the log utility of a stage that leaves a user without a rate."""
+    return value if math.isfinite(value) else None
+
+
+def _typed(
+    body: dict[str, Any], problem: Problem, trace: Mapping[str, Floats], folder: Path
+) -> Result:
+    def per_user(key: str) -> dict[str, Floats]:
+        return {
+            user.id: np.array([float(rate) for rate in body["users"][user.id][key]])
+            for user in problem.users
+        }
+
+    def per_link(key: str) -> Floats:
+        return np.array([float(body["links"][link.id][key]) for link in problem.links])
+
+    def utility(value: float | None) -> float:
+        return -math.inf if value is None else float(value)
+
+    return Result(
+        status=str(body["status"]),
+        reason=body["reason"],
+        rounds=int(body["rounds"]),
+        utility=utility(body["utility"]),
+        upper_bound=float(body["upper_bound"]),
+        gap=float(body["gap"]),
+        stages={stage: utility(body["stages"][stage]) for stage in STAGES},
+        folder=folder,
+        problem=problem,
+        settings=dict(body["settings"]),
+        rates=per_user("rates"),
+        relaxed_rates=per_user("relaxed_rates"),
+        prices=per_link("price"),
+        loads=per_link("load"),
+        certificate=np.array([float(body["certificate"].get(x.id, 0)) for x in problem.links]),
+        timing={name: float(seconds) for name, seconds in body["timing"].items()},
+        messages={name: int(count) for name, count in body["messages"].items()},
+        trace=trace,
+        _document=body,
+    )

@@ -1,0 +1,57 @@
+"""Take a blueprint from a saved state to a written result."""
+
+import contextlib
+import threading
+import time
+from pathlib import Path
+
+from sparseroute.coordinator.engines.engine import Engine
+from sparseroute.coordinator.engines.sim import SimEngine
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.records.saved_state import SavedState
+from sparseroute.coordinator.running.journal import Journal
+from sparseroute.coordinator.running.outcome import conclude, write_outcome
+from sparseroute.coordinator.running.supervisor import Ending, Supervisor
+
+
+def carry_out(
+    blueprint: Blueprint, saved: SavedState, folder: Path, journal: Journal, stop: threading.Event
+) -> None:
+    """On KeyboardInterrupt, write the result so far and then raise it again."""
+    began = time.monotonic()
+    interrupt = None
+    with contextlib.closing(_engine(blueprint, stop, saved.ledger.clock)) as engine:
+        supervisor = Supervisor(blueprint, saved, engine, journal)
+        try:
+            ending = supervisor.supervise(stop)
+        except KeyboardInterrupt as error:
+            interrupt, ending, stop = error, Ending("interrupted"), threading.Event()
+            stop.set()
+        finally:
+            ended, state = time.monotonic(), supervisor.saved_state()
+            journal.save(state)
+    journal.sample(supervisor.latest, state.ledger.clock)
+    journal.event(
+        ending.status,
+        ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}",
+        supervisor.latest.round,
+        state.ledger.clock,
+    )
+    first_round = supervisor.started_at or ended
+    timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
+    if blueprint.settings.engine == "sim":
+        timing["virtual_s"] = state.ledger.clock
+    document = conclude(blueprint, supervisor, ending, timing, stop)
+    write_outcome(folder, supervisor.latest.problem, document, len(blueprint.phases) > 1)
+    if interrupt:
+        raise interrupt
+
+
+def _engine(blueprint: Blueprint, stop: threading.Event, clock: float) -> Engine:
+    if blueprint.settings.engine == "sim":
+        return SimEngine(blueprint.method, clock)
+    from sparseroute.coordinator.engines.cluster import ClusterEngine
+    from sparseroute.coordinator.launchers.choice import choose_launcher
+
+    launcher = choose_launcher(blueprint.settings, blueprint.directory)
+    return ClusterEngine(blueprint, launcher, stop, clock)

@@ -1,0 +1,103 @@
+"""Score each checkpoint: its utility, the best bound so far, and the stopping rule."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.static_prices import static_prices_of
+from sparseroute.coordinator.planning.timeline import Phase
+from sparseroute.coordinator.records.saved_state import Checkpoint
+from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
+from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.topologies.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A run at one checkpoint, as `on_checkpoint` receives it."""
+
+    round: int
+    problem: Problem
+    """The network as it is in this round."""
+    rates: Floats
+    """The method's own, unscaled: one for each path of each user, in the problem's order."""
+    prices: Floats
+    """One for each link."""
+    utility: float
+    """Of the rates, scaled to fit."""
+    upper_bound: float
+    certificate: Floats
+    gap: float
+    """What the stopping rule compares with the tolerance: the relaxation's gap, allowing for τ."""
+
+
+class Judge:
+    """Serves one phase, since a bound for one network says nothing about the next."""
+
+    def __init__(self, blueprint: Blueprint, phase: Phase, certificate: Floats | None) -> None:
+        self.phase = phase
+        self.network = Network(phase.problem)
+        self._utility, self._roster = blueprint.utility, blueprint.roster
+        self._user_paths = [
+            (number, phase.kept_paths[user.id])
+            for number, user in enumerate(self._roster.users)
+            if user.id in phase.kept_paths
+        ]
+        taus = [static_prices_of(user, blueprint.settings) for user in self._roster.users]
+        self._taus = np.array([taus[n][k] for n, kept in self._user_paths for k in kept])
+        self._certificate = np.zeros(len(phase.problem.links))
+        self._bound = inf
+        self._consider(self._certificate if certificate is None else certificate)
+
+    def score(self, checkpoint: Checkpoint) -> Progress:
+        network, utility = self.network, self._utility
+        rates, prices = self._read(checkpoint)
+        fitted, usable = network.fit(np.maximum(rates, 0)), np.maximum(prices, 0)
+        value = total_utility(network, utility, fitted)
+        self._consider(usable)
+        gap = min(
+            relative_gap(network, utility, value, self._bound),
+            self._perturbed_gap(fitted, usable, value),
+        )
+        return Progress(
+            checkpoint.round,
+            self.phase.problem,
+            rates,
+            prices,
+            value,
+            self._bound,
+            self._certificate,
+            gap,
+        )
+
+    def falls_short(self, new: Progress, old: Progress, by: float) -> bool:
+        if new.utility >= old.utility:
+            return False
+        return relative_gap(self.network, self._utility, new.utility, old.utility) > by
+
+    def _consider(self, prices: Floats) -> None:
+        if (bound := upper_bound(self.network, self._utility, prices)) < self._bound:
+            self._bound, self._certificate = bound, prices
+
+    def _perturbed_gap(self, rates: Floats, prices: Floats, value: float) -> float:
+        """The gap of (14), which is what the agents solve. A path pays τ times U′ at its user."""
+        network, utility = self.network, self._utility
+        with np.errstate(divide="ignore", over="ignore"):
+            marginal = network.weight * network.totals(rates) ** -utility.alpha
+        if not np.isfinite(marginal).all():
+            return 1.0
+        costs = self._taus * marginal[network.owner]
+        bound = upper_bound(network, utility, prices, costs)
+        return relative_gap(network, utility, value - float(np.sum(costs * rates)), bound)
+
+    def _read(self, checkpoint: Checkpoint) -> tuple[Floats, Floats]:
+        """An agent that has not reported yet counts as zeros."""
+        values, numbers = checkpoint.values, self._roster.link_numbers
+        rates = [values[n][k] if values[n] else 0.0 for n, kept in self._user_paths for k in kept]
+        prices = [
+            sum(values[numbers[link.id]]) if link.id in numbers else 0.0
+            for link in self.phase.problem.links
+        ]
+        return np.array(rates, dtype=float), np.array(prices, dtype=float)

@@ -1,0 +1,145 @@
+"""Finish a run: from the agents' last word to result.json and routing.csv."""
+
+import threading
+import time
+from collections import defaultdict
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparseroute.coordinator.engines.engine import Started
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.records.files import csv_bytes, json_bytes, replace_file
+from sparseroute.coordinator.records.folder import PROBLEM, RESULT, ROUTING
+from sparseroute.coordinator.records.manifest import write_problem
+from sparseroute.coordinator.records.result import FORMAT, VERSION, finite_or_none
+from sparseroute.coordinator.records.saved_state import Ledger
+from sparseroute.coordinator.routing.bounds import relative_gap
+from sparseroute.coordinator.routing.network import Network
+from sparseroute.coordinator.running.judge import Progress
+from sparseroute.coordinator.running.supervisor import Ending, Supervisor
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.problem import Problem
+
+_COUNTS = (
+    *("sent", "dropped", "resent", "stale", "reused"),
+    *("delayed", "duplicated", "corrupted", "malformed"),
+)
+
+
+def conclude(
+    blueprint: Blueprint,
+    supervisor: Supervisor,
+    ending: Ending,
+    timing: dict[str, float],
+    stop: threading.Event,
+) -> dict[str, Any]:
+    """The content of result.json."""
+    began, settings = time.monotonic(), blueprint.settings
+    cut_short = ending.status in ("interrupted", "degraded")
+    chosen = supervisor.best if cut_short else supervisor.latest
+    routing = _routing(blueprint, supervisor.judge.network, chosen, supervisor.latest, stop)
+    timing = {**timing, "finish_s": time.monotonic() - began}
+    if stop.is_set() and not cut_short:
+        ending = Ending("interrupted")  # Polish may have been cut short; `resume` does it again.
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "status": ending.status,
+        "reason": ending.reason,
+        "settings": {**asdict(settings), "max_paths": chosen.problem.max_paths},
+        "rounds": chosen.round,
+        "relaxed_gap": chosen.gap,
+        **routing,
+        "timing": timing,
+        "messages": {name: supervisor.ledger.counts[name] for name in _COUNTS},
+        "faults": _injected(blueprint, supervisor.ledger),
+        "restarts": supervisor.ledger.restarts,
+        "cut_off": list(supervisor.judge.phase.cut_off),
+        "placement": supervisor.started and _placement(blueprint, supervisor.started),
+    }
+    if settings.compare and not stop.is_set():
+        from sparseroute.coordinator.central.compare import references
+
+        document["references"] = references(chosen.problem, blueprint.utility, settings.seed)
+    return document
+
+
+def write_outcome(folder: Path, problem: Problem, document: dict[str, Any], changed: bool) -> None:
+    if changed:
+        write_problem(folder / PROBLEM, problem)  # A run cut short ends on an earlier network.
+    names = Names(problem)
+    rows = [
+        (user.id, names.path(user, path), rate)
+        for user in problem.users
+        for path, rate in zip(user.paths, document["users"][user.id]["rates"], strict=True)
+        if rate > 0
+    ]
+    replace_file(folder / ROUTING, csv_bytes([("user", "path", "rate"), *rows]))
+    replace_file(folder / RESULT, json_bytes(document, indent=1))
+
+
+def _routing(
+    blueprint: Blueprint,
+    network: Network,
+    chosen: Progress,
+    latest: Progress,
+    stop: threading.Event,
+) -> dict[str, Any]:
+    from sparseroute.coordinator.routing.finish import finish  # The solvers are slow to import.
+
+    settings, utility, problem = blueprint.settings, blueprint.utility, chosen.problem
+    final = finish(
+        network,
+        utility,
+        np.maximum(chosen.rates, 0),
+        np.maximum(chosen.prices, 0),
+        latest.certificate,
+        polish_budget=settings.polish_budget if settings.polish else 0,
+        stop=stop.is_set,
+    )
+    cuts, link_ids = network.offsets[1:-1], [link.id for link in problem.links]
+    users = zip(
+        problem.users, np.split(final.rates, cuts), np.split(chosen.rates, cuts), strict=True
+    )
+    links = zip(link_ids, chosen.prices.tolist(), network.loads(final.rates).tolist(), strict=True)
+    return {
+        "utility": finite_or_none(final.stages["polished"]),
+        "upper_bound": final.upper_bound,
+        "gap": relative_gap(network, utility, final.stages["polished"], final.upper_bound),
+        "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
+        "users": {
+            user.id: {"rates": rates.tolist(), "relaxed_rates": relaxed.tolist()}
+            for user, rates, relaxed in users
+        },
+        "links": {link: {"price": price, "load": load} for link, price, load in links},
+        "certificate": dict(zip(link_ids, final.certificate.tolist(), strict=True)),
+    }
+
+
+def _injected(blueprint: Blueprint, ledger: Ledger) -> list[dict[str, Any]]:
+    """The faults that really began, as opposed to those that were planned."""
+    by_fault = defaultdict(list)
+    for began in ledger.faults.values():
+        by_fault[began.fault].append(began)
+    return [
+        {
+            "fault": number,
+            "kind": blueprint.faults[number - 1].kind,
+            "round": min(each.round for each in beginnings),
+            "time_s": min(each.time for each in beginnings),
+            "agents": len(beginnings),
+        }
+        for number, beginnings in sorted(by_fault.items())
+    ]
+
+
+def _placement(blueprint: Blueprint, started: Started) -> dict[str, Any]:
+    hosts, peers = started.hosts, blueprint.roster.peers
+    crossing = sum(hosts[agent] != hosts[peer] for agent, each in enumerate(peers) for peer in each)
+    return {
+        "agents": {host: hosts.count(host) for host in sorted(set(hosts))},
+        "cross_host_share": crossing / sum(map(len, peers)),
+    }

@@ -1,0 +1,142 @@
+"""`run` and `resume`."""
+
+import contextlib
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.planning import values
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
+from sparseroute.coordinator.records.folder import CHECKPOINT, RESULT, claimed
+from sparseroute.coordinator.records.manifest import read_manifest, write_manifest
+from sparseroute.coordinator.records.result import Result, read_result
+from sparseroute.coordinator.records.saved_state import SavedState, load_state
+from sparseroute.coordinator.running.execution import carry_out
+from sparseroute.coordinator.running.journal import Journal, OnCheckpoint, OnEvent
+from sparseroute.topologies import SparserouteError, load
+from sparseroute.topologies.options import SourceOptions
+
+RESUME_OPTIONS = (
+    *("engine", "transport", "stall_timeout", "start_timeout", "max_restarts"),
+    *LAUNCH_OPTIONS,
+)
+"""Where and how patiently a run goes on may change. What it computes may not."""
+
+
+def run(
+    source: object,
+    *,
+    out: str | PathLike[str] | None = None,
+    report: bool = True,
+    on_checkpoint: OnCheckpoint | None = None,
+    on_event: OnEvent | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Result:
+    """Solve problem (1) for a source, as `sparseroute run` does.
+
+    `options` are the command's flags, with underscores. Files are kept only if `out` names a
+    folder, which must be new or empty. Setting `stop` ends the run with its best result so far.
+
+    >>> result = run("relay", method="pdhg", engine="sim")
+    >>> result.status, round(result.utility, 6)
+    ('converged', 3.0)
+    """
+    source_options, settings = split_options(options)
+    blueprint = Blueprint(load(source, **source_options), settings, Path.cwd())
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        stack.enter_context(claimed(folder, fresh=True))
+        stack.enter_context(_emptied_if_nothing_ran(folder))
+        stack.enter_context(_naming_disk_errors())
+        write_manifest(folder, blueprint)
+        journal = Journal(folder, blueprint, 0, on_checkpoint, on_event)
+        saved = SavedState.initial(len(blueprint.roster))
+        carry_out(blueprint, saved, folder, journal, stop or threading.Event())
+        if out is None:
+            return replace(read_result(folder), folder=None)
+        return _reported(folder, report)
+
+
+def resume(
+    folder: str | PathLike[str],
+    *,
+    report: bool = True,
+    on_checkpoint: OnCheckpoint | None = None,
+    on_event: OnEvent | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Result:
+    """Go on from a run's newest whole checkpoint. A run that has finished is left as it is.
+
+    `options` may move the run to another engine, transport or set of hosts.
+    """
+    folder = Path(folder)
+    with claimed(folder, fresh=False), _naming_disk_errors():
+        problem, settings, directory = read_manifest(folder)
+        if (folder / RESULT).exists():
+            earlier = read_result(folder)
+            if earlier.status in ("converged", "round_limit"):
+                return earlier
+        blueprint = Blueprint(problem, _moved(settings, options), directory)
+        saved, damaged = load_state(folder, len(blueprint.roster))
+        saved.ledger.restarts = 0
+        round_, clock = saved.checkpoint.round, saved.ledger.clock
+        journal = Journal(folder, blueprint, round_, on_checkpoint, on_event)
+        for name in damaged:
+            journal.event("disk", f"{name} is damaged and was passed over", round_, clock)
+        journal.event("resume", f"going on from round {round_}", round_, clock)
+        carry_out(blueprint, saved, folder, journal, stop or threading.Event())
+        return _reported(folder, report)
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
+    """Those for `load`, and those of the run. The seed serves both."""
+    of_source, of_run = ([each.name for each in fields(kind)] for kind in (SourceOptions, Settings))
+    values.table(options, list(dict.fromkeys([*of_run, *of_source])))
+    source_options = {name: options[name] for name in of_source if name in options}
+    return source_options, Settings(**{name: options[name] for name in of_run if name in options})
+
+
+def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
+    changes = values.table(options, RESUME_OPTIONS)
+    for name in ("hosts", "key"):  # The run's own relative paths start from where it began.
+        if isinstance(changes.get(name), str | PathLike):
+            changes[name] = Path(changes[name]).absolute()
+    if changes.keys() & {"engine", "hosts", "dask", "listen"}:
+        changes = {**dict.fromkeys(LAUNCH_OPTIONS), "engine": "cluster", **changes}
+    return replace(settings, **changes)
+
+
+def _reported(folder: Path, report: bool) -> Result:
+    return read_result(folder)
+
+
+@contextlib.contextmanager
+def _emptied_if_nothing_ran(folder: Path) -> Iterator[None]:
+    """So that the same command works once its cause is mended. The folder was empty before."""
+    try:
+        yield
+    except SparserouteError:
+        if not (folder / CHECKPOINT).exists() and not (folder / RESULT).exists():
+            for path in folder.iterdir():
+                path.unlink()
+        raise
+
+
+@contextlib.contextmanager
+def _naming_disk_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        raise RunError(
+            f"{error.strerror or error}{place}; mend that, and `sparseroute resume` goes on "
+            "from the last checkpoint, if there is one"
+        ) from error

@@ -1,0 +1,67 @@
+"""Tell a stalled run from a slow one, and say who waits for whom."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from sparseroute.agents.protocol.messages import Status
+from sparseroute.coordinator.planning.roster import Roster
+
+_SURVEYS_PER_TIMEOUT = 10
+_NAMES_SHOWN = 4
+
+
+class StallWatch:
+    """Reports can be minutes apart, so in their absence it asks the agents for their rounds."""
+
+    def __init__(self, roster: Roster, timeout: float, now: float, round_: int) -> None:
+        self._roster, self._timeout = roster, timeout
+        self._rounds = [round_] * len(roster)
+        self._statuses: dict[int, Status] = {}
+        self._surveys = 0
+        self.next_survey = now + timeout / _SURVEYS_PER_TIMEOUT
+
+    def saw_round(self, agent: int, round_: int, now: float) -> None:
+        if round_ > self._rounds[agent]:
+            self._rounds[agent] = round_
+            self._surveys = 0
+            self._statuses.clear()
+            self.next_survey = now + self._timeout / _SURVEYS_PER_TIMEOUT
+
+    def saw_status(self, status: Status, now: float) -> None:
+        self.saw_round(status.agent, status.round, now)
+        self._statuses[status.agent] = status
+
+    def surveyed(self, now: float) -> None:
+        self._surveys += 1
+        self.next_survey = now + self._timeout / _SURVEYS_PER_TIMEOUT
+
+    @property
+    def stalled(self) -> bool:
+        # Counted in surveys, so that time in which the coordinator itself was suspended is not.
+        return self._surveys >= _SURVEYS_PER_TIMEOUT
+
+    def unreported_counts(self) -> Counter[str]:
+        return sum((Counter(status.counts) for status in self._statuses.values()), Counter())
+
+    def explain(self, limit: int) -> str:
+        roster = self._roster
+        silent = [agent for agent in range(len(roster)) if agent not in self._statuses]
+        causes = [f"no answer from {self._names(silent)}"] if silent else []
+        # Those furthest behind are next to the cause; the others only wait for them.
+        waiting = sorted(
+            (each for each in self._statuses.values() if each.awaited and each.round < limit),
+            key=lambda each: (each.round, each.agent),
+        )
+        causes += [
+            f"{roster.name(each.agent)} waits for {self._names(each.awaited)} "
+            f"in round {each.round + 1}"
+            for each in waiting[:_NAMES_SHOWN]
+        ]
+        if len(waiting) > _NAMES_SHOWN:
+            causes.append(f"{len(waiting) - _NAMES_SHOWN} more wait behind them")
+        return f"no round was played for {self._timeout:g} s (--stall-timeout): {'; '.join(causes)}"
+
+    def _names(self, agents: Iterable[int]) -> str:
+        names = list(map(self._roster.name, agents))
+        rest = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+        return ", ".join(names[:_NAMES_SHOWN]) + rest

@@ -1,0 +1,156 @@
+"""The coordinator's loop: collect checkpoints, restart the dead, and decide when to stop."""
+
+import threading
+import time
+from dataclasses import dataclass
+from math import inf
+
+from sparseroute.agents.protocol.messages import Died, Failed, FaultBegan, Malformed, Report, Status
+from sparseroute.coordinator.engines.engine import Engine, HostLost, News, Started
+from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.records.saved_state import Checkpoint, SavedState
+from sparseroute.coordinator.running.checkpoints import Assembler
+from sparseroute.coordinator.running.journal import Journal
+from sparseroute.coordinator.running.judge import Judge
+from sparseroute.coordinator.running.stalls import StallWatch
+
+_WORSE_BY = 0.01
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    reason: str | None = None
+
+
+class Supervisor:
+    """Takes no part in a round: agents only need its leave to get WINDOW checkpoints ahead."""
+
+    def __init__(
+        self, blueprint: Blueprint, saved: SavedState, engine: Engine, journal: Journal
+    ) -> None:
+        self._blueprint, self._engine, self._journal = blueprint, engine, journal
+        self._settings, self._roster = blueprint.settings, blueprint.roster
+        self.ledger = saved.ledger
+        self._assembler = Assembler(blueprint.terms(), saved.checkpoint, self.ledger.counts)
+        self.judge = Judge(blueprint, blueprint.phase_at(saved.checkpoint.round), saved.certificate)
+        self.latest = self.best = self.judge.score(saved.checkpoint)
+        self.started: Started | None = None
+        self.started_at: float | None = None
+        self._epoch = 0
+        self._watch: StallWatch | None = None  # None during a handshake.
+
+    def supervise(self, stop: threading.Event) -> Ending:
+        ending = self._verdict()
+        if ending is None:
+            self._launch()
+        while ending is None:
+            if stop.is_set():
+                return Ending("interrupted")
+            wake_at = self._watch.next_survey if self._watch else inf
+            wait = min(wake_at, self._assembler.closing_time) - self._engine.now()
+            ending = self._take(self._engine.poll(min(max(wait, 1e-6), 3600)))
+            ending = ending or self._close_checkpoints() or self._check_for_stall()
+        return ending
+
+    def saved_state(self) -> SavedState:
+        self.ledger.clock = self._engine.now()
+        return SavedState(self._assembler.latest, self.latest.certificate, self.ledger)
+
+    def _launch(self) -> None:
+        self._assembler.discard_partial()
+        self._watch = None
+        self._epoch += 1
+        checkpoint = self._assembler.latest
+        began = {key: fault.time for key, fault in self.ledger.faults.items()}
+        self._engine.launch(
+            self._blueprint.plans(self._epoch, checkpoint.round, checkpoint.states, began)
+        )
+
+    def _take(self, news: list[News]) -> Ending | None:
+        now, losses = self._engine.now(), []
+        for item in news:
+            match item:
+                case Report() if self._watch:
+                    self._assembler.add(item, now)
+                    self._watch.saw_round(item.agent, item.round, now)
+                case Status() if self._watch:
+                    self._watch.saw_status(item, now)
+                case Started():
+                    self._begin_rounds(item)
+                case Malformed(count):
+                    self.ledger.counts["malformed"] += count
+                case FaultBegan():
+                    self.ledger.faults[item.agent, item.fault] = item
+                    self._journal.fault(item)
+                case Failed(agent, cause):
+                    raise RunError(f"{self._roster.name(agent)} {cause}")
+                case Died(agent, cause):
+                    losses.append(f"{self._roster.name(agent)} {cause}")
+                case HostLost(name, any_left=True):
+                    losses.append(f"host {name} was lost")
+                case HostLost(name):
+                    return self._give_up(f"host {name} was lost, and no other is left")
+        return self._recover(losses) if losses else None
+
+    def _begin_rounds(self, started: Started) -> None:
+        self.started, self.started_at = started, self.started_at or time.monotonic()
+        round_, timeout = self._assembler.latest.round, self._settings.seconds("stall_timeout")
+        self._journal.agents(started, round_, self._engine.now())
+        self._engine.allow(self._assembler.limit)
+        self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_)
+
+    def _recover(self, losses: list[str]) -> Ending | None:
+        """Roll everyone back: what the dead had heard since the checkpoint is gone with them."""
+        if ending := self._close_checkpoints():
+            return ending
+        round_ = self._assembler.latest.round
+        for loss in losses:
+            if self.started is None or self.ledger.restarts >= self._settings.max_restarts:
+                used = f", with all {self._settings.max_restarts} restarts used (--max-restarts)"
+                return self._give_up(loss + (used if self.started else ""))
+            self.ledger.restarts += 1
+            message = f"{loss}; going on from round {round_}"
+            self._journal.event("restart", message, round_, self._engine.now())
+        self._launch()
+        return None
+
+    def _give_up(self, reason: str) -> Ending:
+        if self.started is None:
+            raise RunError(f"the run could not start: {reason}")
+        self._assembler.discard_partial()
+        return Ending("degraded", reason)
+
+    def _close_checkpoints(self) -> Ending | None:
+        while self._watch and (checkpoint := self._assembler.next_complete(self._engine.now())):
+            self._score(checkpoint)
+            if ending := self._verdict():
+                return ending
+            self._engine.allow(self._assembler.limit)
+        return None
+
+    def _score(self, checkpoint: Checkpoint) -> None:
+        phase = self._blueprint.phase_at(checkpoint.round)
+        if changed := phase is not self.judge.phase:
+            self.judge = Judge(self._blueprint, phase, None)
+        self.latest = self.judge.score(checkpoint)
+        if changed or not self.judge.falls_short(self.latest, self.best, by=_WORSE_BY):
+            self.best = self.latest
+        self._journal.checkpoint(self.latest, self.saved_state())
+
+    def _verdict(self) -> Ending | None:
+        settled = self.latest.round >= max(1, self._blueprint.phases[-1].first_round)
+        if settled and self._settings.tolerance and self.latest.gap <= self._settings.tolerance:
+            return Ending("converged")
+        return Ending("round_limit") if self.latest.round >= self._settings.rounds else None
+
+    def _check_for_stall(self) -> Ending | None:
+        if self._watch is None or self._engine.now() < self._watch.next_survey:
+            return None
+        if self._watch.stalled:
+            self.ledger.counts.update(self._watch.unreported_counts())
+            return self._give_up(self._watch.explain(self._assembler.limit))
+        self._watch.surveyed(self._engine.now())
+        self._engine.survey()
+        return None
