@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparseroute.agents.version import VERSION
-from sparseroute.coordinator.cli import run_commands
+from sparseroute.coordinator.cli import run_commands, source_commands
 from sparseroute.coordinator.cli.terminal import complain
 from sparseroute.topologies.errors import InputError, SparserouteError
 
@@ -20,6 +20,9 @@ app = typer.Typer(
 app.command()(run_commands.run)
 app.command()(run_commands.resume)
 app.command()(run_commands.verify)
+app.command()(source_commands.inspect)
+app.command()(source_commands.convert)
+app.command("list")(source_commands.list_sources)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,14 +1,16 @@
 """The SOURCE argument and its options, shared by every command that takes one."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sparseroute.coordinator.cli.terminal import err, warn
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.sources import Loaded, load_with_records
+
+if TYPE_CHECKING:
+    from sparseroute.topologies.sources import Loaded
 
 SourceArgument = Annotated[
     str,
@@ -113,7 +115,9 @@ def load_source(source: str, options: SourceOptions) -> Problem:
     return load_source_with_records(source, options).problem
 
 
-def load_source_with_records(source: str, options: SourceOptions) -> Loaded:
+def load_source_with_records(source: str, options: SourceOptions) -> "Loaded":
+    from sparseroute.topologies.sources import load_with_records
+
     loaded = load_with_records(source, options, _progress_bar)
     for warning in loaded.problem.warnings:
         warn(warning)

@@ -23,7 +23,13 @@ GENERATORS: dict[str, Callable[..., Problem | Network]] = {
 }
 
 
-def parameters_of(name: str) -> dict[str, float]:
+def usage_of(name: str) -> str:
+    """Such as "relay:users=4,relays=3"."""
+    defaults = ",".join(f"{key}={value:g}" for key, value in _parameters_of(name).items())
+    return f"{name}:{defaults}" if defaults else name
+
+
+def _parameters_of(name: str) -> dict[str, float]:
     """A generator's parameters and their defaults."""
     parameters = inspect.signature(GENERATORS[name]).parameters
     return {key: each.default for key, each in parameters.items() if key != "seed"}
@@ -32,7 +38,7 @@ def parameters_of(name: str) -> dict[str, float]:
 def generate(spec: str, options: SourceOptions) -> tuple[Problem | Network, SourceOptions]:
     """Run a generator. Returns what it made, and the options that it did not use up."""
     name, _, written = spec.partition(":")
-    defaults = parameters_of(name)
+    defaults = _parameters_of(name)
     arguments = _parse_arguments(written, defaults)
     # `random --users 8` is another way to write `random:users=8`.
     for option in set(options.given()) & set(defaults):

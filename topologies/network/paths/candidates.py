@@ -1,6 +1,7 @@
 """Each demand's candidate paths: the file's own, or the result of a search."""
 
 from collections.abc import Callable, Iterable
+from operator import itemgetter
 from statistics import median
 
 from sparseroute.topologies import limits
@@ -45,13 +46,15 @@ def search_paths(
             f"{len(demands):,} users with {count:,} paths each are above the limit of "
             f"{limits.PATHS:,} paths; lower --users or --paths"
         )
-    search = disjoint_paths if options.disjoint else shortest_paths
-    # Sorted, so that a source's distances are still cached when its next pair comes.
-    pairs = sorted({(demand.source, demand.target) for demand in demands})
+    pairs = sorted({(demand.source, demand.target) for demand in demands}, key=itemgetter(1, 0))
+    numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
+    if options.disjoint:
+        found: Iterable[list[list[int]]] = (
+            disjoint_paths(graph, *pair, count) for pair in numbered
+        )
+    else:
+        found = shortest_paths(graph, numbered, count)
     return {
-        (source, target): [
-            graph.links_along(nodes)
-            for nodes in search(graph, graph.number[source], graph.number[target], count)
-        ]
-        for source, target in progress(pairs)
+        pair: [graph.links_along(nodes) for nodes in paths]
+        for pair, paths in zip(progress(pairs), found, strict=True)
     }

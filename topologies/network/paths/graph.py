@@ -1,18 +1,17 @@
 """The arcs of a network as a sparse matrix, and who can reach whom."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sparseroute.topologies.network.links import Arc
-
-_CACHED_NUMBERS = 8_000_000
 
 
 class Graph:
@@ -40,16 +39,18 @@ class Graph:
         self.tails, self.heads = np.array(tails, np.int32), np.array(heads, np.int32)
         self.lengths = np.array(sorted_lengths, float)
 
-        forward = csr_array((self.lengths, (self.tails, self.heads)), shape=(self.size, self.size))
-        backward = forward.T.tocsr()
-        cached = lru_cache(maxsize=_CACHED_NUMBERS // self.size + 1)
-        self.distances_from = cached(lambda node: dijkstra(forward, indices=node))
-        self.distances_to = cached(lambda node: dijkstra(backward, indices=node))
+        blocks = _blocks(self._links)
+        self.onward: list[list[tuple[int, float, int]]] = [[] for _ in range(self.size)]
+        for tail, head, length in entries:
+            self.onward[tail].append((head, length, blocks[tail, head]))
+
+        self.matrix = csr_array((self.lengths, (self.tails, self.heads)), (self.size, self.size))
+        self.reversed_matrix = self.matrix.T.tocsr()
 
         # Nodes of one strong component reach the same nodes, so one of them answers for all.
-        components = connected_components(forward, connection="strong")[1]
+        components = connected_components(self.matrix, connection="strong")[1]
         self._spokesman = np.unique(components, return_index=True)[1][components]
-        self._reached = cached(lambda node: _reached(forward, node))
+        self._reached = lru_cache(1000)(partial(_reached, self.matrix))
 
     def reached_from(self, node: int) -> NDArray[np.bool_]:
         """Whether each node can be reached; `node` itself can."""
@@ -59,7 +60,7 @@ class Graph:
         return bool(self.reached_from(self.number[source])[self.number[target]])
 
     def links_along(self, nodes: Sequence[int]) -> tuple[str, ...]:
-        return tuple(link for step in pairwise(nodes) if (link := self._links[step]) is not None)
+        return tuple(filter(None, map(self._links.get, pairwise(nodes))))
 
 
 def trace(predecessors: Sequence[int], target: int) -> list[int]:
@@ -68,6 +69,16 @@ def trace(predecessors: Sequence[int], target: int) -> list[int]:
     while (previous := predecessors[nodes[-1]]) >= 0:
         nodes.append(previous)
     return nodes[::-1]
+
+
+def _blocks(arcs: Iterable[tuple[int, int]]) -> dict[tuple[int, int], int]:
+    """The number of each arc's block: a part of the network that no one node cuts in two."""
+    return {
+        arc: block
+        for block, edges in enumerate(nx.biconnected_component_edges(nx.from_edgelist(arcs)))
+        for a, b in edges
+        for arc in ((a, b), (b, a))
+    }
 
 
 def _reached(matrix: Any, node: int) -> NDArray[np.bool_]:

@@ -1,47 +1,93 @@
 """The K shortest loop-free paths."""
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import yen
+from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
+from itertools import groupby
+from math import inf
+from operator import itemgetter
+
+from scipy.sparse.csgraph import dijkstra, yen
 
 from sparseroute.topologies.network.paths.graph import Graph, trace
 
-_ROUNDING = 1 + 1e-12
 
+class _Exits(dict[int, list[tuple[float, int, int]]]):
+    """Each node's arcs as (detour, head, block), best first, worked out when first needed.
 
-def shortest_paths(graph: Graph, source: int, target: int, count: int) -> list[list[int]]:
-    """Up to `count` paths as node numbers, shortest first, by Yen's algorithm.
-
-    A path through v is no shorter than d(source, v) + d(v, target). So Yen's algorithm need
-    only see the corridor of nodes where that sum is at most the length of the last path.
+    An arc's detour is what it adds to the shortest way on to the target.
     """
-    through = graph.distances_from(source) + graph.distances_to(target)
-    ranked = np.sort(through[np.isfinite(through)])
-    if not len(ranked):
-        return []
-    width = 2 * int(np.count_nonzero(ranked <= ranked[0] * _ROUNDING)) + 6 * count
-    while True:
-        bound = ranked[min(width, len(ranked)) - 1] * _ROUNDING
-        inside = through <= bound
-        lengths, paths = _yen_within(graph, inside, source, target, count)
-        width = int(np.count_nonzero(inside))
-        if width == len(ranked) or (len(paths) == count and lengths[-1] <= ranked[width]):
-            return paths
-        width = int(ranked.searchsorted(lengths[-1])) if len(paths) == count else 4 * width
+
+    def __init__(self, graph: Graph, target: int) -> None:
+        self._onward, self._target = graph.onward, target
+        self._remaining = dijkstra(graph.reversed_matrix, indices=target).tolist()
+
+    def __missing__(self, node: int) -> list[tuple[float, int, int]]:
+        remaining, arcs = self._remaining, self._onward[node]
+        # Targets spread over equally short ways, as under ECMP, and do not all take the first.
+        turn = hash((node, self._target)) % len(arcs)
+        exits = self[node] = [
+            (length + remaining[head] - remaining[node], head, block)
+            for head, length, block in arcs[turn:] + arcs[:turn]
+            if remaining[head] < inf
+        ]
+        exits.sort(key=itemgetter(0))
+        return exits
 
 
-def _yen_within(
-    graph: Graph, inside: NDArray[np.bool_], source: int, target: int, count: int
-) -> tuple[list[float], list[list[int]]]:
-    nodes = np.flatnonzero(inside)
-    number = np.cumsum(inside, dtype=np.int32) - 1
-    kept = np.flatnonzero(inside[graph.tails] & inside[graph.heads])
-    starts = np.append(np.searchsorted(graph.tails[kept], nodes), len(kept)).astype(np.int32)
-    matrix = csr_array(
-        (graph.lengths[kept], number[graph.heads[kept]], starts), shape=(len(nodes), len(nodes))
-    )
-    lengths, trees = yen(matrix, number[source], number[target], count, return_predecessors=True)
-    return lengths.tolist(), [
-        nodes[trace(tree, number[target])].tolist() for tree in trees.tolist()
-    ]
+def shortest_paths(
+    graph: Graph, pairs: Iterable[tuple[int, int]], count: int
+) -> Iterator[list[list[int]]]:
+    """Up to `count` paths for each connected pair, shortest first. Sort the pairs by target.
+
+    A best-first search takes few steps on real networks, but can get lost among dead ends.
+    Yen's algorithm cannot, so it takes over once the search has cost about as much as it does.
+    """
+    for target, group in groupby(pairs, key=itemgetter(1)):
+        exits = _Exits(graph, target)
+        for source, _ in group:
+            found = _best_first(exits, source, target, count, steps=count * graph.size)
+            if found is None:
+                trees = yen(graph.matrix, source, target, count, return_predecessors=True)[1]
+                found = [trace(tree, target) for tree in trees.tolist()]
+            yield found
+
+
+def _best_first(
+    exits: _Exits, source: int, target: int, count: int, steps: int
+) -> list[list[int]] | None:
+    """Extend partial paths in order of their detour; None if that takes more than `steps`.
+
+    Finished paths then come out in order of length. Of equal detours, the one that branches
+    off first goes first, which makes for more varied paths.
+    """
+    # All loop-free paths between two nodes cross the same blocks; any other is a dead end.
+    blocks, node = set(), source
+    while node != target:
+        _, node, block = exits[node][0]
+        blocks.add(block)
+
+    found: list[list[int]] = []
+    # An entry is the partial path stem[:length], to be left by its last node's exit `rank`.
+    frontier = [(0.0, 1, 0, 0.0, [source])]
+    while frontier and len(found) < count:
+        _, length, rank, detour, stem = heappop(frontier)
+        path = stem[:length]
+        options = exits[path[-1]]
+        while rank < len(options):
+            extra, head, block = options[rank]
+            rank += 1
+            if block not in blocks or head in path:
+                continue
+            if extra and frontier and detour + extra > frontier[0][0]:
+                heappush(frontier, (detour + extra, len(path), rank - 1, detour, path))
+                break
+            if rank < len(options):
+                heappush(frontier, (detour + options[rank][0], len(path), rank, detour, path))
+            path.append(head)
+            if head == target:
+                found.append(path)
+                break
+            if (steps := steps - 1) < 0:
+                return None
+            options, rank, detour = exits[head], 0, detour + extra
+    return found

@@ -1,0 +1,153 @@
+"""Benchmarks of the path search and the file readers. Prints Markdown tables.
+
+python scripts/benchmarks/inputs.py [--pairs N]
+"""
+
+import argparse
+import json
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+
+import networkx as nx
+
+from sparseroute.topologies import load
+from sparseroute.topologies.generators.networks import waxman
+from sparseroute.topologies.network.records import Network
+from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.problem_file import problem_to_json
+from sparseroute.topologies.readers.files import read_file
+
+NODES, PATHS = 750, 4
+
+
+def main(pairs: int = 5000) -> None:
+    print(f"{PATHS} paths for each of {pairs:,} pairs on a {NODES}-node Waxman network:\n")
+    print("| Mean degree | Shortest by | sparseroute | networkx | Speed-up |")
+    print("| --- | --- | --- | --- | --- |")
+    load("waxman")  # imports SciPy, which is not what is measured
+    for degree, metric in [(2.4, "hops"), (4, "hops"), (4, "delay")]:
+        ours, theirs = time_path_search(degree, metric, pairs)
+        print(f"| {degree} | {metric} | {ours:.1f} s | {theirs:.1f} s | {theirs / ours:.1f}× |")
+
+    print(f"\nReading a file of {NODES} nodes, and one of ten times as many:\n")
+    print("| Format | Size | Time | Peak memory | Size at 10× | Time at 10× | Memory at 10× |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, write in WRITERS.items():
+            usual, large = (measure_reading(write, n, Path(folder)) for n in (NODES, 10 * NODES))
+            size, seconds, peak = usual
+            ratios = " | ".join(f"{b / a:.1f}×" for a, b in zip(usual, large, strict=True))
+            print(
+                f"| {name} | {size / 1e3:.0f} kB | {seconds * 1e3:.0f} ms "
+                f"| {peak / 1e6:.1f} MB | {ratios} |"
+            )
+
+
+def time_path_search(degree: float, metric: str, pairs: int) -> tuple[float, float]:
+    """Seconds for all of `load`, and for networkx's search alone between the same pairs."""
+    start = time.process_time()
+    source = f"waxman:nodes={NODES},degree={degree}"
+    problem = load(source, users=pairs, paths=PATHS, shortest_by=metric)
+    ours = time.process_time() - start
+
+    lengths = {link.id: link.delay_ms if metric == "delay" else 1 for link in problem.links}
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(
+        (each.source, each.target, lengths[each.id]) for each in problem.links
+    )
+    weight = "weight" if metric == "delay" else None
+    start = time.process_time()
+    found = [
+        list(islice(nx.shortest_simple_paths(graph, user.source, user.target, weight), PATHS))
+        for user in problem.users
+    ]
+    theirs = time.process_time() - start
+
+    for user, paths in zip(problem.users, found, strict=True):
+        expected = [round(nx.path_weight(graph, path, "weight"), 6) for path in paths]
+        if expected != [round(sum(lengths[link] for link in path), 6) for path in user.paths]:
+            raise SystemExit(f"the two searches disagree on {user.source} to {user.target}")
+    return ours, theirs
+
+
+def measure_reading(write: Callable[[Network], str], nodes: int, folder: Path) -> tuple[float, ...]:
+    """The file's bytes, the least of five times to read it, and the peak of memory."""
+    path = folder / "network"
+    path.write_text(write(waxman(nodes=nodes, seed=0)))
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        read_file(path, SourceOptions(), [])
+        times.append(time.process_time() - start)
+    tracemalloc.start()
+    read_file(path, SourceOptions(), [])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return path.stat().st_size, min(times), peak
+
+
+def as_graph(network: Network) -> nx.Graph:
+    graph = nx.Graph()
+    graph.add_nodes_from((node.id, {"x": node.x, "y": node.y}) for node in network.nodes)
+    graph.add_edges_from(((edge.source, edge.target) for edge in network.edges), capacity=1000)
+    return graph
+
+
+def node_link(network: Network) -> str:
+    nodes = [{"id": node.id, "pos": [node.x, node.y]} for node in network.nodes]
+    edges = [{"source": e.source, "target": e.target, "capacity": 1000} for e in network.edges]
+    return json.dumps({"directed": False, "nodes": nodes, "edges": edges})
+
+
+def sndlib_native(network: Network) -> str:
+    nodes = "".join(f"{node.id} ( {node.x} {node.y} )\n" for node in network.nodes)
+    ends = [f"{e.source}_{e.target} ( {e.source} {e.target} )" for e in network.edges]
+    links = "".join(f"{each} 0 0 0 0 ( 1000 5 )\n" for each in ends)
+    demands = "".join(f"{each} 1 20 UNLIMITED\n" for each in ends)
+    return f"NODES (\n{nodes})\nLINKS (\n{links})\nDEMANDS (\n{demands})\n"
+
+
+def sndlib_xml(network: Network) -> str:
+    nodes = "".join(f'<node id="{node.id}"/>\n' for node in network.nodes)
+    links = "".join(
+        f'<link id="L{i}"><source>{edge.source}</source><target>{edge.target}</target></link>\n'
+        for i, edge in enumerate(network.edges)
+    )
+    structure = f"<nodes>{nodes}</nodes><links>{links}</links>"
+    return f"<network><networkStructure>{structure}</networkStructure></network>"
+
+
+def repetita(network: Network) -> str:
+    lines = [f"NODES {len(network.nodes)}", "label x y"]
+    lines += [f"{node.id} {node.x} {node.y}" for node in network.nodes]
+    lines += [f"EDGES {len(network.edges)}", "label src dest weight bw delay"]
+    lines += [f"e{i} {e.source[1:]} {e.target[1:]} 1 1000 50" for i, e in enumerate(network.edges)]
+    return "\n".join(lines)
+
+
+def problem_file(network: Network) -> str:
+    size = len(network.nodes)
+    return json.dumps(problem_to_json(load(f"random:links={size},users={size}")))
+
+
+WRITERS: dict[str, Callable[[Network], str]] = {
+    "GraphML": lambda network: "\n".join(nx.generate_graphml(as_graph(network))),
+    "GML": lambda network: "\n".join(nx.generate_gml(as_graph(network))),
+    "SNDlib native": sndlib_native,
+    "SNDlib XML": sndlib_xml,
+    "REPETITA": repetita,
+    "Node-link JSON": node_link,
+    "CSV": lambda network: (
+        "from,to,capacity\n" + "".join(f"{e.source},{e.target},10G\n" for e in network.edges)
+    ),
+    "Problem JSON": problem_file,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=5000)
+    main(parser.parse_args().pairs)
