@@ -1,12 +1,13 @@
 """Primal-dual hybrid gradient (Chambolle and Pock) on (14), with a step size for each agent.
 
-The steps meet the method's convergence condition by construction, from notes that ride on the
-usual messages. A link's note is its share, c over the number of paths that cross it. A path's
-scale is the least share along it, over what a unit of rate is worth to its user. Then
+The steps come from notes that ride on the usual messages. A link's note is its share: c over the
+number of paths that cross it. A path's scale is ω times the least share along it, over the size
+of the prices that matter to it. Then
 
     a path's step is  s = scale/hops,   and a link's is  σ = 1/Σ scale  over its paths,
 
-and each user's note to a link is its part of that sum. No constant here has a unit.
+which is the diagonal preconditioning of Pock and Chambolle. A user's note to a link is its part
+of that sum. No constant here has a unit.
 """
 
 from collections.abc import Sequence
@@ -22,13 +23,13 @@ RECENCY = 3
 MEMORY = 30
 """...but that forgets within about this many rounds, so that it follows a changing network."""
 TRACKING = 0.1
-"""How fast a user's idea of its typical total, and so of U′, follows its real one."""
+"""How fast the quantities that size the steps follow their latest values."""
 CAUTION = 2.0
 """Steps are divided by 1 + CAUTION × the recent age of the values, in rounds."""
 
 
-def _recent(average: float, staleness: float) -> float:
-    return average + (staleness - average) / 5
+def _follow(recent: float, latest: float) -> float:
+    return recent + TRACKING * (latest - recent)
 
 
 class Source(UserRule):
@@ -36,17 +37,17 @@ class Source(UserRule):
         super().__init__(user)
         self.t = 0
         self.point = [0.0] * len(user.paths)
-        self.typical_total = 0.0
+        self.recent_prices = [0.0] * len(user.paths)
+        self.recent_total = 0.0
         self.staleness = 0.0
         self._link_shares: Sequence[float] = []
         self._shares: list[float] = []
-        self._worth = 0.0
-        self._steps: list[float] = []
+        self._omega = OMEGA_LINEAR if user.utility.is_linear else OMEGA_CONCAVE
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
-        self.staleness = _recent(self.staleness, staleness)
+        self.staleness = _follow(self.staleness, staleness)
         if notes != self._link_shares:
-            self._link_shares, self._worth = notes, 0.0
+            self._link_shares = notes
             self._shares = [
                 min(bottleneck, *[notes[link] for link in path])
                 for path, bottleneck in zip(self.user.paths, self.user.bottlenecks, strict=True)
@@ -56,12 +57,17 @@ class Source(UserRule):
         user = self.user
         if not any(self._shares):
             return [0.0] * len(prices)  # In deadline rounds, no path's links have all been heard.
-        self._size_steps()
-        costs = [
-            price + self._worth * tau
-            for price, tau in zip(self.per_path(prices), user.static_prices, strict=True)
+        path_prices, worth = self.per_path(prices), self._worth()
+        self.recent_prices = list(map(_follow, self.recent_prices, path_prices))
+        # A path priced above its worth takes small steps, which lets its links take large ones.
+        scales = [
+            self._omega * share / max(worth, price)
+            for share, price in zip(self._shares, self.recent_prices, strict=True)
         ]
-        steps = [step / (1 + CAUTION * self.staleness) for step in self._steps]
+        self.notes = self.per_link(scales)
+        caution = 1 + CAUTION * self.staleness
+        steps = [s / (len(path) * caution) for s, path in zip(scales, user.paths, strict=True)]
+        costs = [p + worth * tau for p, tau in zip(path_prices, user.static_prices, strict=True)]
         old, self.point = self.point, proximal_step(user, self.point, costs, steps)
 
         self.t += 1
@@ -69,18 +75,14 @@ class Source(UserRule):
         self.rates = [a + weight * (x - a) for a, x in zip(self.rates, self.point, strict=True)]
         return self.per_link([2 * x - x_old for x, x_old in zip(self.point, old, strict=True)])
 
-    def _size_steps(self) -> None:
+    def _worth(self) -> float:
+        """What a unit of rate adds to this user's utility, at its recent total."""
         user = self.user
-        worth, omega = user.weight, OMEGA_LINEAR
-        if not user.utility.is_linear:
-            typical = self.typical_total or min(fsum(self._shares), user.demand)
-            self.typical_total = typical * ((fsum(self.point) or typical) / typical) ** TRACKING
-            worth, omega = worth * user.utility.marginal(self.typical_total), OMEGA_CONCAVE
-        if worth != self._worth:
-            self._worth = worth
-            scales = [omega * share / worth for share in self._shares]
-            self._steps = [s / len(path) for s, path in zip(scales, user.paths, strict=True)]
-            self.notes = self.per_link(scales)
+        if user.utility.is_linear:
+            return user.weight
+        recent = self.recent_total or min(fsum(self._shares), user.demand)
+        self.recent_total = recent * ((fsum(self.point) or recent) / recent) ** TRACKING
+        return user.weight * user.utility.marginal(self.recent_total)
 
 
 class Link(LinkRule):
@@ -94,7 +96,7 @@ class Link(LinkRule):
         return self.link.capacity / self.link.path_count
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
-        self.staleness = _recent(self.staleness, staleness)
+        self.staleness = _follow(self.staleness, staleness)
         self._scale = fsum(notes)
 
     def update(self, rates: Sequence[float]) -> None:

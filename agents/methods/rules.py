@@ -62,10 +62,13 @@ class UserRule(Rule):
         self.user = user
         self.rates = [0.0] * len(user.paths)
         self.notes = [0.0] * len(user.links)
-        self._crossing: list[list[int]] = [[] for _ in user.links]
+        crossing: list[tuple[int, ...]] = [() for _ in user.links]
         for k, path in enumerate(user.paths):
             for link in path:
-                self._crossing[link].append(k)
+                crossing[link] += (k,)
+        # Long paths overlap in few ways, so most links share a sum with another.
+        self._bundles = {paths: n for n, paths in enumerate(dict.fromkeys(crossing))}
+        self._bundle_of = [self._bundles[paths] for paths in crossing]
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         """Take one price a link; return the rate to send to each link."""
@@ -77,7 +80,8 @@ class UserRule(Rule):
 
     def per_link(self, path_values: Sequence[float]) -> list[float]:
         """Sum over each link's paths: Rx."""
-        return [fsum([path_values[k] for k in paths]) for paths in self._crossing]
+        sums = [fsum([path_values[k] for k in paths]) for paths in self._bundles]
+        return [sums[bundle] for bundle in self._bundle_of]
 
 
 class LinkRule(Rule):
