@@ -4,15 +4,17 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.routing.bounds import total_utility
+from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.certificate import tighten
 from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.selection import choose_paths
-from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
+from sparseroute.coordinator.routing.polish import polish
+from sparseroute.coordinator.routing.refit import Refitter
+from sparseroute.coordinator.routing.selection import choose_paths, paths_to_refit, serve_everyone
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.solvers.linear import LinearProgram
-from sparseroute.coordinator.routing.units import rounded, unit_free
+from sparseroute.coordinator.routing.units import UnitFree
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,20 +37,37 @@ def finish(
     polish_budget: int,
     stop: Callable[[], bool] = lambda: False,
 ) -> Finished:
-    """Turn the agents' rates and prices into a feasible routing with at most W paths a user."""
-    scaled, unit = unit_free(network)
-    relaxed = network.fit(relaxed_rates)
-    paths = choose_paths(scaled, rounded(relaxed / unit, 6), network.path_prices(prices))
-    rates = relaxed * paths
-    stages = {
-        "relaxed": total_utility(network, utility, relaxed),
-        "projected": total_utility(network, utility, rates),
-    }
-    program = LinearProgram(scaled) if utility.is_linear else ConcaveProgram(scaled, utility)
-    with contextlib.suppress(SolverError):
-        refit = network.fit(program.solve(paths).rates * unit)
-        if total_utility(network, utility, refit) >= stages["projected"]:
-            rates = refit
-    stages["refit"] = stages["polished"] = total_utility(network, utility, rates)
+    """Turn the agents' rates and prices into a feasible routing with at most W paths a user.
+
+    `certificate` is the best prices seen in the run. Polish ends early once `stop()` is true. A
+    stage that fails, or would lower the utility, keeps the routing of the stage before.
+    """
+
+    def value(rates: Floats) -> float:
+        return total_utility(network, utility, rates)
+
     certificate, bound = tighten(network, utility, certificate, prices)
-    return Finished(rates, stages, certificate, max(bound, stages["polished"]))
+    free = UnitFree(network, utility)
+    relaxed = network.fit(relaxed_rates)
+    guide_rates, guide_prices = free.guide_rates(relaxed), free.guide_prices(prices)
+    projected = relaxed * choose_paths(network, guide_rates)
+
+    paths = paths_to_refit(free.network, guide_rates, guide_prices)
+    refit = polished = projected if utility.is_linear else serve_everyone(network, projected, paths)
+    with contextlib.suppress(SolverError):
+        refitter = Refitter(free.network, utility)
+        start = refitter.refit(paths)
+        refit = polished = max(free.restore(refitter.final_rates(start)), refit, key=value)
+        target = upper_bound(free.network, utility, free.guide_prices(certificate))
+        best = polish(refitter, start, guide_prices, target, polish_budget, stop)
+        if best is not start:
+            polished = max(free.restore(refitter.final_rates(best)), refit, key=value)
+
+    stages = {
+        "relaxed": value(relaxed),
+        "projected": value(projected),
+        "refit": value(refit),
+        "polished": value(polished),
+    }
+    # Where the bound is tight, rounding can leave it a last bit below the utility.
+    return Finished(polished, stages, certificate, max(bound, stages["polished"]))

@@ -4,11 +4,14 @@ import numpy as np
 
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 
+_IN_USE = 1e-2
+"""A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
+
 
 def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:
-    """Each user's W paths of largest rate. Ties go to the cheapest, then the widest, then the first.
+    """Each user's W paths of largest rate, which the paper's projection keeps.
 
-    So a user with fewer than W paths in use fills up with its cheapest.
+    Ties go to the first path; with `costs`, to the cheapest and then the widest.
     """
     ties = () if costs is None else (-network.bottleneck, costs)
     order = np.lexsort((*ties, -rates, network.owner))
@@ -17,12 +20,19 @@ def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -
     return chosen
 
 
-def project(network: Network, rates: Floats) -> Floats:
-    """The paper's projection: keep each user's W largest rates."""
-    return np.where(choose_paths(network, rates), rates, 0.0)
+def paths_to_refit(network: Network, rates: Floats, prices: Floats) -> Mask:
+    """The projection's paths; a user with fewer than W in use fills up with its cheapest."""
+    in_use = rates > _IN_USE * equal_shares(network, np.ones(len(rates), dtype=bool))
+    return choose_paths(network, rates * in_use, network.path_prices(prices))
 
 
 def equal_shares(network: Network, paths: Mask) -> Floats:
     """Feasible rates that are positive on all of `paths`: each link is split evenly."""
     crossing = np.maximum(network.loads(paths.astype(float)), 1)
     return network.fit(np.where(paths, network.least_along(network.capacity / crossing), 0.0))
+
+
+def serve_everyone(network: Network, rates: Floats, paths: Mask) -> Floats:
+    """Give users that have no rate an equal share of their `paths`, and make room for them."""
+    idle = (network.totals(rates) == 0)[network.owner]
+    return network.fit(rates + idle * equal_shares(network, paths)) if idle.any() else rates

@@ -1,67 +1,145 @@
 """The greatest α-fair utility on a set of paths, as a conic program for Clarabel."""
 
+from typing import Any
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
 from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.routing.network import Mask, Network
+from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.coordinator.routing.selection import equal_shares
-from sparseroute.coordinator.routing.solvers.constraints import (
-    Allocation,
-    SolverError,
-    constraints,
-    user_rows,
-)
+from sparseroute.coordinator.routing.solvers.constraints import Allocation, SolverError, constraints
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
+
+_STEP_FRACTIONS = (0.99, 0.8, 0.6)
+"""Clarabel can stall near a cone's boundary; each new attempt keeps further from it."""
+_BUSY = 0.6
+_GROWTH_STEPS = 8
+_NEARLY_LOG = 1e-4
+"""A power cone degenerates as α nears 1, where the logarithm is the better model."""
+_LEAST_STAKE = 1e-7
+"""A cone that is worth nothing to the objective has no optimum for Clarabel to find."""
+_LEAST_SHARE = 1e-12
+"""For small α an optimal rate can underflow; it is kept at this part of an equal share."""
 
 
 class ConcaveProgram:
-    def __init__(self, network: Network, utility: Utility, *, improved: bool = False) -> None:
-        self._network, self._alpha = network, utility.alpha
+    """Maximise Σ wᵢ·U(‖xⁱ‖₁), with each user's rate measured against a guess at its optimum.
+
+    Since U(rs) = r^(1-α)·U(s) up to a constant, a good guess r leaves every cone near (1, 1, 1),
+    whatever the spread of the rates.
+    """
+
+    def __init__(
+        self, network: Network, utility: Utility, improved: bool, deadline: Deadline
+    ) -> None:
+        self._network, self._deadline = network, deadline
+        self._alpha = utility.alpha
         self._matrix = constraints(network, improved=improved)
+        # Links are left out until they are seen to be busy, since they make the factors dense.
+        self._enforced = np.arange(self._matrix.shape[0]) >= len(network.capacity)
 
     def solve(self, paths: Mask) -> Allocation:
-        network, alpha = self._network, self._alpha
-        floor = equal_shares(network, paths)
-        reference = network.totals(floor)
+        """The best rates that are zero off `paths`. Every user with a path gets a positive rate."""
+        network = self._network
+        shares = equal_shares(network, paths)
+        rates = _grown(network, shares)
+        guess = network.totals(rates)
+        enforced_links = self._enforced[: len(network.capacity)]
+        fullness = network.loads(rates) / network.capacity
+        # Each path's fullest link too, so that no rate is unbounded.
+        hops = network.incidence[:, np.flatnonzero(paths)]
+        fullest = -network.least_along(-fullness)[paths].repeat(np.diff(hops.indptr))
+        enforced_links[hops.indices[fullness[hops.indices] == fullest]] = True
+        while True:
+            enforced_links |= fullness >= _BUSY
+            rates, prices = self._solve_enforced(paths, guess)
+            fullness = network.loads(rates) / network.capacity
+            if not np.any(fullness[~enforced_links] > 1):
+                return Allocation(network.fit(np.maximum(rates, _LEAST_SHARE * shares)), prices)
+
+    def _solve_enforced(self, paths: Mask, guess: Floats) -> tuple[Floats, Floats]:
+        for step_fraction in _STEP_FRACTIONS:
+            rates, prices, status = self._attempt(paths, guess, step_fraction)
+            if status in ("Solved", "AlmostSolved"):
+                return rates, prices
+            if self._deadline.passed():
+                break
+        raise SolverError(f"Clarabel found no optimum: {status}")
+
+    def _attempt(
+        self, paths: Mask, guess: Floats, step_fraction: float
+    ) -> tuple[Floats, Floats, str]:
+        network = self._network
         columns = np.flatnonzero(paths)
-        users = np.flatnonzero(reference)
-        n, m = len(columns), len(users)
-        scale = np.minimum(reference[network.owner], network.bottleneck)
-        limits = self._matrix[:, columns] @ sparse.diags_array(scale[columns])
-        totals = user_rows(network, scale / np.maximum(reference, 1e-300)[network.owner])[users][
-            :, columns
+        users, owner = np.unique(network.owner[columns], return_inverse=True)
+        guess = guess[users]
+        scale = np.minimum(guess[owner], network.bottleneck[columns])
+        stakes = network.weight[users] * guess ** (1 - self._alpha)
+        stakes = np.maximum(stakes, _LEAST_STAKE * stakes.max())
+        stake_unit = float(stakes.mean())
+        cone, (rate_at, value_at, one_at), gain = _utility_cone(self._alpha)
+
+        # Variables: the paths' rates, then each user's utility. Rows: limits, signs, then cones.
+        limits = self._matrix[:, columns].tocoo()
+        kept = self._enforced[limits.row]
+        used, limit_rows = np.unique(limits.row[kept], return_inverse=True)
+        each_path, each_user = np.arange(len(columns)), np.arange(len(users))
+        first_cone = len(used) + len(columns)
+        cone_rows = first_cone + 3 * each_user
+        blocks = [
+            ((limits.data * scale[limits.col])[kept], limit_rows, limits.col[kept]),
+            (-np.ones(len(columns)), len(used) + each_path, each_path),
+            (-scale / guess[owner], cone_rows[owner] + rate_at, each_path),
+            (-np.ones(len(users)), cone_rows + value_at, len(columns) + each_user),
         ]
-        stakes = network.weight[users] * reference[users] ** (1 - alpha)
-        if alpha == 1:
-            cone, order, sign = clarabel.ExponentialConeT(), (2, 0, 1), 1.0
-        elif alpha < 1:
-            cone, order, sign = clarabel.PowerConeT(1 - alpha), (0, 2, 1), 1 / (1 - alpha)
-        else:
-            cone, order, sign = clarabel.PowerConeT(1 / alpha), (1, 0, 2), 1 / (1 - alpha)
-        s, t, one = (np.eye(3)[:, [i]] for i in order)
-        a = sparse.block_array(
-            [
-                [limits, None],
-                [-sparse.eye_array(n), None],
-                [-sparse.kron(totals, s), -sparse.kron(sparse.eye_array(m), t)],
-            ],
-            format="csc",
-        )
-        b = np.concatenate([np.ones(limits.shape[0]), np.zeros(n), np.tile(one.ravel(), m)])
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1
-        q = np.concatenate([np.zeros(n), -sign * stakes / stakes.mean()])
-        cones = [clarabel.NonnegativeConeT(limits.shape[0] + n), *[cone] * m]
+        values, rows, variables = (np.concatenate(part) for part in zip(*blocks, strict=True))
+        right = np.zeros(first_cone + 3 * len(users))
+        right[: len(used)] = right[cone_rows + one_at] = 1
+        costs = np.concatenate([np.zeros(len(columns)), -gain * stakes / stake_unit])
+
         solution = clarabel.DefaultSolver(
-            sparse.csc_array((n + m, n + m)), q, a, b, cones, settings
+            sparse.csc_array((len(costs), len(costs))),
+            costs,
+            sparse.csc_array((values, (rows, variables)), shape=(len(right), len(costs))),
+            right,
+            [clarabel.NonnegativeConeT(first_cone), *[cone] * len(users)],
+            _settings(step_fraction, self._deadline),
         ).solve()
-        self.status = str(solution.status), solution.iterations
-        rates = np.zeros(len(paths))
-        rates[columns] = np.array(solution.x[:n]) * scale[columns]
-        if not np.isfinite(rates).all():
-            raise SolverError(f"Clarabel found no optimum: {solution.status}")
-        prices = np.array(solution.z[: len(network.capacity)]) * stakes.mean() / network.capacity
-        return Allocation(network.fit(np.maximum(rates, 1e-12 * floor)), prices)
+
+        rates, duals = np.zeros(len(paths)), np.zeros(self._matrix.shape[0])
+        rates[columns] = np.array(solution.x[: len(columns)]) * scale
+        duals[used] = solution.z[: len(used)]
+        prices = duals[: len(network.capacity)] * stake_unit / network.capacity
+        return rates, prices, str(solution.status)
+
+
+def _grown(network: Network, rates: Floats) -> Floats:
+    """Let feasible rates grow into the room that is left, which comes near max-min fairness."""
+    for _ in range(_GROWTH_STEPS):
+        growth = network.capacity / np.maximum(network.loads(rates), 1e-30 * network.capacity)
+        rates = rates * network.least_along(growth)
+        rates /= np.maximum(network.totals(rates) / network.demand, 1)[network.owner]
+    return rates
+
+
+def _utility_cone(alpha: float) -> tuple[Any, tuple[int, int, int], float]:
+    """The cone that ties a rate s to a value t, the places of s, t and 1 in it, and U(s)/t."""
+    if abs(alpha - 1) < _NEARLY_LOG:
+        return clarabel.ExponentialConeT(), (2, 0, 1), 1.0  # eᵗ ≤ s
+    if alpha < 1:
+        return clarabel.PowerConeT(1 - alpha), (0, 2, 1), 1 / (1 - alpha)  # t ≤ s^(1-α)
+    return clarabel.PowerConeT(1 / alpha), (1, 0, 2), 1 / (1 - alpha)  # t ≥ s^(1-α)
+
+
+def _settings(step_fraction: float, deadline: Deadline) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1  # the same bits on every run
+    settings.time_limit = deadline.remaining
+    settings.max_step_fraction = step_fraction
+    settings.min_switch_step_length = 1e-3  # the fallback that this delays is what stalls
+    # The program is scaled already, and both of these only slow it down.
+    settings.equilibrate_enable = settings.iterative_refinement_enable = False
+    return settings

@@ -1,4 +1,4 @@
-"""A thin, typed layer over highspy."""
+"""A thin layer over highspy."""
 
 from typing import Any
 
@@ -8,32 +8,39 @@ from scipy import sparse
 
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
 
 Model = Any
 
 
-def new_model(row_upper: Floats, row_lower: Floats | None = None) -> Model:
+def new_model(row_upper: Floats, row_lower: Floats | float = -np.inf) -> Model:
     """A silent maximisation with these rows and no columns yet."""
-    model: Model = highspy.Highs()
+    model: Model = highspy.Highs()  # type: ignore[no-untyped-call]
     model.setOptionValue("output_flag", False)
     model.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    lower = np.full(len(row_upper), -np.inf) if row_lower is None else row_lower
-    model.addRows(len(row_upper), lower, row_upper, 0, [], [], [])
+    model.addRows(len(row_upper), np.full(len(row_upper), row_lower), row_upper, 0, [], [], [])
     return model
 
 
-def add_columns(model: Model, matrix: sparse.csc_array, gains: Floats, upper: Floats) -> None:
-    """Add variables that run from 0 to `upper`."""
+def add_columns(
+    model: Model, matrix: sparse.csc_array, gains: Floats, upper: float, lower: float = 0.0
+) -> None:
     count = len(gains)
     entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-    model.addCols(count, gains, np.zeros(count), upper, *entries)
+    model.addCols(count, gains, np.full(count, lower), np.full(count, upper), *entries)
 
 
-def optimum(model: Model) -> tuple[Floats, Floats]:
+def add_rows(model: Model, matrix: sparse.csr_array, upper: Floats) -> None:
+    entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    model.addRows(len(upper), np.full(len(upper), -np.inf), upper, *entries)
+
+
+def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
     """Solve a linear program, from its last basis if it has one; give its values and duals."""
+    model.setOptionValue("time_limit", model.getRunTime() + deadline.remaining)
     model.run()
     status = model.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
-        raise SolverError(f"HiGHS found no optimum: {model.modelStatusToString(status)}")
+        raise SolverError(f"HiGHS found no optimum: {model.modelStatusToString(status).lower()}")
     solution = model.getSolution()
     return np.array(solution.col_value), np.array(solution.row_dual)

@@ -6,16 +6,19 @@ from scipy import sparse
 from sparseroute.coordinator.routing.network import Mask, Network
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.constraints import Allocation, constraints
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
 
 _LARGEST_GAIN = 100.0
 _NOISE = 1e-11
+_OPEN = 2.0
+"""An open path's upper bound. The rows keep it to 1, so the duals stay with the links."""
 
 
 class LinearProgram:
     """A linear program in xₖ/ĉₖ that keeps its basis, so that a change of few paths is cheap."""
 
-    def __init__(self, network: Network, *, improved: bool = False) -> None:
-        self._network = network
+    def __init__(self, network: Network, improved: bool, deadline: Deadline) -> None:
+        self._network, self._deadline = network, deadline
         scale = sparse.diags_array(network.bottleneck)
         self._matrix = (constraints(network, improved=improved) @ scale).tocsc()
         self._model = highs.new_model(np.ones(self._matrix.shape[0]))
@@ -28,7 +31,7 @@ class LinearProgram:
         """A vertex that is optimal among the rates that are zero off `paths`."""
         network = self._network
         self._open_only(paths)
-        shares, duals = highs.optimum(self._model)
+        shares, duals = highs.optimum(self._model, self._deadline)
         rates = np.zeros(len(paths))
         rates[self._columns] = np.where(shares > _NOISE, shares, 0)
         prices = np.maximum(duals[: len(network.capacity)], 0) * self._gain_unit / network.capacity
@@ -36,7 +39,7 @@ class LinearProgram:
 
     def _open_only(self, paths: Mask) -> None:
         changed = np.flatnonzero((paths != self._open)[self._columns])
-        upper = paths[self._columns[changed]].astype(float)
+        upper = _OPEN * paths[self._columns[changed]]
         self._model.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper)
         self._open = paths.copy()
 
@@ -45,5 +48,5 @@ class LinearProgram:
         if len(new := np.flatnonzero(unseen)):
             self._gain_unit = self._gain_unit or self._gains[new].max() / _LARGEST_GAIN
             gains = self._gains[new] / self._gain_unit
-            highs.add_columns(self._model, self._matrix[:, new], gains, np.ones(len(new)))
+            highs.add_columns(self._model, self._matrix[:, new], gains, _OPEN)
             self._columns = np.concatenate([self._columns, new])

@@ -1,0 +1,82 @@
+"""The best rates on given paths (Remark 5), however widely the users' numbers differ."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparseroute.agents.methods.utility import Utility
+from sparseroute.coordinator.routing.bounds import total_utility
+from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
+from sparseroute.coordinator.routing.solvers.constraints import SolverError
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.linear import LinearProgram
+
+_VISIBLE = 1e-5
+"""The least part of the largest user's stake for which a solver finds a precise rate."""
+_NO_ROOM = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class Routing:
+    """A set of paths, the best rates on them, and those rates' link prices and utility."""
+
+    paths: Mask
+    rates: Floats
+    prices: Floats
+    value: float
+
+
+def program_for(
+    network: Network, utility: Utility, *, improved: bool = False, deadline: Deadline | None = None
+) -> LinearProgram | ConcaveProgram:
+    """Problem (2), or (9) if `improved`, ready to be solved on any set of paths."""
+    deadline = deadline or Deadline()
+    if utility.is_linear:
+        return LinearProgram(network, improved, deadline)
+    return ConcaveProgram(network, utility, improved, deadline)
+
+
+class Refitter:
+    """Refits one network again and again, and counts the work in units of the polish budget."""
+
+    def __init__(self, network: Network, utility: Utility) -> None:
+        self.network, self.utility = network, utility
+        self.work = 0.0
+        self._program = program_for(network, utility)
+
+    def refit(self, paths: Mask) -> Routing:
+        count = np.count_nonzero(paths)
+        # Rough costs: the simplex method starts from its last basis, Clarabel from nothing.
+        self.work += 1 + count / 200 if self.utility.is_linear else 2 + count / 20
+        found = self._program.solve(paths)
+        value = total_utility(self.network, self.utility, found.rates)
+        return Routing(paths, found.rates, found.prices, value)
+
+    def final_rates(self, routing: Routing) -> Floats:
+        """The routing's rates, solved again in the capacity left for users too small to be seen.
+
+        A user whose part in the objective is below the solver's tolerance gets an arbitrary rate,
+        even on idle links. That happens when capacities or weights differ widely, or α is large.
+        """
+        network, utility = self.network, self.utility
+        paths, rates = routing.paths, routing.rates.copy()
+        with contextlib.suppress(SolverError):
+            while (paths := _of_small_users(network, utility, paths, rates)).any():
+                own = network.loads(rates * paths)
+                left = own + np.maximum(network.capacity - network.loads(rates), 0)
+                paths &= (rates > 0) | (network.least_along(left / network.capacity) > _NO_ROOM)
+                if paths.any():
+                    rest = network.altered(capacity=np.where(left > 0, left, network.capacity))
+                    rates[paths] = program_for(rest, utility).solve(paths).rates[paths]
+        return rates
+
+
+def _of_small_users(network: Network, utility: Utility, paths: Mask, rates: Floats) -> Mask:
+    sizes = network.totals(paths * (network.bottleneck if utility.is_linear else rates))
+    stakes = np.full(len(sizes), -np.inf)
+    present = sizes > 0
+    stakes[present] = np.log(network.weight[present]) + (1 - utility.alpha) * np.log(sizes[present])
+    small: Mask = stakes < stakes.max() + np.log(_VISIBLE)
+    return paths & small[network.owner]
