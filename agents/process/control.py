@@ -90,6 +90,8 @@ class Staff:
     method: str | MethodFile
     connections: Mapping[int, int]
     """How many each will hold, so that the host can check its limits first."""
+    ports: Sequence[int] | None = None
+    """The first and the last TCP port allowed, for a host that has no range of its own."""
 
 
 @dataclass(frozen=True, slots=True)

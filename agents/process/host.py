@@ -1,9 +1,11 @@
 """The host: a slim fork server for one machine's agents. Every launcher starts this module."""
 
+import contextlib
 import os
 import selectors
 import signal
 import sys
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 from sparseroute.agents.methods.loading import load_method
@@ -11,23 +13,38 @@ from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control, limits
 from sparseroute.agents.process.channel import Channel
 from sparseroute.agents.process.children import Children
-from sparseroute.agents.process.control import Broadcast, Deliver, Dismiss, Relay, Staff, Unable
+from sparseroute.agents.process.control import (
+    Broadcast,
+    Deliver,
+    Dismiss,
+    Hello,
+    Relay,
+    Staff,
+    Unable,
+)
 from sparseroute.agents.process.invitation import Invitation
-from sparseroute.agents.process.site import Site, address_towards, make_socket_folder
-from sparseroute.agents.process.uplink import HostError, Uplink
+from sparseroute.agents.process.janitor import ignore_signals, janitor
+from sparseroute.agents.process.site import (
+    WILDCARDS,
+    Site,
+    address_towards,
+    make_socket_folder,
+    own_address,
+)
+from sparseroute.agents.process.uplink import STDIN, HostError, Uplink
 from sparseroute.agents.process.worker import Worker
 from sparseroute.agents.protocol.messages import Died
 
-_STDIN, _STDOUT, _STDERR = 0, 1, 2
+_STDOUT, _STDERR = 1, 2
 
 
 class Host:
     """Relays between the coordinator and its children, and reads nothing that they say."""
 
-    def __init__(self, uplink: Uplink, site: Site, *, tethered: bool) -> None:
-        self._uplink, self._site = uplink, site
+    def __init__(self, uplink: Uplink, site: Site, group: int, *, tethered: bool) -> None:
+        self._uplink, self._site, self._group = uplink, site, group
         self._selector = selectors.DefaultSelector()
-        for descriptor in [*uplink.descriptors(), *([_STDIN] if tethered else [])]:
+        for descriptor in [*uplink.descriptors(), *([STDIN] if tethered else [])]:
             self._selector.register(descriptor, selectors.EVENT_READ)
         self._children = Children(self._selector)
         self._method: Method | None = None
@@ -39,7 +56,7 @@ class Host:
             while self._obey_orders():
                 self._relay_answers()
         finally:
-            _ignore_signals()
+            ignore_signals()
             self._children.end(list(self._children.alive))
 
     def _obey_orders(self) -> bool:
@@ -62,8 +79,8 @@ class Host:
     def _relay_answers(self) -> None:
         answers = []
         for key, events in self._selector.select():
-            if key.fd == _STDIN and not os.read(_STDIN, 1024):
-                raise HostError("lost the coordinator")
+            if key.fd == STDIN and not os.read(STDIN, 1024):
+                raise self._uplink.loss()
             if key.data is not None:
                 try:
                     answers += self._children.serve(key.data, events)
@@ -76,6 +93,7 @@ class Host:
     def _staff(self, order: Staff) -> str | None:
         """Returns the reason if it cannot."""
         self._epoch = order.epoch
+        self._site = replace(self._site, ports=self._site.ports or order.ports)
         alive = self._children.alive
         self._children.end([number for number in alive if number not in order.connections])
         missing = [number for number in order.connections if number not in alive]
@@ -94,41 +112,43 @@ class Host:
 
     def _work(self, number: int, channel: Channel) -> None:
         assert self._method is not None
+        os.setpgid(0, self._group)
         Worker(number, channel, self._site, self._method).run()
 
 
 def host(invitation: Invitation) -> None:
     """Join the coordinator and serve it until the run ends. Raises HostError if that fails."""
-    site = Site(invitation.folder or make_socket_folder())
-    uplink = Uplink(invitation)
+    folder = invitation.folder or make_socket_folder()
+    with janitor(folder) as group, contextlib.closing(Uplink(invitation)) as uplink:
+        uplink.connect()
+        site = _public_site(invitation, folder) if invitation.key else Site(folder)
+        uplink.send(Hello(invitation.name, invitation.share))
+        Host(uplink, site, group, tethered=invitation.tethered).serve()
+        site.remove_folder()  # Before the uplink closes, which tells the coordinator we are done.
+
+
+def _public_site(invitation: Invitation, folder: str) -> Site:
+    routed = address_towards(urlsplit(invitation.address).hostname or "")
     try:
-        uplink.await_handshake(invitation.patience)
-        if invitation.key:
-            routed = address_towards(urlsplit(invitation.address).hostname or "")
-            bind = invitation.bind or routed
-            advertise = invitation.advertise or (routed if bind in ("0.0.0.0", "::") else bind)
-            site = Site(site.folder, invitation.key, bind, advertise, invitation.ports)
-        Host(uplink, site, tethered=invitation.tethered).serve()
-    finally:
-        site.remove_folder()
-        uplink.close()
-
-
-def _ignore_signals() -> None:
-    for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(signum, signal.SIG_IGN)
+        bind = own_address(invitation.bind or routed)
+    except OSError as error:
+        raise HostError(f"cannot bind {invitation.bind}: {error.strerror}") from None
+    advertise = invitation.advertise or (routed if bind in WILDCARDS else bind)
+    return Site(folder, invitation.key, bind, advertise, invitation.ports)
 
 
 def main() -> None:
     for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(signum, lambda *_: sys.exit(130))
-    # What a researcher's rule prints must not land in the coordinator's JSON.
-    os.dup2(_STDERR, _STDOUT)
+    # Standard error says why the host failed; all that a researcher's rule prints goes apart.
+    complaints = os.dup(_STDERR)
+    os.dup2(_STDOUT, _STDERR)
     sys.stdout = sys.stderr
     try:
         if line := sys.stdin.buffer.readline():
             host(Invitation.from_line(line))
-    except HostError as error:
+    except (HostError, OSError) as error:
+        os.dup2(complaints, _STDERR)
         sys.exit(f"error: {error}")
 
 

@@ -28,7 +28,7 @@ class Invitation:
     patience: float = 30.0
     """Seconds to keep trying to reach the coordinator."""
     tethered: bool = True
-    """Whether the end of standard input means that the coordinator is gone."""
+    """Whether a launcher started the host: then the end of standard input ends it."""
 
     def to_line(self) -> bytes:
         return json.dumps(dataclasses.asdict(self)).encode() + b"\n"

@@ -19,9 +19,7 @@ def encrypt(socket: Socket, key: str, *, server: bool) -> None:
     if server:
         socket.curve_server = True
     else:
-        socket.curve_serverkey = public
-        socket.curve_server = False
-        socket.curve_secretkey = key.encode()  # Turning the server off also turned CURVE off.
+        socket.curve_serverkey = public  # This also makes a client of a former server.
 
 
 class Doorkeeper:

@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,10 @@ import zmq
 
 from sparseroute.agents.process.security import Socket
 
+WILDCARDS = ("0.0.0.0", "::")
+
 _LONGEST_TEMP_ROOT = 60  # An ipc path holds about 103 bytes.
+_PORT_RELEASE_S = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,22 +32,12 @@ class Site:
 
     def listen_publicly(self, router: Socket) -> str:
         """Bind a TCP port; return the address at which other hosts reach it."""
-        router.ipv6 = ":" in self.bind
-        if self.ports is None:
-            router.bind(tcp_address(self.bind, "*"))
-            return tcp_address(self.advertise, router.last_endpoint.decode().rpartition(":")[2])  # type: ignore[union-attr]
-        first, last = self.ports
-        count = last - first + 1
-        for offset in range(count):
-            port = first + (os.getpid() + offset) % count  # Siblings start at different ports.
-            try:
-                router.bind(tcp_address(self.bind, port))
-            except zmq.ZMQError as error:
-                if error.errno != zmq.EADDRINUSE:
-                    raise
-            else:
-                return tcp_address(self.advertise, port)
-        raise OSError(f"no free port from {first} to {last}; widen the range of ports")
+        give_up = time.monotonic() + _PORT_RELEASE_S
+        while (port := bind_tcp(router, self.bind, self.ports)) is None:
+            if time.monotonic() > give_up:
+                raise OSError(f"no port is free at {self.bind}; widen the range of --ports")
+            time.sleep(0.05)  # In a restart, the last epoch's sockets are still closing.
+        return tcp_address(self.advertise, port)
 
     def remove_folder(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -56,13 +50,49 @@ def make_socket_folder() -> str:
     return str(Path(tempfile.mkdtemp(prefix="sparseroute-", dir=root if short else "/tmp")))
 
 
-def tcp_address(host: str, port: int | str) -> str:
-    return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
+def bind_tcp(router: Socket, ip: str, ports: Sequence[int] | None) -> int | None:
+    """Bind a port of the range, or any if there is none. Returns None if all are taken."""
+    router.ipv6 = ":" in ip
+    first, last = ports or (0, 0)
+    count = last - first + 1
+    for offset in range(count):
+        port = first + (os.getpid() + offset) % count  # Siblings start at different ports.
+        try:
+            router.bind(tcp_address(ip, port))
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EADDRINUSE:
+                raise
+        else:
+            return int(router.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+    return None
+
+
+def host_and_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def tcp_address(host: str, port: int) -> str:
+    return f"tcp://{host_and_port(host, port)}"
 
 
 def address_towards(host: str) -> str:
-    """This machine's IP address on the route to a host. Sends nothing."""
-    family, kind, _, _, target = socket.getaddrinfo(host, 9, type=socket.SOCK_DGRAM)[0]
-    with socket.socket(family, kind) as probe:
-        probe.connect(target)
+    """This machine's IP address on the route to a host. Sends nothing to that host."""
+    family, ip = _resolve(host)
+    with socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.connect((ip, 9))
         return str(probe.getsockname()[0])
+
+
+def own_address(host: str) -> str:
+    """The IP address that `host` stands for. Raises OSError unless it is this machine's."""
+    family, ip = _resolve(host)
+    with socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.bind((ip, 0))
+    return ip
+
+
+def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
+    """IPv4 if the name has both, as ZeroMQ chooses."""
+    found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
+    family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    return family, str(address[0])

@@ -8,59 +8,80 @@ from zmq.utils.monitor import recv_monitor_message
 from sparseroute.agents.process import control
 from sparseroute.agents.process.invitation import Invitation
 from sparseroute.agents.process.security import Socket, encrypt
+from sparseroute.agents.protocol.messages import Malformed
 from sparseroute.agents.version import VERSION
 
 SILENCE_S = 10
 """How long a TCP peer may leave heartbeats unanswered before it counts as gone."""
+PIECE_BYTES = 1 << 18
+"""News travels in frames this small, since anyone may send one frame before showing a key."""
 
-_REFUSALS = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH,
-    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL,
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL,
+FAILED_HANDSHAKES = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+STDIN = 0
 
 
 class HostError(Exception):
     """Why a host had to stop."""
 
 
-def tune_control_socket(socket: Socket, address: str) -> None:
+def tune_control_socket(socket: Socket, *, over_tcp: bool) -> None:
     socket.linger = 0
     socket.sndhwm = socket.rcvhwm = 0  # The checkpoint window bounds what can queue up.
-    socket.maxmsgsize = control.MAX_CONTROL_BYTES
-    socket.ipv6 = "[" in address
-    if address.startswith("tcp"):
+    if over_tcp:
         # ZeroMQ's own thread answers these, so a busy process is not mistaken for a dead one.
         socket.heartbeat_ivl = 1000
-        socket.heartbeat_timeout = 1000 * SILENCE_S
+        socket.heartbeat_timeout = socket.handshake_ivl = 1000 * SILENCE_S
+
+
+def monitor(socket: Socket, events: int) -> Socket:
+    """A socket that receives these events. Its queue has no limit: a full one stops ZeroMQ."""
+    socket.monitor("inproc://monitor", events)
+    watcher = socket.context.socket(zmq.PAIR)
+    watcher.rcvhwm = 0
+    watcher.connect("inproc://monitor")
+    return watcher
 
 
 class Uplink:
     def __init__(self, invitation: Invitation) -> None:
-        self._address = invitation.address
+        self._invitation = invitation
+        self._coordinator = f"the coordinator at {invitation.address.removeprefix('tcp://')}"
         self._context: zmq.Context[Socket] = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
-        tune_control_socket(self._socket, invitation.address)
+        self._socket.maxmsgsize = control.MAX_CONTROL_BYTES
+        self._socket.ipv6 = invitation.address.startswith("tcp://[")
+        tune_control_socket(self._socket, over_tcp=bool(invitation.key))
         if invitation.key:
             encrypt(self._socket, invitation.key, server=False)
-        self._monitor = self._socket.get_monitor_socket()
-        self._socket.connect(invitation.address)
-        self.send(control.Hello(invitation.name, invitation.share))
+        self._monitor = monitor(self._socket, zmq.EVENT_ALL)
 
-    def await_handshake(self, patience: float) -> None:
-        give_up = time.monotonic() + patience
-        while self._monitor.poll(max(0, int(1000 * (give_up - time.monotonic())))):
+    def connect(self) -> None:
+        """Raises HostError unless the coordinator answers in time and takes our key."""
+        invitation, poller = self._invitation, zmq.Poller()
+        poller.register(self._monitor, zmq.POLLIN)
+        if invitation.tethered:
+            poller.register(STDIN, zmq.POLLIN)
+        self._socket.connect(invitation.address)
+        give_up = time.monotonic() + invitation.patience
+        while (left := give_up - time.monotonic()) > 0 and (ready := poller.poll(1000 * left)):
+            if STDIN in dict(ready):
+                raise self.loss()
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
-            if event in _REFUSALS:
+            if event & FAILED_HANDSHAKES:
                 raise HostError(
-                    f"the coordinator at {self._address} refused this host's key; "
+                    f"{self._coordinator} refused this host's key, or is no coordinator; "
                     "give both the same key file"
                 )
-            if event == zmq.EVENT_CONNECT_RETRIED and self._address.startswith("ipc"):
-                break  # A local coordinator binds before it invites, so it is gone.
-        raise HostError(f"no coordinator answered at {self._address} within {patience:g} s")
+            if event == zmq.EVENT_CONNECT_RETRIED and invitation.tethered:
+                # A coordinator binds before it invites, so there is nothing to wait for.
+                raise HostError(f"cannot reach {self._coordinator}")
+        raise HostError(f"cannot reach {self._coordinator} within {invitation.patience:g} s")
 
     def descriptors(self) -> list[int]:
         """They signal only changes, so call `orders` until it is empty before waiting on them."""
@@ -74,17 +95,35 @@ class Uplink:
         orders: list[control.Order] = []
         while self._socket.poll(0):
             match self._socket.recv_multipart():
-                case [b"order", order]:
-                    orders.append(control.unpack(order))
+                case [b"order", packed] if isinstance(order := readable(packed), control.Order):
+                    orders.append(order)
                 case [b"refused", reason]:
                     raise HostError(reason.decode(errors="replace"))
+                case [b"ping"]:
+                    pass
+                case _:
+                    self.send(control.Relay([control.pack((-1, Malformed(1)))]))
         if lost and control.Dismiss() not in orders:
-            raise HostError(f"lost the coordinator at {self._address}")
+            raise self.loss()
         return orders
 
+    def loss(self) -> HostError:
+        return HostError(f"lost {self._coordinator}")
+
     def send(self, news: control.HostNews) -> None:
+        packed = control.pack(news)
+        pieces = [packed[at : at + PIECE_BYTES] for at in range(0, len(packed), PIECE_BYTES)]
         # The version travels outside the record, whose layout another version may not share.
-        self._socket.send_multipart([VERSION.encode(), control.pack(news)])
+        self._socket.send_multipart([VERSION.encode(), *pieces])
 
     def close(self) -> None:
+        self._socket.disable_monitor()
         self._context.destroy(linger=0)
+
+
+def readable(packed: bytes) -> object:
+    """What was packed, or None if it is malformed."""
+    try:
+        return control.unpack(packed)
+    except ValueError:
+        return None

@@ -56,7 +56,7 @@ class LiveView:
     def on_event(self, event: dict[str, Any]) -> None:
         if event["event"] in _WARNINGS:
             warn(event["message"])
-        elif event["event"] in ("resume", "listening"):
+        elif event["event"] in ("resume", "listening", "joined"):
             err.print(printable(event["message"]), soft_wrap=True)
         elif event["event"] == "ready":
             self.bar.reset(self._task, total=self._settings.rounds, completed=event["round"])

@@ -2,30 +2,38 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Ready, Staff
-from sparseroute.agents.protocol.messages import Died, FaultBegan
+from sparseroute.agents.protocol.messages import Died, FaultBegan, Malformed
 from sparseroute.agents.protocol.plan import Plan
 from sparseroute.coordinator.engines.engine import HostLost, News, Started
 from sparseroute.coordinator.engines.fleet import Fleet
 from sparseroute.coordinator.engines.placement import place
 from sparseroute.coordinator.engines.wiring import Wiring, wire_directly, wire_through_switches
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.launcher import Launcher
+from sparseroute.coordinator.launchers.choice import choose_launcher
+from sparseroute.coordinator.launchers.inputs.addresses import port_range
+from sparseroute.coordinator.launchers.inputs.pins import check_pinned_hosts
+from sparseroute.coordinator.launchers.launcher import Announce
 from sparseroute.coordinator.planning.blueprint import Blueprint
+
+Item = TypeVar("Item")
 
 
 class ClusterEngine:
     """Each epoch opens with one handshake: Prepare and Bound, then Connect and Ready."""
 
     def __init__(
-        self, blueprint: Blueprint, launcher: Launcher, stop: threading.Event, clock: float = 0.0
+        self, blueprint: Blueprint, announce: Announce, stop: threading.Event, clock: float = 0.0
     ) -> None:
         self._blueprint, self._stop = blueprint, stop
         self._patience = blueprint.settings.seconds("start_timeout")
-        self._fleet = Fleet(launcher)
+        launcher, self._pins = choose_launcher(blueprint, announce)
+        self._fleet = Fleet(launcher, announce)
         self._switches: dict[str, int] = {}
         self._homes: list[str] = []
         self._wiring = Wiring({}, {}, {})
@@ -41,9 +49,12 @@ class ClusterEngine:
             self._fleet.gather(self._patience, self._stop)
             if self._stop.is_set():
                 return
-            self._switches = {each.name: -n for n, each in enumerate(self._fleet.members, 1)}
-        shares = {member.name: member.share for member in self._fleet.members}
-        settled = {agent: home for agent, home in enumerate(self._homes) if home in shares}
+            check_pinned_hosts(self._pins, self._fleet.shares)
+            self._switches = {host: -n for n, host in enumerate(self._fleet.shares, 1)}
+        if not (shares := self._fleet.shares):
+            return  # The next poll tells of the last host's loss.
+        earlier = self._pins | dict(enumerate(self._homes))
+        settled = {agent: home for agent, home in earlier.items() if home in shares}
         self._homes = place(self._blueprint.roster.peers, shares, settled)
         if self._blueprint.settings.transport == "switch":
             self._wiring = wire_through_switches(plans, self._homes, self._switches)
@@ -51,14 +62,11 @@ class ClusterEngine:
             self._wiring = wire_directly(plans, self._homes)
 
         self._epoch, self._bound = plans[0].terms.epoch, {}
-        for member in list(self._fleet.members):
-            connections = {
-                process: self._wiring.connections(process)
-                for process, home in self._wiring.homes.items()
-                if home == member.name
-            }
+        connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
+        ports = port_range("--ports", self._blueprint.settings.ports)
+        for host, theirs in self._by_host(connections).items():
             self._fleet.order(
-                member, Staff(self._epoch, self._blueprint.method_source, connections)
+                host, Staff(self._epoch, self._blueprint.method_source, theirs, ports)
             )
         self._ask_each(self._wiring.setups)
 
@@ -72,21 +80,13 @@ class ClusterEngine:
 
     def poll(self, timeout: float) -> list[News]:
         news: list[News] = []
-        for member, told in self._fleet.poll(timeout):
-            if isinstance(told, control.Unable):
-                raise RunError(f"host {member.name}: {told.reason}")
-            if isinstance(told, control.Relay):
-                for packed in told.answers:
-                    news += self._hear(*control.unpack(packed))
-        while self._fleet.lost:
-            news.append(HostLost(self._fleet.lost.pop().name, bool(self._fleet.members)))
-        if self._awaited and time.monotonic() > self._give_up:
-            late = min(self._awaited)
-            raise RunError(
-                f"{self._blueprint.roster.name(late)} on host {self._wiring.homes[late]} and "
-                f"{len(self._awaited) - 1} more were not ready after {self._patience:g} s; check "
-                "that the hosts can reach each other's ports, or raise --start-timeout"
-            )
+        for epoch, answer in self._fleet.poll(timeout):
+            news += self._hear(epoch, answer)
+        if self._fleet.lost:
+            news += [HostLost(name, bool(self._fleet.shares)) for name in self._fleet.lost]
+            self._fleet.lost.clear()
+        elif self._awaited and time.monotonic() > self._give_up:
+            raise RunError(self._explain_delay())
         return news
 
     def now(self) -> float:
@@ -98,7 +98,7 @@ class ClusterEngine:
     def _hear(self, epoch: int, answer: control.Answer) -> list[News]:
         if epoch != self._epoch:
             # Rounds of an old epoch are void, but a death or a fault did happen.
-            return [answer] if isinstance(answer, Died | FaultBegan) else []
+            return [answer] if isinstance(answer, Died | FaultBegan | Malformed) else []
         if not isinstance(answer, Bound | Ready):
             return [answer]
         self._awaited.discard(answer.process)
@@ -122,14 +122,26 @@ class ClusterEngine:
     def _ask_each(self, commands: Mapping[int, control.Command]) -> None:
         self._awaited = set(commands)
         self._give_up = time.monotonic() + self._patience
-        for member in list(self._fleet.members):
-            theirs = {
-                process: control.pack(command)
-                for process, command in commands.items()
-                if self._wiring.homes[process] == member.name
-            }
-            self._fleet.order(member, Deliver(theirs))
+        packed = {process: control.pack(command) for process, command in commands.items()}
+        for host, theirs in self._by_host(packed).items():
+            self._fleet.order(host, Deliver(theirs))
 
     def _broadcast(self, command: control.Command) -> None:
-        for member in list(self._fleet.members):
-            self._fleet.order(member, Broadcast(control.pack(command)))
+        self._fleet.order_all(Broadcast(control.pack(command)))
+
+    def _by_host(self, items: Mapping[int, Item]) -> dict[str, dict[int, Item]]:
+        parts: dict[str, dict[int, Item]] = defaultdict(dict)
+        for process, item in items.items():
+            parts[self._wiring.homes[process]][process] = item
+        return parts
+
+    def _explain_delay(self) -> str:
+        late = min(self._awaited)
+        others = f" and {len(self._awaited) - 1} more" if len(self._awaited) > 1 else ""
+        message = (
+            f"{self._blueprint.roster.name(late)} on host {self._wiring.homes[late]}{others} "
+            f"did not get ready within {self._patience:g} s (--start-timeout)"
+        )
+        if late in self._bound and (address := self._bound[late].public_address):
+            message += f"; check that the other hosts can reach {address} (--advertise, --ports)"
+        return message

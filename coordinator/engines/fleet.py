@@ -1,128 +1,132 @@
-"""The coordinator's connections to its hosts."""
+"""The hosts of a run, from their Hello to their dismissal."""
 
-import math
 import threading
 import time
 from dataclasses import dataclass
 
-import zmq
-
 from sparseroute.agents.process import control
-from sparseroute.agents.process.security import Doorkeeper, Socket, encrypt
-from sparseroute.agents.process.uplink import tune_control_socket
-from sparseroute.agents.version import VERSION
+from sparseroute.agents.process.control import Hello, Relay, Unable
+from sparseroute.agents.process.uplink import readable
+from sparseroute.agents.protocol.messages import Malformed
+from sparseroute.coordinator.engines.reception import Reception
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.launcher import Launcher
+from sparseroute.coordinator.launchers.launcher import Announce, Launcher
+from sparseroute.topologies.validation import is_number
 
 _PING_EVERY_S = 0.25
+_FAREWELL_S = 2.0
+
+Heard = tuple[int, control.Answer]
+"""An answer, and the epoch in which it was given."""
 
 
 @dataclass(frozen=True)
 class Member:
     name: str
     share: float
-    identity: bytes
 
 
 class Fleet:
-    """Admits hosts, carries orders and news, and notices when a host is gone."""
+    """Admits hosts, carries orders and answers, and notices when a host is gone."""
 
-    def __init__(self, launcher: Launcher) -> None:
-        self.members: list[Member] = []
-        self.lost: list[Member] = []
-        """Those that left since the engine last emptied this list."""
-        self._launcher = launcher
-        self._admitting = True
+    def __init__(self, launcher: Launcher, announce: Announce) -> None:
+        self.lost: list[str] = []
+        """Hosts that left since the engine last emptied this list."""
+        self._launcher, self._announce = launcher, announce
+        self._reception = Reception(launcher.key, announce)
+        self._members: dict[bytes, Member] = {}
+        self._places = 0
         self._next_ping = 0.0
-        self._context: zmq.Context[Socket] = zmq.Context()
-        self._socket = self._context.socket(zmq.ROUTER)
-        self._socket.router_mandatory = True
-        tune_control_socket(self._socket, launcher.endpoint)
-        self._poller = zmq.Poller()
-        self._poller.register(self._socket, zmq.POLLIN)
-        self._doorkeeper: Doorkeeper | None = None
-        if launcher.key:
-            self._doorkeeper = Doorkeeper(self._context, launcher.key)
-            self._poller.register(self._doorkeeper.socket, zmq.POLLIN)
-            encrypt(self._socket, launcher.key, server=True)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Of the hosts that are here, by name, in an order that does not depend on timing."""
+        return dict(sorted((each.name, each.share) for each in self._members.values()))
 
     def gather(self, timeout: float, stop: threading.Event) -> None:
         """Start the hosts and wait until all have said Hello, or `stop` is set."""
-        launcher = self._launcher
-        try:
-            self._socket.bind(launcher.endpoint)
-        except zmq.ZMQError as error:
-            raise RunError(f"cannot listen at {launcher.endpoint}: {error.strerror}") from None
-        launcher.start(self._socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        self._places = self._launcher.start(self._reception.socket, stop)
         give_up = time.monotonic() + timeout
-        while len(self.members) < launcher.expected_hosts and not stop.is_set():
-            self.poll(0.05)
-            if trouble := launcher.trouble():
+        while len(self._members) < self._places and not stop.is_set():
+            self._hear(0.05)
+            if trouble := self._launcher.trouble():
                 raise RunError(trouble)
             if time.monotonic() > give_up:
-                raise RunError(
-                    f"{len(self.members)} of {launcher.expected_hosts} hosts joined within "
-                    f"{timeout:g} s; see --start-timeout"
-                )
-        self._admitting = False
+                raise RunError(self._who_is_missing(timeout))
+        self._places = 0
         self.lost.clear()
-        self.members.sort(key=lambda member: member.name)
 
-    def order(self, member: Member, order: control.Order) -> None:
-        self._send(member, [b"order", control.pack(order)])
+    def order(self, host: str, order: control.Order) -> None:
+        for identity in [each for each, member in self._members.items() if member.name == host]:
+            self._send(identity, b"order", control.pack(order))
 
-    def poll(self, timeout: float) -> list[tuple[Member, control.HostNews]]:
-        ready = dict(self._poller.poll(math.ceil(1000 * min(timeout, _PING_EVERY_S))))
-        if self._doorkeeper and self._doorkeeper.socket in ready:
-            self._doorkeeper.answer()
-        news = []
-        while self._socket.poll(0):
-            identity, *frames = self._socket.recv_multipart()
-            if heard := self._read(identity, frames):
-                news.append(heard)
-        if time.monotonic() >= self._next_ping:
-            # ROUTER tells of a lost peer only by refusing to send to it.
-            self._next_ping = time.monotonic() + _PING_EVERY_S
-            for member in list(self.members):
-                self._send(member, [b"ping"])
-        return news
+    def order_all(self, order: control.Order) -> None:
+        self._send_all(b"order", control.pack(order))
+
+    def poll(self, timeout: float) -> list[Heard]:
+        heard = self._hear(min(timeout, _PING_EVERY_S))
+        if self._reception.malformed:
+            heard.append((-1, Malformed(self._reception.malformed)))
+            self._reception.malformed = 0
+        return heard
 
     def close(self) -> None:
-        for member in list(self.members):
-            self.order(member, control.Dismiss())
-        self._context.destroy(linger=1000)
-        self._launcher.close()
-
-    def _read(self, identity: bytes, frames: list[bytes]) -> tuple[Member, control.HostNews] | None:
-        stranger = Member("", 0.0, identity)
-        if frames[0] != VERSION.encode():
-            theirs = frames[0][:40].decode(errors="replace")
-            reason = f"this host runs sparseroute {theirs}, but the coordinator runs {VERSION}"
-            self._send(stranger, [b"refused", reason.encode()])
-            return None
+        """A host hangs up once its agents and files are gone, so wait a little for that."""
         try:
-            news = control.unpack(frames[-1])
-        except ValueError:
-            return None
-        if not isinstance(news, control.Hello):
-            return next(((each, news) for each in self.members if each.identity == identity), None)
-        if self._admitting and len(self.members) < self._launcher.expected_hosts:
-            self.members.append(Member(self._unique(news.name), news.share, identity))
-        else:
-            self._send(stranger, [b"refused", b"the run already has all the hosts it expects"])
+            self.order_all(control.Dismiss())
+            give_up = time.monotonic() + _FAREWELL_S
+            while self._members and time.monotonic() < give_up:
+                self._reception.receive(0.005)
+                self._send_all(b"ping")
+        finally:
+            self._reception.close()
+            self._launcher.close()
+
+    def _hear(self, timeout: float) -> list[Heard]:
+        heard: list[Heard] = []
+        for identity, news in self._reception.receive(timeout):
+            match self._members.get(identity), news:
+                case Member(), Relay(list() as answers):
+                    heard += filter(None, map(self._opened, answers))
+                case Member(name), Unable(reason):
+                    raise RunError(f"host {name}: {reason}")
+                case None, Hello(str() as name, share) if name and is_number(share) and share > 0:
+                    self._admit(identity, name, share)
+                case _:
+                    self._reception.malformed += 1
+        if time.monotonic() >= self._next_ping:
+            self._next_ping = time.monotonic() + _PING_EVERY_S
+            self._send_all(b"ping")  # ROUTER tells of a lost peer only by refusing to send to it.
+        return heard
+
+    def _opened(self, packed: bytes) -> Heard | None:
+        match readable(packed):
+            case [int() as epoch, answer] if isinstance(answer, control.Answer):
+                return epoch, answer
+        self._reception.malformed += 1
         return None
 
-    def _unique(self, name: str) -> str:
-        taken = {member.name for member in self.members}
+    def _admit(self, identity: bytes, name: str, share: float) -> None:
+        if len(self._members) >= self._places:
+            self._reception.turn_away(identity, "full", "the run has all the hosts it expects")
+            return
+        taken = self.shares
         candidates = (name if n == 1 else f"{name}-{n}" for n in range(1, len(taken) + 2))
-        return next(candidate for candidate in candidates if candidate not in taken)
+        name = next(candidate for candidate in candidates if candidate not in taken)
+        self._members[identity] = Member(name, share)
+        if self._launcher.key:
+            self._announce("joined", f"host {name} joined ({len(taken) + 1} of {self._places})")
 
-    def _send(self, member: Member, frames: list[bytes]) -> None:
-        try:
-            self._socket.send_multipart([member.identity, *frames], zmq.DONTWAIT)
-        except zmq.ZMQError as error:
-            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
-                raise
-            if member in self.members:
-                self.members.remove(member)
-                self.lost.append(member)
+    def _who_is_missing(self, timeout: float) -> str:
+        parts = [f"{len(self._members)} of {self._places} hosts joined within {timeout:g} s"]
+        if missing := [name for name in self._launcher.invited() if name not in self.shares]:
+            parts.append(f"nothing was heard from {', '.join(missing)}")
+        return "; ".join([*parts, self._reception.last_refusal or "see --start-timeout"])
+
+    def _send_all(self, *frames: bytes) -> None:
+        for identity in list(self._members):
+            self._send(identity, *frames)
+
+    def _send(self, identity: bytes, *frames: bytes) -> None:
+        if not self._reception.send(identity, *frames):
+            self.lost.append(self._members.pop(identity).name)

@@ -20,7 +20,7 @@ def carry_out(
     """On KeyboardInterrupt, write the result so far and then raise it again."""
     began = time.monotonic()
     interrupt = None
-    with contextlib.closing(_engine(blueprint, stop, saved.ledger.clock)) as engine:
+    with contextlib.closing(_engine(blueprint, journal, stop, saved.ledger.clock)) as engine:
         supervisor = Supervisor(blueprint, saved, engine, journal)
         try:
             ending = supervisor.supervise(stop)
@@ -47,11 +47,13 @@ def carry_out(
         raise interrupt
 
 
-def _engine(blueprint: Blueprint, stop: threading.Event, clock: float) -> Engine:
+def _engine(blueprint: Blueprint, journal: Journal, stop: threading.Event, clock: float) -> Engine:
     if blueprint.settings.engine == "sim":
         return SimEngine(blueprint.method, clock)
     from sparseroute.coordinator.engines.cluster import ClusterEngine
-    from sparseroute.coordinator.launchers.choice import choose_launcher
 
-    launcher = choose_launcher(blueprint.settings, blueprint.directory)
-    return ClusterEngine(blueprint, launcher, stop, clock)
+    def announce(kind: str, message: str) -> None:
+        journal.event(kind, message, journal.round, engine.now())
+
+    engine = ClusterEngine(blueprint, announce, stop, clock)
+    return engine

@@ -48,6 +48,11 @@ class Journal:
         self._unwritable: set[str] = set()
         rewind_logs(folder, round_)
 
+    @property
+    def round(self) -> int:
+        """Of the newest checkpoint."""
+        return self._round
+
     def event(self, kind: str, message: str, round_: int, clock: float) -> None:
         entry = {"round": round_, "time_s": round(clock, 6), "event": kind, "message": message}
         with self._writing(EVENTS, clock):

@@ -1,0 +1,89 @@
+"""`host` and `keygen`."""
+
+import os
+import socket
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.coordinator.cli.terminal import err, out, printable
+from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.validation import positive
+
+_LONGEST_NAME = 255
+
+
+def _option(metavar: str, help: str, default: str | bool = False) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=default)
+
+
+def host(
+    join: Annotated[str | None, _option("ADDRESS", "The coordinator's HOST:PORT.")] = None,
+    key: Annotated[Path | None, _option("FILE", "A copy of the coordinator's key file.")] = None,
+    name: Annotated[str | None, _option("TEXT", "For --pin and logs.", "the host name")] = None,
+    share: Annotated[float, _option("X", "Of the agents, relative to other hosts.", True)] = 1.0,
+    bind: Annotated[
+        str | None, _option("ADDRESS", "Where agents listen.", "facing the coordinator")
+    ] = None,
+    advertise: Annotated[
+        str | None, _option("ADDRESS", "This machine's address as the other hosts see it.")
+    ] = None,
+    ports: Annotated[
+        str | None, _option("FIRST-LAST", "The TCP ports that a firewall leaves open.")
+    ] = None,
+    start_timeout: Annotated[
+        str, _option("T", "How long to wait for the coordinator.", True)
+    ] = Settings.start_timeout,
+    invited: Annotated[bool, typer.Option("--invited", hidden=True)] = False,
+) -> None:
+    """Lend this machine to a run that was started with --listen.
+
+    sparseroute host --join node1:7000 --key run.key
+    """
+    if not invited:  # Otherwise the invitation comes over ssh, on standard input.
+        from sparseroute.agents.process.site import tcp_address
+        from sparseroute.coordinator.launchers.inputs import addresses
+        from sparseroute.coordinator.launchers.inputs.keys import read_key
+
+        if join is None or key is None:
+            raise InputError("give --join HOST:PORT and --key FILE, as the coordinator prints them")
+        if name is not None and not (name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
+            raise InputError(f"--name must be 1 to {_LONGEST_NAME} printable characters")
+        invitation = Invitation(
+            tcp_address(*addresses.remote_endpoint("--join", join)),
+            name or socket.gethostname(),
+            positive("--share", share),
+            read_key(key),
+            bind=bind and addresses.own("--bind", bind),
+            advertise=advertise and addresses.host("--advertise", advertise),
+            ports=addresses.port_range("--ports", ports),
+            patience=Settings(start_timeout=start_timeout).seconds("start_timeout"),
+            tethered=False,
+        )
+        err.print(printable(f"joining the run at {join} as {invitation.name}"), soft_wrap=True)
+        _put_on_standard_input(invitation.to_line())
+    # Agents are forks of the host, so it must not hold this command line's libraries.
+    os.execv(HOST_COMMAND[0], HOST_COMMAND)
+
+
+def keygen(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
+    """Make the key that a coordinator and its hosts share.
+
+    sparseroute keygen run.key
+    """
+    from sparseroute.coordinator.launchers.inputs.keys import write_key
+
+    write_key(file)
+    advice = f"Wrote {file}. Copy it to each machine, and keep it private (mode 0600)."
+    out.print(printable(advice), soft_wrap=True)
+
+
+def _put_on_standard_input(line: bytes) -> None:
+    reading, writing = os.pipe()
+    os.write(writing, line)
+    os.close(writing)
+    os.dup2(reading, 0)
+    os.set_inheritable(0, True)  # In case it was closed, and the pipe took its number.

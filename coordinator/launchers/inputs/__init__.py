@@ -1,0 +1,1 @@
+"""What a user writes to say where a run goes: addresses, keys, hosts and pins."""

@@ -1,0 +1,132 @@
+"""One host on each machine of a hosts file, through the system's OpenSSH client."""
+
+import math
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+
+from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.process.security import Socket
+from sparseroute.agents.version import VERSION
+from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.launchers.inputs.hosts_file import HostEntry
+from sparseroute.coordinator.launchers.process import HostProcess, see_off
+from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
+from sparseroute.topologies.errors import InputError
+
+_SSH_FAILED, _CANNOT_RUN, _NOT_FOUND = 255, 126, 127
+
+
+class SshLauncher:
+    def __init__(self, venue: Venue, entries: Sequence[HostEntry]) -> None:
+        if not shutil.which("ssh"):
+            raise InputError("--hosts needs the OpenSSH client, and there is no `ssh` on the PATH")
+        self.key: str | None = venue.key
+        self._venue, self._entries = venue, entries
+        self._processes: dict[str, HostProcess] = {}
+
+    def start(self, control: Socket, stop: threading.Event) -> int:
+        venue = self._venue
+        configs = [_effective_config(entry, venue.patience) for entry in self._entries]
+        address = venue.listen_towards(control, [config["hostname"] for config in configs])
+        environment = {**os.environ, "SSH_ASKPASS_REQUIRE": "never"}  # For jump hosts too.
+        for entry, config in zip(self._entries, configs, strict=True):
+            invitation = Invitation(
+                address,
+                entry.name,
+                entry.share,
+                venue.key,
+                bind=entry.bind,
+                advertise=entry.advertise,
+                ports=entry.ports,
+                patience=venue.patience,
+            )
+            command = [*_ssh(entry, _timeouts(config, venue.patience)), remote_command(entry)]
+            self._processes[entry.name] = HostProcess(command, invitation, environment)
+        return len(self._entries)
+
+    def trouble(self) -> str | None:
+        for name, process in self._processes.items():
+            if words := process.last_words():
+                return f"host {name}: {_diagnosis(process.popen.returncode, words)}"
+        return None
+
+    def invited(self) -> Sequence[str]:
+        return list(self._processes)
+
+    def close(self) -> None:
+        see_off(self._processes.values())
+
+
+def remote_command(entry: HostEntry) -> str:
+    """Text for the login shell. It holds no name, address or secret."""
+    module = shlex.join(HOST_COMMAND[1:])
+    if entry.command:
+        return f"{entry.command} host --invited"
+    if entry.python:
+        home = "~/" if entry.python.startswith("~/") else ""
+        return f"exec {home}{shlex.quote(entry.python.removeprefix(home))} {module}"
+    search = (
+        f"for python in {shlex.quote(sys.executable)} python3; do "
+        f'"$python" -P -c "import sparseroute.agents" 2>/dev/null && exec "$python" {module}; '
+        'done; PATH="$PATH:$HOME/.local/bin"; exec sparseroute host --invited'
+    )
+    return f"exec sh -c {shlex.quote(search)}"  # The login shell may be csh or fish.
+
+
+def _ssh(entry: HostEntry, more: Sequence[str]) -> list[str]:
+    return [
+        # The first value of an option counts, so nothing later can bring a prompt back.
+        *("ssh", "-o", "BatchMode=yes", "-o", "RemoteCommand=none"),
+        *(("-F", str(entry.ssh_config)) if entry.ssh_config else ()),
+        *(("-p", str(entry.ssh_port)) if entry.ssh_port else ()),
+        *entry.ssh_options,
+        *more,
+        *("-T", "--", entry.address),  # A terminal would echo the key.
+    ]
+
+
+def _effective_config(entry: HostEntry, patience: float) -> dict[str, str]:
+    """What ssh makes of the entry and the user's config; an alias becomes its HostName."""
+    try:
+        done = subprocess.run(
+            ["ssh", "-G", *_ssh(entry, ())[1:]],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=max(patience, 5),
+            start_new_session=True,
+        )
+    except subprocess.TimeoutExpired:
+        raise RunError(f"host {entry.name}: `ssh -G` did not answer; check ssh's config") from None
+    config = dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
+    if done.returncode or "hostname" not in config:
+        cause = done.stderr.strip().partition("\n")[0]
+        raise InputError(f"host {entry.name}: ssh does not take its options: {cause}")
+    return config
+
+
+def _timeouts(config: Mapping[str, str], patience: float) -> list[str]:
+    """Where the user has set none: by default, ssh waits for minutes on a silent machine."""
+    options = []
+    if config.get("connecttimeout", "none") == "none":
+        options += ["-o", f"ConnectTimeout={math.ceil(patience)}"]
+    if config.get("serveraliveinterval", "0") == "0":
+        options += ["-o", "ServerAliveInterval=3"]
+    return options
+
+
+def _diagnosis(code: int, words: str) -> str:
+    if code == _SSH_FAILED:
+        return f"ssh failed: {words} (ssh must log in there without asking anything)"
+    if code in (_CANNOT_RUN, _NOT_FOUND) or "No module named" in words or "option: -P" in words:
+        return (
+            f"sparseroute is not installed there ({words}); install version {VERSION}, or set "
+            "python or command in the hosts file"
+        )
+    return f"{words}; {REACH_HINT}" if "cannot reach" in words else words
