@@ -83,10 +83,15 @@ def _nonconcavity(user: User, utility: Utility, max_paths: int, ceiling: float) 
     return user.weight * math.pow(rate, power) * (1 - math.pow(kept, power)) / power
 
 
+def theorems_apply(problem: Problem, utility: Utility) -> bool:
+    """Sections IV and V of the paper are about throughput, without demands or weights."""
+    return utility.is_linear and all(u.demand is None and u.weight == 1 for u in problem.users)
+
+
 def guarantees_for(problem: Problem, utility: Utility, perturbation: float) -> list[Guarantee]:
     """The guarantees whose conditions this problem meets, and that say something finite."""
     found = []
-    if utility.is_linear and all(u.demand is None and u.weight == 1 for u in problem.users):
+    if theorems_apply(problem, utility):
         found += _throughput_guarantees(problem, perturbation)
     if math.isfinite(loss := envelope_loss(problem, utility)):
         statement = "the envelope model's projection falls short of the optimum by at most"

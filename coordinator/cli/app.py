@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from sparseroute.agents.version import VERSION
-from sparseroute.coordinator.cli import run_commands, source_commands
+from sparseroute.coordinator.cli import host_commands, run_commands, source_commands, sweep_command
+from sparseroute.coordinator.cli.report_command import report
+from sparseroute.coordinator.cli.solve_command import solve
 from sparseroute.coordinator.cli.terminal import complain
 from sparseroute.topologies.errors import InputError, SparserouteError
 
@@ -20,6 +22,11 @@ app = typer.Typer(
 app.command()(run_commands.run)
 app.command()(run_commands.resume)
 app.command()(run_commands.verify)
+app.command()(sweep_command.sweep)
+app.command()(report)
+app.command()(solve)
+app.command()(host_commands.host)
+app.command()(host_commands.keygen)
 app.command()(source_commands.inspect)
 app.command()(source_commands.convert)
 app.command("list")(source_commands.list_sources)

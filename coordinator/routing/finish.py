@@ -4,15 +4,13 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.certificate import tighten
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.polish import polish
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.selection import choose_paths, paths_to_refit, serve_everyone
+from sparseroute.coordinator.routing.selection import choose_paths, serve_everyone
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
 from sparseroute.coordinator.routing.units import UnitFree
 
@@ -52,11 +50,11 @@ def finish(
     guide_rates, guide_prices = free.guide_rates(relaxed), free.guide_prices(prices)
     projected = relaxed * choose_paths(network, guide_rates)
 
-    paths = paths_to_refit(free.network, guide_rates, guide_prices)
+    paths = choose_paths(free.network, guide_rates, network.path_prices(guide_prices))
     refit = polished = projected if utility.is_linear else serve_everyone(network, projected, paths)
     with contextlib.suppress(SolverError):
         refitter = Refitter(free.network, utility)
-        start = refitter.refit(paths)
+        start = refitter.fill_up(refitter.refit(paths), guide_prices)
         refit = polished = max(free.restore(refitter.final_rates(start)), refit, key=value)
         target = upper_bound(free.network, utility, free.guide_prices(certificate))
         best = polish(refitter, start, guide_prices, target, polish_budget, stop)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Floats, Mask
 from sparseroute.coordinator.routing.refit import Refitter, Routing
@@ -17,7 +16,7 @@ _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
 _NOISE = 1e-7
 """A smaller relative gain is the solver's doing."""
-_SETBACK = 0.5
+_SETBACK = 1.0
 """How far below the best the search may go to leave a local optimum, in average users' rates."""
 _TRIES_PER_PATH = 4
 

@@ -8,6 +8,7 @@ import numpy as np
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
 from sparseroute.coordinator.routing.solvers.deadline import Deadline
@@ -53,6 +54,13 @@ class Refitter:
         found = self._program.solve(paths)
         value = total_utility(self.network, self.utility, found.rates)
         return Routing(paths, found.rates, found.prices, value)
+
+    def fill_up(self, routing: Routing, agent_prices: Floats) -> Routing:
+        """Refit once more, with each path that got no rate replaced by its user's cheapest."""
+        if routing.rates[routing.paths].all():
+            return routing
+        costs = self.network.path_prices(routing.prices + agent_prices)
+        return self.refit(choose_paths(self.network, routing.rates, costs))
 
     def final_rates(self, routing: Routing) -> Floats:
         """The routing's rates, solved again in the capacity left for users too small to be seen.

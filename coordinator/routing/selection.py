@@ -4,26 +4,18 @@ import numpy as np
 
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 
-_IN_USE = 1e-2
-"""A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
-
 
 def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:
     """Each user's W paths of largest rate, which the paper's projection keeps.
 
-    Ties go to the first path; with `costs`, to the cheapest and then the widest.
+    Ties go to the first path; with `costs`, to the cheapest and then the widest. So a user with
+    fewer than W paths in use fills up with its cheapest.
     """
     ties = () if costs is None else (-network.bottleneck, costs)
     order = np.lexsort((*ties, -rates, network.owner))
     chosen = np.empty(len(rates), dtype=bool)
     chosen[order] = np.arange(len(rates)) - network.offsets[network.owner] < network.max_paths
     return chosen
-
-
-def paths_to_refit(network: Network, rates: Floats, prices: Floats) -> Mask:
-    """The projection's paths; a user with fewer than W in use fills up with its cheapest."""
-    in_use = rates > _IN_USE * equal_shares(network, np.ones(len(rates), dtype=bool))
-    return choose_paths(network, rates * in_use, network.path_prices(prices))
 
 
 def equal_shares(network: Network, paths: Mask) -> Floats:

@@ -1,5 +1,7 @@
 """Take the units out of a problem, so that solvers see the same numbers in any unit."""
 
+import math
+
 import numpy as np
 
 from sparseroute.agents.methods.utility import Utility
@@ -17,7 +19,7 @@ class UnitFree:
     """
 
     def __init__(self, original: Network, utility: Utility) -> None:
-        self._original = original
+        self._original, self._utility = original, utility
         self._rate_unit = float(original.bottleneck.max())
         weight_unit = float(original.weight.max())
         self._price_unit = weight_unit * utility.marginal(self._rate_unit)
@@ -39,6 +41,15 @@ class UnitFree:
     def restore(self, rates: Floats) -> Floats:
         """Rates of `network`, as feasible rates of the original."""
         return self._original.fit(rates * self._rate_unit)
+
+    def restore_prices(self, prices: Floats) -> Floats:
+        return prices * self._price_unit
+
+    def restore_utility(self, value: float) -> float:
+        value *= self._price_unit * self._rate_unit
+        if self._utility.alpha == 1:
+            value += float(self._original.weight.sum()) * math.log(self._rate_unit)
+        return value
 
 
 def _rounded(values: Floats, digits: int) -> Floats:

@@ -1,0 +1,94 @@
+"""Problem (1) as a mixed-integer program for HiGHS."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from sparseroute.agents.methods.utility import Utility
+from sparseroute.coordinator.routing.bounds import total_utility, utilities
+from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.solvers import highs
+from sparseroute.coordinator.routing.solvers.constraints import constraints, user_rows
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
+
+_OBJECTIVE_SIZE = 1000.0
+_FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
+_STEEPEST = 1e5
+_BOUNDED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+
+
+class IntegerProgram:
+    """Path k has a share yₖ = xₖ/ĉₖ and a switch zₖ ∈ {0, 1}: yₖ ≤ zₖ, and Σ zₖ ≤ W for each user.
+
+    Under a concave utility each user also has a value tᵢ, held below tangents of U. All is
+    measured from a known routing, `reference`, so that the objective is a relative gain in rate.
+    """
+
+    def __init__(self, network: Network, utility: Utility, reference: Floats, gap: float) -> None:
+        self._network, self._utility = network, utility
+        self._totals = network.totals(reference)
+        stakes = network.weight * self._totals ** (1 - utility.alpha)
+        self._unit = float(stakes.sum()) / _OBJECTIVE_SIZE
+        self._offset = 0.0 if utility.is_linear else total_utility(network, utility, reference)
+
+        paths, users = len(network.owner), len(stakes)
+        limits = constraints(network) @ sparse.diags_array(network.bottleneck)
+        eye, nothing = sparse.eye_array(paths), np.zeros(paths)
+        matrix = sparse.block_array(
+            [[limits, None], [eye, -eye], [None, user_rows(network, np.ones(paths))]], format="csc"
+        )
+        most_paths = np.full(users, min(network.max_paths, paths))
+        model = highs.new_model(np.concatenate([np.ones(limits.shape[0]), nothing, most_paths]))
+        gains = network.weight[network.owner] * network.bottleneck if utility.is_linear else nothing
+        highs.add_columns(model, matrix, np.concatenate([gains / self._unit, nothing]), 1.0)
+        model.changeColsIntegrality(paths, paths + np.arange(paths), np.ones(paths, dtype=np.uint8))
+        model.setOptionValue("mip_rel_gap", 0.0)
+        model.setOptionValue("mip_abs_gap", gap * _OBJECTIVE_SIZE)
+        self._model = model
+
+        if not utility.is_linear:
+            in_no_row = sparse.csc_array((matrix.shape[0], users))
+            highs.add_columns(model, in_no_row, stakes / self._unit, np.inf, -np.inf)
+            for slope in _FIRST_SLOPES:
+                self._add_tangents(np.full(users, slope))
+
+    def cut_at(self, rates: Floats) -> None:
+        """Add, for each user, the tangent of a concave U at these rates."""
+        with np.errstate(divide="ignore", over="ignore"):
+            slopes = (self._network.totals(rates) / self._totals) ** -self._utility.alpha
+        self._add_tangents(np.clip(slopes, 1 / _STEEPEST, _STEEPEST))
+
+    def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
+        """The best rates found, if any, and a bound on the utility of (1)."""
+        model, count = self._model, len(start)
+
+        def heed_deadline(event: Any) -> None:
+            event.interrupt(deadline.passed())
+
+        model.setOptionValue("time_limit", deadline.remaining)
+        model.setSolution(count, count + np.arange(count), start.astype(float))
+        model.cbMipInterrupt.subscribe(heed_deadline)
+        model.run()
+        model.cbMipInterrupt.clear()
+
+        solution, bound = model.getSolution(), math.inf
+        if model.getModelStatus() in (*_BOUNDED, highspy.HighsModelStatus.kInterrupt):
+            bound = self._offset + self._unit * model.getInfo().mip_dual_bound
+        if not solution.value_valid:
+            return None, bound
+        shares, switches = np.reshape(solution.col_value[: 2 * count], (2, count))
+        return np.maximum(shares, 0) * (switches > 0.5) * self._network.bottleneck, bound
+
+    def _add_tangents(self, slopes: Floats) -> None:
+        """t ≤ U(a) − U(1) + U′(a)·(s − a), where U′(a) is the slope, s a part of the reference."""
+        network, utility = self._network, self._utility
+        # Under a small α, the point of a given slope can be out of any range.
+        points = np.exp(np.clip(-np.log(slopes) / utility.alpha, -20, 20))
+        slopes = points**-utility.alpha
+        heights = utilities(utility, points) - utilities(utility, np.ones(1)) - slopes * points
+        on_shares = user_rows(network, -(slopes / self._totals)[network.owner] * network.bottleneck)
+        blocks = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]
+        highs.add_rows(self._model, sparse.hstack(blocks, format="csr"), heights)

@@ -1,0 +1,86 @@
+"""The paper's three convex relaxations: (2), (6) and (9)."""
+
+import numpy as np
+from scipy import sparse
+
+from sparseroute.agents.methods.utility import Utility
+from sparseroute.coordinator.central.guarantees import envelope_loss, psi, theorems_apply
+from sparseroute.coordinator.central.solution import Answer, Details
+from sparseroute.coordinator.routing.bounds import total_utility
+from sparseroute.coordinator.routing.finish import finish
+from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.refit import program_for
+from sparseroute.coordinator.routing.solvers import highs
+from sparseroute.coordinator.routing.solvers.constraints import Allocation, user_rows
+from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.units import UnitFree
+
+_TRACE = 1e-6
+"""Up to this part of a user's total, a path's rate is what an interior-point solver left there."""
+
+
+def multipath(network: Network, utility: Utility, deadline: Deadline) -> Answer:
+    """Problem (2): maximise Σᵢ wᵢ·U(‖xⁱ‖₁) subject to Rx ≤ c, on any number of paths."""
+    return _made_sparse(network, utility, optimum(network, utility, deadline), {})
+
+
+def improved(network: Network, utility: Utility, deadline: Deadline) -> Answer:
+    """Problem (9): (2) with Σₖ xₖ/ĉₖ ≤ W for each user. For throughput the optimum is a vertex."""
+    details: Details = {}
+    if theorems_apply(network.problem, utility):
+        largest = float(network.capacity.max())
+        details["loss_bound"] = psi(len(network.capacity), network.max_paths) * largest
+    found = optimum(network, utility, deadline, improved=True)
+    return _made_sparse(network, utility, found, details)
+
+
+def envelope(network: Network, utility: Utility, deadline: Deadline, seed: int) -> Answer:
+    """Problem (6), and then the randomised second stage of Theorem 2.
+
+    For any concave, increasing U, the envelope of (4) is U(min(‖x‖₁, W‖c‖∞)). So (6) is (2) with
+    every demand cut to W‖c‖∞, which for throughput is (8).
+    """
+    ceiling = network.max_paths * float(network.capacity.max())
+    capped = network.altered(demand=np.minimum(network.demand, ceiling))
+    first = optimum(capped, utility, deadline)
+    second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
+    details: Details = {"loss_bound": envelope_loss(network.problem, utility)}
+    return _made_sparse(network, utility, second, details)
+
+
+def optimum(
+    network: Network, utility: Utility, deadline: Deadline, *, improved: bool = False
+) -> Allocation:
+    """The optimal rates and prices of (2), or of (9), in the network's own unit."""
+    free = UnitFree(network, utility)
+    program = program_for(free.network, utility, improved=improved, deadline=deadline)
+    found = program.solve(np.ones(len(network.owner), dtype=bool))
+    return Allocation(free.restore(found.rates), free.restore_prices(found.prices))
+
+
+def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadline) -> Floats:
+    """Minimise wᵀx, for a random direction w, among rates with the same loads and user totals.
+
+    The result is as good for (6) as `rates`, and at most L of its users split.
+    """
+    totals, loads = network.totals(rates), network.loads(rates)
+    scale = np.minimum(totals[network.owner], network.least_along(loads))
+    rows = sparse.vstack([network.incidence, user_rows(network, np.ones(len(rates)))], format="csr")
+    sums = np.concatenate([loads, totals])
+    kept = np.flatnonzero(sums)
+    matrix = sparse.diags_array(1 / sums[kept]) @ rows[kept] @ sparse.diags_array(scale)
+    direction = np.random.default_rng(seed).standard_normal(len(rates))
+
+    model = highs.new_model(np.ones(len(kept)), np.ones(len(kept)))
+    highs.add_columns(model, matrix.tocsc(), -direction * scale / scale.max(), np.inf)
+    shares, _ = highs.optimum(model, deadline)
+    return network.fit(np.maximum(shares, 0) * scale)
+
+
+def _made_sparse(network: Network, utility: Utility, found: Allocation, details: Details) -> Answer:
+    """Project and refit, as a run does, but without polish."""
+    final = finish(network, utility, found.rates, found.prices, found.prices, polish_budget=0)
+    in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
+    split = int(np.count_nonzero(network.totals(in_use.astype(float)) > network.max_paths))
+    details = {"projected": final.stages["projected"], "split_users": split, **details}
+    return Answer(total_utility(network, utility, found.rates), found.rates, final.rates, details)
