@@ -26,6 +26,9 @@ TRACKING = 0.1
 """How fast the quantities that size the steps follow their latest values."""
 CAUTION = 2.0
 """Steps are divided by 1 + CAUTION × the recent age of the values, in rounds."""
+LOOKAHEAD = 4.0
+"""A user sends x⁺ + (1 + LOOKAHEAD × that age)(x⁺ - x): 2x⁺ - x when values are fresh. Short steps
+alone leave late values swinging; looking further ahead makes up for the lag, and damps that."""
 
 
 def _follow(recent: float, latest: float) -> float:
@@ -71,9 +74,10 @@ class Source(UserRule):
         old, self.point = self.point, proximal_step(user, self.point, costs, steps)
 
         self.t += 1
-        weight = max((RECENCY + 1) / (RECENCY + self.t), 1 / MEMORY)
+        weight = max((RECENCY + 1) / (RECENCY + self.t), 1 / (MEMORY * caution))
         self.rates = [a + weight * (x - a) for a, x in zip(self.rates, self.point, strict=True)]
-        return self.per_link([2 * x - x_old for x, x_old in zip(self.point, old, strict=True)])
+        ahead = 1 + LOOKAHEAD * self.staleness
+        return self.per_link([x + ahead * (x - y) for x, y in zip(self.point, old, strict=True)])
 
     def _worth(self) -> float:
         """What a unit of rate adds to this user's utility, at its recent total."""

@@ -31,42 +31,45 @@ class FaultyRounds:
         self._codec = Codec(plan.terms.epoch)
         self._coming = [fault for fault in plan.faults if fault.began is None]
         self._begun = [(fault, fault.began) for fault in plan.faults if fault.began is not None]
+        self._active: list[Fault] = []
+        self._review_at = -inf
         self._unread: list[Message] = []
         self._asleep_until = -inf
-        self._frozen = False
         self._in_flight: list[tuple[float, int, Message | Garbled]] = []
         self._order = itertools.count()
 
     def advance(self, messages: Iterable[Message], now: float) -> list[Message | Garbled]:
-        rounds = self._rounds
+        rounds, in_flight = self._rounds, self._in_flight
         self._unread += messages
-        active = self._active_faults(now)
+        if now >= self._review_at:
+            self._review(now)
         if now >= self._asleep_until:
             before, rounds.limit = rounds.round, self.limit
             outgoing = rounds.advance(self._unread, now)
-            self._unread = []
+            self._unread.clear()
             if rounds.round > before:
-                active = self._active_faults(now)
-                if pause := sum(fault.pause for fault in active):
+                self._review(now)
+                if pause := sum(fault.pause for fault in self._active):
                     self._asleep_until = max(self._asleep_until, now + pause)
             for message in outgoing:
-                self._dispatch(message, max(now, self._asleep_until), active)
-        self._frozen = any(fault.kind == "freeze" for fault in active)
+                self._dispatch(message, max(now, self._asleep_until))
         due = []
-        while self._in_flight and self._in_flight[0][0] <= now:
-            due.append(heapq.heappop(self._in_flight)[2])
+        while in_flight and in_flight[0][0] <= now:
+            due.append(heapq.heappop(in_flight)[2])
         self.wake_at = min(
             self._asleep_until if now < self._asleep_until else rounds.wake_at,
-            self._in_flight[0][0] if self._in_flight else inf,
-            *[fault.window.start for fault in self._coming if fault.window.start > now],
+            in_flight[0][0] if in_flight else inf,
+            self._review_at,
         )
         return due
 
     def status(self) -> Status | None:
         """None while frozen, as a really frozen process would not answer."""
-        return None if self._frozen else self._rounds.status()
+        frozen = any(fault.kind == "freeze" for fault in self._active)
+        return None if frozen else self._rounds.status()
 
-    def _active_faults(self, now: float) -> list[Fault]:
+    def _review(self, now: float) -> None:
+        """Work out which faults act now, and when the clock will next change that."""
         round_ = self._rounds.round
         for fault in list(self._coming):
             if round_ >= fault.window.from_round and now >= fault.window.start:
@@ -76,40 +79,40 @@ class FaultyRounds:
                     self.notices.append(FaultBegan(self._me, fault.number, round_, now))
                     if fault.kind == "crash":
                         raise Crash
-        active = []
+        turns = [fault.window.start for fault in self._coming if fault.window.start > now]
+        self._active = []
         for fault, began in self._begun:
-            window = fault.window
-            if window.from_round <= round_ <= window.until_round and now < began + window.duration:
-                active.append(fault)
+            end = began + fault.window.duration
+            if fault.window.from_round <= round_ <= fault.window.until_round and now < end:
+                self._active.append(fault)
+                turns.append(end)
                 if fault.kind == "freeze":
-                    self._asleep_until = max(self._asleep_until, began + window.duration)
-        return active
+                    self._asleep_until = max(self._asleep_until, end)
+        self._review_at = min(turns, default=inf)
 
-    def _dispatch(self, message: Message, departure: float, active: list[Fault]) -> None:
-        hits = [
-            fault
-            for fault in active
-            if message[0] in fault.targets and self._random.random() < fault.probability
-        ]
-        kinds = {fault.kind for fault in hits}
-        counts = self._rounds.counts
+    def _dispatch(self, message: Message, departure: float) -> None:
+        to, counts, chance = message[0], self._rounds.counts, self._random
+        hits = [f for f in self._active if to in f.targets and chance.random() < f.probability]
+        kinds = [fault.kind for fault in hits]
         if "loss" in kinds or "partition" in kinds:
             counts["dropped"] += 1
             return
-        sent: Message | Garbled = message
+        copies: list[Message | Garbled] = [message]
         if "corrupt" in kinds:
             counts["corrupted"] += 1
             frame = bytearray(self._codec.encode([message]))
-            frame[self._random.randrange(len(frame))] ^= self._random.randrange(1, 256)
-            sent = Garbled(message[0], bytes(frame))
-        counts["duplicated"] += "duplicate" in kinds
-        counts["delayed"] += "delay" in kinds
-        for _ in range(2 if "duplicate" in kinds else 1):
+            frame[chance.randrange(len(frame))] ^= chance.randrange(1, 256)
+            copies = [Garbled(to, bytes(frame))]
+        if "duplicate" in kinds:
+            counts["duplicated"] += 1
+            copies *= 2
+        if "delay" in kinds:
+            counts["delayed"] += 1
+        for copy in copies:
             arrival = departure
             for fault in hits:
-                jitter = self._random.uniform(-fault.jitter, fault.jitter)
-                arrival += max(0.0, fault.targets[message[0]] + jitter)
-            heapq.heappush(self._in_flight, (arrival, next(self._order), sent))
+                arrival += max(0.0, fault.targets[to] + fault.jitter * (2 * chance.random() - 1))
+            heapq.heappush(self._in_flight, (arrival, next(self._order), copy))
 
 
 Agent = Rounds | FaultyRounds
