@@ -15,6 +15,7 @@ FORMAT = "sparseroute-problem"
 VERSION = 1
 
 _SECTIONS = {"links": Link, "users": User, "nodes": Node}
+_REMARKS = {"comment", "description", "note", "notes"}
 _DEFAULTS: dict[type, dict[str, Any]] = {
     kind: {field.name: field.default for field in fields(kind)}
     for kind in (Problem, Link, User, Node)
@@ -46,10 +47,11 @@ def problem_from_json(document: object) -> Problem:
         raise InputError(
             f"version {version} is newer than this sparseroute reads ({VERSION}); upgrade it"
         )
-    body = _known_fields("the problem", body, Problem)
+    unknown: set[str] = set()
+    body = _known_fields("the problem", body, Problem, unknown)
     records = {
         section: [
-            _known_fields(f"{section}[{index}]", record, kind)
+            _known_fields(f"{section}[{index}]", record, kind, unknown)
             for index, record in enumerate(listed(section, body.get(section, [])))
         ]
         for section, kind in _SECTIONS.items()
@@ -57,6 +59,9 @@ def problem_from_json(document: object) -> Problem:
     body["unit"] = _convert_rates(records, body.get("unit"))
     for section, kind in _SECTIONS.items():
         body[section] = [kind(**record) for record in records[section]]
+    if unknown:
+        warning = f"unknown keys are not read: {', '.join(map(quoted, sorted(unknown)))}"
+        body["warnings"] = [*listed("warnings", body.get("warnings", [])), warning]
     return checked(Problem(**body))
 
 
@@ -72,21 +77,22 @@ def _plain(value: Any) -> Any:
     }
 
 
-def _known_fields(place: str, record: object, kind: type) -> dict[str, Any]:
+def _known_fields(place: str, record: object, kind: type, unknown: set[str]) -> dict[str, Any]:
+    """The record's fields. A misspelt key is an error; other keys are added to `unknown`."""
     if not isinstance(record, dict):
         raise InputError(f"{place} must be an object, not {quoted(record)}")
     defaults = _DEFAULTS[kind]
-    for key in record:
-        if key not in defaults:
-            hint = suggestion(key, defaults) or f"; the keys are {', '.join(defaults)}"
+    for key in sorted(record.keys() - defaults.keys() - unknown - _REMARKS):
+        if hint := suggestion(key, defaults):
             raise InputError(f"{place} has the unknown key {quoted(key)}{hint}")
+        unknown.add(key)
     for key, default in defaults.items():
         if default is MISSING and record.get(key) is None:
             raise InputError(f"{place} has no {key!r}")
     return {
         key: _ids_as_text(value) if key in ("id", "source", "target", "paths") else value
         for key, value in record.items()
-        if value is not None
+        if key in defaults and value is not None
     }
 
 

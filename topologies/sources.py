@@ -17,6 +17,7 @@ from sparseroute.topologies.options import GRAVITY, SourceOptions
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.readers.files import read_file
 from sparseroute.topologies.readers.nodelink import read_graph
+from sparseroute.topologies.readers.syntax.text import LEGACY_GUESS
 from sparseroute.topologies.validation import checked
 
 if TYPE_CHECKING:
@@ -51,6 +52,17 @@ def load_with_records(
     source: "Source", options: SourceOptions, progress: "Progress" = iter
 ) -> Loaded:
     warnings: list[str] = []
+    try:
+        return _load(source, options, warnings, progress)
+    except InputError as error:
+        # A wrong guess at the code page shows as some other fault.
+        guesses = [warning for warning in warnings if LEGACY_GUESS in warning]
+        raise InputError("; ".join([str(error), *guesses])) from None
+
+
+def _load(
+    source: "Source", options: SourceOptions, warnings: list[str], progress: "Progress"
+) -> Loaded:
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with located(name):
         found, options = _open(source, options, warnings)

@@ -1,11 +1,13 @@
 """What makes a problem valid, wherever it came from. Messages name the field."""
 
+import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeGuard, TypeVar
 
+from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
 
@@ -17,8 +19,12 @@ Item = TypeVar("Item", Link, User, Node)
 
 def is_number(value: object) -> TypeGuard[float]:
     """Whether `value` is a finite number. Booleans are not."""
-    real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
-    return real and -sys.float_info.max <= value <= sys.float_info.max  # type: ignore[operator]
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer too large for a float
+        return False
 
 
 def positive(field: str, value: object) -> float:
@@ -30,10 +36,10 @@ def positive(field: str, value: object) -> float:
 
 
 def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if not is_number(value) or value != int(value) or value < least:
         raise InputError(f"{field} must be a whole number, {least} or more, not {quoted(value)}")
     if int(value) > most:
-        raise InputError(f"{field} is {quoted(value)}, above the limit of {most:,}")
+        raise InputError(f"{field} is {int(value):,}, above the limit of {most:,}")
     return int(value)
 
 
@@ -51,6 +57,8 @@ def checked(problem: Problem) -> Problem:
     for field, items in (("links", links), ("users", users)):
         if not items:
             raise InputError(f"{field} is empty, so there is nothing to route")
+    whole("the number of users", len(users), most=limits.USERS)
+    whole("the number of paths", sum(len(user.paths) for user in users), most=limits.PATHS)
     if not isinstance(problem.geographic, bool):
         raise InputError(f"geographic must be true or false, not {quoted(problem.geographic)}")
     return Problem(

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from sparseroute.topologies.readers.syntax.json import parse_json
 PREFIX = "topohub:"
 
 
+@cache
 def topohub_files() -> dict[str, Path]:
     """Each network's file, by a name such as "topohub:sndlib/geant"."""
     root = Path(str(files("topohub") / "data"))

@@ -31,6 +31,13 @@ def select_demands(
         raise InputError(f"no user is left: there are only {' and '.join(faults)}")
     warnings += [f"left out {fault}" for fault in faults]
 
+    unlimited = [demand for demand in usable if demand.rate is None]
+    if 0 < len(unlimited) < len(usable):
+        warnings.append(
+            f"no value for {counted(len(unlimited), 'demand')}, first at {unlimited[0].place}: "
+            "read as unlimited"
+        )
+
     wanted = _wanted(options.users or "all", len(usable), "usable demand", warnings)
     if wanted < len(usable):
         warnings.append(f"kept the {wanted:,} largest of {len(usable):,} demands (from --users)")
@@ -45,13 +52,15 @@ def draw_pairs(
     """A seeded sample of the ordered pairs of terminals that a path connects."""
     numbers = np.array([graph.number[node] for node in terminals])
     senders = np.flatnonzero(np.isin(numbers, graph.tails))
+    spokesmen = graph.spokesman[numbers[senders]]
+    reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(spokesmen)}
     # Pairs are numbered sender by sender, so they can be sampled without listing them all.
-    starts = np.cumsum([0] + [graph.reached_from(numbers[s])[numbers].sum() - 1 for s in senders])
+    starts = np.cumsum([0] + [reach[node] for node in spokesmen])
     total = int(starts[-1])
     wanted = _wanted(options.users or min(DEFAULT_USERS, total), total, "connected pair", warnings)
     if options.users is None:
         warnings.append(
-            f"no demands: drew {wanted:,} of the {counted(total, 'connected pair')} as users "
+            f"drew {wanted:,} of the {counted(total, 'connected pair')} as users "
             "(see --users, --demands, --seed)"
         )
     drawn = np.array(sorted(Random(options.seed).sample(range(total), wanted)))

@@ -1,7 +1,7 @@
 """Match the node names in edge and demand records with the network's nodes."""
 
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 
 from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
@@ -10,15 +10,17 @@ from sparseroute.topologies.problem import Node
 
 
 def check_edges(network: Network) -> None:
-    """Node ids are unique, and edges join declared nodes."""
-    ids = Counter(node.id for node in network.nodes)
-    for node_id, uses in ids.items():
-        if uses > 1:
-            raise InputError(f"{uses} nodes have the id {quoted(node_id)}")
+    """Edges join declared nodes and, where paths name them, have ids of their own."""
+    ids = {node.id: None for node in network.nodes}
+    named_by_paths = any(demand.paths for demand in network.demands or [])
+    taken = set()
     for edge in network.edges:
         for end in (edge.source, edge.target):
             if end not in ids:
                 raise InputError(f"{edge.place}: unknown node {quoted(end)}{suggestion(end, ids)}")
+        if named_by_paths and edge.id in taken:
+            raise InputError(f"{edge.place}: the link id {quoted(edge.id)} is used twice")
+        taken.add(edge.id)
 
 
 def matched_demands(listing: Network, nodes: list[Node], warnings: list[str]) -> list[Demand]:
@@ -28,7 +30,7 @@ def matched_demands(listing: Network, nodes: list[Node], warnings: list[str]) ->
     by_name = defaultdict(set)
     for node in nodes:
         for name in (node.id, node.label or node.id):
-            by_name[_folded(name)].add(node.id)
+            by_name[folded(name)].add(node.id)
 
     def match(name: str) -> str:
         if listing.demands_by_position:
@@ -37,7 +39,7 @@ def matched_demands(listing: Network, nodes: list[Node], warnings: list[str]) ->
             return by_position[name]
         if name in ids:
             return name
-        found = sorted(by_name.get(_folded(name), ()))
+        found = sorted(by_name.get(folded(name), ()))
         if len(found) > 1:
             raise InputError(f"{quoted(name)} names several nodes; use an id: {', '.join(found)}")
         if not found:
@@ -62,5 +64,5 @@ def matched_demands(listing: Network, nodes: list[Node], warnings: list[str]) ->
     return demands
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

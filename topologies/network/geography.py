@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from math import asin, cos, radians, sin, sqrt
 
-from sparseroute.topologies.network.records import Edge
+from sparseroute.topologies.network.records import Edge, Network
 from sparseroute.topologies.problem import Node
 
 EARTH_RADIUS_KM = 6371.0
@@ -22,6 +22,21 @@ def great_circle_km(a: Node, b: Node) -> float | None:
     across = cos(radians(a.y)) * cos(radians(b.y)) * sin(radians(b.x - a.x) / 2) ** 2
     haversine = sin(radians(b.y - a.y) / 2) ** 2 + across
     return 2 * EARTH_RADIUS_KM * asin(sqrt(min(1.0, haversine)))
+
+
+def settle_geography(network: Network) -> Network:
+    """Coordinates are geographic if they are named so, or if the edges' lengths bear it out."""
+    if not fit_the_globe(network.nodes):
+        network.geographic = False
+    elif not network.geographic:
+        nodes = {node.id: node for node in network.nodes}
+        stated = measured = 0.0
+        for edge in network.edges:
+            if edge.distance_km and edge.source in nodes and edge.target in nodes:
+                stated += edge.distance_km
+                measured += great_circle_km(nodes[edge.source], nodes[edge.target]) or 0.0
+        network.geographic = 0.5 * stated < measured < 2 * stated
+    return network
 
 
 def delay_of(edge: Edge, places: dict[str, Node]) -> float | None:

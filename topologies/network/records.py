@@ -51,6 +51,8 @@ class Network:
     """The nodes that send and receive, if not all of them do."""
     demands_by_position: bool = False
     """Whether demands name nodes by their place in the node list, from 0."""
+    node_places: dict[str, str] = field(default_factory=dict)
+    """Where each node is declared, for messages."""
 
     def counts(self) -> dict[str, int | None]:
         """The records, before any is merged, mirrored or left out."""

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from sparseroute.topologies.errors import InputError, located, quoted
-from sparseroute.topologies.network.geography import fit_the_globe, great_circle_km
 from sparseroute.topologies.network.records import Demand, Edge, Network
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.fields import KILOMETRES_IN, MILLISECONDS_IN, fields_by_role
@@ -15,6 +14,7 @@ from sparseroute.topologies.units import NUMBER, Rate, parse_rate, unit_scale
 from sparseroute.topologies.validation import LARGEST, is_number, positive
 
 _BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
+_ZOO_LABELS = ("LinkLabel", "LinkType")
 _MEASURE = re.compile(rf"({NUMBER})\s*(\w*)")
 
 
@@ -59,10 +59,16 @@ class Record:
         return float(f"{float(match[1]) * units[unit.lower()]:.15g}")
 
 
-def make_edge(place: str, source: object, target: object, attributes: Mapping[Any, Any]) -> Edge:
+def make_edge(
+    place: str,
+    source: object,
+    target: object,
+    attributes: Mapping[Any, Any],
+    own_id: str | None = None,
+) -> Edge:
     with located(place):
         record = Record(attributes)
-        edge = Edge(place, node_id("source", source), node_id("target", target))
+        edge = Edge(place, node_id("source", source), node_id("target", target), id=own_id)
         try:
             capacity = record.rate("capacity")
             edge.capacity = capacity if capacity and capacity.number else None
@@ -70,8 +76,9 @@ def make_edge(place: str, source: object, target: object, attributes: Mapping[An
             edge.hint = speed_in_label(str(record.get("capacity")), alone=True)
             if edge.hint is None:
                 raise
-        if label := record.get("hint"):
-            edge.hint = edge.hint or speed_in_label(f"{label}; {attributes.get('LinkType')}")
+        for key in _ZOO_LABELS:
+            if key in attributes:
+                edge.hint = edge.hint or speed_in_label(str(attributes[key]))
         edge.delay_ms = record.number("delay", MILLISECONDS_IN)
         edge.distance_km = record.number("distance", KILOMETRES_IN)
         edge.weight = record.number("weight")
@@ -79,7 +86,11 @@ def make_edge(place: str, source: object, target: object, attributes: Mapping[An
 
 
 def make_demand(
-    place: str, source: object, target: object, attributes: Mapping[Any, Any]
+    place: str,
+    source: object,
+    target: object,
+    attributes: Mapping[Any, Any],
+    own_id: str | None = None,
 ) -> Demand:
     with located(place):
         record = Record(attributes)
@@ -91,6 +102,7 @@ def make_demand(
             # REPETITA's word for a demand, "bw", is elsewhere a capacity.
             record.rate("demand") or record.rate("capacity"),
             1.0 if weight is None else positive("weight", weight),
+            own_id,
         )
 
 
@@ -111,24 +123,12 @@ def add_node(network: Network, place: str, name: object, attributes: Mapping[Any
         x = y = math.nan
     with located(place):
         name = node_id("id", name)
+        if name in network.node_places:
+            raise InputError(f"the node id {quoted(name)} is taken, at {network.node_places[name]}")
+    network.node_places[name] = place
     label = record.get("label")
     label = None if label is None or str(label) == name else str(label)
     network.nodes.append(Node(name, label, x, y) if math.isfinite(x + y) else Node(name, label))
-
-
-def settle_geography(network: Network) -> Network:
-    """Coordinates are geographic if they are named so, or if the edges' lengths bear it out."""
-    if not fit_the_globe(network.nodes):
-        network.geographic = False
-    elif not network.geographic:
-        nodes = {node.id: node for node in network.nodes}
-        stated = measured = 0.0
-        for edge in network.edges:
-            if edge.distance_km and edge.source in nodes and edge.target in nodes:
-                stated += edge.distance_km
-                measured += great_circle_km(nodes[edge.source], nodes[edge.target]) or 0.0
-        network.geographic = 0.5 * stated < measured < 2 * stated
-    return network
 
 
 def node_id(field: str, value: object) -> str:

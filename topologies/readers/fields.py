@@ -16,9 +16,8 @@ _NAMES = {
     "demand": "demand traffic volume rate amount flow load value demandvalue demands",
     "unit": "unit units speedunits capacityunit capacityunits demandunit",
     "delay": "delay latency propagationdelay propdelay",
-    "distance": "distance dist",
+    "distance": "distance dist lengthkm",
     "weight": "weight cost metric igpweight igpmetric priority",
-    "hint": "linklabel linktype",
     "id": "id",
     "label": "label name",
     "longitude": "longitude lon lng long",
@@ -30,7 +29,8 @@ _NAMES = {
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
-_QUALIFIERS = re.compile(r"^(?:link|edge|node|max|user|demand)|(?:node|router|site|city|name|id)$")
+_OWNER = re.compile("^(?:link|edge|node|max|user|demand|flow)")
+_KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
@@ -69,11 +69,18 @@ def field_named(name: str) -> Field | None:
         return None
     for stem, unit in _readings(name.strip()):
         key = "".join(filter(str.isalnum, stem.lower()))
-        for spelling in (key, _QUALIFIERS.sub("", key), re.sub("(node)?(id|name)$", "", key)):
+        for spelling in (key, _OWNER.sub("", key)):
             if spelling in _ROLES:
                 unit = "bit/s" if spelling == "linkspeedraw" else unit
                 return Field(name, *_ROLES[spelling], unit)
+        role, rank = _ROLES.get(_KIND_OF_END.sub("", key), ("", 0))
+        if role in ("source", "target"):
+            return Field(name, role, rank, None)
     return None
+
+
+def is_unit(text: str) -> bool:
+    return bool(unit_scale(text)) or text.lower() in MILLISECONDS_IN | KILOMETRES_IN
 
 
 def _readings(name: str) -> Iterable[tuple[str, str | None]]:
@@ -83,7 +90,7 @@ def _readings(name: str) -> Iterable[tuple[str, str | None]]:
     yield name, None
     for word in _WORDS.finditer(name):
         stem, unit = name[: word.start()], re.sub("[_-]s$", "/s", name[word.start() :])
-        if unit_scale(unit) or unit.lower() in MILLISECONDS_IN | KILOMETRES_IN:
+        if is_unit(unit):
             # A name that is only a unit of rate, such as "Gbps", heads a column of rates.
             only_unit = "rate" if len(unit) > 2 and unit_scale(unit) else ""
             yield re.sub(r"[\s_]in[\s_]$", "", stem) or only_unit, unit

@@ -17,10 +17,10 @@ from sparseroute.topologies.readers.sndlib_native import read_sndlib_native
 from sparseroute.topologies.readers.syntax.json import parse_json
 from sparseroute.topologies.readers.syntax.text import read_text
 from sparseroute.topologies.readers.syntax.xml import parse_xml
-from sparseroute.topologies.readers.tables import read_table
+from sparseroute.topologies.readers.tables.lists import read_table
 
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
-_JSON = re.compile(r'\{|\[\s*(?:[\[\]{"\d]|$)')
+_JSON = re.compile(r'\{|/[/*].*\s*\{|\[\s*(?:[\[\]{"\d]|$)')
 _SNDLIB = re.compile(
     r"\?SNDlib|(?:META|NODES|LINKS|DEMANDS)\s*\(\s*(?:\n|\S+\s*[(=])", re.IGNORECASE
 )

@@ -1,8 +1,9 @@
 """GraphML. networkx's reader gives no lines, and folds edges that share a key into one."""
 
 from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.readers.attributes import add_node, make_edge, settle_geography
+from sparseroute.topologies.readers.attributes import add_node, make_edge
 from sparseroute.topologies.readers.syntax.xml import Element
 
 

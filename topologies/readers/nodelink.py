@@ -4,14 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Demand, Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import (
-    add_node,
-    make_demand,
-    make_edge,
-    settle_geography,
-)
+from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
 from sparseroute.topologies.validation import listed
 
 

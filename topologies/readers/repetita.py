@@ -24,13 +24,13 @@ def read_repetita(text: str) -> Network:
                 add_node(network, place, len(network.nodes), row)
         elif section == "EDGES":
             for place, row in rows:
-                network.edges.append(make_edge(place, row["src"], row["dest"], row))
-                network.edges[-1].id = row["label"]
+                network.edges.append(make_edge(place, row["src"], row["dest"], row, row["label"]))
         else:
             network.demands = network.demands or []
             for place, row in rows:
-                network.demands.append(make_demand(place, row["src"], row["dest"], row))
-                network.demands[-1].id = row["label"]
+                network.demands.append(
+                    make_demand(place, row["src"], row["dest"], row, row["label"])
+                )
     # Networks without a map put every node at the origin.
     if not any(node.x or node.y for node in network.nodes):
         network.nodes = [Node(node.id, node.label) for node in network.nodes]

@@ -52,10 +52,9 @@ def sndlib_edge(
 ) -> Edge:
     def with_capacity(capacity: str | None) -> Edge:
         attributes = {"capacity": capacity, "unit": unit, "cost": routing_cost}
-        return make_edge(place, names[1], names[2], attributes)
+        return make_edge(place, names[1], names[2], attributes, names[0])
 
     edge = with_capacity(installed)
-    edge.id = names[0]
     edge.hint = max(filter(None, (with_capacity(each).capacity for each in modules)), default=None)
     return edge
 
@@ -63,10 +62,9 @@ def sndlib_edge(
 def sndlib_demand(
     place: str, names: Names, value: str | None, max_hops: str | None, unit: str | None
 ) -> Demand:
-    demand = make_demand(place, names[1], names[2], {"demand": value, "unit": unit})
+    demand = make_demand(place, names[1], names[2], {"demand": value, "unit": unit}, names[0])
     if demand.rate is None:
         raise InputError(f"{place}: the demand has no value")
-    demand.id = names[0]
     if max_hops and max_hops.upper() != "UNLIMITED":
         if not max_hops.isdecimal() or len(max_hops) > 12:
             raise InputError(

@@ -1,1 +1,1 @@
-"""Syntax that several formats share: text encodings, JSON, XML and tables."""
+"""Syntax that several formats share: text encodings, JSON and XML."""

@@ -23,6 +23,10 @@ _NOT_TEXT = {
     ),
     (b"version https://git-lfs",): "a Git LFS pointer; fetch the file with 'git lfs pull'",
 }
+LEGACY_GUESS = "read as Windows-1252"
+
+_NUL = "\0"
+_FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -35,8 +39,10 @@ def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
     text = _decode(data, path.name, encoding, warnings)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        raise InputError(f"line {line_at(text, text.index(chr(0)))}: binary data, not text")
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1]
+    if _NUL in text:
+        raise InputError(f"line {line_at(text, text.index(_NUL))}: binary data, not text")
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text
@@ -76,11 +82,14 @@ def _decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -
     declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return _decode_as(data, declared[1].decode())
-    text = _decode_as(data, "cp1252")
+    # Text that is mostly valid UTF-8 is not in a code page: a byte has gone astray.
+    patched = data.decode("utf-8", "replace")
+    beyond_ascii = len(patched) - len(patched.encode("ascii", "ignore"))
+    text = _decode_as(data, "utf-8" if beyond_ascii > 2 * patched.count("\ufffd") else "cp1252")
     line = line_at(text, first_odd_byte)
+    words = text[max(0, first_odd_byte - 10) : first_odd_byte + 10]
     warnings.append(
-        f"{name} is not UTF-8: read as Windows-1252, so line {line} is "
-        f"{quoted(text.split(chr(10), line)[line - 1].strip())} (see --encoding)"
+        f"{name} is not UTF-8: {LEGACY_GUESS}, so line {line} has {quoted(words)} (see --encoding)"
     )
     return text
 

@@ -1,0 +1,103 @@
+import inspect
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from sparseroute.coordinator.cli.source_options import source_options
+from sparseroute.topologies import load
+from sparseroute.topologies.options import SourceOptions
+from support.sample_files import CSV, CSV_DEMANDS, GML, saved
+
+COMMAND = Path(sys.executable).with_name("sparseroute")
+
+
+def sparseroute(*arguments):
+    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, check=False)
+
+
+def test_every_source_option_is_a_flag():
+    assert set(inspect.signature(source_options).parameters) == {
+        field.name for field in fields(SourceOptions)
+    }
+    assert source_options() == SourceOptions()
+
+
+def test_inspect_counts_the_records_and_the_problem(tmp_path):
+    listing = saved(tmp_path, CSV_DEMANDS, "demands.csv")
+    done = sparseroute(
+        "inspect", saved(tmp_path, GML), "--demands", listing, "--paths", "1", "--json"
+    )
+    found = json.loads(done.stdout)
+    counts = {"nodes": 3, "edge_records": 3, "demand_records": 2}
+    counts |= {"links": 6, "users": 2, "paths": 2, "processes": 4}
+    assert {key: found[key] for key in counts} == counts
+    assert done.stderr.splitlines() == [f"warning: {warning}" for warning in found["warnings"]]
+
+
+def test_inspect_shows_the_guarantees_for_the_chosen_utility():
+    assert (
+        "projecting a vertex of (9) loses at most 1.5" in sparseroute("inspect", "remark3").stdout
+    )
+    found = json.loads(sparseroute("inspect", "remark3", "--utility", "log", "--json").stdout)
+    assert [guarantee["name"] for guarantee in found["guarantees"]] == ["Theorem 2"]
+
+
+def test_names_from_a_file_cannot_drive_the_terminal(tmp_path):
+    shown = sparseroute("inspect", saved(tmp_path, CSV, "[red]\x1b[2J.csv")).stdout
+    assert shown.startswith("[red]\\x1b[2J\n")
+    assert "100 Mbit/s to 10 Gbit/s" in shown
+
+
+def test_convert_writes_the_problem_that_load_gives(tmp_path):
+    source, written = saved(tmp_path, GML), tmp_path / "new" / "problem.json"
+    assert sparseroute("convert", source, "--users", "3", "-W", "2", "-o", written).returncode == 0
+    assert load(written) == load(source, users=3, max_paths=2)
+    assert sparseroute("convert", written).stdout == written.read_text()
+
+
+def test_convert_leaves_its_input_alone(tmp_path):
+    source = saved(tmp_path, CSV)
+    assert sparseroute("convert", source, "-o", source).returncode == 2
+    assert source.read_bytes() == CSV.encode()
+
+
+def test_list_names_generators_and_networks():
+    assert "relay:users=4,relays=3" in sparseroute("list").stdout
+    assert sparseroute("list", "POLSKA").stdout == "topohub:sndlib/polska\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["inspect", "rely", "--json"], "did you mean 'relay'"),
+        (["inspect", "relay", "--utility", "fair"], "not a utility"),
+        (["convert", "relay", "-o", "."], "cannot be written"),
+        (["list", "polsca"], "did you mean 'topohub:sndlib/polska'"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(arguments, message):
+    done = sparseroute(*arguments)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+
+
+def test_the_path_search_shows_progress_on_a_terminal():
+    screen, terminal = pty.openpty()
+    environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
+    with subprocess.Popen(
+        [COMMAND, "inspect", "waxman"], stdout=subprocess.DEVNULL, stderr=terminal, env=environment
+    ):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert b"Finding paths" in shown

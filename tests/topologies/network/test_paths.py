@@ -1,0 +1,84 @@
+from itertools import islice
+from random import Random
+
+import networkx as nx
+import pytest
+
+from sparseroute.topologies import InputError, load
+from sparseroute.topologies.naming import Names
+from support.sample_files import REPETITA, load_text
+
+
+def random_graph(seed):
+    rng = Random(seed)
+    graph = nx.gnm_random_graph(10, rng.randint(9, 26), seed=seed, directed=seed % 2 == 1)
+    for _, _, attributes in graph.edges(data=True):
+        attributes.update(weight=rng.randint(0, 9), capacity=1)
+    return graph
+
+
+def walks(problem, user):
+    return [list(map(int, Names(problem).walk(user, path))) for path in user.paths]
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("weight", [None, "weight"])
+def test_paths_are_as_short_as_those_of_networkx(seed, weight):
+    graph = random_graph(seed)
+    problem = load(graph, users="all", paths=6, shortest_by=weight)
+
+    def length(nodes):
+        return nx.path_weight(graph, nodes, weight) if weight else len(nodes)
+
+    for user in problem.users:
+        found = walks(problem, user)
+        expected = nx.shortest_simple_paths(graph, int(user.source), int(user.target), weight)
+        assert list(map(length, found)) == list(map(length, islice(expected, 6)))
+        assert len(set(user.paths)) == len(found)
+        assert all(nx.is_simple_path(graph, nodes) for nodes in found)
+        assert {nodes[-1] for nodes in found} == {int(user.target)}
+
+
+def test_a_maze_of_dead_ends_does_not_trap_the_search():
+    # Every way into the clique looks short, but only the one out through node 19 is loop-free.
+    graph = nx.complete_graph(20)
+    nx.add_path(graph, [20, 0, 21])
+    nx.add_path(graph, [19, *range(22, 60), 21])
+    graph.graph["demands"] = {(20, 21): 1}
+    problem = load(graph, paths=3)
+    assert [len(path) for path in problem.users[0].paths] == [2, 41, 42]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_disjoint_paths_are_as_many_and_as_short_as_a_least_cost_flow(seed):
+    graph = random_graph(seed).to_directed()
+    problem = load(graph, users=15, paths=9, disjoint=True, shortest_by="weight")
+    for user in problem.users:
+        source, target = int(user.source), int(user.target)
+        flow = nx.max_flow_min_cost(graph, source, target)
+        links = [link for path in user.paths for link in path]
+        assert len(links) == len(set(links))
+        assert len(user.paths) == nx.maximum_flow_value(graph, source, target)
+        total = sum(nx.path_weight(graph, nodes, "weight") for nodes in walks(problem, user))
+        assert total == nx.cost_of_flow(graph, flow)
+
+
+@pytest.mark.parametrize("disjoint", [False, True])
+def test_parallel_links_that_are_kept_apart_are_separate_paths(disjoint):
+    graph = nx.MultiGraph([("a", "b")] * 3)
+    problem = load(graph, keep_parallel=True, shared_capacity=True, disjoint=disjoint)
+    for user in problem.users:
+        assert sorted(user.paths) == [("a-b",), ("a-b#2",), ("a-b#3",)]
+
+
+@pytest.mark.parametrize(
+    ("metric", "path"), [("hops", ("e5",)), ("delay", ("e0", "e2")), ("weight", ("e0", "e2"))]
+)
+def test_the_metric_decides_which_path_is_first(tmp_path, metric, path):
+    problem = load_text(tmp_path, REPETITA, "from,to\nGenève,Paris\n", shortest_by=metric)
+    assert problem.users[0].paths[0] == path
+
+
+def test_a_metric_that_the_source_lacks_is_refused():
+    with pytest.raises(InputError, match="no link has a delay"):
+        load("fattree", shortest_by="delay")

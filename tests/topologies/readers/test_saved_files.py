@@ -1,0 +1,73 @@
+import gzip
+import pickle
+
+import pytest
+
+from sparseroute.topologies import InputError, limits, load
+from support.sample_files import BOTH_WAYS, CSV, GRAPHML, NETWORKS, capacities, load_text, warned
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "code page": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "blank lines": lambda text: "\n" + text.replace("\n", " \n\n"),
+}
+
+
+@pytest.mark.parametrize("kind", NETWORKS)
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_encoding_and_line_ends_do_not_matter(tmp_path, kind, way):
+    assert capacities(load_text(tmp_path, SAVED_AS[way](NETWORKS[kind]))) == BOTH_WAYS
+
+
+def test_a_guessed_code_page_is_reported_and_can_be_set(tmp_path):
+    data = CSV.replace("Genève", "Łódź").encode("cp1250")
+    assert warned(load_text(tmp_path, data), "--encoding")
+    assert ("Łódź", "Paris") in capacities(load_text(tmp_path, data, encoding="cp1250"))
+
+
+def test_a_wrong_guess_is_mentioned_with_the_fault_it_causes(tmp_path):
+    demands = "from,to\nŁódź,Paris\n".encode("cp1250")
+    with pytest.raises(InputError, match=r"unknown node.*--encoding"):
+        load_text(tmp_path, CSV.replace("Lyon", "Łódź"), demands)
+
+
+def test_xml_may_declare_its_code_page(tmp_path):
+    data = GRAPHML.replace("utf-8", "iso-8859-2").replace("Genève", "Łódź").encode("iso-8859-2")
+    assert ("Łódź", "Paris") in capacities(load_text(tmp_path, data))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (pickle.dumps({"links": []}), "pickle"),
+        (gzip.compress(CSV.encode()), "compressed"),
+        (b"PK\x03\x04", "save it as CSV"),
+        ("<!DOCTYPE html><html><br>", "web page"),
+        ("Dear reader,\nthis is a letter.\n", "line 1: 'Dear reader,' does not start"),
+        ("éèé\nü".encode() + b"\xff", "line 2: not utf-8"),
+        ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>', "never expanded"),
+        ('<!DOCTYPE g [<!ENTITY a SYSTEM "network">]><graphml>&a;</graphml>', "never expanded"),
+        ('<!DOCTYPE g SYSTEM "network"><graphml>&a;</graphml>', "never expanded"),
+        ("<graphml>" * 60, "nested deeper"),
+        ("graph [ " * 60, "nested deeper"),
+        ("[" * 60 + "]" * 60, "nested deeper"),
+        ("[" * 100_000, "nested deeper"),
+    ],
+    ids=lambda value: ascii(value[:24]),
+)
+def test_other_files_are_refused_by_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        load_text(tmp_path, content)
+
+
+def test_a_file_above_the_size_limit_is_refused(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(InputError, match="above the limit"):
+        load(tmp_path / "huge")

@@ -1,0 +1,85 @@
+import json
+import math
+import re
+from dataclasses import replace
+
+import pytest
+
+from sparseroute.topologies import InputError, Link, Problem, User, load
+from sparseroute.topologies.problem_file import problem_to_json, read_problem
+from support.sample_files import SNDLIB, load_text, saved, warned
+
+
+def document(link=(), user=(), **top):
+    return json.dumps(
+        {
+            "format": "sparseroute-problem",
+            "version": 1,
+            "links": [{"id": "a", "capacity": 10, **dict(link)}, {"id": "b", "capacity": 5}],
+            "users": [{"id": "u", "paths": [["a"], ["b"]], **dict(user)}],
+            **top,
+        }
+    )
+
+
+def test_a_problem_survives_the_round_trip(tmp_path):
+    problem = load_text(tmp_path, SNDLIB, max_paths=2)
+    first = replace(problem.users[0], weight=2.5, static_prices=(0.0, 0.1))
+    problem = replace(problem, users=(first, *problem.users[1:]))
+    assert read_problem(saved(tmp_path, json.dumps(problem_to_json(problem)))) == problem
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        *[
+            (document(link={"capacity": bad}), "links[0].capacity")
+            for bad in (0, -1, math.nan, math.inf, True, "fast", [1], 1e300, 10**400)
+        ],
+        (document(link={"id": "b"}), "links[1].id repeats 'b'"),
+        (document(link={"delay_ms": -1}), "links[0].delay_ms"),
+        (document(user={"paths": [["c"]]}), "users[0].paths[0] has the unknown link 'c'"),
+        (document(user={"paths": [["a"], []]}), "users[0].paths[1] is empty"),
+        (document(user={"paths": [["a", "b", "a"]]}), "paths[0] has the link 'a' twice"),
+        (document(user={"paths": ["ab"]}), "paths[0] must be a list"),
+        (document(user={"paths": []}), "users[0].paths is empty"),
+        (document(user={"demand": 0}), "users[0].demand"),
+        (document(user={"weight": False}), "users[0].weight"),
+        (document(user={"static_prices": [0.1]}), "static_prices needs one for each path"),
+        (document(user={"static_prices": [0.1, -1]}), "static_prices[1]"),
+        (document(user={"wieght": 2}), "did you mean 'weight'"),
+        (document(user={"id": "\ud800"}), "users[0].id is not valid Unicode"),
+        (document(users=[]), "users is empty"),
+        (document(max_paths=0), "max_paths"),
+        (document(max_paths=1.5), "max_paths"),
+        (document(version=2), "version 2 is newer"),
+        (document(format="sparseroute-result"), "format must be"),
+        (document(link={"capacity": "10G"}), "links[1].capacity has no unit"),
+        (document().replace('"capacity": 5', '"capacity": 5, "capacity": 6'), "given twice"),
+    ],
+)
+def test_a_fault_is_named_by_its_field(tmp_path, text, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_text(tmp_path, text)
+
+
+def test_rates_with_units_are_put_in_the_files_unit(tmp_path):
+    text = document({"capacity": "100 Mbit/s"}, {"demand": "2.5 Gbps"}, unit="Gbit/s")
+    problem = load_text(tmp_path, text)
+    assert [link.capacity for link in problem.links] == [0.1, 5]
+    assert problem.users[0].demand == 2.5
+
+
+def test_ids_may_be_numbers_and_shared_by_a_user_and_a_link(tmp_path):
+    problem = load_text(tmp_path, document({"id": 1}, {"id": 1, "paths": [[1]]}))
+    assert problem.users == (User("1", (("1",),)),)
+
+
+def test_an_unknown_key_is_reported(tmp_path):
+    assert warned(load_text(tmp_path, document(W=2, comment="mine")), "not read: 'W'")
+
+
+def test_a_problem_built_by_hand_gets_the_same_checks():
+    assert load(Problem([Link("a", 1)], [User("u", [["a"]])])).users[0].paths == (("a",),)
+    with pytest.raises(InputError, match=r"links\[0\]\.capacity"):
+        load(Problem((Link("a", 0),), (User("u", (("a",),)),)))
