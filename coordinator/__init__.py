@@ -7,10 +7,20 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.errors import RunError
     from sparseroute.coordinator.records.result import Result, read_result
     from sparseroute.coordinator.records.verification import verify
+    from sparseroute.coordinator.reporting.report import write_report
     from sparseroute.coordinator.running.judge import Progress
     from sparseroute.coordinator.running.runs import resume, run
 
-__all__ = ["Progress", "Result", "RunError", "read_result", "resume", "run", "verify"]
+__all__ = [
+    "Progress",
+    "Result",
+    "RunError",
+    "read_result",
+    "resume",
+    "run",
+    "verify",
+    "write_report",
+]
 
 # Imported on first use, so that `sparseroute --help` does not wait for numpy and scipy.
 _HOMES = {
@@ -21,6 +31,7 @@ _HOMES = {
     "resume": "running.runs",
     "run": "running.runs",
     "verify": "records.verification",
+    "write_report": "reporting.report",
 }
 
 if not TYPE_CHECKING:

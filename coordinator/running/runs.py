@@ -17,6 +17,7 @@ from sparseroute.coordinator.records.folder import CHECKPOINT, RESULT, claimed
 from sparseroute.coordinator.records.manifest import read_manifest, write_manifest
 from sparseroute.coordinator.records.result import Result, read_result
 from sparseroute.coordinator.records.saved_state import SavedState, load_state
+from sparseroute.coordinator.reporting.report import write_report
 from sparseroute.coordinator.running.execution import carry_out
 from sparseroute.coordinator.running.journal import Journal, OnCheckpoint, OnEvent
 from sparseroute.topologies import SparserouteError, load
@@ -61,7 +62,7 @@ def run(
         carry_out(blueprint, saved, folder, journal, stop or threading.Event())
         if out is None:
             return replace(read_result(folder), folder=None)
-        return _reported(folder, report)
+        return _reported(folder, report, journal)
 
 
 def resume(
@@ -93,7 +94,7 @@ def resume(
             journal.event("disk", f"{name} is damaged and was passed over", round_, clock)
         journal.event("resume", f"going on from round {round_}", round_, clock)
         carry_out(blueprint, saved, folder, journal, stop or threading.Event())
-        return _reported(folder, report)
+        return _reported(folder, report, journal)
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
@@ -114,8 +115,16 @@ def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
     return replace(settings, **changes)
 
 
-def _reported(folder: Path, report: bool) -> Result:
-    return read_result(folder)
+def _reported(folder: Path, report: bool, journal: Journal) -> Result:
+    result = read_result(folder)
+    if report:
+        try:
+            write_report(folder)
+        except Exception as error:  # The result is on the disk, and no fault here may cost it.
+            message = f"no report: {error}; `sparseroute report` tries again"
+            clock = float(result.trace["time_s"].max(initial=0))
+            journal.event("disk", message, result.rounds, clock)
+    return result
 
 
 @contextlib.contextmanager

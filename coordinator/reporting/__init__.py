@@ -1,0 +1,1 @@
+"""report.html. `content` says what it holds, `placing` where nodes go, and `page` draws it."""

@@ -1,0 +1,117 @@
+"""How a run came out: a sentence, a few figures, and the four stages."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sparseroute.coordinator.cli.figures import format_share
+from sparseroute.coordinator.planning.settings import parse_utility
+from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.reporting.content.numbers import seconds_cell, utility_cell
+from sparseroute.coordinator.routing.bounds import relative_gap
+from sparseroute.coordinator.routing.network import Network
+from sparseroute.topologies.errors import counted
+
+_FULL = 0.999
+_OPTIMAL = 1e-9
+_STAGE_NOTES = {
+    "relaxed": "agents’ rates, any paths",
+    "projected": "the W largest of each user",
+    "refit": "best rates on those paths",
+    "polished": "other paths tried",
+}
+
+
+def utility_name(result: Result) -> str:
+    utility = str(result.settings["utility"])
+    return utility if utility == "throughput" else f"{utility} utility"
+
+
+def subtitle(result: Result) -> list[str]:
+    problem = result.problem
+    return [
+        counted(len(problem.users), "user"),
+        counted(len(problem.links), "link"),
+        f"W = {problem.max_paths}",
+        f"method {result.settings['method']}",
+    ]
+
+
+def sentence(result: Result) -> str:
+    if not math.isfinite(result.utility):
+        return f"{_course(result)} leaves a user with no rate, so its {utility_name(result)} is −∞."
+    value = utility_cell(result.utility, result).text
+    if result.settings["utility"] == "throughput" and result.problem.unit:
+        worth = f"carries {value}" if _unweighted(result) else f"carries a weighted {value}"
+    else:
+        worth = f"has {utility_name(result)} {value}"
+    if result.gap < _OPTIMAL:
+        return f"{_course(result)} {worth}, which is provably the best possible."
+    gap = format_share(result.gap).removeprefix("<")
+    return f"{_course(result)} {worth}, within {gap} of the proven upper bound."
+
+
+def figures(result: Result) -> list[tuple[str, str]]:
+    links = result.problem.links
+    full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
+    served = sum(bool(rates.any()) for rates in result.rates.values())
+    return [
+        (utility_name(result), utility_cell(result.utility, result).text),
+        ("upper bound", utility_cell(result.upper_bound, result).text),
+        ("gap", format_share(result.gap)),
+        ("users with a rate", f"{served:,} of {len(result.rates):,}"),
+        ("full links", f"{full:,} of {len(links):,}"),
+        ("wall time", seconds_cell(wall_time(result)).text),
+    ]
+
+
+def wall_time(result: Result) -> float:
+    return sum(result.timing[part] for part in ("startup_s", "rounds_s", "finish_s"))
+
+
+def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each stage's gap to the bound, then those of the central models' routings."""
+    network, utility = Network(result.problem), parse_utility(result.settings["utility"])
+
+    def row(name: str, note: str, value: float | None, central: bool) -> dict[str, Any]:
+        reached = -math.inf if value is None else value
+        gap = relative_gap(network, utility, reached, result.upper_bound)
+        return {
+            "name": name,
+            "note": note,
+            "utility": "–" if value is None else utility_cell(value, result).text,
+            "gap": None if value is None else (gap, format_share(gap)),
+            "central": central,
+        }
+
+    notes = dict(_STAGE_NOTES)
+    if not (result.settings["polish"] and result.settings["polish_budget"]):
+        notes["polished"] = "polish was off"
+    return [
+        *(row(stage, notes[stage], value, False) for stage, value in result.stages.items()),
+        *(row(name, _model_note(each), each["utility"], True) for name, each in references.items()),
+    ]
+
+
+def _model_note(reference: Mapping[str, Any]) -> str:
+    return "central, not proven" if reference.get("proven_optimal") is False else "central model"
+
+
+def _unweighted(result: Result) -> bool:
+    return all(user.weight == 1 for user in result.problem.users)
+
+
+def _course(result: Result) -> str:
+    """The sentence up to its verb."""
+    rounds = counted(result.rounds, "round")
+    so_far = f"the best routing so far, from round {result.rounds:,},"
+    match result.status:
+        case "converged":
+            return f"Converged in {rounds} to a routing that"
+        case "round_limit" if result.settings["tolerance"]:
+            return f"Stopped at the limit of {rounds}, before converging, with a routing that"
+        case "round_limit":
+            return f"Played all {rounds}, ending with a routing that"
+        case "interrupted":
+            return f"Interrupted: {so_far}"
+    return f"Degraded, as {result.reason}: {so_far}"

@@ -1,0 +1,83 @@
+// The page of several runs: a table and charts of them all, then any one in full.
+
+// Okabe and Ito's palette, without the yellow that is faint on white. Dashes extend it.
+const RUN_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333"];
+const RUN_DASHES = ["solid", "dashdot", "dash"];
+
+const runStyle = (n) => ({
+  color: RUN_COLOURS[n % RUN_COLOURS.length],
+  dash: RUN_DASHES[Math.floor(n / RUN_COLOURS.length) % RUN_DASHES.length],
+  width: 2,
+});
+const runKey = (runs) => (n) => key(swatch(runStyle(n).color, runStyle(n).dash), runs[n].label);
+
+function runTable({ rows, groups, differing }, runs, shown) {
+  const figures = { Rounds: "rounds", Utility: "utility", Bound: "bound", Gap: "gap", Time: "time" };
+  const setting = (title, at) => ({ title, cell: (n) => rows[n].settings[at] });
+  return tableCard("runs", "Runs", {
+    note: "With the settings that differ. Click a run to see it in full below.",
+    columns: [
+      { title: "Run", cell: (n) => runs[n].label, show: runKey(runs) },
+      ...(groups.length > 1 ? fieldColumns(runs, { Problem: "title" }) : []),
+      { title: "Status", cell: (n) => runs[n].status, show: (n) => statusBadge(runs[n].status) },
+      ...fieldColumns(rows, figures),
+      ...differing.map(setting),
+    ],
+    rows: byNumber(runs),
+    searched: (n) => [runs[n].label, runs[n].title, runs[n].status, ...rows[n].settings].join(" "),
+    pick: { state: shown, choose: shown.set, isChosen: (n) => shown.get() === n },
+  });
+}
+
+const eventsOf = (runs) =>
+  runs.flatMap(({ label, events }) => events.map((e) => ({ ...e, message: `${label}: ${e.message}` })));
+
+function gapsCard(runs, logRounds) {
+  const series = () => [
+    ...runs.map(({ trace, label }, n) => gapLine(trace, runStyle(n), label)),
+    ...eventSeries(eventsOf(runs)),
+  ];
+  const options = { note: "Each against its own bound.", control: scaleSwitch(logRounds) };
+  const legend = el("div.legend", null, byNumber(runs).map(runKey(runs)));
+  return card("gaps", "The agents’ gap", options, legend, chart(series, { logRounds, yaxis: GAP_AXIS }));
+}
+
+function groupCard({ title, unit, factors, runs: members }, number, runs, logRounds) {
+  const linesOf = (n, at) => {
+    const { label, trace } = runs[n];
+    const drawn = (name, values, style) => {
+      const ys = values.map((value) => (value == null ? null : value * factors[at]));
+      const tell = (p) => [label, `Round ${whole(trace.rounds[p])}: ${name} ${amount(ys[p], unit)}`];
+      return line(trace.rounds, ys, style, { tell });
+    };
+    const dotted = { ...runStyle(n), dash: "2px,3px", width: 1.5 };
+    return [drawn("bound", trace.bound, dotted), drawn("utility", trace.utility, runStyle(n))];
+  };
+  const series = () => [...members.flatMap(linesOf), ...eventSeries(eventsOf(members.map((n) => runs[n])))];
+  const note = `Of the agents’ rates${unit ? `, in ${unit}` : ""}. Bounds are dotted.`;
+  const legend = el("div.legend", null, members.map(runKey(runs)));
+  return card(`utilities-${number}`, title, { note }, legend, chart(series, { logRounds }));
+}
+
+function comparisonPage(comparison, runs) {
+  const [shown, logRounds, detail] = [shared(0), roundScaleOf(runs), el("div", { id: "detail" })];
+  const options = runs.map(({ label }, n) => el("option", { value: n }, label));
+  const picker = el("select", { onchange: () => shown.set(+picker.value) }, options);
+  const show = (n) => {
+    picker.value = n;
+    for (const plot of detail.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+    fill(detail, runPage(runs[n]));
+  };
+  shown.onChange(show);
+  show(0);
+  // A run with no like has nothing to be drawn against; its own page has its chart.
+  const groups = comparison.groups.filter((group) => group.runs.length > 1);
+  const charts = groups.map((group, n) => groupCard(group, n, runs, logRounds));
+  return [
+    el("header", null, el("h1", null, comparison.title), el("p.sentence", null, comparison.sentence)),
+    el("div.row", null, runTable(comparison, runs, shown)),
+    el("div.row.wrapping", null, charts, gapsCard(runs, logRounds)),
+    el("label.run-picker", null, "One run in full", picker),
+    detail,
+  ];
+}

@@ -1,0 +1,118 @@
+// The map: links coloured by load, and the choice lit up. Links without ends become tiles.
+
+const linkActions = (link, number, choice) => ({
+  "data-link": number,
+  onclick: () => choice.set({ link: number }),
+  ...explained(() => [link.name, linkFacts(link)]),
+});
+
+function graticuleLayer({ meridians, parallels }, project, { width, height }) {
+  const rule = (x1, y1, x2, y2, label, x, y) => [svg("line", { x1, y1, x2, y2 }), svg("text", { x, y }, label)];
+  const [xs, ys] = [meridians.map(([x]) => project({ x, y: 0 }).x), parallels.map(([y]) => project({ x: 0, y }).y)];
+  return svg(
+    "g.graticule",
+    null,
+    xs.map((x, n) => x > 0 && rule(x, 0, x, height, x < width - 34 && meridians[n][1], x + 4, height - 5)),
+    ys.map((y, n) => y < height && rule(0, y, width, y, y > 16 && y < height - 16 && parallels[n][1], 5, y - 4)),
+  );
+}
+
+function linkLayers(run, choice, points, widest) {
+  const { links, map } = run;
+  const lanes = laneSizes(links, widest);
+  const drawable = (numbers) => numbers.filter((n) => links[n].ends);
+  const endPoints = (n) => links[n].ends.map((end) => points[end]);
+  const outline = (n) => laneOutline(...endPoints(n), lanes[n], map.directed);
+  const share = (n) => valueOf(links[n].share);
+  const lane = (n) =>
+    svg(`polygon.lane${flagged("failed", share(n) == null)}`, {
+      points: outline(n),
+      fill: loadColour(share(n)),
+      ...linkActions(links[n], n, choice),
+    });
+  const stroke = (kind, width) => (n) => {
+    const [a, b] = endPoints(n);
+    return svg(`path.${kind}`, { d: `M${a.x} ${a.y}L${b.x} ${b.y}`, "stroke-width": width });
+  };
+  const casing = (n) => svg("polygon.casing", { points: outline(n), "data-link": n });
+  const lit = drawable(litLinks(run, choice.get()));
+  return [
+    svg("g.halo", null, lit.map(stroke("lit", 2 * widest + 16))),
+    drawable(byNumber(links)).sort((a, b) => share(a) - share(b)).map(lane),
+    drawable(candidateLinks(run, choice.get())).map(stroke("candidate", 2.5)),
+    lit.map(casing),
+    lit.map(lane),
+  ];
+}
+
+function networkLayers(run, choice, points, size) {
+  const { links, map } = run;
+  const neighbours = map.nodes.map(() => []);
+  for (const { ends } of links) ends?.forEach((end, n) => neighbours[end].push(ends[1 - n]));
+  const widest = laneWidth(links, points, size);
+  const onPath = new Set(litLinks(run, choice.get()).flatMap((n) => links[n].ends ?? []));
+  const rank = (n) => neighbours[n].length + (onPath.has(n) ? links.length : 0);
+  const order = byNumber(map.nodes).sort((a, b) => rank(b) - rank(a));
+  const dot = ({ name, guessed }, n) =>
+    svg(`circle.node${flagged("guessed", guessed)}${flagged("end", onPath.has(n))}`, {
+      cx: points[n].x,
+      cy: points[n].y,
+      r: widest + (onPath.has(n) ? 2.8 : 1.6),
+      ...explained(() => (guessed ? [name, "No coordinates in the input"] : [name])),
+    });
+  const label = ({ node, text, x, y }) =>
+    svg(`text.place${flagged("end", onPath.has(node))}`, { x, y, "text-anchor": "middle" }, text);
+  return [
+    linkLayers(run, choice, points, widest),
+    map.nodes.map(dot),
+    placeLabels(order, map.nodes, points, neighbours, size).map(label),
+  ];
+}
+
+function mapView(run, choice) {
+  const { nodes, graticule } = run.map;
+  const { frame, control, draw } = viewport(nodes, (project, size) => [
+    graticule && graticuleLayer(graticule, project, size),
+    networkLayers(run, choice, nodes.map(project), size),
+  ]);
+  choice.onChange(draw);
+  return { frame, control };
+}
+
+function tileView(run, choice, numbers) {
+  const tiles = numbers.map((number) => {
+    const link = run.links[number];
+    const share = valueOf(link.share);
+    const actions = linkActions(link, number, choice);
+    const attributes = { style: `background: ${loadColour(share)}`, ...actions };
+    const texts = [el("b", null, link.name), el("span", null, textOf(link.share))];
+    return el(`button${flagged("dark", share > 0.65)}`, attributes, texts);
+  });
+  const light = () => {
+    const [lit, unused] = [litLinks, candidateLinks].map((links) => new Set(links(run, choice.get())));
+    tiles.forEach((tile, n) => {
+      tile.classList.toggle("lit", lit.has(numbers[n]));
+      tile.classList.toggle("unused", unused.has(numbers[n]));
+    });
+  };
+  choice.onChange(light);
+  light();
+  return el("div.tiles", null, tiles);
+}
+
+function mapCard(run, choice) {
+  const { links, map } = run;
+  const loose = byNumber(links).filter((n) => !links[n].ends);
+  const { frame, control } = map.nodes.length ? mapView(run, choice) : {};
+  const ramp = el("span.ramp", { style: `background: linear-gradient(90deg, ${LOAD_RAMP})` });
+  const legend = el(
+    "div.legend",
+    null,
+    el("span.key", null, "idle", ramp, "full"),
+    frame && el("span", null, map.directed ? "a lane for each direction" : "both directions share a link"),
+    frame && el("span", null, "width by capacity"),
+    frame && links.some(({ share }) => valueOf(share) == null) && key(swatch(COLOUR.event, "dash"), "failed"),
+  );
+  const body = [frame, loose.length > 0 && tileView(run, choice, loose), legend, choicePanel(run, choice)];
+  return card("map", "Load on the network", { note: map.note, control }, body);
+}

@@ -1,0 +1,1 @@
+"""Where on the map each node goes."""

@@ -1,0 +1,105 @@
+"""Put the content, the page and plotly.js into one file."""
+
+import html
+import json
+from importlib.resources import files
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from sparseroute.agents.version import VERSION as RELEASE
+from sparseroute.coordinator.records.files import replace_file
+from sparseroute.coordinator.records.result import read_result
+from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
+from sparseroute.coordinator.reporting.content.run import describe
+from sparseroute.topologies.errors import InputError, SparserouteError
+
+REPORT, COMPARISON = "report.html", "comparison.html"
+FORMAT, VERSION = "sparseroute-report", 1
+
+_STYLES = ("page.css", "figures.css")
+_SCRIPTS = (
+    *("dom.js", "tables.js", "stages.js", "charts.js", "history.js"),
+    *("lanes.js", "labels.js", "viewport.js", "map.js"),
+    *("choice.js", "run.js", "comparison.js", "main.js"),
+)
+
+
+def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
+    """Write the report of one run, or a comparison of several, as one page that works offline.
+
+    It goes to `out`; by default to the run's report.html, or to ./comparison.html.
+
+        write_report("runs/geant")
+        write_report("runs/paper", "runs/pdhg", out="methods.html")
+    """
+    paths = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
+    if not paths:
+        raise InputError("a report needs at least one run folder")
+    default = paths[0] / REPORT if len(paths) == 1 else Path(COMPARISON)
+    target = default if out is None else Path(out)
+    page = _page(_content(paths))
+    try:
+        _check_replaceable(target)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(target, page)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return target
+
+
+def _check_replaceable(target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"{target} is a folder; name a file, such as {target / REPORT}")
+    if target.exists() and target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target} exists, and a report replaces only .html files")
+
+
+def _content(folders: list[Path]) -> dict[str, Any]:
+    results, runs = [], []
+    for folder, label in zip(folders, labels_of(folders), strict=True):
+        try:
+            results.append(read_result(folder))
+            runs.append(describe(results[-1], folder, label))
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename or folder}: {error.strerror}") from None
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{folder}: the run's files do not fit together: {error!r}") from error
+    comparison = compare(results, [run["label"] for run in runs]) if len(runs) > 1 else None
+    return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
+
+
+def _page(content: dict[str, Any]) -> bytes:
+    def asset(name: str) -> str:
+        return files(__package__).joinpath("page", name).read_text(encoding="utf-8")
+
+    heading = content["comparison"] or content["runs"][0]
+    # Without "<", no name can end the script element or open a comment in it.
+    data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    parts = {
+        "title": html.escape(heading["title"]),
+        "sentence": html.escape(heading["sentence"]),
+        "release": RELEASE,
+        "style": "".join(map(asset, _STYLES)),
+        "data": data,
+        "script": "".join(map(asset, _SCRIPTS)),
+    }
+    before, after = (
+        Template(half).substitute(parts).encode(errors="backslashreplace")
+        for half in asset("page.html").split("$plotly")
+    )
+    return before + _plotly_js() + after
+
+
+def _plotly_js() -> bytes:
+    """Only this file of the package is used, so the package is found but never imported."""
+    spec = find_spec("plotly")
+    if spec and spec.origin:
+        bundle = Path(spec.origin).parent / "package_data" / "plotly.min.js"
+        if bundle.is_file():
+            return bundle.read_bytes()
+    raise SparserouteError("a report needs plotly: pip install plotly")
