@@ -1,0 +1,1 @@
+"""A grid of runs, for `sparseroute sweep`. Nothing here is part of the Python API."""

@@ -1,0 +1,68 @@
+"""What a sweep keeps of each run: a row of measures, and its trace."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sparseroute.coordinator.records.logs import TRACE_COLUMNS
+from sparseroute.coordinator.records.result import STAGES, read_result
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.errors import InputError
+
+_TIMES = ("startup_s", "rounds_s", "finish_s")
+_COUNTS = (
+    *("sent", "dropped", "resent", "stale", "reused"),
+    *("delayed", "duplicated", "corrupted", "malformed"),
+)
+# `rounds` and `utility` are options, so they may be columns of the grid and cannot be measures.
+MEASURES = (
+    *("rounds_played", "time_s", "relaxed_gap", *STAGES, "upper_bound", "gap"),
+    *(*_COUNTS, "restarts", *_TIMES),
+)
+_RENAMED = {"utility": "relaxed", "gap": "relaxed_gap"}
+TRACED = tuple(_RENAMED.get(column, column) for column in TRACE_COLUMNS)
+_REFERENCE = "reference_"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    """A run's own, or else failed or pending."""
+    cause: str | None = None
+    measures: Mapping[str, float | None] = field(default_factory=dict)
+    trace: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.measures)
+
+
+PENDING = Outcome("pending")
+
+
+def is_reserved(column: str) -> bool:
+    taken = ("seed", "status", "cause", "folder", *MEASURES, *TRACED)
+    return column in taken or column.startswith(_REFERENCE)
+
+
+def read_outcome(folder: Path) -> Outcome:
+    """PENDING unless the folder holds a whole result of a run that went to its end."""
+    try:
+        result = read_result(folder)
+    except InputError:
+        return PENDING
+    if result.status == "interrupted":
+        return PENDING
+    document = result.to_json()
+    measures = {
+        "rounds_played": result.rounds,
+        "time_s": round(result.timing.get("virtual_s", result.timing["rounds_s"]), 6),
+        **{name: document[name] for name in ("relaxed_gap", "upper_bound", "gap", "restarts")},
+        **result.stages,
+        **{name: result.messages[name] for name in _COUNTS},
+        **{name: round(result.timing[name], 6) for name in _TIMES},
+    }
+    for model, reference in document.get("references", {}).items():
+        measures[_REFERENCE + model] = reference["utility"]
+    trace = dict(zip(TRACED, result.trace.values(), strict=True))
+    return Outcome(result.status, result.reason, measures, trace)
