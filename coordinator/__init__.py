@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sparseroute.coordinator.central.models import solve
+    from sparseroute.coordinator.central.solution import Solution
     from sparseroute.coordinator.errors import RunError
     from sparseroute.coordinator.records.result import Result, read_result
     from sparseroute.coordinator.records.verification import verify
@@ -15,9 +17,11 @@ __all__ = [
     "Progress",
     "Result",
     "RunError",
+    "Solution",
     "read_result",
     "resume",
     "run",
+    "solve",
     "verify",
     "write_report",
 ]
@@ -27,9 +31,11 @@ _HOMES = {
     "Progress": "running.judge",
     "Result": "records.result",
     "RunError": "errors",
+    "Solution": "central.solution",
     "read_result": "records.result",
     "resume": "running.runs",
     "run": "running.runs",
+    "solve": "central.models",
     "verify": "records.verification",
     "write_report": "reporting.report",
 }

@@ -17,7 +17,7 @@ Offer = tuple[Sequence[float], Sequence[float]]
 class RuleError(Exception):
     """A method's rule raised an exception or broke its contract."""
 
-    def __init__(self, round_: int, error: Exception) -> None:
+    def __init__(self, round_: int, error: BaseException) -> None:
         frames = traceback.extract_tb(error.__traceback__)
         inner = [frame for frame in frames if frame.filename != __file__]
         place = "".join(f"\n  {each.filename}:{each.lineno}: {each.line}" for each in inner[-3:])
@@ -34,14 +34,14 @@ class Player:
         self._rule: UserRule | LinkRule | None = None
         try:
             self._adopt_view(plan.round, saved)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RuleError(plan.round, error) from error
 
     def opening(self, round_: int) -> Offer:
         """A link's price as it stands."""
         try:
             return self._offer(())
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
     def play(self, round_: int, heard: Offer, staleness: float) -> Offer:
@@ -53,7 +53,7 @@ class Player:
             # Copies, since a rule may keep what it is given.
             self._rule.listen(list(heard[1]), staleness)
             return self._offer(self._rule.update(list(heard[0])))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
     def save(self, round_: int, heard: Offer | None) -> tuple[list[float], bytes]:
@@ -66,7 +66,7 @@ class Player:
                 case LinkRule(price=price):
                     return _numbers("price", [price], 1), state
             return [], state
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
     def _offer(self, rates: Iterable[float] | None) -> Offer:

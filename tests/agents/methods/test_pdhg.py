@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparseroute.agents.methods.proximal import proximal_step
+from sparseroute.coordinator import run, solve
+from sparseroute.topologies import load
+from support.agents import best_over_q, in_q, user_views
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(user_views(alphas=(0.0, 0.5, 1.0, 3.0)), st.data())
+def test_no_point_of_q_improves_on_the_proximal_step(user, data):
+    def each(low, high):
+        return np.array([data.draw(st.floats(low, high)) for _ in user.paths])
+
+    old = each(0, 1) * user.bottlenecks / len(user.paths)
+    old[old < 1e-6] = 0
+    costs, steps = each(0, 3), each(0.1, 20)
+    new = np.array(proximal_step(user, list(old), list(costs), list(steps)))
+    worth = user.weight * user.utility.marginal(new.sum())
+    slope = worth - costs - (new - old) / steps
+    assert in_q(user, new)
+    assert best_over_q(user, slope) <= slope @ new + 1e-5 * (1 + worth)
+
+
+def pdhg(problem, **options):
+    return run(problem, method="pdhg", engine="sim", tolerance=0, polish=False, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_reaches_the_relaxations_optimum_in_a_hundred_rounds(seed):
+    problem = load("random", seed=seed, max_paths=1 + seed % 2)
+    optimum = solve(problem, "improved").objective
+    assert pdhg(problem, rounds=100).stages["relaxed"] >= 0.99 * optimum
+
+
+@pytest.mark.parametrize("utility", ["throughput", "log", "alpha:0.5", "alpha:6"])
+def test_it_needs_no_tuning_for_uneven_weights_and_demands(utility):
+    problem = load("random:links=12,users=8", seed=5, max_paths=2)
+    users = [
+        replace(user, weight=10.0 ** (n % 4), demand=3.0 if n % 3 else None)
+        for n, user in enumerate(problem.users)
+    ]
+    result = pdhg(replace(problem, users=tuple(users)), rounds=300, utility=utility)
+    assert result.trace["gap"][-1] < 0.01
+    assert utility == "throughput" or all(rates.sum() > 0 for rates in result.rates.values())
+
+
+def test_large_static_prices_are_scaled_down_unless_the_perturbation_allows_them():
+    problem = load("fig3")
+    problem = replace(problem, users=(replace(problem.users[0], static_prices=(0.8, 0.1)),))
+    capped, kept = pdhg(problem, rounds=100), pdhg(problem, rounds=100, perturbation=0.8)
+    assert capped.problem.users[0].static_prices == pytest.approx((0.01, 0.00125))
+    assert "static prices" in capped.problem.warnings[-1]
+    assert (capped.stages["relaxed"], kept.stages["relaxed"]) == pytest.approx((2, 1), rel=1e-3)

@@ -1,0 +1,96 @@
+import os
+import signal
+import stat
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+from sparseroute.coordinator import read_result, run, verify
+from support.hosts import answer, until
+from support.runs import ENDLESS, SMALL, Background, agents_of, sparseroute
+
+
+@pytest.fixture
+def temp():
+    """A temporary folder of the run's own, short enough for sockets."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        yield Path(folder)
+
+
+@pytest.fixture
+def endless(tmp_path, temp):
+    with Background(tmp_path, SMALL, *ENDLESS, env={**os.environ, "TMPDIR": str(temp)}) as each:
+        yield each
+
+
+@pytest.mark.parametrize("signum", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_writes_the_best_result_so_far(endless, tmp_path, temp, signum):
+    os.killpg(endless.pid, signum)
+    assert endless.wait(60) == 130
+    assert "sparseroute resume" in endless.output
+    result = read_result(tmp_path)
+    assert (result.status, result.rounds > 0, verify(tmp_path)) == ("interrupted", True, [])
+    assert endless.leaves_no_process()
+    assert not list(temp.iterdir())
+
+
+@pytest.mark.parametrize("with_host", [False, True])
+def test_nothing_outlives_a_killed_coordinator(endless, tmp_path, temp, with_host):
+    agent = psutil.Process(agents_of(tmp_path)[0]["pid"])
+    if with_host:
+        agent.parent().kill()
+    else:
+        agent.suspend()  # Even one that cannot notice anything.
+    endless.kill()
+    assert endless.leaves_no_process()
+    until(lambda: not list(temp.iterdir()), within=5)
+
+
+def test_a_local_run_opens_no_tcp_port_and_keeps_its_sockets_private(endless, temp):
+    for pid in (endless.pid, *endless.family):
+        assert psutil.Process(pid).net_connections("inet") == []
+    [folder] = temp.iterdir()
+    assert stat.S_IMODE(folder.stat().st_mode) == 0o700
+    assert any(path.is_socket() for path in folder.iterdir())
+
+
+def test_a_running_run_cannot_be_resumed_or_overwritten(endless, tmp_path):
+    for command in (("resume", tmp_path), ("run", SMALL, "--out", tmp_path)):
+        done = sparseroute(*command)
+        assert (done.returncode, "still going" in done.stderr) == (2, True)
+    assert endless.poll() is None
+
+
+def at_round_10(folder, signum):
+    def act(progress):
+        if progress.round == 10:
+            os.kill(agents_of(folder)[0]["pid"], signum)
+
+    return {"out": folder, "on_checkpoint": act, "tolerance": 0, "report": False}
+
+
+def test_a_death_beyond_the_restarts_ends_the_run_with_name_and_cause(tmp_path):
+    result = run(SMALL, max_restarts=0, **at_round_10(tmp_path, signal.SIGKILL))
+    assert result.status == "degraded"
+    assert f"user:{result.problem.users[0].id} was killed by SIGKILL" in result.reason
+    assert verify(tmp_path) == []
+
+
+def test_a_stopped_process_ends_the_run_and_is_named(tmp_path):
+    result = run(SMALL, stall_timeout="2s", **at_round_10(tmp_path, signal.SIGSTOP))
+    assert result.status == "degraded"
+    assert f"no answer from user:{result.problem.users[0].id}" in result.reason
+    assert not psutil.pid_exists(agents_of(tmp_path)[0]["pid"])
+
+
+def test_runs_work_side_by_side_even_with_a_long_temporary_path(tmp_path, monkeypatch):
+    deep = tmp_path / ("deep" * 30)
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    with ThreadPoolExecutor() as pool:
+        results = list(pool.map(lambda seed: run(SMALL, rounds=50, seed=seed), range(3)))
+    for seed, result in enumerate(results):
+        assert answer(result) == answer(run(SMALL, rounds=50, seed=seed, engine="sim"))

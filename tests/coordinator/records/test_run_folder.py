@@ -1,0 +1,113 @@
+import csv
+import errno
+import json
+import os
+import threading
+
+import pytest
+
+from sparseroute.coordinator import RunError, resume, run, verify
+from sparseroute.topologies import InputError, Link, Problem, User
+from support.hosts import answer
+from support.runs import SMALL
+
+OPTIONS = {"engine": "sim", "rounds": 60, "tolerance": 0, "report": False}
+
+
+def edit(path, change):
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document))
+
+
+def stopped_at(round_, folder, start=run, **options):
+    stop = threading.Event()
+    hooks = {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
+    return run(SMALL, out=folder, **hooks, **OPTIONS) if start is run else resume(folder, **hooks)
+
+
+def test_a_run_never_overwrites(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="never overwrites"):
+        run(SMALL, out=tmp_path, **OPTIONS)
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_the_stored_settings_repeat_the_run(tmp_path):
+    first = run(SMALL, out=tmp_path, seed=7, step=0.3, loss=0.1, max_paths=2, **OPTIONS)
+    assert answer(run(tmp_path / "problem.json", **first.settings)) == answer(first)
+
+
+def test_names_in_the_routing_table_stay_text(tmp_path):
+    problem = Problem((Link("+a", 4),), (User('=HYPERLINK("x"),\n', (("+a",),)),))
+    run(problem, out=tmp_path, **OPTIONS)
+    with (tmp_path / "routing.csv").open(newline="") as file:
+        header, (user, path, rate) = csv.reader(file)
+    assert (header, user, path) == (["user", "path", "rate"], '\'=HYPERLINK("x"),\n', "'+a")
+    assert float(rate) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("tamper", "finding"),
+    [
+        (lambda r: r["users"]["u1"].update(rates=[9.0, 0.0, 0.0]), "above its capacity"),
+        (lambda r: r["users"]["u1"].update(rates=[0.1, 0.1, 0.1]), "above W"),
+        (lambda r: r["users"]["u1"].update(rates=[-1.0, 0.0, 0.0]), "negative"),
+        (lambda r: r["users"]["u1"].update(rates=[0.0]), "1 rates for 3 paths"),
+        (lambda r: r.update(utility=r["utility"] * 1.001), "the utility is"),
+        (lambda r: r.update(upper_bound=r["upper_bound"] * 0.999), "certificate proves"),
+        (lambda r: r.update(certificate={}), "certificate proves"),
+        (lambda r: r.update(gap=0.5), "the gap is"),
+    ],
+)
+def test_verify_finds_what_was_tampered_with(tamper, finding, tmp_path):
+    run("relay", out=tmp_path, **OPTIONS)
+    assert verify(tmp_path) == []
+    edit(tmp_path / "result.json", tamper)
+    assert finding in " ".join(verify(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("tamper", "complaint"),
+    [(lambda r: r.update(version=2), "newer"), (lambda r: r.pop("users"), "'users' is missing")],
+)
+def test_an_unreadable_result_is_bad_input(tamper, complaint, tmp_path):
+    run("relay", out=tmp_path, **OPTIONS)
+    edit(tmp_path / "result.json", tamper)
+    with pytest.raises(InputError, match=f"result.json: .*{complaint}"):
+        verify(tmp_path)
+
+
+def test_a_torn_checkpoint_and_torn_logs_fall_back_on_the_one_before(tmp_path):
+    stopped_at(10, tmp_path)
+    stopped_at(20, tmp_path, start=resume)
+    for name in ("checkpoint.msgpack", "trace.csv", "events.jsonl", "history.jsonl"):
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-9])
+    events = []
+    result = resume(tmp_path, on_event=events.append)
+    assert [event["message"] for event in events[:2]] == [
+        "checkpoint.msgpack is damaged and was passed over",
+        "going on from round 10",
+    ]
+    assert answer(result) == answer(run(SMALL, **OPTIONS))
+    assert list(result.trace["round"]) == [10, 20, 30, 40, 50, 60]
+
+
+def test_a_full_disk_loses_no_checkpoint(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    stopped_at(10, tmp_path)
+    before = (tmp_path / "checkpoint.msgpack").read_bytes()
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="No space left"):
+        resume(tmp_path, on_event=lambda _: patch.setattr(os, "fsync", full))
+    assert (tmp_path / "checkpoint.msgpack").read_bytes() == before
+    assert not list(tmp_path.glob(".*"))
+    assert answer(resume(tmp_path)) == answer(run(SMALL, **OPTIONS))
+
+
+def test_resuming_a_finished_run_changes_nothing(tmp_path):
+    run(SMALL, out=tmp_path, **OPTIONS)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert resume(tmp_path).status == "round_limit"
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,0 +1,96 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from sparseroute.coordinator import RunError, run
+from sparseroute.topologies import InputError
+from support.hosts import answer
+from support.runs import SMALL, faults, sparseroute
+
+ROOT = Path(__file__).parents[3]
+TEMPLATE = """
+import os
+from sparseroute.agents import Method
+from sparseroute.agents.methods import paper
+
+class Source(paper.Source):
+    def update(self, prices):
+        if self.t == 6 and self.user.id == "u2":
+            {line}
+        return super().update(prices)
+
+METHOD = Method(user=Source, link=paper.Link)
+"""
+
+
+def method_with(line, folder):
+    (folder / "mine.py").write_text(TEMPLATE.format(line=line))
+    return f"{folder}/mine.py:METHOD"
+
+
+def test_the_example_converges_and_gets_engines_faults_and_recovery(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    options = {"rounds": 200, "tolerance": 0}
+    simulated = run(SMALL, method="examples/adagrad.py:METHOD", engine="sim", **options)
+    crash = faults({"kind": "crash", "agents": "link:*", "from_round": 25})
+    real = run(SMALL, method="examples.adagrad:METHOD", faults=crash, **options)
+    assert answer(real) == answer(simulated)
+    assert real.stages["relaxed"] > 0.95 * real.upper_bound
+
+
+@pytest.mark.parametrize("engine", ["cluster", "sim"])
+def test_an_exception_is_shown_with_the_agent_the_round_and_the_line(engine, tmp_path):
+    expected = r"(?s)user:u2 failed in round 7: ZeroDivisionError.*mine.py:9: 1 / 0"
+    with pytest.raises(RunError, match=expected):
+        run("relay", engine=engine, method=method_with("1 / 0", tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("return [1.0]", "must be 6 finite numbers"),
+        ("return [float('nan')] * 6", "must be 6 finite numbers"),
+        ("return None", "must return one rate for each link"),
+        ("self.seen = {1, 2}", "cannot hold an attribute of type set"),
+        ("raise SystemExit(3)", "SystemExit: 3"),
+    ],
+)
+def test_a_broken_contract_is_explained(line, complaint, tmp_path):
+    with pytest.raises(RunError, match=f"user:u2 .*{complaint}"):
+        run("relay", engine="sim", method=method_with(line, tmp_path))
+
+
+def test_a_rule_that_keeps_ending_its_process_uses_up_the_restarts(tmp_path):
+    result = run("relay", method=method_with("os._exit(3)", tmp_path), max_restarts=2)
+    assert (result.status, result.rounds) == ("degraded", 0)
+    assert "user:u2 exited with status 3, with all 2 restarts used" in result.reason
+
+
+@pytest.mark.parametrize("engine", ["cluster", "sim"])
+def test_what_a_rule_prints_stays_out_of_the_json(engine, tmp_path):
+    method_with("print('hello')", tmp_path)
+    flags = ("--method", "mine:METHOD", "--rounds", "10", "--engine", engine, "--json")
+    done = sparseroute("run", "relay", *flags, cwd=tmp_path)
+    assert json.loads(done.stdout)["rounds"] == 10
+    assert "hello" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"method": "pdgh"}, "did you mean 'pdhg'"),
+        ({"method": "nowhere:METHOD"}, "no module nowhere"),
+        ({"method": "mine:OTHER"}, "no attribute 'OTHER'"),
+        ({"method": "mine:Source"}, r"expected Method\("),
+        ({"method": "broken.py:METHOD"}, "line 2: NameError"),
+        ({"method": "mine:METHOD", "utility": "log"}, "serves throughput only"),
+        ({"utility": "log"}, "use --method pdhg"),
+    ],
+)
+def test_a_method_that_cannot_serve_is_bad_input(options, complaint, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    method_with("pass", tmp_path)
+    (tmp_path / "broken.py").write_text("\nMETHOD = oops\n")
+    with pytest.raises(InputError, match=complaint):
+        run("relay", **options)
