@@ -1,0 +1,101 @@
+"""What the benchmarks share: timed commands, memory readings and Markdown tables."""
+
+import contextlib
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from sparseroute.coordinator import Result, read_result, verify
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.topologies import Problem
+
+
+def print_machine() -> None:
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.platform(terse=True)}, ", end="")
+    print(f"Python {platform.python_version()}")
+
+
+def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    columns = list(columns)
+    print()
+    for row in (columns, ["---"] * len(columns)):
+        print(f"| {' | '.join(row)} |")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def size_of(problem: Problem) -> tuple[int, int]:
+    """Agents, and messages in a round."""
+    peers = Roster(problem).peers
+    return len(peers), sum(map(len, peers))
+
+
+@dataclass
+class Timed:
+    """One `sparseroute run`, from the command to its end."""
+
+    process: psutil.Popen
+    folder: Path
+    launched: float
+    result: Result | None = None
+    startup_s: float = 0.0
+    total_s: float = 0.0
+    peak_bytes: int = 0
+    """The coordinator's largest resident size."""
+
+    @property
+    def rounds_per_s(self) -> float:
+        return self.result.rounds / self.result.timing["rounds_s"]
+
+    def wait_for(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            if self.process.poll() is not None:
+                sys.exit("the run ended before it could be measured")
+            time.sleep(0.05)
+
+    def log(self, name: str) -> str:
+        path = self.folder / name
+        return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+@contextlib.contextmanager
+def running(source: str, *flags: object) -> Iterator[Timed]:
+    """On leaving, waits for the run's end and verifies its result."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [Path(sys.executable).with_name("sparseroute"), "run", source, "--out", folder]
+        launched = time.time()
+        with tempfile.TemporaryFile("w+") as output:
+            process = psutil.Popen([*command, *map(str, flags)], stdout=output, stderr=output)
+            timed = Timed(process, Path(folder), launched)
+            try:
+                yield timed
+                _, status, usage = os.wait4(process.pid, 0)
+            except BaseException:
+                process.terminate()
+                raise
+            timed.total_s = time.time() - launched
+            output.seek(0)
+            if os.waitstatus_to_exitcode(status) not in (0, 130) or verify(folder):
+                raise subprocess.SubprocessError(output.read() or verify(folder))
+        timed.peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        timed.startup_s = (timed.folder / "agents.json").stat().st_mtime - launched
+        timed.result = read_result(folder)
+
+
+def timed_run(source: str, *flags: object) -> Timed:
+    with running(source, *flags) as timed:
+        return timed
+
+
+def proportional_bytes(processes: Iterable[psutil.Process]) -> int:
+    """PSS: shared pages are split among those who share them. Linux only."""
+    return sum(process.memory_full_info().pss for process in processes)

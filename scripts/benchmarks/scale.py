@@ -1,0 +1,86 @@
+"""Thousands of processes, tens of thousands of users, and a hundred thousand rounds."""
+
+import argparse
+
+from measuring import print_machine, print_table, proportional_bytes, running, size_of, timed_run
+
+BACKBONE = "waxman:nodes=750"
+
+
+def many_processes() -> None:
+    def row(transport: str, rounds: int) -> list[str]:
+        flags = ("--users", 2800, "--method", "pdhg", "--transport", transport, "--rounds", rounds)
+        with running("waxman:nodes=60", *flags) as timed:
+            timed.wait_for(lambda: timed.log("trace.csv").count("\n") > 1)
+            memory = proportional_bytes(timed.process.children(recursive=True))
+        agents, messages = size_of(timed.result.problem)
+        return [
+            *(transport, f"{agents:,}", f"{messages:,}", f"{timed.startup_s:.0f} s"),
+            *(f"{timed.rounds_per_s:.2f}", timed.result.rounds, f"{memory / agents / 1e6:.1f} MB"),
+            *(f"{timed.total_s:.0f} s", f"{timed.result.gap:.2%}"),
+        ]
+
+    print_table(
+        (
+            "Transport",
+            "Agents",
+            "Messages a round",
+            "Start-up",
+            "Rounds/s",
+            "Rounds",
+            "PSS each",
+            "In all",
+            "Final gap",
+        ),
+        (row(*case) for case in (("switch", 100), ("direct", 20))),
+    )
+
+
+def many_users() -> None:
+    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 100, "--tolerance", 0)
+    idle = timed_run("fig3", *flags).peak_bytes
+
+    def row(users: int) -> list[str]:
+        timed = timed_run(BACKBONE, "--users", users, *flags)
+        pairs = size_of(timed.result.problem)[1] // 2
+        return [
+            *(f"{users:,}", f"{pairs:,}", f"{1e6 / timed.rounds_per_s / pairs:.1f} µs"),
+            f"{(timed.peak_bytes - idle) / pairs / 1e3:.1f} kB",
+            *(f"{timed.result.timing['finish_s']:.0f} s", f"{timed.total_s:.0f} s"),
+            f"{timed.result.gap:.2%}",
+        ]
+
+    print_table(
+        (
+            "Users",
+            "User-link pairs",
+            "A round, per pair",
+            "Peak memory per pair",
+            "Finish",
+            "In all",
+            "Final gap",
+        ),
+        map(row, (2000, 20_000)),
+    )
+
+
+def many_rounds() -> None:
+    readings = []
+    with running("fig1", "--rounds", 101_000, "--tolerance", 0) as timed:
+        for round_ in (1000, 10_000, 100_000):
+            timed.wait_for(lambda row=f"\n{round_},": row in timed.log("trace.csv"))
+            family = timed.process.children(recursive=True)
+            sizes = [sum(p.memory_info().rss for p in each) for each in ([timed.process], family)]
+            readings.append((f"{round_:,}", *(f"{size / 1e6:.1f} MB" for size in sizes)))
+    print_table(("Round", "Coordinator's RSS", "Host's and agents' RSS"), readings)
+
+
+PARTS = {"processes": many_processes, "users": many_users, "rounds": many_rounds}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS)
+    only = parser.parse_args().only
+    print_machine()
+    for part in [only] if only else PARTS:
+        PARTS[part]()
