@@ -9,7 +9,7 @@ from pathlib import Path
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.agents.protocol.plan import Plan, Terms
 from sparseroute.coordinator.planning.documents import read_toml
-from sparseroute.coordinator.planning.fault_file import FaultSpec, parse_fault_file
+from sparseroute.coordinator.planning.fault_file import LOSSY, FaultSpec, parse_fault_file
 from sparseroute.coordinator.planning.injection import faults_by_agent, faults_from_flags
 from sparseroute.coordinator.planning.method_source import find_method
 from sparseroute.coordinator.planning.roster import Roster
@@ -19,8 +19,6 @@ from sparseroute.coordinator.planning.timeline import Change, Phase, phases_of
 from sparseroute.coordinator.planning.views import View, views_in
 from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
-
-_LOSSY = ("loss", "partition", "corrupt")
 
 
 class Blueprint:
@@ -51,7 +49,7 @@ class Blueprint:
             self.phases = phases_of(self.problem, changes)
         self.settings = settings
         self.faults += faults_from_flags(settings, self.roster)
-        self._agent_faults = faults_by_agent(self.faults, self.problem, self.roster)
+        self._agent_faults = faults_by_agent(self.faults, self.problem, self.roster, settings.sync)
 
         largest = max(link.capacity for link in self.problem.links)
         self._views: list[dict[int, View]] = [{} for _ in self.roster.ids]
@@ -69,7 +67,7 @@ class Blueprint:
         terms = Terms(epoch, settings.seed, settings.rounds, settings.checkpoint_every)
         if settings.sync == "deadline":
             return replace(terms, deadline=settings.seconds("deadline"))
-        if any(fault.kind in _LOSSY for fault in self.faults):
+        if any(fault.kind in LOSSY for fault in self.faults):
             return replace(terms, first_resend=0.1, least_resend=0.002)
         if settings.spans_machines:
             # TCP loses messages only when a connection breaks, which is rare.
@@ -111,8 +109,8 @@ def _check_timing(
             )
     for number, fault in enumerate(faults, 1):
         ends_by_round = fault.window.until_round < inf and fault.window.duration == inf
-        if fault.kind == "partition" and ends_by_round and settings.sync == "strict":
+        if fault.blocks and ends_by_round and settings.sync == "strict":
             raise InputError(
-                f"fault {number}: strict rounds stand still in a partition, so until_round would "
-                "never come; give a duration"
+                f"fault {number}: strict rounds stand still while no message gets through, so "
+                "until_round would never come; give a duration"
             )

@@ -16,6 +16,7 @@ from sparseroute.topologies.units import parse_rate, unit_scale
 from sparseroute.topologies.validation import listed, positive, whole
 
 FORMAT, VERSION = "sparseroute-faults", 1
+LOSSY = ("loss", "partition", "corrupt")
 
 _BEGIN = ("from_round", "start")
 _SPAN = (*_BEGIN, "until_round", "duration")
@@ -54,6 +55,11 @@ class FaultSpec:
     """None follows the topology's link delays."""
     jitter: float = 0.0
 
+    @property
+    def blocks(self) -> bool:
+        """Whether it lets no message through."""
+        return self.kind in LOSSY and self.probability == 1
+
 
 def parse_fault_file(
     document: Mapping[str, Any], problem: Problem, roster: Roster
@@ -72,7 +78,9 @@ def parse_fault_file(
 def _kind(entry: object, kinds: Mapping[str, object]) -> str:
     if not isinstance(entry, Mapping):
         raise InputError(f"expected a table, not {quoted(entry)}")
-    return values.choice("kind", entry.get("kind"), kinds)
+    if "kind" not in entry:
+        raise InputError(f"kind is missing; it is one of {', '.join(kinds)}")
+    return values.choice("kind", entry["kind"], kinds)
 
 
 def _fault(entry: Any, roster: Roster) -> FaultSpec:

@@ -26,7 +26,7 @@ def faults_from_flags(settings: Settings, roster: Roster) -> list[FaultSpec]:
 
 
 def faults_by_agent(
-    specs: Sequence[FaultSpec], problem: Problem, roster: Roster
+    specs: Sequence[FaultSpec], problem: Problem, roster: Roster, sync: str
 ) -> list[list[Fault]]:
     follow_topology = any(spec.delay is None for spec in specs)
     latency = _latencies(problem, roster) if follow_topology else {}
@@ -43,7 +43,7 @@ def faults_by_agent(
                 for peer in peers
                 if _hits(spec, agent, peer)
             }
-            if targets:
+            if targets and not (sync == "strict" and _outlasted(spec, agent, roster)):
                 faults[agent].append(
                     Fault(number, spec.kind, spec.window, targets, spec.probability, spec.jitter)
                 )
@@ -54,6 +54,16 @@ def _hits(spec: FaultSpec, sender: int, receiver: int) -> bool:
     outward = sender in spec.agents and receiver in spec.peers
     inward = receiver in spec.agents and sender in spec.peers
     return (outward and spec.direction != "in") or (inward and spec.direction != "out")
+
+
+def _outlasted(spec: FaultSpec, agent: int, roster: Roster) -> bool:
+    """Whether this is a link that the fault keeps from its first round until it is over.
+
+    The link would only then begin its own part, and so make the fault last twice.
+    """
+    timed = spec.window.from_round > 0 and spec.window.duration < inf
+    cut_off = spec.blocks and any(_hits(spec, peer, agent) for peer in roster.peers[agent])
+    return timed and cut_off and not roster.is_user(agent)
 
 
 def _latencies(problem: Problem, roster: Roster) -> dict[tuple[int, int], float]:

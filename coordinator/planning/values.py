@@ -14,7 +14,7 @@ _LONGEST_S = 240 * 3600
 
 def seconds(field: str, value: object) -> float:
     """Read a time such as "5ms". Only zero may leave out its unit."""
-    if value in (0, "0"):
+    if value in (0, "0") and value is not False:
         return 0.0
     match = _TIME.fullmatch(value) if isinstance(value, str) else None
     if not match or match[2] not in _SECONDS:

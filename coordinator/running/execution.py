@@ -30,6 +30,8 @@ def carry_out(
         finally:
             ended, state = time.monotonic(), supervisor.saved_state()
             journal.save(state)
+    if ending.status == "degraded":
+        journal.save(state, again=True)  # Or `resume` would replay the fault that ended the run.
     journal.sample(supervisor.latest, state.ledger.clock)
     journal.event(
         ending.status,

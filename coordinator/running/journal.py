@@ -106,8 +106,8 @@ class Journal:
         if self._on_checkpoint:
             self._on_checkpoint(progress)
 
-    def save(self, state: SavedState) -> None:
-        if state.checkpoint.round > self._saved_round:
+    def save(self, state: SavedState, *, again: bool = False) -> None:
+        if again or state.checkpoint.round > self._saved_round:
             with self._writing("the checkpoint", state.ledger.clock):
                 save_state(self._folder, state)
                 self._saved_round = state.checkpoint.round

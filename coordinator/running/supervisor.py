@@ -97,6 +97,7 @@ class Supervisor:
     def _begin_rounds(self, started: Started) -> None:
         self.started, self.started_at = started, self.started_at or time.monotonic()
         round_, timeout = self._assembler.latest.round, self._settings.seconds("stall_timeout")
+        timeout = max(timeout, 2 * self._settings.seconds("deadline"))  # That wait is no stall.
         self._journal.agents(started, round_, self._engine.now())
         self._engine.allow(self._assembler.limit)
         self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_)
