@@ -41,7 +41,7 @@ class Port:
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
         self.socket.backlog = max(100, len(setup.callers))
-        self.socket.maxmsgsize = MAX_FRAME_BYTES
+        self.socket.maxmsgsize = 16 * MAX_FRAME_BYTES  # Beyond this, ZeroMQ hangs up unasked.
         if me < 0:
             self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
         local = public = None
@@ -77,7 +77,7 @@ class Port:
                 self.malformed += 1
             elif frame == _GREETING:
                 self.absent_callers.discard(sender)
-            elif (batch := self._codec.decode(frame)) is None:
+            elif len(frame) > MAX_FRAME_BYTES or (batch := self._codec.decode(frame)) is None:
                 self.malformed += 1
             else:
                 messages += batch
