@@ -74,19 +74,27 @@ class Bed:
     def pids(self, machine: str) -> list[int]:
         return [int(pid) for pid in _run("ip", "netns", "pids", self.namespace(machine)).split()]
 
+    def partition(self, machine: str) -> contextlib.AbstractContextManager[None]:
+        """Cut a machine off."""
+        return self._filter(machine, input="iifname eth0 drop", output="oifname eth0 drop")
+
+    def firewall(self, machine: str, ports: str) -> contextlib.AbstractContextManager[None]:
+        """Let new connections in only to sshd and to a range of ports."""
+        closed = f"tcp dport != {{ 22, {ports} }}"
+        return self._filter(machine, input=f"tcp flags & (syn|ack) == syn {closed} drop")
+
     @contextlib.contextmanager
-    def firewall(self, machine: str, rule: str = "iifname eth0 drop") -> Iterator[None]:
-        """Filter both directions with an nftables rule; by default, cut the machine off."""
-        nft = ("netns", "exec", self.namespace(machine), _TOOLS["nft"])
-        chains = [
-            f"chain {hook} {{ type filter hook {hook} priority 0; {each}; }};"
-            for hook, each in (("input", rule), ("output", rule.replace("iifname", "oifname")))
-        ]
-        _run("ip", *nft, f"table inet bed {{ {' '.join(chains)} }}")
+    def _filter(self, machine: str, **rules: str) -> Iterator[None]:
+        nft = ("ip", "netns", "exec", self.namespace(machine), _TOOLS["nft"])
+        chains = " ".join(
+            f"chain {hook} {{ type filter hook {hook} priority 0; {rule}; }};"
+            for hook, rule in rules.items()
+        )
+        _run(*nft, f"table inet bed {{ {chains} }}")
         try:
             yield
         finally:
-            _run("ip", *nft, "delete table inet bed")
+            _run(*nft, "delete table inet bed")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """A host's connection to its coordinator."""
 
+import math
 import time
 
 import zmq
@@ -40,7 +41,7 @@ def tune_control_socket(socket: Socket, *, over_tcp: bool) -> None:
 def monitor(socket: Socket, events: int) -> Socket:
     """A socket that receives these events. Its queue has no limit: a full one stops ZeroMQ."""
     socket.monitor("inproc://monitor", events)
-    watcher = socket.context.socket(zmq.PAIR)
+    watcher: Socket = socket.context.socket(zmq.PAIR)
     watcher.rcvhwm = 0
     watcher.connect("inproc://monitor")
     return watcher
@@ -67,7 +68,9 @@ class Uplink:
             poller.register(STDIN, zmq.POLLIN)
         self._socket.connect(invitation.address)
         give_up = time.monotonic() + invitation.patience
-        while (left := give_up - time.monotonic()) > 0 and (ready := poller.poll(1000 * left)):
+        while (left := give_up - time.monotonic()) > 0:
+            if not (ready := poller.poll(math.ceil(1000 * left))):
+                break
             if STDIN in dict(ready):
                 raise self.loss()
             event = recv_monitor_message(self._monitor)["event"]

@@ -100,8 +100,11 @@ class ClusterEngine:
             # Rounds of an old epoch are void, but a death or a fault did happen.
             return [answer] if isinstance(answer, Died | FaultBegan | Malformed) else []
         if not isinstance(answer, Bound | Ready):
-            return [answer]
-        self._awaited.discard(answer.process)
+            known = isinstance(answer, Malformed) or answer.agent in self._wiring.homes
+            return [answer if known else Malformed(1)]
+        if answer.process not in self._awaited:
+            return [Malformed(1)]
+        self._awaited.remove(answer.process)
         self._give_up = time.monotonic() + self._patience
         if isinstance(answer, Bound):
             self._bound[answer.process] = answer
@@ -143,5 +146,5 @@ class ClusterEngine:
             f"did not get ready within {self._patience:g} s (--start-timeout)"
         )
         if late in self._bound and (address := self._bound[late].public_address):
-            message += f"; check that the other hosts can reach {address} (--advertise, --ports)"
+            message += f"; check that the other hosts can reach {address}"
         return message

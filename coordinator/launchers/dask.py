@@ -71,7 +71,9 @@ class DaskLauncher:
 
         patience = self._venue.patience
         try:
-            self._client = Client(self._scheduler, timeout=patience, set_as_default=False)
+            self._client = Client(  # type: ignore[no-untyped-call]
+                self._scheduler, timeout=patience, set_as_default=False
+            )
         except (ValueError, TypeError) as error:
             raise InputError(f"--dask {self._scheduler}: {error}") from None
         except (OSError, RuntimeError) as error:
@@ -81,7 +83,7 @@ class DaskLauncher:
 
     def _await_machines(self, stop: threading.Event) -> dict[str, dict[str, int]]:
         """Each machine's workers, with their numbers of threads."""
-        from distributed.comm import get_address_host
+        from distributed.comm.addressing import get_address_host
 
         wanted, timeout = self._count or 1, self._venue.start_timeout
         give_up = time.monotonic() + timeout

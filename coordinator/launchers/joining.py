@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.process.site import WILDCARDS, host_and_port
 from sparseroute.coordinator.launchers.launcher import Announce
-from sparseroute.coordinator.launchers.venue import Venue
+from sparseroute.coordinator.launchers.venue import Venue, is_loopback
 from sparseroute.topologies.errors import counted
 
 
@@ -25,9 +25,12 @@ class JoiningLauncher:
         port = self._venue.listen(control, ip, port)
         name = self._venue.advertised_host or (socket.gethostname() if ip in WILDCARDS else ip)
         join = ["sparseroute", "host", "--join", host_and_port(name, port), "--key", self._key_file]
+        hosts = counted(self._count, "host")
+        if name == ip and is_loopback(ip):
+            hosts += " on this machine alone"
         self._announce(
             "listening",
-            f"waiting up to {self._venue.start_timeout:g} s for {counted(self._count, 'host')}; "
+            f"waiting up to {self._venue.start_timeout:g} s for {hosts}; "
             f"on each, run: {shlex.join(join)}",
         )
         return self._count

@@ -48,7 +48,10 @@ class Venue:
     def _interface(self, machines: Sequence[str]) -> str:
         if self.advertised_host:
             with contextlib.suppress(OSError):  # Behind NAT it is not one of our own.
-                return site.own_address(self.advertised_host)
+                ip = site.own_address(self.advertised_host)
+                # Debian maps a machine's own name to loopback, where nobody else would find us.
+                if ip == self.advertised_host or not is_loopback(ip):
+                    return ip
         routes, failure = [], ""
         for machine in machines:
             try:
@@ -59,7 +62,11 @@ class Venue:
                 failure = failure or f"cannot reach {machine}: that is no host name"
         if routes:
             # A host on this very machine must use the address that the others can reach too.
-            return min(routes, key=lambda route: ipaddress.ip_address(route).is_loopback)
+            return min(routes, key=is_loopback)
         if self.advertised_host:
             return "::" if ":" in self.advertised_host else "0.0.0.0"
         raise RunError(f"{failure}; check its address or, behind a jump host, give --advertise")
+
+
+def is_loopback(ip: str) -> bool:
+    return ipaddress.ip_address(ip).is_loopback

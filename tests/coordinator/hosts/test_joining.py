@@ -1,0 +1,142 @@
+"""Hosts that join over loopback: TCP, CURVE and recovery, without root."""
+
+import json
+import shlex
+import signal
+import threading
+
+import psutil
+import pytest
+
+from sparseroute.coordinator import RunError, resume, run
+from sparseroute.topologies import InputError
+from support.hosts import OPTIONS, SOURCE, SPARSEROUTE, answer, answer_of_sim, running, until
+
+both_transports = pytest.mark.parametrize("transport", ["direct", "switch"])
+
+
+def agents_of(loopback):
+    return json.loads((loopback.out / "agents.json").read_text())
+
+
+def test_the_printed_command_joins_a_slim_host(loopback):
+    hosts, command_lines = [], []
+
+    def join():
+        _, *arguments = shlex.split(loopback.said("listening")[0].split("run: ")[1])
+        for more in (["--name", "big", "--share", "3"], ["--name", "small"]):
+            hosts.append(loopback.start(SPARSEROUTE, *arguments, *more))
+
+    def look():
+        command_lines.extend(psutil.Process(host.pid).cmdline() for host in hosts)
+
+    result = loopback.run(on={"listening": join, "ready": look})
+    assert answer(result) == answer_of_sim()
+    assert result.to_json()["placement"]["agents"] == {"big": 8, "small": 3}
+    assert [line[-1] for line in command_lines] == ["sparseroute.agents.process.host"] * 2
+    assert not running(agent["pid"] for agent in agents_of(loopback))
+    for host in hosts:
+        host.succeeds()
+    secrets = (loopback.key, loopback.key_file.read_text().split()[-1])
+    for path in loopback.out.iterdir():
+        assert not any(secret.encode() in path.read_bytes() for secret in secrets)
+
+
+@both_transports
+def test_injected_faults_change_nothing(loopback, transport):
+    faults = [
+        {"kind": "crash", "agents": ["user:u1"], "from_round": 33},
+        {"kind": "corrupt", "probability": 0.01},
+        {"kind": "duplicate", "probability": 0.05},
+    ]
+    result = loopback.run(transport=transport, loss=0.01, faults={"version": 1, "fault": faults})
+    assert answer(result) == answer_of_sim()
+    assert result.to_json()["restarts"] == 1
+    assert min(result.messages[count] for count in ("dropped", "resent", "malformed")) > 0
+
+
+@both_transports
+def test_deadline_rounds_go_on_through_loss_and_a_lost_host(loopback, transport):
+    result = loopback.run(
+        "abc",
+        at_round_20=lambda: loopback.hosts["b"].kill(),
+        transport=transport,
+        sync="deadline",
+        deadline="10ms",
+        loss=0.1,
+    )
+    assert (result.status, result.rounds) == ("round_limit", 100)
+    assert result.messages["reused"] > 0
+    assert set(result.to_json()["placement"]["agents"]) == {"a", "c"}
+
+
+@both_transports
+def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transport):
+    def hold_up_then_kill():
+        loopback.hosts["c"].send_signal(signal.SIGSTOP)
+        threading.Timer(0.3, loopback.hosts["c"].kill).start()
+
+    before = []
+    result = loopback.run(
+        "abcd",
+        on={"ready": lambda: before.extend(agents_of(loopback)), "restart": hold_up_then_kill},
+        at_round_20=lambda: loopback.hosts["a"].kill(),
+        transport=transport,
+        pin=["user:u1=a"],
+    )
+    assert answer(result) == answer_of_sim()
+    assert [line.split(";")[0] for line in loopback.said("restart")] == [
+        "host a was lost",
+        "host c was lost",
+    ]
+    assert len(loopback.said("ready")) == 2
+    assert before[0]["host"] == "a"
+    assert all(agent in agents_of(loopback) for agent in before if agent["host"] in "bd")
+    until(lambda: not running(agent["pid"] for agent in before), within=5)
+
+
+@both_transports
+def test_a_run_that_lost_every_host_resumes_on_others(loopback, transport):
+    def kill_all():
+        for host in loopback.hosts.values():
+            host.kill()
+
+    result = loopback.run(at_round_20=kill_all, transport=transport, pin=["user:*=a"])
+    assert result.status == "degraded"
+    assert "no other is left" in result.reason
+    result = resume(loopback.out, **loopback.options("xyz"))
+    assert answer(result) == answer_of_sim()
+    assert set(result.to_json()["placement"]["agents"]) == set("xyz")
+
+
+def test_hosts_of_one_name_are_told_apart(loopback):
+    assert set(loopback.run("aa", rounds=1).to_json()["placement"]["agents"]) == {"a", "a-2"}
+
+
+def test_a_pin_to_a_host_that_never_came_lists_those_that_did(loopback):
+    with pytest.raises(InputError, match="host 'z', but the hosts are a, b"):
+        loopback.run(pin=["user:u1=z"])
+
+
+def test_a_missing_host_is_named_at_the_start_timeout(loopback):
+    with pytest.raises(RunError, match=r"0 of 2 hosts joined within 0\.2 s"):
+        loopback.run(on={"listening": list}, start_timeout="200ms")
+
+
+def test_stopping_ends_the_wait_for_hosts(loopback):
+    stop = threading.Event()
+    assert loopback.run(on={"listening": stop.set}, stop=stop).status == "interrupted"
+
+
+def test_a_local_run_opens_no_tcp_port(tmp_path):
+    connections = []
+
+    def look(event):
+        if event["event"] == "ready":
+            agents = json.loads((tmp_path / "agents.json").read_text())
+            processes = [psutil.Process(agent["pid"]) for agent in agents]
+            for process in (*processes, processes[0].parent()):
+                connections.append(process.net_connections("inet"))
+
+    run(SOURCE, out=tmp_path, on_event=look, report=False, **{**OPTIONS, "rounds": 1})
+    assert connections == [[]] * 12

@@ -1,0 +1,123 @@
+"""Hosts and coordinators as real processes, and the result that they must all arrive at."""
+
+import contextlib
+import functools
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.coordinator import run
+from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
+
+SPARSEROUTE = str(Path(sys.executable).with_name("sparseroute"))
+SOURCE = "relay:users=3,relays=2"
+OPTIONS = {"rounds": 100, "tolerance": 0, "polish": False}
+FLAGS = ("--rounds", "100", "--tolerance", "0", "--no-polish", "--no-report")
+
+
+def until(condition, within=60):
+    give_up = time.monotonic() + within
+    while not (found := condition()):
+        assert time.monotonic() < give_up, f"still false after {within} s: {condition}"
+        time.sleep(0.02)
+    return found
+
+
+def running(pids):
+    def runs(pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+
+    return list(filter(runs, pids))
+
+
+def answer(result):
+    document = result.to_json()
+    return {key: document[key] for key in ("status", "rounds", "users", "links", "upper_bound")}
+
+
+@functools.cache
+def answer_of_sim():
+    return answer(run(SOURCE, engine="sim", **OPTIONS))
+
+
+class Command(subprocess.Popen):
+    """A process in the background, which is ended with its `with` block."""
+
+    def __init__(self, *command, **options):
+        self._log = tempfile.NamedTemporaryFile("w")  # noqa: SIM115
+        options = {"stdin": subprocess.DEVNULL, "start_new_session": True, **options}
+        super().__init__(list(map(str, command)), stdout=self._log, stderr=self._log, **options)
+
+    @property
+    def output(self):
+        return Path(self._log.name).read_text()
+
+    def succeeds(self):
+        assert self.wait(120) == 0, self.output
+        return self.output
+
+    def fails(self):
+        assert self.wait(120) == 1, self.output
+        assert "Traceback" not in self.output
+        return self.output
+
+    def __exit__(self, *details):
+        self.kill()
+        super().__exit__(*details)
+        self._log.close()
+
+
+class Loopback:
+    """Runs a coordinator in this process, and starts the hosts that it waits for."""
+
+    def __init__(self, folder, stack):
+        self.key_file, self.out = folder / "run.key", folder / "run"
+        write_key(self.key_file)
+        self.key = read_key(self.key_file)
+        self.hosts, self.events, self.address = {}, [], None
+        self._stack = stack
+
+    def start(self, *command, **options):
+        return self._stack.enter_context(Command(*command, **options))
+
+    def join(self, name, **details):
+        host = self.hosts[name] = self.start(*HOST_COMMAND, stdin=subprocess.PIPE)
+        details = {"key": self.key, "tethered": False, **details}
+        host.stdin.write(Invitation(f"tcp://{self.address}", name, **details).to_line())
+        host.stdin.close()
+        return host
+
+    def options(self, names, on=None):
+        """For `run` or `resume`. `on` maps a kind of event to what then happens, once."""
+        actions = {"listening": lambda: [self.join(name) for name in names], **(on or {})}
+
+        def on_event(event):
+            self.events.append(event)
+            if event["event"] == "listening":
+                self.address = event["message"].split("--join ")[1].split()[0]
+            actions.pop(event["event"], lambda: None)()
+
+        return {
+            "listen": "127.0.0.1:0",
+            "expect_hosts": len(names),
+            "key": self.key_file,
+            "on_event": on_event,
+            "report": False,
+        }
+
+    def run(self, names="ab", on=None, at_round_20=lambda: None, **options):
+        def on_checkpoint(progress):
+            if progress.round == 20:
+                at_round_20()
+
+        options = {**OPTIONS, **self.options(names, on), **options}
+        return run(SOURCE, out=self.out, on_checkpoint=on_checkpoint, **options)
+
+    def said(self, kind):
+        return [event["message"] for event in self.events if event["event"] == kind]
