@@ -12,6 +12,7 @@ from sparseroute.coordinator.routing.polish import polish
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.selection import choose_paths, serve_everyone
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
+from sparseroute.coordinator.routing.swaps import SwapPicker
 from sparseroute.coordinator.routing.units import UnitFree
 
 
@@ -57,7 +58,8 @@ def finish(
         start = refitter.fill_up(refitter.refit(paths), guide_prices)
         refit = polished = max(free.restore(refitter.final_rates(start)), refit, key=value)
         target = upper_bound(free.network, utility, free.guide_prices(certificate))
-        best = polish(refitter, start, guide_prices, target, polish_budget, stop)
+        picker = SwapPicker(free.network, utility, guide_rates, guide_prices)
+        best = polish(refitter, picker, start, target, polish_budget, stop)
         if best is not start:
             polished = max(free.restore(refitter.final_rates(best)), refit, key=value)
 

@@ -1,12 +1,13 @@
 """Polish: a local search that swaps paths and refits, starting from the agents' routing."""
 
 import contextlib
+import random
 from collections.abc import Callable
 
 import numpy as np
 
 from sparseroute.coordinator.routing.bounds import relative_gap
-from sparseroute.coordinator.routing.network import Floats, Mask
+from sparseroute.coordinator.routing.network import Mask
 from sparseroute.coordinator.routing.refit import Refitter, Routing
 from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
@@ -14,53 +15,53 @@ from sparseroute.coordinator.routing.swaps import SwapPicker
 
 _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
+_WORTH_THE_BUDGET = 0.01
+"""At a smaller gap, only that part of the budget may be spent without a gain."""
 _NOISE = 1e-7
 """A smaller relative gain is the solver's doing."""
-_SETBACK = 1.0
-"""How far below the best the search may go to leave a local optimum, in average users' rates."""
-_TRIES_PER_PATH = 4
 
 
 def polish(
     refitter: Refitter,
+    picker: SwapPicker,
     start: Routing,
-    agent_prices: Floats,
     bound: float,
     budget: int,
     stop: Callable[[], bool],
 ) -> Routing:
     """The best routing met on a walk from `start`, which is the same on every run.
 
-    The walk ends at the bound, when the budget is spent, or when it has long been in vain.
+    The walk swaps many paths at a time while that pays, and then one. It ends at the bound, when
+    the budget is spent, or when it has long been in vain.
     """
-    network, utility = refitter.network, refitter.utility
-    picker = SwapPicker(network, utility, agent_prices)
-    users = len(network.weight)
+
+    def short(value: float, of: float) -> float:
+        return relative_gap(refitter.network, refitter.utility, value, of)
+
+    users = len(refitter.network.weight)
+    # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
+    usual_loss, chance = users**-1.5, random.Random(0)
+    batch = max(1, users // 4)
     best = current = start
-    batch = largest_batch = max(1, users // 4)
     refitter.work = last_gain = 0.0
-    vain_tries, patience = 0, _TRIES_PER_PATH * np.count_nonzero(~start.paths)
+    # A linear program has plateaus of equal routings, which take longer to cross.
+    tries_per_path = 4 if refitter.utility.is_linear else 2
+    vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
 
     while (
-        refitter.work < min(budget, last_gain + budget / 4)
+        (gap := short(best.value, of=bound)) > _CLOSE_ENOUGH
+        and refitter.work < min(budget, last_gain + budget * gap / _WORTH_THE_BUDGET)
         and vain_tries < patience
-        and relative_gap(network, utility, best.value, bound) > _CLOSE_ENOUGH
         and not stop()
+        and (entering := picker.pick(current, batch)).any()
     ):
-        entering = picker.pick(current.paths, current.prices, batch)
-        if not entering.any():
-            break
         trial = _try_swaps(refitter, current, entering)
-        vain_tries += 1
-        held = (
-            trial is not None
-            and relative_gap(network, utility, trial.value, current.value) < _NOISE
-        )
-        batch = min(2 * batch, largest_batch) if held else max(1, batch // 2)
-        if trial and relative_gap(network, utility, trial.value, best.value) < _SETBACK / users:
+        if trial and short(trial.value, of=current.value) <= usual_loss * chance.expovariate(1):
             current = trial
-        if relative_gap(network, utility, best.value, current.value) > _NOISE:
+        if short(best.value, of=current.value) > _NOISE:
             best, last_gain, vain_tries = current, refitter.work, 0
+        else:
+            batch, vain_tries = max(1, batch // 2), vain_tries + 1
     return best
 
 
@@ -71,6 +72,6 @@ def _try_swaps(refitter: Refitter, current: Routing, entering: Mask) -> Routing 
             rates = np.where(entering, np.inf, current.rates)
         else:
             rates = refitter.refit(current.paths | entering).rates
-        standing = np.where(entering, 0.0, np.where(current.paths, 1.0, 2.0))
-        return refitter.refit(choose_paths(refitter.network, rates, standing))
+        precedence = np.select([entering, current.paths], [0.0, 1.0], 2.0)
+        return refitter.refit(choose_paths(refitter.network, rates, precedence))
     return None

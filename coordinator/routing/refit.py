@@ -50,7 +50,7 @@ class Refitter:
     def refit(self, paths: Mask) -> Routing:
         count = np.count_nonzero(paths)
         # Rough costs: the simplex method starts from its last basis, Clarabel from nothing.
-        self.work += 1 + count / 200 if self.utility.is_linear else 2 + count / 20
+        self.work += 1 + count / 200 if self.utility.is_linear else 5 + count / 10
         found = self._program.solve(paths)
         value = total_utility(self.network, self.utility, found.rates)
         return Routing(paths, found.rates, found.prices, value)

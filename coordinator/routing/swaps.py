@@ -5,49 +5,55 @@ import numpy as np
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import utilities, wanted_rates
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.refit import Routing
+from sparseroute.coordinator.routing.selection import equal_shares
 
-_TRUST_IN_AGENTS = 10.0
+_TRUST_IN_PRICES = 10.0
+_TRUST_IN_RATES = 30.0
+_IN_USE = 0.1
+"""A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
 _NOISE = 1e-6
 
 
 class SwapPicker:
-    """Draws unused paths that beat one in use at a refit's prices.
+    """Draws unused paths that, at a refit's prices, beat one that is in use.
 
-    A path is likelier the more it gains, the better it looked at the agents' prices, and the less
-    often it has been tried. The draws are seeded, so they repeat.
+    A path is likelier if it gains more, if the agents used it or their prices favour it, and if it
+    has seldom been tried. The draws are seeded, so they repeat.
     """
 
-    def __init__(self, network: Network, utility: Utility, agent_prices: Floats) -> None:
+    def __init__(
+        self, network: Network, utility: Utility, agent_rates: Floats, agent_prices: Floats
+    ) -> None:
         self._network, self._utility = network, utility
         self._random = np.random.default_rng(0)
-        self._tries = np.zeros(len(network.owner))
-        surplus, worth = self._surplus(agent_prices)
-        best = np.maximum.reduceat(surplus, network.offsets[:-1])[network.owner]
-        if utility.is_linear:
-            best = np.maximum(best, 0)  # sending nothing is a choice too
-        with np.errstate(all="ignore"):
-            regret = np.fmin((best - surplus) / worth, 1)
-        self._favour = np.exp(-_TRUST_IN_AGENTS * regret)
+        self._tries = np.zeros(len(agent_rates))
+        self._idle = 0.0 if utility.is_linear else -np.inf  # the surplus of sending nothing
 
-    def pick(self, paths: Mask, prices: Floats, count: int) -> Mask:
-        """Up to `count` paths outside `paths`; none if the prices show that none can help."""
-        network = self._network
-        surplus, worth = self._surplus(prices)
-        in_use = np.where(
-            paths, np.maximum(surplus, 0) if self._utility.is_linear else surplus, np.inf
-        )
-        weakest = np.minimum.reduceat(in_use, network.offsets[:-1])[network.owner]
+        surplus, worth = self._surplus(agent_prices)
         with np.errstate(all="ignore"):
-            gain = np.minimum((surplus - weakest) / worth, 1)
+            best = np.maximum.reduceat(np.maximum(surplus, self._idle), network.offsets[:-1])
+            regret = np.fmin((best[network.owner] - surplus) / worth, 1)
+        used = agent_rates > _IN_USE * equal_shares(network, np.ones(len(surplus), dtype=bool))
+        self._favour = np.exp(-_TRUST_IN_PRICES * regret) * np.where(used, _TRUST_IN_RATES, 1)
+
+    def pick(self, routing: Routing, count: int) -> Mask:
+        """Up to `count` paths outside the routing; none if its prices show that none can help."""
+        network, paths = self._network, routing.paths
+        surplus, worth = self._surplus(routing.prices)
+        with np.errstate(all="ignore"):
+            in_use = np.where(paths, np.maximum(surplus, self._idle), np.inf)
+            weakest = np.minimum.reduceat(in_use, network.offsets[:-1])
+            gain = np.minimum((surplus - weakest[network.owner]) / worth, 1)
+            odds = gain * self._favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
         candidates = np.flatnonzero(~paths & (gain > _NOISE))
-        odds = gain * self._favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
         picked = np.zeros(len(paths), dtype=bool)
         picked[candidates[np.argsort(-odds[candidates], kind="stable")[:count]]] = True
         self._tries += picked
         return picked
 
     def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
-        """What each path alone would earn over its cost, and s·U'(s) to measure that against."""
+        """What each path alone would earn over its cost, and s·U′(s) to measure that against."""
         network, utility = self._network, self._utility
         weight, rate = network.weight[network.owner], network.bottleneck
         with np.errstate(all="ignore"):
