@@ -58,11 +58,20 @@ def colours(count: int) -> list[Any]:
 def use_log_percentages(panel: Axes) -> None:
     panel.set_yscale("log")
     low, high = panel.get_ylim()
-    panel.set_ylim(min(low, high / 10), high)  # At least one decade, so at least one tick.
+    panel.set_ylim(min(low, high / 5), high)  # Wide enough for two ticks.
+    if high < 100 * low:
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     panel.yaxis.set_major_formatter(
-        lambda share, _: f"{100 * share:.5f}".rstrip("0").rstrip(".") + "%"
+        lambda share, _: f"{100 * share:.7f}".rstrip("0").rstrip(".") + "%"
     )
     panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def hide_rounding_errors(panel: Axes) -> None:
+    """Keep an axis from zooming in on values that differ only in their last digits."""
+    low, high = panel.get_ylim()
+    if high - low < (least := 1e-4 * abs(high)):
+        panel.set_ylim(low - least, high + least)
 
 
 def place_labels(panel: Axes, labels: Sequence[str]) -> tuple[Floats, bool]:

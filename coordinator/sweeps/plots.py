@@ -64,13 +64,15 @@ def _convergence(axis: str, groups: Mapping[str, Group]) -> Figure:
     figure = Figure(figsize=(11, 1 + 3.2 * len(groups)), layout="constrained")
     labels = list(next(iter(groups.values())))
     colours = drawing.colours(len(labels))
-    rows = figure.subplots(len(groups), len(_TRACES), squeeze=False)
+    rows = figure.subplots(len(groups), len(_TRACES), squeeze=False, sharex=True)
     for row, (name, group) in zip(rows, groups.items(), strict=True):
         for panel, (column, caption) in zip(row, _TRACES.items(), strict=True):
             for seeds, colour in zip(group.values(), colours, strict=True):
                 _draw_traces(panel, seeds, column, colour)
             panel.set(title=shown(name, 55), xlabel="round", ylabel=caption)
+            panel.tick_params(labelbottom=True)
         drawing.use_log_percentages(row[0])
+        drawing.hide_rounding_errors(row[1])
     if axis:
         _legend(figure, labels, axis)
     return figure
@@ -96,6 +98,7 @@ def _summary(axis: str, groups: Mapping[str, Group]) -> Figure:
             _draw_measure(panel, group, measure, colour)
         panel.set(title=_SUMMARY[measure], xlabel=shown(axis))
     drawing.use_log_percentages(panels["relaxed_gap"])
+    drawing.hide_rounding_errors(panels["polished"])
     for measure in ("rounds_played", "time_s"):
         panels[measure].update_datalim([(0, 0)], updatex=False)
         panels[measure].set_ylim(bottom=0)

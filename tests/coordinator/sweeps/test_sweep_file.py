@@ -1,0 +1,90 @@
+import pytest
+
+from sparseroute.coordinator.sweeps.checking import check_cells
+from sparseroute.coordinator.sweeps.sweep_file import read_sweep
+from sparseroute.topologies import InputError
+from support.sweeps import TINY, sweep, sweep_file
+
+
+def keys(path):
+    return [job.key for job in check_cells(read_sweep(path))]
+
+
+def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
+    grid = 'loss = [0, 0.1]\nmode = {a = {}, b = {sync = "deadline", deadline = "5ms"}}'
+    cells = read_sweep(sweep_file(tmp_path, grid, seeds=[7, 9])).cells
+    assert len(cells) == 8
+    assert str(cells[-1]) == "loss = 0.1, mode = b, seed = 9"
+    assert cells[-1].options == {
+        "engine": "sim", "rounds": 20, "tolerance": 0,
+        "seed": 9, "loss": 0.1, "sync": "deadline", "deadline": "5ms",
+    }
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"grid": "los = [0]"}, "[grid] los: unknown key 'los'; did you mean 'loss'"),
+        ({"grid": "loss = 0.1"}, "[grid] loss: expected a list"),
+        ({"grid": "loss = []"}, "[grid] loss: expected a list"),
+        ({"grid": "loss = [0.1, 0.1]"}, "'0.1' is listed more than once"),
+        ({"grid": "loss = [0, 2]"}, "loss = 2, seed = 0: --loss must be a number from 0 to 1"),
+        ({"grid": "delay = [2020-01-01]"}, "--delay must be a time"),
+        ({"grid": "seed = [1, 2]"}, "write `seeds = 5`"),
+        ({"grid": "rounds = [5]"}, "rounds is set both in [options] and in [grid] rounds"),
+        ({"grid": "loss = [0]\nm = {a = {loss = 1}}"}, "both in [grid] loss and in [grid] m"),
+        ({"grid": "m = {a = 1}"}, "[grid] m: a: expected a table"),
+        ({"grid": "status = {a = {}}"}, "that no column of results has"),
+        ({"grid": 'utility = ["throughput", "log"]'}, "utility = log, seed = 0: --method paper"),
+        ({"grid": 'method = ["pdhg", "mine.py:M"]'}, "there is no file mine.py"),
+        ({"grid": 'faults = ["gone.toml"]'}, "seed = 0: gone.toml"),
+        ({"grid": "users = [3]"}, "--users cannot apply"),
+        ({"grid": 'source = ["fig1", "gone.gml"]', "options": ""}, "gone.gml: no such file"),
+        ({"options": "rounds = 5"}, "source is missing"),
+        ({"options": "source = 5"}, "source must be text"),
+        ({"options": f'{TINY}\nout = "x"'}, "[options]: unknown key 'out'"),
+        ({"seeds": 0}, "must be a whole number, 1 or more"),
+        ({"seeds": [1, 1]}, "seeds: 1 is listed more than once"),
+        ({"seeds": 60_000, "grid": "loss = [0, 1]"}, "120,000 cells, above the limit"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_anything_is_written(tmp_path, parts, message):
+    with pytest.raises(InputError, match=r"study\.toml: ") as raised:
+        sweep(sweep_file(tmp_path, **parts), tmp_path / "out")
+    assert message in str(raised.value)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("cells.csv", "mine", "neither empty nor a sweep's folder"),
+        ("sweep.json", '{"version": 2}', "newer than this sparseroute"),
+        ("sweep.json", '{"format": "other", "version": 1}', "format must be"),
+    ],
+)
+def test_a_folder_that_is_not_a_sweeps_is_left_alone(tmp_path, name, content, message):
+    (out := tmp_path / "out").mkdir()
+    (out / name).write_text(content)
+    with pytest.raises(InputError, match=message):
+        sweep(sweep_file(tmp_path), out)
+    assert {path.name: path.read_text() for path in out.iterdir()} == {name: content}
+
+
+def test_a_cells_key_follows_the_content_of_the_files_beside_the_sweep(tmp_path):
+    files = {
+        "net.json": '{"format": "sparseroute-problem", "version": 1, '
+        '"links": [{"id": "a", "capacity": 7}], "users": [{"id": "u", "paths": [["a"]]}]}',
+        "faults.toml": 'version = 1\nfault = [{kind = "loss", probability = 0.7}]',
+        "mine.py": "from sparseroute.agents.methods.paper import METHOD\nCONSTANT = 7",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    options = 'source = "net.json"\nfaults = "faults.toml"\nmethod = "mine.py:METHOD"'
+    path = sweep_file(tmp_path, options=options)
+    seen = keys(path)
+    assert keys(path) == seen
+    for name, content in files.items():
+        (tmp_path / name).write_text(content.replace("7", "8"))
+        seen += keys(path)
+    assert len(set(seen)) == 4

@@ -1,0 +1,151 @@
+import contextlib
+import os
+import pty
+import re
+import signal
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+
+from sparseroute.coordinator import run, verify
+from sparseroute.topologies import InputError
+from support.hosts import SPARSEROUTE, Command, running, until
+from support.sweeps import TINY, finished, rows, sweep, sweep_file
+
+METHODS = """
+import os, signal, time
+from pathlib import Path
+from sparseroute.agents.methods.paper import METHOD as PAPER
+from sparseroute.agents.methods.rules import Method
+
+HERE = Path(__file__).parent
+
+def before_each_round(act):
+    class Link(PAPER.link):
+        def update(self, rates):
+            act()
+            super().update(rates)
+    return Method(user=PAPER.user, link=Link)
+
+def wait_at_gate():
+    (HERE / f"arrived-{os.getpid()}").touch()
+    while not (HERE / "open").exists():
+        time.sleep(0.01)
+
+RAISES = before_each_round(lambda: 1 / 0)
+DIES = before_each_round(lambda: os.kill(os.getpid(), signal.SIGKILL))
+PRINTS = before_each_round(lambda: os.write(1, b"noise"))
+GATED = before_each_round(wait_at_gate)
+"""
+
+
+@pytest.fixture
+def out(tmp_path):
+    (tmp_path / "mine.py").write_text(METHODS)
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def _without_plots(monkeypatch):
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots.write_plots", lambda *_: None)
+
+
+@pytest.mark.usefixtures("_without_plots")
+def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_path, out):
+    done = sweep(sweep_file(tmp_path, "loss = [0, 0.3]", seeds=2), out, "--jobs", 1)
+    assert done.exit_code == 0
+    assert "[4/4] loss = 0.3, seed = 1: round limit" in done.stderr
+    assert "\x1b" not in done.output
+    alone = run("fig1", engine="sim", rounds=20, tolerance=0, loss=0.3, seed=1)
+    row = rows(out / "cells.csv")[-1]
+    assert (row["loss"], row["seed"], row["rounds_played"]) == ("0.3", "1", "20")
+    assert float(row["relaxed"]) == alone.stages["relaxed"]
+    assert int(row["dropped"]) == alone.messages["dropped"] > 0
+    assert verify(out / row["folder"]) == []
+    traces = rows(out / "traces.csv")
+    assert [each["round"] for each in traces] == 4 * ["10", "20"]
+    assert [float(each["relaxed_gap"]) for each in traces[-2:]] == list(alone.trace["gap"])
+
+    before = finished(out)
+    done = sweep(sweep_file(tmp_path, "loss = [0.3, 0.4]", seeds=2), out, "--jobs", 1)
+    assert "leaving out, 2 earlier cells" in done.stderr
+    assert before.items() < finished(out).items()
+    assert [each["loss"] for each in rows(out / "cells.csv")] == ["0.3", "0.3", "0.4", "0.4"]
+    assert {each["loss"] for each in rows(out / "traces.csv")} == {"0.3", "0.4"}
+
+
+def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):
+    cases = {"raises": "RAISES", "dies": "DIES", r"=$\x$": "PRINTS"}
+    grid = "\n".join(f"m.'{label}'.method = 'mine.py:{name}'" for label, name in cases.items())
+    done = sweep(sweep_file(tmp_path, grid), out, "--jobs", 1)
+    assert done.exit_code == 1
+    raises, dies, prints = rows(out / "cells.csv")
+    assert (raises["status"], dies["status"], prints["status"]) == (*2 * ["failed"], "round_limit")
+    assert "ZeroDivisionError" in raises["cause"]
+    assert dies["cause"] == "its process was killed by SIGKILL"
+    assert prints["m"] == r"'=$\x$"  # Neither a formula in the table, nor mathtext in the plots.
+    assert {path.name for path in out.glob("plots/*")} == {"convergence.png", "summary.png"}
+
+
+@pytest.mark.usefixtures("_without_plots")
+@pytest.mark.parametrize(
+    ("signum", "engine", "status"),
+    [
+        (signal.SIGINT, "sim", 130),
+        (signal.SIGTERM, "cluster", 130),
+        (signal.SIGKILL, "cluster", -9),
+    ],
+)
+def test_a_stopped_sweep_leaves_no_process_and_goes_on(tmp_path, out, signum, engine, status):
+    grid = (
+        f'm.first = {{engine = "sim"}}\nm.held = {{engine = "{engine}", method = "mine.py:GATED"}}'
+    )
+    path = sweep_file(tmp_path, grid, options='source = "fig3"\nrounds = 20\ntolerance = 0')
+    with Command(SPARSEROUTE, "sweep", path, "--out", out, "--jobs", 1) as command:
+        until(lambda: any(tmp_path.glob("arrived-*")))
+        family = [child.pid for child in psutil.Process(command.pid).children(recursive=True)]
+        with pytest.raises(InputError, match="still going"):
+            sweep(path, out)
+        command.send_signal(signum)
+        assert command.wait(60) == status
+        assert until(lambda: not running(family), within=10)
+        assert "Traceback" not in command.output
+    if signum != signal.SIGKILL:
+        assert [row["status"] for row in rows(out / "cells.csv")] == ["round_limit", "pending"]
+
+    before = finished(out)
+    (tmp_path / "open").touch()
+    assert "Already finished: 1 of 2" in sweep(path, out).stderr
+    assert before.items() < finished(out).items()
+    first, held = rows(out / "cells.csv")
+    assert first["relaxed"] == held["relaxed"] != ""
+
+
+def test_sim_cells_run_at_once_behind_a_bar_and_a_file_edited_meanwhile_is_not_used(tmp_path, out):
+    options = f'{TINY}\nmethod = "mine.py:GATED"'
+    command = [SPARSEROUTE, "sweep", sweep_file(tmp_path, options=options, seeds=3), "--jobs", "2"]
+    screen, terminal = pty.openpty()
+    os.set_blocking(screen, False)
+    shown = bytearray()
+
+    def watch(condition):
+        with contextlib.suppress(BlockingIOError):
+            shown.extend(os.read(screen, 1 << 16))
+        return condition
+
+    env = {**os.environ, "TERM": "xterm"}
+    process = subprocess.Popen(command, cwd=tmp_path, env=env, stdout=terminal, stderr=terminal)
+    try:
+        until(lambda: watch(len(list(tmp_path.glob("arrived-*"))) == 2))
+        (tmp_path / "mine.py").write_text(f"{METHODS}\nEDITED = True")
+        (tmp_path / "open").touch()
+        until(lambda: watch(process.poll() is not None))
+    finally:
+        process.kill()
+        os.close(screen)
+        os.close(terminal)
+    assert re.search(rb"running cells.*0/3", shown)
+    causes = [row["cause"] for row in rows(Path(tmp_path, "sweeps", "study", "cells.csv"))]
+    assert causes == ["", "", "one of its files changed after the sweep began"]

@@ -1,0 +1,53 @@
+import runpy
+import tomllib
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from sparseroute.agents.protocol.rounds import Rounds
+
+SCRIPT = Path(__file__).parents[2] / "scripts" / "fault_schedules.py"
+CHANGES = ("fail", "return", "capacity", "leave", "join")
+
+
+@pytest.fixture(scope="module")
+def script():
+    return SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+
+
+def test_a_sample_of_schedules_holds_and_covers_everything(script):
+    seen = Counter()
+    for seed in range(25):
+        assert script.check(script.draw_schedule(seed), seen) == [], f"seed {seed}"
+    expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "strict degraded", "deadline round_limit"}
+    assert expected <= seen.keys()
+
+
+def test_a_protocol_that_faults_can_mislead_is_caught_and_shown(script, monkeypatch, capsys):
+    resend = Rounds._resend
+    monkeypatch.setattr(
+        Rounds, "_resend", lambda *given: [(*m[:4], m[4] + 1, *m[5:]) for m in resend(*given)]
+    )
+    seed, schedule = next(
+        (seed, schedule)
+        for seed in range(1000)
+        if (schedule := script.draw_schedule(seed)).options["sync"] == "strict"
+        and {"kind": "loss", "agents": "user:*", "probability": 0.5} in schedule.faults
+    )
+    monkeypatch.setattr("sys.argv", ["fault_schedules.py", "1", "--first", str(seed)])
+    with pytest.raises(SystemExit, match="1"):
+        script.main()
+    printed = capsys.readouterr().out
+    assert f"seed {seed} FAILED\nrates or prices differ" in printed
+    toml = printed[printed.index("# sparseroute run") : printed.index("seen:")]
+    assert tomllib.loads(toml)["fault"] == schedule.faults
+
+
+def test_a_lasting_fault_that_goes_unnoticed_is_caught(script):
+    schedules = map(script.draw_schedule, range(1000))
+    harmless = next(s for s in schedules if s.heals and s.options["sync"] == "strict")
+    findings = script.check(replace(harmless, heals=False), Counter())
+    assert "a fault never heals, but the run ended" in findings[0]

@@ -1,0 +1,31 @@
+"""Sweep files written on the spot, and the tables that they lead to."""
+
+import csv
+
+from typer.testing import CliRunner
+
+from sparseroute.coordinator.cli.app import app
+
+TINY = 'source = "fig1"\nengine = "sim"\nrounds = 20\ntolerance = 0'
+
+
+def sweep_file(folder, grid="", options=TINY, seeds=1):
+    path = folder / "study.toml"
+    path.write_text(f"version = 1\nseeds = {seeds}\n[options]\n{options}\n[grid]\n{grid}\n")
+    return path
+
+
+def sweep(path, out, *flags):
+    """In this process, which saves its imports; the cells still run in processes of their own."""
+    arguments = ["sweep", *map(str, (path, "--out", out, *flags))]
+    return CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def finished(out):
+    """For each result, when it was written."""
+    return {path: path.stat().st_mtime_ns for path in out.glob("cells/*/result.json")}
