@@ -15,7 +15,7 @@ from sparseroute.topologies.validation import LARGEST, is_number, positive
 
 _BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
 _ZOO_LABELS = ("LinkLabel", "LinkType")
-_MEASURE = re.compile(rf"({NUMBER})\s*(\w*)")
+_MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
 
 
 class Record:
@@ -126,8 +126,10 @@ def add_node(network: Network, place: str, name: object, attributes: Mapping[Any
         if name in network.node_places:
             raise InputError(f"the node id {quoted(name)} is taken, at {network.node_places[name]}")
     network.node_places[name] = place
-    label = record.get("label")
-    label = None if label is None or str(label) == name else str(label)
+    # Not through the record, to which "NA" is a blank and not Naples.
+    field = fields_by_role(attributes).get("label")
+    label = attributes[field.name] if field else None
+    label = str(label) if (isinstance(label, str) or is_number(label)) and label != name else None
     network.nodes.append(Node(name, label, x, y) if math.isfinite(x + y) else Node(name, label))
 
 

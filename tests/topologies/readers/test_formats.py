@@ -68,6 +68,10 @@ def test_records_are_counted_as_the_file_has_them(tmp_path):
     }
 
 
+def test_a_label_that_looks_like_a_blank_is_kept(tmp_path):
+    assert load_text(tmp_path, samples.GML.replace("Lyon", "NA")).nodes[1].label == "NA"
+
+
 def test_a_graphml_edge_may_declare_its_own_direction(tmp_path):
     text = samples.GRAPHML.replace('target="0"', 'target="0" directed="true"')
     assert BOTH_WAYS.keys() - capacities(load_text(tmp_path, text)).keys() == {("Genève", "Paris")}

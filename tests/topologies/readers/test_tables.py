@@ -23,7 +23,7 @@ ROWS = CSV.partition("\n")[2]
         "FROM,TO,Bandwidth [Mbps]\n" + ROWS,
         "src_node,dst_node,capacity_mbps\n" + ROWS,
         "Node A,Node B,Mbit/s\n" + ROWS,
-        "source,target,capacity\n,,(Mbit/s)\n" + ROWS,
+        "source,target,capacity\n-,-,(Mbit/s)\n" + ROWS,
         "u v bw\n" + ROWS.replace(",", "  "),
         ROWS,
         "to,Gbps,from\nLyon,2.5005,Genève\nParis,10,Lyon\nGenève,0.1,Paris\n",

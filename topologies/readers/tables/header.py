@@ -43,18 +43,20 @@ def _table_under(header: Row, text: str, delimiter: str) -> Table:
     rows = list(split_rows(text, delimiter))
     rows = [row for row in rows[rows.index(header) + 1 :] if row.cells != names]
 
-    units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
-    source = names.index(fields["source"].name)
-    if any(map(is_unit, units)) and "".join(units[source : source + 1]) in ("", "-"):
+    if rows and _holds_units(rows[0], names.index(fields["source"].name)):
+        units = [cell.strip("()[]-") for cell in rows.pop(0).cells] + [""] * len(names)
         names = [
-            f"{name} ({unit})" if unit.strip("-") else name
-            for name, unit in zip(names, units + [""] * len(names), strict=False)
+            f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)
         ]
-        del rows[0]
     short = [row for row in rows if len(row.cells) < len(names)]
     if len(rows) > 1 and short == rows[-1:] and not text.endswith("\n") and not _is_note(short[0]):
         raise InputError(f"{short[0].place}: the file ends too early, in the middle of a row")
     return Table(delimiter, list(names), rows)
+
+
+def _holds_units(row: Row, source_column: int) -> bool:
+    filled = {i: unit for i, cell in enumerate(row.cells) if (unit := cell.strip("()[]-"))}
+    return source_column not in filled and all(map(is_unit, filled.values()))
 
 
 def _top_rows(text: str, delimiter: str) -> list[Row]:
