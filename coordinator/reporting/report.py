@@ -13,7 +13,7 @@ from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.records.files import replace_file
 from sparseroute.coordinator.records.result import read_result
 from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
-from sparseroute.coordinator.reporting.content.run import describe
+from sparseroute.coordinator.reporting.content.run import describe, first_problem
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 REPORT, COMPARISON = "report.html", "comparison.html"
@@ -58,18 +58,19 @@ def _check_replaceable(target: Path) -> None:
 
 
 def _content(folders: list[Path]) -> dict[str, Any]:
-    results, runs = [], []
-    for folder, label in zip(folders, labels_of(folders), strict=True):
+    labels, results, problems, runs = labels_of(folders), [], [], []
+    for folder, label in zip(folders, labels, strict=True):
         try:
             results.append(read_result(folder))
-            runs.append(describe(results[-1], folder, label))
+            problems.append(first_problem(results[-1], folder))
+            runs.append(describe(results[-1], problems[-1], folder, label))
         except OSError as error:
             raise InputError(f"cannot read {error.filename or folder}: {error.strerror}") from None
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{folder}: the run's files do not fit together: {error!r}") from error
-    comparison = compare(results, [run["label"] for run in runs]) if len(runs) > 1 else None
+    comparison = compare(results, problems, labels) if len(runs) > 1 else None
     return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
 
 

@@ -8,16 +8,18 @@ from typing import Any
 
 from sparseroute.coordinator.cli.figures import format_share
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.content.facts import settings
+from sparseroute.coordinator.reporting.content.facts import setting_text, settings
 from sparseroute.coordinator.reporting.content.numbers import (
     Cell,
     seconds_cell,
     utility_cell,
     utility_scale,
 )
-from sparseroute.coordinator.reporting.content.outcome import utility_name, wall_time
+from sparseroute.coordinator.reporting.content.outcome import utility_name
+from sparseroute.topologies.problem import Problem
 
 _TIE = 1e-9
+_WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 
 
 def labels_of(folders: Sequence[Path]) -> list[str]:
@@ -29,13 +31,16 @@ def labels_of(folders: Sequence[Path]) -> list[str]:
     return [str(path.relative_to(common)) for path in paths]
 
 
-def compare(results: Sequence[Result], labels: Sequence[str]) -> dict[str, Any]:
+def compare(
+    results: Sequence[Result], problems: Sequence[Problem], labels: Sequence[str]
+) -> dict[str, Any]:
+    """`problems` are those that the runs began with, so a run with failures meets one without."""
     groups = defaultdict(list)
     for number, result in enumerate(results):
-        groups[_yardstick(result)].append(number)
+        groups[_yardstick(problems[number], result.settings["utility"])].append(number)
     chosen = [settings(result) for result in results]
     names = dict.fromkeys(name for each in chosen for name in each)
-    differing = [name for name in names if len({each.get(name) for each in chosen}) > 1]
+    differing = [name for name in names if any(x.get(name) != chosen[0].get(name) for x in chosen)]
     return {
         "title": f"{len(results)} runs compared",
         "sentence": _sentence(results, labels, comparable=len(groups) == 1),
@@ -47,19 +52,18 @@ def compare(results: Sequence[Result], labels: Sequence[str]) -> dict[str, Any]:
                 "utility": utility_cell(result.utility, result),
                 "bound": utility_cell(result.upper_bound, result),
                 "gap": Cell(result.gap, format_share(result.gap)),
-                "time": seconds_cell(wall_time(result)),
-                "settings": [own.get(name, "–") for name in differing],
+                "time": seconds_cell(sum(result.timing[part] for part in _WALL_TIMES)),
+                "settings": [setting_text(own.get(name)) for name in differing],
             }
             for result, own in zip(results, chosen, strict=True)
         ],
     }
 
 
-def _yardstick(result: Result) -> Hashable:
+def _yardstick(problem: Problem, utility: str) -> Hashable:
     """Equal for runs whose utilities compare. W and the static prices may differ."""
-    problem = result.problem
     return (
-        result.settings["utility"],
+        utility,
         problem.unit,
         tuple((link.id, link.capacity) for link in problem.links),
         tuple((user.id, user.paths, user.demand, user.weight) for user in problem.users),
@@ -82,8 +86,7 @@ def _sentence(results: Sequence[Result], labels: Sequence[str], comparable: bool
         gaps = [format_share(extreme(each.gap for each in results)) for extreme in (min, max)]
         spread = f"are all {gaps[0]}" if gaps[0] == gaps[1] else f"run from {gaps[0]} to {gaps[1]}"
         return (
-            "These runs differ in problem or utility, so compare their gaps to their own bounds, "
-            f"which {spread}."
+            f"These runs differ in problem or utility, so only their gaps compare; they {spread}."
         )
     best = max(results, key=lambda result: result.utility)
     winners = [

@@ -1,11 +1,11 @@
 """The small print: what a run was asked to do, and what it took."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.content.numbers import seconds_cell
+from sparseroute.topologies.errors import counted
 
 _TIMES = {
     "startup_s": "start-up",
@@ -15,13 +15,10 @@ _TIMES = {
 }
 
 
-def settings(result: Result) -> dict[str, str]:
+def settings(result: Result) -> dict[str, object]:
     """Those that have a value, spelt as on the command line."""
-    return {
-        name.replace("_", "-"): _shown(value)
-        for name, value in result.settings.items()
-        if value is not None
-    }
+    given = result.settings.items()
+    return {name.replace("_", "-"): value for name, value in given if value is not None}
 
 
 def facts(result: Result, document: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -39,7 +36,11 @@ def facts(result: Result, document: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _shown(value: object) -> str:
+def setting_text(value: object) -> str:
+    if value is None:
+        return "–"
     if isinstance(value, bool):
         return "on" if value else "off"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):  # The content of a fault file.
+        return ", ".join(counted(len(value.get(kind, ())), kind) for kind in ("fault", "change"))
+    return " ".join(value) if isinstance(value, list) else str(value)

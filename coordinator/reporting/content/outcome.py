@@ -1,13 +1,13 @@
 """How a run came out: a sentence, a few figures, and the four stages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sparseroute.coordinator.cli.figures import format_share
 from sparseroute.coordinator.planning.settings import parse_utility
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.content.numbers import seconds_cell, utility_cell
+from sparseroute.coordinator.reporting.content.numbers import utility_cell
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.topologies.errors import counted
@@ -51,7 +51,7 @@ def sentence(result: Result) -> str:
     return f"{_course(result)} {worth}, within {gap} of the proven upper bound."
 
 
-def figures(result: Result) -> list[tuple[str, str]]:
+def figures(result: Result, cut_off: Collection[str]) -> list[tuple[str, str]]:
     links = result.problem.links
     full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
     served = sum(bool(rates.any()) for rates in result.rates.values())
@@ -59,14 +59,11 @@ def figures(result: Result) -> list[tuple[str, str]]:
         (utility_name(result), utility_cell(result.utility, result).text),
         ("upper bound", utility_cell(result.upper_bound, result).text),
         ("gap", format_share(result.gap)),
+        ("rounds", f"{result.rounds:,}"),
         ("users with a rate", f"{served:,} of {len(result.rates):,}"),
+        *([("users cut off", f"{len(cut_off):,}")] if cut_off else []),
         ("full links", f"{full:,} of {len(links):,}"),
-        ("wall time", seconds_cell(wall_time(result)).text),
     ]
-
-
-def wall_time(result: Result) -> float:
-    return sum(result.timing[part] for part in ("startup_s", "rounds_s", "finish_s"))
 
 
 def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -94,7 +91,10 @@ def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]
 
 
 def _model_note(reference: Mapping[str, Any]) -> str:
-    return "central, not proven" if reference.get("proven_optimal") is False else "central model"
+    if reference.get("reason"):
+        return "central; it gave no routing"
+    unproven = reference.get("proven_optimal") is False
+    return "central; not proven optimal" if unproven else "central; its routing"
 
 
 def _unweighted(result: Result) -> bool:

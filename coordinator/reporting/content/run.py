@@ -7,47 +7,35 @@ from sparseroute.coordinator.records.folder import EVENTS, HISTORY, INITIAL_PROB
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.content import outcome
-from sparseroute.coordinator.reporting.content.facts import facts, settings
+from sparseroute.coordinator.reporting.content.events import events
+from sparseroute.coordinator.reporting.content.facts import facts, setting_text, settings
 from sparseroute.coordinator.reporting.content.network import network
-from sparseroute.coordinator.reporting.content.numbers import Cell, seconds_cell
 from sparseroute.coordinator.reporting.content.series import history, trace
+from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import read_problem
 
-_ROUTINE_EVENTS = ("ready", "listening", "converged", "round_limit")
 
-
-def describe(result: Result, folder: Path, label: str) -> dict[str, Any]:
-    document = result.to_json()
-    # Links that failed and users who left are only in the problem that the run began with.
+def first_problem(result: Result, folder: Path) -> Problem:
+    """Links that failed and users who left are only in the problem that the run began with."""
     initial = folder / INITIAL_PROBLEM
-    problem = read_problem(initial) if initial.exists() else result.problem
-    events = _events(folder)
+    return read_problem(initial) if initial.exists() else result.problem
+
+
+def describe(result: Result, problem: Problem, folder: Path, label: str) -> dict[str, Any]:
+    document, happened = result.to_json(), events(read_entries(folder / EVENTS), problem)
     return {
         "label": label,
         "title": problem.name or label,
         "status": result.status,
         "subtitle": outcome.subtitle(result),
         "sentence": outcome.sentence(result),
-        "figures": outcome.figures(result),
+        "figures": outcome.figures(result, document["cut_off"]),
         "stages": outcome.stages(result, document.get("references") or {}),
-        "events": events,
-        "trace": trace(result, [event["round"].value for event in events]),
+        "events": happened,
+        "trace": trace(result, [event["round"].value for event in happened]),
         "history": history(read_entries(folder / HISTORY), problem),
         **network(result, problem, document["cut_off"]),
         "assumptions": list(dict.fromkeys(problem.warnings + result.problem.warnings)),
         "facts": facts(result, document),
-        "settings": list(settings(result).items()),
+        "settings": [(name, setting_text(value)) for name, value in settings(result).items()],
     }
-
-
-def _events(folder: Path) -> list[dict[str, Any]]:
-    return [
-        {
-            "round": Cell(int(entry["round"]), f"{entry['round']:,}"),
-            "time": seconds_cell(entry["time_s"]),
-            "kind": str(entry["event"]),
-            "message": str(entry["message"]),
-        }
-        for entry in read_entries(folder / EVENTS)
-        if entry["event"] not in _ROUTINE_EVENTS
-    ]

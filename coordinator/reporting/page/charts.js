@@ -26,14 +26,30 @@ function eventSeries(events) {
     return more > 0 ? [...lines, `and ${whole(more)} more`] : lines;
   };
   const marker = { symbol: "triangle-down", size: 9, color: COLOUR.event };
-  const flags = { mode: "markers", marker, cliponaxis: false, yaxis: "y2", meta: "events", tell };
+  const flags = { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell };
   const [xs, ys] = [rounds.flatMap((x) => [x, x, null]), rounds.flatMap(() => [0, 1, null])];
   const stems = line(xs, ys, { color: COLOUR.event, width: 1 }, { yaxis: "y2", opacity: 0.35 });
-  return rounds.length ? [stems, line(rounds, rounds.map(() => 1), {}, flags)] : [];
+  return rounds.length
+    ? [
+        stems,
+        line(
+          rounds,
+          rounds.map(() => 1),
+          {},
+          flags,
+        ),
+      ]
+    : [];
 }
 
 function plotLayout(roundScale, yaxis) {
-  const axis = { automargin: true, zeroline: false, gridcolor: "#edf0f4", exponentformat: "e", minexponent: 7 };
+  const axis = {
+    automargin: true,
+    zeroline: false,
+    gridcolor: "#edf0f4",
+    exponentformat: "e",
+    minexponent: 7,
+  };
   const ticks = { ticks: "outside", ticklen: 4, tickcolor: "#cdd3dc", linecolor: "#cdd3dc" };
   const title = { text: "round", standoff: 4, font: { size: 11 } };
   return {
@@ -61,10 +77,17 @@ function chart(series, { logRounds, follows = [], yaxis }) {
     if (!frame.clientWidth || !window.Plotly) return;
     const first = !drawn;
     drawn = series();
-    const scale = logRounds.get() ? { type: "log", dtick: 1 } : { type: "linear", rangemode: "tozero" };
+    const scale = logRounds.get()
+      ? { type: "log", nticks: 6 }
+      : { type: "linear", rangemode: "tozero" };
     const size = { width: frame.clientWidth, height: frame.clientHeight };
     const layout = { ...plotLayout(scale, yaxis), ...size, uirevision: scale.type };
-    Plotly.react(plot, drawn.map(({ trace }) => trace), layout, PLOT_CONFIG);
+    Plotly.react(
+      plot,
+      drawn.map(({ trace }) => trace),
+      layout,
+      PLOT_CONFIG,
+    );
     if (!first) return;
     plot.on("plotly_hover", ({ event, points: [{ curveNumber, pointNumber }] }) =>
       showTooltip(event, drawn[curveNumber].tell(pointNumber)),
@@ -89,16 +112,22 @@ function scaleSwitch(logRounds) {
   const buttons = ["Linear", "Log"].map((label, log) =>
     el("button", { onclick: () => logRounds.set(Boolean(log)) }, label),
   );
-  const show = () => buttons.forEach((b, log) => b.setAttribute("aria-pressed", +logRounds.get() === log));
+  const show = () =>
+    buttons.forEach((b, log) => b.setAttribute("aria-pressed", +logRounds.get() === log));
   logRounds.onChange(show);
   show();
   return el("div.buttons", { role: "group", "aria-label": "Scale of the rounds" }, buttons);
 }
 
-const GAP_AXIS = { type: "log", dtick: 1, tickformat: ".1~p" };
+const GAP_AXIS = { type: "log", tickformat: ".3~p" };
 
 /** A gap of zero has no place on a logarithmic axis, so tiny ones rest on a floor. */
 function gapLine({ rounds, gap }, style, name) {
   const tell = (n) => [name, `Round ${whole(rounds[n])}: ${amount(100 * gap[n])}%`];
-  return line(rounds, gap.map((each) => (each == null ? null : Math.max(each, 1e-7))), style, { tell });
+  return line(
+    rounds,
+    gap.map((each) => (each == null ? null : Math.max(each, 1e-7))),
+    style,
+    { tell },
+  );
 }

@@ -15,12 +15,16 @@ function candidateLinks(run, choice) {
 }
 
 function litUsers({ users }, { user, link }) {
-  return user == null ? byNumber(users).filter((n) => pathsInUse(users[n]).some(crosses(link))) : [user];
+  return user == null
+    ? byNumber(users).filter((n) => pathsInUse(users[n]).some(crosses(link)))
+    : [user];
 }
 
-/** The user with most to show: the one whose traffic crosses the most links. */
-function firstChoice({ users }) {
-  const reach = users.map((user) => linksOf(pathsInUse(user)).length);
+/** The user with most to show: the most paths in use, then the most links. */
+function firstChoice({ users, links }) {
+  const reach = users
+    .map(pathsInUse)
+    .map((paths) => paths.length * links.length + linksOf(paths).length);
   return { user: reach.indexOf(highest(reach)) };
 }
 
@@ -38,7 +42,13 @@ function pathItem(path) {
   const used = inUse(path);
   const rate = used ? textOf(path.rate) : valueOf(path.rate) == null ? "down" : "unused";
   const mark = key(swatch(COLOUR.chosen, used ? "solid" : "dot"));
-  return el(`li${flagged("unused", !used)}`, null, mark, el("span", null, path.name), el("span.number", null, rate));
+  return el(
+    `li${flagged("unused", !used)}`,
+    null,
+    mark,
+    el("span", null, path.name),
+    el("span.number", null, rate),
+  );
 }
 
 function choicePanel(run, choice) {
@@ -47,7 +57,10 @@ function choicePanel(run, choice) {
   const linkOption = el("option", { value: "link", disabled: "", hidden: "" });
   const picker = el(
     "select",
-    { "aria-label": "The user whose paths are lit", onchange: () => choice.set({ user: +picker.value }) },
+    {
+      "aria-label": "The user whose paths are lit",
+      onchange: () => choice.set({ user: +picker.value }),
+    },
     linkOption,
     byName.map((number) => el("option", { value: number }, users[number].name)),
   );
@@ -70,7 +83,10 @@ function choicePanel(run, choice) {
       fill(list, litUsers(run, { link }).map(userItem));
     } else {
       fill(facts, userFacts(users[user]));
-      fill(list, [...users[user].paths].sort((a, b) => valueOf(b.rate) - valueOf(a.rate)).map(pathItem));
+      fill(
+        list,
+        [...users[user].paths].sort((a, b) => valueOf(b.rate) - valueOf(a.rate)).map(pathItem),
+      );
     }
   }
 

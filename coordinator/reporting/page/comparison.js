@@ -12,8 +12,14 @@ const runStyle = (n) => ({
 const runKey = (runs) => (n) => key(swatch(runStyle(n).color, runStyle(n).dash), runs[n].label);
 
 function runTable({ rows, groups, differing }, runs, shown) {
-  const figures = { Rounds: "rounds", Utility: "utility", Bound: "bound", Gap: "gap", Time: "time" };
-  const setting = (title, at) => ({ title, cell: (n) => rows[n].settings[at] });
+  const figures = {
+    Rounds: "rounds",
+    Utility: "utility",
+    Bound: "bound",
+    Gap: "gap",
+    Time: "time",
+  };
+  const setting = (name, at) => ({ title: `--${name}`, cell: (n) => rows[n].settings[at] });
   return tableCard("runs", "Runs", {
     note: "With the settings that differ. Click a run to see it in full below.",
     columns: [
@@ -30,7 +36,9 @@ function runTable({ rows, groups, differing }, runs, shown) {
 }
 
 const eventsOf = (runs) =>
-  runs.flatMap(({ label, events }) => events.map((e) => ({ ...e, message: `${label}: ${e.message}` })));
+  runs.flatMap(({ label, events }) =>
+    events.map((e) => ({ ...e, message: `${label}: ${e.message}` })),
+  );
 
 function gapsCard(runs, logRounds) {
   const series = () => [
@@ -39,7 +47,13 @@ function gapsCard(runs, logRounds) {
   ];
   const options = { note: "Each against its own bound.", control: scaleSwitch(logRounds) };
   const legend = el("div.legend", null, byNumber(runs).map(runKey(runs)));
-  return card("gaps", "The agents’ gap", options, legend, chart(series, { logRounds, yaxis: GAP_AXIS }));
+  return card(
+    "gaps",
+    "The agents’ gap",
+    options,
+    legend,
+    chart(series, { logRounds, yaxis: GAP_AXIS }),
+  );
 }
 
 function groupCard({ title, unit, factors, runs: members }, number, runs, logRounds) {
@@ -47,13 +61,19 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
     const { label, trace } = runs[n];
     const drawn = (name, values, style) => {
       const ys = values.map((value) => (value == null ? null : value * factors[at]));
-      const tell = (p) => [label, `Round ${whole(trace.rounds[p])}: ${name} ${amount(ys[p], unit)}`];
+      const tell = (p) => [
+        label,
+        `Round ${whole(trace.rounds[p])}: ${name} ${amount(ys[p], unit)}`,
+      ];
       return line(trace.rounds, ys, style, { tell });
     };
     const dotted = { ...runStyle(n), dash: "2px,3px", width: 1.5 };
     return [drawn("bound", trace.bound, dotted), drawn("utility", trace.utility, runStyle(n))];
   };
-  const series = () => [...members.flatMap(linesOf), ...eventSeries(eventsOf(members.map((n) => runs[n])))];
+  const series = () => [
+    ...members.flatMap(linesOf),
+    ...eventSeries(eventsOf(members.map((n) => runs[n]))),
+  ];
   const note = `Of the agents’ rates${unit ? `, in ${unit}` : ""}. Bounds are dotted.`;
   const legend = el("div.legend", null, members.map(runKey(runs)));
   return card(`utilities-${number}`, title, { note }, legend, chart(series, { logRounds }));
@@ -74,7 +94,12 @@ function comparisonPage(comparison, runs) {
   const groups = comparison.groups.filter((group) => group.runs.length > 1);
   const charts = groups.map((group, n) => groupCard(group, n, runs, logRounds));
   return [
-    el("header", null, el("h1", null, comparison.title), el("p.sentence", null, comparison.sentence)),
+    el(
+      "header",
+      null,
+      el("h1", null, comparison.title),
+      el("p.sentence", null, comparison.sentence),
+    ),
     el("div.row", null, runTable(comparison, runs, shown)),
     el("div.row.wrapping", null, charts, gapsCard(runs, logRounds)),
     el("label.run-picker", null, "One run in full", picker),

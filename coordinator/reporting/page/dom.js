@@ -31,7 +31,8 @@ const flagged = (name, on) => (on ? `.${name}` : "");
 const byNumber = (items) => items.map((_, number) => number);
 const lowest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const highest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
-const quantile = (values, at) => Float64Array.from(values).sort()[Math.floor(at * (values.length - 1))];
+const quantile = (values, at) =>
+  Float64Array.from(values).sort()[Math.floor(at * (values.length - 1))];
 const distance = (a, b) => Math.hypot(b.x - a.x, b.y - a.y);
 const whole = (count) => count.toLocaleString("en");
 
@@ -57,7 +58,8 @@ function pairs(kind, entries) {
   return el(`dl.${kind}`, null, entries.map(pair));
 }
 
-const statusBadge = (status) => el(`b.status.${status.replace(/\W/g, "")}`, null, status.replace("_", " "));
+const statusBadge = (status) =>
+  el(`b.status.${status.replace(/\W/g, "")}`, null, status.replace("_", " "));
 
 const DASHES = { solid: null, dash: "5 3", dot: "0.1 4", dashdot: "6 3 1 3" };
 
@@ -73,7 +75,10 @@ const glyph = (character, color) => el("span", { style: `color: ${color}` }, cha
 const tooltip = document.getElementById("tooltip");
 
 function showTooltip({ clientX, clientY }, lines) {
-  fill(tooltip, lines.map((line) => el("div", null, line)));
+  fill(
+    tooltip,
+    lines.map((line) => el("div", null, line)),
+  );
   Object.assign(tooltip.style, { left: 0, top: 0 });
   tooltip.hidden = false;
   const { width, height } = tooltip.getBoundingClientRect();

@@ -46,7 +46,11 @@ function gapCard({ trace, events }, logRounds) {
   const { rounds, tolerance } = trace;
   const ends = tolerance && rounds.length > 1 ? [rounds[0], rounds.at(-1)] : [];
   const series = () => [
-    line(ends, ends.map(() => tolerance), { color: COLOUR.ink, width: 1, dash: "5px,3px" }),
+    line(
+      ends,
+      ends.map(() => tolerance),
+      { color: COLOUR.ink, width: 1, dash: "5px,3px" },
+    ),
     gapLine(trace, { color: COLOUR.blue, width: 2 }, "The agents’ gap"),
     ...eventSeries(events),
   ];
@@ -56,13 +60,15 @@ function gapCard({ trace, events }, logRounds) {
   return card("gap", "The agents’ gap", { note }, chart(series, { logRounds, yaxis: GAP_AXIS }));
 }
 
-/** Up to MOST_LINES of the lines that ever leave zero, evenly spread from highest to lowest. */
+/** Up to MOST_LINES of the lines that ever leave zero, from high to low and most near the top. */
 function typicalLines(lines) {
   const peaks = lines.map(highest);
-  const ranked = byNumber(lines).filter((n) => peaks[n] > 0).sort((a, b) => peaks[b] - peaks[a]);
+  const ranked = byNumber(lines)
+    .filter((n) => peaks[n] > 0)
+    .sort((a, b) => peaks[b] - peaks[a]);
   if (ranked.length <= MOST_LINES) return ranked;
-  const step = (ranked.length - 1) / (MOST_LINES - 1);
-  return Array.from({ length: MOST_LINES }, (_, n) => ranked[Math.round(n * step)]);
+  const skipped = (n) => Math.round((ranked.length - MOST_LINES) * (n / (MOST_LINES - 1)) ** 2);
+  return Array.from({ length: MOST_LINES }, (_, n) => ranked[n + skipped(n)]);
 }
 
 /** Typical lines in grey, and over them those that `lit()` names. `kind` is "link" or "user". */
@@ -79,7 +85,9 @@ function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, fact
   };
   const series = () => [
     ...typical.map(drawn({ color: "rgba(84, 116, 156, 0.32)", width: 1 })),
-    ...lit().slice(0, MOST_LINES).map(drawn({ color: COLOUR.chosen, width: 2 })),
+    ...lit()
+      .slice(0, MOST_LINES)
+      .map(drawn({ color: COLOUR.chosen, width: 2 })),
     ...eventSeries(run.events),
   ];
   const which =
@@ -94,7 +102,13 @@ function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, fact
 function historyCards(run, choice, logRounds) {
   const { prices, rates, rateFactor, rateUnit } = run.history;
   return [
-    { id: "prices", title: "Link prices", kind: "link", lines: prices, lit: () => litLinks(run, choice.get()) },
+    {
+      id: "prices",
+      title: "Link prices",
+      kind: "link",
+      lines: prices,
+      lit: () => litLinks(run, choice.get()),
+    },
     {
       id: "rates",
       title: "User rates",

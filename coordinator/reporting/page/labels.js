@@ -3,6 +3,7 @@
 const LETTER_WIDTH = 6.4;
 const LONGEST_LABEL = 22;
 const MOST_LABELS = 150;
+const CELL = 4;
 const ARROWS = "→↘↓↙←↖↑↗";
 
 function shortened(name) {
@@ -12,29 +13,55 @@ function shortened(name) {
 
 /** Where the line from `inside` to `outside` leaves the view. */
 function exitPoint(inside, outside, { width, height }) {
-  const reach = (from, to, size) => (to === from ? 1 : ((to > from ? size - 2 : 2) - from) / (to - from));
+  const reach = (from, to, size) =>
+    to === from ? 1 : ((to > from ? size - 2 : 2) - from) / (to - from);
   const part = Math.min(reach(inside.x, outside.x, width), reach(inside.y, outside.y, height));
-  return { x: inside.x + part * (outside.x - inside.x), y: inside.y + part * (outside.y - inside.y) };
+  return {
+    x: inside.x + part * (outside.x - inside.x),
+    y: inside.y + part * (outside.y - inside.y),
+  };
 }
 
-/** The eight places around a point for a label, those that fewest links cross first. */
-function sidesOf({ x, y }, text, others) {
+/** Gives a function that tells how much of a box the links cover, in cells of a coarse grid. */
+function inkOf(points, neighbours, inView) {
+  const inked = new Set();
+  const cell = (x, y) => Math.floor(x / CELL) * 4096 + Math.floor(y / CELL);
+  points.forEach((from, node) => {
+    for (const to of neighbours[node].map((other) => points[other])) {
+      const steps = distance(from, to) / CELL;
+      const [at, dx, dy] = [{ ...from }, (to.x - from.x) / steps, (to.y - from.y) / steps];
+      for (let step = 0; step < steps && inView(at); step++, at.x += dx, at.y += dy) {
+        inked.add(cell(at.x, at.y));
+      }
+    }
+  });
+  return ([left, top, right, bottom]) => {
+    let count = 0;
+    for (let x = left; x <= right; x += CELL) {
+      for (let y = top - 2; y <= bottom + 2; y += CELL) count += inked.has(cell(x, y));
+    }
+    return count;
+  };
+}
+
+/** Eight places around a point for a label, the straight ones first. */
+function sidesOf({ x, y }, text) {
   const half = (text.length * LETTER_WIDTH) / 2;
-  const bearings = others.map((other) => Math.atan2(other.y - y, other.x - x));
-  const sides = [0, 4, 6, 2, 7, 1, 5, 3].map((eighth) => {
+  return [0, 4, 6, 2, 7, 1, 5, 3].map((eighth) => {
     const angle = (eighth * Math.PI) / 4;
     const [right, down] = [Math.round(Math.cos(angle)), Math.round(Math.sin(angle))];
-    const centre = { x: x + right * (half + (down ? 4 : 8)), y: y + down * (right ? 12 : 15) };
-    const box = [centre.x - half, centre.y - 6, centre.x + half, centre.y + 6];
-    const crowding = bearings.reduce((sum, to) => sum + Math.max(0, Math.cos(to - angle)) ** 4, 0);
-    return { ...centre, box, crowding };
+    const centre = { x: x + right * (half + (down ? 5 : 11)), y: y + down * (right ? 13 : 16) };
+    return { ...centre, box: [centre.x - half, centre.y - 6, centre.x + half, centre.y + 6] };
   });
-  return sides.sort((a, b) => a.crowding - b.crowding);
 }
 
-/** In `order`, as far as there is room. A node out of view is named where a link to it leaves. */
+/**
+ * In `order`, as far as there is room, and if possible beside no other node.
+ * A node out of view is named where a link to it leaves.
+ */
 function placeLabels(order, nodes, points, neighbours, size) {
   const inView = ({ x, y }) => x > 0 && x < size.width && y > 0 && y < size.height;
+  const ink = inkOf(points, neighbours, inView);
   const boxes = points.filter(inView).map(({ x, y }) => [x - 3, y - 3, x + 3, y + 3]);
   const isFree = ([left, top, right, bottom]) =>
     inView({ x: left, y: top }) &&
@@ -49,11 +76,23 @@ function placeLabels(order, nodes, points, neighbours, size) {
       const eighth = Math.round((4 * Math.atan2(anchor.y - from.y, anchor.x - from.x)) / Math.PI);
       [anchor, text] = [exitPoint(from, anchor, size), `${ARROWS.at(eighth)} ${text}`];
     }
-    const side = sidesOf(anchor, text, others).find(({ box }) => isFree(box));
+    const free = sidesOf(anchor, text).filter(({ box }) => isFree(box));
+    free.sort((a, b) => ink(a.box) - ink(b.box));
+    const beside =
+      ([left, top, right, bottom]) =>
+      (point) =>
+        point !== anchor &&
+        point.x > left - 14 &&
+        point.x < right + 14 &&
+        point.y > top - 6 &&
+        point.y < bottom + 6;
+    const side = free.find(({ box }) => !points.some(beside(box))) ?? free[0];
     if (side) boxes.push(side.box);
     return side ? [{ node, text, x: side.x, y: side.y + 4 }] : [];
   }
 
-  const visible = order.filter((node) => [node, ...neighbours[node]].some((n) => inView(points[n])));
+  const visible = order.filter((node) =>
+    [node, ...neighbours[node]].some((n) => inView(points[n])),
+  );
   return visible.slice(0, MOST_LABELS).flatMap(label);
 }

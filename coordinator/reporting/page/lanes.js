@@ -17,7 +17,9 @@ function loadColour(share) {
 
 /** The widest lane is thin where links are short or many. */
 function laneWidth(links, points, { width, height, zoom }) {
-  const lengths = links.filter(({ ends }) => ends).map(({ ends: [a, b] }) => distance(points[a], points[b]));
+  const lengths = links
+    .filter(({ ends }) => ends)
+    .map(({ ends: [a, b] }) => distance(points[a], points[b]));
   const room = (zoom * Math.sqrt((width * height) / lengths.length)) / 15;
   return Math.max(1.2, Math.min(4, quantile(lengths, 0.5) / 20, room));
 }
@@ -45,8 +47,16 @@ function laneOutline(a, b, { width, offset }, directed) {
   const [dx, dy] = [(b.x - a.x) / length, (b.y - a.y) / length];
   const [inner, outer] = [offset - width / 2, offset + width / 2];
   const [base, size] = [0.62 * length, 1.6 + 0.5 * width];
-  const barb = [[base + 2.4 * size, outer], [base, outer + size], [base, outer]];
-  const corners = [[0, inner], [length, inner], [length, outer]];
+  const barb = [
+    [base + 2.4 * size, outer],
+    [base, outer + size],
+    [base, outer],
+  ];
+  const corners = [
+    [0, inner],
+    [length, inner],
+    [length, outer],
+  ];
   return [...corners, ...(directed && length > 9 * size ? barb : []), [0, outer]]
     .map(([along, right]) => [a.x + along * dx - right * dy, a.y + along * dy + right * dx])
     .map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`)

@@ -7,13 +7,25 @@ const linkActions = (link, number, choice) => ({
 });
 
 function graticuleLayer({ meridians, parallels }, project, { width, height }) {
-  const rule = (x1, y1, x2, y2, label, x, y) => [svg("line", { x1, y1, x2, y2 }), svg("text", { x, y }, label)];
-  const [xs, ys] = [meridians.map(([x]) => project({ x, y: 0 }).x), parallels.map(([y]) => project({ x: 0, y }).y)];
+  const rule = (x1, y1, x2, y2, label, x, y) => [
+    svg("line", { x1, y1, x2, y2 }),
+    svg("text", { x, y }, label),
+  ];
+  const [xs, ys] = [
+    meridians.map(([x]) => project({ x, y: 0 }).x),
+    parallels.map(([y]) => project({ x: 0, y }).y),
+  ];
   return svg(
     "g.graticule",
     null,
-    xs.map((x, n) => x > 0 && rule(x, 0, x, height, x < width - 34 && meridians[n][1], x + 4, height - 5)),
-    ys.map((y, n) => y < height && rule(0, y, width, y, y > 16 && y < height - 16 && parallels[n][1], 5, y - 4)),
+    xs.map(
+      (x, n) =>
+        x > 0 && rule(x, 0, x, height, x < width - 34 && meridians[n][1], x + 4, height - 5),
+    ),
+    ys.map(
+      (y, n) =>
+        y < height && rule(0, y, width, y, y > 16 && y < height - 16 && parallels[n][1], 5, y - 4),
+    ),
   );
 }
 
@@ -38,7 +50,9 @@ function linkLayers(run, choice, points, widest) {
   const lit = drawable(litLinks(run, choice.get()));
   return [
     svg("g.halo", null, lit.map(stroke("lit", 2 * widest + 16))),
-    drawable(byNumber(links)).sort((a, b) => share(a) - share(b)).map(lane),
+    drawable(byNumber(links))
+      .sort((a, b) => share(a) - share(b))
+      .map(lane),
     drawable(candidateLinks(run, choice.get())).map(stroke("candidate", 2.5)),
     lit.map(casing),
     lit.map(lane),
@@ -55,6 +69,7 @@ function networkLayers(run, choice, points, size) {
   const order = byNumber(map.nodes).sort((a, b) => rank(b) - rank(a));
   const dot = ({ name, guessed }, n) =>
     svg(`circle.node${flagged("guessed", guessed)}${flagged("end", onPath.has(n))}`, {
+      "stroke-width": widest / 3,
       cx: points[n].x,
       cy: points[n].y,
       r: widest + (onPath.has(n) ? 2.8 : 1.6),
@@ -89,7 +104,9 @@ function tileView(run, choice, numbers) {
     return el(`button${flagged("dark", share > 0.65)}`, attributes, texts);
   });
   const light = () => {
-    const [lit, unused] = [litLinks, candidateLinks].map((links) => new Set(links(run, choice.get())));
+    const [lit, unused] = [litLinks, candidateLinks].map(
+      (links) => new Set(links(run, choice.get())),
+    );
     tiles.forEach((tile, n) => {
       tile.classList.toggle("lit", lit.has(numbers[n]));
       tile.classList.toggle("unused", unused.has(numbers[n]));
@@ -109,10 +126,18 @@ function mapCard(run, choice) {
     "div.legend",
     null,
     el("span.key", null, "idle", ramp, "full"),
-    frame && el("span", null, map.directed ? "a lane for each direction" : "both directions share a link"),
+    frame &&
+      el("span", null, map.directed ? "a lane for each direction" : "both directions share a link"),
     frame && el("span", null, "width by capacity"),
-    frame && links.some(({ share }) => valueOf(share) == null) && key(swatch(COLOUR.event, "dash"), "failed"),
+    frame &&
+      links.some(({ share }) => valueOf(share) == null) &&
+      key(swatch(COLOUR.event, "dash"), "failed"),
   );
-  const body = [frame, loose.length > 0 && tileView(run, choice, loose), legend, choicePanel(run, choice)];
+  const body = [
+    frame,
+    loose.length > 0 && tileView(run, choice, loose),
+    legend,
+    choicePanel(run, choice),
+  ];
   return card("map", "Load on the network", { note: map.note, control }, body);
 }

@@ -20,12 +20,19 @@ const picking = (choice, kind) => ({
 });
 
 function descending(records, ...fields) {
-  const order = (a, b) => (sign, field) => sign || compareCells(records[a][field], records[b][field], -1);
+  const order = (a, b) => (sign, field) =>
+    sign || compareCells(records[a][field], records[b][field], -1);
   return byNumber(records).sort((a, b) => fields.reduce(order(a, b), 0));
 }
 
 function linkTable({ links }, choice) {
-  const fields = { Link: "name", Load: "load", Capacity: "capacity", Used: "share", Price: "price" };
+  const fields = {
+    Link: "name",
+    Load: "load",
+    Capacity: "capacity",
+    Used: "share",
+    Price: "price",
+  };
   return tableCard("links", "Links", {
     note: "The fullest first. Click one to find it on the map.",
     columns: fieldColumns(links, fields),
@@ -64,7 +71,13 @@ function eventTable({ events }) {
 }
 
 function assumptionsCard({ assumptions }) {
-  const list = el("ul.assumptions", null, assumptions.map((text) => el("li", null, text)));
+  const withFlags = (text) =>
+    text.split(/(--[a-z][a-z-]{1,24})/).map((part, n) => (n % 2 ? el("code", null, part) : part));
+  const list = el(
+    "ul.assumptions",
+    null,
+    assumptions.map((text) => el("li", null, withFlags(text))),
+  );
   const note = !assumptions.length && "None: the input was used as it stands.";
   return card("assumptions", "Assumptions about the input", { note }, list);
 }

@@ -12,15 +12,28 @@ function boundsOf(nodes) {
 
 /** Without the far few, or one node in New York would shrink all of Europe to a blot. */
 function mainland(nodes) {
-  const [x, y] = ["x", "y"].map((axis) => quantile(nodes.map((node) => node[axis]), 0.5));
-  const radius = quantile(nodes.map((node) => distance(node, { x, y })), 0.8);
-  return nodes.length < 10 ? nodes : nodes.filter((node) => distance(node, { x, y }) <= FAR * radius);
+  const [x, y] = ["x", "y"].map((axis) =>
+    quantile(
+      nodes.map((node) => node[axis]),
+      0.5,
+    ),
+  );
+  const radius = quantile(
+    nodes.map((node) => distance(node, { x, y })),
+    0.8,
+  );
+  return nodes.length < 10
+    ? nodes
+    : nodes.filter((node) => distance(node, { x, y }) <= FAR * radius);
 }
 
 /** `layers(project, size)` gives the picture of `nodes`, whose y points up. */
 function viewport(nodes, layers) {
   const view = { ...boundsOf(mainland(nodes)), zoom: 1 };
-  const canvas = svg("svg", { role: "img", "aria-label": "The network, with links coloured by load" });
+  const canvas = svg("svg", {
+    role: "img",
+    "aria-label": "The network, with links coloured by load",
+  });
   const frame = el("div.map", null, canvas);
   let scale, pressed;
 

@@ -15,9 +15,9 @@ from sparseroute.coordinator.routing.network import Floats
 Neighbours: TypeAlias = dict[str, list[str]]
 Points: TypeAlias = dict[str, tuple[float, float]]
 
-_PAIRS = 60_000
+_PAIRS = 40_000
 _FEWEST_PIVOTS = 10
-_PAIR_UPDATES = 1_500_000
+_PAIR_UPDATES = 800_000
 _MOST_STEPS = 200
 
 

@@ -1,0 +1,36 @@
+import threading
+from dataclasses import replace
+
+import pytest
+
+from sparseroute.topologies.problem import Link, Problem, User
+from support.browser import chromium
+from support.reported_runs import solved, square, troubles
+
+
+# Playwright keeps an event loop running in this thread, so it must not outlive its tests.
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="session")
+def runs(tmp_path_factory):
+    """A folder for each way in which a run can turn out. Tests leave them as they are."""
+    parent, at_once = tmp_path_factory.mktemp("runs"), threading.Event()
+    at_once.set()
+    nodeless = Problem(
+        (Link("x", 2), Link("y", 1)), (User("u", (("x",), ("y",))), User("v", (("y",),)))
+    )
+    cases = {
+        "plain": (square(), {}),
+        "two-paths": (replace(square(), max_paths=2), {}),
+        "log": (square(), {"utility": "log"}),
+        "short": (square(), {"rounds": 2}),
+        "troubled": (square(), {"faults": troubles()}),
+        "degraded": (square(), {"faults": troubles(), "max_restarts": 0}),
+        "unstarted": (square(), {"utility": "log", "stop": at_once}),
+        "nodeless": (nodeless, {"compare": True}),
+    }
+    return {name: solved(case, parent / name, **options) for name, (case, options) in cases.items()}

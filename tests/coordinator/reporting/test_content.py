@@ -1,0 +1,113 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sparseroute.coordinator import read_result, write_report
+from sparseroute.coordinator.reporting.content.comparison import labels_of
+from sparseroute.coordinator.reporting.content.series import history, telling_rows
+from sparseroute.topologies.problem import Link, Problem, User
+from support.reported_runs import content_of, solved, square
+
+
+@pytest.fixture
+def content(runs, tmp_path):
+    def of(*names):
+        folders = [runs.get(name, name) for name in names]
+        return content_of(write_report(*folders, out=tmp_path / "r.html"))
+
+    return of
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("plain", ["Converged in", "carries 10.9 Gbit/s"]),
+        ("log", ["has log utility"]),
+        ("short", ["limit of 2 rounds, before converging"]),
+        ("degraded", ["Degraded", "uca crashed", "from round 10"]),
+        ("unstarted", ["Interrupted", "from round 0"]),
+        ("nodeless", ["has throughput 3"]),
+    ],
+)
+def test_the_sentence_tells_the_outcome(content, name, words):
+    sentence = content(name)["runs"][0]["sentence"]
+    assert [each for each in words if each not in sentence] == []
+
+
+@pytest.mark.parametrize("name", ["plain", "log"])
+def test_the_last_stage_has_the_gap_of_the_result(content, runs, name):
+    stages = content(name)["runs"][0]["stages"]
+    assert [stage["name"] for stage in stages] == ["relaxed", "projected", "refit", "polished"]
+    assert stages[-1]["gap"][0] == pytest.approx(read_result(runs[name]).gap)
+
+
+def test_central_models_follow_the_stages(content):
+    central = {x["name"]: x["utility"] for x in content("nodeless")["runs"][0]["stages"][4:]}
+    assert central["exact"] == "3"
+
+
+def test_failed_links_and_their_users_stay_in_the_report(content):
+    [shown] = content("troubled")["runs"]
+    users = {user["id"]: user for user in shown["users"]}
+    assert {x["id"] for x in shown["links"] if x["share"][1] == "failed"} == {"ac", "da"}
+    assert ["users cut off", "1"] in shown["figures"]
+    assert users["uda"]["rate"] == [None, "cut off"]
+    assert [path["rate"][1] for path in users["uac"]["paths"]] == ["–", "9 Gbit/s", "0"]
+    rates = zip(shown["history"]["rounds"], shown["history"]["rates"][3], strict=True)
+    assert [round_ for round_, rate in rates if rate is not None] == [10, 20]
+
+
+def test_events_use_the_names_on_the_map(content):
+    messages = [event["message"] for event in content("troubled")["runs"][0]["events"]]
+    assert {"fault 1: crash of user C → A", "link D → A fails"} <= set(messages)
+
+
+def test_links_that_serve_both_directions_get_no_arrows(content, tmp_path):
+    backwards = User("u", (("ab",),), source="b", target="a")
+    shared = solved(replace(square(), users=(backwards,)), tmp_path / "shared")
+    assert [x["map"]["directed"] for x in content("plain", shared)["runs"]] == [True, False]
+
+
+def test_thinning_a_long_trace_keeps_its_spikes_its_start_and_its_events():
+    rounds = np.arange(1.0, 10_001)
+    values = np.log(rounds)
+    values[[4321, 8765]] = -5, 50
+    kept = set(telling_rows(rounds, values, [7007]).tolist())
+    assert len(kept) < 1000
+    assert {*range(20), 4321, 8765, 7005, 7006, 9999} <= kept
+
+
+def test_a_large_history_is_thinned_but_keeps_its_ends():
+    problem = Problem((Link("x", 1),), tuple(User(str(n), (("x",),)) for n in range(1000)))
+    rates = {user.id: 1.0 for user in problem.users}
+    samples = [{"round": n, "prices": {"x": n}, "rates": rates} for n in range(1, 501)]
+    thinned = history(samples, problem)
+    assert len(thinned["rounds"]) < 250
+    assert (thinned["rounds"][0], thinned["rounds"][-1]) == (1, 500)
+    assert thinned["prices"] == [thinned["rounds"]]
+
+
+def test_runs_of_one_problem_are_ranked(content):
+    comparison = content("plain", "two-paths", "troubled")["comparison"]
+    assert comparison["sentence"].startswith(
+        "“two-paths” reaches the highest throughput, 13.9 Gbit"
+    )
+    assert set(comparison["differing"]) == {"max-paths", "faults"}
+
+
+def test_runs_that_tie_have_no_winner(content, runs, tmp_path):
+    again = shutil.copytree(runs["plain"], tmp_path / "again")
+    assert content("plain", again)["comparison"]["sentence"].startswith("All runs reach the same")
+
+
+def test_utilities_of_different_problems_are_never_compared(content):
+    comparison = content("plain", "log", "nodeless", "short")["comparison"]
+    assert [group["runs"] for group in comparison["groups"]] == [[0, 3], [1], [2]]
+    assert "only their gaps compare" in comparison["sentence"]
+
+
+def test_folders_of_one_name_are_told_apart():
+    assert labels_of([Path("s/pdhg/run"), Path("s/paper/run")]) == ["pdhg/run", "paper/run"]

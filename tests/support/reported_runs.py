@@ -1,0 +1,57 @@
+"""Small problems for reports, and the data that a report holds."""
+
+import json
+import re
+
+from sparseroute.coordinator import run
+from sparseroute.topologies.problem import Link, Node, Problem, User
+
+MARKUP = "<img src=x onerror=alert(1)><b>$title</b></script><!--&amp;%{x}"
+PLACES = {"a": (2.3, 48.9), "b": (8.7, 50.1), "c": (9.2, 45.5), "d": (4.8, 44.8)}
+CAPACITIES = {"ab": 9000, "bc": 10_000, "cd": 2000, "ad": 500, "ac": 3000}
+
+
+def square(suffix=""):
+    """Four cities and five two-way links. Every name ends in `suffix`."""
+
+    def user(ends, *paths, demand=None):
+        named = tuple(tuple(link + suffix for link in path.split()) for path in paths)
+        return User(f"u{ends}{suffix}", named, demand, source=ends[0], target=ends[1])
+
+    return Problem(
+        links=tuple(
+            Link(source + target + suffix, capacity, source, target)
+            for ends, capacity in CAPACITIES.items()
+            for source, target in (ends, ends[::-1])
+        ),
+        users=(
+            user("ac", "ac", "ab bc", "ad dc"),
+            user("ca", "ca", "cb ba", demand=1000),
+            user("bd", "bc cd", "ba ad", demand=400),
+            user("da", "da"),
+        ),
+        name=f"square{suffix}",
+        unit="Mbit/s",
+        nodes=tuple(Node(node, node.upper() + suffix, *at) for node, at in PLACES.items()),
+        geographic=True,
+        warnings=(f"capacities were guessed{suffix}",),
+    )
+
+
+def troubles(suffix=""):
+    """A crash in round 15, and in round 30 the failure of one user's only link and another's."""
+    return {
+        "version": 1,
+        "fault": [{"kind": "crash", "agents": ["user:uca*"], "from_round": 15}],
+        "change": [{"kind": "fail", "link": link + suffix, "round": 30} for link in ("da", "ac")],
+    }
+
+
+def solved(problem, folder, **options):
+    run(problem, out=folder, **{"engine": "sim", "method": "pdhg", "report": False, **options})
+    return folder
+
+
+def content_of(report):
+    found = re.search(r'id="content" type="application/json">(.*?)</script>', report.read_text())
+    return json.loads(found[1])
