@@ -6,25 +6,23 @@ import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
 from typing import Any
 
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.process.invitation import Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.process import HostProcess, see_off
+from sparseroute.coordinator.launchers.dask_worker import last_words, start_host
+from sparseroute.coordinator.launchers.inputs.addresses import LAST_PORT
 from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
 from sparseroute.topologies.errors import InputError
 
 _ASK_EVERY_S = 0.25
-_REMEMBERED_S = 10
 
 
 class DaskLauncher:
     def __init__(self, venue: Venue, scheduler: str, count: int | None) -> None:
-        if not find_spec("distributed"):
-            raise InputError("--dask needs Dask: pip install 'sparseroute[dask]'")
+        _check_address(scheduler)
         self.key: str | None = venue.key
         self._venue, self._scheduler, self._count = venue, scheduler, count
         self._run = uuid.uuid4().hex
@@ -44,14 +42,14 @@ class DaskLauncher:
             invitation = Invitation(
                 address, name, sum(threads.values()), self.key, patience=self._venue.patience
             )
-            if words := self._ask(name, _start_host, invitation):
+            if words := self._ask(name, start_host, invitation):
                 raise RunError(f"host {name}: {words}")
         return len(machines)
 
     def trouble(self) -> str | None:
         if time.monotonic() > self._next_question:
             for name in self._workers:
-                if words := self._ask(name, _last_words):
+                if words := self._ask(name, last_words):
                     hint = f"; {REACH_HINT}" if "cannot reach" in words else ""
                     return f"host {name}: {words}{hint}"
             self._next_question = time.monotonic() + _ASK_EVERY_S
@@ -74,8 +72,6 @@ class DaskLauncher:
             self._client = Client(  # type: ignore[no-untyped-call]
                 self._scheduler, timeout=patience, set_as_default=False
             )
-        except (ValueError, TypeError) as error:
-            raise InputError(f"--dask {self._scheduler}: {error}") from None
         except (OSError, RuntimeError) as error:
             raise RunError(
                 f"cannot reach a Dask scheduler at {self._scheduler} within {patience:g} s: {error}"
@@ -105,31 +101,31 @@ class DaskLauncher:
             answers = self._client.run(
                 question, self._run, *more, workers=[worker], callback_timeout=patience
             )
-        except ImportError as error:
-            return f"sparseroute is not installed there ({error}); install version {VERSION}"
         except Exception as error:  # Whatever the worker or the way to it raised.
+            if "No module named 'sparseroute" in str(error):
+                return f"sparseroute {VERSION} is not installed in its Dask worker's Python"
             return f"its Dask worker {worker} failed: {error!r}"
         return answers[worker]  # type: ignore[no-any-return]
 
 
-# The rest runs inside a worker, whose death cuts the tether and so ends the host.
-_processes: dict[str, HostProcess] = {}
-
-
-def _start_host(run: str, invitation: Invitation) -> str | None:
+def _check_address(scheduler: str) -> None:
+    """Before a Client exists: one whose constructor fails on this holds up Python's exit."""
     try:
-        _processes[run] = HostProcess(HOST_COMMAND, invitation)
-    except OSError as error:
-        return f"cannot start its process: {error.strerror}"
-    threading.Thread(target=_reap, args=[run], daemon=True).start()
-    return None
-
-
-def _last_words(run: str) -> str | None:
-    return _processes[run].last_words() if run in _processes else "its process has ended"
-
-
-def _reap(run: str) -> None:
-    _processes[run].popen.wait()
-    time.sleep(_REMEMBERED_S)  # The coordinator may yet ask why.
-    see_off([_processes.pop(run)])
+        from distributed.comm.addressing import get_address_host_port, parse_address
+        from distributed.security import Security
+    except ImportError:
+        raise InputError("--dask needs Dask: pip install 'sparseroute[dask]'") from None
+    try:
+        scheme, _ = parse_address(scheduler)
+        if scheme != "inproc" and not 0 < get_address_host_port(scheduler)[1] <= LAST_PORT:
+            raise ValueError("there is no such port")
+    except ValueError as error:
+        raise InputError(f"--dask {scheduler}: {error}; write it like tcp://HOST:8786") from None
+    try:
+        security: Any = Security()  # type: ignore[no-untyped-call]
+        if scheme in ("tls", "wss") and not security.get_connection_args("client")["ssl_context"]:
+            raise ValueError("no certificate is set")
+    except (ValueError, OSError) as error:
+        raise InputError(
+            f"--dask {scheduler}: {error}; see distributed.comm.tls in Dask's config"
+        ) from None

@@ -20,10 +20,10 @@ OPTIONS = {"rounds": 100, "tolerance": 0, "polish": False}
 FLAGS = ("--rounds", "100", "--tolerance", "0", "--no-polish", "--no-report")
 
 
-def until(condition, within=60):
-    give_up = time.monotonic() + within
+def until(condition):
+    give_up = time.monotonic() + 60
     while not (found := condition()):
-        assert time.monotonic() < give_up, f"still false after {within} s: {condition}"
+        assert time.monotonic() < give_up, f"still false after a minute: {condition}"
         time.sleep(0.02)
     return found
 

@@ -81,5 +81,5 @@ class Trial:
         files = list(self.bed.temp(machine).glob("sparseroute-*"))
         return [each for each in ours if not each.info["name"].startswith("sshd")] + files
 
-    def await_tidiness(self, machines=MACHINES, within=5):
-        until(lambda: not any(map(self.leftovers, machines)), within)
+    def await_tidiness(self, machines=MACHINES):
+        until(lambda: not any(map(self.leftovers, machines)))

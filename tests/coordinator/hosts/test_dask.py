@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from sparseroute.coordinator import RunError, run
+from sparseroute.topologies import InputError
 from support.hosts import OPTIONS, SOURCE, answer, answer_of_sim, running, until
 
 pytest.importorskip("distributed")
@@ -30,6 +31,14 @@ def test_each_worker_machine_runs_one_host(loopback, tmp_path):
     assert result.to_json()["placement"]["agents"] == {"127.0.0.2": 4, "127.0.0.3": 7}
     agents = json.loads((loopback.out / "agents.json").read_text())
     assert not running(agent["pid"] for agent in agents)
+
+
+@pytest.mark.parametrize(
+    "address", ["ftp://127.0.0.1:1", "tls://127.0.0.1:1", "127.0.0.1:x", "127.0.0.1:70000"]
+)
+def test_an_unusable_address_is_bad_input(address):
+    with pytest.raises(InputError, match=f"--dask {address}: "):
+        run(SOURCE, dask=address)
 
 
 def test_a_scheduler_that_is_not_there_is_named():

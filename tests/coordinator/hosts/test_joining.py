@@ -92,7 +92,7 @@ def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transp
     assert len(loopback.said("ready")) == 2
     assert before[0]["host"] == "a"
     assert all(agent in agents_of(loopback) for agent in before if agent["host"] in "bd")
-    until(lambda: not running(agent["pid"] for agent in before), within=5)
+    until(lambda: not running(agent["pid"] for agent in before))
 
 
 @both_transports

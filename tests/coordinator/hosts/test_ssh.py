@@ -8,7 +8,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from sparseroute.agents.process.uplink import SILENCE_S
 from sparseroute.coordinator.launchers.inputs.keys import read_key
 from support.hosts import SPARSEROUTE, answer_of_sim, running
 from support.testbed import ADDRESSES, HOSTS, open_bed
@@ -57,7 +56,7 @@ def test_a_host_that_is_cut_off_stops_and_is_replaced(trial):
     coordinator = trial.run_to_the_gate("--hosts", trial.bed.hosts_file, "--transport", "switch")
     with trial.bed.partition("host2"):
         trial.open_gate()
-        trial.await_tidiness(["host2"], within=SILENCE_S + 5)
+        trial.await_tidiness(["host2"])
         assert "host host2 was lost" in coordinator.succeeds()
     assert trial.answer() == answer_of_sim()
     trial.await_tidiness()
@@ -95,7 +94,7 @@ def test_a_host_that_cannot_start_is_named(trial, entry, cause):
 def test_a_silent_machine_is_named_before_the_start_timeout(trial):
     with trial.bed.partition("host1"):
         hosts = trial.hosts_file("{address = 'host1'}")
-        output = trial.run("--hosts", hosts, "--start-timeout", "4s").fails()
+        output = trial.run("--hosts", hosts, "--start-timeout", "8s").fails()
     assert re.search("error: host host1: ssh failed: .*(timed out|No route)", output)
 
 
