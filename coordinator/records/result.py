@@ -20,6 +20,10 @@ from sparseroute.topologies.problem_file import read_problem
 
 FORMAT, VERSION = "sparseroute-result", 1
 STAGES = ("relaxed", "projected", "refit", "polished")
+COUNTS = (
+    *("sent", "dropped", "resent", "stale", "reused"),
+    *("delayed", "duplicated", "corrupted", "malformed"),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,7 +14,7 @@ from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.records.files import csv_bytes, json_bytes, replace_file
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, ROUTING
 from sparseroute.coordinator.records.manifest import write_problem
-from sparseroute.coordinator.records.result import FORMAT, VERSION, finite_or_none
+from sparseroute.coordinator.records.result import COUNTS, FORMAT, VERSION, finite_or_none
 from sparseroute.coordinator.records.saved_state import Ledger
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Network
@@ -22,11 +22,6 @@ from sparseroute.coordinator.running.judge import Progress
 from sparseroute.coordinator.running.supervisor import Ending, Supervisor
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
-
-_COUNTS = (
-    *("sent", "dropped", "resent", "stale", "reused"),
-    *("delayed", "duplicated", "corrupted", "malformed"),
-)
 
 
 def conclude(
@@ -54,7 +49,7 @@ def conclude(
         "relaxed_gap": chosen.gap,
         **routing,
         "timing": timing,
-        "messages": {name: supervisor.ledger.counts[name] for name in _COUNTS},
+        "messages": {name: supervisor.ledger.counts[name] for name in COUNTS},
         "faults": _injected(blueprint, supervisor.ledger),
         "restarts": supervisor.ledger.restarts,
         "cut_off": list(supervisor.judge.phase.cut_off),

@@ -46,7 +46,9 @@ def spread(samples: Sequence[Sequence[float]] | Floats) -> tuple[Floats, Floats,
 def shown(text: str, width: int = 40) -> str:
     """A user's text, without control characters and short enough to leave room for the plot."""
     plain = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.fill(plain, width, max_lines=3, placeholder="…")
+    if len(plain) > 2 * width:  # Paths and settings differ at either end.
+        plain = f"{plain[: width - 1]}…{plain[-width:]}"
+    return textwrap.fill(plain, width)
 
 
 def colours(count: int) -> list[Any]:
@@ -87,7 +89,7 @@ def place_labels(panel: Axes, labels: Sequence[str]) -> tuple[Floats, bool]:
     slanted = sum(map(len, labels)) > 40
     panel.set_xticks(
         places,
-        [shown(label, 24) for label in labels],
+        [shown(label, 20) for label in labels],
         rotation=30 if slanted else 0,
         horizontalalignment="right" if slanted else "center",
     )

@@ -5,19 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS
-from sparseroute.coordinator.records.result import STAGES, read_result
+from sparseroute.coordinator.records.result import COUNTS, STAGES, read_result
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError
 
 _TIMES = ("startup_s", "rounds_s", "finish_s")
-_COUNTS = (
-    *("sent", "dropped", "resent", "stale", "reused"),
-    *("delayed", "duplicated", "corrupted", "malformed"),
-)
 # `rounds` and `utility` are options, so they may be columns of the grid and cannot be measures.
 MEASURES = (
     *("rounds_played", "time_s", "relaxed_gap", *STAGES, "upper_bound", "gap"),
-    *(*_COUNTS, "restarts", *_TIMES),
+    *(*COUNTS, "restarts", *_TIMES),
 )
 _RENAMED = {"utility": "relaxed", "gap": "relaxed_gap"}
 TRACED = tuple(_RENAMED.get(column, column) for column in TRACE_COLUMNS)
@@ -59,7 +55,7 @@ def read_outcome(folder: Path) -> Outcome:
         "time_s": round(result.timing.get("virtual_s", result.timing["rounds_s"]), 6),
         **{name: document[name] for name in ("relaxed_gap", "upper_bound", "gap", "restarts")},
         **result.stages,
-        **{name: result.messages[name] for name in _COUNTS},
+        **{name: result.messages[name] for name in COUNTS},
         **{name: round(result.timing[name], 6) for name in _TIMES},
     }
     for model, reference in document.get("references", {}).items():

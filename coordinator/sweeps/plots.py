@@ -23,6 +23,8 @@ from sparseroute.coordinator.sweeps.sweep_file import Cell, Sweep, describe
 from sparseroute.topologies.errors import counted
 
 _GROUPS_PER_PAGE = 6
+_GROUP_SHIFT = 0.012
+"""Of the x axis, so that groups with equal values do not hide each other."""
 _TRACES = {"relaxed_gap": "agents' gap", "relaxed": "agents' utility, scaled to fit"}
 _SUMMARY = {
     "polished": "final utility (dashed: its upper bound)",
@@ -94,8 +96,9 @@ def _summary(axis: str, groups: Mapping[str, Group]) -> Figure:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     panels = dict(zip(_SUMMARY, figure.subplots(2, 2).flat, strict=True))
     for measure, panel in panels.items():
-        for group, colour in zip(groups.values(), drawing.colours(len(groups)), strict=True):
-            _draw_measure(panel, group, measure, colour)
+        for n, colour in enumerate(drawing.colours(len(groups))):
+            shift = _GROUP_SHIFT * (n - (len(groups) - 1) / 2)
+            _draw_measure(panel, list(groups.values())[n], measure, colour, shift)
         panel.set(title=_SUMMARY[measure], xlabel=shown(axis))
     drawing.use_log_percentages(panels["relaxed_gap"])
     drawing.hide_rounding_errors(panels["polished"])
@@ -107,10 +110,11 @@ def _summary(axis: str, groups: Mapping[str, Group]) -> Figure:
     return figure
 
 
-def _draw_measure(panel: Axes, group: Group, measure: str, colour: str) -> None:
+def _draw_measure(panel: Axes, group: Group, measure: str, colour: str, shift: float) -> None:
     places, ordered = drawing.place_labels(panel, list(group))
     order = np.argsort(places)
-    x, columns = places[order], [list(group.values())[n] for n in order]
+    x = places[order] + shift * (np.ptp(places) or 1)
+    columns = [list(group.values())[n] for n in order]
 
     def across_seeds(name: str) -> tuple[Floats, Floats, Floats]:
         samples = [[each.measures.get(name, nan) for each in seeds] for seeds in columns]

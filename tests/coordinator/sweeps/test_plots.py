@@ -5,6 +5,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from sparseroute.coordinator.sweeps.drawing import place_labels, spread
+from sparseroute.coordinator.sweeps.outcomes import Outcome
+from sparseroute.coordinator.sweeps.plots import write_plots
+from sparseroute.coordinator.sweeps.sweep_file import read_sweep
+from support.sweeps import sweep_file
 
 
 def test_the_spread_passes_over_failed_and_infinite_values():
@@ -25,3 +29,25 @@ def test_the_spread_passes_over_failed_and_infinite_values():
 def test_quantities_stand_to_scale_unless_crowded(labels, places, joined):
     found, quantities = place_labels(Figure().subplots(), labels)
     assert (list(found), quantities) == (places, joined)
+
+
+def outcome(seed):
+    trace = {"round": [10, 20 + seed], "relaxed": [1, 2], "relaxed_gap": [0.5, 0.01 * seed]}
+    measures = {"polished": 2 + seed * 1e-14, "relaxed_gap": 0.01 * seed, "rounds_played": 20}
+    return Outcome("converged", None, {**measures, "upper_bound": 2, "time_s": 1}, trace)
+
+
+@pytest.mark.parametrize(
+    ("grid", "pages"),
+    [("", 1), (f"method = ['$\\x$', '_a', '網', '{99 * 'w'}']\nmax_paths = [1, 2, 3]", 2)],
+)
+def test_any_grid_can_be_drawn_page_by_page(tmp_path, monkeypatch, grid, pages):
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots._GROUPS_PER_PAGE", 2)
+    sweep = read_sweep(sweep_file(tmp_path, grid, seeds=2))
+    outcomes = {
+        cell: Outcome("failed") if cell.labels.get("max_paths") == "3" else outcome(cell.seed)
+        for cell in sweep.cells
+    }
+    (tmp_path / "plots").mkdir()
+    write_plots(tmp_path, sweep, outcomes)
+    assert len(list(tmp_path.glob("plots/*.png"))) == 2 * pages

@@ -16,8 +16,13 @@ def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
     assert len(cells) == 8
     assert str(cells[-1]) == "loss = 0.1, mode = b, seed = 9"
     assert cells[-1].options == {
-        "engine": "sim", "rounds": 20, "tolerance": 0,
-        "seed": 9, "loss": 0.1, "sync": "deadline", "deadline": "5ms",
+        "engine": "sim",
+        "rounds": 20,
+        "tolerance": 0,
+        "seed": 9,
+        "loss": 0.1,
+        "sync": "deadline",
+        "deadline": "5ms",
     }
 
 
