@@ -11,7 +11,7 @@ from sparseroute.coordinator.cli import terminal
 
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="A run's folder, or several to compare.")
+        list[Path], typer.Argument(metavar="DIR", help="A run's folder, or several to compare.")
     ],
     out: Annotated[
         Path | None,

@@ -4,6 +4,7 @@ const LETTER_WIDTH = 6.4;
 const LONGEST_LABEL = 22;
 const MOST_LABELS = 150;
 const CELL = 4;
+const ANCHORS = ["end", "middle", "start"];
 const ARROWS = "→↘↓↙←↖↑↗";
 
 function shortened(name) {
@@ -50,8 +51,9 @@ function sidesOf({ x, y }, text) {
   return [0, 4, 6, 2, 7, 1, 5, 3].map((eighth) => {
     const angle = (eighth * Math.PI) / 4;
     const [right, down] = [Math.round(Math.cos(angle)), Math.round(Math.sin(angle))];
-    const centre = { x: x + right * (half + (down ? 5 : 11)), y: y + down * (right ? 13 : 16) };
-    return { ...centre, box: [centre.x - half, centre.y - 6, centre.x + half, centre.y + 6] };
+    const centre = { x: x + right * (half + (down ? 6 : 10)), y: y + down * (right ? 13 : 16) };
+    const at = { x: centre.x - right * half, y: centre.y + 4, "text-anchor": ANCHORS[right + 1] };
+    return { at, box: [centre.x - half, centre.y - 6, centre.x + half, centre.y + 6] };
   });
 }
 
@@ -88,7 +90,7 @@ function placeLabels(order, nodes, points, neighbours, size) {
         point.y < bottom + 6;
     const side = free.find(({ box }) => !points.some(beside(box))) ?? free[0];
     if (side) boxes.push(side.box);
-    return side ? [{ node, text, x: side.x, y: side.y + 4 }] : [];
+    return side ? [{ node, text, at: side.at }] : [];
   }
 
   const visible = order.filter((node) =>

@@ -75,8 +75,8 @@ function networkLayers(run, choice, points, size) {
       r: widest + (onPath.has(n) ? 2.8 : 1.6),
       ...explained(() => (guessed ? [name, "No coordinates in the input"] : [name])),
     });
-  const label = ({ node, text, x, y }) =>
-    svg(`text.place${flagged("end", onPath.has(node))}`, { x, y, "text-anchor": "middle" }, text);
+  const label = ({ node, text, at }) =>
+    svg(`text.place${flagged("end", onPath.has(node))}`, at, text);
   return [
     linkLayers(run, choice, points, widest),
     map.nodes.map(dot),

@@ -39,7 +39,7 @@ def place_nodes(problem: Problem) -> Places:
         lack = "too few" if given else "no"
         note = f"The input has {lack} coordinates, so the layout is computed."
         return Places(_apart(by_distance(neighbours)), note)
-    points, graticule = project(given) if problem.geographic else (given, None)
+    points, graticule = project(given) if problem.geographic else (_shrunk(given), None)
     guessed = neighbours.keys() - points.keys()
     note = "Nodes stand at their coordinates"
     if guessed:
@@ -56,6 +56,12 @@ def _neighbours(problem: Problem) -> Neighbours:
     return neighbours
 
 
+def _shrunk(given: Points) -> Points:
+    """To within ±1, so that no unit of length can overflow."""
+    largest = max(abs(each) for point in given.values() for each in point)
+    return {node: (x / largest, y / largest) for node, (x, y) in given.items()}
+
+
 def _completed(given: Points, neighbours: Neighbours) -> Points:
     """Each missing node goes beside its placed neighbours, or the middle if it has none."""
     points, offset = dict(given), _GUESSED_OFFSET * _extent(given)
@@ -64,7 +70,8 @@ def _completed(given: Points, neighbours: Neighbours) -> Points:
     missing = [node for node in {**nearest_first, **neighbours} if node not in given]
     for turn, node in enumerate(missing):
         near = [points[other] for other in neighbours[node] if other in points]
-        points[node] = _beside(*(np.mean(near, axis=0) if near else middle), offset, turn)
+        x, y = np.mean(near, axis=0) if near else middle
+        points[node] = _beside(x, y, offset, turn)
     return points
 
 

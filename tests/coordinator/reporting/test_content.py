@@ -26,7 +26,8 @@ def content(runs, tmp_path):
     [
         ("plain", ["Converged in", "carries 10.9 Gbit/s"]),
         ("log", ["has log utility"]),
-        ("short", ["limit of 2 rounds, before converging"]),
+        ("short", ["Played all 2 rounds"]),
+        ("unconverged", ["limit of 20 rounds, before converging"]),
         ("degraded", ["Degraded", "uca crashed", "from round 10"]),
         ("unstarted", ["Interrupted", "from round 0"]),
         ("nodeless", ["has throughput 3"]),

@@ -15,10 +15,10 @@ def places(edges, coordinates=(), geographic=False):
     return place_nodes(Problem(links, (), nodes=nodes, geographic=geographic))
 
 
-def test_plane_coordinates_are_kept():
-    coordinates = {"a": (10, 400), "b": (350, 20)}
-    placed = places(["ab"], coordinates)
-    assert (placed.points, placed.graticule) == (coordinates, None)
+@pytest.mark.parametrize("unit", [1, 2.0**1021, 2.0**-1060])
+def test_plane_coordinates_keep_their_proportions(unit):
+    placed = places(["ab"], {"a": (-4 * unit, unit), "b": (4 * unit, 2 * unit)})
+    assert (placed.points, placed.graticule) == ({"a": (-1, 0.25), "b": (1, 0.5)}, None)
 
 
 def test_a_degree_of_longitude_is_half_as_long_at_sixty_north():
@@ -36,7 +36,7 @@ def test_a_pacific_network_is_not_cut_at_the_date_line():
 def test_a_node_without_coordinates_stands_by_its_neighbour():
     placed = places(["ab", "bc"], {"a": (0, 0), "b": (100, 0)})
     assert placed.guessed == {"c"}
-    assert 0 < math.dist(placed.points["c"], placed.points["b"]) < 10
+    assert 0 < math.dist(placed.points["c"], placed.points["b"]) < 0.1
 
 
 @pytest.mark.parametrize(("size", "roundness"), [(12, 0.95), (1000, 0.8)])
