@@ -70,7 +70,7 @@ def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(con
     for frame in (b"noise", encode([message] * 3 * MAX_MESSAGES), encode([message])):
         client.send(frame)
     doorkeeper.answer()
-    assert until(port.receive) == [message]
+    assert until(lambda: port.receive(0)) == [message]
     assert port.malformed == 2
 
 

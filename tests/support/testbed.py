@@ -1,13 +1,15 @@
 """The test bed of scripts/testbed.py, and runs on it that wait in round 25 for a test to act."""
 
+import ctypes
 import json
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 
-from sparseroute.coordinator import read_result
-from support.hosts import FLAGS, SOURCE, SPARSEROUTE, Command, answer, running, until
+from sparseroute.coordinator import read_result, run
+from support.hosts import FLAGS, OPTIONS, SOURCE, SPARSEROUTE, Command, answer, running, until
 
 _SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "testbed.py"))
 ADDRESSES, HOSTS, MACHINES = _SCRIPT["ADDRESSES"], _SCRIPT["HOSTS"], _SCRIPT["MACHINES"]
@@ -43,6 +45,16 @@ class Trial:
     def run(self, *flags):
         command = (SPARSEROUTE, "run", SOURCE, *FLAGS, "--out", self.out, *flags)
         return self.start("coordinator", *command)
+
+    def run_in_a_thread(self, **options):
+        """Quicker than the command. The thread, and all that it starts, is in the namespace."""
+
+        def enter():
+            with Path("/run/netns", self.bed.namespace("coordinator")).open() as namespace:
+                assert ctypes.CDLL(None).setns(namespace.fileno(), 0) == 0
+
+        with ThreadPoolExecutor(1, initializer=enter) as thread:
+            return thread.submit(run, SOURCE, **OPTIONS, **options).result()
 
     def run_to_the_gate(self, *flags):
         """Algorithm 1, from a file that no host has."""

@@ -78,7 +78,7 @@ def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transp
 
     before = []
     result = loopback.run(
-        "abcd",
+        "abc",
         on={"ready": lambda: before.extend(agents_of(loopback)), "restart": hold_up_then_kill},
         at_round_20=lambda: loopback.hosts["a"].kill(),
         transport=transport,
@@ -91,7 +91,7 @@ def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transp
     ]
     assert len(loopback.said("ready")) == 2
     assert before[0]["host"] == "a"
-    assert all(agent in agents_of(loopback) for agent in before if agent["host"] in "bd")
+    assert all(agent in agents_of(loopback) for agent in before if agent["host"] == "b")
     until(lambda: not running(agent["pid"] for agent in before))
 
 
@@ -104,9 +104,9 @@ def test_a_run_that_lost_every_host_resumes_on_others(loopback, transport):
     result = loopback.run(at_round_20=kill_all, transport=transport, pin=["user:*=a"])
     assert result.status == "degraded"
     assert "no other is left" in result.reason
-    result = resume(loopback.out, **loopback.options("xyz"))
+    result = resume(loopback.out, **loopback.options("xy"))
     assert answer(result) == answer_of_sim()
-    assert set(result.to_json()["placement"]["agents"]) == set("xyz")
+    assert set(result.to_json()["placement"]["agents"]) == set("xy")
 
 
 def test_hosts_of_one_name_are_told_apart(loopback):

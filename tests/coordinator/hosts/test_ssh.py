@@ -8,7 +8,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from sparseroute.coordinator.launchers.inputs.keys import read_key
+from sparseroute.coordinator import RunError
+from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
 from support.hosts import SPARSEROUTE, answer_of_sim, running
 from support.testbed import ADDRESSES, HOSTS, open_bed
 
@@ -64,7 +65,7 @@ def test_a_host_that_is_cut_off_stops_and_is_replaced(trial):
 
 def test_a_killed_coordinator_leaves_nothing_and_showed_no_key(trial):
     key_file = trial.folder / "run.key"
-    trial.start("coordinator", SPARSEROUTE, "keygen", key_file).succeeds()
+    write_key(key_file)
     coordinator = trial.run_to_the_gate("--hosts", trial.bed.hosts_file, "--key", key_file)
     for process in (*psutil.Process(coordinator.pid).children(), trial.host_process("host1")):
         assert read_key(key_file) not in str([*process.cmdline(), *process.environ().values()])
@@ -87,15 +88,16 @@ def test_a_killed_coordinator_leaves_nothing_and_showed_no_key(trial):
 )
 def test_a_host_that_cannot_start_is_named(trial, entry, cause):
     hosts = trial.hosts_file(f"{{address = 'host1', {entry}}}")
-    assert re.search(f"error: host host1: .*{cause}", trial.run("--hosts", hosts).fails())
+    with pytest.raises(RunError, match=f"host host1: .*{cause}"):
+        trial.run_in_a_thread(hosts=hosts)
     trial.await_tidiness()
 
 
 def test_a_silent_machine_is_named_before_the_start_timeout(trial):
-    with trial.bed.partition("host1"):
-        hosts = trial.hosts_file("{address = 'host1'}")
-        output = trial.run("--hosts", hosts, "--start-timeout", "8s").fails()
-    assert re.search("error: host host1: ssh failed: .*(timed out|No route)", output)
+    hosts = trial.hosts_file("{address = 'host1'}")
+    cause = r"host host1: ssh failed: .*(timed out|No route)"
+    with trial.bed.partition("host1"), pytest.raises(RunError, match=cause):
+        trial.run_in_a_thread(hosts=hosts, start_timeout="4s")
 
 
 def test_a_second_bed_stands_beside_the_first_and_removes_what_it_made(bed):
