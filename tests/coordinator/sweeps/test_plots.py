@@ -37,12 +37,9 @@ def outcome(seed):
     return Outcome("converged", None, {**measures, "upper_bound": 2, "time_s": 1}, trace)
 
 
-@pytest.mark.parametrize(
-    ("grid", "pages"),
-    [("", 1), (f"method = ['$\\x$', '_a', '網', '{99 * 'w'}']\nmax_paths = [1, 2, 3]", 2)],
-)
-def test_any_grid_can_be_drawn_page_by_page(tmp_path, monkeypatch, grid, pages):
-    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots._GROUPS_PER_PAGE", 2)
+def test_odd_labels_and_failed_groups_are_drawn_page_by_page(tmp_path, monkeypatch):
+    grid = f"method = ['$\\x$', '_a', '網', '{99 * 'w'}']\nmax_paths = [1, 3]"
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots._GROUPS_PER_PAGE", 1)
     sweep = read_sweep(sweep_file(tmp_path, grid, seeds=2))
     outcomes = {
         cell: Outcome("failed") if cell.labels.get("max_paths") == "3" else outcome(cell.seed)
@@ -50,4 +47,5 @@ def test_any_grid_can_be_drawn_page_by_page(tmp_path, monkeypatch, grid, pages):
     }
     (tmp_path / "plots").mkdir()
     write_plots(tmp_path, sweep, outcomes)
-    assert len(list(tmp_path.glob("plots/*.png"))) == 2 * pages
+    names = {path.stem for path in tmp_path.glob("plots/*.png")}
+    assert names == {"convergence", "convergence-2", "summary", "summary-2"}

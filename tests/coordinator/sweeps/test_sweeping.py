@@ -76,8 +76,9 @@ def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_p
     assert {each["loss"] for each in rows(out / "traces.csv")} == {"0.3", "0.4"}
 
 
+@pytest.mark.usefixtures("_without_plots")
 def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):
-    cases = {"raises": "RAISES", "dies": "DIES", r"=$\x$": "PRINTS"}
+    cases = {"raises": "RAISES", "dies": "DIES", "=1+1": "PRINTS"}
     grid = "\n".join(f"m.'{label}'.method = 'mine.py:{name}'" for label, name in cases.items())
     done = sweep(sweep_file(tmp_path, grid), out, "--jobs", 1)
     assert done.exit_code == 1
@@ -85,8 +86,7 @@ def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):
     assert (raises["status"], dies["status"], prints["status"]) == (*2 * ["failed"], "round_limit")
     assert "ZeroDivisionError" in raises["cause"]
     assert dies["cause"] == "its process was killed by SIGKILL"
-    assert prints["m"] == r"'=$\x$"  # Neither a formula in the table, nor mathtext in the plots.
-    assert {path.name for path in out.glob("plots/*")} == {"convergence.png", "summary.png"}
+    assert prints["m"] == "'=1+1"
 
 
 @pytest.mark.usefixtures("_without_plots")
@@ -110,7 +110,7 @@ def test_a_stopped_sweep_leaves_no_process_and_goes_on(tmp_path, out, signum, en
             sweep(path, out)
         command.send_signal(signum)
         assert command.wait(60) == status
-        assert until(lambda: not running(family), within=10)
+        assert until(lambda: not running(family))
         assert "Traceback" not in command.output
     if signum != signal.SIGKILL:
         assert [row["status"] for row in rows(out / "cells.csv")] == ["round_limit", "pending"]
@@ -149,3 +149,4 @@ def test_sim_cells_run_at_once_behind_a_bar_and_a_file_edited_meanwhile_is_not_u
     assert re.search(rb"running cells.*0/3", shown)
     causes = [row["cause"] for row in rows(Path(tmp_path, "sweeps", "study", "cells.csv"))]
     assert causes == ["", "", "one of its files changed after the sweep began"]
+    assert (tmp_path / "sweeps" / "study" / "plots" / "summary.png").exists()
