@@ -40,12 +40,12 @@ def polish(
 
     users = len(refitter.network.weight)
     # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
-    usual_loss, chance = users**-1.5, random.Random(0)
+    usual_loss, chance = 3 * users**-1.75, random.Random(0)
     batch = max(1, users // 4)
     best = current = start
     refitter.work = last_gain = 0.0
     # A linear program has plateaus of equal routings, which take longer to cross.
-    tries_per_path = 4 if refitter.utility.is_linear else 2
+    tries_per_path = 6 if refitter.utility.is_linear else 2
     vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
 
     while (

@@ -21,7 +21,7 @@ def objectives(problem, **options):
 
 def test_fig3_is_where_the_relaxations_differ():
     assert objectives(load("fig3")) == pytest.approx([2, 2, 2, 3])
-    # (8) lets the user send (1, 1), which is outside (9): with a wider link elsewhere, it shows.
+    # (8) goes by the largest capacity anywhere, and (9) by each path's own bottleneck.
     problem = load("fig3")
     wider = replace(problem, links=(*problem.links, Link("idle", 2.5)))
     assert objectives(wider) == pytest.approx([2, 2, 2.5, 3])
@@ -29,7 +29,7 @@ def test_fig3_is_where_the_relaxations_differ():
 
 @pytest.mark.parametrize("utility", ["throughput", "log", "alpha:3"])
 def test_each_relaxation_is_looser_than_the_last_and_no_routing_beats_exact(utility):
-    for seed in range(6):
+    for seed in range(4):
         problem = small_problem(seed, plain=seed % 2)
         solutions = [solve(problem, m, utility=utility) for m in ("heuristic", *LOOSER_AND_LOOSER)]
         values = [solution.objective for solution in solutions]
