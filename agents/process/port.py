@@ -1,7 +1,8 @@
 """A process's one ROUTER socket, through which it reaches all its peers."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 import zmq
 
@@ -14,9 +15,11 @@ from sparseroute.agents.protocol.messages import Garbled, Message
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _EVENTS, _MORE, _READABLE = int(zmq.EVENTS), int(zmq.RCVMORE), int(zmq.POLLIN)
-_send, _get = zmq.backend.Socket.send, zmq.backend.Socket.get
+_send = zmq.backend.Socket.send
+_get = cast(Callable[[Socket, int], int], zmq.backend.Socket.get)
 
 _GREETING = b""
+_PATIENCE_MS = 100
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -40,6 +43,7 @@ class Port:
         self.socket.router_mandatory = True  # Or a full queue would drop in silence.
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
+        self.socket.rcvtimeo = _PATIENCE_MS
         self.socket.backlog = max(100, len(setup.callers))
         self.socket.maxmsgsize = 16 * MAX_FRAME_BYTES  # Beyond this, ZeroMQ hangs up unasked.
         if me < 0:
@@ -64,14 +68,20 @@ class Port:
             self.socket.connect(address)
             self._put(peer, _GREETING)
 
-    def receive(self) -> list[Message]:
-        """What has arrived, without waiting."""
+    def receive(self, needed: int) -> list[Message]:
+        """What has arrived. If `needed` messages are sure to come, it waits a little for each.
+
+        A blocking read is the cheapest way to wait: every poll costs several system calls.
+        """
         messages: list[Message] = []
         socket = self.socket
-        for _ in range(_FRAMES_AT_ONCE):
-            if not _get(socket, _EVENTS) & _READABLE:  # type: ignore[operator]
+        for _ in range(max(needed, _FRAMES_AT_ONCE)):
+            if len(messages) >= needed > 0 or not (needed or _get(socket, _EVENTS) & _READABLE):
                 break
-            sender, frame = socket.recv(), socket.recv()
+            try:
+                sender, frame = socket.recv(), socket.recv()
+            except zmq.Again:
+                break
             if _get(socket, _MORE):
                 socket.recv_multipart()
                 self.malformed += 1

@@ -18,6 +18,7 @@ from sparseroute.agents.process.site import Site
 from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
 from sparseroute.agents.protocol.messages import Failed, Malformed, Message
 from sparseroute.agents.protocol.player import RuleError
+from sparseroute.agents.protocol.rounds import Rounds
 from sparseroute.agents.protocol.switch import Switch
 
 
@@ -54,15 +55,21 @@ class Worker:
         if self._role and self._zero_time is not None and self._role.wake_at < math.inf:
             wait = self._role.wake_at + self._zero_time - time.monotonic()
             wait_ms = max(0, math.ceil(1000 * wait))
+        readable = False
         for source, _ in self._poller.poll(wait_ms):
             if isinstance(source, int):
                 for command in self._channel.receive():
                     self._obey(control.unpack(command))
             elif self._doorkeeper and source is self._doorkeeper.socket:
                 self._doorkeeper.answer()
+            else:
+                readable = True
         if self._port is None:
             return
-        messages = self._port.receive()
+        # Faults need their timers kept, and the handshake's greetings are not messages.
+        role, playing = self._role, self._zero_time is not None
+        needed = role.needs if playing and isinstance(role, Rounds) else 0
+        messages = self._port.receive(needed) if readable else []
         if self._zero_time is not None:
             self._advance(self._port, messages, time.monotonic() - self._zero_time)
         else:

@@ -72,6 +72,11 @@ class Rounds:
             self.counts["sent"] += len(outgoing)
         return outgoing
 
+    @property
+    def needs(self) -> int:
+        """How many more messages it takes before this agent can do anything prompt."""
+        return self._missing if self._terms.deadline == inf else 0
+
     def status(self) -> Status:
         awaited = [self._peers[slot] for slot in self._awaited()]
         return Status(self._me, self.round, awaited, dict(self.counts))
