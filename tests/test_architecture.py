@@ -33,7 +33,10 @@ def test_methods_and_the_protocol_know_no_sockets_or_clocks():
     for layer in ("agents/methods", "agents/protocol"):
         names = set(imports_of(layer))
         assert not {name.split(".")[0] for name in names} & {"zmq", "socket", "time", "os"}
-        assert not any(name.startswith("sparseroute.agents.process") for name in names)
+        assert not any(
+            name.startswith(("sparseroute.agents.process", "sparseroute.agents.host"))
+            for name in names
+        )
 
 
 def test_the_command_line_starts_without_the_heavy_libraries():

@@ -1,1 +1,1 @@
-"""Agents as OS processes: their sockets, their loop, and the host that starts them."""
+"""An agent as an OS process: its sockets, its loop, and the commands that it obeys."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.coordinator.cli.terminal import err, out, printable
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.topologies.errors import InputError

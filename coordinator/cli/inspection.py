@@ -9,9 +9,9 @@ from rich.table import Table
 
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central.guarantees import guarantees_for
-from sparseroute.coordinator.cli.figures import format_utility
 from sparseroute.coordinator.cli.terminal import out, printable
 from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.records.numbers import format_utility
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Problem

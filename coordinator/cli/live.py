@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
 
-from sparseroute.coordinator.cli.figures import format_share, format_utility
 from sparseroute.coordinator.cli.terminal import err, printable, warn
 from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.records.numbers import format_share, format_utility
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.running.judge import Progress

@@ -9,12 +9,12 @@ import typer
 from rich.table import Table
 
 from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT_S, MODELS
-from sparseroute.coordinator.cli.figures import format_share, format_utility
 from sparseroute.coordinator.cli.option_groups import with_options
 from sparseroute.coordinator.cli.source_options import SourceArgument, load_source, source_options
 from sparseroute.coordinator.cli.terminal import err, out, print_json, printable
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.records.numbers import format_share, format_utility
 from sparseroute.topologies.options import SourceOptions
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import Any
 
 from rich.table import Table
 
-from sparseroute.coordinator.cli.figures import format_share, format_utility
 from sparseroute.coordinator.cli.terminal import out, printable
+from sparseroute.coordinator.records.folder import REPORT
+from sparseroute.coordinator.records.numbers import format_share, format_utility
 from sparseroute.coordinator.records.result import Result
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
@@ -126,3 +127,5 @@ def _facts(result: Result, document: dict[str, Any]) -> Iterator[str]:
         f"finish {timing['finish_s']:.1f} s."
     )
     yield f"Files: {result.folder}"
+    if result.folder and (report := result.folder / REPORT).exists():
+        yield f"Report: {report}"

@@ -4,9 +4,9 @@ import threading
 import time
 from dataclasses import dataclass
 
+from sparseroute.agents.host.uplink import readable
 from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Hello, Relay, Unable
-from sparseroute.agents.process.uplink import readable
 from sparseroute.agents.protocol.messages import Malformed
 from sparseroute.coordinator.engines.reception import Reception
 from sparseroute.coordinator.errors import RunError

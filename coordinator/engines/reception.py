@@ -7,15 +7,15 @@ from collections import Counter
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from sparseroute.agents.process import control
-from sparseroute.agents.process.security import Doorkeeper, Socket, encrypt
-from sparseroute.agents.process.uplink import (
+from sparseroute.agents.host.uplink import (
     FAILED_HANDSHAKES,
     PIECE_BYTES,
     monitor,
     readable,
     tune_control_socket,
 )
+from sparseroute.agents.process import control
+from sparseroute.agents.process.security import Doorkeeper, Socket, encrypt
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.launchers.launcher import Announce
 

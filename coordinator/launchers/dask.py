@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sparseroute.agents.process.invitation import Invitation
+from sparseroute.agents.host.invitation import Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError

@@ -3,7 +3,7 @@
 import threading
 import time
 
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.coordinator.launchers.process import HostProcess, see_off
 
 _REMEMBERED_S = 10

@@ -5,7 +5,7 @@ import socket
 import threading
 from collections.abc import Sequence
 
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.process.site import make_socket_folder
 from sparseroute.coordinator.launchers.process import HostProcess, see_off

@@ -6,8 +6,8 @@ import tempfile
 import time
 from collections.abc import Collection, Mapping, Sequence
 
-from sparseroute.agents.process.children import describe_exit
-from sparseroute.agents.process.invitation import Invitation
+from sparseroute.agents.host.children import describe_exit
+from sparseroute.agents.host.invitation import Invitation
 
 _GRACE_S = 1.5
 _LAST_LINES = 4

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Mapping, Sequence
 
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError

@@ -9,13 +9,13 @@ from pathlib import Path
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.agents.protocol.plan import Plan, Terms
 from sparseroute.coordinator.planning.documents import read_toml
-from sparseroute.coordinator.planning.fault_file import LOSSY, FaultSpec, parse_fault_file
-from sparseroute.coordinator.planning.injection import faults_by_agent, faults_from_flags
 from sparseroute.coordinator.planning.method_source import find_method
 from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.scenario.fault_file import LOSSY, FaultSpec, parse_fault_file
+from sparseroute.coordinator.planning.scenario.injection import faults_by_agent, faults_from_flags
+from sparseroute.coordinator.planning.scenario.timeline import Change, Phase, phases_of
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.planning.static_prices import with_static_prices
-from sparseroute.coordinator.planning.timeline import Change, Phase, phases_of
 from sparseroute.coordinator.planning.views import View, views_in
 from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
@@ -108,6 +108,11 @@ def _check_timing(
                 "raise --rounds"
             )
     for number, fault in enumerate(faults, 1):
+        if fault.window.from_round > settings.rounds:
+            raise InputError(
+                f"fault {number} begins in round {fault.window.from_round}, but the run has "
+                f"{settings.rounds}; raise --rounds"
+            )
         ends_by_round = fault.window.until_round < inf and fault.window.duration == inf
         if fault.blocks and ends_by_round and settings.sync == "strict":
             raise InputError(

@@ -6,9 +6,9 @@ from math import inf
 from sparseroute.agents.methods.rules import LinkView, UserView
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.scenario.timeline import Phase
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.planning.static_prices import static_prices_of
-from sparseroute.coordinator.planning.timeline import Phase
 
 _PAPER_LARGEST_CAPACITY = 10.0
 

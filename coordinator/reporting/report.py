@@ -11,12 +11,13 @@ from typing import Any
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.records.files import replace_file
+from sparseroute.coordinator.records.folder import REPORT
 from sparseroute.coordinator.records.result import read_result
 from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
 from sparseroute.coordinator.reporting.content.run import describe, first_problem
 from sparseroute.topologies.errors import InputError, SparserouteError
 
-REPORT, COMPARISON = "report.html", "comparison.html"
+COMPARISON = "comparison.html"
 FORMAT, VERSION = "sparseroute-report", 1
 
 _STYLES = ("page.css", "figures.css")

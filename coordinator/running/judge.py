@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.scenario.timeline import Phase
 from sparseroute.coordinator.planning.static_prices import static_prices_of
-from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.saved_state import Checkpoint
 from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import Floats, Network

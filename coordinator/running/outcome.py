@@ -12,7 +12,7 @@ import numpy as np
 from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.records.files import csv_bytes, json_bytes, replace_file
-from sparseroute.coordinator.records.folder import PROBLEM, RESULT, ROUTING
+from sparseroute.coordinator.records.folder import PROBLEM, REPORT, RESULT, ROUTING
 from sparseroute.coordinator.records.manifest import write_problem
 from sparseroute.coordinator.records.result import COUNTS, FORMAT, VERSION, finite_or_none
 from sparseroute.coordinator.records.saved_state import Ledger
@@ -67,6 +67,7 @@ def conclude(
 def write_outcome(folder: Path, problem: Problem, document: dict[str, Any], changed: bool) -> None:
     if changed:
         write_problem(folder / PROBLEM, problem)  # A run cut short ends on an earlier network.
+    (folder / REPORT).unlink(missing_ok=True)  # That of a resumed run shows an earlier result.
     names = Names(problem)
     rows = [
         (user.id, names.path(user, path), rate)

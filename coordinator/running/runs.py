@@ -87,7 +87,6 @@ def resume(
                 return earlier
         blueprint = Blueprint(problem, _moved(settings, options), directory)
         saved, damaged = load_state(folder, len(blueprint.roster))
-        saved.ledger.restarts = 0
         round_, clock = saved.checkpoint.round, saved.ledger.clock
         journal = Journal(folder, blueprint, round_, on_checkpoint, on_event)
         for name in damaged:

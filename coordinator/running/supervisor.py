@@ -39,6 +39,7 @@ class Supervisor:
         self.started: Started | None = None
         self.started_at: float | None = None
         self._epoch = 0
+        self._last_restart = self.ledger.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake.
 
     def supervise(self, stop: threading.Event) -> Ending:
@@ -108,7 +109,7 @@ class Supervisor:
             return ending
         round_ = self._assembler.latest.round
         for loss in losses:
-            if self.started is None or self.ledger.restarts >= self._settings.max_restarts:
+            if self.started is None or self.ledger.restarts >= self._last_restart:
                 used = f", with all {self._settings.max_restarts} restarts used (--max-restarts)"
                 return self._give_up(loss + (used if self.started else ""))
             self.ledger.restarts += 1

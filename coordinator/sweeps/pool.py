@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from sparseroute.agents.process.children import describe_exit
+from sparseroute.agents.host.children import describe_exit
 from sparseroute.coordinator.sweeps.checking import Job
 
 # -P keeps a file such as random.py beside the sweep file from shadowing a module.

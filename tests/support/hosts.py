@@ -1,76 +1,22 @@
 """Hosts and coordinators as real processes, and the result that they must all arrive at."""
 
-import contextlib
 import functools
 import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
 
-import psutil
-
-from sparseroute.agents.process.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.coordinator import run
 from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
+from support.processes import Command
+from support.runs import answer
 
-SPARSEROUTE = str(Path(sys.executable).with_name("sparseroute"))
 SOURCE = "relay:users=3,relays=2"
 OPTIONS = {"rounds": 100, "tolerance": 0, "polish": False}
 FLAGS = ("--rounds", "100", "--tolerance", "0", "--no-polish", "--no-report")
 
 
-def until(condition):
-    give_up = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < give_up, f"still false after a minute: {condition}"
-        time.sleep(0.02)
-    return found
-
-
-def running(pids):
-    def runs(pid):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-
-    return list(filter(runs, pids))
-
-
-def answer(result):
-    document = result.to_json()
-    return {key: document[key] for key in ("status", "rounds", "users", "links", "upper_bound")}
-
-
 @functools.cache
 def answer_of_sim():
     return answer(run(SOURCE, engine="sim", **OPTIONS))
-
-
-class Command(subprocess.Popen):
-    """A process in the background, which is ended with its `with` block."""
-
-    def __init__(self, *command, **options):
-        self._log = tempfile.NamedTemporaryFile("w")  # noqa: SIM115
-        options = {"stdin": subprocess.DEVNULL, "start_new_session": True, **options}
-        super().__init__(list(map(str, command)), stdout=self._log, stderr=self._log, **options)
-
-    @property
-    def output(self):
-        return Path(self._log.name).read_text()
-
-    def succeeds(self):
-        assert self.wait(120) == 0, self.output
-        return self.output
-
-    def fails(self):
-        assert self.wait(120) == 1, self.output
-        assert "Traceback" not in self.output
-        return self.output
-
-    def __exit__(self, *details):
-        self.kill()
-        super().__exit__(*details)
-        self._log.close()
 
 
 class Loopback:

@@ -5,7 +5,7 @@ import subprocess
 
 import psutil
 
-from support.hosts import SPARSEROUTE, Command, running, until
+from support.processes import SPARSEROUTE, Command, running, until
 
 SMALL = "random:links=5,users=3,paths=3"
 ENDLESS = ("--rounds", "100000000", "--tolerance", "0", "--no-report")
@@ -16,6 +16,11 @@ def sparseroute(*arguments, **options):
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert "Traceback" not in done.stderr
     return done
+
+
+def answer(result):
+    document = result.to_json()
+    return {key: document[key] for key in ("status", "rounds", "users", "links", "upper_bound")}
 
 
 def faults(*entries, changes=()):

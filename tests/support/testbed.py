@@ -9,7 +9,9 @@ from pathlib import Path
 import psutil
 
 from sparseroute.coordinator import read_result, run
-from support.hosts import FLAGS, OPTIONS, SOURCE, SPARSEROUTE, Command, answer, running, until
+from support.hosts import FLAGS, OPTIONS, SOURCE
+from support.processes import SPARSEROUTE, Command, running, until
+from support.runs import answer
 
 _SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "testbed.py"))
 ADDRESSES, HOSTS, MACHINES = _SCRIPT["ADDRESSES"], _SCRIPT["HOSTS"], _SCRIPT["MACHINES"]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sparseroute.coordinator.cli.figures import format_share
 from sparseroute.coordinator.planning.settings import parse_utility
+from sparseroute.coordinator.records.numbers import format_share
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.content.numbers import utility_cell
 from sparseroute.coordinator.routing.bounds import relative_gap

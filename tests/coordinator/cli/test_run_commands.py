@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from support.hosts import SPARSEROUTE
+from support.processes import SPARSEROUTE
 from support.runs import sparseroute
 
 QUICK = ("--engine", "sim", "--rounds", "20")

@@ -9,8 +9,7 @@ import pytest
 
 from sparseroute.coordinator import resume, run, verify
 from sparseroute.topologies import load
-from support.hosts import answer
-from support.runs import SMALL, Background, agents_of, faults
+from support.runs import SMALL, Background, agents_of, answer, faults
 
 both_methods = pytest.mark.parametrize("method", ["paper", "pdhg"])
 both_transports = pytest.mark.parametrize("transport", ["direct", "switch"])

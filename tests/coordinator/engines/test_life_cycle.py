@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from sparseroute.coordinator import read_result, run, verify
-from support.hosts import answer, until
-from support.runs import ENDLESS, SMALL, Background, agents_of, sparseroute
+from support.processes import until
+from support.runs import ENDLESS, SMALL, Background, agents_of, answer, sparseroute
 
 
 @pytest.fixture

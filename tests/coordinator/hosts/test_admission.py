@@ -6,13 +6,15 @@ import threading
 import pytest
 import zmq
 
+from sparseroute.agents.host.uplink import PIECE_BYTES
 from sparseroute.agents.process import control
 from sparseroute.agents.process.security import encrypt, new_key
-from sparseroute.agents.process.uplink import PIECE_BYTES
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator import RunError
 from sparseroute.coordinator.engines.reception import Reception
-from support.hosts import answer, answer_of_sim, until
+from support.hosts import answer_of_sim
+from support.processes import until
+from support.runs import answer
 
 OURS = VERSION.encode()
 

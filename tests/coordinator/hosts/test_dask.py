@@ -9,7 +9,9 @@ import pytest
 
 from sparseroute.coordinator import RunError, run
 from sparseroute.topologies import InputError
-from support.hosts import OPTIONS, SOURCE, answer, answer_of_sim, running, until
+from support.hosts import OPTIONS, SOURCE, answer_of_sim
+from support.processes import running, until
+from support.runs import answer
 
 pytest.importorskip("distributed")
 DASK = Path(sys.executable).with_name("dask")

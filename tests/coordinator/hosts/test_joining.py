@@ -10,7 +10,9 @@ import pytest
 
 from sparseroute.coordinator import RunError, resume, run
 from sparseroute.topologies import InputError
-from support.hosts import OPTIONS, SOURCE, SPARSEROUTE, answer, answer_of_sim, running, until
+from support.hosts import OPTIONS, SOURCE, answer_of_sim
+from support.processes import SPARSEROUTE, running, until
+from support.runs import answer
 
 both_transports = pytest.mark.parametrize("transport", ["direct", "switch"])
 
@@ -33,7 +35,7 @@ def test_the_printed_command_joins_a_slim_host(loopback):
     result = loopback.run(on={"listening": join, "ready": look})
     assert answer(result) == answer_of_sim()
     assert result.to_json()["placement"]["agents"] == {"big": 8, "small": 3}
-    assert [line[-1] for line in command_lines] == ["sparseroute.agents.process.host"] * 2
+    assert [line[-1] for line in command_lines] == ["sparseroute.agents.host"] * 2
     assert not running(agent["pid"] for agent in agents_of(loopback))
     for host in hosts:
         host.succeeds()

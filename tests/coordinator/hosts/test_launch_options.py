@@ -102,7 +102,7 @@ def test_the_path_of_a_python_stays_text_but_may_start_at_home(tmp_path):
     Path(name).symlink_to("/bin/echo")
     command = remote_command(HostEntry(address="a", name="a", python=f"~/{name}"))
     printed = subprocess.check_output(["/bin/sh", "-c", command], env={"HOME": str(tmp_path)})
-    assert printed == b"-P -m sparseroute.agents.process.host\n"
+    assert printed == b"-P -m sparseroute.agents.host\n"
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ import pytest
 
 from sparseroute.coordinator import RunError
 from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
-from support.hosts import SPARSEROUTE, answer_of_sim, running
+from support.hosts import answer_of_sim
+from support.processes import SPARSEROUTE, running
 from support.testbed import ADDRESSES, HOSTS, open_bed
 
 pytestmark = pytest.mark.xdist_group("ssh")

@@ -8,8 +8,7 @@ import pytest
 
 from sparseroute.coordinator import RunError, resume, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User
-from support.hosts import answer
-from support.runs import SMALL
+from support.runs import SMALL, answer
 
 OPTIONS = {"engine": "sim", "rounds": 60, "tolerance": 0, "report": False}
 

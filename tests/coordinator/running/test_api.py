@@ -11,8 +11,7 @@ from jupyter_client.manager import run_kernel
 from sparseroute import agents, coordinator, topologies
 from sparseroute.coordinator import read_result, resume, run
 from sparseroute.topologies import InputError
-from support.hosts import answer
-from support.runs import SMALL
+from support.runs import SMALL, answer
 
 SCRIPT = """
 from sparseroute.coordinator import run

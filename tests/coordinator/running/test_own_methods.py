@@ -5,8 +5,7 @@ import pytest
 
 from sparseroute.coordinator import RunError, run
 from sparseroute.topologies import InputError
-from support.hosts import answer
-from support.runs import SMALL, faults, sparseroute
+from support.runs import SMALL, answer, faults, sparseroute
 
 ROOT = Path(__file__).parents[3]
 TEMPLATE = """

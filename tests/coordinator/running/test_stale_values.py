@@ -6,8 +6,7 @@ import pytest
 
 from sparseroute.coordinator import run, solve, verify
 from sparseroute.topologies import load
-from support.hosts import answer
-from support.runs import SMALL, faults
+from support.runs import SMALL, answer, faults
 
 DEADLINE = {"sync": "deadline", "deadline": "50ms", "tolerance": 0, "polish": False}
 

@@ -11,7 +11,7 @@ import pytest
 
 from sparseroute.coordinator import run, verify
 from sparseroute.topologies import InputError
-from support.hosts import SPARSEROUTE, Command, running, until
+from support.processes import SPARSEROUTE, Command, running, until
 from support.sweeps import TINY, finished, rows, sweep, sweep_file
 
 METHODS = """

@@ -6,8 +6,8 @@ import time
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from sparseroute.agents.host.invitation import Invitation
 from sparseroute.agents.process import control
-from sparseroute.agents.process.invitation import Invitation
 from sparseroute.agents.process.security import Socket, encrypt
 from sparseroute.agents.protocol.messages import Malformed
 from sparseroute.agents.version import VERSION

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-HOST_MODULE = "sparseroute.agents.process.host"
+HOST_MODULE = "sparseroute.agents.host"
 # -P keeps a stray zmq.py or random.py in the working folder from being imported.
 HOST_COMMAND = (sys.executable, "-P", "-m", HOST_MODULE)
 

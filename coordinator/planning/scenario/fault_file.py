@@ -9,7 +9,7 @@ from sparseroute.agents.protocol.plan import FaultKind, Window
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.documents import versioned
 from sparseroute.coordinator.planning.roster import Roster
-from sparseroute.coordinator.planning.timeline import Change
+from sparseroute.coordinator.planning.scenario.timeline import Change
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.units import parse_rate, unit_scale

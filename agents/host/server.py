@@ -1,18 +1,20 @@
-"""The host: a slim fork server for one machine's agents. Every launcher starts this module."""
+"""Join a coordinator, and keep the processes running that it asks for."""
 
 import contextlib
 import os
 import selectors
-import signal
-import sys
 from dataclasses import replace
 from urllib.parse import urlsplit
 
+from sparseroute.agents.host import limits
+from sparseroute.agents.host.children import Children
+from sparseroute.agents.host.invitation import Invitation
+from sparseroute.agents.host.janitor import ignore_signals, janitor
+from sparseroute.agents.host.uplink import STDIN, HostError, Uplink
 from sparseroute.agents.methods.loading import load_method
 from sparseroute.agents.methods.rules import Method
-from sparseroute.agents.process import control, limits
+from sparseroute.agents.process import control
 from sparseroute.agents.process.channel import Channel
-from sparseroute.agents.process.children import Children
 from sparseroute.agents.process.control import (
     Broadcast,
     Deliver,
@@ -22,8 +24,6 @@ from sparseroute.agents.process.control import (
     Staff,
     Unable,
 )
-from sparseroute.agents.process.invitation import Invitation
-from sparseroute.agents.process.janitor import ignore_signals, janitor
 from sparseroute.agents.process.site import (
     WILDCARDS,
     Site,
@@ -31,11 +31,8 @@ from sparseroute.agents.process.site import (
     make_socket_folder,
     own_address,
 )
-from sparseroute.agents.process.uplink import STDIN, HostError, Uplink
 from sparseroute.agents.process.worker import Worker
 from sparseroute.agents.protocol.messages import Died
-
-_STDOUT, _STDERR = 1, 2
 
 
 class Host:
@@ -135,22 +132,3 @@ def _public_site(invitation: Invitation, folder: str) -> Site:
         raise HostError(f"cannot bind {invitation.bind}: {error.strerror}") from None
     advertise = invitation.advertise or (routed if bind in WILDCARDS else bind)
     return Site(folder, invitation.key, bind, advertise, invitation.ports)
-
-
-def main() -> None:
-    for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(signum, lambda *_: sys.exit(130))
-    # Standard error says why the host failed; all that a researcher's rule prints goes apart.
-    complaints = os.dup(_STDERR)
-    os.dup2(_STDOUT, _STDERR)
-    sys.stdout = sys.stderr
-    try:
-        if line := sys.stdin.buffer.readline():
-            host(Invitation.from_line(line))
-    except (HostError, OSError) as error:
-        os.dup2(complaints, _STDERR)
-        sys.exit(f"error: {error}")
-
-
-if __name__ == "__main__":
-    main()

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import inf
 
 from sparseroute.agents.protocol.plan import Fault
-from sparseroute.coordinator.planning.fault_file import FaultSpec
 from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.scenario.fault_file import FaultSpec
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.planning.static_prices import link_delays_ms
 from sparseroute.topologies.problem import Problem

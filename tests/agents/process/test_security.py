@@ -3,13 +3,13 @@
 import pytest
 import zmq
 
+from sparseroute.agents.host.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.process.control import Prepare, SwitchPlan
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.security import Doorkeeper, encrypt, new_key
 from sparseroute.agents.process.site import Site, bind_tcp
-from sparseroute.agents.process.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec
-from support.hosts import until
+from support.processes import until
 
 KEY = new_key()
 

@@ -1,6 +1,6 @@
 import resource
 
-from sparseroute.agents.process import limits
+from sparseroute.agents.host import limits
 from support.runs import sparseroute
 
 CROWD = ("relay:users=150,relays=1", "--rounds", "10", "--no-report")

@@ -1,0 +1,1 @@
+"""What befalls a run: faults, and changes of the network."""
