@@ -25,13 +25,16 @@ NODES, PATHS = 750, 4
 
 
 def main(pairs: int = 5000) -> None:
-    print(f"{PATHS} paths for each of {pairs:,} pairs on a {NODES}-node Waxman network:\n")
-    print("| Mean degree | Shortest by | sparseroute | networkx | Speed-up |")
-    print("| --- | --- | --- | --- | --- |")
+    print(f"{PATHS} paths for each pair on a {NODES}-node Waxman network:\n")
+    print("| Mean degree | Shortest by | Pairs | sparseroute | networkx | Speed-up |")
+    print("| --- | --- | --- | --- | --- | --- |")
     load("waxman")  # imports SciPy, which is not what is measured
-    for degree, metric in [(2.4, "hops"), (4, "hops"), (4, "delay")]:
-        ours, theirs = time_path_search(degree, metric, pairs)
-        print(f"| {degree} | {metric} | {ours:.1f} s | {theirs:.1f} s | {theirs / ours:.1f}× |")
+    # With lengths, networkx would need minutes for all the pairs.
+    cases = [(2.4, "hops", pairs), (4, "hops", pairs), (4, "delay", pairs // 10 or 1)]
+    for degree, metric, count in cases:
+        ours, theirs = time_path_search(degree, metric, count)
+        times = f"{ours:.1f} s | {theirs:.1f} s | {theirs / ours:.1f}×"
+        print(f"| {degree} | {metric} | {count:,} | {times} |")
 
     print(f"\nReading a file of {NODES} nodes, and one of ten times as many:\n")
     print("| Format | Size | Time | Peak memory | Size at 10× | Time at 10× | Memory at 10× |")
