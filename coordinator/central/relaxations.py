@@ -71,7 +71,9 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
     matrix = sparse.diags_array(1 / sums[kept]) @ rows[kept] @ sparse.diags_array(scale)
     direction = np.random.default_rng(seed).standard_normal(len(rates))
 
-    model = highs.new_model(np.ones(len(kept)), np.ones(len(kept)))
+    # Exact equalities, some of them implied by the others, would not survive rounding.
+    model = highs.new_model(np.ones(len(kept)), 1 - 1e-8)
+    model.setOptionValue("presolve", "off")
     highs.add_columns(model, matrix.tocsc(), -direction * scale / scale.max(), np.inf)
     shares, _ = highs.optimum(model, deadline)
     return network.fit(np.maximum(shares, 0) * scale)
@@ -83,4 +85,6 @@ def _made_sparse(network: Network, utility: Utility, found: Allocation, details:
     in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
     split = int(np.count_nonzero(network.totals(in_use.astype(float)) > network.max_paths))
     details = {"projected": final.stages["projected"], "split_users": split, **details}
-    return Answer(total_utility(network, utility, found.rates), found.rates, final.rates, details)
+    # The routing is feasible for the relaxation too, and may be the more precisely solved.
+    objective = max(total_utility(network, utility, found.rates), final.stages["refit"])
+    return Answer(objective, found.rates, final.rates, details)

@@ -10,8 +10,6 @@ from sparseroute.coordinator.routing.selection import equal_shares
 
 _TRUST_IN_PRICES = 10.0
 _TRUST_IN_RATES = 30.0
-_FADING_TRIES = 3
-"""Trust fades as a path is tried, since the best routing may lie away from the relaxation's."""
 _IN_USE = 0.1
 """A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
 _NOISE = 1e-6
@@ -47,7 +45,8 @@ class SwapPicker:
             in_use = np.where(paths, np.maximum(surplus, self._idle), np.inf)
             weakest = np.minimum.reduceat(in_use, network.offsets[:-1])
             gain = np.minimum((surplus - weakest[network.owner]) / worth, 1)
-            favour = self._favour ** (1 / (1 + self._tries / _FADING_TRIES))
+            # Trust fades with each try, and sooner with few users, where the relaxation is loose.
+            favour = self._favour ** (1 / (1 + self._tries / len(weakest)))
             odds = gain * favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
         candidates = np.flatnonzero(~paths & (gain > _NOISE))
         picked = np.zeros(len(paths), dtype=bool)

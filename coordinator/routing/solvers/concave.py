@@ -12,14 +12,15 @@ from sparseroute.coordinator.routing.selection import equal_shares
 from sparseroute.coordinator.routing.solvers.constraints import Allocation, SolverError, constraints
 from sparseroute.coordinator.routing.solvers.deadline import Deadline
 
-_STEP_FRACTIONS = (0.99, 0.8, 0.6)
-"""Clarabel can stall near a cone's boundary; each new attempt keeps further from it."""
+_ATTEMPTS = ((0.85, 1e-7), (0.99, 1e-6), (0.7, 1e-5), (0.5, 1e-4))
+"""A step fraction, and the least stake in the objective that a user is given, against the largest.
+
+Clarabel can stall near a cone's boundary, or on a cone that is worth next to nothing.
+"""
 _BUSY = 0.6
 _GROWTH_STEPS = 8
 _NEARLY_LOG = 1e-4
 """A power cone degenerates as α nears 1, where the logarithm is the better model."""
-_LEAST_STAKE = 1e-7
-"""A cone that is worth nothing to the objective has no optimum for Clarabel to find."""
 _LEAST_SHARE = 1e-12
 """For small α an optimal rate can underflow; it is kept at this part of an equal share."""
 
@@ -60,8 +61,8 @@ class ConcaveProgram:
                 return Allocation(network.fit(np.maximum(rates, _LEAST_SHARE * shares)), prices)
 
     def _solve_enforced(self, paths: Mask, guess: Floats) -> tuple[Floats, Floats]:
-        for step_fraction in _STEP_FRACTIONS:
-            rates, prices, status = self._attempt(paths, guess, step_fraction)
+        for attempt in _ATTEMPTS:
+            rates, prices, status = self._attempt(paths, guess, *attempt)
             if status in ("Solved", "AlmostSolved"):
                 return rates, prices
             if self._deadline.passed():
@@ -69,7 +70,7 @@ class ConcaveProgram:
         raise SolverError(f"Clarabel found no optimum: {status}")
 
     def _attempt(
-        self, paths: Mask, guess: Floats, step_fraction: float
+        self, paths: Mask, guess: Floats, step_fraction: float, least_stake: float
     ) -> tuple[Floats, Floats, str]:
         network = self._network
         columns = np.flatnonzero(paths)
@@ -77,7 +78,7 @@ class ConcaveProgram:
         guess = guess[users]
         scale = np.minimum(guess[owner], network.bottleneck[columns])
         stakes = network.weight[users] * guess ** (1 - self._alpha)
-        stakes = np.maximum(stakes, _LEAST_STAKE * stakes.max())
+        stakes = np.maximum(stakes, least_stake * stakes.max())
         stake_unit = float(stakes.mean())
         cone, (rate_at, value_at, one_at), gain = _utility_cone(self._alpha)
 
@@ -105,7 +106,7 @@ class ConcaveProgram:
             sparse.csc_array((values, (rows, variables)), shape=(len(right), len(costs))),
             right,
             [clarabel.NonnegativeConeT(first_cone), *[cone] * len(users)],
-            _settings(step_fraction, self._deadline),
+            _settings(len(users), step_fraction, self._deadline),
         ).solve()
 
         rates, duals = np.zeros(len(paths)), np.zeros(self._matrix.shape[0])
@@ -133,11 +134,14 @@ def _utility_cone(alpha: float) -> tuple[Any, tuple[int, int, int], float]:
     return clarabel.PowerConeT(1 / alpha), (1, 0, 2), 1 / (1 - alpha)  # t ≥ s^(1-α)
 
 
-def _settings(step_fraction: float, deadline: Deadline) -> Any:
+def _settings(users: int, step_fraction: float, deadline: Deadline) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # the same bits on every run
     settings.time_limit = deadline.remaining
+    # With many thousands of cones, the last digits would take most of the time.
+    tolerance = float(np.clip(1e-8 * (users / 1000) ** 2, 1e-8, 1e-5))
+    settings.tol_feas, settings.tol_gap_abs = tolerance, tolerance * max(1, users / 2)
     settings.max_step_fraction = step_fraction
     settings.min_switch_step_length = 1e-3  # the fallback that this delays is what stalls
     # The program is scaled already, and both of these only slow it down.

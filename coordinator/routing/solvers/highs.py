@@ -13,7 +13,7 @@ from sparseroute.coordinator.routing.solvers.deadline import Deadline
 Model = Any
 
 
-def new_model(row_upper: Floats, row_lower: Floats | float = -np.inf) -> Model:
+def new_model(row_upper: Floats, row_lower: float = -np.inf) -> Model:
     """A silent maximisation with these rows and no columns yet."""
     model: Model = highspy.Highs()  # type: ignore[no-untyped-call]
     model.setOptionValue("output_flag", False)

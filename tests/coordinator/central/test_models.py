@@ -53,6 +53,13 @@ def test_exact_finds_the_brute_force_optimum_without_help_from_polish(utility, m
         assert solution.details["proven_optimal"]
 
 
+@pytest.mark.parametrize("utility", ["throughput", "alpha:0.01", "log"])
+def test_the_envelopes_second_stage_copes_with_numbers_of_any_size(utility):
+    for seed in range(12):
+        problem = small_problem(seed, users=5, plain=seed % 3 == 0, decades=29)
+        assert_feasible(problem, solve(problem, "envelope", utility=utility).rates)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_the_unit_only_scales_the_answer(model):
     problem = small_problem(4, users=4)
