@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central.choices import MODELS
 from sparseroute.coordinator.central.models import solve
+from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
 from sparseroute.topologies.problem import Problem
 
@@ -13,7 +13,7 @@ SECONDS_PER_MODEL = 20.0
 
 
 def references(
-    problem: Problem, utility: Utility, seed: int, stop: Callable[[], bool] = lambda: False
+    problem: Problem, settings: Settings, stop: Callable[[], bool] = lambda: False
 ) -> dict[str, dict[str, Any]]:
     """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
     found: dict[str, dict[str, Any]] = {}
@@ -22,7 +22,12 @@ def references(
             break
         try:
             found[model] = solve(
-                problem, model, utility=str(utility), seed=seed, time_limit=SECONDS_PER_MODEL
+                problem,
+                model,
+                utility=settings.utility,
+                seed=settings.seed,
+                perturbation=settings.perturbation,
+                time_limit=SECONDS_PER_MODEL,
             ).figures()
         except SolverError as error:
             found[model] = {"objective": None, "utility": None, "reason": str(error)}

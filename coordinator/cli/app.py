@@ -1,15 +1,15 @@
 """The `sparseroute` command: its sub-commands and its exit statuses."""
 
+import io
+import signal
 import sys
 from typing import Annotated
 
 import typer
 
 from sparseroute.agents.version import VERSION
-from sparseroute.coordinator.cli import host_commands, run_commands, source_commands, sweep_command
-from sparseroute.coordinator.cli.report_command import report
-from sparseroute.coordinator.cli.solve_command import solve
-from sparseroute.coordinator.cli.terminal import complain
+from sparseroute.coordinator.cli.commands import hosts, report, runs, solve, sources, sweep
+from sparseroute.coordinator.cli.display.terminal import complain
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 app = typer.Typer(
@@ -19,17 +19,17 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run_commands.run)
-app.command()(run_commands.resume)
-app.command()(run_commands.verify)
-app.command()(sweep_command.sweep)
-app.command()(report)
-app.command()(solve)
-app.command()(host_commands.host)
-app.command()(host_commands.keygen)
-app.command()(source_commands.inspect)
-app.command()(source_commands.convert)
-app.command("list")(source_commands.list_sources)
+app.command()(runs.run)
+app.command()(runs.resume)
+app.command()(runs.verify)
+app.command()(report.report)
+app.command()(sweep.sweep)
+app.command()(solve.solve)
+app.command()(sources.inspect)
+app.command()(sources.convert)
+app.command("list")(sources.list_sources)
+app.command()(hosts.host)
+app.command()(hosts.keygen)
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,10 +45,18 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Choose at most W paths and their rates for each user of a network."""
+    """Choose at most W paths and their rates for each user of a network. For example:
+
+    sparseroute run relay
+
+    sparseroute run topohub:sndlib/geant --users 50 --method pdhg
+    """
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names need not fit the locale.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="sparseroute")
     except SparserouteError as error:

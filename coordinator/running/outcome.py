@@ -58,9 +58,7 @@ def conclude(
     if settings.compare and not stop.is_set():
         from sparseroute.coordinator.central.compare import references
 
-        document["references"] = references(
-            chosen.problem, blueprint.utility, settings.seed, stop.is_set
-        )
+        document["references"] = references(chosen.problem, settings, stop.is_set)
     return document
 
 

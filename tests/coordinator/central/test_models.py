@@ -9,6 +9,7 @@ from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central import compare, exact
 from sparseroute.coordinator.central.choices import MODELS
 from sparseroute.coordinator.central.models import solve
+from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.topologies import InputError, Link, Problem, SparserouteError, User, load
 from support.small_problems import assert_feasible, brute_force, in_other_unit, small_problem
 
@@ -123,7 +124,7 @@ def test_a_bad_option_is_named(option):
 
 
 def test_references_cover_every_model_and_are_plain_json():
-    found = compare.references(load("fig1"), Utility(2), seed=0)
+    found = compare.references(load("fig1"), Settings(utility="alpha:2"))
     assert list(found) == list(MODELS)
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert found["envelope"]["loss_bound"] is None
@@ -132,11 +133,11 @@ def test_references_cover_every_model_and_are_plain_json():
 
 def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
     monkeypatch.setattr(compare, "SECONDS_PER_MODEL", 1e-9)
-    found = compare.references(load("random:users=40,links=30"), Utility(), seed=0)
+    found = compare.references(load("random:users=40,links=30"), Settings())
     assert found["improved"]["objective"] is None
     assert "time" in found["improved"]["reason"]
     assert found["exact"]["utility"] > 0
 
 
 def test_references_heed_a_stop():
-    assert compare.references(load("fig1"), Utility(), seed=0, stop=lambda: True) == {}
+    assert compare.references(load("fig1"), Settings(), stop=lambda: True) == {}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator.cli.source_options import source_options
+from sparseroute.coordinator.cli.options.source import source_options
 from sparseroute.topologies import load
 from sparseroute.topologies.options import SourceOptions
 from support.sample_files import CSV, CSV_DEMANDS, GML, saved

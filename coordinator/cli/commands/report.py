@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparseroute import coordinator
-from sparseroute.coordinator.cli import terminal
+from sparseroute.coordinator.cli.display import terminal
 
 
 def report(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
-from sparseroute.coordinator.cli.terminal import err, out, printable
+from sparseroute.coordinator.cli.display.terminal import err, out, printable
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.validation import positive

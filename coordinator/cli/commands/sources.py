@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from sparseroute.coordinator.cli.option_groups import with_options
-from sparseroute.coordinator.cli.source_options import (
+from sparseroute.coordinator.cli.display.terminal import out, print_json, printable
+from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.options.source import (
     SourceArgument,
     load_source,
     load_source_with_records,
     source_options,
 )
-from sparseroute.coordinator.cli.terminal import out, print_json, printable
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.topologies.errors import InputError, counted, quoted, suggestion
 from sparseroute.topologies.options import SourceOptions
@@ -40,7 +40,7 @@ def inspect(
 
     sparseroute inspect links.csv --demands demands.csv --json
     """
-    from sparseroute.coordinator.cli.inspection import describe, print_description
+    from sparseroute.coordinator.cli.display.inspection import describe, print_description
 
     settings = Settings(utility=utility, perturbation=perturbation)
     description = describe(load_source_with_records(source, options), settings)

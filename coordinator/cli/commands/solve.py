@@ -9,9 +9,9 @@ import typer
 from rich.table import Table
 
 from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT_S, MODELS
-from sparseroute.coordinator.cli.option_groups import with_options
-from sparseroute.coordinator.cli.source_options import SourceArgument, load_source, source_options
-from sparseroute.coordinator.cli.terminal import err, out, print_json, printable
+from sparseroute.coordinator.cli.display.terminal import err, out, print_json, printable
+from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.options.source import SourceArgument, load_source, source_options
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.numbers import format_share, format_utility

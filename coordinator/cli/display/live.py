@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
 
-from sparseroute.coordinator.cli.terminal import err, printable, warn
+from sparseroute.coordinator.cli.display.terminal import err, printable, warn
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.numbers import format_share, format_utility
 

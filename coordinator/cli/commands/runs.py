@@ -7,15 +7,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparseroute import coordinator
-from sparseroute.coordinator.cli.option_groups import with_options
-from sparseroute.coordinator.cli.run_options import (
+from sparseroute.coordinator.cli.display.terminal import (
+    complain,
+    err,
+    out,
+    print_json,
+    printable,
+    warn,
+)
+from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.options.run import (
     Options,
     engine_options,
     fault_options,
     method_options,
 )
-from sparseroute.coordinator.cli.source_options import SourceArgument, load_source, source_options
-from sparseroute.coordinator.cli.terminal import complain, err, out, print_json, printable, warn
+from sparseroute.coordinator.cli.options.source import SourceArgument, load_source, source_options
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.planning.static_prices import with_static_prices
@@ -62,7 +69,7 @@ def run(
 
     sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
     """
-    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.cli.display.live import watching
     from sparseroute.coordinator.records.folder import make_named_folder
 
     options = {**of_method, **of_faults, **of_engine, "seed": of_source.seed}
@@ -93,7 +100,7 @@ def resume(
 
     sparseroute resume runs/geant
     """
-    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.cli.display.live import watching
     from sparseroute.coordinator.records.manifest import read_manifest
 
     with watching(read_manifest(folder)[1]) as hooks:
@@ -131,7 +138,7 @@ def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
 
 
 def _present(result: "Result", as_json: bool) -> None:
-    from sparseroute.coordinator.cli.summary import print_summary
+    from sparseroute.coordinator.cli.display.summary import print_summary
 
     if as_json:
         print_json(result.to_json())

@@ -9,7 +9,7 @@ from rich.table import Table
 
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central.guarantees import guarantees_for
-from sparseroute.coordinator.cli.terminal import out, printable
+from sparseroute.coordinator.cli.display.terminal import out, printable
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.numbers import format_utility
 from sparseroute.topologies.errors import counted

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sparseroute.coordinator.cli.terminal import err, warn
+from sparseroute.coordinator.cli.display.terminal import err, warn
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
 

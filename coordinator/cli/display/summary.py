@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.table import Table
 
-from sparseroute.coordinator.cli.terminal import out, printable
+from sparseroute.coordinator.cli.display.terminal import out, printable
 from sparseroute.coordinator.records.folder import REPORT
 from sparseroute.coordinator.records.numbers import format_share, format_utility
 from sparseroute.coordinator.records.result import Result

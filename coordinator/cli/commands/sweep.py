@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sparseroute.coordinator.cli import terminal
-from sparseroute.coordinator.cli.terminal import complain, err, printable, warn
+from sparseroute.coordinator.cli.display import terminal
+from sparseroute.coordinator.cli.display.terminal import complain, err, printable, warn
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.validation import whole
 
