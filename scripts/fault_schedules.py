@@ -179,7 +179,7 @@ def play(schedule: Schedule, *, faults: bool = True) -> Played:
     checkpoints = {}
 
     def keep(progress: Progress) -> None:
-        checkpoints[progress.round] = progress.rates.tobytes() + progress.prices.tobytes()
+        checkpoints[progress.round] = progress.relaxed_rates.tobytes() + progress.prices.tobytes()
 
     with tempfile.TemporaryDirectory() as folder:
         options = {**schedule.options, "faults": document}

@@ -54,7 +54,7 @@ def fig4(axes: Axes) -> None:
 def fig6(axes: Axes) -> None:
     problem = load("relay")
     checkpoints = algorithm_1(problem, 0, RELAY_ROUNDS, every=10)
-    rates = np.array([each.rates.reshape(len(problem.users), -1) for each in checkpoints])
+    rates = np.array([each.relaxed_rates.reshape(len(problem.users), -1) for each in checkpoints])
     user = int(rates[-1].sum(axis=1).argmax())
     for relay, path_rates in enumerate(rates[:, user].T, start=1):
         axes.semilogx([each.round for each in checkpoints], path_rates, label=f"relay {relay}")
@@ -71,7 +71,7 @@ def single_path_utilities(problem: Problem, checkpoints: list[Progress]) -> list
 def fig7a(axes: Axes, problems: list[Problem], optima: Floats) -> float:
     """Returns the mean share of the optimum that the single-path routing ends at."""
     runs = [algorithm_1(problem, seed, RANDOM_ROUNDS, 5) for seed, problem in enumerate(problems)]
-    relaxed = np.array([[each.utility for each in each_run] for each_run in runs]) / optima[:, None]
+    relaxed = np.array([[each.relaxed for each in each_run] for each_run in runs]) / optima[:, None]
     single = np.array(list(map(single_path_utilities, problems, runs))) / optima[:, None]
     ceiling = np.mean([solve(problem, "improved").objective for problem in problems] / optima)
 

@@ -3,17 +3,19 @@
 import contextlib
 import gc
 import os
-import resource
 import selectors
 import signal
 import socket
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 from sparseroute.agents.process.channel import Channel
+
+Life = Callable[[int, Channel], None]
 
 
 class Child(NamedTuple):
@@ -27,16 +29,26 @@ class Children:
     def __init__(self, selector: selectors.BaseSelector) -> None:
         self._selector = selector
         self.alive: dict[int, Child] = {}
+        self._shared: set[int] = set()
+        self._highest = max(_open_descriptors())
 
-    def fork(self, number: int, life: Callable[[int, Channel], None]) -> None:
+    @contextlib.contextmanager
+    def sharing_files(self) -> Iterator[None]:
+        """Files opened inside, such as a method's log, stay open in the children."""
+        before = _open_descriptors()
+        yield
+        self._shared |= _open_descriptors() - before
+
+    def fork(self, number: int, life: Life) -> None:
         ours, theirs = socket.socketpair()
+        self._highest = max(self._highest, ours.fileno(), theirs.fileno())
         gc.freeze()  # A collection in the child would copy every page that it shares with us.
         with warnings.catch_warnings():
             # Our only other threads are ZeroMQ's, and the child never touches their context.
             warnings.simplefilter("ignore", DeprecationWarning)
             pid = os.fork()
         if pid == 0:
-            _live(number, theirs, life)
+            _live(number, theirs, life, self._shared, self._highest)
         theirs.close()
         ours.setblocking(False)  # A frozen child must not block the host.
         self.alive[number] = Child(pid, Channel(ours))
@@ -76,15 +88,26 @@ def describe_exit(code: int) -> str:
     return f"was killed by {names.get(-code, f'signal {-code}')}"
 
 
-def _live(number: int, stream: socket.socket, life: Callable[[int, Channel], None]) -> NoReturn:
+def _open_descriptors() -> set[int]:
+    found = set()
+    for name in os.listdir("/dev/fd"):  # noqa: PTH208
+        with contextlib.suppress(OSError):  # The listing's own is closed by now.
+            os.fstat(int(name))
+            found.add(int(name))
+    return found
+
+
+def _live(
+    number: int, stream: socket.socket, life: Life, shared: set[int], highest: int
+) -> NoReturn:
     status = 1
     try:
         for signum in (signal.SIGTERM, signal.SIGHUP):
             signal.signal(signum, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the host to act on.
         # A copy of one of the host's sockets would hide the host's death from its peer.
-        os.closerange(3, stream.fileno())
-        os.closerange(stream.fileno() + 1, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+        for below, above in pairwise(sorted({2, stream.fileno(), *shared, highest + 1})):
+            os.closerange(below + 1, above)
         life(number, Channel(stream))
         status = 0
     except BaseException:

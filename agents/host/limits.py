@@ -8,6 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 _SPARE_FILES = 64
+_ROOMY = 65_536
 _FILES_PER_PROCESS = 12  # Its channel, and ZeroMQ's pollers and mailboxes.
 _TASKS_PER_PROCESS = 3 if sys.platform == "linux" else 1  # Linux counts ZeroMQ's two threads.
 _BYTES_PER_PROCESS = 3 << 20
@@ -59,8 +60,11 @@ def _raise_limit(limit: int, needed: int) -> bool:
     soft, hard = resource.getrlimit(limit)
     if soft == resource.RLIM_INFINITY:
         return True
-    # Prefer the hard limit, as others may be using some of it; macOS can refuse that much.
-    for wanted in (hard, needed):
+    # Prefer some room, as others may be using part of the limit; macOS can refuse that much.
+    roomy = (
+        max(needed, _ROOMY) if hard == resource.RLIM_INFINITY else min(hard, max(needed, _ROOMY))
+    )
+    for wanted in (roomy, needed):
         if wanted >= max(soft, needed):
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(limit, (wanted, hard))

@@ -97,7 +97,9 @@ class Host:
         if reason := limits.obstacle(order.connections.values(), len(missing)):
             return reason
         try:
-            self._method = self._method or load_method(order.method)
+            if self._method is None:
+                with self._children.sharing_files():
+                    self._method = load_method(order.method)
         except Exception as error:
             return f"cannot load the method: {type(error).__name__}: {error}"
         try:

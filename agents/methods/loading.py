@@ -50,9 +50,9 @@ def _execute(source: MethodFile) -> ModuleType:
     sys.modules[module.__name__] = module
     # Tracebacks then quote the code that ran, on hosts without the file too.
     linecache.cache[source.path] = (0, None, source.code.splitlines(keepends=True), source.path)
-    sys.path.append(source.root)
+    sys.path.insert(0, source.root)
     try:
         exec(compile(source.code, source.path, "exec"), vars(module))
     finally:
-        sys.path.pop()
+        sys.path.remove(source.root)
     return module

@@ -94,16 +94,14 @@ class Link(LinkRule):
         super().__init__(link)
         self.staleness = 0.0
         self._scale = 0.0
-
-    @property
-    def note(self) -> float:
-        return self.link.capacity / self.link.path_count
+        self._share = self.note = link.capacity / link.path_count
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
         self.staleness = _follow(self.staleness, staleness)
         self._scale = fsum(notes)
 
     def update(self, rates: Sequence[float]) -> None:
+        self.note = self._share  # The saved one is out of date after a change of capacity.
         if self._scale:
             step = 1 / (self._scale * (1 + CAUTION * self.staleness))
             self.price = max(0.0, self.price + step * (fsum(rates) - self.link.capacity))

@@ -43,8 +43,8 @@ class Rule:
     """What both kinds of rule share.
 
     Checkpoints save every attribute whose name has no leading underscore, so those must be
-    numbers, text, lists or dicts. A rule is built anew, and given its saved attributes back,
-    after a crash and whenever its part of the network changes.
+    numbers, text, lists, tuples, dicts or numpy arrays. A rule is built anew, and given its saved
+    attributes back, after a crash and whenever its part of the network changes.
     """
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
@@ -90,10 +90,7 @@ class LinkRule(Rule):
     def __init__(self, link: LinkView) -> None:
         self.link = link
         self.price = 0.0
-
-    @property
-    def note(self) -> float:
-        return 0.0
+        self.note = 0.0
 
     def update(self, rates: Sequence[float]) -> None:
         """Take one rate a user, and set `price`."""

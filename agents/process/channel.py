@@ -19,7 +19,7 @@ class Channel:
         return self.stream.fileno()
 
     def send(self, item: bytes) -> bool:
-        self._unsent += msgpack.packb(item)
+        self._unsent += msgpack.packb(item, buf_size=1024)
         return self.flush()
 
     def flush(self) -> bool:

@@ -139,7 +139,7 @@ _FIELDS = {
 
 def pack(record: object) -> bytes:
     """msgpack, with each record as {"@": [its type's name, its fields...]}."""
-    packed: bytes = msgpack.packb(record, default=_flatten)
+    packed: bytes = msgpack.packb(record, default=_flatten, buf_size=1024)
     return packed
 
 

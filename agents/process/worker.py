@@ -48,7 +48,7 @@ class Worker:
         except RuleError as error:
             self._tell(Failed(self._me, str(error)))
         except (OSError, zmq.ZMQError) as error:
-            self._tell(Failed(self._me, f"could not use its sockets: {error}"))
+            self._tell(Failed(self._me, f"could not use its sockets: {error}", in_rule=False))
 
     def _turn(self) -> None:
         wait_ms = None

@@ -75,6 +75,8 @@ class Failed:
 
     agent: int
     cause: str
+    in_rule: bool = True
+    """Otherwise it is the machine's fault, and the rounds so far still stand."""
 
 
 Notice = Report | Status | FaultBegan | Malformed | Died | Failed

@@ -5,10 +5,9 @@ import traceback
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import msgpack
-
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 from sparseroute.agents.protocol.plan import Plan
+from sparseroute.agents.protocol.snapshots import freeze
 
 Offer = tuple[Sequence[float], Sequence[float]]
 """One value and one note for each peer."""
@@ -59,7 +58,7 @@ class Player:
     def save(self, round_: int, heard: Offer | None) -> tuple[list[float], bytes]:
         """The method's answer so far (empty while the agent is away), and all to go on from."""
         try:
-            state = msgpack.packb({"rule": self._attributes(), "heard": heard}, default=_refuse)
+            state = freeze({"rule": self._attributes(), "heard": heard})
             match self._rule:
                 case UserRule(rates=rates, user=user):
                     return _numbers("rates", rates, len(user.paths)), state
@@ -109,10 +108,3 @@ def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
     if len(numbers) != count or not math.isfinite(sum(numbers)):
         raise ValueError(f"{name} must be {count} finite numbers, not {numbers}")
     return numbers
-
-
-def _refuse(value: object) -> None:
-    raise TypeError(
-        f"a checkpoint cannot hold an attribute of type {type(value).__name__}; keep state in "
-        "numbers, text, lists and dicts, and give constants a leading underscore"
-    )

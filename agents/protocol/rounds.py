@@ -10,8 +10,6 @@ from collections import Counter
 from collections.abc import Iterable
 from math import inf
 
-import msgpack
-
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.messages import (
     ACK,
@@ -26,6 +24,7 @@ from sparseroute.agents.protocol.messages import (
 from sparseroute.agents.protocol.plan import Plan
 from sparseroute.agents.protocol.player import Offer, Player
 from sparseroute.agents.protocol.resends import ResendTimer
+from sparseroute.agents.protocol.snapshots import thaw
 
 
 class Rounds:
@@ -43,7 +42,7 @@ class Rounds:
         self._me, self._peers, self._terms = plan.agent, plan.peers, plan.terms
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
-        saved = msgpack.unpackb(plan.state, strict_map_key=False) if plan.state else {}
+        saved = thaw(plan.state) if plan.state else {}
         self._player = Player(method, plan, saved.get("rule"))
         count = len(plan.peers)
         heard: list[list[float]] = saved.get("heard") or [[0.0] * count, [0.0] * count]

@@ -7,5 +7,5 @@ MODELS = {
     "improved": "relaxation (9), which the agents solve",
     "heuristic": "Algorithm 2",
 }
-DEFAULT_TIME_LIMIT_S = 300.0
+DEFAULT_TIME_LIMIT = "300s"
 DEFAULT_ITERATIONS = 200

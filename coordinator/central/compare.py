@@ -9,7 +9,7 @@ from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
 from sparseroute.topologies.problem import Problem
 
-SECONDS_PER_MODEL = 20.0
+TIME_PER_MODEL = "20s"
 
 
 def references(
@@ -27,7 +27,7 @@ def references(
                 utility=settings.utility,
                 seed=settings.seed,
                 perturbation=settings.perturbation,
-                time_limit=SECONDS_PER_MODEL,
+                time_limit=TIME_PER_MODEL,
             ).figures()
         except SolverError as error:
             found[model] = {"objective": None, "utility": None, "reason": str(error)}

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from sparseroute.agents.methods.static_prices import draw_static_prices
-from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT_S, MODELS
+from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
 from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.heuristic import heuristic
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
@@ -31,13 +31,13 @@ def solve(
     *,
     utility: str = "throughput",
     seed: int = 0,
-    time_limit: float = DEFAULT_TIME_LIMIT_S,
+    time_limit: str = DEFAULT_TIME_LIMIT,
     perturbation: float = Settings.perturbation,
     iterations: int = DEFAULT_ITERATIONS,
 ) -> Solution:
     """Solve `exact` (1), `multipath` (2), `envelope` (6), `improved` (9) or `heuristic`.
 
-    After `time_limit` seconds, `exact` and `heuristic` give what they have, and the others raise
+    After `time_limit`, `exact` and `heuristic` give what they have, and the others raise
     SparserouteError. `perturbation` (b) and `iterations` belong to `heuristic`, Algorithm 2.
 
     >>> [solve(load("fig3"), model).objective for model in ("exact", "improved", "multipath")]
@@ -47,11 +47,11 @@ def solve(
     values.choice("--model", model, MODELS)
     kind = parse_utility(utility)
     seed, iterations = whole("--seed", seed, least=0), whole("--iterations", iterations)
-    time_limit = positive("--time-limit", time_limit)
+    seconds = positive("--time-limit", values.seconds("--time-limit", time_limit))
     if not is_number(perturbation) or not 0 <= perturbation <= LARGEST:
         raise InputError(f"--perturbation must be a number, 0 or more, not {quoted(perturbation)}")
     problem = load(problem)
-    network, deadline = Network(problem), Deadline(time_limit)
+    network, deadline = Network(problem), Deadline(seconds)
 
     def work() -> Answer:
         if model == "heuristic":
@@ -69,7 +69,7 @@ def solve(
 
     answer = _interruptibly(work, deadline)
     settings = {"utility": str(kind), "max_paths": problem.max_paths, "seed": seed}
-    settings["time_limit_s"] = time_limit
+    settings["time_limit"] = time_limit
     if model == "heuristic":
         settings |= {"perturbation": perturbation, "iterations": iterations}
     return Solution(

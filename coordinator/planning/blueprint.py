@@ -1,8 +1,9 @@
 """A run, fully checked and ready to launch."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
+from hashlib import sha256
 from math import inf
 from pathlib import Path
 
@@ -58,6 +59,19 @@ class Blueprint:
             for schedule, view in zip(self._views, now, strict=True):
                 if not schedule or view != schedule[max(schedule)]:
                     schedule[phase.first_round] = view
+
+    @property
+    def method_digest(self) -> str | None:
+        source = self.method_source
+        return None if isinstance(source, str) else sha256(source.code.encode()).hexdigest()
+
+    def lift_endless_faults(self, among: Set[int]) -> list[int]:
+        """Take out those of these faults that stop the rounds for good; return their numbers."""
+        lifted = [number for number in sorted(among) if self.faults[number - 1].never_heals]
+        self._agent_faults = [
+            [fault for fault in each if fault.number not in lifted] for each in self._agent_faults
+        ]
+        return lifted
 
     def phase_at(self, round_: int) -> Phase:
         return self.phases[bisect_right(self.phases, round_, key=lambda p: p.first_round) - 1]

@@ -1,6 +1,7 @@
 """Settle every user's τ before the run."""
 
 from dataclasses import replace
+from math import fsum
 
 from sparseroute.agents.methods.static_prices import draw_static_prices
 from sparseroute.coordinator.planning.settings import Settings
@@ -54,7 +55,7 @@ def link_delays_ms(problem: Problem, needed_by: str) -> dict[str, float]:
 def _by_delay(problem: Problem, settings: Settings) -> Problem:
     """Remark 4: τ in proportion to the path's delay, with the slowest path at about b."""
     delay = link_delays_ms(problem, "--static-prices delay")
-    delays = [[sum(delay[link] for link in path) for path in user.paths] for user in problem.users]
+    delays = [[fsum(delay[link] for link in path) for path in user.paths] for user in problem.users]
     per_ms = (1 - _TIE_BREAK) * settings.perturbation / (max(map(max, delays)) or 1.0)
     users = []
     for user, path_delays in zip(problem.users, delays, strict=True):

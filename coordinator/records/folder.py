@@ -25,6 +25,7 @@ EVENTS = "events.jsonl"
 AGENTS = "agents.json"
 CHECKPOINT = "checkpoint.msgpack"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.msgpack"
+STARTING_FILES = (MANIFEST, PROBLEM, INITIAL_PROBLEM, TRACE, HISTORY, EVENTS, AGENTS)
 
 
 def make_named_folder(parent: Path, name: str | None) -> Path:

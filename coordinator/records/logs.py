@@ -13,7 +13,7 @@ from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError
 
 TRACED_COUNTS = ("sent", "dropped", "resent", "stale")
-TRACE_COLUMNS = ("round", "time_s", "utility", "upper_bound", "gap", *TRACED_COUNTS)
+TRACE_COLUMNS = ("round", "time_s", "relaxed", "upper_bound", "relaxed_gap", *TRACED_COUNTS)
 
 
 def rewind_logs(folder: Path, round_: int) -> None:

@@ -1,6 +1,6 @@
 """run.json: what a run was asked to do. Its version also covers the folder's logs."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from sparseroute.agents.version import VERSION as RELEASE
@@ -17,16 +17,31 @@ from sparseroute.topologies.problem_file import problem_to_json, read_problem
 FORMAT, VERSION = "sparseroute-run", 1
 
 
+@dataclass(frozen=True)
+class Manifest:
+    problem: Problem
+    """Before any change."""
+    settings: Settings
+    directory: Path
+    """Where the run began, and so where its relative paths start."""
+    method_digest: str | None
+
+
 def write_manifest(folder: Path, blueprint: Blueprint) -> None:
     """The manifest goes last, so a folder that has one can be resumed."""
     if len(blueprint.phases) > 1:
         write_problem(folder / INITIAL_PROBLEM, blueprint.problem)
     write_problem(folder / PROBLEM, blueprint.phases[-1].problem)
+    update_manifest(folder, blueprint)
+
+
+def update_manifest(folder: Path, blueprint: Blueprint) -> None:
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "release": RELEASE,
         "directory": str(blueprint.directory),
+        "method_sha256": blueprint.method_digest,
         "settings": asdict(blueprint.settings),
     }
     replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
@@ -36,8 +51,7 @@ def write_problem(path: Path, problem: Problem) -> None:
     replace_file(path, json_bytes(problem_to_json(problem)))
 
 
-def read_manifest(folder: Path) -> tuple[Problem, Settings, Path]:
-    """The problem before any change, the settings, and the directory that the run began in."""
+def read_manifest(folder: Path) -> Manifest:
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}")
     with located(folder / MANIFEST):
@@ -46,4 +60,5 @@ def read_manifest(folder: Path) -> tuple[Problem, Settings, Path]:
         settings = Settings(**values.table(body.get("settings"), known))
         directory = Path(values.text("directory", body.get("directory")))
     initial = folder / INITIAL_PROBLEM
-    return read_problem(initial if initial.exists() else folder / PROBLEM), settings, directory
+    problem = read_problem(initial if initial.exists() else folder / PROBLEM)
+    return Manifest(problem, settings, directory, body.get("method_sha256"))

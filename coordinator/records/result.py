@@ -38,6 +38,8 @@ class Result:
     utility: float
     upper_bound: float
     gap: float
+    relaxed_gap: float
+    restarts: int
     stages: Mapping[str, float]
     folder: Path | None
     problem: Problem = field(repr=False)
@@ -51,6 +53,8 @@ class Result:
     certificate: Floats = field(repr=False)
     timing: Mapping[str, float] = field(repr=False)
     messages: Mapping[str, int] = field(repr=False)
+    references: Mapping[str, Mapping[str, Any]] = field(repr=False)
+    """By model, in a run with `compare`."""
     trace: Mapping[str, Floats] = field(repr=False)
     """The columns of trace.csv."""
     _document: dict[str, Any] = field(repr=False)
@@ -106,6 +110,9 @@ def _typed(
         utility=utility(body["utility"]),
         upper_bound=float(body["upper_bound"]),
         gap=float(body["gap"]),
+        relaxed_gap=float(body["relaxed_gap"]),
+        restarts=int(body["restarts"]),
+        references=dict(body.get("references", {})),
         stages={stage: utility(body["stages"][stage]) for stage in STAGES},
         folder=folder,
         problem=problem,

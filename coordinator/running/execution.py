@@ -25,8 +25,7 @@ def carry_out(
         try:
             ending = supervisor.supervise(stop)
         except KeyboardInterrupt as error:
-            interrupt, ending, stop = error, Ending("interrupted"), threading.Event()
-            stop.set()
+            interrupt, ending, stop = error, Ending("interrupted"), _stopped()
         finally:
             ended, state = time.monotonic(), supervisor.saved_state()
             journal.save(state)
@@ -43,10 +42,21 @@ def carry_out(
     timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
     if blueprint.settings.engine == "sim":
         timing["virtual_s"] = state.ledger.clock
-    document = conclude(blueprint, supervisor, ending, timing, stop)
+    try:
+        document = conclude(blueprint, supervisor, ending, timing, stop)
+    except KeyboardInterrupt as error:
+        interrupt = error
+        document = conclude(blueprint, supervisor, ending, timing, _stopped())
     write_outcome(folder, supervisor.latest.problem, document, len(blueprint.phases) > 1)
     if interrupt:
         raise interrupt
+
+
+def _stopped() -> threading.Event:
+    """A new one, since the caller's may serve other runs too."""
+    stop = threading.Event()
+    stop.set()
+    return stop
 
 
 def _engine(blueprint: Blueprint, journal: Journal, stop: threading.Event, clock: float) -> Engine:

@@ -16,6 +16,7 @@ from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.records.files import csv_bytes, json_bytes, replace_file
 from sparseroute.coordinator.records.folder import AGENTS, EVENTS, HISTORY, TRACE
 from sparseroute.coordinator.records.logs import TRACED_COUNTS, append, rewind_logs
+from sparseroute.coordinator.records.manifest import update_manifest
 from sparseroute.coordinator.records.saved_state import SavedState, save_state
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.judge import Progress
@@ -68,6 +69,8 @@ class Journal:
         ]
         with self._writing(AGENTS, clock):
             replace_file(self._folder / AGENTS, json_bytes(agents))
+            # `resume` may have moved the run. Its new place is now known to work.
+            update_manifest(self._folder, self._blueprint)
         self.event("ready", f"{len(agents)} agents are ready", round_, clock)
 
     def fault(self, began: FaultBegan) -> None:
@@ -94,9 +97,9 @@ class Journal:
         row = (
             progress.round,
             round(clock, 6),
-            progress.utility,
+            progress.relaxed,
             progress.upper_bound,
-            progress.gap,
+            progress.relaxed_gap,
         )
         with self._writing(TRACE, clock):
             append(self._folder / TRACE, csv_bytes([(*row, *(counts[n] for n in TRACED_COUNTS))]))
@@ -120,7 +123,7 @@ class Journal:
         self._sampled_round = progress.round
         problem = progress.problem
         starts = np.cumsum([0, *(len(user.paths) for user in problem.users[:-1])])
-        totals = np.add.reduceat(progress.rates, starts)
+        totals = np.add.reduceat(progress.relaxed_rates, starts)
         sample = {
             "round": progress.round,
             "prices": _rounded([link.id for link in problem.links], progress.prices),

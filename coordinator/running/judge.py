@@ -21,15 +21,15 @@ class Progress:
     round: int
     problem: Problem
     """The network as it is in this round."""
-    rates: Floats
+    relaxed_rates: Floats
     """The method's own, unscaled: one for each path of each user, in the problem's order."""
     prices: Floats
     """One for each link."""
-    utility: float
-    """Of the rates, scaled to fit."""
+    relaxed: float
+    """The utility of those rates, scaled to fit."""
     upper_bound: float
     certificate: Floats
-    gap: float
+    relaxed_gap: float
     """What the stopping rule compares with the tolerance: the relaxation's gap, allowing for τ."""
 
 
@@ -73,9 +73,9 @@ class Judge:
         )
 
     def falls_short(self, new: Progress, old: Progress, by: float) -> bool:
-        if new.utility >= old.utility:
+        if new.relaxed >= old.relaxed:
             return False
-        return relative_gap(self.network, self._utility, new.utility, old.utility) > by
+        return relative_gap(self.network, self._utility, new.relaxed, old.relaxed) > by
 
     def _consider(self, prices: Floats) -> None:
         if (bound := upper_bound(self.network, self._utility, prices)) < self._bound:

@@ -1,5 +1,6 @@
 """Finish a run: from the agents' last word to result.json and routing.csv."""
 
+import contextlib
 import threading
 import time
 from collections import defaultdict
@@ -46,7 +47,7 @@ def conclude(
         "reason": ending.reason,
         "settings": {**asdict(settings), "max_paths": chosen.problem.max_paths},
         "rounds": chosen.round,
-        "relaxed_gap": chosen.gap,
+        "relaxed_gap": chosen.relaxed_gap,
         **routing,
         "timing": timing,
         "messages": {name: supervisor.ledger.counts[name] for name in COUNTS},
@@ -65,7 +66,8 @@ def conclude(
 def write_outcome(folder: Path, problem: Problem, document: dict[str, Any], changed: bool) -> None:
     if changed:
         write_problem(folder / PROBLEM, problem)  # A run cut short ends on an earlier network.
-    (folder / REPORT).unlink(missing_ok=True)  # That of a resumed run shows an earlier result.
+    with contextlib.suppress(OSError):
+        (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
     names = Names(problem)
     rows = [
         (user.id, names.path(user, path), rate)
@@ -90,7 +92,7 @@ def _routing(
     final = finish(
         network,
         utility,
-        np.maximum(chosen.rates, 0),
+        np.maximum(chosen.relaxed_rates, 0),
         np.maximum(chosen.prices, 0),
         latest.certificate,
         polish_budget=settings.polish_budget if settings.polish else 0,
@@ -98,7 +100,10 @@ def _routing(
     )
     cuts, link_ids = network.offsets[1:-1], [link.id for link in problem.links]
     users = zip(
-        problem.users, np.split(final.rates, cuts), np.split(chosen.rates, cuts), strict=True
+        problem.users,
+        np.split(final.rates, cuts),
+        np.split(chosen.relaxed_rates, cuts),
+        strict=True,
     )
     links = zip(link_ids, chosen.prices.tolist(), network.loads(final.rates).tolist(), strict=True)
     return {

@@ -13,7 +13,7 @@ from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
-from sparseroute.coordinator.records.folder import CHECKPOINT, RESULT, claimed
+from sparseroute.coordinator.records.folder import CHECKPOINT, RESULT, STARTING_FILES, claimed
 from sparseroute.coordinator.records.manifest import read_manifest, write_manifest
 from sparseroute.coordinator.records.result import Result, read_result
 from sparseroute.coordinator.records.saved_state import SavedState, load_state
@@ -80,17 +80,23 @@ def resume(
     """
     folder = Path(folder)
     with claimed(folder, fresh=False), _naming_disk_errors():
-        problem, settings, directory = read_manifest(folder)
-        if (folder / RESULT).exists():
-            earlier = read_result(folder)
-            if earlier.status in ("converged", "round_limit"):
-                return earlier
-        blueprint = Blueprint(problem, _moved(settings, options), directory)
+        manifest = read_manifest(folder)
+        earlier = read_result(folder) if (folder / RESULT).exists() else None
+        if earlier and earlier.status in ("converged", "round_limit"):
+            return earlier
+        settings = _moved(manifest.settings, options)
+        blueprint = Blueprint(manifest.problem, settings, manifest.directory)
         saved, damaged = load_state(folder, len(blueprint.roster))
+        warnings = [f"{name} is damaged and was passed over" for name in damaged]
+        if blueprint.method_digest != manifest.method_digest:
+            warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
+        if earlier and earlier.status == "degraded":
+            lifted = blueprint.lift_endless_faults({fault for _, fault in saved.ledger.faults})
+            warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
         round_, clock = saved.checkpoint.round, saved.ledger.clock
         journal = Journal(folder, blueprint, round_, on_checkpoint, on_event)
-        for name in damaged:
-            journal.event("disk", f"{name} is damaged and was passed over", round_, clock)
+        for warning in warnings:
+            journal.event("warning", warning, round_, clock)
         journal.event("resume", f"going on from round {round_}", round_, clock)
         carry_out(blueprint, saved, folder, journal, stop or threading.Event())
         return _reported(folder, report, journal)
@@ -133,8 +139,8 @@ def _emptied_if_nothing_ran(folder: Path) -> Iterator[None]:
         yield
     except SparserouteError:
         if not (folder / CHECKPOINT).exists() and not (folder / RESULT).exists():
-            for path in folder.iterdir():
-                path.unlink()
+            for name in STARTING_FILES:
+                (folder / name).unlink(missing_ok=True)
         raise
 
 

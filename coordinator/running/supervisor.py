@@ -51,7 +51,13 @@ class Supervisor:
                 return Ending("interrupted")
             wake_at = self._watch.next_survey if self._watch else inf
             wait = min(wake_at, self._assembler.closing_time) - self._engine.now()
-            ending = self._take(self._engine.poll(min(max(wait, 1e-6), 3600)))
+            try:
+                news = self._engine.poll(min(max(wait, 1e-6), 3600))
+            except RunError as error:
+                if self.started is None:
+                    raise
+                return self._give_up(f"the agents could not be restarted: {error}")
+            ending = self._take(news)
             ending = ending or self._close_checkpoints() or self._check_for_stall()
         return ending
 
@@ -85,7 +91,11 @@ class Supervisor:
                 case FaultBegan():
                     self.ledger.faults[item.agent, item.fault] = item
                     self._journal.fault(item)
+                case Failed(agent, cause, in_rule=False):
+                    return self._give_up(f"{self._roster.name(agent)} {cause}")
                 case Failed(agent, cause):
+                    if ending := self._close_checkpoints():
+                        return ending
                     raise RunError(f"{self._roster.name(agent)} {cause}")
                 case Died(agent, cause):
                     losses.append(f"{self._roster.name(agent)} {cause}")
@@ -121,8 +131,9 @@ class Supervisor:
     def _give_up(self, reason: str) -> Ending:
         if self.started is None:
             raise RunError(f"the run could not start: {reason}")
+        ending = self._close_checkpoints() or Ending("degraded", reason)
         self._assembler.discard_partial()
-        return Ending("degraded", reason)
+        return ending
 
     def _close_checkpoints(self) -> Ending | None:
         while self._watch and (checkpoint := self._assembler.next_complete(self._engine.now())):
@@ -143,7 +154,11 @@ class Supervisor:
 
     def _verdict(self) -> Ending | None:
         settled = self.latest.round >= max(1, self._blueprint.phases[-1].first_round)
-        if settled and self._settings.tolerance and self.latest.gap <= self._settings.tolerance:
+        if (
+            settled
+            and self._settings.tolerance
+            and self.latest.relaxed_gap <= self._settings.tolerance
+        ):
             return Ending("converged")
         return Ending("round_limit") if self.latest.round >= self._settings.rounds else None
 

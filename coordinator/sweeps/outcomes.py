@@ -15,8 +15,6 @@ MEASURES = (
     *("rounds_played", "time_s", "relaxed_gap", *STAGES, "upper_bound", "gap"),
     *(*COUNTS, "restarts", *_TIMES),
 )
-_RENAMED = {"utility": "relaxed", "gap": "relaxed_gap"}
-TRACED = tuple(_RENAMED.get(column, column) for column in TRACE_COLUMNS)
 _REFERENCE = "reference_"
 
 
@@ -37,7 +35,7 @@ PENDING = Outcome("pending")
 
 
 def is_reserved(column: str) -> bool:
-    taken = ("seed", "status", "cause", "folder", *MEASURES, *TRACED)
+    taken = ("seed", "status", "cause", "folder", *MEASURES, *TRACE_COLUMNS)
     return column in taken or column.startswith(_REFERENCE)
 
 
@@ -49,16 +47,17 @@ def read_outcome(folder: Path) -> Outcome:
         return PENDING
     if result.status == "interrupted":
         return PENDING
-    document = result.to_json()
     measures = {
         "rounds_played": result.rounds,
         "time_s": round(result.timing.get("virtual_s", result.timing["rounds_s"]), 6),
-        **{name: document[name] for name in ("relaxed_gap", "upper_bound", "gap", "restarts")},
+        **{
+            name: getattr(result, name)
+            for name in ("relaxed_gap", "upper_bound", "gap", "restarts")
+        },
         **result.stages,
         **{name: result.messages[name] for name in COUNTS},
         **{name: round(result.timing[name], 6) for name in _TIMES},
     }
-    for model, reference in document.get("references", {}).items():
+    for model, reference in result.references.items():
         measures[_REFERENCE + model] = reference["utility"]
-    trace = dict(zip(TRACED, result.trace.values(), strict=True))
-    return Outcome(result.status, result.reason, measures, trace)
+    return Outcome(result.status, result.reason, measures, result.trace)

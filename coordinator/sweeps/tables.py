@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sparseroute.coordinator.records.files import csv_bytes, replace_file
-from sparseroute.coordinator.records.logs import TRACED_COUNTS
+from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
 from sparseroute.coordinator.sweeps.folder import CELLS, RUNS, TRACES
-from sparseroute.coordinator.sweeps.outcomes import MEASURES, TRACED, Outcome
+from sparseroute.coordinator.sweeps.outcomes import MEASURES, Outcome
 from sparseroute.coordinator.sweeps.sweep_file import Cell, Sweep
 
 _WHOLE = ("round", *TRACED_COUNTS)
@@ -33,7 +33,7 @@ def _cell_rows(
 
 
 def _trace_rows(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[Sequence[object]]:
-    yield (*sweep.axes, "seed", *TRACED)
+    yield (*sweep.axes, "seed", *TRACE_COLUMNS)
     for cell in sweep.cells:
         columns = [
             (column.astype(int) if name in _WHOLE else column).tolist()

@@ -16,7 +16,7 @@ FAILURE_ROUND = 200
 def recovery(result: Result, since: int = 0) -> tuple[str, str]:
     """The rounds until `relaxed` is within 1% for good, and where it ends."""
     optimum = solve(result.problem, "improved").objective
-    rounds, shares = result.trace["round"], result.trace["utility"] / optimum
+    rounds, shares = result.trace["round"], result.trace["relaxed"] / optimum
     short = np.flatnonzero(shares < 0.99)
     settled = short[-1] + 1 if len(short) else 0
     reached = "never" if settled == len(rounds) else f"{max(0, rounds[settled] - since):.0f}"

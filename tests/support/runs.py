@@ -8,7 +8,7 @@ import psutil
 from support.processes import SPARSEROUTE, Command, running, until
 
 SMALL = "random:links=5,users=3,paths=3"
-ENDLESS = ("--rounds", "100000000", "--tolerance", "0", "--no-report")
+ENDLESS = ("--rounds", "100000000", "--tolerance", "0", "--no-report", "--delay", "10ms")
 
 
 def sparseroute(*arguments, **options):
@@ -41,4 +41,4 @@ class Background(Command):
         self.family = [child.pid for child in psutil.Process(self.pid).children(recursive=True)]
 
     def leaves_no_process(self):
-        return until(lambda: not running(self.family), within=5)
+        return until(lambda: not running(self.family))

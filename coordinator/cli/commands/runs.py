@@ -103,7 +103,7 @@ def resume(
     from sparseroute.coordinator.cli.display.live import watching
     from sparseroute.coordinator.records.manifest import read_manifest
 
-    with watching(read_manifest(folder)[1]) as hooks:
+    with watching(read_manifest(folder).settings) as hooks:
         result = coordinator.resume(folder, report=report, **hooks, **of_engine)
     _present(result, as_json)
 

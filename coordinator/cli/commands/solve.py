@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Table
 
-from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT_S, MODELS
+from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
 from sparseroute.coordinator.cli.display.terminal import err, out, print_json, printable
 from sparseroute.coordinator.cli.options.groups import with_options
 from sparseroute.coordinator.cli.options.source import SourceArgument, load_source, source_options
@@ -34,7 +34,7 @@ def solve(
     ] = "throughput",
     time_limit: Annotated[
         str, typer.Option(metavar="T", help="Then exact and heuristic give their best so far.")
-    ] = f"{DEFAULT_TIME_LIMIT_S:g}s",
+    ] = DEFAULT_TIME_LIMIT,
     perturbation: Annotated[
         float, typer.Option(metavar="B", help="Algorithm 2's static prices are drawn from 0 to B.")
     ] = Settings.perturbation,
@@ -54,7 +54,7 @@ def solve(
     sparseroute solve problem.json --model exact --time-limit 30s --json
     """
     values.choice("--model", model, MODELS)
-    seconds = values.seconds("--time-limit", time_limit)
+    values.seconds("--time-limit", time_limit)
     problem = load_source(source, of_source)
 
     from sparseroute.coordinator.central import models
@@ -66,7 +66,7 @@ def solve(
                 model,
                 utility=utility,
                 seed=of_source.seed,
-                time_limit=seconds,
+                time_limit=time_limit,
                 perturbation=perturbation,
                 iterations=iterations,
             )

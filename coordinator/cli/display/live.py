@@ -17,7 +17,7 @@ from sparseroute.coordinator.records.numbers import format_share, format_utility
 if TYPE_CHECKING:
     from sparseroute.coordinator.running.judge import Progress
 
-_WARNINGS = ("restart", "disk", "refused")
+_WARNINGS = ("warning", "restart", "disk", "refused")
 _LAST_EVENTS = ("converged", "round_limit", "degraded", "interrupted")
 _PIPED_LINE_EVERY_S = 10
 
@@ -43,10 +43,10 @@ class LiveView:
         self._task = self.bar.add_task("starting the agents", total=None)
 
     def on_checkpoint(self, progress: "Progress") -> None:
-        utility = format_utility(progress.utility, self._settings.utility, progress.problem.unit)
+        utility = format_utility(progress.relaxed, self._settings.utility, progress.problem.unit)
         line = printable(
             f"round {progress.round:,}/{self._settings.rounds:,}  utility {utility}  "
-            f"gap {format_share(progress.gap)}"
+            f"gap {format_share(progress.relaxed_gap)}"
         )
         self.bar.update(self._task, description=line, completed=progress.round)
         if self.bar.disable and time.monotonic() > self._next_line:

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Iterator
-from typing import Any
 
 from rich.table import Table
 
@@ -24,15 +23,14 @@ _STAGES = {
 
 
 def print_summary(result: Result) -> None:
-    document = result.to_json()
-    _say(_headline(result, document), _STYLES.get(result.status, "bold yellow"))
+    _say(_headline(result), _STYLES.get(result.status, "bold yellow"))
     for line in _advice(result):
         _say(line)
-    for table in (_stages(result, document), _busiest_links(result)):
+    for table in (_stages(result), _busiest_links(result)):
         out.print()
         out.print(table)
     out.print()
-    for line in _facts(result, document):
+    for line in _facts(result):
         _say(line)
 
 
@@ -40,7 +38,7 @@ def _say(line: str, style: str | None = None) -> None:
     out.print(printable(line), style=style, soft_wrap=True)
 
 
-def _headline(result: Result, document: dict[str, Any]) -> str:
+def _headline(result: Result) -> str:
     rounds, tolerance = f"{result.rounds:,}", result.settings["tolerance"]
     match result.status:
         case "converged":
@@ -48,7 +46,7 @@ def _headline(result: Result, document: dict[str, Any]) -> str:
         case "round_limit" if tolerance:
             return (
                 f"The round limit ({rounds}) came before the tolerance: the agents' gap is "
-                f"{format_share(document['relaxed_gap'])}, not {100 * tolerance:g}%."
+                f"{format_share(result.relaxed_gap)}, not {100 * tolerance:g}%."
             )
         case "round_limit":
             return f"Played all {rounds} rounds."
@@ -73,7 +71,7 @@ def _table(*columns: str) -> Table:
     return table
 
 
-def _stages(result: Result, document: dict[str, Any]) -> Table:
+def _stages(result: Result) -> Table:
     def shown(value: float | None) -> str:
         if value is None:
             return "-"
@@ -88,7 +86,7 @@ def _stages(result: Result, document: dict[str, Any]) -> Table:
         table.add_row(stage, shown(value), note, style="bold" if stage == "polished" else None)
     proof = f"no routing beats this; gap {format_share(result.gap)}"
     table.add_row("upper bound", shown(result.upper_bound), proof)
-    for model, reference in document.get("references", {}).items():
+    for model, reference in result.references.items():
         unproven = ", not proven optimal" if reference.get("proven_optimal") is False else ""
         note = f"central model; its routing gives {shown(reference['utility'])}{unproven}"
         table.add_row(model, shown(reference["objective"]), note, style="dim")
@@ -108,7 +106,8 @@ def _busiest_links(result: Result) -> Table:
     return table
 
 
-def _facts(result: Result, document: dict[str, Any]) -> Iterator[str]:
+def _facts(result: Result) -> Iterator[str]:
+    document = result.to_json()
     if placement := document["placement"]:
         hosts = placement["agents"]
         where = "in one process (sim)" if result.settings["engine"] == "sim" else "as processes"
@@ -116,9 +115,9 @@ def _facts(result: Result, document: dict[str, Any]) -> Iterator[str]:
             share = placement["cross_host_share"]
             where = f"on {len(hosts)} hosts; {share:.0%} of their messages cross hosts"
         yield f"{sum(hosts.values()):,} agents ran {where}."
-    if document["faults"] or document["restarts"] or result.settings["sync"] == "deadline":
+    if document["faults"] or result.restarts or result.settings["sync"] == "deadline":
         counts = [f"{count:,} {name}" for name, count in result.messages.items() if count]
-        yield f"Messages: {', '.join(counts) or 'none'}. Restarts: {document['restarts']}."
+        yield f"Messages: {', '.join(counts) or 'none'}. Restarts: {result.restarts}."
     if cut_off := document["cut_off"]:
         yield f"Users cut off by failed links: {len(cut_off)} ({', '.join(cut_off[:_BUSIEST])})."
     timing = result.timing

@@ -60,6 +60,11 @@ class FaultSpec:
         """Whether it lets no message through."""
         return self.kind in LOSSY and self.probability == 1
 
+    @property
+    def never_heals(self) -> bool:
+        endless = self.window.duration == self.window.until_round == inf
+        return endless and (self.blocks or self.kind == "freeze")
+
 
 def parse_fault_file(
     document: Mapping[str, Any], problem: Problem, roster: Roster

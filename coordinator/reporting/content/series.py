@@ -19,12 +19,12 @@ _FEWEST_SAMPLES = 20
 
 def trace(result: Result, event_rounds: Sequence[int]) -> dict[str, Any]:
     columns, scale = result.trace, utility_scale(result)
-    kept = telling_rows(columns["round"], columns["utility"], event_rounds)
+    kept = telling_rows(columns["round"], columns["relaxed"], event_rounds)
     return {
         "rounds": plotted(columns["round"][kept], digits=13),
-        "utility": plotted(columns["utility"][kept] * scale.factor),
+        "utility": plotted(columns["relaxed"][kept] * scale.factor),
         "bound": plotted(columns["upper_bound"][kept] * scale.factor),
-        "gap": plotted(columns["gap"][kept], digits=4),
+        "gap": plotted(columns["relaxed_gap"][kept], digits=4),
         "final": [result.rounds, *plotted([result.utility * scale.factor])],
         "tolerance": result.settings["tolerance"],
         "unit": scale.unit,

@@ -46,7 +46,7 @@ def test_it_needs_no_tuning_for_uneven_weights_and_demands(utility):
         for n, user in enumerate(problem.users)
     ]
     result = pdhg(replace(problem, users=tuple(users)), rounds=300, utility=utility)
-    assert result.trace["gap"][-1] < 0.01
+    assert result.trace["relaxed_gap"][-1] < 0.01
     assert utility == "throughput" or all(rates.sum() > 0 for rates in result.rates.values())
 
 

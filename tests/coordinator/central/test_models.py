@@ -73,7 +73,7 @@ def test_the_unit_only_scales_the_answer(model):
 @pytest.mark.parametrize("utility", ["throughput", "log"])
 def test_exact_out_of_time_gives_a_routing_and_a_bound_but_no_proof(utility):
     problem = load("random:users=40,links=30")
-    solution = solve(problem, utility=utility, time_limit=1e-9)
+    solution = solve(problem, utility=utility, time_limit="0.001us")
     assert_feasible(problem, solution.rates)
     assert not solution.details["proven_optimal"]
     assert solution.objective < solution.details["upper_bound"] < math.inf
@@ -82,7 +82,7 @@ def test_exact_out_of_time_gives_a_routing_and_a_bound_but_no_proof(utility):
 @pytest.mark.parametrize("utility", ["throughput", "log"])
 def test_a_relaxation_out_of_time_says_so(utility):
     with pytest.raises(SparserouteError, match="raise --time-limit"):
-        solve(load("random:users=40,links=30"), "improved", utility=utility, time_limit=1e-9)
+        solve(load("random:users=40,links=30"), "improved", utility=utility, time_limit="0.001us")
 
 
 def two_users_on_two_links(*static_prices):
@@ -132,7 +132,7 @@ def test_references_cover_every_model_and_are_plain_json():
 
 
 def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
-    monkeypatch.setattr(compare, "SECONDS_PER_MODEL", 1e-9)
+    monkeypatch.setattr(compare, "TIME_PER_MODEL", "0.001us")
     found = compare.references(load("random:users=40,links=30"), Settings())
     assert found["improved"]["objective"] is None
     assert "time" in found["improved"]["reason"]

@@ -70,7 +70,7 @@ def test_agents_killed_from_outside_are_restarted_and_change_nothing(method, tra
         SMALL, transport=transport, out=tmp_path, report=False, on_checkpoint=kill, **options
     )
     assert answer(result) == clean(**options)
-    assert result.to_json()["restarts"] >= 3
+    assert result.restarts >= 3
     for number, (before, after) in enumerate(zip(first, agents_of(tmp_path), strict=True)):
         assert (before["pid"] != after["pid"]) == (number in killed)
 
@@ -87,13 +87,13 @@ def test_a_crash_fault_is_a_real_sigkill_and_happens_once():
 
 @both_methods
 def test_a_run_resumes_after_its_coordinator_was_killed(method, tmp_path):
-    flags = ("--method", method, "--rounds", "300", "--tolerance", "0", "--delay", "2ms")
+    flags = ("--method", method, "--rounds", "100", "--tolerance", "0", "--delay", "10ms")
     with Background(tmp_path, SMALL, *flags) as coordinator:
         coordinator.kill()
     assert not (tmp_path / "result.json").exists()
     result = resume(tmp_path, report=False)
-    assert answer(result) == clean(method=method, rounds=300, tolerance=0)
-    assert list(result.trace["round"]) == list(range(10, 301, 10))
+    assert answer(result) == clean(method=method, rounds=100, tolerance=0)
+    assert list(result.trace["round"]) == list(range(10, 101, 10))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import os
+import resource
 import signal
 import stat
 import tempfile
@@ -46,7 +47,7 @@ def test_nothing_outlives_a_killed_coordinator(endless, tmp_path, temp, with_hos
         agent.suspend()  # Even one that cannot notice anything.
     endless.kill()
     assert endless.leaves_no_process()
-    until(lambda: not list(temp.iterdir()), within=5)
+    until(lambda: not list(temp.iterdir()))
 
 
 def test_a_local_run_opens_no_tcp_port_and_keeps_its_sockets_private(endless, temp):
@@ -84,6 +85,19 @@ def test_a_stopped_process_ends_the_run_and_is_named(tmp_path):
     assert result.status == "degraded"
     assert f"no answer from user:{result.problem.users[0].id}" in result.reason
     assert not psutil.pid_exists(agents_of(tmp_path)[0]["pid"])
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs to limit another process")
+def test_a_restart_that_cannot_complete_still_gives_the_result_so_far(tmp_path):
+    def act(progress):
+        if progress.round == 10:
+            agent = psutil.Process(agents_of(tmp_path)[0]["pid"])
+            resource.prlimit(agent.ppid(), resource.RLIMIT_NOFILE, (50, 50))
+            agent.kill()
+
+    result = run(SMALL, out=tmp_path, on_checkpoint=act, tolerance=0)
+    assert (result.status, "could not be restarted" in result.reason) == ("degraded", True)
+    assert verify(tmp_path) == []
 
 
 def test_runs_work_side_by_side_even_with_a_long_temporary_path(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 
 from sparseroute.coordinator import RunError, resume, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User
-from support.runs import SMALL, answer
+from support.runs import SMALL, answer, faults
 
 OPTIONS = {"engine": "sim", "rounds": 60, "tolerance": 0, "report": False}
 
@@ -103,6 +103,12 @@ def test_a_full_disk_loses_no_checkpoint(tmp_path, monkeypatch):
     assert (tmp_path / "checkpoint.msgpack").read_bytes() == before
     assert not list(tmp_path.glob(".*"))
     assert answer(resume(tmp_path)) == answer(run(SMALL, **OPTIONS))
+
+
+def test_resume_lifts_the_endless_fault_that_degraded_a_run(tmp_path):
+    freeze = faults({"kind": "freeze", "agents": "user:u1", "from_round": 15})
+    assert run(SMALL, out=tmp_path, faults=freeze, **OPTIONS).status == "degraded"
+    assert answer(resume(tmp_path, report=False)) == answer(run(SMALL, **OPTIONS))
 
 
 def test_resuming_a_finished_run_changes_nothing(tmp_path):

@@ -72,7 +72,7 @@ def test_names_stay_text(page):
 def test_convergence_shows_the_trace_and_marks_the_events(page, folder):
     trace, (bound, utility, *_, flags) = read_result(folder).trace, traces(page, "convergence")
     assert utility["x"] == trace["round"].tolist()
-    assert utility["y"] == pytest.approx(trace["utility"] / 1000)
+    assert utility["y"] == pytest.approx(trace["relaxed"] / 1000)
     assert bound["y"] == pytest.approx(trace["upper_bound"] / 1000)
     assert sorted(flags["x"]) == [10, 15, 30]
 

@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -50,14 +51,19 @@ def test_a_stopped_run_resumes_on_another_engine(tmp_path):
     early = run(SMALL, out=tmp_path, stop=stop, on_checkpoint=lambda _: stop.set(), **options)
     assert (early.status, early.rounds) == ("interrupted", 10)
     assert answer(resume(tmp_path, engine="cluster")) == answer(run(SMALL, **options))
+    assert json.loads((tmp_path / "run.json").read_text())["settings"]["engine"] == "cluster"
 
 
-def test_keyboard_interrupt_reaches_the_caller_once_the_result_is_written(tmp_path):
-    def interrupt(_):
+@pytest.mark.parametrize("during", ["rounds", "finishing"])
+def test_keyboard_interrupt_reaches_the_caller_after_the_result(during, tmp_path, monkeypatch):
+    def interrupt(*_, **__):
+        monkeypatch.undo()
         raise KeyboardInterrupt
 
+    if during == "finishing":
+        monkeypatch.setattr("sparseroute.coordinator.routing.finish.finish", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        run(SMALL, out=tmp_path, on_checkpoint=interrupt)
+        run(SMALL, out=tmp_path, rounds=20, on_checkpoint=interrupt if during == "rounds" else None)
     assert read_result(tmp_path).status == "interrupted"
 
 

@@ -1,9 +1,10 @@
 import json
+import threading
 from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator import RunError, run
+from sparseroute.coordinator import RunError, resume, run
 from sparseroute.topologies import InputError
 from support.runs import SMALL, answer, faults, sparseroute
 
@@ -58,6 +59,47 @@ def test_an_exception_is_shown_with_the_agent_the_round_and_the_line(engine, tmp
 def test_a_broken_contract_is_explained(line, complaint, tmp_path):
     with pytest.raises(RunError, match=f"user:u2 .*{complaint}"):
         run("relay", engine="sim", method=method_with(line, tmp_path))
+
+
+KEEPSAKES = """
+import numpy as np
+from sparseroute.agents import Method
+from sparseroute.agents.methods import paper
+
+LOG = open({log!r}, "a", buffering=1)
+
+class Link(paper.Link):
+    def __init__(self, link):
+        super().__init__(link)
+        self.note, self.seen, self.recent = 1.0, {{(0, "a"): (1, 2)}}, np.zeros((2, 2))
+
+    def update(self, rates):
+        assert self.seen == {{(0, "a"): (1, 2)}}
+        self.recent[self.t % 2, 0] = sum(rates)
+        super().update(rates)
+        self.price = np.float64(self.price) + 1e-3 * self.recent.mean()
+        print(self.link.id, file=LOG)
+
+METHOD = Method(user=paper.Source, link=Link)
+"""
+
+
+def test_tuples_arrays_and_open_files_survive_a_restart(tmp_path):
+    (tmp_path / "mine.py").write_text(KEEPSAKES.format(log=str(tmp_path / "log")))
+    options = {"method": f"{tmp_path}/mine.py:METHOD", "rounds": 30, "tolerance": 0}
+    crash = faults({"kind": "crash", "agents": "user:*", "from_round": 25})
+    real = run("fig3", faults=crash, **options)
+    assert set((tmp_path / "log").read_text().split()) == {link.id for link in real.problem.links}
+    assert answer(real) == answer(run("fig3", engine="sim", **options))
+
+
+def test_resume_warns_of_an_edited_method(tmp_path):
+    stop, events, out = threading.Event(), [], tmp_path / "run"
+    hooks = {"stop": stop, "on_checkpoint": lambda _: stop.set(), "report": False}
+    run("relay", method=method_with("pass", tmp_path), engine="sim", rounds=20, out=out, **hooks)
+    method_with("self.t += 0", tmp_path)
+    resume(out, on_event=events.append, report=False)
+    assert "has changed" in events[0]["message"]
 
 
 def test_a_rule_that_keeps_ending_its_process_uses_up_the_restarts(tmp_path):

@@ -66,7 +66,7 @@ def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_p
     assert verify(out / row["folder"]) == []
     traces = rows(out / "traces.csv")
     assert [each["round"] for each in traces] == 4 * ["10", "20"]
-    assert [float(each["relaxed_gap"]) for each in traces[-2:]] == list(alone.trace["gap"])
+    assert [float(each["relaxed_gap"]) for each in traces[-2:]] == list(alone.trace["relaxed_gap"])
 
     before = finished(out)
     done = sweep(sweep_file(tmp_path, "loss = [0.3, 0.4]", seeds=2), out, "--jobs", 1)
