@@ -1,7 +1,10 @@
 """A process's one ROUTER socket, through which it reaches all its peers."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import cast
 
 import zmq
@@ -18,6 +21,7 @@ _EVENTS, _MORE, _READABLE = int(zmq.EVENTS), int(zmq.RCVMORE), int(zmq.POLLIN)
 _send = zmq.backend.Socket.send
 _get = cast(Callable[[Socket, int], int], zmq.backend.Socket.get)
 
+_ADDRESSEE = itemgetter(0)
 _GREETING = b""
 _PATIENCE_MS = 100
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
@@ -34,7 +38,9 @@ class Port:
         self.malformed = 0
         self.absent_callers = {_identity(caller) for caller in setup.callers}
         self._key = site.key
+        self._is_switch = me < 0
         self._relays = setup.relays
+        self._only_hop: int | None = None
         self._codec = Codec(setup.epoch)
         self._identities = {caller: _identity(caller) for caller in setup.callers}
 
@@ -46,7 +52,7 @@ class Port:
         self.socket.rcvtimeo = _PATIENCE_MS
         self.socket.backlog = max(100, len(setup.callers))
         self.socket.maxmsgsize = 16 * MAX_FRAME_BYTES  # Beyond this, ZeroMQ hangs up unasked.
-        if me < 0:
+        if self._is_switch:
             self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
         local = public = None
         if setup.callers:
@@ -67,6 +73,8 @@ class Port:
             self.socket.connect_routing_id = identity
             self.socket.connect(address)
             self._put(peer, _GREETING)
+        if len(self._identities) == 1 and not self._is_switch:
+            [self._only_hop] = self._identities
 
     def receive(self, needed: int) -> list[Message]:
         """What has arrived. If `needed` messages are sure to come, it waits a little for each.
@@ -87,7 +95,7 @@ class Port:
                 self.malformed += 1
             elif frame == _GREETING:
                 self.absent_callers.discard(sender)
-            elif len(frame) > MAX_FRAME_BYTES or (batch := self._codec.decode(frame)) is None:
+            elif (batch := self._codec.decode(frame)) is None:
                 self.malformed += 1
             else:
                 messages += batch
@@ -95,20 +103,23 @@ class Port:
 
     def send(self, messages: Sequence[Message | Garbled]) -> None:
         """One frame for each next hop."""
-        batches: dict[int, list[Message]] = {}
-        for message in messages:
-            hop = self._relays.get(message[0], message[0])
-            if isinstance(message, Garbled):
-                self._put(hop, message.frame)
-            elif hop in batches:
-                batches[hop].append(message)
-            else:
-                batches[hop] = [message]
+        sound = cast(Sequence[Message], messages)
+        if Garbled in map(type, messages):
+            sound = [each for each in messages if not isinstance(each, Garbled)]
+            for to, frame in [each for each in messages if isinstance(each, Garbled)]:
+                self._put(self._relays.get(to, to), frame)
+        if self._only_hop is not None:
+            self._put_all(self._only_hop, sound)
+            return
+        batches: defaultdict[int, list[Message]] = defaultdict(list)
+        for to, run in groupby(sound, _ADDRESSEE):
+            batches[self._relays.get(to, to)] += run
         for hop, batch in batches.items():
-            while len(batch) > MAX_MESSAGES:
-                self._put(hop, self._codec.encode(batch[:MAX_MESSAGES]))
-                del batch[:MAX_MESSAGES]
-            self._put(hop, self._codec.encode(batch))
+            self._put_all(hop, batch)
+
+    def _put_all(self, hop: int, messages: Sequence[Message]) -> None:
+        for first in range(0, len(messages), MAX_MESSAGES):
+            self._put(hop, self._codec.encode(messages[first : first + MAX_MESSAGES]))
 
     def _put(self, hop: int, frame: bytes) -> None:
         try:

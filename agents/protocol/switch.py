@@ -1,6 +1,7 @@
 """The switch's batching: gather an agent's messages of a round, and hand them over as one."""
 
 from collections.abc import Iterable, Mapping
+from itertools import takewhile
 from math import inf
 
 from sparseroute.agents.protocol.messages import Message
@@ -18,33 +19,30 @@ class Switch:
         self._peer_counts = peer_counts
         self._hold = hold
         self._held: dict[int, list[Message]] = {}
+        self._due: dict[int, float] = {}  # In order of age.
         self._tags = dict.fromkeys(peer_counts, 0)
         self._missing = dict(peer_counts)
 
     def advance(self, messages: Iterable[Message], now: float) -> list[Message]:
         released: list[Message] = []
-        held, tags, missing = self._held, self._tags, self._missing
+        held, due, tags, missing = self._held, self._due, self._tags, self._missing
         for message in messages:
-            to, tag = message[0], message[3]
-            newest = tags.get(to)
-            if newest is None:
+            to = message[0]
+            if to not in tags:
                 released.append(message)
                 continue
-            if tag > newest:
-                tags[to], missing[to] = tag, self._peer_counts[to]
+            if message[3] > tags[to]:
+                tags[to], missing[to] = message[3], self._peer_counts[to]
             if to in held:
                 held[to].append(message)
             else:
-                held[to] = [message]
+                held[to], due[to] = [message], now + self._hold
             missing[to] -= 1
             if missing[to] <= 0:
                 released += held.pop(to)
-        if now >= self.wake_at:
-            for batch in held.values():
-                released += batch
-            held.clear()
-        if not held:
-            self.wake_at = inf
-        elif self.wake_at == inf:
-            self.wake_at = now + self._hold
+                del due[to]
+        for to in list(takewhile(lambda to: due[to] <= now, due)):
+            released += held.pop(to)
+            del due[to]
+        self.wake_at = next(iter(due.values()), inf)
         return released

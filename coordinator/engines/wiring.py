@@ -8,10 +8,6 @@ from math import inf
 from sparseroute.agents.process.control import Prepare, SwitchPlan
 from sparseroute.agents.protocol.plan import Plan
 
-# How long a switch keeps an incomplete batch. When nothing can hold a message up, the rest is
-# on its way; when something can, waiting for it would add to the delays under study.
-_PATIENT_HOLD_S, _BRIEF_HOLD_S = 1.0, 0.001
-
 
 @dataclass(frozen=True)
 class Wiring:
@@ -35,8 +31,7 @@ def wire_through_switches(
     plans: Sequence[Plan], homes: Sequence[str], switches: Mapping[str, int]
 ) -> Wiring:
     """Each agent calls its host's switch, and of two switches the one with the lower number."""
-    terms = plans[0].terms
-    troubled = terms.deadline < inf or any(plan.faults for plan in plans)
+    hold = _hold(plans)
     roles: dict[int, Plan | SwitchPlan] = dict(enumerate(plans))
     places = dict(enumerate(homes))
     calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in places.items()}
@@ -44,11 +39,19 @@ def wire_through_switches(
     in_use = {host: switches[host] for host in homes}
     for host, switch in in_use.items():
         residents = {plan.agent: len(plan.peers) for plan in plans if homes[plan.agent] == host}
-        roles[switch] = SwitchPlan(residents, _BRIEF_HOLD_S if troubled else _PATIENT_HOLD_S)
+        roles[switch] = SwitchPlan(residents, hold)
         places[switch] = host
         calls[switch] = [other for other in in_use.values() if other < switch]
         relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
-    return _wiring(roles, places, calls, relays, terms.epoch)
+    return _wiring(roles, places, calls, relays, plans[0].terms.epoch)
+
+
+def _hold(plans: Sequence[Plan]) -> float:
+    """How long a switch keeps an incomplete batch."""
+    terms = plans[0].terms
+    if terms.deadline < inf or any(plan.faults for plan in plans):
+        return 0.001  # Waiting for the rest would add to the delays under study.
+    return terms.least_resend / 2  # For ever, on one machine: the rest is surely on its way.
 
 
 def _wiring(

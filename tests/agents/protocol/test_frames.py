@@ -17,7 +17,7 @@ def sealed(body):
 
 def test_values_arrive_bit_for_bit_but_only_in_their_own_epoch():
     frame = Codec(1).encode([MESSAGE, MESSAGE])
-    assert Codec(1).decode(frame) == (MESSAGE, MESSAGE)
+    assert Codec(1).decode(frame) == [MESSAGE, MESSAGE]
     assert Codec(2).decode(frame) is None
 
 
@@ -41,10 +41,11 @@ def test_any_one_damaged_byte_is_noticed():
         7,
         {},
         ["seven!!"],
-        [MESSAGE[:-1]],
-        [(3, 1, 9, 17, 0.5, 0.0, 0.0)],
-        [(3, 1, 0, 17, math.nan, 0.0, 0.0)],
-        [(3, 1, 0, "17", 0.5, 0.0, 0.0)],
+        [MESSAGE],
+        MESSAGE[:-1],
+        (3, 1, 9, 17, 0.5, 0.0, 0.0),
+        (3, 1, 0, 17, math.nan, 0.0, 0.0),
+        (3, 1, 0, "17", 0.5, 0.0, 0.0),
     ],
 )
 def test_a_sound_checksum_does_not_excuse_the_wrong_content(content):

@@ -9,6 +9,8 @@ from support.reported_runs import solved
 
 CROWD = "<img src=x onerror=alert(1)>"
 
+pytestmark = pytest.mark.xdist_group("comparison page")
+
 
 @pytest.fixture(scope="module")
 def visit(browser, runs, tmp_path_factory):

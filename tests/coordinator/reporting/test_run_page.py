@@ -8,6 +8,8 @@ from sparseroute.coordinator import read_result, write_report
 from support.browser import LAPTOP, PHONE, settle, visiting
 from support.reported_runs import MARKUP, solved, square, troubles
 
+pytestmark = pytest.mark.xdist_group("run page")
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
