@@ -108,6 +108,7 @@ def _live(
         # A copy of one of the host's sockets would hide the host's death from its peer.
         for below, above in pairwise(sorted({2, stream.fileno(), *shared, highest + 1})):
             os.closerange(below + 1, above)
+        gc.set_threshold(100_000)  # A round's messages are many, and never part of a cycle.
         life(number, Channel(stream))
         status = 0
     except BaseException:

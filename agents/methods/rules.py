@@ -76,11 +76,13 @@ class UserRule(Rule):
 
     def per_path(self, link_values: Sequence[float]) -> list[float]:
         """Sum over each path's links: Rᵀp."""
-        return [fsum([link_values[link] for link in path]) for path in self.user.paths]
+        value_of = link_values.__getitem__
+        return [fsum(map(value_of, path)) for path in self.user.paths]
 
     def per_link(self, path_values: Sequence[float]) -> list[float]:
         """Sum over each link's paths: Rx."""
-        sums = [fsum([path_values[k] for k in paths]) for paths in self._bundles]
+        value_of = path_values.__getitem__
+        sums = [fsum(map(value_of, paths)) for paths in self._bundles]
         return [sums[bundle] for bundle in self._bundle_of]
 
 

@@ -1,6 +1,6 @@
 """The baseline: a run's processes and messages, with no algorithm, protocol or logging.
 
-python bare_loop.py PROBLEM.json ROUNDS prints when round 1 began and when the last one ended.
+python bare_loop.py PROBLEM.json ROUNDS prints the times of rounds 0, 10 and the last.
 """
 
 import json
@@ -15,6 +15,7 @@ import msgpack
 import zmq
 
 MORE = int(zmq.SNDMORE)
+WARM_UP = 10
 
 
 def agent(me: int, peers: list[int], is_user: bool, rounds: int, folder: str, pipes) -> None:
@@ -49,6 +50,8 @@ def agent(me: int, peers: list[int], is_user: bool, rounds: int, folder: str, pi
             msgpack.unpackb(receive())
 
     for round_ in range(rounds):
+        if round_ == WARM_UP:
+            os.write(tell, b".")
         if is_user:
             listen()
             speak(round_)
@@ -90,7 +93,9 @@ def main(problem: str, rounds: int) -> None:
         began = time.time()
         os.write(play[1], bytes(len(peers)))
         wait_for(len(peers))
-        print(began, time.time())
+        warm = time.time()
+        wait_for(len(peers))
+        print(began, warm, time.time())
         os.write(leave[1], bytes(len(peers)))
         for _ in peers:
             os.wait()

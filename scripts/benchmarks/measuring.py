@@ -54,7 +54,11 @@ class Timed:
 
     @property
     def rounds_per_s(self) -> float:
-        return self.result.rounds / self.result.timing["rounds_s"]
+        """After the first checkpoint, since a forked process spends its first round on paging."""
+        if self.result.settings["engine"] == "sim":  # Its trace is in virtual time.
+            return self.result.rounds / self.result.timing["rounds_s"]
+        rounds, times = self.result.trace["round"], self.result.trace["time_s"]
+        return (rounds[-1] - rounds[0]) / (times[-1] - times[0])
 
     def wait_for(self, condition: Callable[[], object]) -> None:
         while not condition():

@@ -9,6 +9,7 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
+from bare_loop import WARM_UP
 from measuring import print_machine, print_table, proportional_bytes, running, size_of, timed_run
 
 from sparseroute.topologies import load
@@ -25,13 +26,13 @@ FREEZE = "version = 1\nfault = [{kind='freeze', agents='link:*', from_round=15, 
 def bare_loop(problem: str, rounds: int) -> tuple[float, float]:
     command = [sys.executable, Path(__file__).with_name("bare_loop.py"), problem, str(rounds)]
     launched = time.time()
-    began, ended = map(float, subprocess.check_output(command).split())
-    return rounds / (ended - began), began - launched
+    began, warm, ended = map(float, subprocess.check_output(command).split())
+    return (rounds - WARM_UP) / (ended - warm), began - launched
 
 
 def speeds(problem: str, messages_in_all: int, repeats: int) -> None:
     agents, messages = size_of(load(problem))
-    rounds = max(20, round(messages_in_all / messages, -1))
+    rounds = WARM_UP + max(10, round(messages_in_all / messages, -1))
     flags = ("--rounds", int(rounds), "--tolerance", 0, "--no-polish", "--no-report")
     samples = defaultdict(list)
     for _ in range(repeats):  # In turn, so that a change in the machine's mood hits all alike.

@@ -32,12 +32,12 @@ def many_processes() -> None:
             "In all",
             "Final gap",
         ),
-        (row(*case) for case in (("switch", 100), ("direct", 20))),
+        (row(*case) for case in (("switch", 40), ("direct", 20))),
     )
 
 
 def many_users() -> None:
-    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 100, "--tolerance", 0)
+    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 60, "--tolerance", 0)
     idle = timed_run("fig3", *flags).peak_bytes
 
     def row(users: int) -> list[str]:
