@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import cast
@@ -17,13 +17,11 @@ from sparseroute.agents.protocol.messages import Garbled, Message
 
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
-_EVENTS, _MORE, _READABLE = int(zmq.EVENTS), int(zmq.RCVMORE), int(zmq.POLLIN)
 _send = zmq.backend.Socket.send
-_get = cast(Callable[[Socket, int], int], zmq.backend.Socket.get)
 
 _ADDRESSEE = itemgetter(0)
 _GREETING = b""
-_PATIENCE_MS = 100
+_PATIENCE_MS = 500
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -40,9 +38,9 @@ class Port:
         self._key = site.key
         self._is_switch = me < 0
         self._relays = setup.relays
-        self._only_hop: int | None = None
         self._codec = Codec(setup.epoch)
         self._identities = {caller: _identity(caller) for caller in setup.callers}
+        self._known = set(self.absent_callers)
 
         self.socket = context.socket(zmq.ROUTER)
         self.socket.routing_id = _identity(me)
@@ -70,64 +68,72 @@ class Port:
                 encrypt(self.socket, self._key, server=False)
                 self.socket.ipv6 = "[" in address
             identity = self._identities[peer] = _identity(peer)
+            self._known.add(identity)
             self.socket.connect_routing_id = identity
             self.socket.connect(address)
-            self._put(peer, _GREETING)
-        if len(self._identities) == 1 and not self._is_switch:
-            [self._only_hop] = self._identities
+        self._put((peer, _GREETING) for peer in addresses)
+
+    # Reads and writes go in tight loops, with the coding before or after. Each may hand the CPU
+    # to another process, and code that runs between two of them runs on cold caches.
 
     def receive(self, needed: int) -> list[Message]:
         """What has arrived. If `needed` messages are sure to come, it waits a little for each.
 
         A blocking read is the cheapest way to wait: every poll costs several system calls.
         """
-        messages: list[Message] = []
-        socket = self.socket
-        for _ in range(max(needed, _FRAMES_AT_ONCE)):
-            if len(messages) >= needed > 0 or not (needed or _get(socket, _EVENTS) & _READABLE):
-                break
-            try:
-                sender, frame = socket.recv(), socket.recv()
-            except zmq.Again:
-                break
-            if _get(socket, _MORE):
-                socket.recv_multipart()
-                self.malformed += 1
-            elif frame == _GREETING:
-                self.absent_callers.discard(sender)
-            elif (batch := self._codec.decode(frame)) is None:
-                self.malformed += 1
-            else:
-                messages += batch
-        return messages
+        read, wait, frames = self.socket.recv, 0 if needed else _NOW, []
+        try:
+            for _ in range(min(needed, len(self._known)) or _FRAMES_AT_ONCE):
+                # A stranger's frames and a message's surplus parts both fail this test, which
+                # costs far less than asking ZeroMQ where a message ends.
+                if (sender := read(wait)) not in self._known:
+                    self.malformed += 1
+                elif (frame := read(_NOW)) == _GREETING:
+                    self.absent_callers.discard(sender)
+                else:
+                    frames.append(frame)
+        except zmq.Again:
+            pass
+        if (messages := self._codec.decode(*frames)) is not None:
+            return messages
+        batches = [self._codec.decode(frame) for frame in frames]
+        self.malformed += batches.count(None)
+        return [message for batch in batches for message in batch or ()]
 
     def send(self, messages: Sequence[Message | Garbled]) -> None:
         """One frame for each next hop."""
+        hop_to, frames = self._relays.get, []
         sound = cast(Sequence[Message], messages)
         if Garbled in map(type, messages):
             sound = [each for each in messages if not isinstance(each, Garbled)]
-            for to, frame in [each for each in messages if isinstance(each, Garbled)]:
-                self._put(self._relays.get(to, to), frame)
-        if self._only_hop is not None:
-            self._put_all(self._only_hop, sound)
-            return
+            frames = [(hop_to(m.to, m.to), m.frame) for m in messages if isinstance(m, Garbled)]
+        if not self._relays and not self._is_switch:
+            frames += [(message[0], self._codec.encode(message)) for message in sound]
+        else:
+            frames += [
+                (hop, self._codec.encode(*batch[first : first + MAX_MESSAGES]))
+                for hop, batch in self._batches(sound)
+                for first in range(0, len(batch), MAX_MESSAGES)
+            ]
+        self._put(frames)
+
+    def _batches(self, messages: Sequence[Message]) -> Iterable[tuple[int, Sequence[Message]]]:
+        if not self._is_switch:
+            return [(switch, messages) for switch in self._identities]
         batches: defaultdict[int, list[Message]] = defaultdict(list)
-        for to, run in groupby(sound, _ADDRESSEE):
+        for to, run in groupby(messages, _ADDRESSEE):
             batches[self._relays.get(to, to)] += run
-        for hop, batch in batches.items():
-            self._put_all(hop, batch)
+        return batches.items()
 
-    def _put_all(self, hop: int, messages: Sequence[Message]) -> None:
-        for first in range(0, len(messages), MAX_MESSAGES):
-            self._put(hop, self._codec.encode(messages[first : first + MAX_MESSAGES]))
-
-    def _put(self, hop: int, frame: bytes) -> None:
-        try:
-            _send(self.socket, self._identities[hop], _NOW_AND_MORE)
-            _send(self.socket, frame, _NOW)
-        except KeyError:
-            self.malformed += 1  # A switch was handed a message for nobody.
-        except zmq.ZMQError as error:
-            # A peer that is gone or not reading: restarts, resends and deadlines deal with that.
-            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
-                raise
+    def _put(self, frames: Iterable[tuple[int, bytes]]) -> None:
+        socket, identities = self.socket, self._identities
+        for hop, frame in frames:
+            try:
+                _send(socket, identities[hop], _NOW_AND_MORE)
+                _send(socket, frame, _NOW)
+            except KeyError:
+                self.malformed += 1  # A switch was handed a message for nobody.
+            except zmq.ZMQError as error:
+                # A peer that is gone or not reading is for restarts, resends and deadlines.
+                if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                    raise

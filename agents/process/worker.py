@@ -21,6 +21,9 @@ from sparseroute.agents.protocol.player import RuleError
 from sparseroute.agents.protocol.rounds import Rounds
 from sparseroute.agents.protocol.switch import Switch
 
+_SPRINT_S = 1.0
+"""About the longest that a busy agent leaves the host's commands unread."""
+
 
 class Worker:
     """Joins a protocol object to a socket, a clock and the host's commands."""
@@ -43,6 +46,7 @@ class Worker:
         try:
             while True:
                 self._turn()
+                self._sprint()
         except EOFError:
             self._site.remove_folder()
         except RuleError as error:
@@ -66,10 +70,7 @@ class Worker:
                 readable = True
         if self._port is None:
             return
-        # Faults need their timers kept, and the handshake's greetings are not messages.
-        role, playing = self._role, self._zero_time is not None
-        needed = role.needs if playing and isinstance(role, Rounds) else 0
-        messages = self._port.receive(needed) if readable else []
+        messages = self._port.receive(0) if readable else []
         if self._zero_time is not None:
             self._advance(self._port, messages, time.monotonic() - self._zero_time)
         else:
@@ -77,6 +78,19 @@ class Worker:
             if self._owes_ready and not self._port.absent_callers:
                 self._owes_ready = False
                 self._tell(Ready(self._me))
+
+    def _sprint(self) -> None:
+        """Play strict rounds without polling, while messages keep coming."""
+        role, port = self._role, self._port
+        if not (port and isinstance(role, Rounds) and self._zero_time is not None):
+            return
+        now = time.monotonic() - self._zero_time
+        attend_at = now + _SPRINT_S
+        while role.needs and role.round < role.limit and now < attend_at:
+            if not (messages := port.receive(role.needs)):
+                break
+            now = time.monotonic() - self._zero_time
+            self._advance(port, messages, now)
 
     def _advance(self, port: Port, messages: Sequence[Message], now: float) -> None:
         assert self._role is not None

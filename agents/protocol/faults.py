@@ -100,7 +100,7 @@ class FaultyRounds:
         copies: list[Message | Garbled] = [message]
         if "corrupt" in kinds:
             counts["corrupted"] += 1
-            frame = bytearray(self._codec.encode([message]))
+            frame = bytearray(self._codec.encode(message))
             frame[chance.randrange(len(frame))] ^= chance.randrange(1, 256)
             copies = [Garbled(to, bytes(frame))]
         if "duplicate" in kinds:

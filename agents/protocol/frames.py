@@ -1,9 +1,9 @@
 """Messages as bytes: a CRC-32, then one flat msgpack array of their fields."""
 
 import zlib
-from collections.abc import Iterable
 from itertools import chain
 from math import isfinite
+from typing import Any
 
 import msgpack
 
@@ -27,22 +27,30 @@ class Codec:
 
     # No Python loop over the messages here: with a switch, each is coded four times a round.
 
-    def encode(self, messages: Iterable[Message]) -> bytes:
-        body: bytes = self._pack([*chain.from_iterable(messages)])
+    def encode(self, *messages: Message) -> bytes:
+        fields = messages[0] if len(messages) == 1 else [*chain.from_iterable(messages)]
+        body: bytes = self._pack(fields)
         return zlib.crc32(body, self._epoch).to_bytes(4) + body
 
-    def decode(self, frame: bytes) -> list[Message] | None:
-        """None for a frame that is damaged, or that holds anything but messages."""
-        body = frame[4:]
-        if len(frame) > MAX_FRAME_BYTES or zlib.crc32(body, self._epoch).to_bytes(4) != frame[:4]:
-            return None
-        try:
-            fields = msgpack.unpackb(body)
-        except Exception:  # msgpack raises more than it documents.
-            return None
+    def decode(self, *frames: bytes) -> list[Message] | None:
+        """None if a frame is damaged, or holds anything but messages."""
+        fields: list[Any] = []
+        for frame in frames:
+            body = frame[4:]
+            if (
+                len(frame) > MAX_FRAME_BYTES
+                or zlib.crc32(body, self._epoch).to_bytes(4) != frame[:4]
+            ):
+                return None
+            try:
+                part = msgpack.unpackb(body)
+            except Exception:  # msgpack raises more than it documents.
+                return None
+            if type(part) is not list or len(part) % _WIDTH:
+                return None
+            fields += part
         if (
-            type(fields) is list
-            and [*map(type, fields)] == _TYPES * (len(fields) // _WIDTH)
+            [*map(type, fields)] == _TYPES * (len(fields) // _WIDTH)
             and _KINDS.issuperset(fields[2::_WIDTH])
             and isfinite(sum(fields))
         ):

@@ -73,8 +73,8 @@ class Rounds:
 
     @property
     def needs(self) -> int:
-        """How many more messages it takes before this agent can do anything prompt."""
-        return self._missing if self._terms.deadline == inf else 0
+        """How many messages it can wait for with nothing else to do; 0 if it keeps timers."""
+        return self._missing if self._terms.deadline == self._terms.first_resend == inf else 0
 
     def status(self) -> Status:
         awaited = [self._peers[slot] for slot in self._awaited()]

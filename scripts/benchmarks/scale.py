@@ -32,12 +32,12 @@ def many_processes() -> None:
             "In all",
             "Final gap",
         ),
-        (row(*case) for case in (("switch", 40), ("direct", 20))),
+        [row("switch", 30)],
     )
 
 
 def many_users() -> None:
-    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 60, "--tolerance", 0)
+    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 30, "--tolerance", 0)
     idle = timed_run("fig3", *flags).peak_bytes
 
     def row(users: int) -> list[str]:
@@ -66,7 +66,7 @@ def many_users() -> None:
 
 def many_rounds() -> None:
     readings = []
-    with running("fig1", "--rounds", 101_000, "--tolerance", 0) as timed:
+    with running("fig3", "--rounds", 101_000, "--tolerance", 0) as timed:
         for round_ in (1000, 10_000, 100_000):
             timed.wait_for(lambda row=f"\n{round_},": row in timed.log("trace.csv"))
             family = timed.process.children(recursive=True)

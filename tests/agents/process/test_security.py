@@ -62,12 +62,13 @@ def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip)
 
 def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(context, tmp_path):
     doorkeeper, site = Doorkeeper(context, KEY), Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1")
-    port = Port(context, site, -1, Prepare(1, SwitchPlan({}, 0), [], True, {}))
+    port = Port(context, site, -1, Prepare(1, SwitchPlan({}, 0), [1], True, {}))
     client = context.socket(zmq.DEALER)
+    client.routing_id = b"p\0\0\0\1"
     holder(client)
     client.connect(port.bound.public_address)
     message, encode = (0, 1, 0, 1, 0.5, 0.0, 0.0), Codec(1).encode
-    for frame in (b"noise", encode([message] * 3 * MAX_MESSAGES), encode([message])):
+    for frame in (b"noise", encode(*[message] * 3 * MAX_MESSAGES), encode(message)):
         client.send(frame)
     doorkeeper.answer()
     assert until(lambda: port.receive(0)) == [message]

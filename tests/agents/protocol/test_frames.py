@@ -16,18 +16,18 @@ def sealed(body):
 
 
 def test_values_arrive_bit_for_bit_but_only_in_their_own_epoch():
-    frame = Codec(1).encode([MESSAGE, MESSAGE])
+    frame = Codec(1).encode(MESSAGE, MESSAGE)
     assert Codec(1).decode(frame) == [MESSAGE, MESSAGE]
     assert Codec(2).decode(frame) is None
 
 
 def test_the_largest_batch_fits_the_limit_on_frames():
     largest = (2**31 - 1, 2**31 - 1, 2, 10**12, 0.1, 0.1, 0.1)
-    assert len(Codec(1).encode([largest] * MAX_MESSAGES)) <= MAX_FRAME_BYTES
+    assert len(Codec(1).encode(*[largest] * MAX_MESSAGES)) <= MAX_FRAME_BYTES
 
 
 def test_any_one_damaged_byte_is_noticed():
-    frame = Codec(1).encode([MESSAGE])
+    frame = Codec(1).encode(MESSAGE)
     for position in range(len(frame)):
         for flip in range(1, 256):
             damaged = bytearray(frame)
