@@ -1,0 +1,62 @@
+"""Files as released versions wrote them. Add to tests/stored; never edit what is there."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sparseroute.coordinator import read_result, resume, run, verify, write_report
+from sparseroute.coordinator.launchers.inputs.hosts_file import read_hosts
+from sparseroute.coordinator.launchers.inputs.keys import read_key
+from sparseroute.topologies import load
+from support.sweeps import rows, sweep
+
+
+@pytest.fixture
+def v1(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("stored") / "v1", tmp_path / "v1")
+
+
+def test_a_problem_file_opens_whole(v1):
+    problem = load(v1 / "problem.json")
+    assert (problem.max_paths, problem.unit, problem.nodes[0].label) == (1, "Mbit/s", "West")
+    assert (problem.links[0].capacity, problem.links[0].delay_ms) == (10, 2.5)
+    assert (problem.users[0].demand, problem.users[0].static_prices) == (8, (0.001, 0.002))
+    assert problem.users[1].weight == 2
+
+
+def test_a_fault_file_injects_every_fault_and_makes_every_change(v1):
+    options = {"engine": "sim", "rounds": 60, "tolerance": 0}
+    result = run(v1 / "problem.json", faults=v1 / "faults.toml", **options)
+    assert len({fault["kind"] for fault in result.to_json()["faults"]}) == 8
+    assert [link.capacity for link in result.problem.links] == [10, 4, 3]
+
+
+def test_a_finished_run_opens_verifies_and_reports(v1):
+    assert read_result(v1 / "finished").utility == pytest.approx(16)
+    assert verify(v1 / "finished") == []
+    assert write_report(v1 / "finished").stat().st_size
+
+
+@pytest.mark.parametrize("method", ["paper", "pdhg"])
+def test_an_interrupted_run_goes_on_from_its_checkpoint(v1, method):
+    folder, events = v1 / f"interrupted-{method}", []
+    resumed = resume(folder, on_event=events.append, report=False)
+    unbroken = run(folder / "initial-problem.json", **resumed.settings)
+    assert events[0]["message"] == "going on from round 20"
+    assert resumed.prices == pytest.approx(unbroken.prices)
+    assert resumed.stages == pytest.approx(unbroken.stages)
+
+
+def test_a_sweep_goes_on_in_its_folder(v1):
+    [cell] = (v1 / "sweep" / "cells").iterdir()
+    assert sweep(v1 / "sweep.toml", v1 / "sweep").exit_code == 0
+    [row] = rows(v1 / "sweep" / "cells.csv")
+    assert float(row["polished"]) == pytest.approx(read_result(cell).utility)
+
+
+def test_a_hosts_file_and_a_key_file_open(v1):
+    first, second = read_hosts(v1 / "hosts.toml")
+    assert (first.python, first.ports, second.share) == ("~/env/bin/python", (7000, 7200), 2)
+    (v1 / "example.key").chmod(0o600)
+    assert len(read_key(v1 / "example.key")) == 40
