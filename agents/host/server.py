@@ -4,6 +4,7 @@ import contextlib
 import os
 import selectors
 from dataclasses import replace
+from itertools import islice
 from urllib.parse import urlsplit
 
 from sparseroute.agents.host import limits
@@ -34,6 +35,8 @@ from sparseroute.agents.process.site import (
 from sparseroute.agents.process.worker import Worker
 from sparseroute.agents.protocol.messages import Died
 
+_FORKS_AT_ONCE = 16
+
 
 class Host:
     """Relays between the coordinator and its children, and reads nothing that they say."""
@@ -46,12 +49,14 @@ class Host:
         self._children = Children(self._selector)
         self._method: Method | None = None
         self._epoch = -1
+        self._unborn: dict[int, list[bytes]] = {}  # Processes still to fork, and their commands.
 
     def serve(self) -> None:
         """Until dismissed. However it ends, no child is left."""
         try:
             while self._obey_orders():
                 self._relay_answers()
+                self._fork_some()
         finally:
             ignore_signals()
             self._children.end(list(self._children.alive))
@@ -65,7 +70,10 @@ class Host:
                             self._uplink.send(Unable(reason))
                     case Deliver(commands):
                         for number, command in commands.items():
-                            self._children.send(number, command)
+                            if number in self._unborn:
+                                self._unborn[number].append(command)
+                            else:
+                                self._children.send(number, command)
                     case Broadcast(command):
                         for number in self._children.alive:
                             self._children.send(number, command)
@@ -75,7 +83,7 @@ class Host:
 
     def _relay_answers(self) -> None:
         answers = []
-        for key, events in self._selector.select():
+        for key, events in self._selector.select(0 if self._unborn else None):
             if key.fd == STDIN and not os.read(STDIN, 1024):
                 raise self._uplink.loss()
             if key.data is not None:
@@ -89,7 +97,7 @@ class Host:
 
     def _staff(self, order: Staff) -> str | None:
         """Returns the reason if it cannot."""
-        self._epoch = order.epoch
+        self._epoch, self._unborn = order.epoch, {}
         self._site = replace(self._site, ports=self._site.ports or order.ports)
         alive = self._children.alive
         self._children.end([number for number in alive if number not in order.connections])
@@ -102,12 +110,21 @@ class Host:
                     self._method = load_method(order.method)
         except Exception as error:
             return f"cannot load the method: {type(error).__name__}: {error}"
-        try:
-            for number in missing:
-                self._children.fork(number, self._work)
-        except OSError as error:
-            return f"cannot start a process: {error.strerror}; check `ulimit -u` and free memory"
+        self._unborn = {number: [] for number in missing}
         return None
+
+    def _fork_some(self) -> None:
+        """Thousands take a while, and meanwhile the host must show progress and hear a stop."""
+        for number in list(islice(self._unborn, _FORKS_AT_ONCE)):
+            try:
+                self._children.fork(number, self._work)
+            except OSError as error:
+                self._unborn.clear()
+                advice = "check `ulimit -u` and free memory"
+                self._uplink.send(Unable(f"cannot start a process: {error.strerror}; {advice}"))
+                return
+            for command in self._unborn.pop(number):
+                self._children.send(number, command)
 
     def _work(self, number: int, channel: Channel) -> None:
         assert self._method is not None

@@ -84,7 +84,8 @@ def running(source: str, *flags: object) -> Iterator[Timed]:
                 yield timed
                 _, status, usage = os.wait4(process.pid, 0)
             except BaseException:
-                process.terminate()
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.terminate()
                 raise
             timed.total_s = time.time() - launched
             output.seek(0)
