@@ -37,6 +37,10 @@ class LinearProgram:
         prices = np.maximum(duals[: len(network.capacity)], 0) * self._gain_unit / network.capacity
         return Allocation(network.fit(rates * paths * network.bottleneck), prices)
 
+    @property
+    def last_effort(self) -> int:
+        return highs.last_effort(self._model)
+
     def _open_only(self, paths: Mask) -> None:
         changed = np.flatnonzero((paths != self._open)[self._columns])
         upper = _OPEN * paths[self._columns[changed]]

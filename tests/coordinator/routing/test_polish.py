@@ -65,3 +65,12 @@ def test_runs_on_random_networks_average_99_percent_of_the_optimum():
 def test_the_relay_network_reaches_its_optimum_even_after_few_rounds(method):
     for seed in range(5):
         assert run("relay", method=method, engine="sim", seed=seed, rounds=10).utility == 3
+
+
+def test_a_program_that_takes_many_pivots_goes_to_interior_points(monkeypatch):
+    problem = load("random:users=40,links=30")
+    by_simplex = solve(problem, "improved")
+    monkeypatch.setattr("sparseroute.coordinator.routing.solvers.highs._PIVOTS", 1)
+    by_interior_points = solve(problem, "improved")
+    assert by_interior_points.objective == pytest.approx(by_simplex.objective)
+    assert by_interior_points.details["split_users"] <= len(problem.links)
