@@ -41,26 +41,26 @@ def test_xml_may_declare_its_code_page(tmp_path):
     assert ("Łódź", "Paris") in capacities(load_text(tmp_path, data))
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "empty"),
-        (pickle.dumps({"links": []}), "pickle"),
-        (gzip.compress(CSV.encode()), "compressed"),
-        (b"PK\x03\x04", "save it as CSV"),
-        ("<!DOCTYPE html><html><br>", "web page"),
-        ("Dear reader,\nthis is a letter.\n", "line 1: 'Dear reader,' does not start"),
-        ("éèé\nü".encode() + b"\xff", "line 2: not utf-8"),
-        ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>', "never expanded"),
-        ('<!DOCTYPE g [<!ENTITY a SYSTEM "network">]><graphml>&a;</graphml>', "never expanded"),
-        ('<!DOCTYPE g SYSTEM "network"><graphml>&a;</graphml>', "never expanded"),
-        ("<graphml>" * 60, "nested deeper"),
-        ("graph [ " * 60, "nested deeper"),
-        ("[" * 60 + "]" * 60, "nested deeper"),
-        ("[" * 100_000, "nested deeper"),
-    ],
-    ids=lambda value: ascii(value[:24]),
-)
+ENTITY_USE = "<graphml>&a;</graphml>"
+OTHER_FILES = {
+    "empty": (b"", "empty"),
+    "pickle": (pickle.dumps({"links": []}), "pickle"),
+    "gzip": (gzip.compress(CSV.encode(), mtime=0), "compressed"),
+    "workbook": (b"PK\x03\x04", "save it as CSV"),
+    "web page": ("<!DOCTYPE html><html><br>", "web page"),
+    "letter": ("Dear reader,\nthis is a letter.\n", "line 1: 'Dear reader,' does not start"),
+    "mixed encodings": ("éèé\nü".encode() + b"\xff", "line 2: not utf-8"),
+    "inner entity": ('<!DOCTYPE g [<!ENTITY a "aa">]>' + ENTITY_USE, "never expanded"),
+    "outer entity": ('<!DOCTYPE g [<!ENTITY a SYSTEM "network">]>' + ENTITY_USE, "never expanded"),
+    "outer dtd": ('<!DOCTYPE g SYSTEM "network">' + ENTITY_USE, "never expanded"),
+    "deep xml": ("<graphml>" * 60, "nested deeper"),
+    "deep gml": ("graph [ " * 60, "nested deeper"),
+    "deep json": ("[" * 60 + "]" * 60, "nested deeper"),
+    "endless json": ("[" * 100_000, "nested deeper"),
+}
+
+
+@pytest.mark.parametrize(("content", "message"), OTHER_FILES.values(), ids=OTHER_FILES)
 def test_other_files_are_refused_by_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         load_text(tmp_path, content)
