@@ -45,6 +45,7 @@ class Source(UserRule):
         self.staleness = 0.0
         self._link_shares: Sequence[float] = []
         self._shares: list[float] = []
+        self._scales: list[float] = []
         self._omega = OMEGA_LINEAR if user.utility.is_linear else OMEGA_CONCAVE
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
@@ -60,24 +61,26 @@ class Source(UserRule):
         user = self.user
         if not any(self._shares):
             return [0.0] * len(prices)  # In deadline rounds, no path's links have all been heard.
-        path_prices, worth = self.per_path(prices), self._worth()
-        self.recent_prices = list(map(_follow, self.recent_prices, path_prices))
-        # A path priced above its worth takes small steps, which lets its links take large ones.
-        scales = [
-            self._omega * share / max(worth, price)
-            for share, price in zip(self._shares, self.recent_prices, strict=True)
-        ]
-        self.notes = self.per_link(scales)
-        caution = 1 + CAUTION * self.staleness
-        steps = [s / (len(path) * caution) for s, path in zip(scales, user.paths, strict=True)]
-        costs = [p + worth * tau for p, tau in zip(path_prices, user.static_prices, strict=True)]
+        worth, caution = self._worth(), 1 + CAUTION * self.staleness
+        scales, steps, costs = [], [], []
+        for k, price in enumerate(self.per_path(prices)):
+            recent = self.recent_prices[k] = _follow(self.recent_prices[k], price)
+            # A path priced above its worth takes small steps, which lets its links take large ones.
+            scale = self._omega * self._shares[k] / max(worth, recent)
+            scales.append(scale)
+            steps.append(scale / (len(user.paths[k]) * caution))
+            costs.append(price + worth * user.static_prices[k])
+        if scales != self._scales:
+            self._scales, self.notes = scales, self.per_link(scales)
         old, self.point = self.point, proximal_step(user, self.point, costs, steps)
 
         self.t += 1
         weight = max((RECENCY + 1) / (RECENCY + self.t), 1 / (MEMORY * caution))
-        self.rates = [a + weight * (x - a) for a, x in zip(self.rates, self.point, strict=True)]
-        ahead = 1 + LOOKAHEAD * self.staleness
-        return self.per_link([x + ahead * (x - y) for x, y in zip(self.point, old, strict=True)])
+        ahead, sent = 1 + LOOKAHEAD * self.staleness, []
+        for k, rate in enumerate(self.point):
+            self.rates[k] += weight * (rate - self.rates[k])
+            sent.append(rate + ahead * (rate - old[k]))
+        return self.per_link(sent)
 
     def _worth(self) -> float:
         """What a unit of rate adds to this user's utility, at its recent total."""

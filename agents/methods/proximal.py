@@ -19,7 +19,7 @@ def proximal_step(
     """
 
     def respond(worth: float) -> list[float]:
-        wanted = [x + s * (worth - d) for x, s, d in zip(rates, steps, costs, strict=True)]
+        wanted = [rate + steps[k] * (worth - costs[k]) for k, rate in enumerate(rates)]
         return _project(wanted, steps, user.bottlenecks, user.max_paths)
 
     def worth_at(total: float) -> float:
