@@ -1,10 +1,10 @@
 """A host's connection to its coordinator."""
 
 import math
+import struct
 import time
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from sparseroute.agents.host.invitation import Invitation
 from sparseroute.agents.process import control
@@ -73,7 +73,7 @@ class Uplink:
                 break
             if STDIN in dict(ready):
                 raise self.loss()
-            event = recv_monitor_message(self._monitor)["event"]
+            event, _ = next_event(self._monitor)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
             if event & FAILED_HANDSHAKES:
@@ -94,7 +94,7 @@ class Uplink:
         """Those that have arrived. Raises HostError once the coordinator is gone."""
         lost = False
         while self._monitor.poll(0):
-            lost |= recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            lost |= next_event(self._monitor)[0] == zmq.EVENT_DISCONNECTED
         orders: list[control.Order] = []
         while self._socket.poll(0):
             match self._socket.recv_multipart():
@@ -122,6 +122,12 @@ class Uplink:
     def close(self) -> None:
         self._socket.disable_monitor()
         self._context.destroy(linger=0)
+
+
+def next_event(watcher: Socket) -> tuple[int, int]:
+    """A monitor's event and its value. pyzmq's own reader would import asyncio into each agent."""
+    event, value = struct.unpack("=HI", watcher.recv_multipart()[0])
+    return event, value
 
 
 def readable(packed: bytes) -> object:

@@ -6,6 +6,8 @@ import msgpack
 
 from sparseroute.agents.process.control import MAX_CONTROL_BYTES
 
+_NOW = int(socket.MSG_DONTWAIT)
+
 
 class Channel:
     """Whole byte strings over a stream socket, which may or may not block."""
@@ -34,9 +36,9 @@ class Channel:
         return True
 
     def receive(self) -> list[bytes]:
-        """The items completed by one read. Raises EOFError once the other side is gone."""
+        """The items that one read completes; it never waits. Raises EOFError at the end."""
         try:
-            chunk = self.stream.recv(1 << 16)
+            chunk = self.stream.recv(1 << 16, _NOW)
         except BlockingIOError:
             return []
         except ConnectionError as error:

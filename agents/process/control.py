@@ -18,7 +18,7 @@ MAX_CONTROL_BYTES = 1 << 28
 
 @dataclass(frozen=True, slots=True)
 class SwitchPlan:
-    peer_counts: Mapping[int, int]
+    peers: Mapping[int, Sequence[int]]
     """Of each agent on this host."""
     hold: float
 
@@ -35,6 +35,7 @@ class Prepare:
     """Whether any of them is on another host."""
     relays: Mapping[int, int]
     """The switch through which to reach an agent, for those not reached directly."""
+    lockstep: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,27 +1,22 @@
 """A process's one ROUTER socket, through which it reaches all its peers."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
-from operator import itemgetter
-from typing import cast
+from collections.abc import Iterable, Mapping
 
 import zmq
 
 from sparseroute.agents.process.control import Bound, Prepare
 from sparseroute.agents.process.security import Socket, encrypt
 from sparseroute.agents.process.site import Site
-from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, MAX_MESSAGES, Codec
-from sparseroute.agents.protocol.messages import Garbled, Message
+from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES
+from sparseroute.agents.protocol.offers import offer_bytes
 
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send = zmq.backend.Socket.send
 
-_ADDRESSEE = itemgetter(0)
 _GREETING = b""
-_PATIENCE_MS = 500
+_LEAST_PATIENCE_MS, _MOST_PATIENCE_MS = 250, 2000
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -30,27 +25,26 @@ def _identity(process: int) -> bytes:
 
 
 class Port:
-    """Lives for one epoch, so that nothing queued before a restart survives it."""
+    """Frames, by process number. Lives for one epoch, so that nothing survives a restart."""
 
     def __init__(self, context: zmq.Context[Socket], site: Site, me: int, setup: Prepare) -> None:
         self.malformed = 0
-        self.absent_callers = {_identity(caller) for caller in setup.callers}
+        self.absent_callers = set(setup.callers)
         self._key = site.key
-        self._is_switch = me < 0
-        self._relays = setup.relays
-        self._codec = Codec(setup.epoch)
         self._identities = {caller: _identity(caller) for caller in setup.callers}
-        self._known = set(self.absent_callers)
+        self._numbers = {identity: caller for caller, identity in self._identities.items()}
 
         self.socket = context.socket(zmq.ROUTER)
         self.socket.routing_id = _identity(me)
         self.socket.router_mandatory = True  # Or a full queue would drop in silence.
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
-        self.socket.rcvtimeo = _PATIENCE_MS
+        self.socket.rcvtimeo = _LEAST_PATIENCE_MS
         self.socket.backlog = max(100, len(setup.callers))
-        self.socket.maxmsgsize = 16 * MAX_FRAME_BYTES  # Beyond this, ZeroMQ hangs up unasked.
-        if self._is_switch:
+        # Beyond this, ZeroMQ hangs up unasked.
+        most_peers = max(len(setup.callers), len(setup.relays))
+        self.socket.maxmsgsize = max(16 * MAX_FRAME_BYTES, offer_bytes(most_peers))
+        if me < 0:
             self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
         local = public = None
         if setup.callers:
@@ -68,64 +62,48 @@ class Port:
                 encrypt(self.socket, self._key, server=False)
                 self.socket.ipv6 = "[" in address
             identity = self._identities[peer] = _identity(peer)
-            self._known.add(identity)
+            self._numbers[identity] = peer
             self.socket.connect_routing_id = identity
             self.socket.connect(address)
-        self._put((peer, _GREETING) for peer in addresses)
+        self.send((peer, _GREETING) for peer in addresses)
 
-    # Reads and writes go in tight loops, with the coding before or after. Each may hand the CPU
-    # to another process, and code that runs between two of them runs on cold caches.
+    # A stranger's frames and a message's surplus parts both fail the test for a known identity,
+    # which costs far less than asking ZeroMQ where a message ends.
 
-    def receive(self, needed: int) -> list[Message]:
-        """What has arrived. If `needed` messages are sure to come, it waits a little for each.
-
-        A blocking read is the cheapest way to wait: every poll costs several system calls.
-        """
-        read, wait, frames = self.socket.recv, 0 if needed else _NOW, []
+    def receive(self) -> list[tuple[int, bytes]]:
+        """What has arrived, with its senders."""
+        read, frames = self.socket.recv, []
         try:
-            for _ in range(min(needed, len(self._known)) or _FRAMES_AT_ONCE):
-                # A stranger's frames and a message's surplus parts both fail this test, which
-                # costs far less than asking ZeroMQ where a message ends.
-                if (sender := read(wait)) not in self._known:
+            for _ in range(_FRAMES_AT_ONCE):
+                if (sender := self._numbers.get(read(_NOW))) is None:
                     self.malformed += 1
                 elif (frame := read(_NOW)) == _GREETING:
                     self.absent_callers.discard(sender)
                 else:
-                    frames.append(frame)
+                    frames.append((sender, frame))
         except zmq.Again:
             pass
-        if (messages := self._codec.decode(*frames)) is not None:
-            return messages
-        batches = [self._codec.decode(frame) for frame in frames]
-        self.malformed += batches.count(None)
-        return [message for batch in batches for message in batch or ()]
+        return frames
 
-    def send(self, messages: Sequence[Message | Garbled]) -> None:
-        """One frame for each next hop."""
-        hop_to, frames = self._relays.get, []
-        sound = cast(Sequence[Message], messages)
-        if Garbled in map(type, messages):
-            sound = [each for each in messages if not isinstance(each, Garbled)]
-            frames = [(hop_to(m.to, m.to), m.frame) for m in messages if isinstance(m, Garbled)]
-        if not self._relays and not self._is_switch:
-            frames += [(message[0], self._codec.encode(message)) for message in sound]
-        else:
-            frames += [
-                (hop, self._codec.encode(*batch[first : first + MAX_MESSAGES]))
-                for hop, batch in self._batches(sound)
-                for first in range(0, len(batch), MAX_MESSAGES)
-            ]
-        self._put(frames)
+    def fill(self, frames: dict[int, bytes]) -> bool:
+        """Wait until `frames` has one from each process, or for a while; return whether it has.
 
-    def _batches(self, messages: Sequence[Message]) -> Iterable[tuple[int, Sequence[Message]]]:
-        if not self._is_switch:
-            return [(switch, messages) for switch in self._identities]
-        batches: defaultdict[int, list[Message]] = defaultdict(list)
-        for to, run in groupby(messages, _ADDRESSEE):
-            batches[self._relays.get(to, to)] += run
-        return batches.items()
+        A blocking read is the cheapest way to wait, since a poll costs several system calls. It
+        leaves commands unread, so it waits only about as long as rounds have proved to take.
+        """
+        read, numbers = self.socket.recv, self._numbers
+        try:
+            while len(frames) < len(numbers):
+                if (sender := numbers.get(read())) is None:
+                    self.malformed += 1
+                    return False
+                frames[sender] = read(_NOW)
+        except zmq.Again:
+            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, _MOST_PATIENCE_MS)
+            return False
+        return True
 
-    def _put(self, frames: Iterable[tuple[int, bytes]]) -> None:
+    def send(self, frames: Iterable[tuple[int, bytes]]) -> None:
         socket, identities = self.socket, self._identities
         for hop, frame in frames:
             try:

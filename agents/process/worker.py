@@ -4,49 +4,48 @@ import math
 import os
 import signal
 import time
-from collections.abc import Sequence
 
 import zmq
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
 from sparseroute.agents.process.channel import Channel
-from sparseroute.agents.process.control import Allow, Connect, Prepare, Ready, Survey, SwitchPlan
+from sparseroute.agents.process.control import Allow, Connect, Prepare, Ready, Survey
+from sparseroute.agents.process.drivers.choice import make_driver
+from sparseroute.agents.process.drivers.driver import Driver
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.security import Doorkeeper, Socket
 from sparseroute.agents.process.site import Site
-from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
-from sparseroute.agents.protocol.messages import Failed, Malformed, Message
+from sparseroute.agents.protocol.faults import Crash
+from sparseroute.agents.protocol.messages import Failed, Malformed
 from sparseroute.agents.protocol.player import RuleError
-from sparseroute.agents.protocol.rounds import Rounds
-from sparseroute.agents.protocol.switch import Switch
 
-_SPRINT_S = 1.0
-"""About the longest that a busy agent leaves the host's commands unread."""
+_READABLE = int(zmq.POLLIN)
+_ATTEND_EVERY_S = 1.0
+"""How often a process that need not poll looks for the host's commands."""
 
 
 class Worker:
-    """Joins a protocol object to a socket, a clock and the host's commands."""
+    """Gives a driver a port and a clock, and obeys the host's commands."""
 
     def __init__(self, number: int, channel: Channel, site: Site, method: Method) -> None:
         self._me, self._channel, self._site, self._method = number, channel, site, method
         self._context: zmq.Context[Socket] = zmq.Context()
         self._doorkeeper: Doorkeeper | None = None
-        self._poller = zmq.Poller()
-        self._poller.register(channel.fileno(), zmq.POLLIN)
         self._epoch = -1
         self._port: Port | None = None
-        self._role: Agent | Switch | None = None
+        self._driver: Driver | None = None
         self._owes_ready = False
-        self._zero_time: float | None = None
-        self._early: list[Message] = []
+        self._zero_time: float | None = None  # None until the epoch's rounds begin.
 
     def run(self) -> None:
         """Serve until the host is gone. After a failure, the coordinator ends the run."""
         try:
             while True:
-                self._turn()
-                self._sprint()
+                if self._wait():
+                    self._obey_commands()
+                self._greet()
+                self._work()
         except EOFError:
             self._site.remove_folder()
         except RuleError as error:
@@ -54,96 +53,80 @@ class Worker:
         except (OSError, zmq.ZMQError) as error:
             self._tell(Failed(self._me, f"could not use its sockets: {error}", in_rule=False))
 
-    def _turn(self) -> None:
-        wait_ms = None
-        if self._role and self._zero_time is not None and self._role.wake_at < math.inf:
-            wait = self._role.wake_at + self._zero_time - time.monotonic()
-            wait_ms = max(0, math.ceil(1000 * wait))
-        readable = False
-        for source, _ in self._poller.poll(wait_ms):
-            if isinstance(source, int):
-                for command in self._channel.receive():
-                    self._obey(control.unpack(command))
-            elif self._doorkeeper and source is self._doorkeeper.socket:
-                self._doorkeeper.answer()
-            else:
-                readable = True
-        if self._port is None:
-            return
-        messages = self._port.receive(0) if readable else []
-        if self._zero_time is not None:
-            self._advance(self._port, messages, time.monotonic() - self._zero_time)
-        else:
-            self._early += messages  # From peers that heard the start first.
-            if self._owes_ready and not self._port.absent_callers:
+    def _wait(self) -> bool:
+        """Until there is something to do. Returns whether the host has spoken."""
+        listening, wait_ms = self._owes_ready, -1
+        if self._driver and self._zero_time is not None:
+            listening = self._driver.listening
+            if (wait := self._driver.wake_at + self._zero_time - time.monotonic()) < math.inf:
+                wait_ms = max(0, math.ceil(1000 * wait))
+        sources: list[int | Socket] = [self._channel.fileno()]
+        if self._port and listening:
+            sources.append(self._port.socket)
+        if self._doorkeeper:
+            sources.append(self._doorkeeper.socket)
+        polled = zmq.zmq_poll([(source, _READABLE) for source in sources], wait_ms)
+        ready: list[int | Socket] = [source for source, _ in polled]
+        if self._doorkeeper and self._doorkeeper.socket in ready:
+            self._doorkeeper.answer()
+        return sources[0] in ready
+
+    def _greet(self) -> None:
+        if self._port and self._owes_ready:
+            self._port.malformed += len(self._port.receive())  # Nobody plays before all are ready.
+            if not self._port.absent_callers:
                 self._owes_ready = False
                 self._tell(Ready(self._me))
 
-    def _sprint(self) -> None:
-        """Play strict rounds without polling, while messages keep coming."""
-        role, port = self._role, self._port
-        if not (port and isinstance(role, Rounds) and self._zero_time is not None):
-            return
-        now = time.monotonic() - self._zero_time
-        attend_at = now + _SPRINT_S
-        while role.needs and role.round < role.limit and now < attend_at:
-            if not (messages := port.receive(role.needs)):
-                break
-            now = time.monotonic() - self._zero_time
-            self._advance(port, messages, now)
+    def _work(self) -> None:
+        busy, attend_at = True, time.monotonic() + _ATTEND_EVERY_S
+        while busy and self._driver and self._port and self._zero_time is not None:
+            now = time.monotonic()
+            try:
+                busy = self._driver.work(now - self._zero_time)
+            except Crash:
+                self._pass_notices(self._driver, self._port)
+                os.kill(os.getpid(), signal.SIGKILL)
+            if self._driver.notices or self._port.malformed:
+                self._pass_notices(self._driver, self._port)
+            if now > attend_at:
+                attend_at = now + _ATTEND_EVERY_S
+                busy |= self._obey_commands()
 
-    def _advance(self, port: Port, messages: Sequence[Message], now: float) -> None:
-        assert self._role is not None
-        if self._early:
-            messages, self._early = [*self._early, *messages], []
-        try:
-            if outgoing := self._role.advance(messages, now):
-                port.send(outgoing)
-        except Crash:
-            self._pass_notices(port)
-            os.kill(os.getpid(), signal.SIGKILL)
-        self._pass_notices(port)
-
-    def _pass_notices(self, port: Port) -> None:
+    def _pass_notices(self, driver: Driver, port: Port) -> None:
         if port.malformed:
             self._tell(Malformed(port.malformed))
             port.malformed = 0
-        if self._role and not isinstance(self._role, Switch) and self._role.notices:
-            for notice in self._role.notices:
-                self._tell(notice)
-            self._role.notices.clear()
+        for notice in driver.notices:
+            self._tell(notice)
+        driver.notices.clear()
 
-    def _obey(self, command: control.Command) -> None:
-        match command, self._role:
-            case Prepare() as setup, _:
-                self._prepare(setup)
-            case Connect(addresses), _:
-                assert self._port is not None
-                self._port.call(addresses)
-                self._owes_ready = True
-            case Allow(limit, clock), role:
-                if self._zero_time is None:
-                    self._zero_time = time.monotonic() - clock
-                if role and not isinstance(role, Switch):
-                    role.limit = limit
-            case Survey(), role if role and not isinstance(role, Switch):
-                if status := role.status():
+    def _obey_commands(self) -> bool:
+        """Returns whether there were any."""
+        commands = self._channel.receive()
+        for command in commands:
+            match control.unpack(command):
+                case Prepare() as setup:
+                    self._prepare(setup)
+                case Connect(addresses) if self._port:
+                    self._port.call(addresses)
+                    self._owes_ready = True
+                case Allow(limit, clock) if self._driver:
+                    if self._zero_time is None:
+                        self._zero_time = time.monotonic() - clock
+                    self._driver.allow(limit)
+                case Survey() if self._driver and (status := self._driver.status()):
                     self._tell(status)
+        return bool(commands)
 
     def _prepare(self, setup: Prepare) -> None:
-        self._epoch, self._zero_time, self._owes_ready, self._early = setup.epoch, None, False, []
+        self._epoch, self._zero_time, self._owes_ready = setup.epoch, None, False
         if self._port:
-            self._poller.unregister(self._port.socket)
             self._port.socket.close()
         if setup.public and self._site.key and not self._doorkeeper:
             self._doorkeeper = Doorkeeper(self._context, self._site.key)
-            self._poller.register(self._doorkeeper.socket, zmq.POLLIN)
-        if isinstance(setup.plan, SwitchPlan):
-            self._role = Switch(setup.plan.peer_counts, setup.plan.hold)
-        else:
-            self._role = make_agent(self._method, setup.plan)
         self._port = Port(self._context, self._site, self._me, setup)
-        self._poller.register(self._port.socket, zmq.POLLIN)
+        self._driver = make_driver(self._method, setup, self._port)
         self._tell(self._port.bound)
 
     def _tell(self, answer: control.Answer) -> None:

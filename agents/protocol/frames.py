@@ -25,7 +25,7 @@ class Codec:
         self._epoch = epoch
         self._pack = msgpack.Packer(buf_size=256).pack
 
-    # No Python loop over the messages here: with a switch, each is coded four times a round.
+    # No Python loop over the messages here: through a switch, each is coded four times a round.
 
     def encode(self, *messages: Message) -> bytes:
         fields = messages[0] if len(messages) == 1 else [*chain.from_iterable(messages)]

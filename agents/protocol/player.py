@@ -7,7 +7,7 @@ from typing import Any
 
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 from sparseroute.agents.protocol.plan import Plan
-from sparseroute.agents.protocol.snapshots import freeze
+from sparseroute.agents.protocol.snapshots import freeze, thaw
 
 Offer = tuple[Sequence[float], Sequence[float]]
 """One value and one note for each peer."""
@@ -26,13 +26,16 @@ class RuleError(Exception):
 class Player:
     """One agent's rule, through every change of its part of the network."""
 
-    def __init__(self, method: Method, plan: Plan, saved: dict[str, Any] | None) -> None:
+    def __init__(self, method: Method, plan: Plan) -> None:
+        saved = thaw(plan.state) if plan.state else {}
+        self.heard: list[list[float]] | None = saved.get("heard")
+        """What `save` was given at the checkpoint that it starts from."""
         self._method = method
         self._peer_count = len(plan.peers)
         self._changes = sorted(plan.views.items(), reverse=True)
         self._rule: UserRule | LinkRule | None = None
         try:
-            self._adopt_view(plan.round, saved)
+            self._adopt_view(plan.round, saved.get("rule"))
         except (Exception, SystemExit) as error:
             raise RuleError(plan.round, error) from error
 

@@ -24,7 +24,6 @@ from sparseroute.agents.protocol.messages import (
 from sparseroute.agents.protocol.plan import Plan
 from sparseroute.agents.protocol.player import Offer, Player
 from sparseroute.agents.protocol.resends import ResendTimer
-from sparseroute.agents.protocol.snapshots import thaw
 
 
 class Rounds:
@@ -42,11 +41,9 @@ class Rounds:
         self._me, self._peers, self._terms = plan.agent, plan.peers, plan.terms
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
-        saved = thaw(plan.state) if plan.state else {}
-        self._player = Player(method, plan, saved.get("rule"))
+        self._player = Player(method, plan)
         count = len(plan.peers)
-        heard: list[list[float]] = saved.get("heard") or [[0.0] * count, [0.0] * count]
-        self._values, self._notes = heard
+        self._values, self._notes = self._player.heard or ([0.0] * count, [0.0] * count)
         self._tags = [plan.round] * count
         self._missing = count
         self._offer: Offer = ((), ())
@@ -70,11 +67,6 @@ class Rounds:
         if outgoing:
             self.counts["sent"] += len(outgoing)
         return outgoing
-
-    @property
-    def needs(self) -> int:
-        """How many messages it can wait for with nothing else to do; 0 if it keeps timers."""
-        return self._missing if self._terms.deadline == self._terms.first_resend == inf else 0
 
     def status(self) -> Status:
         awaited = [self._peers[slot] for slot in self._awaited()]

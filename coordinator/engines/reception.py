@@ -5,12 +5,12 @@ import re
 from collections import Counter
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from sparseroute.agents.host.uplink import (
     FAILED_HANDSHAKES,
     PIECE_BYTES,
     monitor,
+    next_event,
     readable,
     tune_control_socket,
 )
@@ -100,9 +100,9 @@ class Reception:
         for _ in range(_AT_ONCE):
             if not self._monitor.poll(0):
                 break
-            failure = recv_monitor_message(self._monitor)
-            if failure["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH or (
-                failure["value"] == zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC
+            event, detail = next_event(self._monitor)
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH or (
+                detail == zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC
             ):
                 self._note("key", "refused a host: it has another key")
             else:

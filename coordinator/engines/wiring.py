@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf
 
 from sparseroute.agents.process.control import Prepare, SwitchPlan
+from sparseroute.agents.protocol.lockstep import fit_for_lockstep
 from sparseroute.agents.protocol.plan import Plan
 
 
@@ -24,7 +25,7 @@ class Wiring:
 def wire_directly(plans: Sequence[Plan], homes: Sequence[str]) -> Wiring:
     """Each user calls its links."""
     calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
-    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans[0].terms.epoch)
+    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans)
 
 
 def wire_through_switches(
@@ -38,12 +39,12 @@ def wire_through_switches(
     relays = {plan.agent: dict.fromkeys(plan.peers, calls[plan.agent][0]) for plan in plans}
     in_use = {host: switches[host] for host in homes}
     for host, switch in in_use.items():
-        residents = {plan.agent: len(plan.peers) for plan in plans if homes[plan.agent] == host}
+        residents = {plan.agent: plan.peers for plan in plans if homes[plan.agent] == host}
         roles[switch] = SwitchPlan(residents, hold)
         places[switch] = host
         calls[switch] = [other for other in in_use.values() if other < switch]
         relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
-    return _wiring(roles, places, calls, relays, plans[0].terms.epoch)
+    return _wiring(roles, places, calls, relays, plans)
 
 
 def _hold(plans: Sequence[Plan]) -> float:
@@ -51,7 +52,7 @@ def _hold(plans: Sequence[Plan]) -> float:
     terms = plans[0].terms
     if terms.deadline < inf or any(plan.faults for plan in plans):
         return 0.001  # Waiting for the rest would add to the delays under study.
-    return terms.least_resend / 2  # For ever, on one machine: the rest is surely on its way.
+    return terms.least_resend / 2
 
 
 def _wiring(
@@ -59,8 +60,9 @@ def _wiring(
     homes: Mapping[int, str],
     calls: Mapping[int, Sequence[int]],
     relays: Mapping[int, Mapping[int, int]],
-    epoch: int,
+    plans: Sequence[Plan],
 ) -> Wiring:
+    epoch, lockstep = plans[0].terms.epoch, fit_for_lockstep(plans)
     callers = defaultdict(list)
     for process, called in calls.items():
         for other in called:
@@ -72,6 +74,7 @@ def _wiring(
             callers[process],
             any(homes[caller] != homes[process] for caller in callers[process]),
             relays.get(process, {}),
+            lockstep,
         )
         for process, role in roles.items()
     }

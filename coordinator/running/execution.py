@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from sparseroute.coordinator.engines.engine import Engine
-from sparseroute.coordinator.engines.sim import SimEngine
+from sparseroute.coordinator.engines.sim.engine import SimEngine
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.records.saved_state import SavedState
 from sparseroute.coordinator.running.journal import Journal

@@ -5,6 +5,7 @@ import zmq
 
 from sparseroute.agents.host.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.process.control import Prepare, SwitchPlan
+from sparseroute.agents.process.drivers.messages import Post
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.security import Doorkeeper, encrypt, new_key
 from sparseroute.agents.process.site import Site, bind_tcp
@@ -62,7 +63,8 @@ def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip)
 
 def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(context, tmp_path):
     doorkeeper, site = Doorkeeper(context, KEY), Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1")
-    port = Port(context, site, -1, Prepare(1, SwitchPlan({}, 0), [1], True, {}))
+    setup = Prepare(1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False)
+    port = Port(context, site, -1, setup)
     client = context.socket(zmq.DEALER)
     client.routing_id = b"p\0\0\0\1"
     holder(client)
@@ -71,7 +73,7 @@ def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(con
     for frame in (b"noise", encode(*[message] * 3 * MAX_MESSAGES), encode(message)):
         client.send(frame)
     doorkeeper.answer()
-    assert until(lambda: port.receive(0)) == [message]
+    assert until(Post(port, setup).receive) == [message]
     assert port.malformed == 2
 
 

@@ -1,0 +1,1 @@
+"""Each joins one kind of protocol object to a process's port."""

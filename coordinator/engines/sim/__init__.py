@@ -1,0 +1,1 @@
+"""Every agent in this process, in virtual time."""
