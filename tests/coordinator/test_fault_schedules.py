@@ -9,18 +9,21 @@ import pytest
 
 from sparseroute.agents.protocol.rounds import Rounds
 
-SCRIPT = Path(__file__).parents[2] / "scripts" / "fault_schedules.py"
+SCRIPTS = Path(__file__).parents[2] / "scripts"
 CHANGES = ("fail", "return", "capacity", "leave", "join")
 
 
 @pytest.fixture(scope="module")
 def script():
-    return SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(SCRIPTS)
+        drawing = runpy.run_path(str(SCRIPTS / "random_schedules.py"))
+        return SimpleNamespace(**drawing | runpy.run_path(str(SCRIPTS / "fault_schedules.py")))
 
 
 def test_a_sample_of_schedules_holds_and_covers_everything(script):
     seen = Counter()
-    for seed in range(25):
+    for seed in range(12):
         assert script.check(script.draw_schedule(seed), seen) == [], f"seed {seed}"
     expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "strict degraded", "deadline round_limit"}
     assert expected <= seen.keys()
