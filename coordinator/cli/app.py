@@ -3,33 +3,60 @@
 import io
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.cli.commands import hosts, report, runs, solve, sources, sweep
 from sparseroute.coordinator.cli.display.terminal import complain
+from sparseroute.coordinator.cli.options.groups import Command
+from sparseroute.coordinator.errors import describe_os_error
 from sparseroute.topologies.errors import InputError, SparserouteError
 
+
+class _BareCommand(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _BareGroup(TyperGroup):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help would put <bool> beside each flag, as if it took a value."""
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = ""
+    return parameters
+
+
 app = typer.Typer(
+    cls=_BareGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(runs.run)
-app.command()(runs.resume)
-app.command()(runs.verify)
-app.command()(report.report)
-app.command()(sweep.sweep)
-app.command()(solve.solve)
-app.command()(sources.inspect)
-app.command()(sources.convert)
-app.command("list")(sources.list_sources)
-app.command()(hosts.host)
-app.command()(hosts.keygen)
+_COMMANDS: dict[str, Command] = {
+    "run": runs.run,
+    "resume": runs.resume,
+    "verify": runs.verify,
+    "report": report.report,
+    "sweep": sweep.sweep,
+    "solve": solve.solve,
+    "inspect": sources.inspect,
+    "convert": sources.convert,
+    "list": sources.list_sources,
+    "host": hosts.host,
+    "keygen": hosts.keygen,
+}
+for name, command in _COMMANDS.items():
+    app.command(name, cls=_BareCommand)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -56,9 +83,15 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names need not fit the locale.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for signum in (signal.SIGINT, signal.SIGTERM):  # A script's background job ignores the first.
+        signal.signal(signum, signal.default_int_handler)
     try:
         app(prog_name="sparseroute")
+    except KeyboardInterrupt:  # Typer catches only those that come once it has begun.
+        sys.exit(130)
     except SparserouteError as error:
         complain(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:  # Such as standard output on a full disk.
+        complain(describe_os_error(error))
+        sys.exit(1)

@@ -17,6 +17,7 @@ from sparseroute.coordinator.launchers.launcher import Announce, Launcher
 from sparseroute.coordinator.launchers.local import LocalLauncher
 from sparseroute.coordinator.launchers.ssh import SshLauncher
 from sparseroute.coordinator.launchers.venue import Venue
+from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
 from sparseroute.topologies.errors import InputError
@@ -32,7 +33,9 @@ def choose_launcher(blueprint: Blueprint, announce: Announce) -> tuple[Launcher,
     if not settings.spans_machines:
         return LocalLauncher(), {}
     venue = _venue(settings, directory)
-    entries = read_hosts(directory / Path(settings.hosts).expanduser()) if settings.hosts else []
+    entries = (
+        read_hosts(values.path("--hosts", settings.hosts, directory)) if settings.hosts else []
+    )
     in_file = [(pattern, entry.name) for entry in entries for pattern in entry.pin]
     pins = resolve_pins([*in_file, *map(split_pin, settings.pin or ())], blueprint.roster)
     if entries:
@@ -66,7 +69,7 @@ def _venue(settings: Settings, directory: Path) -> Venue:
     if settings.advertise:
         host, port = addresses.host_or_endpoint("--advertise", settings.advertise)
     return Venue(
-        read_key(directory / Path(settings.key).expanduser()) if settings.key else new_key(),
+        read_key(values.path("--key", settings.key, directory)) if settings.key else new_key(),
         host,
         port,
         addresses.port_range("--ports", settings.ports),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.agents.protocol.plan import Plan, Terms
+from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.documents import read_toml
 from sparseroute.coordinator.planning.method_source import find_method
 from sparseroute.coordinator.planning.roster import Roster
@@ -43,7 +44,8 @@ class Blueprint:
         with located(settings.faults if isinstance(settings.faults, str) else "faults"):
             if isinstance(settings.faults, str):
                 # Keep the content, so that the settings alone can repeat the run.
-                settings = replace(settings, faults=read_toml(directory / settings.faults))
+                path = values.path("--faults", settings.faults, directory)
+                settings = replace(settings, faults=read_toml(path))
             if isinstance(settings.faults, Mapping):
                 self.faults, changes = parse_fault_file(settings.faults, self.problem, self.roster)
                 _check_timing(self.faults, changes, settings)

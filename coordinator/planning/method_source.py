@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sparseroute.agents.methods.loading import BUILT_IN, MethodFile, load_method
 from sparseroute.agents.methods.rules import Method
+from sparseroute.coordinator.planning import values
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 
 
@@ -36,7 +37,7 @@ def find_method(name: str, directory: Path) -> tuple[str | MethodFile, Method]:
 def _locate(place: str, directory: Path) -> tuple[str, Path, Path]:
     """The module's name, its file, and the folder that its imports start from."""
     if place.endswith(".py"):
-        path = directory / Path(place).expanduser()
+        path = values.path("FILE", place, directory)
         if not path.is_file():
             raise InputError(f"there is no file {place}")
         return path.stem, path, path.parent

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -111,7 +112,7 @@ def _checked(name: str, value: Any) -> Any:
                 raise InputError(f"{field} must be longer than {quoted(value)}")
             return value
         case "faults" if isinstance(value, Mapping):
-            return value
+            return _plain(value)
         case "faults" | "hosts" | "key" if isinstance(value, PathLike):
             return str(Path(value))
         case "pin":
@@ -119,3 +120,19 @@ def _checked(name: str, value: Any) -> Any:
         case _ if name in CHOICES:
             return values.choice(field, value, CHOICES[name])
     return values.text(field, value)
+
+
+def _plain(value: object) -> Any:
+    """A copy that JSON can hold: a script's tables may have numpy's numbers, and TOML's dates."""
+    match value:
+        case None | bool():
+            return value
+        case Integral():
+            return int(value)
+        case Real():
+            return float(value)
+        case Mapping():
+            return {key: _plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return list(map(_plain, value))
+    return str(value)

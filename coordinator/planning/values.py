@@ -1,14 +1,17 @@
 """Checks for the values that flags, keyword arguments and TOML files share."""
 
+import contextlib
+import os
 import re
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.validation import is_number
 
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
-_TIME = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([^\d\s]+)\s*")
+_TIME = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]+)\s*")
 _LONGEST_S = 240 * 3600
 
 
@@ -45,6 +48,22 @@ def text(field: str, value: object) -> str:
     if not isinstance(value, str) or not value:
         raise InputError(f"{field} must be text, not {quoted(value)}")
     return value
+
+
+def path(field: str, value: object, start: Path = Path()) -> Path:
+    """A file or folder, which need not exist. No shell has expanded a `~` in Python or TOML."""
+    name = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(name, str) or not name:
+        raise InputError(f"{field} must be a path, not {quoted(value)}")
+    try:
+        found = start / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for ~nobody)
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            found.stat()
+    except OSError as error:
+        raise InputError(f"cannot use {name}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{field} must be a path, not {quoted(value)}") from None
+    return found
 
 
 def boolean(field: str, value: object) -> bool:

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from sparseroute.topologies.errors import InputError
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,3 +54,5 @@ def whole_lines(path: Path) -> list[bytes]:
         return [line for line in path.read_bytes().splitlines(keepends=True) if line[-1:] == b"\n"]
     except FileNotFoundError:
         return []
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from sparseroute.coordinator.planning import values
 from sparseroute.topologies.errors import InputError
 
 MANIFEST = "run.json"
@@ -26,6 +27,24 @@ AGENTS = "agents.json"
 CHECKPOINT = "checkpoint.msgpack"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.msgpack"
 STARTING_FILES = (MANIFEST, PROBLEM, INITIAL_PROBLEM, TRACE, HISTORY, EVENTS, AGENTS)
+
+
+def run_folder(given: object, holding: str) -> Path:
+    """The folder of an earlier run, which must have this file."""
+    folder = values.path("a run's folder", given)
+    try:
+        names = {path.name for path in folder.iterdir()}
+    except FileNotFoundError:
+        raise InputError(f"{folder} is not a run folder: there is no such folder") from None
+    except NotADirectoryError:
+        raise InputError(f"{folder} is not a run folder: name a folder, not a file") from None
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    if holding in names:
+        return folder
+    if MANIFEST in names:
+        raise InputError(f"{folder} has no {holding} yet; `sparseroute resume` finishes the run")
+    raise InputError(f"{folder} is not a run folder: it has no {holding}")
 
 
 def make_named_folder(parent: Path, name: str | None) -> Path:

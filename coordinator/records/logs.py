@@ -11,6 +11,7 @@ from sparseroute.coordinator.records.files import csv_bytes, replace_file, whole
 from sparseroute.coordinator.records.folder import EVENTS, HISTORY, TRACE
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.validation import is_number
 
 TRACED_COUNTS = ("sent", "dropped", "resent", "stale")
 TRACE_COLUMNS = ("round", "time_s", "relaxed", "upper_bound", "relaxed_gap", *TRACED_COUNTS)
@@ -18,8 +19,8 @@ TRACE_COLUMNS = ("round", "time_s", "relaxed", "upper_bound", "relaxed_gap", *TR
 
 def rewind_logs(folder: Path, round_: int) -> None:
     """Start the logs, or cut them back to the round that a run goes on from. Events all stay."""
-    rows = [line for line in whole_lines(folder / TRACE)[1:] if _round_of_row(line) <= round_]
-    replace_file(folder / TRACE, csv_bytes([TRACE_COLUMNS]) + b"".join(rows))
+    rows = [row for row in _trace_rows(folder) if row[0] <= round_]
+    replace_file(folder / TRACE, csv_bytes([TRACE_COLUMNS, *rows]))
     samples = [line for line, entry in _entries(folder / HISTORY) if entry["round"] <= round_]
     replace_file(folder / HISTORY, b"".join(samples))
     replace_file(folder / EVENTS, b"".join(line for line, _ in _entries(folder / EVENTS)))
@@ -39,13 +40,8 @@ def append(path: Path, line: bytes) -> None:
 
 def read_trace(folder: Path) -> dict[str, Floats]:
     """Each column of trace.csv."""
-    rows = whole_lines(folder / TRACE)[1:]
-    try:
-        cells = np.array([row.split(b",") for row in rows], dtype=float)
-        columns = cells.reshape(len(rows), len(TRACE_COLUMNS)).T
-    except ValueError:
-        raise InputError(f"{folder / TRACE}: a row is not {len(TRACE_COLUMNS)} numbers") from None
-    return dict(zip(TRACE_COLUMNS, columns, strict=True))
+    table = np.array(_trace_rows(folder), dtype=float).reshape(-1, len(TRACE_COLUMNS))
+    return dict(zip(TRACE_COLUMNS, table.T, strict=True))
 
 
 def read_entries(path: Path) -> list[dict[str, Any]]:
@@ -57,11 +53,28 @@ def _entries(path: Path) -> list[tuple[bytes, dict[str, Any]]]:
     entries = []
     for line in whole_lines(path):
         with contextlib.suppress(ValueError):  # A damaged log must not keep a run from going on.
-            if isinstance(entry := json.loads(line), dict) and "round" in entry:
+            if isinstance(entry := json.loads(line), dict) and is_number(entry.get("round")):
                 entries.append((line, entry))
     return entries
 
 
-def _round_of_row(row: bytes) -> float:
-    first = row.partition(b",")[0]
-    return int(first) if first.isdigit() else np.inf
+def _trace_rows(folder: Path) -> list[list[float]]:
+    """The cells of TRACE_COLUMNS, found by name: another release may write more or fewer."""
+    lines = [line.decode("utf-8-sig", "replace") for line in whole_lines(folder / TRACE)]
+    if not lines:
+        return []
+    header, rows = _cells(lines[0]), []
+    if "round" not in header:
+        raise InputError(
+            f"{folder / TRACE}: its first line has no `round`; mend or delete the file"
+        )
+    for line in lines[1:]:
+        with contextlib.suppress(ValueError):  # As with entries, a damaged row is passed over.
+            cells = dict(zip(header, _cells(line), strict=True))
+            row = (cells.get(name, "nan") for name in TRACE_COLUMNS)
+            rows.append([int(cell) if cell.isdecimal() else float(cell) for cell in row])
+    return rows
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip('" \r\n') for cell in line.split(",")]

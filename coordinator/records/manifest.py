@@ -9,8 +9,8 @@ from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.planning.documents import read_json, versioned
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.files import json_bytes, replace_file
-from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, MANIFEST, PROBLEM
-from sparseroute.topologies.errors import InputError, located
+from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, MANIFEST, PROBLEM, run_folder
+from sparseroute.topologies.errors import located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json, read_problem
 
@@ -19,8 +19,6 @@ FORMAT, VERSION = "sparseroute-run", 1
 
 @dataclass(frozen=True)
 class Manifest:
-    problem: Problem
-    """Before any change."""
     settings: Settings
     directory: Path
     """Where the run began, and so where its relative paths start."""
@@ -52,13 +50,15 @@ def write_problem(path: Path, problem: Problem) -> None:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}")
+    folder = run_folder(folder, MANIFEST)
     with located(folder / MANIFEST):
         body = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
         known = [field.name for field in fields(Settings)]
         settings = Settings(**values.table(body.get("settings"), known))
         directory = Path(values.text("directory", body.get("directory")))
-    initial = folder / INITIAL_PROBLEM
-    problem = read_problem(initial if initial.exists() else folder / PROBLEM)
-    return Manifest(problem, settings, directory, body.get("method_sha256"))
+    return Manifest(settings, directory, body.get("method_sha256"))
+
+
+def read_initial_problem(folder: Path) -> Problem | None:
+    """The problem before any change; None if the run has no changes."""
+    return read_problem(folder / INITIAL_PROBLEM) if (folder / INITIAL_PROBLEM).exists() else None

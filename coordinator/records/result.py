@@ -1,8 +1,9 @@
 """result.json, and its typed view for Python."""
 
+import contextlib
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.planning.documents import read_json, versioned
-from sparseroute.coordinator.records.folder import MANIFEST, PROBLEM, RESULT
+from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError, located
@@ -20,6 +21,7 @@ from sparseroute.topologies.problem_file import read_problem
 
 FORMAT, VERSION = "sparseroute-result", 1
 STAGES = ("relaxed", "projected", "refit", "polished")
+WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 COUNTS = (
     *("sent", "dropped", "resent", "stale", "reused"),
     *("delayed", "duplicated", "corrupted", "malformed"),
@@ -66,11 +68,7 @@ class Result:
 
 def read_result(folder: str | PathLike[str]) -> Result:
     """Open the folder of a run that has ended."""
-    folder = Path(folder)
-    if not (folder / RESULT).is_file():
-        if (folder / MANIFEST).is_file():
-            raise InputError(f"{folder} has no {RESULT} yet; `sparseroute resume` finishes the run")
-        raise InputError(f"{folder} is not a run folder: it has no {RESULT}")
+    folder = run_folder(folder, RESULT)
     problem, trace = read_problem(folder / PROBLEM), read_trace(folder)
     with located(folder / RESULT):
         document = read_json(folder / RESULT)
@@ -81,6 +79,26 @@ def read_result(folder: str | PathLike[str]) -> Result:
             raise InputError(f"{error} is missing") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"a value has the wrong type: {error}") from None
+
+
+def has_finished(folder: Path) -> bool:
+    """Whether there is a result that `resume` could not improve on. It reads no other file."""
+    if not (folder / RESULT).exists():
+        return False
+    with located(folder / RESULT):
+        status = versioned(read_json(folder / RESULT), FORMAT, VERSION).get("status")
+    return status in ("converged", "round_limit")
+
+
+@contextlib.contextmanager
+def naming_misfits(folder: Path) -> Iterator[None]:
+    """Around code that shows a stored run, and so reads more of it than `read_result` checks."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{folder}: the run's files do not fit together: {error!r}") from error
 
 
 def finite_or_none(value: float) -> float | None:

@@ -2,6 +2,7 @@
 
 import html
 import json
+from collections.abc import Mapping
 from importlib.resources import files
 from importlib.util import find_spec
 from os import PathLike
@@ -10,11 +11,13 @@ from string import Template
 from typing import Any
 
 from sparseroute.agents.version import VERSION as RELEASE
+from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.records.files import replace_file
-from sparseroute.coordinator.records.folder import REPORT
-from sparseroute.coordinator.records.result import read_result
+from sparseroute.coordinator.records.folder import REPORT, RESULT, run_folder
+from sparseroute.coordinator.records.manifest import read_initial_problem
+from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
-from sparseroute.coordinator.reporting.content.run import describe, first_problem
+from sparseroute.coordinator.reporting.content.run import describe
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 COMPARISON = "comparison.html"
@@ -36,12 +39,18 @@ def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None 
         write_report("runs/geant")
         write_report("runs/paper", "runs/pdhg", out="methods.html")
     """
-    paths = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
+    paths = [run_folder(folder, RESULT) for folder in folders]
+    paths = list({path.resolve(): path for path in paths}.values())
     if not paths:
         raise InputError("a report needs at least one run folder")
     default = paths[0] / REPORT if len(paths) == 1 else Path(COMPARISON)
-    target = default if out is None else Path(out)
-    page = _page(_content(paths))
+    target = default if out is None else values.path("--out", out)
+    return write_page({path: read_result(path) for path in paths}, target)
+
+
+def write_page(results: Mapping[Path, Result], target: Path) -> Path:
+    """For results that are already read, by their folders."""
+    page = _page(_content(results))
     try:
         _check_replaceable(target)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -58,20 +67,13 @@ def _check_replaceable(target: Path) -> None:
         raise InputError(f"{target} exists, and a report replaces only .html files")
 
 
-def _content(folders: list[Path]) -> dict[str, Any]:
-    labels, results, problems, runs = labels_of(folders), [], [], []
-    for folder, label in zip(folders, labels, strict=True):
-        try:
-            results.append(read_result(folder))
-            problems.append(first_problem(results[-1], folder))
-            runs.append(describe(results[-1], problems[-1], folder, label))
-        except OSError as error:
-            raise InputError(f"cannot read {error.filename or folder}: {error.strerror}") from None
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"{folder}: the run's files do not fit together: {error!r}") from error
-    comparison = compare(results, problems, labels) if len(runs) > 1 else None
+def _content(results: Mapping[Path, Result]) -> dict[str, Any]:
+    labels, problems, runs = labels_of(list(results)), [], []
+    for (folder, result), label in zip(results.items(), labels, strict=True):
+        problems.append(read_initial_problem(folder) or result.problem)
+        with naming_misfits(folder):
+            runs.append(describe(result, problems[-1], folder, label))
+    comparison = compare(list(results.values()), problems, labels) if len(runs) > 1 else None
     return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
 
 

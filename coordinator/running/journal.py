@@ -92,8 +92,6 @@ class Journal:
                 for change in phase.changes:
                     self.event("change", str(change), change.round, clock)
         self._round = progress.round
-        if time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
-            self.save(state)
         row = (
             progress.round,
             round(clock, 6),
@@ -106,6 +104,8 @@ class Journal:
         settled_for = progress.round - self._blueprint.phase_at(progress.round).first_round
         if progress.round - self._sampled_round >= _SAMPLE_SPACING * settled_for:
             self.sample(progress, clock)
+        if time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
+            self.save(state)  # After the logs: `resume` can cut them back, but not fill a hole.
         if self._on_checkpoint:
             self._on_checkpoint(progress)
 

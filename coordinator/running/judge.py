@@ -61,6 +61,8 @@ class Judge:
             relative_gap(network, utility, value, self._bound),
             self._perturbed_gap(fitted, usable, value),
         )
+        for array in (rates, prices, self._certificate):
+            array.flags.writeable = False  # They become the result, and `on_checkpoint` gets them.
         return Progress(
             checkpoint.round,
             self.phase.problem,

@@ -9,19 +9,35 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
-from sparseroute.coordinator.records.folder import CHECKPOINT, RESULT, STARTING_FILES, claimed
-from sparseroute.coordinator.records.manifest import read_manifest, write_manifest
-from sparseroute.coordinator.records.result import Result, read_result
+from sparseroute.coordinator.records.folder import (
+    CHECKPOINT,
+    EVENTS,
+    MANIFEST,
+    PROBLEM,
+    REPORT,
+    RESULT,
+    STARTING_FILES,
+    claimed,
+    run_folder,
+)
+from sparseroute.coordinator.records.logs import read_entries
+from sparseroute.coordinator.records.manifest import (
+    read_initial_problem,
+    read_manifest,
+    write_manifest,
+)
+from sparseroute.coordinator.records.result import Result, has_finished, read_result
 from sparseroute.coordinator.records.saved_state import SavedState, load_state
-from sparseroute.coordinator.reporting.report import write_report
+from sparseroute.coordinator.reporting.report import write_page
 from sparseroute.coordinator.running.execution import carry_out
 from sparseroute.coordinator.running.journal import Journal, OnCheckpoint, OnEvent
 from sparseroute.topologies import SparserouteError, load
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.options import SourceOptions, flag
+from sparseroute.topologies.problem_file import read_problem
 
 RESUME_OPTIONS = (
     *("engine", "transport", "stall_timeout", "start_timeout", "max_restarts"),
@@ -50,14 +66,18 @@ def run(
     ('converged', 3.0)
     """
     source_options, settings = split_options(options)
-    blueprint = Blueprint(load(source, **source_options), settings, Path.cwd())
+    out = None if out is None else values.path("--out", out)
+    problem = load(source, **source_options)
+    blueprint = Blueprint(problem, settings, Path.cwd())
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claimed(folder, fresh=True))
         stack.enter_context(_emptied_if_nothing_ran(folder))
         stack.enter_context(_naming_disk_errors())
         write_manifest(folder, blueprint)
         journal = Journal(folder, blueprint, 0, on_checkpoint, on_event)
+        for warning in blueprint.problem.warnings[len(problem.warnings) :]:
+            journal.event("warning", warning, 0, 0.0)
         saved = SavedState.initial(len(blueprint.roster))
         carry_out(blueprint, saved, folder, journal, stop or threading.Event())
         if out is None:
@@ -78,19 +98,20 @@ def resume(
 
     `options` may move the run to another engine, transport or set of hosts.
     """
-    folder = Path(folder)
+    folder = run_folder(folder, MANIFEST)
     with claimed(folder, fresh=False), _naming_disk_errors():
         manifest = read_manifest(folder)
-        earlier = read_result(folder) if (folder / RESULT).exists() else None
-        if earlier and earlier.status in ("converged", "round_limit"):
-            return earlier
         settings = _moved(manifest.settings, options)
-        blueprint = Blueprint(manifest.problem, settings, manifest.directory)
+        if has_finished(folder):
+            return read_result(folder)
+        problem = read_initial_problem(folder) or read_problem(folder / PROBLEM)
+        blueprint = Blueprint(problem, settings, manifest.directory)
         saved, damaged = load_state(folder, len(blueprint.roster))
         warnings = [f"{name} is damaged and was passed over" for name in damaged]
         if blueprint.method_digest != manifest.method_digest:
             warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
-        if earlier and earlier.status == "degraded":
+        # The log tells, since the result may be that of a later stretch which was interrupted.
+        if any(entry.get("event") == "degraded" for entry in read_entries(folder / EVENTS)):
             lifted = blueprint.lift_endless_faults({fault for _, fault in saved.ledger.faults})
             warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
         round_, clock = saved.checkpoint.round, saved.ledger.clock
@@ -113,8 +134,8 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]
 def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
     changes = values.table(options, RESUME_OPTIONS)
     for name in ("hosts", "key"):  # The run's own relative paths start from where it began.
-        if isinstance(changes.get(name), str | PathLike):
-            changes[name] = Path(changes[name]).absolute()
+        if changes.get(name) is not None:
+            changes[name] = values.path(flag(name), changes[name]).absolute()
     if changes.keys() & {"engine", "hosts", "dask", "listen"}:
         changes = {**dict.fromkeys(LAUNCH_OPTIONS), "engine": "cluster", **changes}
     return replace(settings, **changes)
@@ -124,7 +145,7 @@ def _reported(folder: Path, report: bool, journal: Journal) -> Result:
     result = read_result(folder)
     if report:
         try:
-            write_report(folder)
+            write_page({folder: result}, folder / REPORT)
         except Exception as error:  # The result is on the disk, and no fault here may cost it.
             message = f"no report: {error}; `sparseroute report` tries again"
             clock = float(result.trace["time_s"].max(initial=0))
@@ -149,8 +170,7 @@ def _naming_disk_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        place = f" ({error.filename})" if error.filename else ""
         raise RunError(
-            f"{error.strerror or error}{place}; mend that, and `sparseroute resume` goes on "
-            "from the last checkpoint, if there is one"
+            f"{describe_os_error(error)}; mend that, and `sparseroute resume` goes on from the "
+            "last checkpoint, if there is one"
         ) from error

@@ -36,6 +36,7 @@ class Supervisor:
         self._assembler = Assembler(blueprint.terms(), saved.checkpoint, self.ledger.counts)
         self.judge = Judge(blueprint, blueprint.phase_at(saved.checkpoint.round), saved.certificate)
         self.latest = self.best = self.judge.score(saved.checkpoint)
+        self._scored = saved.checkpoint
         self.started: Started | None = None
         self.started_at: float | None = None
         self._epoch = 0
@@ -63,7 +64,7 @@ class Supervisor:
 
     def saved_state(self) -> SavedState:
         self.ledger.clock = self._engine.now()
-        return SavedState(self._assembler.latest, self.latest.certificate, self.ledger)
+        return SavedState(self._scored, self.latest.certificate, self.ledger)
 
     def _launch(self) -> None:
         self._assembler.discard_partial()
@@ -145,11 +146,13 @@ class Supervisor:
 
     def _score(self, checkpoint: Checkpoint) -> None:
         phase = self._blueprint.phase_at(checkpoint.round)
-        if changed := phase is not self.judge.phase:
-            self.judge = Judge(self._blueprint, phase, None)
-        self.latest = self.judge.score(checkpoint)
-        if changed or not self.judge.falls_short(self.latest, self.best, by=_WORSE_BY):
-            self.best = self.latest
+        changed = phase is not self.judge.phase
+        judge = Judge(self._blueprint, phase, None) if changed else self.judge
+        latest = judge.score(checkpoint)
+        worse = not changed and judge.falls_short(latest, self.best, by=_WORSE_BY)
+        best = self.best if worse else latest
+        # In one step, so that a KeyboardInterrupt never leaves parts of two networks.
+        self.judge, self.latest, self.best, self._scored = judge, latest, best, checkpoint
         self._journal.checkpoint(self.latest, self.saved_state())
 
     def _verdict(self) -> Ending | None:

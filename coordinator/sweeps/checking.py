@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sparseroute.agents.version import VERSION as RELEASE
+from sparseroute.coordinator.launchers.choice import choose_launcher
 from sparseroute.coordinator.planning.blueprint import Blueprint
 from sparseroute.coordinator.running.runs import split_options
 from sparseroute.coordinator.sweeps.sweep_file import Cell, Sweep
@@ -40,6 +41,7 @@ def check_cells(sweep: Sweep) -> Iterator[Job]:
             with located(cell), contextlib.chdir(sweep.path.parent):
                 problem = problem or load(cell.source, **source_options)
                 blueprint = Blueprint(problem, settings, Path.cwd())
+                choose_launcher(blueprint, lambda *_: None)
             yield Job(cell, key_of(blueprint), settings.engine, blueprint.problem.warnings)
 
 

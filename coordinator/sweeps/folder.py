@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.documents import read_json, versioned
 from sparseroute.coordinator.records.files import json_bytes, replace_file
 from sparseroute.coordinator.records.folder import claimed
@@ -35,8 +35,7 @@ def opened(folder: Path, sweep: Sweep) -> Iterator[None]:
             yield
         except OSError as error:
             raise RunError(
-                f"{error.strerror or error} ({error.filename or folder}); mend that, and the same "
-                "command goes on with the sweep"
+                f"{describe_os_error(error)}; mend that, and the same command goes on"
             ) from error
 
 

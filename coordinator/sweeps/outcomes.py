@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS
-from sparseroute.coordinator.records.result import COUNTS, STAGES, read_result
+from sparseroute.coordinator.records.result import COUNTS, STAGES, WALL_TIMES, read_result
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError
 
-_TIMES = ("startup_s", "rounds_s", "finish_s")
 # `rounds` and `utility` are options, so they may be columns of the grid and cannot be measures.
 MEASURES = (
     *("rounds_played", "time_s", "relaxed_gap", *STAGES, "upper_bound", "gap"),
-    *(*COUNTS, "restarts", *_TIMES),
+    *(*COUNTS, "restarts", *WALL_TIMES),
 )
 _REFERENCE = "reference_"
 
@@ -56,7 +55,7 @@ def read_outcome(folder: Path) -> Outcome:
         },
         **result.stages,
         **{name: result.messages[name] for name in COUNTS},
-        **{name: round(result.timing[name], 6) for name in _TIMES},
+        **{name: round(result.timing[name], 6) for name in WALL_TIMES},
     }
     for model, reference in result.references.items():
         measures[_REFERENCE + model] = reference["utility"]

@@ -56,7 +56,7 @@ def describe(labels: Mapping[str, str]) -> str:
 
 
 def read_sweep(path: Path) -> Sweep:
-    """Checks the file's shape and its options' names; `check_cell` does their values."""
+    """Checks the file's shape and its options' names; `check_cells` does their values."""
     body = values.table(versioned(read_toml(path), FORMAT, VERSION), ("seeds", "options", "grid"))
     with located("[options]"):
         fixed = _options(body.get("options", {}))

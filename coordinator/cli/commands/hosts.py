@@ -3,12 +3,14 @@
 import os
 import socket
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
-from sparseroute.coordinator.cli.display.terminal import err, out, printable
+from sparseroute.coordinator.cli.display.terminal import note, say
+from sparseroute.coordinator.cli.options.groups import option
+from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.validation import positive
@@ -16,26 +18,26 @@ from sparseroute.topologies.validation import positive
 _LONGEST_NAME = 255
 
 
-def _option(metavar: str, help: str, default: str | bool = False) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=default)
-
-
 def host(
-    join: Annotated[str | None, _option("ADDRESS", "The coordinator's HOST:PORT.")] = None,
-    key: Annotated[Path | None, _option("FILE", "A copy of the coordinator's key file.")] = None,
-    name: Annotated[str | None, _option("TEXT", "For --pin and logs.", "the host name")] = None,
-    share: Annotated[float, _option("X", "Of the agents, relative to other hosts.", True)] = 1.0,
+    join: Annotated[str | None, option("ADDRESS", "The coordinator's HOST:PORT.")] = None,
+    key: Annotated[Path | None, option("FILE", "A copy of the coordinator's key file.")] = None,
+    name: Annotated[
+        str | None, option("TEXT", "For --pin and logs.", default="the host name")
+    ] = None,
+    share: Annotated[
+        float, option("X", "Of the agents, relative to other hosts.", default=1)
+    ] = 1.0,
     bind: Annotated[
-        str | None, _option("ADDRESS", "Where agents listen.", "facing the coordinator")
+        str | None, option("ADDRESS", "Where agents listen.", default="facing the coordinator")
     ] = None,
     advertise: Annotated[
-        str | None, _option("ADDRESS", "This machine's address as the other hosts see it.")
+        str | None, option("ADDRESS", "This machine's address as the other hosts see it.")
     ] = None,
     ports: Annotated[
-        str | None, _option("FIRST-LAST", "The TCP ports that a firewall leaves open.")
+        str | None, option("FIRST-LAST", "The TCP ports that a firewall leaves open.")
     ] = None,
     start_timeout: Annotated[
-        str, _option("T", "How long to wait for the coordinator.", True)
+        str, option("T", "How long to wait for the coordinator.", default=Settings.start_timeout)
     ] = Settings.start_timeout,
     invited: Annotated[bool, typer.Option("--invited", hidden=True)] = False,
 ) -> None:
@@ -56,14 +58,14 @@ def host(
             tcp_address(*addresses.remote_endpoint("--join", join)),
             name or socket.gethostname(),
             positive("--share", share),
-            read_key(key),
+            read_key(values.path("--key", key)),
             bind=bind and addresses.own("--bind", bind),
             advertise=advertise and addresses.host("--advertise", advertise),
             ports=addresses.port_range("--ports", ports),
             patience=Settings(start_timeout=start_timeout).seconds("start_timeout"),
             tethered=False,
         )
-        err.print(printable(f"joining the run at {join} as {invitation.name}"), soft_wrap=True)
+        note(f"joining the run at {join} as {invitation.name}")
         _put_on_standard_input(invitation.to_line())
     # Agents are forks of the host, so it must not hold this command line's libraries.
     os.execv(HOST_COMMAND[0], HOST_COMMAND)
@@ -76,9 +78,8 @@ def keygen(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file
     """
     from sparseroute.coordinator.launchers.inputs.keys import write_key
 
-    write_key(file)
-    advice = f"Wrote {file}. Copy it to each machine, and keep it private (mode 0600)."
-    out.print(printable(advice), soft_wrap=True)
+    write_key(values.path("FILE", file))
+    say(f"Wrote {file}. Copy it to each machine, and keep it private (mode 0600).")
 
 
 def _put_on_standard_input(line: bytes) -> None:

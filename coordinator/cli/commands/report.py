@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparseroute import coordinator
-from sparseroute.coordinator.cli.display import terminal
+from sparseroute.coordinator.cli.display.terminal import say
 
 
 def report(
@@ -30,5 +30,4 @@ def report(
 
     sparseroute report runs/paper runs/pdhg -o methods.html
     """
-    written = coordinator.write_report(*folders, out=out)
-    terminal.out.print(terminal.printable(f"Wrote {written}"), soft_wrap=True)
+    say(f"Wrote {coordinator.write_report(*folders, out=out)}")

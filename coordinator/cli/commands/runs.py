@@ -7,15 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparseroute import coordinator
-from sparseroute.coordinator.cli.display.terminal import (
-    complain,
-    err,
-    out,
-    print_json,
-    printable,
-    warn,
-)
-from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.display.terminal import complain, note, print_json, say, warn
+from sparseroute.coordinator.cli.options.groups import option, with_options
 from sparseroute.coordinator.cli.options.run import (
     Options,
     engine_options,
@@ -23,9 +16,9 @@ from sparseroute.coordinator.cli.options.run import (
     method_options,
 )
 from sparseroute.coordinator.cli.options.source import SourceArgument, load_source, source_options
+from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.settings import Settings
-from sparseroute.coordinator.planning.static_prices import with_static_prices
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
 
@@ -53,10 +46,7 @@ def run(
     of_faults: Options,
     of_engine: Options,
     out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="A new folder for the run.", show_default="runs/NAME-TIME"
-        ),
+        Path | None, option("DIR", "A new folder for the run.", default="runs/NAME-TIME")
     ] = None,
     as_json: AsJson = False,
     report: WithReport = True,
@@ -74,9 +64,8 @@ def run(
 
     options = {**of_method, **of_faults, **of_engine, "seed": of_source.seed}
     settings = Settings(**options)
+    out = out and values.path("--out", out)
     problem = load_source(source, of_source)
-    for warning in with_static_prices(problem, settings).warnings[len(problem.warnings) :]:
-        warn(warning)
     _suggest_quicker_ways(problem, settings)
     folder = out or make_named_folder(Path("runs"), problem.name or Path(source).stem)
     made_here = out is None or not folder.exists()
@@ -102,10 +91,12 @@ def resume(
     """
     from sparseroute.coordinator.cli.display.live import watching
     from sparseroute.coordinator.records.manifest import read_manifest
+    from sparseroute.coordinator.records.result import naming_misfits
 
     with watching(read_manifest(folder).settings) as hooks:
         result = coordinator.resume(folder, report=report, **hooks, **of_engine)
-    _present(result, as_json)
+    with naming_misfits(folder):  # A run that had finished comes as it was stored.
+        _present(result, as_json)
 
 
 def verify(folder: RunFolder) -> None:
@@ -120,8 +111,7 @@ def verify(folder: RunFolder) -> None:
         complain(f"and {len(findings) - _FINDINGS_SHOWN} more")
     if findings:
         raise typer.Exit(1)
-    verdict = f"ok: the routing in {folder} is feasible, and its certificate proves the bound"
-    out.print(printable(verdict), soft_wrap=True)
+    say(f"ok: the routing in {folder} is feasible, and its certificate proves the bound")
 
 
 def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
@@ -129,11 +119,10 @@ def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
         return
     roster = Roster(problem)
     if (messages := sum(map(len, roster.peers))) >= _MANY_MESSAGES:
-        err.print(
+        note(
             f"note: {len(roster):,} processes will send {messages:,} messages a round. "
             "--transport switch batches them and is several times quicker, and --engine sim is "
-            "quicker still; both give the same result.",
-            soft_wrap=True,
+            "quicker still; both give the same result."
         )
 
 

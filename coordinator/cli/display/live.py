@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
 
-from sparseroute.coordinator.cli.display.terminal import err, printable, warn
+from sparseroute.coordinator.cli.display.terminal import err, note, printable, warn
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.numbers import format_share, format_utility
 
@@ -51,13 +51,13 @@ class LiveView:
         self.bar.update(self._task, description=line, completed=progress.round)
         if self.bar.disable and time.monotonic() > self._next_line:
             self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
-            err.print(line, soft_wrap=True)
+            note(line)
 
     def on_event(self, event: dict[str, Any]) -> None:
         if event["event"] in _WARNINGS:
             warn(event["message"])
         elif event["event"] in ("resume", "listening", "joined"):
-            err.print(printable(event["message"]), soft_wrap=True)
+            note(event["message"])
         elif event["event"] == "ready":
             self.bar.reset(self._task, total=self._settings.rounds, completed=event["round"])
             self.bar.update(self._task, description=event["message"])

@@ -5,51 +5,43 @@ from collections.abc import Iterator
 
 from rich.table import Table
 
-from sparseroute.coordinator.cli.display.terminal import out, printable
+from sparseroute.coordinator.cli.display.terminal import out, printable, say
 from sparseroute.coordinator.records.folder import REPORT
 from sparseroute.coordinator.records.numbers import format_share, format_utility
 from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.stages import stage_note
+from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
 
 _BUSIEST = 5
 _STYLES = {"converged": "bold green", "degraded": "bold red"}
-_STAGES = {
-    "relaxed": "agents: their rates, scaled to fit",
-    "projected": "coordinator: each user's W largest",
-    "refit": "coordinator: the best rates on those paths",
-    "polished": "coordinator: after trying other paths",
-}
 
 
 def print_summary(result: Result) -> None:
-    _say(_headline(result), _STYLES.get(result.status, "bold yellow"))
+    say(_headline(result), _STYLES.get(result.status, "bold yellow"))
     for line in _advice(result):
-        _say(line)
+        say(line)
     for table in (_stages(result), _busiest_links(result)):
         out.print()
         out.print(table)
     out.print()
     for line in _facts(result):
-        _say(line)
-
-
-def _say(line: str, style: str | None = None) -> None:
-    out.print(printable(line), style=style, soft_wrap=True)
+        say(line)
 
 
 def _headline(result: Result) -> str:
     rounds, tolerance = f"{result.rounds:,}", result.settings["tolerance"]
     match result.status:
         case "converged":
-            return f"Converged in {rounds} rounds."
+            return f"Converged in {counted(result.rounds, 'round')}."
         case "round_limit" if tolerance:
             return (
                 f"The round limit ({rounds}) came before the tolerance: the agents' gap is "
                 f"{format_share(result.relaxed_gap)}, not {100 * tolerance:g}%."
             )
         case "round_limit":
-            return f"Played all {rounds} rounds."
+            return f"Played all {counted(result.rounds, 'round')}."
         case "interrupted":
             return f"Interrupted. This is the best result so far, from round {rounds}."
     return f"Degraded: {result.reason}.\nThis is the best result so far, from round {rounds}."
@@ -79,10 +71,7 @@ def _stages(result: Result) -> Table:
 
     table = _table("Stage", "Utility", "Computed by")
     for stage, value in result.stages.items():
-        skipped = stage == "polished" and not (
-            result.settings["polish"] and result.settings["polish_budget"]
-        )
-        note = "(polish is off)" if skipped else _STAGES[stage]
+        note = f"{'agents' if stage == 'relaxed' else 'coordinator'}: {stage_note(stage, result)}"
         table.add_row(stage, shown(value), note, style="bold" if stage == "polished" else None)
     proof = f"no routing beats this; gap {format_share(result.gap)}"
     table.add_row("upper bound", shown(result.upper_bound), proof)

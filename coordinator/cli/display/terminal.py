@@ -17,6 +17,14 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
+def say(line: str, style: str | None = None) -> None:
+    out.print(printable(line), style=style, soft_wrap=True)
+
+
+def note(line: str) -> None:
+    err.print(printable(line), soft_wrap=True)
+
+
 def warn(message: str) -> None:
     _announce("warning", "yellow", message)
 

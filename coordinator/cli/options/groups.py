@@ -1,11 +1,19 @@
-"""Share a group of options between typer commands."""
+"""Declare typer options, and share groups of them between commands."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
 
+import typer
+
 Command = Callable[..., None]
+
+
+def option(metavar: str, help: str, panel: str | None = None, default: object = None) -> Any:
+    """`default` is only shown, so an unset option can stay None and leave the choice to others."""
+    shown = False if default is None else str(default)
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=shown)
 
 
 def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -21,7 +29,7 @@ def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def expanded(**values: Any) -> None:
             for name, group in groups.items():
-                values[name] = group(**{option: values.pop(option) for option in members[name]})
+                values[name] = group(**{each: values.pop(each) for each in members[name]})
             command(**values)
 
         parameters = [

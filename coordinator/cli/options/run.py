@@ -1,20 +1,15 @@
-"""The options of `run`, in groups that `resume` shares. Settings checks their values."""
+"""The options of `run`, in groups that `resume` shares. Settings has their defaults and checks."""
 
 from typing import Annotated, Any
 
 import typer
 
+from sparseroute.coordinator.cli.options.groups import option
 from sparseroute.coordinator.planning.settings import Settings
 
 _METHOD, _FAULTS, _ENGINE, _HOSTS = "Method", "Faults and delays", "Engine", "Several machines"
 
 Options = dict[str, Any]
-
-
-def _option(panel: str, metavar: str, help: str, default_of: str = "") -> Any:
-    """Unset options stay None, so that the defaults live in Settings alone."""
-    shown = str(getattr(Settings, default_of)) if default_of else False
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=shown)
 
 
 def _given(options: Options) -> Options:
@@ -24,32 +19,40 @@ def _given(options: Options) -> Options:
 def method_options(
     method: Annotated[
         str | None,
-        _option(_METHOD, "NAME", "paper (Algorithm 1), pdhg, or your own MODULE:NAME.", "method"),
+        option(
+            "NAME", "paper (Algorithm 1), pdhg, or your own MODULE:NAME.", _METHOD, Settings.method
+        ),
     ] = None,
     utility: Annotated[
-        str | None, _option(_METHOD, "U", "throughput, log or alpha:A.", "utility")
+        str | None, option("U", "throughput, log or alpha:A.", _METHOD, Settings.utility)
     ] = None,
-    rounds: Annotated[int | None, _option(_METHOD, "N", "The most to play.", "rounds")] = None,
+    rounds: Annotated[
+        int | None, option("N", "The most to play.", _METHOD, Settings.rounds)
+    ] = None,
     tolerance: Annotated[
         float | None,
-        _option(_METHOD, "X", "Stop at this relative gap; 0 plays all rounds.", "tolerance"),
+        option("X", "Stop at this relative gap; 0 plays all rounds.", _METHOD, Settings.tolerance),
     ] = None,
-    step: Annotated[float | None, _option(_METHOD, "ALPHA", "Algorithm 1's α.", "step")] = None,
+    step: Annotated[
+        float | None, option("ALPHA", "Algorithm 1's α.", _METHOD, Settings.step)
+    ] = None,
     perturbation: Annotated[
-        float | None, _option(_METHOD, "B", "The largest static price, b.", "perturbation")
+        float | None, option("B", "The largest static price, b.", _METHOD, Settings.perturbation)
     ] = None,
     static_prices: Annotated[
         str | None,
-        _option(_METHOD, "KIND", "random, or delay: by path delay (Remark 4).", "static_prices"),
+        option(
+            "KIND", "random, or delay: by path delay (Remark 4).", _METHOD, Settings.static_prices
+        ),
     ] = None,
     checkpoint_every: Annotated[
-        int | None, _option(_METHOD, "N", "Rounds between checkpoints.", "checkpoint_every")
+        int | None, option("N", "Rounds between checkpoints.", _METHOD, Settings.checkpoint_every)
     ] = None,
     polish: Annotated[
         bool, typer.Option(help="Try other paths after the refit.", rich_help_panel=_METHOD)
     ] = True,
     polish_budget: Annotated[
-        int | None, _option(_METHOD, "N", "The work that polish may do.", "polish_budget")
+        int | None, option("N", "The work that polish may do.", _METHOD, Settings.polish_budget)
     ] = None,
     compare: Annotated[
         bool,
@@ -60,22 +63,24 @@ def method_options(
 
 
 def fault_options(
-    loss: Annotated[float | None, _option(_FAULTS, "P", "Drop this share of messages.")] = None,
+    loss: Annotated[float | None, option("P", "Drop this share of messages.", _FAULTS)] = None,
     delay: Annotated[
-        str | None, _option(_FAULTS, "T", "Delay each message: 5ms, or topology.")
+        str | None, option("T", "Delay each message: 5ms, or topology.", _FAULTS)
     ] = None,
     jitter: Annotated[
-        str | None, _option(_FAULTS, "T", "Vary the delay, uniformly, by plus or minus T.")
+        str | None, option("T", "Vary the delay, uniformly, by plus or minus T.", _FAULTS)
     ] = None,
     faults: Annotated[
-        str | None, _option(_FAULTS, "FILE", "Aimed faults and network changes, in TOML.")
+        str | None, option("FILE", "Aimed faults and network changes, in TOML.", _FAULTS)
     ] = None,
     sync: Annotated[
         str | None,
-        _option(_FAULTS, "MODE", "strict waits for every message; deadline does not.", "sync"),
+        option(
+            "MODE", "strict waits for every message; deadline does not.", _FAULTS, Settings.sync
+        ),
     ] = None,
     deadline: Annotated[
-        str | None, _option(_FAULTS, "T", "How long to wait before using old values.")
+        str | None, option("T", "How long to wait before using old values.", _FAULTS)
     ] = None,
 ) -> Options:
     return _given(locals())
@@ -84,40 +89,43 @@ def fault_options(
 def engine_options(
     engine: Annotated[
         str | None,
-        _option(_ENGINE, "NAME", "cluster: a process for each agent. sim: one for all.", "engine"),
+        option(
+            "NAME", "cluster: a process for each agent. sim: one for all.", _ENGINE, Settings.engine
+        ),
     ] = None,
     transport: Annotated[
         str | None,
-        _option(_ENGINE, "NAME", "direct, or switch: batched, for large runs.", "transport"),
+        option("NAME", "direct, or switch: batched, for large runs.", _ENGINE, Settings.transport),
     ] = None,
     max_restarts: Annotated[
-        int | None, _option(_ENGINE, "N", "Of dead agents and hosts.", "max_restarts")
+        int | None, option("N", "Of dead agents and hosts.", _ENGINE, Settings.max_restarts)
     ] = None,
     stall_timeout: Annotated[
-        str | None, _option(_ENGINE, "T", "Give up after this long with no round.", "stall_timeout")
+        str | None, option("T", "The longest wait for a round.", _ENGINE, Settings.stall_timeout)
     ] = None,
     start_timeout: Annotated[
-        str | None, _option(_ENGINE, "T", "For hosts and agents to get ready.", "start_timeout")
+        str | None,
+        option("T", "For hosts and agents to get ready.", _ENGINE, Settings.start_timeout),
     ] = None,
     hosts: Annotated[
-        str | None, _option(_HOSTS, "FILE", "Start a host over ssh on each machine in FILE.")
+        str | None, option("FILE", "Start a host over ssh on each machine in FILE.", _HOSTS)
     ] = None,
     dask: Annotated[
-        str | None, _option(_HOSTS, "ADDRESS", "Start a host on each machine of a Dask cluster.")
+        str | None, option("ADDRESS", "Start a host on each machine of a Dask cluster.", _HOSTS)
     ] = None,
     listen: Annotated[
-        str | None, _option(_HOSTS, "ADDRESS", "Wait at HOST:PORT for hosts to join.")
+        str | None, option("ADDRESS", "Wait at HOST:PORT for hosts to join.", _HOSTS)
     ] = None,
-    expect_hosts: Annotated[int | None, _option(_HOSTS, "N", "How many will join.")] = None,
-    key: Annotated[str | None, _option(_HOSTS, "FILE", "From 'sparseroute keygen'.")] = None,
+    expect_hosts: Annotated[int | None, option("N", "How many will join.", _HOSTS)] = None,
+    key: Annotated[str | None, option("FILE", "From 'sparseroute keygen'.", _HOSTS)] = None,
     advertise: Annotated[
-        str | None, _option(_HOSTS, "ADDRESS", "This machine's address as the hosts see it.")
+        str | None, option("ADDRESS", "This machine's address as the hosts see it.", _HOSTS)
     ] = None,
     ports: Annotated[
-        str | None, _option(_HOSTS, "FIRST-LAST", "The TCP ports that a firewall leaves open.")
+        str | None, option("FIRST-LAST", "The TCP ports that a firewall leaves open.", _HOSTS)
     ] = None,
     pin: Annotated[
-        list[str] | None, _option(_HOSTS, "AGENT=HOST", "Keep agents on a host; repeatable.")
+        list[str] | None, option("AGENT=HOST", "Keep agents on a host; repeatable.", _HOSTS)
     ] = None,
 ) -> Options:
     return _given(locals())

@@ -81,7 +81,7 @@ def _checked(key: str, value: Any, folder: Path) -> Any:
         case "ssh_port":
             return whole(key, value, most=addresses.LAST_PORT)
         case "ssh_config":
-            if not (config := folder / Path(_text(key, value)).expanduser()).is_file():
+            if not (config := values.path(key, value, folder)).is_file():
                 raise InputError(f"ssh_config: there is no file {config}")
             return config
         case "ssh_options" | "pin":

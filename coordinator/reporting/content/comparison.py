@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.records.numbers import format_share
-from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.result import WALL_TIMES, Result
 from sparseroute.coordinator.reporting.content.facts import setting_text, settings
 from sparseroute.coordinator.reporting.content.numbers import (
     Cell,
@@ -19,7 +19,6 @@ from sparseroute.coordinator.reporting.content.outcome import utility_name
 from sparseroute.topologies.problem import Problem
 
 _TIE = 1e-9
-_WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 
 
 def labels_of(folders: Sequence[Path]) -> list[str]:
@@ -52,7 +51,7 @@ def compare(
                 "utility": utility_cell(result.utility, result),
                 "bound": utility_cell(result.upper_bound, result),
                 "gap": Cell(result.gap, format_share(result.gap)),
-                "time": seconds_cell(sum(result.timing[part] for part in _WALL_TIMES)),
+                "time": seconds_cell(sum(result.timing[part] for part in WALL_TIMES)),
                 "settings": [setting_text(own.get(name)) for name in differing],
             }
             for result, own in zip(results, chosen, strict=True)

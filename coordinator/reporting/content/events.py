@@ -13,7 +13,11 @@ _ROUTINE = ("ready", "listening", "converged", "round_limit")
 
 def events(entries: Iterable[Mapping[str, Any]], problem: Problem) -> list[dict[str, Any]]:
     """Agents get the names that the map and the tables use, where the log has "link:10-17"."""
-    notable = [entry for entry in entries if entry["event"] not in _ROUTINE]
+    notable = [
+        entry
+        for entry in entries
+        if entry["event"] not in _ROUTINE and entry["message"] not in problem.warnings
+    ]
     if not notable:
         return []
     names = Names(problem)

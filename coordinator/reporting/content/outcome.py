@@ -7,6 +7,7 @@ from typing import Any
 from sparseroute.coordinator.planning.settings import parse_utility
 from sparseroute.coordinator.records.numbers import format_share
 from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.stages import stage_note
 from sparseroute.coordinator.reporting.content.numbers import utility_cell
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Network
@@ -14,12 +15,6 @@ from sparseroute.topologies.errors import counted
 
 _FULL = 0.999
 _OPTIMAL = 1e-9
-_STAGE_NOTES = {
-    "relaxed": "agents’ rates, any paths",
-    "projected": "the W largest of each user",
-    "refit": "best rates on those paths",
-    "polished": "other paths tried",
-}
 
 
 def utility_name(result: Result) -> str:
@@ -81,11 +76,11 @@ def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]
             "central": central,
         }
 
-    notes = dict(_STAGE_NOTES)
-    if not (result.settings["polish"] and result.settings["polish_budget"]):
-        notes["polished"] = "polish was off"
     return [
-        *(row(stage, notes[stage], value, False) for stage, value in result.stages.items()),
+        *(
+            row(name, stage_note(name, result), value, False)
+            for name, value in result.stages.items()
+        ),
         *(row(name, _model_note(each), each["utility"], True) for name, each in references.items()),
     ]
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from sparseroute.coordinator.records.folder import EVENTS, HISTORY, INITIAL_PROBLEM
+from sparseroute.coordinator.records.folder import EVENTS, HISTORY
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.content import outcome
@@ -12,16 +12,10 @@ from sparseroute.coordinator.reporting.content.facts import facts, setting_text,
 from sparseroute.coordinator.reporting.content.network import network
 from sparseroute.coordinator.reporting.content.series import history, trace
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.problem_file import read_problem
-
-
-def first_problem(result: Result, folder: Path) -> Problem:
-    """Links that failed and users who left are only in the problem that the run began with."""
-    initial = folder / INITIAL_PROBLEM
-    return read_problem(initial) if initial.exists() else result.problem
 
 
 def describe(result: Result, problem: Problem, folder: Path, label: str) -> dict[str, Any]:
+    """`problem` is the one that the run began with: it has the links and users that went."""
     document, happened = result.to_json(), events(read_entries(folder / EVENTS), problem)
     return {
         "label": label,
