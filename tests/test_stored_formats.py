@@ -50,7 +50,7 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(v1, method):
 
 def test_a_sweep_goes_on_in_its_folder(v1):
     [cell] = (v1 / "sweep" / "cells").iterdir()
-    assert sweep(v1 / "sweep.toml", v1 / "sweep").exit_code == 0
+    assert sweep(v1 / "sweep.toml", v1 / "sweep").returncode == 0
     [row] = rows(v1 / "sweep" / "cells.csv")
     assert float(row["polished"]) == pytest.approx(read_result(cell).utility)
 

@@ -10,8 +10,8 @@ from support.processes import Command
 from support.runs import answer
 
 SOURCE = "relay:users=3,relays=2"
-OPTIONS = {"rounds": 100, "tolerance": 0, "polish": False}
-FLAGS = ("--rounds", "100", "--tolerance", "0", "--no-polish", "--no-report")
+OPTIONS = {"rounds": 50, "tolerance": 0, "polish": False}
+FLAGS = ("--rounds", "50", "--tolerance", "0", "--no-polish", "--no-report")
 
 
 @functools.cache

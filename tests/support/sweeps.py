@@ -1,10 +1,9 @@
 """Sweep files written on the spot, and the tables that they lead to."""
 
 import csv
+from unittest.mock import patch
 
-from typer.testing import CliRunner
-
-from sparseroute.coordinator.cli.app import app
+from support.commands import invoke
 
 TINY = 'source = "fig1"\nengine = "sim"\nrounds = 20\ntolerance = 0'
 
@@ -16,9 +15,9 @@ def sweep_file(folder, grid="", options=TINY, seeds=1):
 
 
 def sweep(path, out, *flags):
-    """In this process, which saves its imports; the cells still run in processes of their own."""
-    arguments = ["sweep", *map(str, (path, "--out", out, *flags))]
-    return CliRunner().invoke(app, arguments, catch_exceptions=False)
+    """Without the plots, which take seconds. The cells run in processes of their own."""
+    with patch("sparseroute.coordinator.sweeps.plots.write_plots"):
+        return invoke("sweep", path, "--out", out, *flags)
 
 
 def rows(path):

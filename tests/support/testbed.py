@@ -1,7 +1,6 @@
 """The test bed of scripts/testbed.py, and runs on it that wait in round 25 for a test to act."""
 
 import ctypes
-import json
 import runpy
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,7 +10,7 @@ import psutil
 from sparseroute.coordinator import read_result, run
 from support.hosts import FLAGS, OPTIONS, SOURCE
 from support.processes import SPARSEROUTE, Command, running, until
-from support.runs import answer
+from support.runs import agents_of, answer
 
 _SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "testbed.py"))
 ADDRESSES, HOSTS, MACHINES = _SCRIPT["ADDRESSES"], _SCRIPT["HOSTS"], _SCRIPT["MACHINES"]
@@ -79,7 +78,7 @@ class Trial:
         return path
 
     def agents(self):
-        return json.loads((self.out / "agents.json").read_text())
+        return agents_of(self.out)
 
     def host_process(self, name):
         agent = next(agent for agent in self.agents() if agent["host"] == name)

@@ -11,7 +11,7 @@ from sparseroute.coordinator import RunError, run
 from sparseroute.topologies import InputError
 from support.hosts import OPTIONS, SOURCE, answer_of_sim
 from support.processes import running, until
-from support.runs import answer
+from support.runs import agents_of, answer
 
 pytest.importorskip("distributed")
 DASK = Path(sys.executable).with_name("dask")
@@ -31,8 +31,7 @@ def test_each_worker_machine_runs_one_host(loopback, tmp_path):
     result = run(SOURCE, dask=scheduler, expect_hosts=2, out=loopback.out, report=False, **OPTIONS)
     assert answer(result) == answer_of_sim()
     assert result.to_json()["placement"]["agents"] == {"127.0.0.2": 4, "127.0.0.3": 7}
-    agents = json.loads((loopback.out / "agents.json").read_text())
-    assert not running(agent["pid"] for agent in agents)
+    assert not running(agent["pid"] for agent in agents_of(loopback.out))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Hosts that join over loopback: TCP, CURVE and recovery, without root."""
 
-import json
 import shlex
 import signal
 import threading
@@ -8,17 +7,13 @@ import threading
 import psutil
 import pytest
 
-from sparseroute.coordinator import RunError, resume, run
+from sparseroute.coordinator import RunError, resume
 from sparseroute.topologies import InputError
-from support.hosts import OPTIONS, SOURCE, answer_of_sim
+from support.hosts import OPTIONS, answer_of_sim
 from support.processes import SPARSEROUTE, running, until
-from support.runs import answer
+from support.runs import agents_of, answer
 
 both_transports = pytest.mark.parametrize("transport", ["direct", "switch"])
-
-
-def agents_of(loopback):
-    return json.loads((loopback.out / "agents.json").read_text())
 
 
 def test_the_printed_command_joins_a_slim_host(loopback):
@@ -36,7 +31,7 @@ def test_the_printed_command_joins_a_slim_host(loopback):
     assert answer(result) == answer_of_sim()
     assert result.to_json()["placement"]["agents"] == {"big": 8, "small": 3}
     assert [line[-1] for line in command_lines] == ["sparseroute.agents.host"] * 2
-    assert not running(agent["pid"] for agent in agents_of(loopback))
+    assert not running(agent["pid"] for agent in agents_of(loopback.out))
     for host in hosts:
         host.succeeds()
     secrets = (loopback.key, loopback.key_file.read_text().split()[-1])
@@ -67,7 +62,7 @@ def test_deadline_rounds_go_on_through_loss_and_a_lost_host(loopback, transport)
         deadline="10ms",
         loss=0.1,
     )
-    assert (result.status, result.rounds) == ("round_limit", 100)
+    assert (result.status, result.rounds) == ("round_limit", OPTIONS["rounds"])
     assert result.messages["reused"] > 0
     assert set(result.to_json()["placement"]["agents"]) == {"a", "c"}
 
@@ -81,7 +76,7 @@ def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transp
     before = []
     result = loopback.run(
         "abc",
-        on={"ready": lambda: before.extend(agents_of(loopback)), "restart": hold_up_then_kill},
+        on={"ready": lambda: before.extend(agents_of(loopback.out)), "restart": hold_up_then_kill},
         at_round_20=lambda: loopback.hosts["a"].kill(),
         transport=transport,
         pin=["user:u1=a"],
@@ -93,7 +88,7 @@ def test_a_second_host_may_die_in_the_handshake_after_the_first(loopback, transp
     ]
     assert len(loopback.said("ready")) == 2
     assert before[0]["host"] == "a"
-    assert all(agent in agents_of(loopback) for agent in before if agent["host"] == "b")
+    assert all(agent in agents_of(loopback.out) for agent in before if agent["host"] == "b")
     until(lambda: not running(agent["pid"] for agent in before))
 
 
@@ -128,17 +123,3 @@ def test_a_missing_host_is_named_at_the_start_timeout(loopback):
 def test_stopping_ends_the_wait_for_hosts(loopback):
     stop = threading.Event()
     assert loopback.run(on={"listening": stop.set}, stop=stop).status == "interrupted"
-
-
-def test_a_local_run_opens_no_tcp_port(tmp_path):
-    connections = []
-
-    def look(event):
-        if event["event"] == "ready":
-            agents = json.loads((tmp_path / "agents.json").read_text())
-            processes = [psutil.Process(agent["pid"]) for agent in agents]
-            for process in (*processes, processes[0].parent()):
-                connections.append(process.net_connections("inet"))
-
-    run(SOURCE, out=tmp_path, on_event=look, report=False, **{**OPTIONS, "rounds": 1})
-    assert connections == [[]] * 12

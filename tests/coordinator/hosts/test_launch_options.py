@@ -5,15 +5,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from sparseroute.coordinator import run
-from sparseroute.coordinator.cli.app import app
 from sparseroute.coordinator.launchers.inputs import addresses
 from sparseroute.coordinator.launchers.inputs.hosts_file import HostEntry, read_hosts
 from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
 from sparseroute.coordinator.launchers.ssh import remote_command
 from sparseroute.topologies import InputError
+from support.commands import invoke
 
 LISTEN = {"listen": "127.0.0.1:0", "expect_hosts": 1, "key": "run.key", "start_timeout": "1ms"}
 
@@ -114,11 +113,11 @@ def test_endpoints_take_the_usual_forms(text, parts):
 
 
 def test_keygen_writes_a_private_key_and_never_overwrites():
-    assert CliRunner().invoke(app, ["keygen", "new.key"]).exit_code == 0
+    assert invoke("keygen", "new.key").returncode == 0
     key = read_key(Path("new.key"))
     assert stat.S_IMODE(Path("new.key").stat().st_mode) == 0o600
     assert key != read_key(Path("run.key"))
-    assert "never written over" in str(CliRunner().invoke(app, ["keygen", "new.key"]).exception)
+    assert "never written over" in invoke("keygen", "new.key").stderr
     assert read_key(Path("new.key")) == key
 
 

@@ -2,10 +2,12 @@ import json
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sparseroute.coordinator import resume, run, verify
 from sparseroute.topologies import InputError
+from support.runs import answer, faults
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "faults"
 SHORT = {"engine": "sim", "rounds": 30, "tolerance": 0, "report": False}
@@ -13,10 +15,6 @@ SHORT = {"engine": "sim", "rounds": 30, "tolerance": 0, "report": False}
 
 def play(toml, source="fig1", **options):
     return run(source, **{**SHORT, **options}, faults=tomllib.loads(f"version = 1\n{toml}"))
-
-
-def answer(result):
-    return [result.to_json()[key] for key in ("status", "rounds", "users", "links")]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +95,16 @@ def test_a_bad_file_is_refused_before_a_folder_exists(tmp_path, content, message
     assert not (tmp_path / "run").exists()
 
 
+def test_a_scripts_fault_table_may_hold_numpys_numbers():
+    loss = {"kind": "loss", "probability": np.float32(0.5), "from_round": np.int64(5)}
+    stored = run("fig1", faults=faults(loss), **SHORT).settings["faults"]
+    assert stored == faults({"kind": "loss", "probability": 0.5, "from_round": 5})
+
+
+def test_a_time_may_be_written_as_python_prints_small_numbers():
+    assert play("", delay=f"{0.00005}s").timing["virtual_s"] == pytest.approx(0.033, abs=0.001)
+
+
 def test_a_delay_that_follows_the_topology_needs_link_delays():
     with pytest.raises(InputError, match="needs a delay for every link"):
         play('fault = [{kind = "delay", delay = "topology"}]')
@@ -142,8 +150,8 @@ def test_the_example_faults_all_happen_and_change_nothing():
 
 
 def test_the_example_changes_end_on_the_optimum_of_the_changed_network(tmp_path):
-    faults = EXAMPLES / "changing_network.toml"
-    result = run("relay", method="pdhg", engine="sim", faults=faults, out=tmp_path, report=False)
+    path = EXAMPLES / "changing_network.toml"
+    result = run("relay", method="pdhg", engine="sim", faults=path, out=tmp_path, report=False)
     events = map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())
     changes = [event["message"].split()[1] for event in events if event["event"] == "change"]
     assert changes == ["joins", "fails", "changes", "returns", "leaves"]

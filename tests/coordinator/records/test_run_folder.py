@@ -2,15 +2,27 @@ import csv
 import errno
 import json
 import os
+import shutil
 import threading
 
+import numpy as np
 import pytest
 
-from sparseroute.coordinator import RunError, resume, run, verify
+from sparseroute.coordinator import RunError, read_result, resume, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User
 from support.runs import SMALL, answer, faults
 
 OPTIONS = {"engine": "sim", "rounds": 60, "tolerance": 0, "report": False}
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return run("relay", out=tmp_path_factory.mktemp("run"), **OPTIONS)
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original.folder, tmp_path / "run")
 
 
 def edit(path, change):
@@ -19,10 +31,12 @@ def edit(path, change):
     path.write_text(json.dumps(document))
 
 
-def stopped_at(round_, folder, start=run, **options):
+def stopped_at(round_, folder, start=run):
     stop = threading.Event()
     hooks = {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
-    return run(SMALL, out=folder, **hooks, **OPTIONS) if start is run else resume(folder, **hooks)
+    if start is resume:
+        return resume(folder, report=False, **hooks)
+    return run(SMALL, out=folder, **hooks, **OPTIONS)
 
 
 def test_a_run_never_overwrites(tmp_path):
@@ -59,22 +73,44 @@ def test_names_in_the_routing_table_stay_text(tmp_path):
         (lambda r: r.update(gap=0.5), "the gap is"),
     ],
 )
-def test_verify_finds_what_was_tampered_with(tamper, finding, tmp_path):
-    run("relay", out=tmp_path, **OPTIONS)
-    assert verify(tmp_path) == []
-    edit(tmp_path / "result.json", tamper)
-    assert finding in " ".join(verify(tmp_path))
+def test_verify_finds_what_was_tampered_with(tamper, finding, folder):
+    assert verify(folder) == []
+    edit(folder / "result.json", tamper)
+    assert finding in " ".join(verify(folder))
 
 
 @pytest.mark.parametrize(
     ("tamper", "complaint"),
     [(lambda r: r.update(version=2), "newer"), (lambda r: r.pop("users"), "'users' is missing")],
 )
-def test_an_unreadable_result_is_bad_input(tamper, complaint, tmp_path):
-    run("relay", out=tmp_path, **OPTIONS)
-    edit(tmp_path / "result.json", tamper)
+def test_an_unreadable_result_is_bad_input(tamper, complaint, folder):
+    edit(folder / "result.json", tamper)
     with pytest.raises(InputError, match=f"result.json: .*{complaint}"):
-        verify(tmp_path)
+        verify(folder)
+
+
+def test_the_traces_columns_are_found_by_name(folder):
+    (folder / "trace.csv").write_text("note,relaxed,round\nx,2.5,10\ntorn\ny,3,20\n")
+    trace = read_result(folder).trace
+    assert (list(trace["round"]), list(trace["relaxed"])) == ([10, 20], [2.5, 3])
+    assert np.isnan(trace["sent"]).all()
+
+
+def test_a_trace_without_its_header_is_named(folder):
+    (folder / "trace.csv").write_text("round;relaxed\n10;2,5\n")
+    with pytest.raises(InputError, match=r"trace\.csv: its first line"):
+        read_result(folder)
+
+
+def test_resume_needs_neither_an_earlier_result_that_fits_nor_whole_logs(tmp_path):
+    stopped_at(20, tmp_path)
+    before = (tmp_path / "trace.csv").read_bytes()
+    edit(tmp_path / "result.json", lambda result: result["users"].clear())
+    for name in ("trace.csv", "history.jsonl", "events.jsonl"):
+        with (tmp_path / name).open("ab") as log:
+            log.write(b'\xff\0\n{"round": "ten"}\n')
+    assert list(resume(tmp_path, report=False).trace["round"]) == [10, 20, 30, 40, 50, 60]
+    assert (tmp_path / "trace.csv").read_bytes().startswith(before)
 
 
 def test_a_torn_checkpoint_and_torn_logs_fall_back_on_the_one_before(tmp_path):
@@ -105,14 +141,16 @@ def test_a_full_disk_loses_no_checkpoint(tmp_path, monkeypatch):
     assert answer(resume(tmp_path)) == answer(run(SMALL, **OPTIONS))
 
 
-def test_resume_lifts_the_endless_fault_that_degraded_a_run(tmp_path):
+def test_the_endless_fault_that_degraded_a_run_stays_lifted_in_every_resume(tmp_path):
     freeze = faults({"kind": "freeze", "agents": "user:u1", "from_round": 15})
     assert run(SMALL, out=tmp_path, faults=freeze, **OPTIONS).status == "degraded"
+    assert stopped_at(0, tmp_path, start=resume).status == "interrupted"
     assert answer(resume(tmp_path, report=False)) == answer(run(SMALL, **OPTIONS))
 
 
-def test_resuming_a_finished_run_changes_nothing(tmp_path):
-    run(SMALL, out=tmp_path, **OPTIONS)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    assert resume(tmp_path).status == "round_limit"
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+def test_resuming_a_finished_run_changes_nothing(folder):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    assert resume(folder).status == "round_limit"
+    with pytest.raises(InputError, match="unknown key 'rounds'"):
+        resume(folder, rounds=100)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

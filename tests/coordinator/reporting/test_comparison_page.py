@@ -18,7 +18,12 @@ def visit(browser, runs, tmp_path_factory):
     links = tuple(Link(f"l{n}", 10, str(n), str((n + 1) % 20)) for n in range(20))
     users = tuple(User(f"u{n}", ((f"l{n % 20}",),), demand=1 + n) for n in range(1000))
     crowd = solved(
-        Problem(links, users), parent / CROWD, utility="log", rounds=2, checkpoint_every=1
+        Problem(links, users),
+        parent / CROWD,
+        utility="log",
+        polish=False,
+        rounds=2,
+        checkpoint_every=1,
     )
     with visiting(browser, write_report(*runs.values(), crowd, out=parent / "all.html")) as opened:
         yield opened

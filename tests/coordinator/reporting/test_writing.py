@@ -3,15 +3,13 @@ import shutil
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
 from sparseroute.coordinator import resume, run, write_report
 from sparseroute.topologies.errors import InputError
+from support.commands import invoke
 from support.reported_runs import content_of, solved, square
-
-COMMAND = Path(sys.executable).with_name("sparseroute")
 
 
 @pytest.fixture
@@ -60,16 +58,15 @@ def test_writing_imports_no_plotting_or_graph_library(runs, tmp_path):
     assert not modules & {"plotly", "matplotlib", "networkx", "scipy.optimize"}
 
 
-def test_the_command_compares_several_folders(runs, tmp_path):
-    command = [COMMAND, "report", runs["plain"], runs["short"]]
-    assert subprocess.check_output(command, cwd=tmp_path, text=True) == "Wrote comparison.html\n"
+def test_the_command_compares_several_folders(runs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert invoke("report", runs["plain"], runs["short"]).stdout == "Wrote comparison.html\n"
     labels = [shown["label"] for shown in content_of(tmp_path / "comparison.html")["runs"]]
     assert labels == ["plain", "short"]
 
 
 def test_the_command_refuses_what_is_not_a_run(tmp_path):
-    command = [COMMAND, "report", tmp_path, "-o", tmp_path / "r.html"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    done = invoke("report", tmp_path, "-o", tmp_path / "r.html")
     assert done.returncode == 2
     assert done.stderr == f"error: {tmp_path} is not a run folder: it has no result.json\n"
     assert not any(tmp_path.iterdir())

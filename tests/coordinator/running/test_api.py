@@ -11,13 +11,13 @@ from jupyter_client.manager import run_kernel
 
 from sparseroute import agents, coordinator, topologies
 from sparseroute.coordinator import read_result, resume, run
-from sparseroute.topologies import InputError
-from support.runs import SMALL, answer
+from sparseroute.topologies import InputError, Link, Problem, User
+from support.runs import SMALL, answer, faults
 
 SCRIPT = """
 from sparseroute.coordinator import run
-result = run("relay", method="pdhg", rounds=50)
-assert round(result.utility, 6) == 3
+result = run("fig1", method="pdhg", rounds=20)
+assert round(result.utility, 6) == 2
 """
 
 
@@ -47,7 +47,7 @@ def test_a_graph_goes_in_and_arrays_come_out_with_signal_handlers_untouched():
 
 
 def test_a_stopped_run_resumes_on_another_engine(tmp_path):
-    stop, options = threading.Event(), {"rounds": 100, "tolerance": 0, "engine": "sim"}
+    stop, options = threading.Event(), {"rounds": 30, "tolerance": 0, "engine": "sim"}
     early = run(SMALL, out=tmp_path, stop=stop, on_checkpoint=lambda _: stop.set(), **options)
     assert (early.status, early.rounds) == ("interrupted", 10)
     assert answer(resume(tmp_path, engine="cluster")) == answer(run(SMALL, **options))
@@ -67,6 +67,44 @@ def test_keyboard_interrupt_reaches_the_caller_after_the_result(during, tmp_path
     assert read_result(tmp_path).status == "interrupted"
 
 
+def test_an_interrupt_as_the_network_changes_leaves_a_run_that_resumes(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def before_the_change(_):
+        monkeypatch.setattr("sparseroute.coordinator.running.supervisor.Judge", interrupt)
+
+    change = faults(changes=[{"kind": "fail", "link": "r1-d", "round": 15}])
+    options = {"engine": "sim", "rounds": 30, "tolerance": 0, "faults": change}
+    with pytest.raises(KeyboardInterrupt):
+        run("relay", out=tmp_path, on_checkpoint=before_the_change, **options)
+    monkeypatch.undo()
+    assert answer(resume(tmp_path, report=False)) == answer(run("relay", **options))
+
+
+def test_a_callback_cannot_change_the_result():
+    with pytest.raises(ValueError, match="read-only"):
+        run("fig1", engine="sim", on_checkpoint=lambda progress: progress.prices.sort())
+
+
+def test_scaled_static_prices_are_told_once_as_an_event(tmp_path):
+    problem = Problem((Link("a", 1),), (User("u", (("a",),), static_prices=(0.5,)),))
+    events = []
+    run(problem, method="pdhg", engine="sim", out=tmp_path, on_event=events.append)
+    [warning] = [event["message"] for event in events if event["event"] == "warning"]
+    assert "scales the source's static prices" in warning
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(warning) == 1
+
+
+def test_a_tilde_stands_for_home_in_every_path(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "faults.toml").write_text("version = 1")
+    run("fig1", engine="sim", faults="~/faults.toml", out="~/run", report=False)
+    assert resume("~/run").folder == read_result("~/run").folder == tmp_path / "run"
+    assert coordinator.write_report("~/run", out="~/r.html") == tmp_path / "r.html"
+
+
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
@@ -78,6 +116,10 @@ def test_keyboard_interrupt_reaches_the_caller_after_the_result(during, tmp_path
         ({"engine": "simulated"}, "--engine must be one of"),
         ({"utility": "alpha:-1"}, "not a utility"),
         ({"static_prices": "delay"}, "needs a delay for every link"),
+        ({"out": 5}, "--out must be a path"),
+        ({"out": "a\0"}, "--out must be a path"),
+        ({"hosts": "~no-such-user/hosts.toml"}, "hosts.toml: cannot be read"),
+        ({"method": "~no-such-user/mine.py:METHOD"}, "there is no file"),
         ({"faults": "missing.toml"}, "missing.toml: cannot be read"),
     ],
 )

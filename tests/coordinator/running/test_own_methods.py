@@ -31,7 +31,7 @@ def method_with(line, folder):
 
 def test_the_example_converges_and_gets_engines_faults_and_recovery(monkeypatch):
     monkeypatch.chdir(ROOT)
-    options = {"rounds": 200, "tolerance": 0}
+    options = {"rounds": 120, "tolerance": 0}
     simulated = run(SMALL, method="examples/adagrad.py:METHOD", engine="sim", **options)
     crash = faults({"kind": "crash", "agents": "link:*", "from_round": 25})
     real = run(SMALL, method="examples.adagrad:METHOD", faults=crash, **options)
@@ -43,7 +43,7 @@ def test_the_example_converges_and_gets_engines_faults_and_recovery(monkeypatch)
 def test_an_exception_is_shown_with_the_agent_the_round_and_the_line(engine, tmp_path):
     expected = r"(?s)user:u2 failed in round 7: ZeroDivisionError.*mine.py:9: 1 / 0"
     with pytest.raises(RunError, match=expected):
-        run("relay", engine=engine, method=method_with("1 / 0", tmp_path))
+        run("fig1", engine=engine, method=method_with("1 / 0", tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_resume_warns_of_an_edited_method(tmp_path):
 
 
 def test_a_rule_that_keeps_ending_its_process_uses_up_the_restarts(tmp_path):
-    result = run("relay", method=method_with("os._exit(3)", tmp_path), max_restarts=2)
+    result = run("fig1", method=method_with("os._exit(3)", tmp_path), max_restarts=2)
     assert (result.status, result.rounds) == ("degraded", 0)
     assert "user:u2 exited with status 3, with all 2 restarts used" in result.reason
 
@@ -111,8 +111,17 @@ def test_a_rule_that_keeps_ending_its_process_uses_up_the_restarts(tmp_path):
 @pytest.mark.parametrize("engine", ["cluster", "sim"])
 def test_what_a_rule_prints_stays_out_of_the_json(engine, tmp_path):
     method_with("print('hello')", tmp_path)
-    flags = ("--method", "mine:METHOD", "--rounds", "10", "--engine", engine, "--json")
-    done = sparseroute("run", "relay", *flags, cwd=tmp_path)
+    flags = (
+        "--method",
+        "mine:METHOD",
+        "--rounds",
+        "10",
+        "--engine",
+        engine,
+        "--json",
+        "--no-report",
+    )
+    done = sparseroute("run", "fig1", *flags, cwd=tmp_path)
     assert json.loads(done.stdout)["rounds"] == 10
     assert "hello" in done.stderr
 

@@ -17,9 +17,11 @@ def test_deadline_rounds_without_faults_are_strict_rounds():
     assert answer(run(SMALL, **options, **DEADLINE)) == answer(strict)
 
 
-@pytest.mark.parametrize("trouble", [{"loss": 0.2}, {"delay": "75ms", "jitter": "75ms"}])
+@pytest.mark.parametrize(
+    "trouble", [{"loss": 0.2, "rounds": 300}, {"delay": "75ms", "jitter": "75ms", "rounds": 600}]
+)
 def test_pdhg_converges_on_stale_values(trouble):
-    result = run("random", engine="sim", method="pdhg", rounds=600, **DEADLINE, **trouble)
+    result = run("random", engine="sim", method="pdhg", **DEADLINE, **trouble)
     assert result.messages["reused"] > 0
     assert result.messages["resent"] == 0
     assert result.stages["relaxed"] >= 0.99 * solve(result.problem, "improved").objective

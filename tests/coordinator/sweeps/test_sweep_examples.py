@@ -1,56 +1,39 @@
-import re
-import shutil
+"""Each example shows what its comment says, on one seed and fewer rounds."""
+
+import contextlib
 from pathlib import Path
 
-import pytest
+from sparseroute.coordinator import run
+from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 
-from support.sweeps import rows, sweep
-
-EXAMPLES = Path(__file__).parents[3] / "examples"
-
-
-@pytest.fixture
-def cut_down(tmp_path, monkeypatch):
-    """Runs an example with one seed, and with these lines in place of its own."""
-    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots.write_plots", lambda *_: None)
-    for folder in ("sweeps", "faults"):
-        shutil.copytree(EXAMPLES / folder, tmp_path / folder)
-
-    def run_example(name, **lines):
-        path = tmp_path / "sweeps" / f"{name}.toml"
-        text = path.read_text()
-        for key, value in {"seeds": 1, **lines}.items():
-            text, count = re.subn(f"(?m)^{key} = .*", f"{key} = {value}", text)
-            assert count == 1
-        path.write_text(text)
-        assert sweep(path, tmp_path / "out", "--jobs", 1).exit_code == 0
-        return rows(tmp_path / "out" / "cells.csv"), rows(tmp_path / "out" / "traces.csv")
-
-    return run_example
+EXAMPLES = Path(__file__).parents[3] / "examples" / "sweeps"
 
 
-def column(table, name):
-    return [float(row[name]) for row in table]
+def results(name, labels, **overrides):
+    """Of the cells that have one of these labels on the first axis."""
+    sweep = read_sweep(EXAMPLES / f"{name}.toml")
+    axis = next(iter(sweep.axes))
+    cells = [cell for cell in sweep.cells if cell.seed == 0 and cell.labels[axis] in labels]
+    with contextlib.chdir(EXAMPLES):
+        return [run(cell.source, **{**cell.options, **overrides}) for cell in cells]
 
 
-def test_loss_slows_deadline_rounds_and_leaves_strict_ones_as_they_are(cut_down):
-    cells, _ = cut_down("loss", loss=[0, 0.3], rounds=30)
-    clean, strict, lossy, lossy_strict = column(cells, "relaxed_gap")
-    assert clean == strict == lossy_strict < lossy
+def test_loss_slows_deadline_rounds_and_leaves_strict_ones_as_they_are():
+    clean, strict, lossy, lossy_strict = results("loss", ["0", "0.3"], rounds=30, polish=False)
+    assert clean.relaxed_gap == strict.relaxed_gap == lossy_strict.relaxed_gap < lossy.relaxed_gap
 
 
-def test_delay_beyond_the_deadline_slows_convergence(cut_down):
-    cells, _ = cut_down("delay", delay=["10ms", "100ms"], rounds=30)
-    short, long = column(cells, "relaxed_gap")
-    assert short < long
+def test_delay_beyond_the_deadline_slows_convergence():
+    short, long = results("delay", ["10ms", "100ms"], rounds=30, polish=False)
+    assert short.relaxed_gap < long.relaxed_gap
 
 
-def test_pdhg_recovers_from_the_link_failure(cut_down):
-    _, traces = cut_down("link_failure", method=["pdhg"], rounds=300)
-    gap = dict(zip(column(traces, "round"), column(traces, "relaxed_gap"), strict=True))
+def test_pdhg_recovers_from_the_link_failure():
+    [result] = results("link_failure", ["pdhg"], rounds=300, polish=False)
+    gap = dict(zip(result.trace["round"], result.trace["relaxed_gap"], strict=True))
     assert max(gap[145], gap[295]) < 0.01 < 0.05 < gap[150]
 
 
-def test_more_paths_give_more_utility(cut_down):
-    cells, _ = cut_down("max_paths", max_paths=[1, 2])
-    assert float(cells[0]["upper_bound"]) < float(cells[1]["polished"])
+def test_more_paths_give_more_utility():
+    one, two = results("max_paths", ["1", "2"])
+    assert one.upper_bound < two.utility

@@ -2,7 +2,6 @@ import pytest
 
 from sparseroute.coordinator.sweeps.checking import check_cells
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
-from sparseroute.topologies import InputError
 from support.sweeps import TINY, sweep, sweep_file
 
 
@@ -45,6 +44,7 @@ def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
         ({"grid": 'faults = ["gone.toml"]'}, "seed = 0: gone.toml"),
         ({"grid": "users = [3]"}, "--users cannot apply"),
         ({"grid": 'source = ["fig1", "gone.gml"]', "options": ""}, "gone.gml: no such file"),
+        ({"options": 'source = "fig1"\nhosts = "gone.toml"'}, "gone.toml: cannot be read"),
         ({"options": "rounds = 5"}, "source is missing"),
         ({"options": "source = 5"}, "source must be text"),
         ({"options": f'{TINY}\nout = "x"'}, "[options]: unknown key 'out'"),
@@ -54,9 +54,9 @@ def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
     ],
 )
 def test_a_bad_sweep_is_refused_before_anything_is_written(tmp_path, parts, message):
-    with pytest.raises(InputError, match=r"study\.toml: ") as raised:
-        sweep(sweep_file(tmp_path, **parts), tmp_path / "out")
-    assert message in str(raised.value)
+    done = sweep(sweep_file(tmp_path, **parts), tmp_path / "out")
+    assert (done.returncode, "study.toml: " in done.stderr) == (2, True)
+    assert message in done.stderr
     assert not (tmp_path / "out").exists()
 
 
@@ -71,8 +71,7 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(tmp_path, parts, mess
 def test_a_folder_that_is_not_a_sweeps_is_left_alone(tmp_path, name, content, message):
     (out := tmp_path / "out").mkdir()
     (out / name).write_text(content)
-    with pytest.raises(InputError, match=message):
-        sweep(sweep_file(tmp_path), out)
+    assert message in sweep(sweep_file(tmp_path), out).stderr
     assert {path.name: path.read_text() for path in out.iterdir()} == {name: content}
 
 

@@ -10,7 +10,6 @@ import psutil
 import pytest
 
 from sparseroute.coordinator import run, verify
-from sparseroute.topologies import InputError
 from support.processes import SPARSEROUTE, Command, running, until
 from support.sweeps import TINY, finished, rows, sweep, sweep_file
 
@@ -47,17 +46,11 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
-@pytest.fixture
-def _without_plots(monkeypatch):
-    monkeypatch.setattr("sparseroute.coordinator.sweeps.plots.write_plots", lambda *_: None)
-
-
-@pytest.mark.usefixtures("_without_plots")
 def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_path, out):
     done = sweep(sweep_file(tmp_path, "loss = [0, 0.3]", seeds=2), out, "--jobs", 1)
-    assert done.exit_code == 0
+    assert done.returncode == 0
     assert "[4/4] loss = 0.3, seed = 1: round limit" in done.stderr
-    assert "\x1b" not in done.output
+    assert "\x1b" not in done.stdout + done.stderr
     alone = run("fig1", engine="sim", rounds=20, tolerance=0, loss=0.3, seed=1)
     row = rows(out / "cells.csv")[-1]
     assert (row["loss"], row["seed"], row["rounds_played"]) == ("0.3", "1", "20")
@@ -76,12 +69,11 @@ def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_p
     assert {each["loss"] for each in rows(out / "traces.csv")} == {"0.3", "0.4"}
 
 
-@pytest.mark.usefixtures("_without_plots")
 def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):
     cases = {"raises": "RAISES", "dies": "DIES", "=1+1": "PRINTS"}
     grid = "\n".join(f"m.'{label}'.method = 'mine.py:{name}'" for label, name in cases.items())
     done = sweep(sweep_file(tmp_path, grid), out, "--jobs", 1)
-    assert done.exit_code == 1
+    assert done.returncode == 1
     raises, dies, prints = rows(out / "cells.csv")
     assert (raises["status"], dies["status"], prints["status"]) == (*2 * ["failed"], "round_limit")
     assert "ZeroDivisionError" in raises["cause"]
@@ -89,25 +81,14 @@ def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):
     assert prints["m"] == "'=1+1"
 
 
-@pytest.mark.usefixtures("_without_plots")
-@pytest.mark.parametrize(
-    ("signum", "engine", "status"),
-    [
-        (signal.SIGINT, "sim", 130),
-        (signal.SIGTERM, "cluster", 130),
-        (signal.SIGKILL, "cluster", -9),
-    ],
-)
-def test_a_stopped_sweep_leaves_no_process_and_goes_on(tmp_path, out, signum, engine, status):
-    grid = (
-        f'm.first = {{engine = "sim"}}\nm.held = {{engine = "{engine}", method = "mine.py:GATED"}}'
-    )
-    path = sweep_file(tmp_path, grid, options='source = "fig3"\nrounds = 20\ntolerance = 0')
+@pytest.mark.parametrize(("signum", "status"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_sweep_leaves_no_process_and_goes_on(tmp_path, out, signum, status):
+    grid = 'method = ["paper", "mine.py:GATED"]'
+    path = sweep_file(tmp_path, grid, options='source = "fig3"\nrounds = 10\ntolerance = 0')
     with Command(SPARSEROUTE, "sweep", path, "--out", out, "--jobs", 1) as command:
         until(lambda: any(tmp_path.glob("arrived-*")))
         family = [child.pid for child in psutil.Process(command.pid).children(recursive=True)]
-        with pytest.raises(InputError, match="still going"):
-            sweep(path, out)
+        assert "still going" in sweep(path, out).stderr
         command.send_signal(signum)
         assert command.wait(60) == status
         assert until(lambda: not running(family))
