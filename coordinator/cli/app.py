@@ -1,8 +1,5 @@
-"""The `sparseroute` command: its sub-commands and its exit statuses."""
+"""The sub-commands of `sparseroute`."""
 
-import io
-import signal
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -10,10 +7,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.cli.commands import hosts, report, runs, solve, sources, sweep
-from sparseroute.coordinator.cli.display.terminal import complain
 from sparseroute.coordinator.cli.options.groups import Command
-from sparseroute.coordinator.errors import describe_os_error
-from sparseroute.topologies.errors import InputError, SparserouteError
 
 
 class _BareCommand(TyperCommand):
@@ -78,20 +72,3 @@ def _root(
 
     sparseroute run topohub:sndlib/geant --users 50 --method pdhg
     """
-
-
-def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Names need not fit the locale.
-    for signum in (signal.SIGINT, signal.SIGTERM):  # A script's background job ignores the first.
-        signal.signal(signum, signal.default_int_handler)
-    try:
-        app(prog_name="sparseroute")
-    except KeyboardInterrupt:  # Typer catches only those that come once it has begun.
-        sys.exit(130)
-    except SparserouteError as error:
-        complain(str(error))
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:  # Such as standard output on a full disk.
-        complain(describe_os_error(error))
-        sys.exit(1)

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import pytest
 
-from sparseroute.coordinator.cli.app import main
+from sparseroute.coordinator.cli.main import main
 
 
 def invoke(*arguments):
