@@ -1,18 +1,16 @@
-"""Benchmarks of the path search and the file readers. Prints Markdown tables.
-
-python scripts/benchmarks/inputs.py [--pairs N]
-"""
+"""The path search against networkx, and the file readers at ten times the usual size."""
 
 import argparse
 import json
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
 import networkx as nx
+from measuring import print_table
 
 from sparseroute.topologies import load
 from sparseroute.topologies.generators.networks import waxman
@@ -24,30 +22,23 @@ from sparseroute.topologies.readers.files import read_file
 NODES, PATHS = 750, 4
 
 
-def main(pairs: int = 5000) -> None:
-    print(f"{PATHS} paths for each pair on a {NODES}-node Waxman network:\n")
-    print("| Mean degree | Shortest by | Pairs | sparseroute | networkx | Speed-up |")
-    print("| --- | --- | --- | --- | --- | --- |")
+def search_rows(pairs: int) -> Iterator[tuple[object, ...]]:
     load("waxman")  # imports SciPy, which is not what is measured
     # With lengths, networkx would need minutes for all the pairs.
     cases = [(2.4, "hops", pairs), (4, "hops", pairs), (4, "delay", pairs // 10 or 1)]
     for degree, metric, count in cases:
         ours, theirs = time_path_search(degree, metric, count)
-        times = f"{ours:.1f} s | {theirs:.1f} s | {theirs / ours:.1f}×"
-        print(f"| {degree} | {metric} | {count:,} | {times} |")
+        times = f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×"
+        yield degree, metric, f"{count:,}", *times
 
-    print(f"\nReading a file of {NODES} nodes, and one of ten times as many:\n")
-    print("| Format | Size | Time | Peak memory | Size at 10× | Time at 10× | Memory at 10× |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+
+def reading_rows() -> Iterator[tuple[str, ...]]:
     with tempfile.TemporaryDirectory() as folder:
         for name, write in WRITERS.items():
             usual, large = (measure_reading(write, n, Path(folder)) for n in (NODES, 10 * NODES))
             size, seconds, peak = usual
-            ratios = " | ".join(f"{b / a:.1f}×" for a, b in zip(usual, large, strict=True))
-            print(
-                f"| {name} | {size / 1e3:.0f} kB | {seconds * 1e3:.0f} ms "
-                f"| {peak / 1e6:.1f} MB | {ratios} |"
-            )
+            figures = f"{size / 1e3:.0f} kB", f"{seconds * 1e3:.0f} ms", f"{peak / 1e6:.1f} MB"
+            yield name, *figures, *(f"{b / a:.1f}×" for a, b in zip(usual, large, strict=True))
 
 
 def time_path_search(degree: float, metric: str, pairs: int) -> tuple[float, float]:
@@ -153,4 +144,13 @@ WRITERS: dict[str, Callable[[Network], str]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=5000)
-    main(parser.parse_args().pairs)
+    print_table(
+        ("Mean degree", "Shortest by", "Pairs", "sparseroute", "networkx", "Speed-up"),
+        search_rows(parser.parse_args().pairs),
+        title=f"{PATHS} paths for each pair on a {NODES}-node Waxman network:",
+    )
+    print_table(
+        ("Format", "Size", "Time", "Peak memory", "Size at 10×", "Time at 10×", "Memory at 10×"),
+        reading_rows(),
+        title=f"Reading a file of {NODES} nodes, and one of ten times as many:",
+    )

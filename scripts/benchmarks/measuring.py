@@ -24,9 +24,9 @@ def print_machine() -> None:
     print(f"Python {platform.python_version()}")
 
 
-def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], title: str = "") -> None:
     columns = list(columns)
-    print()
+    print(f"\n{title}\n" if title else "")
     for row in (columns, ["---"] * len(columns)):
         print(f"| {' | '.join(row)} |")
     for row in rows:

@@ -1,13 +1,12 @@
-"""Compare the placement of agents on hosts with round-robin.
-
-python scripts/benchmarks/placement.py PROBLEM.json... [--hosts 3]
-"""
+"""Compare the placement of agents on hosts with round-robin."""
 
 import argparse
 import time
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+
+from measuring import print_table
 
 from sparseroute.coordinator.engines.placement import Peers, place
 from sparseroute.coordinator.planning.roster import Roster
@@ -40,13 +39,11 @@ def measure(source: str, count: int) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Compare placement with round-robin.")
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="+", help="problem files, or any other source")
     parser.add_argument("--hosts", type=int, default=3)
     arguments = parser.parse_args()
-    rows = [measure(source, arguments.hosts) for source in arguments.problems]
-    for row in (COLUMNS, ["---"] * len(COLUMNS), *rows):
-        print(f"| {' | '.join(row)} |")
+    print_table(COLUMNS, (measure(source, arguments.hosts) for source in arguments.problems))
 
 
 if __name__ == "__main__":

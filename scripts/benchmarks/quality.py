@@ -1,6 +1,4 @@
-"""How near runs and central models come to the optimum. Prints Markdown tables.
-
-python scripts/benchmarks/quality.py PROBLEM.json... [--reference FILE] [--seeds N]
+"""How near runs and central models come to the optimum.
 
 The reference file maps each problem file's stem to its known optima: `multipath` (2),
 `relaxation` (9), `best_known` (1) and `log_relaxation`. Without it, ours stand in for them.
@@ -9,13 +7,14 @@ The reference file maps each problem file's stem to its known optima: `multipath
 import argparse
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from sparseroute.coordinator import Result, run
-from sparseroute.coordinator.central.models import solve
+from measuring import print_table
+
+from sparseroute.coordinator import Result, run, solve
 from sparseroute.coordinator.central.solution import Solution
 from sparseroute.topologies import Problem, load
 
@@ -87,19 +86,12 @@ def random_rows(seeds: int) -> Iterable[list[str]]:
         yield [stage, f"{fmean(shares):.2%}", f"{min(shares):.2%}", f"{optimal} of {seeds}"]
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"{title}\n\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-    print()
-
-
-def main(argv: Sequence[str] | None = None) -> None:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="+", type=Path)
     parser.add_argument("--reference", type=Path)
     parser.add_argument("--seeds", type=int, default=100, help="of `random`; 0 leaves it out")
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args()
     reference = json.loads(arguments.reference.read_bytes()) if arguments.reference else {}
     # So that a glob such as instances/*.json may take in the reference file too.
     paths = [path for path in arguments.problems if path != arguments.reference]
@@ -107,28 +99,28 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     if checked := [case for case in cases if MODELS.keys() <= case.known.keys()]:
         print_table(
-            "Relative difference of each central model's objective from the reference:",
             ("Problem", "multipath", "improved", "exact", "improved, log", "exact is proven"),
             map(agreement_row, checked),
+            title="Relative difference of each central model's objective from the reference:",
         )
     print_table(
-        f"Throughput with pdhg, after {ROUNDS} rounds unless stated:",
         (
             *("Problem", f"relaxed / (9), round {EARLY_ROUNDS}", "relaxed / (9)", "refit / (1)"),
             *("polished / (1)", "bound / (9)", "Finishing", "Exact solve", "Finishing / exact"),
         ),
         map(throughput_row, cases),
+        title=f"Throughput with pdhg, after {ROUNDS} rounds unless stated:",
     )
     print_table(
-        f"Log utility with pdhg, after {LOG_ROUNDS} rounds: geometric mean rate over that of (9):",
         ("Problem", "relaxed", "refit", "polished"),
         map(log_row, cases),
+        title=f"Log utility, {LOG_ROUNDS} rounds of pdhg: geometric mean rate over that of (9):",
     )
     if arguments.seeds > 0:
         print_table(
-            f"Throughput over the optimum of (1) on `random`, after {ROUNDS} rounds of pdhg:",
             ("Stage", "Mean", "Least", "Optimal"),
             random_rows(arguments.seeds),
+            title=f"Throughput over the optimum of (1) on `random`, after {ROUNDS} rounds of pdhg:",
         )
 
 

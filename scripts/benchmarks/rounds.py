@@ -40,22 +40,37 @@ def speeds(problem: str, messages_in_all: int, repeats: int) -> None:
         for name, variant in VARIANTS.items():
             timed = timed_run(problem, *flags, *variant)
             samples[name].append((timed.rounds_per_s, timed.startup_s))
-    rates = {name: median(rate for rate, _ in each) for name, each in samples.items()}
-    print(f"\n{Path(problem).stem}: {agents:,} agents, {messages:,} messages a round, ", end="")
-    print(f"{rounds:.0f} rounds, medians of {repeats}")
+    rates = {name: [rate for rate, _ in each] for name, each in samples.items()}
     print_table(
-        ("Run", "Rounds/s", "Against the bare loop", "µs a message", "Start-up"),
+        (
+            "Run",
+            "Rounds/s",
+            "Against the bare loop",
+            "Against direct, pdhg",
+            "µs a message",
+            "Start-up",
+        ),
         (
             (
                 name,
-                f"{rate:.3g}",
-                f"{rate / rates['bare loop']:.2f}×",
-                f"{1e6 / rate / messages:.1f}",
+                f"{median(own):.3g}",
+                *(ratio(own, rates[other]) for other in ("bare loop", "direct, pdhg")),
+                f"{1e6 / median(own) / messages:.1f}",
                 f"{median(startup for _, startup in samples[name]):.2f} s",
             )
-            for name, rate in rates.items()
+            for name, own in rates.items()
         ),
+        title=f"{Path(problem).stem}: {agents:,} agents, {messages:,} messages a round, "
+        f"{rounds:.0f} rounds, medians of {repeats}",
     )
+
+
+def ratio(rates: list[float], others: list[float]) -> str:
+    """The median of the ratios within each turn, and their range."""
+    if rates is others:
+        return ""
+    ratios = [rate / other for rate, other in zip(rates, others, strict=True)]
+    return f"{median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def footprint(problem: str) -> None:
@@ -79,7 +94,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="+", help="problem files; see `sparseroute convert`")
     parser.add_argument("--messages", type=int, default=400_000, help="in each run")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     print_machine()
     for each in arguments.problems:

@@ -22,22 +22,15 @@ def many_processes() -> None:
 
     print_table(
         (
-            "Transport",
-            "Agents",
-            "Messages a round",
-            "Start-up",
-            "Rounds/s",
-            "Rounds",
-            "PSS each",
-            "In all",
-            "Final gap",
+            *("Transport", "Agents", "Messages a round", "Start-up", "Rounds/s", "Rounds"),
+            *("PSS each", "In all", "Final gap"),
         ),
-        [row("switch", 30)],
+        (row(transport, 30) for transport in ("switch", "direct")),
     )
 
 
 def many_users() -> None:
-    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 30, "--tolerance", 0)
+    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 100, "--tolerance", 0)
     idle = timed_run("fig3", *flags).peak_bytes
 
     def row(users: int) -> list[str]:
@@ -52,13 +45,8 @@ def many_users() -> None:
 
     print_table(
         (
-            "Users",
-            "User-link pairs",
-            "A round, per pair",
-            "Peak memory per pair",
-            "Finish",
-            "In all",
-            "Final gap",
+            *("Users", "User-link pairs", "A round, per pair", "Peak memory per pair"),
+            *("Finish", "In all", "Final gap"),
         ),
         map(row, (2000, 20_000)),
     )
