@@ -30,10 +30,10 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """Give "; did you mean ...?" if something known is close to `word`, else nothing."""
     spellings = {each.lower(): each for each in known}
-    close = get_close_matches(word[:100].lower(), spellings, n=1)
+    close = get_close_matches(word[:100].lower(), spellings, n=1, cutoff=likeness)
     return f"; did you mean {spellings[close[0]]!r}?" if close else ""
 
 

@@ -83,7 +83,8 @@ def _known_fields(place: str, record: object, kind: type, unknown: set[str]) -> 
         raise InputError(f"{place} must be an object, not {quoted(record)}")
     defaults = _DEFAULTS[kind]
     for key in sorted(record.keys() - defaults.keys() - unknown - _REMARKS):
-        if hint := suggestion(key, defaults):
+        absent = [name for name in defaults if name not in record]
+        if hint := suggestion(key, absent, likeness=0.7):
             raise InputError(f"{place} has the unknown key {quoted(key)}{hint}")
         unknown.add(key)
     for key, default in defaults.items():

@@ -31,9 +31,8 @@ class Rate(NamedTuple):
         """The rate in units of `scale` bit/s; a bare number is taken to be in them already."""
         if self.scale is None or self.scale == scale:
             return self.number
-        return float(
-            f"{self.number * self.scale / scale:.15g}"
-        )  # 1.1G is 1100, not 1100.0000000000002
+        # Rounded, so that 1.1G is 1100 and not 1100.0000000000002.
+        return float(f"{self.number * self.scale / scale:.15g}")
 
 
 def unit_scale(unit: str) -> float | None:

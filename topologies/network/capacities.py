@@ -48,9 +48,8 @@ def settle_capacities(
     )
     filler = scale(fallback) if fallback else median(scale(rate) for rate in known if rate)
 
-    if hinted := sum(
-        rate is not None and rate is e.hint for e, rate in zip(edges, known, strict=True)
-    ):
+    hinted = sum(edge.capacity is None and edge.hint is not None for edge in edges)
+    if hinted and not options.uniform_capacity:
         warnings.append(
             f"capacity taken from the text label or largest module for {counted(hinted, 'link')} "
             "(see --uniform-capacity)"

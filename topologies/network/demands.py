@@ -31,8 +31,7 @@ def select_demands(
         raise InputError(f"no user is left: there are only {' and '.join(faults)}")
     warnings += [f"left out {fault}" for fault in faults]
 
-    unlimited = [demand for demand in usable if demand.rate is None]
-    if 0 < len(unlimited) < len(usable):
+    if unlimited := [demand for demand in usable if demand.rate is None]:
         warnings.append(
             f"no value for {counted(len(unlimited), 'demand')}, first at {unlimited[0].place}: "
             "read as unlimited"

@@ -12,7 +12,7 @@ from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.readers.attributes import add_node, make_edge
+from sparseroute.topologies.readers.attributes.making import add_node, make_edge
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

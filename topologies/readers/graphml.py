@@ -3,7 +3,7 @@
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.readers.attributes import add_node, make_edge
+from sparseroute.topologies.readers.attributes.making import add_node, make_edge
 from sparseroute.topologies.readers.syntax.xml import Element
 
 

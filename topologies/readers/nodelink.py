@@ -7,7 +7,8 @@ from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Demand, Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes.fields import fields_by_role
+from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
 from sparseroute.topologies.validation import listed
 
 
@@ -18,16 +19,19 @@ def read_node_link(document: dict[str, Any]) -> Network:
     if document.get("edges") and document.get("links"):
         raise InputError("there are both 'edges' and 'links'; keep one")
     network = Network("node-link JSON", directed=directed)
+    key = "edges" if document.get("edges") else "links"
+    network.edges = [
+        make_edge(place, *_ends(edge), edge) for place, edge in _records(key, document.get(key, []))
+    ]
+    ends = dict.fromkeys(end for edge in network.edges for end in (edge.source, edge.target))
+    # D3's files have no ids; their links name the nodes, or count them from 0.
+    counting = all(map(str.isdecimal, ends))
     nodes = listed("nodes", document.get("nodes", []))
     for index, node in enumerate(nodes):
         attributes = node if isinstance(node, dict) else {"id": node}
-        # D3's files have no ids; their links count nodes from 0.
-        add_node(network, f"nodes[{index}]", attributes.get("id", index), attributes)
-    key = "edges" if document.get("edges") else "links"
-    for place, edge in _records(key, document.get(key, [])):
-        network.edges.append(make_edge(place, edge.get("source"), edge.get("target"), edge))
+        name = attributes.get("id", index if counting else attributes.get("name", index))
+        add_node(network, f"nodes[{index}]", name, attributes)
     if not nodes:
-        ends = dict.fromkeys(end for edge in network.edges for end in (edge.source, edge.target))
         network.nodes = [Node(end) for end in ends]
     graph = document.get("graph")
     own = graph.get("demands") if isinstance(graph, dict) else None
@@ -53,7 +57,7 @@ def _demands(demands: object) -> list[Demand] | None:
         return None
     if not isinstance(demands, Mapping):
         return [
-            make_demand(place, record.get("source"), record.get("target"), record)
+            make_demand(place, *_ends(record), record)
             for place, record in _records("demands", demands)
         ]
     found = []
@@ -69,6 +73,12 @@ def _demands(demands: object) -> list[Demand] | None:
         else:
             raise InputError(f"{place} must map targets to rates, not be {quoted(value)}")
     return found
+
+
+def _ends(record: dict[str, Any]) -> tuple[object, object]:
+    """The source and the target, under any of their names."""
+    values = {role: record[field.name] for role, field in fields_by_role(record).items()}
+    return values.get("source"), values.get("target")
 
 
 def _records(field: str, records: object) -> Iterator[tuple[str, dict[str, Any]]]:

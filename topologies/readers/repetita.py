@@ -6,7 +6,7 @@ from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.geography import fit_the_globe
 from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
 
 _Rows = list[tuple[str, dict[str, str]]]
 _COLUMNS = {

@@ -3,7 +3,7 @@
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.geography import fit_the_globe
 from sparseroute.topologies.network.records import Demand, Edge, Network
-from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
 from sparseroute.topologies.readers.syntax.xml import Element
 from sparseroute.topologies.units import unit_scale
 

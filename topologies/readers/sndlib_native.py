@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.network.geography import fit_the_globe
 from sparseroute.topologies.network.records import Demand, Network
-from sparseroute.topologies.readers.attributes import add_node
+from sparseroute.topologies.readers.attributes.making import add_node
 from sparseroute.topologies.readers.sndlib import Names, known_unit, sndlib_demand, sndlib_edge
 from sparseroute.topologies.readers.syntax.text import line_at
 

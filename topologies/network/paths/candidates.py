@@ -1,4 +1,4 @@
-"""Each demand's candidate paths: the file's own, or the result of a search."""
+"""Search for each demand's candidate paths, by the metric and in the way asked for."""
 
 from collections.abc import Callable, Iterable
 from operator import itemgetter

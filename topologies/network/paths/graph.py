@@ -21,8 +21,8 @@ class Graph:
         self.number = {node: i for i, node in enumerate(nodes)}
         self.size = len(nodes)
         self._links: dict[tuple[int, int], str | None] = {}
-        # A matrix cannot tell a length of zero from no arc.
-        shortest = 1e-9 * max(lengths) or 1.0
+        # A matrix cannot tell a length of zero from no arc, and no sum may round a length away.
+        shortest = 1e-14 * sum(lengths) or 1.0
         entries = []
         for arc, length in zip(arcs, lengths, strict=True):
             tail, head, length = self.number[arc.tail], self.number[arc.head], max(length, shortest)

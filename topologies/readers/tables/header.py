@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.fields import field_named, fields_by_role, is_unit
+from sparseroute.topologies.readers.attributes.fields import field_named, fields_by_role, is_unit
 from sparseroute.topologies.readers.tables.rows import DELIMITERS, Row, split_rows
 
 _TOP_ROWS = 50

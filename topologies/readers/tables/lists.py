@@ -9,8 +9,8 @@ from sparseroute.topologies.network.endpoints import folded
 from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import make_demand, make_edge
-from sparseroute.topologies.readers.fields import fields_by_role
+from sparseroute.topologies.readers.attributes.fields import fields_by_role
+from sparseroute.topologies.readers.attributes.making import make_demand, make_edge
 from sparseroute.topologies.readers.tables.decimals import MARKS, decimal_mark, plain_number
 from sparseroute.topologies.readers.tables.header import Table, find_table
 
@@ -18,6 +18,7 @@ _NUMERIC = ("capacity", "demand", "delay", "distance", "weight")
 _EDGE_COLUMNS = ["source", "target", "capacity", "delay"]
 _DEMAND_COLUMNS = ["source", "target", "demand", "weight"]
 _SURELY_DEMAND = re.compile("demand|traffic|volume|flow|load", re.IGNORECASE)
+_WHOLE_NUMBER = re.compile(r"0{0,9}(\d+)(?:\.0*)?")
 
 
 def read_table(text: str, of_demands: bool, options: SourceOptions, warnings: list[str]) -> Network:
@@ -85,7 +86,8 @@ def _records(
 def _warn_of_twins(names: Iterable[str], warnings: list[str]) -> None:
     spellings = defaultdict(list)
     for name in names:
-        spellings[folded(name).rstrip(".")].append(name)
+        number = _WHOLE_NUMBER.fullmatch(name)
+        spellings[number[1] if number else folded(name).rstrip(".")].append(name)
     if twins := [each for each in spellings.values() if len(each) > 1]:
         warnings.append(
             f"{counted(len(twins), 'name')} spelt in several ways, such as {quoted(twins[0][0])} "

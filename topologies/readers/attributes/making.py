@@ -1,62 +1,24 @@
 """From a record's attributes to a node, an edge or a demand, in any format."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.network.records import Demand, Edge, Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.fields import KILOMETRES_IN, MILLISECONDS_IN, fields_by_role
-from sparseroute.topologies.readers.speed_labels import speed_in_label
-from sparseroute.topologies.units import NUMBER, Rate, parse_rate, unit_scale
-from sparseroute.topologies.validation import LARGEST, is_number, positive
-
-_BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
-_ZOO_LABELS = ("LinkLabel", "LinkType")
-_MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
-
-
-class Record:
-    """A record's values by role, whatever they are called and however they are written."""
-
-    def __init__(self, attributes: Mapping[Any, Any]) -> None:
-        self._attributes = attributes
-        self._fields = fields_by_role(key for key in attributes if not _blank(attributes[key]))
-
-    def get(self, role: str) -> Any:
-        return self._attributes[self._fields[role].name] if role in self._fields else None
-
-    def rate(self, role: str) -> Rate | None:
-        if (field := self._fields.get(role)) is None:
-            return None
-        with located(field.name):
-            rate = parse_rate(self.get(role))
-            if rate.number:
-                positive("a rate", rate.number)
-            unit = field.unit or self.get("unit")
-            if rate.scale or unit is None:
-                return rate
-            if not (scale := unit_scale(str(unit))):
-                raise InputError(f"{quoted(unit)} is not a unit such as Mbit/s")
-        return Rate(rate.number, scale)
-
-    def number(self, role: str, units: Mapping[str, float] | None = None) -> float | None:
-        """A number that is not negative, converted by `units` if it names one."""
-        if (field := self._fields.get(role)) is None:
-            return None
-        match = _MEASURE.fullmatch(str(self.get(role)).strip())
-        unit = (match and match[2]) or (units and field.unit)
-        if not match or not 0 <= float(match[1]) <= LARGEST:
-            raise InputError(
-                f"{field.name} must be a number, 0 or more, not {quoted(self.get(role))}"
-            )
-        if not unit:
-            return float(match[1])
-        if not units or unit.lower() not in units:
-            raise InputError(f"{field.name} has the unknown unit {quoted(unit)}")
-        return float(f"{float(match[1]) * units[unit.lower()]:.15g}")
+from sparseroute.topologies.readers.attributes.fields import (
+    KILOMETRES_IN,
+    MILLISECONDS_IN,
+    fields_by_role,
+)
+from sparseroute.topologies.readers.attributes.record import Record
+from sparseroute.topologies.readers.attributes.speed_labels import (
+    speed_in_label,
+    speed_in_zoo_labels,
+)
+from sparseroute.topologies.units import Rate
+from sparseroute.topologies.validation import is_number, positive
 
 
 def make_edge(
@@ -69,20 +31,27 @@ def make_edge(
     with located(place):
         record = Record(attributes)
         edge = Edge(place, node_id("source", source), node_id("target", target), id=own_id)
-        try:
-            capacity = record.rate("capacity")
-            edge.capacity = capacity if capacity and capacity.number else None
-        except InputError:
-            edge.hint = speed_in_label(str(record.get("capacity")), alone=True)
-            if edge.hint is None:
-                raise
-        for key in _ZOO_LABELS:
-            if key in attributes:
-                edge.hint = edge.hint or speed_in_label(str(attributes[key]))
+        edge.capacity, edge.hint = _capacity_and_hint(record, speed_in_zoo_labels(attributes))
         edge.delay_ms = record.number("delay", MILLISECONDS_IN)
         edge.distance_km = record.number("distance", KILOMETRES_IN)
         edge.weight = record.number("weight")
         return edge
+
+
+def _capacity_and_hint(record: Record, label: Rate | None) -> tuple[Rate | None, Rate | None]:
+    # The Zoo's LinkSpeed is cut from the label, so it can be a range, or lack its unit.
+    label_is_better = label is not None and record.name_of("capacity") == "LinkSpeed"
+    try:
+        capacity = record.rate("capacity")
+    except InputError:
+        if hint := speed_in_label(str(record.get("capacity")), alone=True):
+            return None, hint
+        if label_is_better:
+            return None, label
+        raise
+    if capacity is None or capacity.number == 0 or (label_is_better and not capacity.scale):
+        return None, label
+    return capacity, label
 
 
 def make_demand(
@@ -139,9 +108,3 @@ def node_id(field: str, value: object) -> str:
     if value is None or value == "" or isinstance(value, dict | list):
         raise InputError(f"{field} is missing" if not value else f"{field} must name a node")
     return str(int(value)) if is_number(value) and value == int(value) else str(value)
-
-
-def _blank(value: object) -> bool:
-    if isinstance(value, str):
-        return value.strip().lower() in _BLANK
-    return value is None or (isinstance(value, float) and math.isnan(value))

@@ -1,6 +1,8 @@
 """Link speeds written as prose: "OC-192c", "45 Mbps DS-3", "2x10G", "1-20Gbps"."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from sparseroute.topologies.units import Rate, unit_scale
 
@@ -24,6 +26,14 @@ _SPEED = re.compile(
     (?![a-z\d])""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
+
+
+def speed_in_zoo_labels(attributes: Mapping[Any, Any]) -> Rate | None:
+    """The first speed that the Topology Zoo's text attributes of an edge give."""
+    labels = [str(attributes[key]) for key in ("LinkLabel", "LinkType") if key in attributes]
+    if "LinkSpeed" in attributes and "LinkSpeedUnits" in attributes:
+        labels.append(f"{attributes['LinkSpeed']} {attributes['LinkSpeedUnits']}")
+    return next(filter(None, map(speed_in_label, labels)), None)
 
 
 def speed_in_label(label: str, *, alone: bool = False) -> Rate | None:
