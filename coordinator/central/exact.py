@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 
 from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.central.integer_program import IntegerProgram
 from sparseroute.coordinator.central.relaxations import optimum
 from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.routing.bounds import relative_gap, total_utility
@@ -16,6 +15,7 @@ from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.coordinator.routing.solvers.constraints import Allocation, SolverError
 from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.coordinator.routing.units import UnitFree
 
 PROVEN_GAP = 1e-4

@@ -8,11 +8,11 @@ from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.certificate import tighten
 from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.polish import polish
+from sparseroute.coordinator.routing.polish.search import polish
+from sparseroute.coordinator.routing.polish.swaps import SwapPicker
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.selection import choose_paths, serve_everyone
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.swaps import SwapPicker
 from sparseroute.coordinator.routing.units import UnitFree
 
 

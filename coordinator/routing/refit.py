@@ -48,12 +48,10 @@ class Refitter:
         self._program = program_for(network, utility)
 
     def refit(self, paths: Mask) -> Routing:
-        count = np.count_nonzero(paths)
-        # Rough costs: the simplex method starts from its last basis, Clarabel from nothing.
-        self.work += 1 + count / 200 if self.utility.is_linear else 5 + count / 10
-        found = self._program.solve(paths)
-        if isinstance(self._program, LinearProgram):  # On a large network the pivots cost more.
-            self.work += max(0.0, self._program.last_effort / 1e5 - 1 - count / 200)
+        try:
+            found = self._program.solve(paths)
+        finally:
+            self.work += self._program.last_work(int(np.count_nonzero(paths)))
         value = total_utility(self.network, self.utility, found.rates)
         return Routing(paths, found.rates, found.prices, value)
 

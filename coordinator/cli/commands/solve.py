@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MODEL_HELP = "; ".join(f"{name}: {meaning}" for name, meaning in MODELS.items()) + "."
 _LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
+_TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
 
 
 @with_options(of_source=source_options)
@@ -101,7 +102,9 @@ def _verdict(solution: "Solution") -> str | None:
         case {"proven_optimal": True}:
             return "Proven optimal, to within 0.01%."
         case {"gap": float(gap)}:
-            return f"Not proven optimal: the gap is {format_share(gap)}. Raise --time-limit."
+            limit = values.seconds("--time-limit", solution.settings["time_limit"])
+            cause = "Raise --time-limit." if solution.seconds >= limit else _TOO_UNEVEN
+            return f"Not proven optimal: the gap is {format_share(gap)}. {cause}"
         case {"oscillates": False, "iterations": iterations}:
             return f"It settles on one routing at iteration {iterations}."
         case {"period": period}:

@@ -1,1 +1,1 @@
-"""The best rates on a given set of paths, by HiGHS and Clarabel."""
+"""The linear, conic and integer programs, for HiGHS and Clarabel."""

@@ -37,9 +37,9 @@ class LinearProgram:
         prices = np.maximum(duals[: len(network.capacity)], 0) * self._gain_unit / network.capacity
         return Allocation(network.fit(rates * paths * network.bottleneck), prices)
 
-    @property
-    def last_effort(self) -> int:
-        return highs.last_effort(self._model)
+    def last_work(self, paths: int) -> float:
+        """What the last solve took of the polish budget. On a large network, the pivots decide."""
+        return max(1 + paths / 200, highs.last_effort(self._model) / 1e5)
 
     def _open_only(self, paths: Mask) -> None:
         changed = np.flatnonzero((paths != self._open)[self._columns])

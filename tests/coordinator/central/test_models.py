@@ -1,3 +1,4 @@
+import doctest
 import json
 import math
 from dataclasses import replace
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.central import compare, exact
+from sparseroute.coordinator.central import compare, exact, guarantees, models
 from sparseroute.coordinator.central.choices import MODELS
 from sparseroute.coordinator.central.models import solve
 from sparseroute.coordinator.planning.settings import Settings
@@ -85,6 +86,15 @@ def test_a_relaxation_out_of_time_says_so(utility):
         solve(load("random:users=40,links=30"), "improved", utility=utility, time_limit="0.001us")
 
 
+def test_a_program_that_takes_many_pivots_goes_to_interior_points(monkeypatch):
+    problem = load("random:users=40,links=30")
+    by_simplex = solve(problem, "improved")
+    monkeypatch.setattr("sparseroute.coordinator.routing.solvers.highs._PIVOTS", 1)
+    by_interior_points = solve(problem, "improved")
+    assert by_interior_points.objective == pytest.approx(by_simplex.objective)
+    assert by_interior_points.details["split_users"] <= len(problem.links)
+
+
 def two_users_on_two_links(*static_prices):
     users = (User(f"u{i}", (("a",), ("b",)), static_prices=t) for i, t in enumerate(static_prices))
     return Problem((Link("a", 2), Link("b", 1)), tuple(users))
@@ -137,6 +147,13 @@ def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
     assert found["improved"]["objective"] is None
     assert "time" in found["improved"]["reason"]
     assert found["exact"]["utility"] > 0
+
+
+@pytest.mark.parametrize("module", [models, guarantees])
+def test_the_docstrings_examples_hold(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
 
 
 def test_references_heed_a_stop():

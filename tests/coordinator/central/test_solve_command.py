@@ -1,4 +1,5 @@
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -6,20 +7,21 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.cli.app import app
 
 ANNOUNCING_THE_SEARCH = """
-from sparseroute.coordinator.central import exact, integer_program
+from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.cli.app import main
 
-search = integer_program.IntegerProgram.solve
+search = exact.IntegerProgram.solve
 
 def announced(*arguments):
     print("searching", flush=True)
     return search(*arguments)
 
 exact.DEFAULT_POLISH_BUDGET = 0
-integer_program.IntegerProgram.solve = announced
+exact.IntegerProgram.solve = announced
 main()
 """
 
@@ -41,7 +43,7 @@ def test_json_holds_the_objective_the_utility_and_the_rates():
     ("arguments", "said"),
     [
         ("relay", "Proven optimal"),
-        ("random --time-limit 0.001us", "Not proven optimal"),
+        ("random --time-limit 0.001us", "Raise --time-limit"),
         ("relay --model improved", "Theorem 5"),
         ("relay --model envelope --utility alpha:2", "Theorem 2"),
         ("remark3 --model heuristic", "oscillates"),
@@ -50,6 +52,11 @@ def test_json_holds_the_objective_the_utility_and_the_rates():
 )
 def test_the_summary_says_what_was_shown(arguments, said):
     assert said in output_of(*arguments.split())
+
+
+def test_a_gap_that_more_time_would_not_close_is_not_blamed_on_the_limit(monkeypatch):
+    monkeypatch.setattr(exact.IntegerProgram, "solve", lambda *_: (None, math.inf))
+    assert "differ too widely" in output_of("random", "--utility", "log")
 
 
 def test_ctrl_c_ends_a_long_solve():

@@ -1,16 +1,22 @@
 import itertools
-from statistics import fmean
+import math
 
 import numpy as np
 import pytest
 
 from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator import run
+from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.central.models import solve
 from sparseroute.coordinator.routing.budget import DEFAULT_POLISH_BUDGET
 from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Network
+from sparseroute.coordinator.routing.polish.jumps import Jumper
+from sparseroute.coordinator.routing.polish.swaps import SwapPicker
+from sparseroute.coordinator.routing.refit import Refitter
+from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.topologies import load
+from support.small_problems import assert_feasible, brute_force
 
 
 def from_the_narrow_link(alpha, budget, **options):
@@ -52,25 +58,39 @@ def test_a_later_stop_keeps_the_best_so_far():
     assert none < few <= many
 
 
-def test_runs_on_random_networks_average_99_percent_of_the_optimum():
-    problems = [load("random", seed=seed) for seed in range(8)]
-    shares = [
-        run(problem, method="pdhg", engine="sim", rounds=100).utility / solve(problem).objective
-        for problem in problems
-    ]
-    assert fmean(shares) >= 0.99
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_on_a_small_network_ends_at_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(exact, "DEFAULT_POLISH_BUDGET", 0)
+    problem = load("random", seed=seed)
+    result = run(problem, method="pdhg", engine="sim", rounds=30)
+    assert result.utility == pytest.approx(solve(problem).objective)
+
+
+def jump_from_the_first_paths(problem):
+    network = Network(problem)
+    rates, prices = np.zeros(len(network.owner)), np.zeros(len(network.capacity))
+    refitter = Refitter(network, Utility())
+    start = refitter.refit(choose_paths(network, rates))
+    picker = SwapPicker(network, Utility(), rates, prices)
+    return start, *Jumper(refitter, picker, start).jump(start)
+
+
+def test_a_jump_that_is_offered_every_path_finds_and_proves_the_optimum():
+    problem = load("random:links=6,users=3,paths=3", seed=1)
+    start, landing, bound = jump_from_the_first_paths(problem)
+    assert start.value < landing.value
+    assert [landing.value, bound] == pytest.approx([brute_force(problem, Utility())] * 2)
+
+
+def test_a_jump_among_some_of_the_paths_repeats_and_proves_nothing():
+    problem = load("random:users=15,links=12")
+    start, landing, bound = jump_from_the_first_paths(problem)
+    assert_feasible(problem, landing.rates)
+    assert start.value < landing.value < bound == math.inf
+    assert jump_from_the_first_paths(problem)[1].rates.tobytes() == landing.rates.tobytes()
 
 
 @pytest.mark.parametrize("method", ["paper", "pdhg"])
 def test_the_relay_network_reaches_its_optimum_even_after_few_rounds(method):
     for seed in range(5):
         assert run("relay", method=method, engine="sim", seed=seed, rounds=10).utility == 3
-
-
-def test_a_program_that_takes_many_pivots_goes_to_interior_points(monkeypatch):
-    problem = load("random:users=40,links=30")
-    by_simplex = solve(problem, "improved")
-    monkeypatch.setattr("sparseroute.coordinator.routing.solvers.highs._PIVOTS", 1)
-    by_interior_points = solve(problem, "improved")
-    assert by_interior_points.objective == pytest.approx(by_simplex.objective)
-    assert by_interior_points.details["split_users"] <= len(problem.links)

@@ -1,4 +1,4 @@
-"""Polish: a local search that swaps paths and refits, starting from the agents' routing."""
+"""The walk from routing to routing, and when it ends."""
 
 import contextlib
 import random
@@ -8,10 +8,11 @@ import numpy as np
 
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Mask
+from sparseroute.coordinator.routing.polish.jumps import Jumper
+from sparseroute.coordinator.routing.polish.swaps import SwapPicker
 from sparseroute.coordinator.routing.refit import Refitter, Routing
 from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.swaps import SwapPicker
 
 _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
@@ -31,8 +32,8 @@ def polish(
 ) -> Routing:
     """The best routing met on a walk from `start`, which is the same on every run.
 
-    The walk swaps many paths at a time while that pays, and then one. It ends at the bound, when
-    the budget is spent, or when it has long been in vain.
+    The walk swaps many paths at a time while that pays, and then one; when that fails, it jumps.
+    It ends at the bound, when the budget is spent, or when it has long been in vain.
     """
 
     def short(value: float, of: float) -> float:
@@ -42,6 +43,7 @@ def polish(
     # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
     usual_loss, chance = 3 * users**-1.75, random.Random(0)
     batch = max(1, users // 4)
+    jumper = Jumper(refitter, picker, start)
     best = current = start
     refitter.work = last_gain = 0.0
     # A linear program has plateaus of equal routings, which take longer to cross.
@@ -53,11 +55,16 @@ def polish(
         and refitter.work < min(budget, last_gain + budget * gap / _WORTH_THE_BUDGET)
         and vain_tries < patience
         and not stop()
-        and (entering := picker.pick(current, batch)).any()
     ):
-        trial = _try_swaps(refitter, current, entering)
-        if trial and short(trial.value, of=current.value) <= usual_loss * chance.expovariate(1):
-            current = trial
+        if jumper.is_due(last_gain, budget):
+            landing, proven = jumper.jump(best)
+            current, bound = max(current, landing, key=lambda each: each.value), min(bound, proven)
+        elif (entering := picker.pick(current, batch)).any():
+            trial = _try_swaps(refitter, current, entering)
+            if trial and short(trial.value, of=current.value) <= usual_loss * chance.expovariate(1):
+                current = trial
+        else:
+            break
         if short(best.value, of=current.value) > _NOISE:
             best, last_gain, vain_tries = current, refitter.work, 0
         else:

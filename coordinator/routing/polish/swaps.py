@@ -16,7 +16,7 @@ _NOISE = 1e-6
 
 
 class SwapPicker:
-    """Draws unused paths that, at a refit's prices, beat one that is in use.
+    """Draws unused paths for a routing to take up.
 
     A path is likelier if it gains more, if the agents used it or their prices favour it, and if it
     has seldom been tried. The draws are seeded, so they repeat.
@@ -27,7 +27,7 @@ class SwapPicker:
     ) -> None:
         self._network, self._utility = network, utility
         self._random = np.random.default_rng(0)
-        self._tries = np.zeros(len(agent_rates))
+        self._tries, self._offers = np.zeros((2, len(agent_rates)))
         self._idle = 0.0 if utility.is_linear else -np.inf  # the surplus of sending nothing
 
         surplus, worth = self._surplus(agent_prices)
@@ -37,8 +37,15 @@ class SwapPicker:
         used = agent_rates > _IN_USE * equal_shares(network, np.ones(len(surplus), dtype=bool))
         self._favour = np.exp(-_TRUST_IN_PRICES * regret) * np.where(used, _TRUST_IN_RATES, 1)
 
+    def offer(self, routing: Routing, count: int) -> Mask:
+        """Up to `count` paths outside the routing, whether or not they would gain on their own."""
+        odds = self._favour / (1 + self._offers) ** 2 * self._random.random(len(routing.paths))
+        offered = _highest(odds, ~routing.paths, count)
+        self._offers += offered
+        return offered
+
     def pick(self, routing: Routing, count: int) -> Mask:
-        """Up to `count` paths outside the routing; none if its prices show that none can help."""
+        """Up to `count` paths outside the routing that, at its prices, beat one that is in use."""
         network, paths = self._network, routing.paths
         surplus, worth = self._surplus(routing.prices)
         with np.errstate(all="ignore"):
@@ -48,9 +55,7 @@ class SwapPicker:
             # Trust fades with each try, and sooner with few users, where the relaxation is loose.
             favour = self._favour ** (1 / (1 + self._tries / len(weakest)))
             odds = gain * favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
-        candidates = np.flatnonzero(~paths & (gain > _NOISE))
-        picked = np.zeros(len(paths), dtype=bool)
-        picked[candidates[np.argsort(-odds[candidates], kind="stable")[:count]]] = True
+        picked = _highest(odds, ~paths & (gain > _NOISE), count)
         self._tries += picked
         return picked
 
@@ -64,3 +69,10 @@ class SwapPicker:
                 rate = np.clip(wanted_rates(utility, weight, costs), _NOISE * rate, rate)
             surplus = weight * utilities(utility, rate) - costs * rate
             return surplus, weight * rate ** (1 - utility.alpha)
+
+
+def _highest(scores: Floats, among: Mask, count: int) -> Mask:
+    candidates = np.flatnonzero(among)
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[candidates[np.argsort(-scores[candidates], kind="stable")[:count]]] = True
+    return chosen

@@ -1,7 +1,6 @@
 """Problem (1) as a mixed-integer program for HiGHS."""
 
 import math
-from typing import Any
 
 import highspy
 import numpy as np
@@ -17,7 +16,14 @@ from sparseroute.coordinator.routing.solvers.deadline import Deadline
 _OBJECTIVE_SIZE = 1000.0
 _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
 _STEEPEST = 1e5
-_BOUNDED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+_STATUS = highspy.HighsModelStatus
+_BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
+_QUICK_SEARCH = {
+    "mip_max_nodes": 30,
+    "mip_pscost_minreliable": 0,  # no strong branching
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 class IntegerProgram:
@@ -61,26 +67,39 @@ class IntegerProgram:
             slopes = (self._network.totals(rates) / self._totals) ** -self._utility.alpha
         self._add_tangents(np.clip(slopes, 1 / _STEEPEST, _STEEPEST))
 
-    def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
-        """The best rates found, if any, and a bound on the utility of (1)."""
+    def narrow(self, paths: Mask) -> None:
+        """Search only among `paths`, and only for a few nodes."""
+        count, closed = len(paths), np.flatnonzero(~paths)
+        zeros = np.zeros(len(closed))
+        self._model.changeColsBounds(len(closed), count + closed, zeros, zeros)
+        for name, value in _QUICK_SEARCH.items():
+            self._model.setOptionValue(name, value)
+
+    def solve(self, start: Mask, deadline: Deadline | None = None) -> tuple[Floats | None, float]:
+        """The best rates found, if any, and a bound on the utility of (1).
+
+        Give no deadline in the main thread: HiGHS swallows a KeyboardInterrupt in its callback.
+        """
         model, count = self._model, len(start)
-
-        def heed_deadline(event: Any) -> None:
-            event.interrupt(deadline.passed())
-
-        model.setOptionValue("time_limit", deadline.remaining)
+        if deadline:
+            model.setOptionValue("time_limit", deadline.remaining)
+            model.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.passed()))
         model.setSolution(count, count + np.arange(count), start.astype(float))
-        model.cbMipInterrupt.subscribe(heed_deadline)
         model.run()
         model.cbMipInterrupt.clear()
 
         solution, bound = model.getSolution(), math.inf
-        if model.getModelStatus() in (*_BOUNDED, highspy.HighsModelStatus.kInterrupt):
+        if model.getModelStatus() in _BOUNDED:
             bound = self._offset + self._unit * model.getInfo().mip_dual_bound
         if not solution.value_valid:
             return None, bound
         shares, switches = np.reshape(solution.col_value[: 2 * count], (2, count))
         return np.maximum(shares, 0) * (switches > 0.5) * self._network.bottleneck, bound
+
+    @property
+    def pivots(self) -> int:
+        """How many the last solve took."""
+        return int(self._model.getInfo().simplex_iteration_count)
 
     def _add_tangents(self, slopes: Floats) -> None:
         """t ≤ U(a) − U(1) + U′(a)·(s − a), where U′(a) is the slope, s a part of the reference."""

@@ -1,0 +1,1 @@
+"""Polish: a local search that changes paths and refits, starting from the agents' routing."""
