@@ -127,6 +127,7 @@ NETWORKS = {
 
 def saved(folder, content, name="network"):
     path = folder / name
+    path.unlink(missing_ok=True)  # Overwriting a file makes some file systems wait for the disk.
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
 

@@ -79,6 +79,11 @@ def test_an_unknown_key_is_reported(tmp_path):
     assert warned(load_text(tmp_path, document(W=2, comment="mine")), "not read: 'W'")
 
 
+def test_a_key_is_not_taken_for_a_misspelling_of_a_distant_or_present_one(tmp_path):
+    problem = load_text(tmp_path, document(user={"path_ids": [1, 2]}, model="mine"))
+    assert warned(problem, "not read: 'model', 'path_ids'")
+
+
 def test_a_problem_built_by_hand_gets_the_same_checks():
     assert load(Problem([Link("a", 1)], [User("u", [["a"]])])).users[0].paths == (("a",),)
     with pytest.raises(InputError, match=r"links\[0\]\.capacity"):

@@ -39,6 +39,14 @@ def test_paths_are_as_short_as_those_of_networkx(seed, weight):
         assert {nodes[-1] for nodes in found} == {int(user.target)}
 
 
+@pytest.mark.parametrize("disjoint", [False, True])
+def test_one_huge_weight_does_not_flatten_the_others(disjoint):
+    graph = nx.Graph(demands={(0, 2): 1})
+    graph.add_weighted_edges_from([(0, 1, 1), (1, 2, 1), (0, 2, 5), (2, 3, 1e12)])
+    problem = load(graph, shortest_by="weight", disjoint=disjoint)
+    assert walks(problem, problem.users[0]) == [[0, 1, 2], [0, 2]]
+
+
 def test_a_maze_of_dead_ends_does_not_trap_the_search():
     # Every way into the clique looks short, but only the one out through node 19 is loop-free.
     graph = nx.complete_graph(20)

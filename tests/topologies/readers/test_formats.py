@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -70,6 +71,31 @@ def test_records_are_counted_as_the_file_has_them(tmp_path):
 
 def test_a_label_that_looks_like_a_blank_is_kept(tmp_path):
     assert load_text(tmp_path, samples.GML.replace("Lyon", "NA")).nodes[1].label == "NA"
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [
+        'LinkSpeed "155-622" LinkSpeedUnits "M"',
+        'LinkSpeed "<155" LinkSpeedUnits "M"',
+        'LinkSpeed "155" LinkLabel "155 Mbps"',
+        'LinkSpeedRaw 0.0 LinkSpeed "155" LinkSpeedUnits "M"',
+    ],
+)
+def test_a_zoo_speed_that_is_no_plain_rate_is_read_as_a_label(tmp_path, speed):
+    text = samples.GML.replace('LinkSpeed "10" LinkSpeedUnits "G"', speed)
+    assert capacities(load_text(tmp_path, text))["Lyon", "Paris"] == 155
+
+
+@pytest.mark.parametrize("ends", [("a", "b"), (0, 1)])
+def test_json_may_have_no_node_ids_and_other_names_for_the_ends(tmp_path, ends):
+    link = dict(zip(("from", "to"), ends, strict=True))
+    demand = dict(zip(("src", "dst"), ends, strict=True))
+    nodes = [{"name": "a"}, {"name": "b"}]
+    text = json.dumps({"nodes": nodes, "links": [link], "demands": [demand | {"size": 3}]})
+    problem = load_text(tmp_path, text)
+    assert demands(problem) == {("a", "b"): None}
+    assert warned(problem, "no value for 1 demand")
 
 
 def test_a_graphml_edge_may_declare_its_own_direction(tmp_path):

@@ -82,6 +82,7 @@ def test_what_may_be_a_misreading_is_reported(tmp_path):
     problem = load_text(tmp_path, "from,to,Kapazität\nA,B,5\nb,C,5\n")
     assert warned(problem, "not read: 'Kapazität'")
     assert warned(problem, "such as 'B' and 'b'")
+    assert warned(load_text(tmp_path, "from,to\n1,3\n3.0,10\n"), "such as '3' and '3.0'")
 
 
 def test_a_demand_list_may_have_ids_weights_and_gaps(tmp_path):

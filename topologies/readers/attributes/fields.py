@@ -63,6 +63,7 @@ def _fields_by_role(names: tuple[str, ...]) -> dict[str, Field]:
     return best
 
 
+@lru_cache(maxsize=4096)
 def field_named(name: str) -> Field | None:
     """Understand a name such as "Src", "Capacity (Gbit/s)" or "delay_ms"."""
     if len(name) > 80:
