@@ -12,8 +12,8 @@ from sparseroute.coordinator.routing.solvers.constraints import SolverError
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 
 _WORK = 200
-_NEW_PATHS = 50
-_MOST_PATHS_IN_USE = 250
+_LEAST_NEW_PATHS = 50
+_MOST_PATHS_IN_USE = 400
 """With more, a jump takes longer than all single swaps together, and seldom adds to them."""
 _LEAST_PAUSE = 100
 _PIVOTS_PER_WORK = 10
@@ -25,11 +25,13 @@ class Jumper:
 
     def __init__(self, refitter: Refitter, picker: SwapPicker, start: Routing) -> None:
         self._refitter, self._picker = refitter, picker
+        in_use = int(np.count_nonzero(start.paths))
+        self._new_paths = max(_LEAST_NEW_PATHS, in_use // 3)
         self._last_jump = 0.0
         self._pause: float = _LEAST_PAUSE
-        if not refitter.utility.is_linear or np.count_nonzero(start.paths) > _MOST_PATHS_IN_USE:
+        if not refitter.utility.is_linear or in_use > _MOST_PATHS_IN_USE:
             self._pause = math.inf
-        elif np.count_nonzero(~start.paths) <= _NEW_PATHS:
+        elif len(start.paths) - in_use <= self._new_paths:
             self._pause = 0  # One jump may settle it.
 
     def is_due(self, last_gain: float, budget: int) -> bool:
@@ -40,7 +42,7 @@ class Jumper:
     def jump(self, start: Routing) -> tuple[Routing, float]:
         """The best routing found on the paths of `start` and a few more, and a bound on (1)."""
         refitter, network = self._refitter, self._refitter.network
-        offered = start.paths | self._picker.offer(start, _NEW_PATHS)
+        offered = start.paths | self._picker.offer(start, self._new_paths)
         program = IntegerProgram(network, refitter.utility, start.rates, _GAP)
         program.narrow(offered)
         rates, bound = program.solve(start.paths)
