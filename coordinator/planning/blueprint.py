@@ -18,6 +18,7 @@ from sparseroute.coordinator.planning.scenario.injection import faults_by_agent,
 from sparseroute.coordinator.planning.scenario.timeline import Change, Phase, phases_of
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.planning.static_prices import with_static_prices
+from sparseroute.coordinator.planning.utilities import check_utility
 from sparseroute.coordinator.planning.views import View, views_in
 from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
@@ -33,11 +34,7 @@ class Blueprint:
         self.roster = Roster(self.problem)
         self.utility = Utility.parse(settings.utility)
         self.method_source, self.method = find_method(settings.method, directory)
-        if not (self.utility.is_linear or self.method.concave):
-            raise InputError(
-                f"--method {settings.method} serves throughput only, not --utility "
-                f"{settings.utility}; use --method pdhg"
-            )
+        check_utility(self.utility, settings.method, self.method, self.problem)
 
         self.faults: list[FaultSpec] = []
         changes: list[Change] = []

@@ -33,10 +33,9 @@ def with_static_prices(problem: Problem, settings: Settings) -> Problem:
         else user
         for user in problem.users
     )
-    warning = (
-        f"pdhg scales the source's static prices down to at most {settings.perturbation:g}; "
-        f"a --perturbation of {largest:g} or more keeps them as they are"
-    )
+    warning = f"pdhg scales the source's static prices down to at most {settings.perturbation:g}"
+    if largest <= 1:
+        warning += f"; a --perturbation of {largest:g} or more keeps them as they are"
     return replace(problem, users=users, warnings=(*problem.warnings, warning))
 
 

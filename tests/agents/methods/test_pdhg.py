@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sparseroute.agents.methods.proximal import proximal_step
 from sparseroute.coordinator import run, solve
-from sparseroute.topologies import load
+from sparseroute.topologies import InputError, Link, Problem, User, load
 from support.agents import best_over_q, in_q, user_views
 
 
@@ -48,6 +48,16 @@ def test_it_needs_no_tuning_for_uneven_weights_and_demands(utility):
     result = pdhg(replace(problem, users=tuple(users)), rounds=300, utility=utility)
     assert result.trace["relaxed_gap"][-1] < 0.01
     assert utility == "throughput" or all(rates.sum() > 0 for rates in result.rates.values())
+
+
+@pytest.mark.parametrize("capacity", [1e-30, 1e30])
+def test_numbers_that_would_overflow_are_refused_before_round_one(capacity):
+    problem = Problem((Link("a", capacity),), (User("u", (("a",),)),))
+    assert pdhg(problem, rounds=10, utility="log").rates["u"] == pytest.approx(
+        [capacity], rel=1e-4, abs=0
+    )
+    with pytest.raises(InputError, match="would overflow"):
+        pdhg(problem, utility="alpha:10")
 
 
 def test_large_static_prices_are_scaled_down_unless_the_perturbation_allows_them():
