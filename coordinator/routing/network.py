@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from sparseroute.topologies.problem import Problem
 
@@ -21,6 +20,8 @@ class Network:
     """
 
     def __init__(self, problem: Problem) -> None:
+        from scipy import sparse  # Slow to load, so a run starts its agents first.
+
         users = problem.users
         row = {link.id: index for index, link in enumerate(problem.links)}
         paths = [path for user in users for path in user.paths]

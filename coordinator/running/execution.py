@@ -31,11 +31,11 @@ def carry_out(
             journal.save(state)
     if ending.status == "degraded":
         journal.save(state, again=True)  # Or `resume` would replay the fault that ended the run.
-    journal.sample(supervisor.latest, state.ledger.clock)
+    journal.sample(supervisor.standing.latest, state.ledger.clock)
     journal.event(
         ending.status,
         ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}",
-        supervisor.latest.round,
+        supervisor.standing.latest.round,
         state.ledger.clock,
     )
     first_round = supervisor.started_at or ended
@@ -47,7 +47,7 @@ def carry_out(
     except KeyboardInterrupt as error:
         interrupt = error
         document = conclude(blueprint, supervisor, ending, timing, _stopped())
-    write_outcome(folder, supervisor.latest.problem, document, len(blueprint.phases) > 1)
+    write_outcome(folder, supervisor.standing.latest.problem, document, len(blueprint.phases) > 1)
     if interrupt:
         raise interrupt
 

@@ -34,9 +34,10 @@ def conclude(
 ) -> dict[str, Any]:
     """The content of result.json."""
     began, settings = time.monotonic(), blueprint.settings
+    standing = supervisor.standing
     cut_short = ending.status in ("interrupted", "degraded")
-    chosen = supervisor.best if cut_short else supervisor.latest
-    routing = _routing(blueprint, supervisor.judge.network, chosen, supervisor.latest, stop)
+    chosen = standing.best if cut_short else standing.latest
+    routing = _routing(blueprint, standing.judge.network, chosen, standing.latest, stop)
     timing = {**timing, "finish_s": time.monotonic() - began}
     if stop.is_set() and not cut_short:
         ending = Ending("interrupted")  # Polish may have been cut short; `resume` does it again.
@@ -53,7 +54,7 @@ def conclude(
         "messages": {name: supervisor.ledger.counts[name] for name in COUNTS},
         "faults": _injected(blueprint, supervisor.ledger),
         "restarts": supervisor.ledger.restarts,
-        "cut_off": list(supervisor.judge.phase.cut_off),
+        "cut_off": list(standing.judge.phase.cut_off),
         "placement": supervisor.started and _placement(blueprint, supervisor.started),
     }
     if settings.compare and not stop.is_set():

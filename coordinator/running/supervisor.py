@@ -3,19 +3,18 @@
 import threading
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 from sparseroute.agents.protocol.messages import Died, Failed, FaultBegan, Malformed, Report, Status
 from sparseroute.coordinator.engines.engine import Engine, HostLost, News, Started
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.blueprint import Blueprint
-from sparseroute.coordinator.records.saved_state import Checkpoint, SavedState
+from sparseroute.coordinator.records.saved_state import SavedState
 from sparseroute.coordinator.running.checkpoints import Assembler
 from sparseroute.coordinator.running.journal import Journal
-from sparseroute.coordinator.running.judge import Judge
 from sparseroute.coordinator.running.stalls import StallWatch
-
-_WORSE_BY = 0.01
+from sparseroute.coordinator.running.standing import Standing
 
 
 @dataclass(frozen=True)
@@ -32,21 +31,23 @@ class Supervisor:
     ) -> None:
         self._blueprint, self._engine, self._journal = blueprint, engine, journal
         self._settings, self._roster = blueprint.settings, blueprint.roster
-        self.ledger = saved.ledger
+        self._saved, self.ledger = saved, saved.ledger
         self._assembler = Assembler(blueprint.terms(), saved.checkpoint, self.ledger.counts)
-        self.judge = Judge(blueprint, blueprint.phase_at(saved.checkpoint.round), saved.certificate)
-        self.latest = self.best = self.judge.score(saved.checkpoint)
-        self._scored = saved.checkpoint
         self.started: Started | None = None
         self.started_at: float | None = None
         self._epoch = 0
         self._last_restart = self.ledger.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake.
 
+    @cached_property
+    def standing(self) -> Standing:
+        return Standing.of(self._blueprint, self._saved)
+
     def supervise(self, stop: threading.Event) -> Ending:
-        ending = self._verdict()
-        if ending is None:
-            self._launch()
+        if self._saved.checkpoint.round and (ending := self._verdict()):
+            return ending
+        self._launch()
+        ending = self._verdict()  # A new run is first scored here, while its agents start.
         while ending is None:
             if stop.is_set():
                 return Ending("interrupted")
@@ -64,7 +65,7 @@ class Supervisor:
 
     def saved_state(self) -> SavedState:
         self.ledger.clock = self._engine.now()
-        return SavedState(self._scored, self.latest.certificate, self.ledger)
+        return SavedState(self.standing.checkpoint, self.standing.latest.certificate, self.ledger)
 
     def _launch(self) -> None:
         self._assembler.discard_partial()
@@ -138,32 +139,19 @@ class Supervisor:
 
     def _close_checkpoints(self) -> Ending | None:
         while self._watch and (checkpoint := self._assembler.next_complete(self._engine.now())):
-            self._score(checkpoint)
+            self.standing = self.standing.after(self._blueprint, checkpoint)
+            self._journal.checkpoint(self.standing.latest, self.saved_state())
             if ending := self._verdict():
                 return ending
             self._engine.allow(self._assembler.limit)
         return None
 
-    def _score(self, checkpoint: Checkpoint) -> None:
-        phase = self._blueprint.phase_at(checkpoint.round)
-        changed = phase is not self.judge.phase
-        judge = Judge(self._blueprint, phase, None) if changed else self.judge
-        latest = judge.score(checkpoint)
-        worse = not changed and judge.falls_short(latest, self.best, by=_WORSE_BY)
-        best = self.best if worse else latest
-        # In one step, so that a KeyboardInterrupt never leaves parts of two networks.
-        self.judge, self.latest, self.best, self._scored = judge, latest, best, checkpoint
-        self._journal.checkpoint(self.latest, self.saved_state())
-
     def _verdict(self) -> Ending | None:
-        settled = self.latest.round >= max(1, self._blueprint.phases[-1].first_round)
-        if (
-            settled
-            and self._settings.tolerance
-            and self.latest.relaxed_gap <= self._settings.tolerance
-        ):
+        latest, tolerance = self.standing.latest, self._settings.tolerance
+        settled = latest.round >= max(1, self._blueprint.phases[-1].first_round)
+        if settled and tolerance and latest.relaxed_gap <= tolerance:
             return Ending("converged")
-        return Ending("round_limit") if self.latest.round >= self._settings.rounds else None
+        return Ending("round_limit") if latest.round >= self._settings.rounds else None
 
     def _check_for_stall(self) -> Ending | None:
         if self._watch is None or self._engine.now() < self._watch.next_survey:
