@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparseroute.coordinator.cli.display.terminal import out, print_json, printable
+from sparseroute.coordinator.cli.display.terminal import out, print_json, say
 from sparseroute.coordinator.cli.options.groups import with_options
 from sparseroute.coordinator.cli.options.source import (
     SourceArgument,
@@ -81,7 +81,7 @@ def convert(
         return
     _write(output, text)
     sizes = f"{counted(len(problem.links), 'link')}, {counted(len(problem.users), 'user')}"
-    out.print(printable(f"Wrote {output}: {sizes}."), soft_wrap=True)
+    say(f"Wrote {output}: {sizes}.")
 
 
 def list_sources(
@@ -106,7 +106,7 @@ def list_sources(
         if not names:
             hint = suggestion(word, GENERATORS) or suggest_topohub(word)
             raise InputError(f"no name contains {quoted(word)}{hint}")
-        out.print("\n".join(names), soft_wrap=True)
+        say("\n".join(names))
         return
     out.print("Generators, with their defaults", style="bold")
     for name, generator in GENERATORS.items():

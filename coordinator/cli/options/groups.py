@@ -16,6 +16,11 @@ def option(metavar: str, help: str, panel: str | None = None, default: object = 
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=shown)
 
 
+def flag(name: str, help: str, panel: str | None = None) -> Any:
+    """An option without a value, and without typer's --no-NAME twin."""
+    return typer.Option(name, help=help, rich_help_panel=panel, show_default=False)
+
+
 def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
     """Replace each named parameter of a command by the typer options of a group.
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparseroute.coordinator.cli.options.groups import option
+from sparseroute.coordinator.cli.options.groups import flag, option
 from sparseroute.coordinator.planning.settings import Settings
 
 _METHOD, _FAULTS, _ENGINE, _HOSTS = "Method", "Faults and delays", "Engine", "Several machines"
@@ -56,7 +56,7 @@ def method_options(
     ] = None,
     compare: Annotated[
         bool,
-        typer.Option("--compare", help="Also solve the central models.", rich_help_panel=_METHOD),
+        flag("--compare", "Also solve the central models.", _METHOD),
     ] = False,
 ) -> Options:
     return _given(locals())

@@ -1,11 +1,12 @@
 """The SOURCE argument and its options, shared by every command that takes one."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sparseroute.coordinator.cli.display.terminal import err, warn
+from sparseroute.coordinator.cli.options.groups import flag, option
 from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
 
@@ -21,11 +22,6 @@ SourceArgument = Annotated[
         "or topohub:GROUP/NAME. See 'sparseroute list'.",
     ),
 ]
-
-
-def _option(panel: str, name: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
-
 
 _USERS = "Source: users and paths"
 _LINKS = "Source: links and file"
@@ -45,62 +41,54 @@ def source_options(
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes every random choice.")] = 0,
     users: Annotated[
         str | None,
-        _option(
-            _USERS,
-            "--users",
+        option(
             "N|all",
             "Keep the N largest demands. Without demands, draw N pairs (default 20).",
+            _USERS,
         ),
     ] = None,
     demands: Annotated[
-        str | None,
-        _option(_USERS, "--demands", "FILE|gravity", "A demand file, or a seeded gravity model."),
+        str | None, option("FILE|gravity", "A demand file, or a seeded gravity model.", _USERS)
     ] = None,
     load: Annotated[
         float | None,
-        _option(
-            _USERS,
-            "--load",
-            "X",
-            "Scale demands so that first paths would fill the busiest link X times.",
+        option(
+            "X", "Scale demands so that first paths would fill the busiest link X times.", _USERS
         ),
     ] = None,
     no_demand_limits: Annotated[
-        bool, _option(_USERS, "--no-demand-limits", None, "Let users send more than their demands.")
+        bool, flag("--no-demand-limits", "Let users send more than their demands.", _USERS)
     ] = False,
     paths: Annotated[
-        int | None, _option(_USERS, "--paths", "K", "Candidate paths for each user (default 4).")
+        int | None, option("K", "Candidate paths for each user (default 4).", _USERS)
     ] = None,
     shortest_by: Annotated[
-        str | None, _option(_USERS, "--shortest-by", "METRIC", "hops (default), delay or weight.")
+        str | None, option("METRIC", "hops (default), delay or weight.", _USERS)
     ] = None,
-    disjoint: Annotated[
-        bool, _option(_USERS, "--disjoint", None, "A user's paths share no link.")
-    ] = False,
+    disjoint: Annotated[bool, flag("--disjoint", "A user's paths share no link.", _USERS)] = False,
     capacity: Annotated[
-        str | None, _option(_LINKS, "--capacity", "RATE", "For links that have none, such as 10G.")
+        str | None, option("RATE", "For links that have none, such as 10G.", _LINKS)
     ] = None,
     uniform_capacity: Annotated[
-        bool, _option(_LINKS, "--uniform-capacity", None, "Give --capacity to every link.")
+        bool, flag("--uniform-capacity", "Give --capacity to every link.", _LINKS)
     ] = False,
     unit: Annotated[
-        str | None, _option(_LINKS, "--unit", "UNIT", "Of the file's bare numbers, such as Gbit/s.")
+        str | None, option("UNIT", "Of the file's bare numbers, such as Gbit/s.", _LINKS)
     ] = None,
     direction: Annotated[
-        str | None, _option(_LINKS, "--direction", "WAY", "Read each link as one-way or two-way.")
+        str | None, option("WAY", "Read each link as one-way or two-way.", _LINKS)
     ] = None,
     shared_capacity: Annotated[
-        bool,
-        _option(_LINKS, "--shared-capacity", None, "A link's two directions share one capacity."),
+        bool, flag("--shared-capacity", "A link's two directions share one capacity.", _LINKS)
     ] = False,
     keep_parallel: Annotated[
-        bool, _option(_LINKS, "--keep-parallel", None, "Do not merge parallel links.")
+        bool, flag("--keep-parallel", "Do not merge parallel links.", _LINKS)
     ] = False,
     encoding: Annotated[
-        str | None, _option(_LINKS, "--encoding", "NAME", "A legacy code page, such as cp1250.")
+        str | None, option("NAME", "A legacy code page, such as cp1250.", _LINKS)
     ] = None,
     decimal: Annotated[
-        str | None, _option(_LINKS, "--decimal", "MARK", "A table's decimal mark: point or comma.")
+        str | None, option("MARK", "A table's decimal mark: point or comma.", _LINKS)
     ] = None,
 ) -> SourceOptions:
     """The option group for `with_options`."""

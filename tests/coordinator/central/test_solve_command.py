@@ -12,7 +12,7 @@ from sparseroute.coordinator.cli.app import app
 
 ANNOUNCING_THE_SEARCH = """
 from sparseroute.coordinator.central import exact
-from sparseroute.coordinator.cli.app import main
+from sparseroute.coordinator.cli.main import main
 
 search = exact.IntegerProgram.solve
 

@@ -2,7 +2,6 @@ import inspect
 import json
 import os
 import pty
-import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -11,27 +10,13 @@ from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator.cli.app import main
 from sparseroute.coordinator.cli.options.source import source_options
 from sparseroute.topologies import load
 from sparseroute.topologies.options import SourceOptions
+from support.commands import invoke
 from support.sample_files import CSV, CSV_DEMANDS, GML, saved
 
 COMMAND = Path(sys.executable).with_name("sparseroute")
-
-
-@pytest.fixture
-def sparseroute(monkeypatch, capsys):
-    """The command's own entry point, in this process to save its imports."""
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sparseroute", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
-
-    return command
 
 
 def test_every_source_option_is_a_flag():
@@ -41,11 +26,9 @@ def test_every_source_option_is_a_flag():
     assert source_options() == SourceOptions()
 
 
-def test_inspect_counts_the_records_and_the_problem(sparseroute, tmp_path):
+def test_inspect_counts_the_records_and_the_problem(tmp_path):
     listing = saved(tmp_path, CSV_DEMANDS, "demands.csv")
-    done = sparseroute(
-        "inspect", saved(tmp_path, GML), "--demands", listing, "--paths", "1", "--json"
-    )
+    done = invoke("inspect", saved(tmp_path, GML), "--demands", listing, "--paths", "1", "--json")
     found = json.loads(done.stdout)
     counts = {"nodes": 3, "edge_records": 3, "demand_records": 2}
     counts |= {"links": 6, "users": 2, "paths": 2, "processes": 4}
@@ -53,35 +36,35 @@ def test_inspect_counts_the_records_and_the_problem(sparseroute, tmp_path):
     assert done.stderr.splitlines() == [f"warning: {warning}" for warning in found["warnings"]]
 
 
-def test_inspect_shows_the_guarantees_for_the_chosen_utility(sparseroute):
-    shown = sparseroute("inspect", "remark3").stdout
+def test_inspect_shows_the_guarantees_for_the_chosen_utility():
+    shown = invoke("inspect", "remark3").stdout
     assert "projecting a vertex of (9) loses at most 1.5" in " ".join(shown.split())
-    found = json.loads(sparseroute("inspect", "remark3", "--utility", "log", "--json").stdout)
+    found = json.loads(invoke("inspect", "remark3", "--utility", "log", "--json").stdout)
     assert [guarantee["name"] for guarantee in found["guarantees"]] == ["Theorem 2"]
 
 
-def test_names_from_a_file_cannot_drive_the_terminal(sparseroute, tmp_path):
-    shown = sparseroute("inspect", saved(tmp_path, CSV, "[red]\x1b[2J.csv")).stdout
+def test_names_from_a_file_cannot_drive_the_terminal(tmp_path):
+    shown = invoke("inspect", saved(tmp_path, CSV, "[red]\x1b[2J.csv")).stdout
     assert shown.startswith("[red]\\x1b[2J\n")
     assert "100 Mbit/s to 10 Gbit/s" in shown
 
 
-def test_convert_writes_the_problem_that_load_gives(sparseroute, tmp_path):
+def test_convert_writes_the_problem_that_load_gives(tmp_path):
     source, written = saved(tmp_path, GML), tmp_path / "new" / "problem.json"
-    assert sparseroute("convert", source, "--users", "3", "-W", "2", "-o", written).returncode == 0
+    assert invoke("convert", source, "--users", "3", "-W", "2", "-o", written).returncode == 0
     assert load(written) == load(source, users=3, max_paths=2)
-    assert sparseroute("convert", written).stdout == written.read_text()
+    assert invoke("convert", written).stdout == written.read_text()
 
 
-def test_convert_leaves_its_input_alone(sparseroute, tmp_path):
+def test_convert_leaves_its_input_alone(tmp_path):
     source = saved(tmp_path, CSV)
-    assert sparseroute("convert", source, "-o", source).returncode == 2
+    assert invoke("convert", source, "-o", source).returncode == 2
     assert source.read_bytes() == CSV.encode()
 
 
-def test_list_names_generators_and_networks(sparseroute):
-    assert "relay:users=4,relays=3" in sparseroute("list").stdout
-    assert sparseroute("list", "POLSKA").stdout == "topohub:sndlib/polska\n"
+def test_list_names_generators_and_networks():
+    assert "relay:users=4,relays=3" in invoke("list").stdout
+    assert invoke("list", "POLSKA").stdout == "topohub:sndlib/polska\n"
 
 
 @pytest.mark.parametrize(
@@ -93,8 +76,8 @@ def test_list_names_generators_and_networks(sparseroute):
         (["list", "polsca"], "did you mean 'topohub:sndlib/polska'"),
     ],
 )
-def test_bad_input_exits_2_with_one_line(sparseroute, arguments, message):
-    done = sparseroute(*arguments)
+def test_bad_input_exits_2_with_one_line(arguments, message):
+    done = invoke(*arguments)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
 
