@@ -3,6 +3,7 @@
 import math
 import traceback
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
@@ -88,9 +89,9 @@ class Player:
             view = self._changes.pop()[1]
         match view:
             case UserView():
-                self._rule = self._method.user(view)
+                self._rule = self._method.user(_copy_of(view))
             case LinkView():
-                self._rule = self._method.link(view)
+                self._rule = self._method.link(replace(view, users=list(view.users)))
             case None:
                 self._rule = None
         if self._rule and saved:
@@ -104,6 +105,17 @@ class Player:
             for name, value in vars(self._rule).items()
             if not name.startswith("_") and not isinstance(value, UserView | LinkView)
         }
+
+
+def _copy_of(user: UserView) -> UserView:
+    """A rule may change its view, and in `sim` the next epoch starts from the same plan."""
+    return replace(
+        user,
+        links=list(user.links),
+        paths=list(map(list, user.paths)),
+        bottlenecks=list(user.bottlenecks),
+        static_prices=list(user.static_prices),
+    )
 
 
 def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:

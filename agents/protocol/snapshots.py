@@ -1,5 +1,6 @@
 """A rule's state as bytes, and back with the same types, so that a restart changes nothing."""
 
+import importlib
 import sys
 from typing import Any
 
@@ -35,4 +36,5 @@ def _restore(code: int, packed: bytes) -> Any:
     if code == _TUPLE:
         return tuple(thaw(packed))
     dtype, shape, content = thaw(packed)
-    return sys.modules["numpy"].frombuffer(content, dtype).reshape(shape).copy()[()]
+    numpy = importlib.import_module("numpy")  # A rule may import it only once it needs it.
+    return numpy.frombuffer(content, dtype).reshape(shape).copy()[()]
