@@ -36,6 +36,8 @@ class Prepare:
     relays: Mapping[int, int]
     """The switch through which to reach an agent, for those not reached directly."""
     lockstep: bool
+    attend_every: float
+    """How often, in seconds, a process that need not poll looks for commands."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """A process's one ROUTER socket, through which it reaches all its peers."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 
@@ -16,7 +17,7 @@ _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send = zmq.backend.Socket.send
 
 _GREETING = b""
-_LEAST_PATIENCE_MS, _MOST_PATIENCE_MS = 250, 2000
+_FIRST_PATIENCE_MS = 250
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -31,6 +32,7 @@ class Port:
         self.malformed = 0
         self.absent_callers = set(setup.callers)
         self._key = site.key
+        self._most_patience_ms = math.ceil(2000 * setup.attend_every)
         self._identities = {caller: _identity(caller) for caller in setup.callers}
         self._numbers = {identity: caller for caller, identity in self._identities.items()}
 
@@ -39,7 +41,7 @@ class Port:
         self.socket.router_mandatory = True  # Or a full queue would drop in silence.
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
-        self.socket.rcvtimeo = _LEAST_PATIENCE_MS
+        self.socket.rcvtimeo = min(_FIRST_PATIENCE_MS, self._most_patience_ms)
         self.socket.backlog = max(100, len(setup.callers))
         # Beyond this, ZeroMQ hangs up unasked.
         most_peers = max(len(setup.callers), len(setup.relays))
@@ -99,7 +101,7 @@ class Port:
                     return False
                 frames[sender] = read(_NOW)
         except zmq.Again:
-            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, _MOST_PATIENCE_MS)
+            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, self._most_patience_ms)
             return False
         return True
 

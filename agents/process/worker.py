@@ -17,12 +17,10 @@ from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.security import Doorkeeper, Socket
 from sparseroute.agents.process.site import Site
 from sparseroute.agents.protocol.faults import Crash
-from sparseroute.agents.protocol.messages import Failed, Malformed
+from sparseroute.agents.protocol.messages import Failed, Malformed, Status
 from sparseroute.agents.protocol.player import RuleError
 
 _READABLE = int(zmq.POLLIN)
-_ATTEND_EVERY_S = 1.0
-"""How often a process that need not poll looks for the host's commands."""
 
 
 class Worker:
@@ -36,6 +34,7 @@ class Worker:
         self._port: Port | None = None
         self._driver: Driver | None = None
         self._owes_ready = False
+        self._attend_every = math.inf
         self._zero_time: float | None = None  # None until the epoch's rounds begin.
 
     def run(self) -> None:
@@ -79,7 +78,7 @@ class Worker:
                 self._tell(Ready(self._me))
 
     def _work(self) -> None:
-        busy, attend_at = True, time.monotonic() + _ATTEND_EVERY_S
+        busy, attend_at = True, time.monotonic() + self._attend_every
         while busy and self._driver and self._port and self._zero_time is not None:
             now = time.monotonic()
             try:
@@ -90,7 +89,7 @@ class Worker:
             if self._driver.notices or self._port.malformed:
                 self._pass_notices(self._driver, self._port)
             if now > attend_at:
-                attend_at = now + _ATTEND_EVERY_S
+                attend_at = now + self._attend_every
                 busy |= self._obey_commands()
 
     def _pass_notices(self, driver: Driver, port: Port) -> None:
@@ -115,12 +114,15 @@ class Worker:
                     if self._zero_time is None:
                         self._zero_time = time.monotonic() - clock
                     self._driver.allow(limit)
+                case Survey() if self._me < 0:
+                    self._tell(Status(self._me, 0, (), {}))  # A switch has no rounds.
                 case Survey() if self._driver and (status := self._driver.status()):
                     self._tell(status)
         return bool(commands)
 
     def _prepare(self, setup: Prepare) -> None:
         self._epoch, self._zero_time, self._owes_ready = setup.epoch, None, False
+        self._attend_every = setup.attend_every
         if self._port:
             self._port.socket.close()
         if setup.public and self._site.key and not self._doorkeeper:

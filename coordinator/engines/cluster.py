@@ -8,11 +8,12 @@ from typing import TypeVar
 
 from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Ready, Staff
-from sparseroute.agents.protocol.messages import Died, FaultBegan, Malformed
+from sparseroute.agents.protocol.messages import Died, FaultBegan, Malformed, Status
 from sparseroute.agents.protocol.plan import Plan
 from sparseroute.coordinator.engines.engine import HostLost, News, Started
 from sparseroute.coordinator.engines.fleet import Fleet
 from sparseroute.coordinator.engines.placement import place
+from sparseroute.coordinator.engines.surveys import Surveys
 from sparseroute.coordinator.engines.wiring import Wiring, wire_directly, wire_through_switches
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.launchers.choice import choose_launcher
@@ -37,6 +38,7 @@ class ClusterEngine:
         self._switches: dict[str, int] = {}
         self._homes: list[str] = []
         self._wiring = Wiring({}, {}, {})
+        self._surveys = Surveys(self._wiring)
         self._epoch = -1
         self._bound: dict[int, Bound] = {}
         self._awaited: set[int] = set()
@@ -56,12 +58,14 @@ class ClusterEngine:
         earlier = self._pins | dict(enumerate(self._homes))
         settled = {agent: home for agent, home in earlier.items() if home in shares}
         self._homes = place(self._blueprint.roster.peers, shares, settled)
+        # Agents that read their surveys too seldom would seem to have stalled.
+        attend_every = min(1.0, self._blueprint.settings.seconds("stall_timeout") / 10)
         if self._blueprint.settings.transport == "switch":
-            self._wiring = wire_through_switches(plans, self._homes, self._switches)
+            self._wiring = wire_through_switches(plans, self._homes, self._switches, attend_every)
         else:
-            self._wiring = wire_directly(plans, self._homes)
+            self._wiring = wire_directly(plans, self._homes, attend_every)
 
-        self._epoch, self._bound = plans[0].terms.epoch, {}
+        self._epoch, self._bound, self._surveys = plans[0].terms.epoch, {}, Surveys(self._wiring)
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
         ports = port_range("--ports", self._blueprint.settings.ports)
         for host, theirs in self._by_host(connections).items():
@@ -76,6 +80,7 @@ class ClusterEngine:
         self._broadcast(control.Allow(limit, self.now()))
 
     def survey(self) -> None:
+        self._surveys.begin()
         self._broadcast(control.Survey())
 
     def poll(self, timeout: float) -> list[News]:
@@ -100,8 +105,9 @@ class ClusterEngine:
             # Rounds of an old epoch are void, but a death or a fault did happen.
             return [answer] if isinstance(answer, Died | FaultBegan | Malformed) else []
         if not isinstance(answer, Bound | Ready):
-            known = isinstance(answer, Malformed) or answer.agent in self._wiring.homes
-            return [answer if known else Malformed(1)]
+            if not (isinstance(answer, Malformed) or answer.agent in self._wiring.homes):
+                return [Malformed(1)]
+            return [*self._surveys.correct(answer)] if isinstance(answer, Status) else [answer]
         if answer.process not in self._awaited:
             return [Malformed(1)]
         self._awaited.remove(answer.process)

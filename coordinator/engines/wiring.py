@@ -22,14 +22,14 @@ class Wiring:
         return len(self.calls[process]) + len(self.setups[process].callers)
 
 
-def wire_directly(plans: Sequence[Plan], homes: Sequence[str]) -> Wiring:
+def wire_directly(plans: Sequence[Plan], homes: Sequence[str], attend_every: float) -> Wiring:
     """Each user calls its links."""
     calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
-    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans)
+    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans, attend_every)
 
 
 def wire_through_switches(
-    plans: Sequence[Plan], homes: Sequence[str], switches: Mapping[str, int]
+    plans: Sequence[Plan], homes: Sequence[str], switches: Mapping[str, int], attend_every: float
 ) -> Wiring:
     """Each agent calls its host's switch, and of two switches the one with the lower number."""
     hold = _hold(plans)
@@ -44,7 +44,7 @@ def wire_through_switches(
         places[switch] = host
         calls[switch] = [other for other in in_use.values() if other < switch]
         relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
-    return _wiring(roles, places, calls, relays, plans)
+    return _wiring(roles, places, calls, relays, plans, attend_every)
 
 
 def _hold(plans: Sequence[Plan]) -> float:
@@ -61,6 +61,7 @@ def _wiring(
     calls: Mapping[int, Sequence[int]],
     relays: Mapping[int, Mapping[int, int]],
     plans: Sequence[Plan],
+    attend_every: float,
 ) -> Wiring:
     epoch, lockstep = plans[0].terms.epoch, fit_for_lockstep(plans)
     callers = defaultdict(list)
@@ -75,6 +76,7 @@ def _wiring(
             any(homes[caller] != homes[process] for caller in callers[process]),
             relays.get(process, {}),
             lockstep,
+            attend_every,
         )
         for process, role in roles.items()
     }

@@ -18,7 +18,7 @@ SHARED = Problem((Link("a", 10.0),), (User("u", (("a",),)), User("v", (("a",),))
 class Bench:
     def __init__(self, context, site):
         method, plans = plans_for(SHARED, step=1.0)
-        setup = Prepare(1, plans[2], [0, 1], public=False, relays={}, lockstep=True)
+        setup = Prepare(1, plans[2], [0, 1], public=False, relays={}, lockstep=True, attend_every=1)
         self.context, self.port = context, Port(context, site, 2, setup)
         self.link = make_driver(method, setup, self.port)
         self.users = [self.caller(b"p\0\0\0\0"), self.caller(b"p\0\0\0\1")]

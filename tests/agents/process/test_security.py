@@ -63,7 +63,9 @@ def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip)
 
 def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(context, tmp_path):
     doorkeeper, site = Doorkeeper(context, KEY), Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1")
-    setup = Prepare(1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False)
+    setup = Prepare(
+        1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False, attend_every=1
+    )
     port = Port(context, site, -1, setup)
     client = context.socket(zmq.DEALER)
     client.routing_id = b"p\0\0\0\1"

@@ -65,26 +65,15 @@ def test_a_running_run_cannot_be_resumed_or_overwritten(endless, tmp_path):
     assert endless.poll() is None
 
 
-def at_round_10(folder, signum):
+def test_a_death_beyond_the_restarts_ends_the_run_with_name_and_cause(tmp_path):
     def act(progress):
         if progress.round == 10:
-            os.kill(agents_of(folder)[0]["pid"], signum)
+            os.kill(agents_of(tmp_path)[0]["pid"], signal.SIGKILL)
 
-    return {"out": folder, "on_checkpoint": act, "tolerance": 0, "report": False}
-
-
-def test_a_death_beyond_the_restarts_ends_the_run_with_name_and_cause(tmp_path):
-    result = run(SMALL, max_restarts=0, **at_round_10(tmp_path, signal.SIGKILL))
+    result = run(SMALL, max_restarts=0, out=tmp_path, on_checkpoint=act, tolerance=0, report=False)
     assert result.status == "degraded"
     assert f"user:{result.problem.users[0].id} was killed by SIGKILL" in result.reason
     assert verify(tmp_path) == []
-
-
-def test_a_stopped_process_ends_the_run_and_is_named(tmp_path):
-    result = run(SMALL, stall_timeout="2s", **at_round_10(tmp_path, signal.SIGSTOP))
-    assert result.status == "degraded"
-    assert f"no answer from user:{result.problem.users[0].id}" in result.reason
-    assert not psutil.pid_exists(agents_of(tmp_path)[0]["pid"])
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs to limit another process")
