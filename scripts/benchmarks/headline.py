@@ -3,18 +3,17 @@
 import argparse
 import json
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from measuring import print_machine, print_table, running
+from measuring import SPARSEROUTE, print_machine, print_table, running
 
 GOAL = 0.99
 
 
 def central(problem: str) -> tuple[float, float]:
-    command = [Path(sys.executable).with_name("sparseroute"), "solve", problem, "--json"]
+    command = [SPARSEROUTE, "solve", problem, "--json"]
     began = time.time()
     solution = json.loads(subprocess.check_output([*command, "--model", "improved"]))
     return solution["objective"], time.time() - began

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import platform
+import socket
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,8 @@ import psutil
 from sparseroute.coordinator import Result, read_result, verify
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.topologies import Problem
+
+SPARSEROUTE = Path(sys.executable).with_name("sparseroute")
 
 
 def print_machine() -> None:
@@ -75,7 +78,7 @@ class Timed:
 def running(source: str, *flags: object) -> Iterator[Timed]:
     """On leaving, waits for the run's end and verifies its result."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [Path(sys.executable).with_name("sparseroute"), "run", source, "--out", folder]
+        command = [SPARSEROUTE, "run", source, "--out", folder]
         launched = time.time()
         with tempfile.TemporaryFile("w+") as output:
             process = psutil.Popen([*command, *map(str, flags)], stdout=output, stderr=output)
@@ -99,6 +102,18 @@ def running(source: str, *flags: object) -> Iterator[Timed]:
 def timed_run(source: str, *flags: object) -> Timed:
     with running(source, *flags) as timed:
         return timed
+
+
+def joined_run(source: str, *flags: object) -> Timed:
+    """With every agent on one host that joins over loopback, as it would from another machine."""
+    with tempfile.TemporaryDirectory() as folder, socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address, key = f"127.0.0.1:{probe.getsockname()[1]}", Path(folder, "key")
+        probe.close()
+        subprocess.run([SPARSEROUTE, "keygen", key], check=True, capture_output=True)
+        host = [SPARSEROUTE, "host", "--join", address, "--key", key]
+        with subprocess.Popen(host, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+            return timed_run(source, *flags, "--listen", address, "--expect-hosts", 1, "--key", key)
 
 
 def proportional_bytes(processes: Iterable[psutil.Process]) -> int:

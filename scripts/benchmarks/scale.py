@@ -2,7 +2,7 @@
 
 import argparse
 
-from measuring import print_machine, print_table, proportional_bytes, running, size_of, timed_run
+from measuring import joined_run, print_machine, print_table, running, size_of, timed_run
 
 BACKBONE = "waxman:nodes=750"
 
@@ -10,22 +10,38 @@ BACKBONE = "waxman:nodes=750"
 def many_processes() -> None:
     def row(transport: str, rounds: int) -> list[str]:
         flags = ("--users", 2800, "--method", "pdhg", "--transport", transport, "--rounds", rounds)
-        with running("waxman:nodes=60", *flags) as timed:
-            timed.wait_for(lambda: timed.log("trace.csv").count("\n") > 1)
-            memory = proportional_bytes(timed.process.children(recursive=True))
+        timed = timed_run("waxman:nodes=60", *flags)
         agents, messages = size_of(timed.result.problem)
         return [
             *(transport, f"{agents:,}", f"{messages:,}", f"{timed.startup_s:.0f} s"),
-            *(f"{timed.rounds_per_s:.2f}", timed.result.rounds, f"{memory / agents / 1e6:.1f} MB"),
+            *(f"{timed.rounds_per_s:.2f}", timed.result.rounds),
             *(f"{timed.total_s:.0f} s", f"{timed.result.gap:.2%}"),
         ]
 
     print_table(
         (
             *("Transport", "Agents", "Messages a round", "Start-up", "Rounds/s", "Rounds"),
-            *("PSS each", "In all", "Final gap"),
+            *("In all", "Final gap"),
         ),
         (row(transport, 30) for transport in ("switch", "direct")),
+    )
+
+
+def joined_host() -> None:
+    """What tagged messages and resend timers cost, which several machines need."""
+
+    def row(transport: str) -> list[str]:
+        flags = ("--users", 850, "--method", "pdhg", "--transport", transport, "--rounds", 30)
+        local, joined = (
+            start("waxman:nodes=50", *flags, "--no-polish") for start in (timed_run, joined_run)
+        )
+        agents, messages = size_of(local.result.problem)
+        rates = (f"{timed.rounds_per_s:.2f}" for timed in (local, joined))
+        return [transport, f"{agents:,}", f"{messages:,}", *rates]
+
+    print_table(
+        ("Transport", "Agents", "Messages a round", "Rounds/s, local", "Rounds/s, joined"),
+        map(row, ("switch", "direct")),
     )
 
 
@@ -63,7 +79,12 @@ def many_rounds() -> None:
     print_table(("Round", "Coordinator's RSS", "Host's and agents' RSS"), readings)
 
 
-PARTS = {"processes": many_processes, "users": many_users, "rounds": many_rounds}
+PARTS = {
+    "processes": many_processes,
+    "joined": joined_host,
+    "users": many_users,
+    "rounds": many_rounds,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
