@@ -17,7 +17,7 @@ from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.security import Doorkeeper, Socket
 from sparseroute.agents.process.site import Site
 from sparseroute.agents.protocol.faults import Crash
-from sparseroute.agents.protocol.messages import Failed, Malformed, Status
+from sparseroute.agents.protocol.messages import Failed, Malformed
 from sparseroute.agents.protocol.player import RuleError
 
 _READABLE = int(zmq.POLLIN)
@@ -114,8 +114,6 @@ class Worker:
                     if self._zero_time is None:
                         self._zero_time = time.monotonic() - clock
                     self._driver.allow(limit)
-                case Survey() if self._me < 0:
-                    self._tell(Status(self._me, 0, (), {}))  # A switch has no rounds.
                 case Survey() if self._driver and (status := self._driver.status()):
                     self._tell(status)
         return bool(commands)

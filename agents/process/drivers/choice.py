@@ -16,7 +16,7 @@ def make_driver(method: Method, setup: Prepare, port: Port) -> Driver:
         if setup.lockstep:
             return CrossbarDriver(plan.peers, port)
         peer_counts = {agent: len(peers) for agent, peers in plan.peers.items()}
-        return SwitchDriver(Switch(peer_counts, plan.hold), Post(port, setup))
+        return SwitchDriver(Switch(peer_counts, plan.hold), port, setup)
     if not setup.lockstep:
         return AgentDriver(make_agent(method, plan), Post(port, setup))
     if setup.relays:

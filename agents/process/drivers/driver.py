@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from math import inf
 
+from sparseroute.agents.process.port import Port
 from sparseroute.agents.protocol.messages import Notice, Status
 
 
 class Driver(ABC):
-    """The defaults suit a switch, which has no rounds of its own."""
-
     def __init__(self, notices: list[Notice]) -> None:
         self.notices = notices
         self.wake_at = inf
@@ -20,8 +19,24 @@ class Driver(ABC):
     def work(self, now: float) -> bool:
         """Take what has arrived and answer it. Returns whether to go on without polling."""
 
-    def allow(self, limit: int) -> None:  # noqa: B027
+    @abstractmethod
+    def allow(self, limit: int) -> None:
         """Play up to this round."""
 
+    @abstractmethod
     def status(self) -> Status | None:
-        return None
+        """The answer to a survey, if it gives one."""
+
+
+class Forwarder(Driver):
+    """A switch has no rounds of its own, so its status only shows that it is there."""
+
+    def __init__(self, port: Port) -> None:
+        super().__init__([])
+        self._port = port
+
+    def allow(self, limit: int) -> None:
+        pass
+
+    def status(self) -> Status:
+        return Status(self._port.bound.process, 0, (), {})

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 
 from sparseroute.agents.methods.rules import Method
-from sparseroute.agents.process.drivers.driver import Driver
+from sparseroute.agents.process.drivers.driver import Driver, Forwarder
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.protocol.lockstep import Crossbar, Lockstep
 from sparseroute.agents.protocol.messages import Status
@@ -91,10 +91,10 @@ class SwitchedDriver(_LockstepDriver):
         return [self._switch]
 
 
-class CrossbarDriver(Driver):
+class CrossbarDriver(Forwarder):
     def __init__(self, peers: Mapping[int, Sequence[int]], port: Port) -> None:
-        super().__init__([])
-        self._crossbar, self._peers, self._port = Crossbar(peers), peers, port
+        super().__init__(port)
+        self._crossbar, self._peers = Crossbar(peers), peers
 
     def work(self, now: float) -> bool:
         frames = []

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import cast
 
 from sparseroute.agents.process.control import Prepare
-from sparseroute.agents.process.drivers.driver import Driver
+from sparseroute.agents.process.drivers.driver import Driver, Forwarder
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.protocol.faults import Agent
 from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec
@@ -66,10 +66,10 @@ class AgentDriver(Driver):
         return self._agent.status()
 
 
-class SwitchDriver(Driver):
-    def __init__(self, switch: Switch, post: Post) -> None:
-        super().__init__([])
-        self._switch, self._post = switch, post
+class SwitchDriver(Forwarder):
+    def __init__(self, switch: Switch, port: Port, setup: Prepare) -> None:
+        super().__init__(port)
+        self._switch, self._post = switch, Post(port, setup)
 
     def work(self, now: float) -> bool:
         self._post.send(self._switch.advance(self._post.receive(), now))
