@@ -8,7 +8,7 @@ import typer
 
 from sparseroute import coordinator
 from sparseroute.coordinator.cli.display.terminal import complain, note, print_json, say, warn
-from sparseroute.coordinator.cli.options.groups import option, with_options
+from sparseroute.coordinator.cli.options.groups import flag, option, with_options
 from sparseroute.coordinator.cli.options.run import (
     Options,
     engine_options,
@@ -29,7 +29,7 @@ _MANY_MESSAGES = 4000
 _FINDINGS_SHOWN = 20
 
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print result.json, and nothing else.")]
+AsJson = Annotated[bool, flag("--json", "Print result.json, and nothing else.")]
 WithReport = Annotated[bool, typer.Option(help="Write report.html.")]
 
 

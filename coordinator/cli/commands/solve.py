@@ -9,8 +9,8 @@ import typer
 from rich.table import Table
 
 from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
-from sparseroute.coordinator.cli.display.terminal import err, out, print_json, printable
-from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.display.terminal import err, note, out, print_json, printable
+from sparseroute.coordinator.cli.options.groups import flag, with_options
 from sparseroute.coordinator.cli.options.source import SourceArgument, load_source, source_options
 from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.planning.settings import Settings
@@ -43,7 +43,7 @@ def solve(
         int, typer.Option(metavar="N", help="The most for Algorithm 2.")
     ] = DEFAULT_ITERATIONS,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the figures and rates as JSON, and nothing else.")
+        bool, flag("--json", "Print the figures and rates as JSON, and nothing else.")
     ] = False,
 ) -> None:
     """Solve one of the paper's models centrally, as a reference for runs.
@@ -72,7 +72,7 @@ def solve(
                 iterations=iterations,
             )
     except KeyboardInterrupt:
-        err.print("Interrupted.")
+        note("Interrupted.")
         sys.stderr.flush()
         os._exit(130)  # The solver's thread may be busy for long, and would crash a normal exit.
     if as_json:

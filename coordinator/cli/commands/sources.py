@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sparseroute.coordinator.cli.display.terminal import out, print_json, say
-from sparseroute.coordinator.cli.options.groups import with_options
+from sparseroute.coordinator.cli.options.groups import flag, with_options
 from sparseroute.coordinator.cli.options.source import (
     SourceArgument,
     load_source,
@@ -32,7 +32,7 @@ def inspect(
     perturbation: Annotated[
         float, typer.Option(metavar="B", help="For the guarantees: the largest static price.")
     ] = Settings.perturbation,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print JSON, and nothing else.")] = False,
 ) -> None:
     """Show what a source holds, the problem made from it, and the paper's guarantees.
 

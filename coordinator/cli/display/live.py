@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
 
-from sparseroute.coordinator.cli.display.terminal import err, note, printable, warn
+from sparseroute.coordinator.cli.display.progress import progress_bar, shown
+from sparseroute.coordinator.cli.display.terminal import note, printable, warn
 from sparseroute.coordinator.planning.settings import Settings
 from sparseroute.coordinator.records.numbers import format_share, format_utility
 
@@ -28,17 +29,10 @@ class LiveView:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
-        self.bar = bars.Progress(
-            bars.SpinnerColumn(),
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(bar_width=None),
+        self.bar = progress_bar(
             bars.TimeRemainingColumn(compact=True),
             bars.TextColumn("left at most"),
-            console=err,
-            transient=True,
-            refresh_per_second=4,
             redirect_stdout=False,
-            disable=not err.is_terminal,
         )
         self._task = self.bar.add_task("starting the agents", total=None)
 
@@ -77,8 +71,7 @@ def watching(settings: Settings) -> Iterator[dict[str, Any]]:
     earlier = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         # In sim a researcher's rule runs in this process, and what it prints is not our JSON.
-        bar = view.bar if err.is_terminal else contextlib.nullcontext()
-        with bar, contextlib.redirect_stdout(sys.stderr):
+        with shown(view.bar), contextlib.redirect_stdout(sys.stderr):
             yield {"on_checkpoint": view.on_checkpoint, "on_event": view.on_event, "stop": stop}
     finally:
         for signum, handler in earlier.items():

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from rich import progress as bars
 
-from sparseroute.coordinator.cli.display.terminal import err, note, warn
+from sparseroute.coordinator.cli.display.progress import progress_bar, shown
+from sparseroute.coordinator.cli.display.terminal import note, warn
 from sparseroute.coordinator.sweeps.checking import Job
 from sparseroute.coordinator.sweeps.outcomes import Outcome
 from sparseroute.coordinator.sweeps.sweep_file import Cell
@@ -47,17 +48,7 @@ class SweepView:
 
 @contextlib.contextmanager
 def watching_sweep() -> Iterator[SweepView]:
-    bar = bars.Progress(
-        bars.SpinnerColumn(),
-        bars.TextColumn("{task.description}"),
-        bars.BarColumn(bar_width=None),
-        bars.MofNCompleteColumn(),
-        bars.TimeRemainingColumn(compact=True),
-        console=err,
-        transient=True,
-        refresh_per_second=4,
-        speed_estimate_period=3600,
-        disable=not err.is_terminal,
-    )
-    with bar if err.is_terminal else contextlib.nullcontext():
+    columns = bars.MofNCompleteColumn(), bars.TimeRemainingColumn(compact=True)
+    bar = progress_bar(*columns, speed_estimate_period=3600)
+    with shown(bar):
         yield SweepView(bar)
