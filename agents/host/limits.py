@@ -61,9 +61,9 @@ def _raise_limit(limit: int, needed: int) -> bool:
     if soft == resource.RLIM_INFINITY:
         return True
     # Prefer some room, as others may be using part of the limit; macOS can refuse that much.
-    roomy = (
-        max(needed, _ROOMY) if hard == resource.RLIM_INFINITY else min(hard, max(needed, _ROOMY))
-    )
+    roomy = max(needed, _ROOMY)
+    if hard != resource.RLIM_INFINITY:
+        roomy = min(roomy, hard)
     for wanted in (roomy, needed):
         if wanted >= max(soft, needed):
             with contextlib.suppress(ValueError, OSError):

@@ -17,8 +17,8 @@ def check_utility(utility: Utility, method_name: str, method: Method, problem: P
             "use --method pdhg"
         )
     capacities = [link.capacity for link in problem.links]
-    least_demand = min(user.demand or capacities[0] for user in problem.users)
-    rate = max(min(least_demand, *capacities), max(capacities), key=_digits)
+    demands = [user.demand for user in problem.users if user.demand is not None]
+    rate = max(min(capacities + demands), max(capacities), key=_digits)
     weight = max((user.weight for user in problem.users), key=_digits)
     # A step is a rate over a price, and a price is about weight·rate^-α.
     if (1 + utility.alpha) * _digits(rate) + _digits(weight) > _MOST_DIGITS:

@@ -49,10 +49,10 @@ def read_outcome(folder: Path) -> Outcome:
     measures = {
         "rounds_played": result.rounds,
         "time_s": round(result.timing.get("virtual_s", result.timing["rounds_s"]), 6),
-        **{
-            name: getattr(result, name)
-            for name in ("relaxed_gap", "upper_bound", "gap", "restarts")
-        },
+        "relaxed_gap": result.relaxed_gap,
+        "upper_bound": result.upper_bound,
+        "gap": result.gap,
+        "restarts": result.restarts,
         **result.stages,
         **{name: result.messages[name] for name in COUNTS},
         **{name: round(result.timing[name], 6) for name in WALL_TIMES},

@@ -8,8 +8,8 @@ BACKBONE = "waxman:nodes=750"
 
 
 def many_processes() -> None:
-    def row(transport: str, rounds: int) -> list[str]:
-        flags = ("--users", 2800, "--method", "pdhg", "--transport", transport, "--rounds", rounds)
+    def row(transport: str) -> list[str]:
+        flags = ("--users", 2800, "--method", "pdhg", "--transport", transport, "--rounds", 30)
         timed = timed_run("waxman:nodes=60", *flags)
         agents, messages = size_of(timed.result.problem)
         return [
@@ -23,7 +23,7 @@ def many_processes() -> None:
             *("Transport", "Agents", "Messages a round", "Start-up", "Rounds/s", "Rounds"),
             *("In all", "Final gap"),
         ),
-        (row(transport, 30) for transport in ("switch", "direct")),
+        map(row, ("switch", "direct")),
     )
 
 

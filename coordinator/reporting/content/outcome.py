@@ -61,7 +61,7 @@ def figures(result: Result, cut_off: Collection[str]) -> list[tuple[str, str]]:
     ]
 
 
-def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]]:
+def stages(result: Result) -> list[dict[str, Any]]:
     """Each stage's gap to the bound, then those of the central models' routings."""
     network, utility = Network(result.problem), parse_utility(result.settings["utility"])
 
@@ -81,7 +81,10 @@ def stages(result: Result, references: Mapping[str, Any]) -> list[dict[str, Any]
             row(name, stage_note(name, result), value, False)
             for name, value in result.stages.items()
         ),
-        *(row(name, _model_note(each), each["utility"], True) for name, each in references.items()),
+        *(
+            row(name, _model_note(each), each["utility"], True)
+            for name, each in result.references.items()
+        ),
     ]
 
 

@@ -24,7 +24,7 @@ def describe(result: Result, problem: Problem, folder: Path, label: str) -> dict
         "subtitle": outcome.subtitle(result),
         "sentence": outcome.sentence(result),
         "figures": outcome.figures(result, document["cut_off"]),
-        "stages": outcome.stages(result, document.get("references") or {}),
+        "stages": outcome.stages(result),
         "events": happened,
         "trace": trace(result, [event["round"].value for event in happened]),
         "history": history(read_entries(folder / HISTORY), problem),
