@@ -1,3 +1,3 @@
 """The release. A coordinator admits only hosts of its own."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result, read_result
     from sparseroute.coordinator.records.verification import verify
     from sparseroute.coordinator.reporting.report import write_report
-    from sparseroute.coordinator.running.judge import Progress
     from sparseroute.coordinator.running.runs import resume, run
+    from sparseroute.coordinator.running.scoring import Progress
 
 __all__ = [
     "Progress",
@@ -28,7 +28,7 @@ __all__ = [
 
 # Imported on first use, so that `sparseroute --help` does not wait for numpy and scipy.
 _HOMES = {
-    "Progress": "running.judge",
+    "Progress": "running.scoring",
     "Result": "records.result",
     "RunError": "errors",
     "Solution": "central.solution",

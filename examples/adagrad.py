@@ -8,7 +8,7 @@ import math
 from sparseroute.agents import LinkRule, Method, UserRule
 
 
-class Source(UserRule):
+class BurstyUser(UserRule):
     def __init__(self, user):
         super().__init__(user)
         self.t = 0  # Attributes without a leading underscore are saved in checkpoints.
@@ -33,7 +33,7 @@ class Source(UserRule):
         return self.per_link(burst)
 
 
-class Link(LinkRule):
+class AdaGradLink(LinkRule):
     def __init__(self, link):
         super().__init__(link)
         self.squares = 0.0
@@ -46,4 +46,4 @@ class Link(LinkRule):
             self.price = max(0.0, self.price + 0.5 * overload / math.sqrt(self.squares))
 
 
-METHOD = Method(user=Source, link=Link)
+METHOD = Method(user=BurstyUser, link=AdaGradLink)

@@ -10,13 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator import Progress, run
 from sparseroute.coordinator.central.guarantees import psi, psi_ceiling
 from sparseroute.coordinator.central.models import solve
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.topologies import Problem, load
 
 STEP, PERTURBATION = 0.1, 0.2
@@ -64,7 +62,7 @@ def fig6(axes: Axes) -> None:
 
 def single_path_utilities(problem: Problem, checkpoints: list[Progress]) -> list[float]:
     """Project each checkpoint, and refit exactly as Remark 5 has it."""
-    refitter = Refitter(Network(problem), Utility())
+    refitter = Refitter(Network(problem))
     return [refitter.refit(choose_paths(refitter.network, c.rates)).value for c in checkpoints]
 
 

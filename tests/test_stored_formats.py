@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from sparseroute.coordinator import read_result, resume, run, verify, write_report
-from sparseroute.coordinator.launchers.inputs.hosts_file import read_hosts
-from sparseroute.coordinator.launchers.inputs.keys import read_key
+from sparseroute.coordinator.launchers.hosts_file import read_hosts
+from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.topologies import load
 from support.sweeps import rows, sweep
 

@@ -1,120 +1,66 @@
-"""The options that turn a source into a problem. Each is also a command-line flag."""
+"""Declare an option once, as a field of a dataclass.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from os import PathLike
-from pathlib import Path
-from typing import Any, Literal, Self
+The declaration holds the option's default, its check and its help. The command-line flag, the
+Python keyword and the key in a sweep file all follow from it, and so does whether `resume` takes
+it. `SourceOptions` and a run's `Settings` are both made this way.
+"""
 
-from sparseroute.topologies import limits
-from sparseroute.topologies.errors import InputError, located, quoted, suggestion
-from sparseroute.topologies.units import parse_rate, unit_scale
-from sparseroute.topologies.validation import positive, whole
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
-GRAVITY = "gravity"
+from sparseroute.topologies.errors import InputError, quoted, suggestion
 
-_CHOICES = {
-    "shortest_by": ("hops", "delay", "weight"),
-    "direction": ("one-way", "two-way"),
-    "decimal": ("point", "comma"),
-}
+Check = Callable[[str, Any], Any]
+"""Takes the flag's name and a value. Returns the value in its plain form, or raises InputError."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class SourceOptions:
-    """What `load` takes besides the source. None and False leave the choice to the source."""
+@dataclass(frozen=True)
+class Option:
+    default: Any
+    check: Check
+    metavar: str
+    """What stands for the value in the help; empty for a flag that takes none."""
+    help: str
+    panel: str | None = None
+    """The heading under which the help lists it."""
+    short: str | None = None
+    """A second flag, such as -W."""
+    affects_result: bool = True
+    """`resume` may change any option that does not."""
+    resumable: bool = False
+    """Whether `resume` may change it, although it affects the result."""
 
-    max_paths: int | None = None
-    """W, the most paths that a user may send on."""
-    seed: int = 0
-    users: int | Literal["all"] | None = None
-    """Keep this many of the largest demands; without demands, draw this many pairs."""
-    demands: str | Path | None = None
-    """A demand file, or "gravity"."""
-    load: float | None = None
-    """Scale demands until, on first paths, the busiest link is at this share of its capacity."""
-    no_demand_limits: bool = False
-    paths: int | None = None
-    """K, the number of candidate paths to find for each user."""
-    shortest_by: str | None = None
-    disjoint: bool = False
-    capacity: float | str | None = None
-    """For links that have none."""
-    uniform_capacity: bool = False
-    """Give `capacity` to every link, whatever the source says."""
-    unit: str | None = None
-    """Of the source's bare numbers."""
-    direction: str | None = None
-    shared_capacity: bool = False
-    keep_parallel: bool = False
-    encoding: str | None = None
-    decimal: str | None = None
 
-    @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        """Like the constructor, but an unknown name is an InputError with a suggestion."""
-        names = [field.name for field in fields(cls)]
-        for name in values:
-            if name not in names:
-                raise InputError(f"unknown option {quoted(name)}{suggestion(name, names)}")
-        return cls(**values)
-
-    def __post_init__(self) -> None:
-        self._set("seed", whole("--seed", self.seed, least=0))
-        for name in self.given():
-            self._set(name, _checked(name, getattr(self, name)))
-        if self.uniform_capacity and self.capacity is None:
-            raise InputError("--uniform-capacity needs --capacity")
-        if self.no_demand_limits and (self.load or self.demands == GRAVITY):
-            raise InputError("--no-demand-limits would undo --load or --demands gravity; drop one")
-
-    def given(self) -> list[str]:
-        """The names of the options that were set, apart from the seed."""
-        return [
-            field.name
-            for field in fields(self)
-            if field.name != "seed" and getattr(self, field.name) is not field.default
-        ]
-
-    def allow_only(self, *names: str, because: str) -> None:
-        """Refuse the options that a source has no use for."""
-        if unusable := [flag(name) for name in self.given() if name not in names]:
-            raise InputError(f"{', '.join(unusable)} cannot apply: {because}")
-
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
+def option(default: Any, check: Check, metavar: str, help: str, **details: Any) -> Any:
+    """A field of an `Options` class. `details` are the other fields of `Option`."""
+    return field(
+        default=default, metadata={Option: Option(default, check, metavar, help, **details)}
+    )
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _checked(name: str, value: Any) -> Any:
-    match name:
-        case "max_paths":
-            return whole("-W (max_paths)", value)
-        case "users" if value != "all":
-            return whole("--users, unless it is 'all',", value, most=limits.USERS)
-        case "paths":
-            return whole("--paths", value, most=limits.PATHS_PER_USER)
-        case "load":
-            return positive("--load", value)
-        case "capacity":
-            with located("--capacity"):
-                rate = parse_rate(value)
-            positive("--capacity", rate.number)
-        case "demands" if not isinstance(value, str | PathLike) or value == "":
-            raise InputError(f"--demands must be a file or 'gravity', not {quoted(value)}")
-        case "unit" if not isinstance(value, str) or not unit_scale(value):
-            raise InputError(f"--unit must be a unit such as Mbit/s, not {quoted(value)}")
-        case "encoding":
-            try:
-                b"a".decode(value, "ignore")
-            except (LookupError, TypeError, ValueError):
-                raise InputError(f"--encoding {quoted(value)} is not a known encoding") from None
-        case "shortest_by" | "direction" | "decimal" if value not in _CHOICES[name]:
-            choices = " or ".join(_CHOICES[name])
-            raise InputError(f"{flag(name)} must be {choices}, not {quoted(value)}")
-        case _ if getattr(SourceOptions, name) is False and value is not True:
-            raise InputError(f"{flag(name)} must be true or false, not {quoted(value)}")
-    return value
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A set of options, each checked on construction."""
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        return {each.name: each.metadata[Option] for each in fields(cls)}
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        """Like the constructor, but an unknown name is an InputError with a suggestion."""
+        for name in values:
+            if name not in (names := cls.declared()):
+                raise InputError(f"unknown option {quoted(name)}{suggestion(name, names)}")
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        for name, declaration in self.declared().items():
+            if (value := getattr(self, name)) is not declaration.default:
+                label = f"{declaration.short} ({name})" if declaration.short else flag(name)
+                object.__setattr__(self, name, declaration.check(label, value))

@@ -4,12 +4,13 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+from sparseroute.topologies.checks import listed, whole
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
 from sparseroute.topologies.readers.syntax.json import parse_json
 from sparseroute.topologies.readers.syntax.text import read_text
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
-from sparseroute.topologies.validation import checked, listed, whole
+from sparseroute.topologies.validation import checked
 
 FORMAT = "sparseroute-problem"
 VERSION = 1

@@ -13,11 +13,11 @@ from sparseroute.topologies.generators.topohub import PREFIX, read_topohub, sugg
 from sparseroute.topologies.network.endpoints import check_edges, matched_demands
 from sparseroute.topologies.network.load_level import with_load, without_demands
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.options import GRAVITY, SourceOptions
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.readers.files import read_file
 from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.readers.syntax.text import LEGACY_GUESS
+from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 from sparseroute.topologies.validation import checked
 
 if TYPE_CHECKING:

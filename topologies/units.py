@@ -4,8 +4,8 @@ import math
 import re
 from typing import NamedTuple
 
+from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.validation import is_number
 
 MBIT = "Mbit/s"
 """The unit of every problem made from a network whose unit is known."""

@@ -1,52 +1,15 @@
 """What makes a problem valid, wherever it came from. Messages name the field."""
 
-import math
-import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Any, TypeGuard, TypeVar
+from collections.abc import Callable
+from typing import TypeVar
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.checks import LARGEST, is_number, listed, positive, whole
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
 
-# Products and quotients of any few numbers in this range stay finite and above zero.
-SMALLEST, LARGEST = 1e-30, 1e30
-
 Item = TypeVar("Item", Link, User, Node)
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    """Whether `value` is a finite number. Booleans are not."""
-    if isinstance(value, bool) or not isinstance(value, float | int | Real):
-        return False
-    try:
-        return math.isfinite(value)
-    except OverflowError:  # an integer too large for a float
-        return False
-
-
-def positive(field: str, value: object) -> float:
-    if not is_number(value) or value <= 0:
-        raise InputError(f"{field} must be a positive number, not {quoted(value)}")
-    if not SMALLEST <= value <= LARGEST:
-        raise InputError(f"{field} must be between {SMALLEST} and {LARGEST}, not {quoted(value)}")
-    return float(value)
-
-
-def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> int:
-    if not is_number(value) or value != int(value) or value < least:
-        raise InputError(f"{field} must be a whole number, {least} or more, not {quoted(value)}")
-    if int(value) > most:
-        raise InputError(f"{field} is {int(value):,}, above the limit of {most:,}")
-    return int(value)
-
-
-def listed(field: str, value: object) -> Sequence[Any]:
-    if not isinstance(value, list | tuple):
-        raise InputError(f"{field} must be a list, not {quoted(value)}")
-    return value
 
 
 def checked(problem: Problem) -> Problem:

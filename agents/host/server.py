@@ -8,9 +8,8 @@ from itertools import islice
 from urllib.parse import urlsplit
 
 from sparseroute.agents.host import limits
-from sparseroute.agents.host.children import Children
+from sparseroute.agents.host.children import Children, ignore_signals, janitor
 from sparseroute.agents.host.invitation import Invitation
-from sparseroute.agents.host.janitor import ignore_signals, janitor
 from sparseroute.agents.host.uplink import STDIN, HostError, Uplink
 from sparseroute.agents.methods.loading import load_method
 from sparseroute.agents.methods.rules import Method
@@ -21,8 +20,8 @@ from sparseroute.agents.process.control import (
     Deliver,
     Dismiss,
     Hello,
+    Provision,
     Relay,
-    Staff,
     Unable,
 )
 from sparseroute.agents.process.site import (
@@ -65,8 +64,8 @@ class Host:
         while orders := self._uplink.orders():
             for order in orders:
                 match order:
-                    case Staff():
-                        if reason := self._staff(order):
+                    case Provision():
+                        if reason := self._provision(order):
                             self._uplink.send(Unable(reason))
                     case Deliver(commands):
                         for number, command in commands.items():
@@ -95,7 +94,7 @@ class Host:
         if answers:
             self._uplink.send(Relay(answers))
 
-    def _staff(self, order: Staff) -> str | None:
+    def _provision(self, order: Provision) -> str | None:
         """Returns the reason if it cannot."""
         self._epoch, self._unborn = order.epoch, {}
         self._site = replace(self._site, ports=self._site.ports or order.ports)

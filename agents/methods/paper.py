@@ -7,7 +7,7 @@ from math import fsum
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 
 
-class Source(UserRule):
+class PaperUser(UserRule):
     def __init__(self, user: UserView) -> None:
         super().__init__(user)  # The running average x̄, in `rates`, starts at zero.
         self.t = 0
@@ -30,7 +30,7 @@ class Source(UserRule):
         return self.per_link(burst)
 
 
-class Link(LinkRule):
+class PaperLink(LinkRule):
     def __init__(self, link: LinkView) -> None:
         super().__init__(link)  # The price starts at zero.
         self.t = 0
@@ -61,4 +61,4 @@ def best_vertex(user: UserView, gains: Sequence[float]) -> list[float]:
     return [best.get(k, 0.0) for k in range(len(reach))]
 
 
-METHOD = Method(user=Source, link=Link)
+METHOD = Method(user=PaperUser, link=PaperLink)

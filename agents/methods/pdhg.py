@@ -35,7 +35,7 @@ def _follow(recent: float, latest: float) -> float:
     return recent + TRACKING * (latest - recent)
 
 
-class Source(UserRule):
+class PdhgUser(UserRule):
     def __init__(self, user: UserView) -> None:
         super().__init__(user)
         self.t = 0
@@ -92,7 +92,7 @@ class Source(UserRule):
         return user.weight * user.utility.marginal(self.recent_total)
 
 
-class Link(LinkRule):
+class PdhgLink(LinkRule):
     def __init__(self, link: LinkView) -> None:
         super().__init__(link)
         self.staleness = 0.0
@@ -112,4 +112,4 @@ class Link(LinkRule):
             self.price = 0.0  # Nobody can use this link.
 
 
-METHOD = Method(user=Source, link=Link, concave=True)
+METHOD = Method(user=PdhgUser, link=PdhgLink, concave=True, caps_static_prices=True)

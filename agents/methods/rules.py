@@ -1,10 +1,30 @@
-"""What a method is: a user rule and a link rule, and what each may know."""
+"""What a method is: a rule for users, a rule for links, and what each of them may know.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+In every round a user's rule turns its links' prices into rates, and a link's rule turns its users'
+rates into a price. A rule sees only its own view of the problem, and knows nothing of sockets or
+time. `Method` joins the two rules and tells the coordinator how to run them.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from math import fsum
+from typing import ClassVar, Literal
 
-from sparseroute.agents.methods.utility import Utility
+
+@dataclass(frozen=True, slots=True)
+class Utility:
+    """U(s) = s^(1-α)/(1-α), and ln s for α = 1. Throughput is α = 0."""
+
+    alpha: float = 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.alpha == 0
+
+    def marginal(self, rate: float) -> float:
+        """U'(rate), for a positive rate."""
+        return math.pow(rate, -self.alpha)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +44,15 @@ class UserView:
     weight: float
     max_paths: int
     utility: Utility
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """A value for each parameter that the method declares."""
+    seed: int = 0
+    since: int = 0
+    """The last round before it got its present paths, or its present traffic matrix."""
+    until: int | None = None
+    """In the later steps of a traffic series, the step's last round."""
+    warm: bool = False
+    """Whether it began, after round `since`, from a routing that is worth keeping."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +66,7 @@ class LinkView:
     """How many paths cross it."""
     step: float
     """The run's α times 10/‖c‖∞, which makes a subgradient step the same in every unit."""
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
 
 class Rule:
@@ -46,6 +76,9 @@ class Rule:
     numbers, text, lists, tuples, dicts or numpy arrays. A rule is built anew, and given its saved
     attributes back, after a crash and whenever its part of the network changes.
     """
+
+    def start_round(self, round_: int) -> None:
+        """Called first in each round. In deadline rounds, an agent that is behind skips some."""
 
     def listen(self, notes: Sequence[float], staleness: float) -> None:
         """Called before each update, for rules that need more than prices and rates.
@@ -57,6 +90,10 @@ class Rule:
 
 class UserRule(Rule):
     """Turns prices into rates. Keep the method's answer, one rate a path, in `rates`."""
+
+    path_state: ClassVar[Sequence[str]] = ("rates",)
+    """The saved lists with a number for each path. They follow their paths when the user gets
+    others, and a new path's numbers are zero."""
 
     def __init__(self, user: UserView) -> None:
         self.user = user
@@ -98,6 +135,20 @@ class LinkRule(Rule):
         """Take one rate a user, and set `price`."""
         raise NotImplementedError("a link rule must define update(rates)")
 
+    def prices_for_users(self) -> Sequence[float]:
+        """What to send to each of `link.users`. Override it to send other values than `price`."""
+        return [self.price] * len(self.link.users)
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    """A number that `--set NAME=VALUE` may change. It must be whole if its default is an int."""
+
+    default: float
+    help: str = ""
+    least: float = 0.0
+    most: float = math.inf
+
 
 @dataclass(frozen=True, slots=True)
 class Method:
@@ -110,3 +161,21 @@ class Method:
     link: type[LinkRule]
     concave: bool = False
     """Whether it serves the log and α-fair utilities as well as throughput."""
+    parameters: Mapping[str, Parameter] = field(default_factory=dict, hash=False)
+    note_size: int = 1
+    """How many numbers a note holds. Above 1, each note is a sequence."""
+    static_prices: Literal["random", "hops", "delay"] = "random"
+    """Its default for `--static-prices`."""
+    caps_static_prices: bool = False
+    """Whether a source's τ is scaled down to b. A large τ is all of an exact method's error."""
+    finish: Literal["project", "refit", "polish"] = "polish"
+    """Its default for `--finish`."""
+    patience: int | None = None
+    """Set by a method whose users choose their own W paths. Its answer is its best checkpoint,
+    and its run ends once this many rounds have brought no better one."""
+    array_form: str | None = None
+    """MODULE:NAME of the same rules on arrays, for `--engine array`."""
+
+    @property
+    def chooses_paths(self) -> bool:
+        return self.patience is not None

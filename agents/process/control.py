@@ -8,10 +8,9 @@ from typing import Any, get_args
 import msgpack
 
 from sparseroute.agents.methods.loading import MethodFile
-from sparseroute.agents.methods.rules import LinkView, UserView
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import LinkView, UserView, Utility
 from sparseroute.agents.protocol.messages import Notice
-from sparseroute.agents.protocol.plan import Fault, Plan, Terms, Window
+from sparseroute.agents.protocol.plan import AgentPlan, Fault, RoundConfig, Window
 
 MAX_CONTROL_BYTES = 1 << 28
 
@@ -28,7 +27,7 @@ class Prepare:
     """Begin an epoch: take this plan, open a fresh socket, and answer Bound."""
 
     epoch: int
-    plan: Plan | SwitchPlan
+    plan: AgentPlan | SwitchPlan
     callers: Sequence[int]
     """The processes that will connect to this one."""
     public: bool
@@ -86,7 +85,7 @@ class Hello:
 
 
 @dataclass(frozen=True, slots=True)
-class Staff:
+class Provision:
     """Have exactly these processes running: start those missing, and end the others."""
 
     epoch: int
@@ -123,15 +122,25 @@ class Relay:
 
 @dataclass(frozen=True, slots=True)
 class Unable:
-    """The host cannot do what Staff asked."""
+    """The host cannot do what Provision asked."""
 
     reason: str
 
 
-Order = Staff | Deliver | Broadcast | Dismiss
+Order = Provision | Deliver | Broadcast | Dismiss
 HostNews = Hello | Relay | Unable
 
-_PARTS = (Plan, SwitchPlan, Terms, Fault, Window, UserView, LinkView, Utility, MethodFile)
+_PARTS = (
+    AgentPlan,
+    SwitchPlan,
+    RoundConfig,
+    Fault,
+    Window,
+    UserView,
+    LinkView,
+    Utility,
+    MethodFile,
+)
 _RECORDS = {
     record.__name__: record for record in (*_PARTS, *get_args(Command | Answer | Order | HostNews))
 }

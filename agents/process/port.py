@@ -9,8 +9,7 @@ import zmq
 from sparseroute.agents.process.control import Bound, Prepare
 from sparseroute.agents.process.security import Socket, encrypt
 from sparseroute.agents.process.site import Site
-from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES
-from sparseroute.agents.protocol.offers import offer_bytes
+from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, offer_bytes
 
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)

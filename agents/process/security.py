@@ -22,7 +22,7 @@ def encrypt(socket: Socket, key: str, *, server: bool) -> None:
         socket.curve_serverkey = public  # This also makes a client of a former server.
 
 
-class Doorkeeper:
+class Authenticator:
     """Answers ZeroMQ's admission requests (ZAP, RFC 27). CURVE alone would admit any client.
 
     Make one before the first bind, poll its `socket`, and call `answer` when that is readable.

@@ -11,14 +11,13 @@ from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
 from sparseroute.agents.process.channel import Channel
 from sparseroute.agents.process.control import Allow, Connect, Prepare, Ready, Survey
-from sparseroute.agents.process.drivers.choice import make_driver
-from sparseroute.agents.process.drivers.driver import Driver
+from sparseroute.agents.process.drivers import Driver, make_driver
 from sparseroute.agents.process.port import Port
-from sparseroute.agents.process.security import Doorkeeper, Socket
+from sparseroute.agents.process.security import Authenticator, Socket
 from sparseroute.agents.process.site import Site
 from sparseroute.agents.protocol.faults import Crash
 from sparseroute.agents.protocol.messages import Failed, Malformed
-from sparseroute.agents.protocol.player import RuleError
+from sparseroute.agents.protocol.runner import RuleError
 
 _READABLE = int(zmq.POLLIN)
 
@@ -29,7 +28,7 @@ class Worker:
     def __init__(self, number: int, channel: Channel, site: Site, method: Method) -> None:
         self._me, self._channel, self._site, self._method = number, channel, site, method
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._doorkeeper: Doorkeeper | None = None
+        self._authenticator: Authenticator | None = None
         self._epoch = -1
         self._port: Port | None = None
         self._driver: Driver | None = None
@@ -62,12 +61,12 @@ class Worker:
         sources: list[int | Socket] = [self._channel.fileno()]
         if self._port and listening:
             sources.append(self._port.socket)
-        if self._doorkeeper:
-            sources.append(self._doorkeeper.socket)
+        if self._authenticator:
+            sources.append(self._authenticator.socket)
         polled = zmq.zmq_poll([(source, _READABLE) for source in sources], wait_ms)
         ready: list[int | Socket] = [source for source, _ in polled]
-        if self._doorkeeper and self._doorkeeper.socket in ready:
-            self._doorkeeper.answer()
+        if self._authenticator and self._authenticator.socket in ready:
+            self._authenticator.answer()
         return sources[0] in ready
 
     def _greet(self) -> None:
@@ -123,8 +122,8 @@ class Worker:
         self._attend_every = setup.attend_every
         if self._port:
             self._port.socket.close()
-        if setup.public and self._site.key and not self._doorkeeper:
-            self._doorkeeper = Doorkeeper(self._context, self._site.key)
+        if setup.public and self._site.key and not self._authenticator:
+            self._authenticator = Authenticator(self._context, self._site.key)
         self._port = Port(self._context, self._site, self._me, setup)
         self._driver = make_driver(self._method, setup, self._port)
         self._tell(self._port.bound)

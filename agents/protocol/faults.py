@@ -9,7 +9,7 @@ from math import inf
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.frames import Codec
 from sparseroute.agents.protocol.messages import FaultBegan, Garbled, Message, Status
-from sparseroute.agents.protocol.plan import Fault, Plan
+from sparseroute.agents.protocol.plan import AgentPlan, Fault
 from sparseroute.agents.protocol.rounds import Rounds
 
 
@@ -20,7 +20,7 @@ class Crash(Exception):  # noqa: N818
 class FaultyRounds:
     """`Rounds`, seen through the faults of its plan. An agent without faults never has one."""
 
-    def __init__(self, method: Method, plan: Plan) -> None:
+    def __init__(self, method: Method, plan: AgentPlan) -> None:
         self._rounds = Rounds(method, plan)
         self.limit = self._rounds.limit
         self.notices = self._rounds.notices
@@ -118,5 +118,5 @@ class FaultyRounds:
 Agent = Rounds | FaultyRounds
 
 
-def make_agent(method: Method, plan: Plan) -> Agent:
+def make_agent(method: Method, plan: AgentPlan) -> Agent:
     return FaultyRounds(method, plan) if plan.faults else Rounds(method, plan)

@@ -1,6 +1,7 @@
 """Messages as bytes: a CRC-32, then one flat msgpack array of their fields."""
 
 import zlib
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from math import isfinite
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import msgpack
 
 from sparseroute.agents.protocol.messages import ACK, RESEND, VALUE, Message
+from sparseroute.agents.protocol.runner import Payload
 
 MAX_MESSAGES = 1000
 """In one frame."""
@@ -57,3 +59,41 @@ class Codec:
             each = iter(fields)
             return [*zip(each, each, each, each, each, each, each)]  # noqa: B905
         return None
+
+
+_PACKER = msgpack.Packer(buf_size=256)
+
+encode_whole: Callable[[Payload], bytes] = _PACKER.pack
+
+
+def decode_whole(frame: bytes, peer_count: int) -> Payload | None:
+    """None unless it holds a finite value and note for each peer."""
+    try:
+        values, notes = msgpack.unpackb(frame)
+        sound = len(values) == len(notes) == peer_count and all(map(isfinite, values + notes))
+    except Exception:  # msgpack raises more than it documents.
+        return None
+    return (values, notes) if sound else None
+
+
+def encode_pairs(offer: Payload) -> Iterable[bytes]:
+    return map(_PACKER.pack, zip(*offer))  # noqa: B905
+
+
+def decode_pairs(frames: Sequence[bytes]) -> Payload | None:
+    """None unless each holds a finite value and note. One call for all is much the quickest."""
+    values, notes, array = [], [], _PACKER.pack_array_header(len(frames)) + b"".join(frames)
+    try:
+        for value, note in msgpack.unpackb(array):
+            if not (isfinite(value) and isfinite(note)):
+                return None
+            values.append(value)
+            notes.append(note)
+    except Exception:
+        return None
+    return values, notes
+
+
+def offer_bytes(peer_count: int) -> int:
+    """At most, when whole: three array headers, and two floats a peer."""
+    return 3 * 5 + 2 * 9 * peer_count

@@ -11,11 +11,11 @@ from math import inf
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.messages import Notice, Report, Status
-from sparseroute.agents.protocol.plan import Plan
-from sparseroute.agents.protocol.player import Offer, Player
+from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.agents.protocol.runner import Payload, RuleRunner
 
 
-def fit_for_lockstep(plans: Sequence[Plan]) -> bool:
+def fit_for_lockstep(plans: Sequence[AgentPlan]) -> bool:
     terms = plans[0].terms
     return terms.deadline == terms.first_resend == inf and not any(plan.faults for plan in plans)
 
@@ -23,23 +23,23 @@ def fit_for_lockstep(plans: Sequence[Plan]) -> bool:
 class Lockstep:
     """A link first sends its `opening`. Then each agent plays when every peer has been heard."""
 
-    def __init__(self, method: Method, plan: Plan) -> None:
+    def __init__(self, method: Method, plan: AgentPlan) -> None:
         self.round = plan.round
         self.notices: list[Notice] = []
         self._plan = plan
-        self._player = Player(method, plan)
+        self._runner = RuleRunner(method, plan)
         self._next_checkpoint = plan.terms.checkpoint_after(plan.round)
         self._offers = 0  # Since the last report.
 
-    def opening(self) -> Offer:
+    def opening(self) -> Payload:
         self._offers += 1
-        return self._player.opening(self.round)
+        return self._runner.opening(self.round)
 
-    def play(self, heard: Offer) -> Offer:
+    def play(self, heard: Payload) -> Payload:
         self.round += 1
-        offer = self._player.play(self.round, heard, 0.0)
+        offer = self._runner.play(self.round, heard, 0.0)
         if self.round == self._next_checkpoint:
-            values, state = self._player.save(self.round, None)
+            values, state = self._runner.save(self.round, None)
             self.notices.append(Report(self._plan.agent, self.round, values, state, self._counts()))
             self._next_checkpoint, self._offers = self._plan.terms.checkpoint_after(self.round), 0
         self._offers += 1
@@ -70,9 +70,9 @@ class Crossbar:
             sender: [(inboxes[to], slots[to, sender]) for to in peers[sender]] for sender in peers
         }
 
-    def forward(self, sender: int, offer: Offer) -> list[tuple[int, Offer]]:
+    def forward(self, sender: int, offer: Payload) -> list[tuple[int, Payload]]:
         """The agents that this completes a round for. What they hear holds until they answer."""
-        complete: list[tuple[int, Offer]] = []
+        complete: list[tuple[int, Payload]] = []
         for (inbox, slot), value, note in zip(self._routes[sender], *offer, strict=True):
             inbox.values[slot], inbox.notes[slot] = value, note
             inbox.missing -= 1

@@ -11,7 +11,7 @@ FaultKind = Literal["loss", "partition", "delay", "duplicate", "corrupt", "slow"
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class RoundConfig:
     """What all agents of a run agree on."""
 
     epoch: int
@@ -57,14 +57,14 @@ class Fault:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class AgentPlan:
     agent: int
     kind: Literal["user", "link"]
     peers: Sequence[int]
     """In the order of the view's links or users."""
     views: Mapping[int, UserView | LinkView | None]
     """Its part of the network, by the round from which it holds. None while it is away."""
-    terms: Terms
+    terms: RoundConfig
     faults: Sequence[Fault] = ()
     round: int = 0
     state: bytes | None = None

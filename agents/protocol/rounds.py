@@ -21,15 +21,53 @@ from sparseroute.agents.protocol.messages import (
     Report,
     Status,
 )
-from sparseroute.agents.protocol.plan import Plan
-from sparseroute.agents.protocol.player import Offer, Player
-from sparseroute.agents.protocol.resends import ResendTimer
+from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
+from sparseroute.agents.protocol.runner import Payload, RuleRunner
+
+_BACKOFF = 1.5
+_LONGEST_BACKOFF_S = 1.0
+
+
+class ResendTimer:
+    """TCP's retransmission timer (RFC 6298), fed by the stamps that ACKs echo.
+
+    A round trip includes the time spent waiting for a CPU, so a busy machine slows the resends
+    by itself. It leaves out the wait at the barrier, so one loss does not inflate every timer.
+    """
+
+    def __init__(self, terms: RoundConfig) -> None:
+        self.due = inf
+        self._least = terms.least_resend
+        self._timeout = terms.first_resend
+        self._wait = inf
+        self._round_trip: float | None = None
+        self._spread = 0.0
+
+    def start(self, now: float) -> None:
+        self._wait = self._timeout
+        self.due = now + self._wait
+
+    def stop(self) -> None:
+        self.due = inf
+
+    def back_off(self, now: float) -> None:
+        self.due = now + self._wait
+        self._wait = max(self._timeout, min(self._wait * _BACKOFF, _LONGEST_BACKOFF_S))
+
+    def observe(self, round_trip: float) -> None:
+        if self._round_trip is None:
+            self._round_trip, self._spread = round_trip, round_trip / 2
+        self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
+        self._round_trip += (round_trip - self._round_trip) / 8
+        # The floor on the margin keeps a constant delay from racing its own timer.
+        margin = max(4 * self._spread, self._round_trip / 2)
+        self._timeout = self._wait = max(self._least, self._round_trip + margin)
 
 
 class Rounds:
     """Call `advance` when messages arrive, when `limit` rises, and at `wake_at`."""
 
-    def __init__(self, method: Method, plan: Plan) -> None:
+    def __init__(self, method: Method, plan: AgentPlan) -> None:
         self.round = plan.round
         """The last round played."""
         self.limit = plan.round
@@ -41,12 +79,12 @@ class Rounds:
         self._me, self._peers, self._terms = plan.agent, plan.peers, plan.terms
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
-        self._player = Player(method, plan)
+        self._runner = RuleRunner(method, plan)
         count = len(plan.peers)
-        self._values, self._notes = self._player.heard or ([0.0] * count, [0.0] * count)
+        self._values, self._notes = self._runner.heard or ([0.0] * count, [0.0] * count)
         self._tags = [plan.round] * count
         self._missing = count
-        self._offer: Offer = ((), ())
+        self._offer: Payload = ((), ())
         self._acknowledged: set[int] = set()
         self._resends = ResendTimer(plan.terms)
         self._deadline: float | None = None
@@ -75,7 +113,7 @@ class Rounds:
     def _open(self, now: float) -> list[Message]:
         """Links speak first, so a run starts, or starts again, from their saved state alone."""
         self._deadline = now + self._terms.deadline
-        return self._send(self._player.opening(self.round), now) if self._lead else []
+        return self._send(self._runner.opening(self.round), now) if self._lead else []
 
     def _take(self, messages: Iterable[Message], now: float, replies: list[Message]) -> None:
         tags, played = self._tags, self.round
@@ -113,7 +151,7 @@ class Rounds:
             self.counts["reused"] += len(ages)
             self._missing = len(self._awaited())
             self._deadline = now + self._terms.deadline
-        offer = self._player.play(self.round, (self._values, self._notes), staleness)
+        offer = self._runner.play(self.round, (self._values, self._notes), staleness)
         while (
             previous < self.round
             and (previous := self._terms.checkpoint_after(previous)) <= self.round
@@ -121,7 +159,7 @@ class Rounds:
             self._report(previous)
         return self._send(offer, now)
 
-    def _send(self, offer: Offer, now: float) -> list[Message]:
+    def _send(self, offer: Payload, now: float) -> list[Message]:
         self._offer = offer
         self._acknowledged.clear()
         self._resends.start(now)
@@ -151,6 +189,6 @@ class Rounds:
     def _report(self, checkpoint: int) -> None:
         # A strict round overwrites all that was heard, so only deadline rounds need it saved.
         heard = None if self._terms.deadline == inf else (self._values, self._notes)
-        values, state = self._player.save(self.round, heard)
+        values, state = self._runner.save(self.round, heard)
         self.notices.append(Report(self._me, checkpoint, values, state, dict(self.counts)))
         self.counts.clear()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.topologies.problem import Problem, User
 
 

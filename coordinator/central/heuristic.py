@@ -4,25 +4,23 @@ from statistics import fmean
 
 import numpy as np
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.routing.bounds import total_utility
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.selection import choose_paths
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
-from sparseroute.coordinator.routing.units import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import Deadline
+from sparseroute.coordinator.routing.unit_free import UnitFree
 
 
 def heuristic(
-    network: Network, utility: Utility, deadline: Deadline, static_prices: Floats, iterations: int
+    network: Network, deadline: Deadline, static_prices: Floats, iterations: int
 ) -> Answer:
     """Each user takes its W cheapest paths; solving (2) on those gives the next prices.
 
     The next paths depend on the last alone, so once a choice repeats, the cycle goes on for ever,
     and the time average is the cycle's. The routing given is the best one on the way.
     """
-    free = UnitFree(network, utility)
+    free = UnitFree(network)
     scaled = free.network
     costs = static_prices
     first_seen: dict[bytes, int] = {}
@@ -37,14 +35,14 @@ def heuristic(
         if len(values) == iterations or (values and deadline.passed()):
             break
         first_seen[choice] = len(values)
-        refitter = Refitter(scaled, utility)  # a new one, since an old basis would sway the prices
+        refitter = Refitter(scaled)  # a new one, since an old basis would sway the prices
         routing = refitter.refit(paths)  # step 3
         # As in a run, τ is a share of what a unit of rate is worth to the user.
-        worth = scaled.weight * scaled.totals(routing.rates) ** -utility.alpha
+        worth = scaled.weight * scaled.totals(routing.rates) ** -network.utility.alpha
         costs = scaled.path_prices(routing.prices) + static_prices * worth[scaled.owner]
 
         rates = free.restore(refitter.final_rates(routing))
-        values.append(total_utility(network, utility, rates))
+        values.append(total_utility(network, rates))
         if values[-1] == max(values):
             best = rates
 

@@ -4,25 +4,24 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any
 
 import numpy as np
 
-from sparseroute.agents.methods.static_prices import draw_static_prices
 from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
 from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.heuristic import heuristic
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
 from sparseroute.coordinator.central.solution import Answer, Solution
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.planning.settings import Settings, parse_utility
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
-from sparseroute.topologies import load
+from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
+from sparseroute.coordinator.settings import Settings
+from sparseroute.coordinator.static_prices import draw_static_prices
+from sparseroute.topologies import checks, load
+from sparseroute.topologies.checks import LARGEST, is_number, positive, utility_name, whole
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.validation import LARGEST, is_number, positive, whole
 
 
 def solve(
@@ -44,23 +43,23 @@ def solve(
     [2.0, 2.0, 3.0]
     """
     began = time.monotonic()
-    values.choice("--model", model, MODELS)
-    kind = parse_utility(utility)
+    checks.choice("--model", model, MODELS)
+    utility = utility_name("--utility", utility)
     seed, iterations = whole("--seed", seed, least=0), whole("--iterations", iterations)
-    seconds = positive("--time-limit", values.seconds("--time-limit", time_limit))
+    seconds = positive("--time-limit", checks.seconds("--time-limit", time_limit))
     if not is_number(perturbation) or not 0 <= perturbation <= LARGEST:
         raise InputError(f"--perturbation must be a number, 0 or more, not {quoted(perturbation)}")
     problem = load(problem)
-    network, deadline = Network(problem), Deadline(seconds)
+    network, deadline = Network(problem, utility), Deadline(seconds)
 
     def work() -> Answer:
         if model == "heuristic":
             taus = _static_prices(problem, seed, perturbation)
-            return heuristic(network, kind, deadline, taus, iterations)
+            return heuristic(network, deadline, taus, iterations)
         if model == "envelope":
-            return envelope(network, kind, deadline, seed)
+            return envelope(network, deadline, seed)
         return {"exact": exact, "multipath": multipath, "improved": improved}[model](
-            network, kind, deadline
+            network, deadline
         )
 
     def by_user(rates: Floats) -> dict[str, Floats]:
@@ -68,14 +67,14 @@ def solve(
         return {user.id: part for user, part in zip(problem.users, parts, strict=True)}
 
     answer = _interruptibly(work, deadline)
-    settings = {"utility": str(kind), "max_paths": problem.max_paths, "seed": seed}
+    settings = {"utility": utility, "max_paths": problem.max_paths, "seed": seed}
     settings["time_limit"] = time_limit
     if model == "heuristic":
         settings |= {"perturbation": perturbation, "iterations": iterations}
     return Solution(
         model=model,
         objective=answer.objective,
-        utility=total_utility(network, kind, answer.rates),
+        utility=total_utility(network, answer.rates),
         details=answer.details,
         seconds=time.monotonic() - began,
         settings=settings,
@@ -114,3 +113,28 @@ def _interruptibly(work: Callable[[], Answer], deadline: Deadline) -> Answer:
         raise
     finally:
         deadline.expire()  # After Ctrl-C, this ends the thread at its next chance.
+
+
+TIME_PER_MODEL = "20s"
+
+
+def references(
+    problem: Problem, settings: Settings, stop: Callable[[], bool] = lambda: False
+) -> dict[str, dict[str, Any]]:
+    """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
+    found: dict[str, dict[str, Any]] = {}
+    for model in MODELS:
+        if stop():
+            break
+        try:
+            found[model] = solve(
+                problem,
+                model,
+                utility=settings.utility,
+                seed=settings.seed,
+                perturbation=settings.perturbation,
+                time_limit=TIME_PER_MODEL,
+            ).figures()
+        except SolverError as error:
+            found[model] = {"objective": None, "utility": None, "reason": str(error)}
+    return found

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.central.guarantees import envelope_loss, psi, theorems_apply
 from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.routing.bounds import total_utility
@@ -11,30 +10,29 @@ from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.refit import program_for
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.constraints import Allocation, user_rows
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
-from sparseroute.coordinator.routing.units import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline, user_rows
+from sparseroute.coordinator.routing.unit_free import UnitFree
 
 _TRACE = 1e-6
 """Up to this part of a user's total, a path's rate is what an interior-point solver left there."""
 
 
-def multipath(network: Network, utility: Utility, deadline: Deadline) -> Answer:
+def multipath(network: Network, deadline: Deadline) -> Answer:
     """Problem (2): maximise Σᵢ wᵢ·U(‖xⁱ‖₁) subject to Rx ≤ c, on any number of paths."""
-    return _made_sparse(network, utility, optimum(network, utility, deadline), {})
+    return _made_sparse(network, optimum(network, deadline), {})
 
 
-def improved(network: Network, utility: Utility, deadline: Deadline) -> Answer:
+def improved(network: Network, deadline: Deadline) -> Answer:
     """Problem (9): (2) with Σₖ xₖ/ĉₖ ≤ W for each user. For throughput the optimum is a vertex."""
     details: Details = {}
-    if theorems_apply(network.problem, utility):
+    if theorems_apply(network.problem, network.utility):
         largest = float(network.capacity.max())
         details["loss_bound"] = psi(len(network.capacity), network.max_paths) * largest
-    found = optimum(network, utility, deadline, improved=True)
-    return _made_sparse(network, utility, found, details)
+    found = optimum(network, deadline, improved=True)
+    return _made_sparse(network, found, details)
 
 
-def envelope(network: Network, utility: Utility, deadline: Deadline, seed: int) -> Answer:
+def envelope(network: Network, deadline: Deadline, seed: int) -> Answer:
     """Problem (6), and then the randomised second stage of Theorem 2.
 
     For any concave, increasing U, the envelope of (4) is U(min(‖x‖₁, W‖c‖∞)). So (6) is (2) with
@@ -42,18 +40,16 @@ def envelope(network: Network, utility: Utility, deadline: Deadline, seed: int) 
     """
     ceiling = network.max_paths * float(network.capacity.max())
     capped = network.altered(demand=np.minimum(network.demand, ceiling))
-    first = optimum(capped, utility, deadline)
+    first = optimum(capped, deadline)
     second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
-    details: Details = {"loss_bound": envelope_loss(network.problem, utility)}
-    return _made_sparse(network, utility, second, details)
+    details: Details = {"loss_bound": envelope_loss(network.problem, network.utility)}
+    return _made_sparse(network, second, details)
 
 
-def optimum(
-    network: Network, utility: Utility, deadline: Deadline, *, improved: bool = False
-) -> Allocation:
+def optimum(network: Network, deadline: Deadline, *, improved: bool = False) -> Allocation:
     """The optimal rates and prices of (2), or of (9), in the network's own unit."""
-    free = UnitFree(network, utility)
-    program = program_for(free.network, utility, improved=improved, deadline=deadline)
+    free = UnitFree(network)
+    program = program_for(free.network, improved=improved, deadline=deadline)
     found = program.solve(np.ones(len(network.owner), dtype=bool))
     return Allocation(free.restore(found.rates), free.restore_prices(found.prices))
 
@@ -79,12 +75,12 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
     return network.fit(np.maximum(shares, 0) * scale)
 
 
-def _made_sparse(network: Network, utility: Utility, found: Allocation, details: Details) -> Answer:
+def _made_sparse(network: Network, found: Allocation, details: Details) -> Answer:
     """Project and refit, as a run does, but without polish."""
-    final = finish(network, utility, found.rates, found.prices, found.prices, polish_budget=0)
+    final = finish(network, found.rates, found.prices, found.prices, polish_budget=0)
     in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
     split = int(np.count_nonzero(network.totals(in_use.astype(float)) > network.max_paths))
     details = {"projected": final.stages["projected"], "split_users": split, **details}
     # The routing is feasible for the relaxation too, and may be the more precisely solved.
-    objective = max(total_utility(network, utility, found.rates), final.stages["refit"])
+    objective = max(total_utility(network, found.rates), final.stages["refit"])
     return Answer(objective, found.rates, final.rates, details)

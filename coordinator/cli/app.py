@@ -6,8 +6,14 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from sparseroute.agents.version import VERSION
-from sparseroute.coordinator.cli.commands import hosts, report, runs, solve, sources, sweep
-from sparseroute.coordinator.cli.options.groups import Command
+from sparseroute.coordinator.cli import (
+    host_commands,
+    run_commands,
+    solve_command,
+    source_commands,
+    sweep_command,
+)
+from sparseroute.coordinator.cli.flags import Command
 
 
 class _BareCommand(TyperCommand):
@@ -37,17 +43,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: dict[str, Command] = {
-    "run": runs.run,
-    "resume": runs.resume,
-    "verify": runs.verify,
-    "report": report.report,
-    "sweep": sweep.sweep,
-    "solve": solve.solve,
-    "inspect": sources.inspect,
-    "convert": sources.convert,
-    "list": sources.list_sources,
-    "host": hosts.host,
-    "keygen": hosts.keygen,
+    "run": run_commands.run,
+    "resume": run_commands.resume,
+    "verify": run_commands.verify,
+    "report": run_commands.report,
+    "sweep": sweep_command.sweep,
+    "solve": solve_command.solve,
+    "inspect": source_commands.inspect,
+    "convert": source_commands.convert,
+    "list": source_commands.list_sources,
+    "host": host_commands.host,
+    "keygen": host_commands.keygen,
 }
 for name, command in _COMMANDS.items():
     app.command(name, cls=_BareCommand)(command)

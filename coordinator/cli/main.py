@@ -19,7 +19,7 @@ def main() -> None:
 def _dispatch() -> None:
     # Imported here, so that a Ctrl-C during the imports shows no traceback.
     from sparseroute.coordinator.cli.app import app
-    from sparseroute.coordinator.cli.display.terminal import complain
+    from sparseroute.coordinator.cli.terminal import complain
     from sparseroute.coordinator.errors import describe_os_error
     from sparseroute.topologies.errors import InputError, SparserouteError
 

@@ -7,20 +7,23 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from sparseroute.agents.process import control
-from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Ready, Staff
+from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Provision, Ready
 from sparseroute.agents.protocol.messages import Died, FaultBegan, Malformed, Status
-from sparseroute.agents.protocol.plan import Plan
+from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.coordinator.engines.engine import HostLost, News, Started
-from sparseroute.coordinator.engines.fleet import Fleet
+from sparseroute.coordinator.engines.host_pool import HostPool
 from sparseroute.coordinator.engines.placement import place
-from sparseroute.coordinator.engines.surveys import Surveys
-from sparseroute.coordinator.engines.wiring import Wiring, wire_directly, wire_through_switches
+from sparseroute.coordinator.engines.wiring import (
+    Surveys,
+    Wiring,
+    wire_directly,
+    wire_through_switches,
+)
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.choice import choose_launcher
-from sparseroute.coordinator.launchers.inputs.addresses import port_range
-from sparseroute.coordinator.launchers.inputs.pins import check_pinned_hosts
+from sparseroute.coordinator.launchers.addresses import port_range
+from sparseroute.coordinator.launchers.choice import check_pinned_hosts, choose_launcher
 from sparseroute.coordinator.launchers.launcher import Announce
-from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.run_plan import RunPlan
 
 Item = TypeVar("Item")
 
@@ -29,12 +32,12 @@ class ClusterEngine:
     """Each epoch opens with one handshake: Prepare and Bound, then Connect and Ready."""
 
     def __init__(
-        self, blueprint: Blueprint, announce: Announce, stop: threading.Event, clock: float = 0.0
+        self, run_plan: RunPlan, announce: Announce, stop: threading.Event, clock: float = 0.0
     ) -> None:
-        self._blueprint, self._stop = blueprint, stop
-        self._patience = blueprint.settings.seconds("start_timeout")
-        launcher, self._pins = choose_launcher(blueprint, announce)
-        self._fleet = Fleet(launcher, announce)
+        self._run_plan, self._stop = run_plan, stop
+        self._patience = run_plan.settings.seconds("start_timeout")
+        launcher, self._pins = choose_launcher(run_plan, announce)
+        self._hosts = HostPool(launcher, announce)
         self._switches: dict[str, int] = {}
         self._homes: list[str] = []
         self._wiring = Wiring({}, {}, {})
@@ -46,31 +49,31 @@ class ClusterEngine:
         self._clock = clock
         self._zero_time: float | None = None
 
-    def launch(self, plans: Sequence[Plan]) -> None:
+    def launch(self, plans: Sequence[AgentPlan]) -> None:
         if not self._switches:
-            self._fleet.gather(self._patience, self._stop)
+            self._hosts.gather(self._patience, self._stop)
             if self._stop.is_set():
                 return
-            check_pinned_hosts(self._pins, self._fleet.shares)
-            self._switches = {host: -n for n, host in enumerate(self._fleet.shares, 1)}
-        if not (shares := self._fleet.shares):
+            check_pinned_hosts(self._pins, self._hosts.shares)
+            self._switches = {host: -n for n, host in enumerate(self._hosts.shares, 1)}
+        if not (shares := self._hosts.shares):
             return  # The next poll tells of the last host's loss.
         earlier = self._pins | dict(enumerate(self._homes))
         settled = {agent: home for agent, home in earlier.items() if home in shares}
-        self._homes = place(self._blueprint.roster.peers, shares, settled)
+        self._homes = place(self._run_plan.roster.peers, shares, settled)
         # Agents that read their surveys too seldom would seem to have stalled.
-        attend_every = min(1.0, self._blueprint.settings.seconds("stall_timeout") / 10)
-        if self._blueprint.settings.transport == "switch":
+        attend_every = min(1.0, self._run_plan.settings.seconds("stall_timeout") / 10)
+        if self._run_plan.settings.transport == "switch":
             self._wiring = wire_through_switches(plans, self._homes, self._switches, attend_every)
         else:
             self._wiring = wire_directly(plans, self._homes, attend_every)
 
         self._epoch, self._bound, self._surveys = plans[0].terms.epoch, {}, Surveys(self._wiring)
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
-        ports = port_range("--ports", self._blueprint.settings.ports)
+        ports = port_range("--ports", self._run_plan.settings.ports)
         for host, theirs in self._by_host(connections).items():
-            self._fleet.order(
-                host, Staff(self._epoch, self._blueprint.method_source, theirs, ports)
+            self._hosts.order(
+                host, Provision(self._epoch, self._run_plan.method_source, theirs, ports)
             )
         self._ask_each(self._wiring.setups)
 
@@ -85,11 +88,11 @@ class ClusterEngine:
 
     def poll(self, timeout: float) -> list[News]:
         news: list[News] = []
-        for epoch, answer in self._fleet.poll(timeout):
+        for epoch, answer in self._hosts.poll(timeout):
             news += self._hear(epoch, answer)
-        if self._fleet.lost:
-            news += [HostLost(name, bool(self._fleet.shares)) for name in self._fleet.lost]
-            self._fleet.lost.clear()
+        if self._hosts.lost:
+            news += [HostLost(name, bool(self._hosts.shares)) for name in self._hosts.lost]
+            self._hosts.lost.clear()
         elif self._awaited and time.monotonic() > self._give_up:
             raise RunError(self._explain_delay())
         return news
@@ -98,7 +101,7 @@ class ClusterEngine:
         return self._clock if self._zero_time is None else time.monotonic() - self._zero_time
 
     def close(self) -> None:
-        self._fleet.close()
+        self._hosts.close()
 
     def _hear(self, epoch: int, answer: control.Answer) -> list[News]:
         if epoch != self._epoch:
@@ -133,10 +136,10 @@ class ClusterEngine:
         self._give_up = time.monotonic() + self._patience
         packed = {process: control.pack(command) for process, command in commands.items()}
         for host, theirs in self._by_host(packed).items():
-            self._fleet.order(host, Deliver(theirs))
+            self._hosts.order(host, Deliver(theirs))
 
     def _broadcast(self, command: control.Command) -> None:
-        self._fleet.order_all(Broadcast(control.pack(command)))
+        self._hosts.order_all(Broadcast(control.pack(command)))
 
     def _by_host(self, items: Mapping[int, Item]) -> dict[str, dict[int, Item]]:
         parts: dict[str, dict[int, Item]] = defaultdict(dict)
@@ -148,7 +151,7 @@ class ClusterEngine:
         late = min(self._awaited)
         others = f" and {len(self._awaited) - 1} more" if len(self._awaited) > 1 else ""
         message = (
-            f"{self._blueprint.roster.name(late)} on host {self._wiring.homes[late]}{others} "
+            f"{self._run_plan.roster.name(late)} on host {self._wiring.homes[late]}{others} "
             f"did not get ready within {self._patience:g} s (--start-timeout)"
         )
         if late in self._bound and (address := self._bound[late].public_address):

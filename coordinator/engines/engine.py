@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sparseroute.agents.protocol.messages import Notice
-from sparseroute.agents.protocol.plan import Plan
+from sparseroute.agents.protocol.plan import AgentPlan
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ News = Notice | Started | HostLost
 
 
 class Engine(Protocol):
-    def launch(self, plans: Sequence[Plan]) -> None:
+    def launch(self, plans: Sequence[AgentPlan]) -> None:
         """Begin an epoch: set every agent to its plan, starting those that are missing."""
 
     def allow(self, limit: int) -> None:

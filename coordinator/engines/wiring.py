@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from sparseroute.agents.process.control import Prepare, SwitchPlan
 from sparseroute.agents.protocol.lockstep import fit_for_lockstep
-from sparseroute.agents.protocol.plan import Plan
+from sparseroute.agents.protocol.messages import Status
+from sparseroute.agents.protocol.plan import AgentPlan
 
 
 @dataclass(frozen=True)
@@ -22,18 +23,21 @@ class Wiring:
         return len(self.calls[process]) + len(self.setups[process].callers)
 
 
-def wire_directly(plans: Sequence[Plan], homes: Sequence[str], attend_every: float) -> Wiring:
+def wire_directly(plans: Sequence[AgentPlan], homes: Sequence[str], attend_every: float) -> Wiring:
     """Each user calls its links."""
     calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
     return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans, attend_every)
 
 
 def wire_through_switches(
-    plans: Sequence[Plan], homes: Sequence[str], switches: Mapping[str, int], attend_every: float
+    plans: Sequence[AgentPlan],
+    homes: Sequence[str],
+    switches: Mapping[str, int],
+    attend_every: float,
 ) -> Wiring:
     """Each agent calls its host's switch, and of two switches the one with the lower number."""
     hold = _hold(plans)
-    roles: dict[int, Plan | SwitchPlan] = dict(enumerate(plans))
+    roles: dict[int, AgentPlan | SwitchPlan] = dict(enumerate(plans))
     places = dict(enumerate(homes))
     calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in places.items()}
     relays = {plan.agent: dict.fromkeys(plan.peers, calls[plan.agent][0]) for plan in plans}
@@ -47,7 +51,7 @@ def wire_through_switches(
     return _wiring(roles, places, calls, relays, plans, attend_every)
 
 
-def _hold(plans: Sequence[Plan]) -> float:
+def _hold(plans: Sequence[AgentPlan]) -> float:
     """How long a switch keeps an incomplete batch."""
     terms = plans[0].terms
     if terms.deadline < inf or any(plan.faults for plan in plans):
@@ -56,11 +60,11 @@ def _hold(plans: Sequence[Plan]) -> float:
 
 
 def _wiring(
-    roles: Mapping[int, Plan | SwitchPlan],
+    roles: Mapping[int, AgentPlan | SwitchPlan],
     homes: Mapping[int, str],
     calls: Mapping[int, Sequence[int]],
     relays: Mapping[int, Mapping[int, int]],
-    plans: Sequence[Plan],
+    plans: Sequence[AgentPlan],
     attend_every: float,
 ) -> Wiring:
     epoch, lockstep = plans[0].terms.epoch, fit_for_lockstep(plans)
@@ -81,3 +85,38 @@ def _wiring(
         for process, role in roles.items()
     }
     return Wiring(homes, calls, setups)
+
+
+class Surveys:
+    """Corrects each answer by the earlier ones of its epoch, since a stall draws many surveys."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._rounds: dict[int, int] = {}
+        self._asked_switches: set[int] = set()
+        self._silent_switches: set[int] = set()
+
+    def begin(self) -> None:
+        self._silent_switches = self._asked_switches
+        self._asked_switches = {process for process in self._wiring.homes if process < 0}
+
+    def correct(self, status: Status) -> list[Status]:
+        """What to pass on: nothing of a switch's answer, which only shows that it is there."""
+        setup = self._wiring.setups[status.agent]
+        if not isinstance(setup.plan, AgentPlan):
+            self._asked_switches.discard(status.agent)
+            self._silent_switches.discard(status.agent)
+            return []
+        if not setup.relays:
+            return [status]
+        self._rounds[status.agent] = status.round
+        awaited = status.awaited
+        if switches := self._silent_switches & {
+            self._wiring.calls[agent][0] for agent in (status.agent, *awaited)
+        }:
+            awaited = sorted(switches, reverse=True)
+        elif setup.lockstep:
+            # A crossbar hands over nothing until it has all, but who has played has also sent.
+            needed = status.round + (setup.plan.kind == "link")
+            awaited = [peer for peer in awaited if self._rounds.get(peer, -1) < needed]
+        return [replace(status, awaited=awaited)]

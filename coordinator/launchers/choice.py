@@ -1,43 +1,40 @@
 """Check a run's launch options, and pick the launcher that they ask for."""
 
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from sparseroute.agents.process.security import new_key
+from sparseroute.coordinator.launchers import addresses
 from sparseroute.coordinator.launchers.dask import DaskLauncher
-from sparseroute.coordinator.launchers.inputs import addresses
-from sparseroute.coordinator.launchers.inputs.hosts_file import read_hosts
-from sparseroute.coordinator.launchers.inputs.keys import read_key
-from sparseroute.coordinator.launchers.inputs.pins import (
-    check_pinned_hosts,
-    resolve_pins,
-    split_pin,
-)
+from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.joining import JoiningLauncher
+from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.coordinator.launchers.launcher import Announce, Launcher
 from sparseroute.coordinator.launchers.local import LocalLauncher
 from sparseroute.coordinator.launchers.ssh import SshLauncher
 from sparseroute.coordinator.launchers.venue import Venue
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.planning.blueprint import Blueprint
-from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
-from sparseroute.topologies.errors import InputError
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.settings import LAUNCH_OPTIONS, Settings
+from sparseroute.topologies import checks
+from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.options import flag
 
 _WAYS = ("hosts", "dask", "listen")
 
 
-def choose_launcher(blueprint: Blueprint, announce: Announce) -> tuple[Launcher, dict[int, str]]:
+def choose_launcher(run_plan: RunPlan, announce: Announce) -> tuple[Launcher, dict[int, str]]:
     """The launcher, and the host of each pinned agent. Starts nothing; raises InputError."""
-    settings, directory = blueprint.settings, blueprint.directory
+    settings, directory = run_plan.settings, run_plan.directory
     _check_combination(settings)
     if not settings.spans_machines:
         return LocalLauncher(), {}
     venue = _venue(settings, directory)
     entries = (
-        read_hosts(values.path("--hosts", settings.hosts, directory)) if settings.hosts else []
+        read_hosts(checks.path("--hosts", settings.hosts, directory)) if settings.hosts else []
     )
     in_file = [(pattern, entry.name) for entry in entries for pattern in entry.pin]
-    pins = resolve_pins([*in_file, *map(split_pin, settings.pin or ())], blueprint.roster)
+    pins = resolve_pins([*in_file, *map(split_pin, settings.pin or ())], run_plan.roster)
     if entries:
         check_pinned_hosts(pins, [entry.name for entry in entries])
         return SshLauncher(venue, entries), pins
@@ -69,9 +66,34 @@ def _venue(settings: Settings, directory: Path) -> Venue:
     if settings.advertise:
         host, port = addresses.host_or_endpoint("--advertise", settings.advertise)
     return Venue(
-        read_key(values.path("--key", settings.key, directory)) if settings.key else new_key(),
+        read_key(checks.path("--key", settings.key, directory)) if settings.key else new_key(),
         host,
         port,
         addresses.port_range("--ports", settings.ports),
         settings.seconds("start_timeout"),
     )
+
+
+def split_pin(text: str) -> tuple[str, str]:
+    pattern, _, host = text.rpartition("=")
+    if not pattern or not host:
+        raise InputError(f"--pin must be AGENT=HOST, such as user:u1=node1, not {quoted(text)}")
+    return pattern, host
+
+
+def resolve_pins(pins: Iterable[tuple[str, str]], roster: Roster) -> dict[int, str]:
+    """From (pattern, host) pairs to a host for each agent that they name."""
+    homes: dict[int, str] = {}
+    for pattern, host in pins:
+        with located(f"pin {pattern}={host}"):
+            for agent in roster.select(pattern):
+                if homes.setdefault(agent, host) != host:
+                    raise InputError(f"{roster.name(agent)} is already pinned to {homes[agent]}")
+    return homes
+
+
+def check_pinned_hosts(pins: Mapping[int, str], hosts: Collection[str]) -> None:
+    if unknown := sorted(set(pins.values()) - set(hosts)):
+        raise InputError(
+            f"--pin names the host {quoted(unknown[0])}, but the hosts are {', '.join(hosts)}"
+        )

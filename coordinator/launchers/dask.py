@@ -12,8 +12,8 @@ from sparseroute.agents.host.invitation import Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.launchers.addresses import LAST_PORT
 from sparseroute.coordinator.launchers.dask_worker import last_words, start_host
-from sparseroute.coordinator.launchers.inputs.addresses import LAST_PORT
 from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
 from sparseroute.topologies.errors import InputError
 

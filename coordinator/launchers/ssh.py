@@ -13,7 +13,7 @@ from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.agents.process.security import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.inputs.hosts_file import HostEntry
+from sparseroute.coordinator.launchers.hosts_file import HostEntry
 from sparseroute.coordinator.launchers.process import HostProcess, see_off
 from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
 from sparseroute.topologies.errors import InputError

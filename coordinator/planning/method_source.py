@@ -4,12 +4,14 @@ import importlib.util
 import sys
 import traceback
 from importlib.machinery import PathFinder
+from math import log10
 from pathlib import Path
 
 from sparseroute.agents.methods.loading import BUILT_IN, MethodFile, load_method
-from sparseroute.agents.methods.rules import Method
-from sparseroute.coordinator.planning import values
+from sparseroute.agents.methods.rules import Method, Utility
+from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
+from sparseroute.topologies.problem import Problem
 
 
 def find_method(name: str, directory: Path) -> tuple[str | MethodFile, Method]:
@@ -37,7 +39,7 @@ def find_method(name: str, directory: Path) -> tuple[str | MethodFile, Method]:
 def _locate(place: str, directory: Path) -> tuple[str, Path, Path]:
     """The module's name, its file, and the folder that its imports start from."""
     if place.endswith(".py"):
-        path = values.path("FILE", place, directory)
+        path = checks.path("FILE", place, directory)
         if not path.is_file():
             raise InputError(f"there is no file {place}")
         return path.stem, path, path.parent
@@ -57,3 +59,28 @@ def _locate(place: str, directory: Path) -> tuple[str, Path, Path]:
     path = Path(spec.origin or "")
     module = f"{place}.__init__" if spec.submodule_search_locations else place
     return module, path, path.parents[min(module.count("."), len(path.parents) - 1)]
+
+
+_MOST_DIGITS = 260  # Of a float's 308; the rest is room for sums, and for sharing a link.
+
+
+def check_utility(utility: Utility, method_name: str, method: Method, problem: Problem) -> None:
+    if not (utility.is_linear or method.concave):
+        raise InputError(
+            f"--method {method_name} serves throughput only, not --utility {utility}; "
+            "use --method pdhg"
+        )
+    capacities = [link.capacity for link in problem.links]
+    demands = [user.demand for user in problem.users if user.demand is not None]
+    rate = max(min(capacities + demands), max(capacities), key=_digits)
+    weight = max((user.weight for user in problem.users), key=_digits)
+    # A step is a rate over a price, and a price is about weight·rate^-α.
+    if (1 + utility.alpha) * _digits(rate) + _digits(weight) > _MOST_DIGITS:
+        raise InputError(
+            f"--utility {utility} would overflow on a capacity or demand of {rate:g}; "
+            "write the problem in a unit that brings its numbers nearer to 1"
+        )
+
+
+def _digits(number: float) -> float:
+    return abs(log10(number))

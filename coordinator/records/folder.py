@@ -1,16 +1,20 @@
 """A run folder's files, and the claim that keeps two runs out of one folder."""
 
 import contextlib
+import csv
 import errno
 import fcntl
+import io
 import itertools
+import json
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
-from sparseroute.coordinator.planning import values
+from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError
 
 MANIFEST = "run.json"
@@ -31,7 +35,7 @@ STARTING_FILES = (MANIFEST, PROBLEM, INITIAL_PROBLEM, TRACE, HISTORY, EVENTS, AG
 
 def run_folder(given: object, holding: str) -> Path:
     """The folder of an earlier run, which must have this file."""
-    folder = values.path("a run's folder", given)
+    folder = checks.path("a run's folder", given)
     try:
         names = {path.name for path in folder.iterdir()}
     except FileNotFoundError:
@@ -86,3 +90,50 @@ def claimed(folder: Path, *, fresh: bool) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def replace_file(path: Path, content: bytes, *, keep_old_as: Path | None = None) -> None:
+    """Nothing that exists is touched until the new content is whole on the disk."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_old_as and path.exists():
+            path.replace(keep_old_as)
+        draft.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise
+
+
+def json_bytes(document: Any, indent: int | None = None) -> bytes:
+    return json.dumps(document, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def whole_lines(path: Path) -> list[bytes]:
+    """A log's lines, without a last one that a crash cut short. A missing log has none."""
+    try:
+        return [line for line in path.read_bytes().splitlines(keepends=True) if line[-1:] == b"\n"]
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None

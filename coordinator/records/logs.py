@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.records.files import csv_bytes, replace_file, whole_lines
-from sparseroute.coordinator.records.folder import EVENTS, HISTORY, TRACE
+from sparseroute.coordinator.records.folder import (
+    EVENTS,
+    HISTORY,
+    TRACE,
+    csv_bytes,
+    replace_file,
+    whole_lines,
+)
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.errors import InputError
-from sparseroute.topologies.validation import is_number
 
 TRACED_COUNTS = ("sent", "dropped", "resent", "stale")
 TRACE_COLUMNS = ("round", "time_s", "relaxed", "upper_bound", "relaxed_gap", *TRACED_COUNTS)

@@ -4,12 +4,18 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from sparseroute.agents.version import VERSION as RELEASE
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.planning.blueprint import Blueprint
-from sparseroute.coordinator.planning.documents import read_json, versioned
-from sparseroute.coordinator.planning.settings import Settings
-from sparseroute.coordinator.records.files import json_bytes, replace_file
-from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, MANIFEST, PROBLEM, run_folder
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.records.folder import (
+    INITIAL_PROBLEM,
+    MANIFEST,
+    PROBLEM,
+    json_bytes,
+    replace_file,
+    run_folder,
+)
+from sparseroute.coordinator.settings import Settings
+from sparseroute.topologies import checks
+from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json, read_problem
@@ -25,22 +31,22 @@ class Manifest:
     method_digest: str | None
 
 
-def write_manifest(folder: Path, blueprint: Blueprint) -> None:
+def write_manifest(folder: Path, run_plan: RunPlan) -> None:
     """The manifest goes last, so a folder that has one can be resumed."""
-    if len(blueprint.phases) > 1:
-        write_problem(folder / INITIAL_PROBLEM, blueprint.problem)
-    write_problem(folder / PROBLEM, blueprint.phases[-1].problem)
-    update_manifest(folder, blueprint)
+    if len(run_plan.phases) > 1:
+        write_problem(folder / INITIAL_PROBLEM, run_plan.problem)
+    write_problem(folder / PROBLEM, run_plan.phases[-1].problem)
+    update_manifest(folder, run_plan)
 
 
-def update_manifest(folder: Path, blueprint: Blueprint) -> None:
+def update_manifest(folder: Path, run_plan: RunPlan) -> None:
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "release": RELEASE,
-        "directory": str(blueprint.directory),
-        "method_sha256": blueprint.method_digest,
-        "settings": asdict(blueprint.settings),
+        "directory": str(run_plan.directory),
+        "method_sha256": run_plan.method_digest,
+        "settings": asdict(run_plan.settings),
     }
     replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
 
@@ -54,8 +60,8 @@ def read_manifest(folder: Path) -> Manifest:
     with located(folder / MANIFEST):
         body = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
         known = [field.name for field in fields(Settings)]
-        settings = Settings(**values.table(body.get("settings"), known))
-        directory = Path(values.text("directory", body.get("directory")))
+        settings = Settings(**checks.table(body.get("settings"), known))
+        directory = Path(checks.text("directory", body.get("directory")))
     return Manifest(settings, directory, body.get("method_sha256"))
 
 

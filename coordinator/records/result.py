@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.planning.documents import read_json, versioned
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import read_problem
@@ -145,3 +145,20 @@ def _typed(
         trace=trace,
         _document=body,
     )
+
+
+_NOTES = {
+    "relaxed": "all rates, scaled to fit",
+    "projected": "each user's W largest",
+    "refit": "best rates on those paths",
+    "polished": "other paths tried",
+}
+
+
+def stage_note(stage: str, result: Result) -> str:
+    if stage == "polished":
+        if not (result.settings["polish"] and result.settings["polish_budget"]):
+            return "polish was off"
+        if result.status == "interrupted":
+            return "polish was cut short"
+    return _NOTES[stage]

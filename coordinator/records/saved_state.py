@@ -11,10 +11,9 @@ import msgpack
 import numpy as np
 
 from sparseroute.agents.protocol.messages import FaultBegan
-from sparseroute.coordinator.planning.documents import versioned
-from sparseroute.coordinator.records.files import replace_file
-from sparseroute.coordinator.records.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
+from sparseroute.coordinator.records.folder import CHECKPOINT, PREVIOUS_CHECKPOINT, replace_file
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.documents import versioned
 from sparseroute.topologies.errors import InputError, located
 
 FORMAT, VERSION = "sparseroute-checkpoint", 1
@@ -30,7 +29,7 @@ class Checkpoint:
 
 
 @dataclass
-class Ledger:
+class Tally:
     """What has happened to a run so far, apart from its agents' states."""
 
     clock: float = 0.0
@@ -45,15 +44,15 @@ class SavedState:
     checkpoint: Checkpoint
     certificate: Floats | None
     """The best so far."""
-    ledger: Ledger
+    tally: Tally
 
     @classmethod
     def initial(cls, agents: int) -> Self:
-        return cls(Checkpoint(0, [()] * agents, [None] * agents), None, Ledger())
+        return cls(Checkpoint(0, [()] * agents, [None] * agents), None, Tally())
 
 
 def save_state(folder: Path, state: SavedState) -> None:
-    checkpoint, ledger = state.checkpoint, state.ledger
+    checkpoint, tally = state.checkpoint, state.tally
     body = msgpack.packb(
         {
             "format": FORMAT,
@@ -62,10 +61,10 @@ def save_state(folder: Path, state: SavedState) -> None:
             "values": checkpoint.values,
             "states": checkpoint.states,
             "certificate": None if state.certificate is None else state.certificate.tolist(),
-            "clock": ledger.clock,
-            "restarts": ledger.restarts,
-            "counts": ledger.counts,
-            "faults": [astuple(fault) for fault in ledger.faults.values()],
+            "clock": tally.clock,
+            "restarts": tally.restarts,
+            "counts": tally.counts,
+            "faults": [astuple(fault) for fault in tally.faults.values()],
         }
     )
     sealed = body + zlib.crc32(body).to_bytes(4)
@@ -98,5 +97,5 @@ def _parse(packed: bytes, agents: int) -> SavedState:
     return SavedState(
         Checkpoint(body["round"], body["values"], body["states"]),
         None if body["certificate"] is None else np.array(body["certificate"]),
-        Ledger(body["clock"], body["restarts"], Counter(body["counts"]), faults),
+        Tally(body["clock"], body["restarts"], Counter(body["counts"]), faults),
     )

@@ -6,7 +6,6 @@ from os import PathLike
 
 import numpy as np
 
-from sparseroute.coordinator.planning.settings import parse_utility
 from sparseroute.coordinator.records.result import Result, read_result
 from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import Network
@@ -34,8 +33,7 @@ def _misshapen(result: Result) -> Iterator[str]:
 
 
 def _untrue(result: Result) -> Iterator[str]:
-    problem, network = result.problem, Network(result.problem)
-    utility = parse_utility(result.settings.get("utility"))
+    problem, network = result.problem, Network(result.problem, result.settings.get("utility", ""))
     rates = np.concatenate([result.rates[user.id] for user in problem.users])
     for user, total in zip(problem.users, network.totals(rates), strict=True):
         if (used := np.count_nonzero(result.rates[user.id])) > problem.max_paths:
@@ -48,12 +46,12 @@ def _untrue(result: Result) -> Iterator[str]:
         elif not math.isclose(load, stated, abs_tol=_SLACK * link.capacity):
             yield f"link {link.id} carries {load}, not the stated {stated}"
 
-    value = total_utility(network, utility, rates)
+    value = total_utility(network, rates)
     if not math.isclose(value, result.utility, rel_tol=_SLACK):
         yield f"the utility is {value}, not the stated {result.utility}"
-    proven = upper_bound(network, utility, result.certificate)
+    proven = upper_bound(network, result.certificate)
     if not result.upper_bound >= proven - _SLACK * abs(proven):
         yield f"the certificate proves a bound of {proven}, not the stated {result.upper_bound}"
-    gap = relative_gap(network, utility, result.utility, result.upper_bound)
+    gap = relative_gap(network, result.utility, result.upper_bound)
     if not math.isclose(gap, result.gap, abs_tol=_SLACK):
         yield f"the gap is {gap}, not the stated {result.gap}"

@@ -11,13 +11,12 @@ from string import Template
 from typing import Any
 
 from sparseroute.agents.version import VERSION as RELEASE
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.records.files import replace_file
-from sparseroute.coordinator.records.folder import REPORT, RESULT, run_folder
+from sparseroute.coordinator.records.folder import REPORT, RESULT, replace_file, run_folder
 from sparseroute.coordinator.records.manifest import read_initial_problem
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
 from sparseroute.coordinator.reporting.content.run import describe
+from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 COMPARISON = "comparison.html"
@@ -44,7 +43,7 @@ def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None 
     if not paths:
         raise InputError("a report needs at least one run folder")
     default = paths[0] / REPORT if len(paths) == 1 else Path(COMPARISON)
-    target = default if out is None else values.path("--out", out)
+    target = default if out is None else checks.path("--out", out)
     return write_page({path: read_result(path) for path in paths}, target)
 
 

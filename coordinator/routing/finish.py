@@ -4,16 +4,12 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
-from sparseroute.coordinator.routing.certificate import tighten
-from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.polish.search import polish
-from sparseroute.coordinator.routing.polish.swaps import SwapPicker
+from sparseroute.coordinator.routing.bounds import tighten, total_utility, upper_bound
+from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
+from sparseroute.coordinator.routing.polish import SwapPicker, polish
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.selection import choose_paths, serve_everyone
-from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.units import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import SolverError
+from sparseroute.coordinator.routing.unit_free import UnitFree
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +24,6 @@ class Finished:
 
 def finish(
     network: Network,
-    utility: Utility,
     relaxed_rates: Floats,
     prices: Floats,
     certificate: Floats,
@@ -43,22 +38,24 @@ def finish(
     """
 
     def value(rates: Floats) -> float:
-        return total_utility(network, utility, rates)
+        return total_utility(network, rates)
 
-    certificate, bound = tighten(network, utility, certificate, prices)
-    free = UnitFree(network, utility)
+    certificate, bound = tighten(network, certificate, prices)
+    free = UnitFree(network)
     relaxed = network.fit(relaxed_rates)
     guide_rates, guide_prices = free.guide_rates(relaxed), free.guide_prices(prices)
     projected = relaxed * choose_paths(network, guide_rates)
 
     paths = choose_paths(free.network, guide_rates, network.path_prices(guide_prices))
-    refit = polished = projected if utility.is_linear else serve_everyone(network, projected, paths)
+    refit = polished = (
+        projected if network.utility.is_linear else serve_everyone(network, projected, paths)
+    )
     with contextlib.suppress(SolverError):
-        refitter = Refitter(free.network, utility)
+        refitter = Refitter(free.network)
         start = refitter.fill_up(refitter.refit(paths), guide_prices)
         refit = polished = max(free.restore(refitter.final_rates(start)), refit, key=value)
-        target = upper_bound(free.network, utility, free.guide_prices(certificate))
-        picker = SwapPicker(free.network, utility, guide_rates, guide_prices)
+        target = upper_bound(free.network, free.guide_prices(certificate))
+        picker = SwapPicker(free.network, guide_rates, guide_prices)
         best = polish(refitter, picker, start, target, polish_budget, stop)
         if best is not start:
             polished = max(free.restore(refitter.final_rates(best)), refit, key=value)

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sparseroute.agents.methods.rules import Utility
+from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
 Floats = NDArray[np.float64]
@@ -19,7 +21,7 @@ class Network:
     User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, utility: str = "throughput") -> None:
         from scipy import sparse  # Slow to load, so a run starts its agents first.
 
         users = problem.users
@@ -30,6 +32,7 @@ class Network:
         counts = [len(user.paths) for user in users]
 
         self.problem = problem
+        self.utility = Utility(alpha_of("--utility", utility))
         self.max_paths = problem.max_paths
         self.incidence = sparse.csc_array(
             (np.ones(len(hops)), hops, starts), shape=(len(row), len(paths))
@@ -88,3 +91,33 @@ class Network:
 
     def _bottlenecks(self) -> Floats:
         return np.minimum(self.least_along(self.capacity), self.demand[self.owner])
+
+
+def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:
+    """Each user's W paths of largest rate, which the paper's projection keeps.
+
+    Ties go to the first path; with `costs`, to the cheapest and then the widest. So a user with
+    fewer than W paths in use fills up with its cheapest.
+    """
+    ties = () if costs is None else (-network.bottleneck, costs)
+    order = np.lexsort((*ties, -rates, network.owner))
+    chosen = np.empty(len(rates), dtype=bool)
+    chosen[order] = np.arange(len(rates)) - network.offsets[network.owner] < network.max_paths
+    return chosen
+
+
+def equal_shares(network: Network, paths: Mask) -> Floats:
+    """Feasible rates that are positive on all of `paths`: each link is split evenly."""
+    crossing = np.maximum(network.loads(paths.astype(float)), 1)
+    return network.fit(np.where(paths, network.least_along(network.capacity / crossing), 0.0))
+
+
+def serve_everyone(network: Network, rates: Floats, paths: Mask) -> Floats:
+    """Give users that have no rate an equal share of their `paths`, and make room for them."""
+    idle = (network.totals(rates) == 0)[network.owner]
+    return network.fit(rates + idle * equal_shares(network, paths)) if idle.any() else rates
+
+
+def project(network: Network, rates: Floats) -> Floats:
+    """A feasible routing with no solver: each user's W largest rates, scaled to fit."""
+    return network.fit(rates * choose_paths(network, rates))

@@ -5,14 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import total_utility
-from sparseroute.coordinator.routing.network import Floats, Mask, Network
-from sparseroute.coordinator.routing.selection import choose_paths
+from sparseroute.coordinator.routing.network import Floats, Mask, Network, choose_paths
 from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
-from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
 from sparseroute.coordinator.routing.solvers.linear import LinearProgram
+from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 
 _VISIBLE = 1e-5
 """The least part of the largest user's stake for which a solver finds a precise rate."""
@@ -30,29 +27,29 @@ class Routing:
 
 
 def program_for(
-    network: Network, utility: Utility, *, improved: bool = False, deadline: Deadline | None = None
+    network: Network, *, improved: bool = False, deadline: Deadline | None = None
 ) -> LinearProgram | ConcaveProgram:
     """Problem (2), or (9) if `improved`, ready to be solved on any set of paths."""
     deadline = deadline or Deadline()
-    if utility.is_linear:
+    if network.utility.is_linear:
         return LinearProgram(network, improved, deadline)
-    return ConcaveProgram(network, utility, improved, deadline)
+    return ConcaveProgram(network, improved, deadline)
 
 
 class Refitter:
     """Refits one network again and again, and counts the work in units of the polish budget."""
 
-    def __init__(self, network: Network, utility: Utility) -> None:
-        self.network, self.utility = network, utility
+    def __init__(self, network: Network) -> None:
+        self.network = network
         self.work = 0.0
-        self._program = program_for(network, utility)
+        self._program = program_for(network)
 
     def refit(self, paths: Mask) -> Routing:
         try:
             found = self._program.solve(paths)
         finally:
             self.work += self._program.last_work(int(np.count_nonzero(paths)))
-        value = total_utility(self.network, self.utility, found.rates)
+        value = total_utility(self.network, found.rates)
         return Routing(paths, found.rates, found.prices, value)
 
     def fill_up(self, routing: Routing, agent_prices: Floats) -> Routing:
@@ -68,23 +65,25 @@ class Refitter:
         A user whose part in the objective is below the solver's tolerance gets an arbitrary rate,
         even on idle links. That happens when capacities or weights differ widely, or α is large.
         """
-        network, utility = self.network, self.utility
+        network = self.network
         paths, rates = routing.paths, routing.rates.copy()
         with contextlib.suppress(SolverError):
-            while (paths := _of_small_users(network, utility, paths, rates)).any():
+            while (paths := _of_small_users(network, paths, rates)).any():
                 own = network.loads(rates * paths)
                 left = own + np.maximum(network.capacity - network.loads(rates), 0)
                 paths &= (rates > 0) | (network.least_along(left / network.capacity) > _NO_ROOM)
                 if paths.any():
                     rest = network.altered(capacity=np.where(left > 0, left, network.capacity))
-                    rates[paths] = program_for(rest, utility).solve(paths).rates[paths]
+                    rates[paths] = program_for(rest).solve(paths).rates[paths]
         return rates
 
 
-def _of_small_users(network: Network, utility: Utility, paths: Mask, rates: Floats) -> Mask:
-    sizes = network.totals(paths * (network.bottleneck if utility.is_linear else rates))
+def _of_small_users(network: Network, paths: Mask, rates: Floats) -> Mask:
+    sizes = network.totals(paths * (network.bottleneck if network.utility.is_linear else rates))
     stakes = np.full(len(sizes), -np.inf)
     present = sizes > 0
-    stakes[present] = np.log(network.weight[present]) + (1 - utility.alpha) * np.log(sizes[present])
+    stakes[present] = np.log(network.weight[present]) + (1 - network.utility.alpha) * np.log(
+        sizes[present]
+    )
     small: Mask = stakes < stakes.max() + np.log(_VISIBLE)
     return paths & small[network.owner]

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from math import inf
 
 from sparseroute.agents.protocol.messages import Report
-from sparseroute.agents.protocol.plan import Terms
+from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.records.saved_state import Checkpoint
 
 WINDOW = 3
@@ -12,7 +12,7 @@ WINDOW = 3
 
 
 class Assembler:
-    def __init__(self, terms: Terms, latest: Checkpoint, counts: Counter[str]) -> None:
+    def __init__(self, terms: RoundConfig, latest: Checkpoint, counts: Counter[str]) -> None:
         self.latest = latest
         self._terms, self._counts = terms, counts
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)

@@ -1,4 +1,4 @@
-"""Take a blueprint from a saved state to a written result."""
+"""Take a run_plan from a saved state to a written result."""
 
 import contextlib
 import threading
@@ -6,48 +6,48 @@ import time
 from pathlib import Path
 
 from sparseroute.coordinator.engines.engine import Engine
-from sparseroute.coordinator.engines.sim.engine import SimEngine
-from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.engines.sim import SimEngine
+from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.saved_state import SavedState
-from sparseroute.coordinator.running.journal import Journal
-from sparseroute.coordinator.running.outcome import conclude, write_outcome
+from sparseroute.coordinator.running.conclusion import conclude, write_outcome
+from sparseroute.coordinator.running.recorder import Recorder
 from sparseroute.coordinator.running.supervisor import Ending, Supervisor
 
 
 def carry_out(
-    blueprint: Blueprint, saved: SavedState, folder: Path, journal: Journal, stop: threading.Event
+    run_plan: RunPlan, saved: SavedState, folder: Path, recorder: Recorder, stop: threading.Event
 ) -> None:
     """On KeyboardInterrupt, write the result so far and then raise it again."""
     began = time.monotonic()
     interrupt = None
-    with contextlib.closing(_engine(blueprint, journal, stop, saved.ledger.clock)) as engine:
-        supervisor = Supervisor(blueprint, saved, engine, journal)
+    with contextlib.closing(_engine(run_plan, recorder, stop, saved.tally.clock)) as engine:
+        supervisor = Supervisor(run_plan, saved, engine, recorder)
         try:
             ending = supervisor.supervise(stop)
         except KeyboardInterrupt as error:
             interrupt, ending, stop = error, Ending("interrupted"), _stopped()
         finally:
             ended, state = time.monotonic(), supervisor.saved_state()
-            journal.save(state)
+            recorder.save(state)
     if ending.status == "degraded":
-        journal.save(state, again=True)  # Or `resume` would replay the fault that ended the run.
-    journal.sample(supervisor.standing.latest, state.ledger.clock)
-    journal.event(
+        recorder.save(state, again=True)  # Or `resume` would replay the fault that ended the run.
+    recorder.sample(supervisor.scoreboard.latest, state.tally.clock)
+    recorder.event(
         ending.status,
         ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}",
-        supervisor.standing.latest.round,
-        state.ledger.clock,
+        supervisor.scoreboard.latest.round,
+        state.tally.clock,
     )
     first_round = supervisor.started_at or ended
     timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
-    if blueprint.settings.engine == "sim":
-        timing["virtual_s"] = state.ledger.clock
+    if run_plan.settings.engine == "sim":
+        timing["virtual_s"] = state.tally.clock
     try:
-        document = conclude(blueprint, supervisor, ending, timing, stop)
+        document = conclude(run_plan, supervisor, ending, timing, stop)
     except KeyboardInterrupt as error:
         interrupt = error
-        document = conclude(blueprint, supervisor, ending, timing, _stopped())
-    write_outcome(folder, supervisor.standing.latest.problem, document, len(blueprint.phases) > 1)
+        document = conclude(run_plan, supervisor, ending, timing, _stopped())
+    write_outcome(folder, supervisor.scoreboard.latest.problem, document, len(run_plan.phases) > 1)
     if interrupt:
         raise interrupt
 
@@ -59,13 +59,13 @@ def _stopped() -> threading.Event:
     return stop
 
 
-def _engine(blueprint: Blueprint, journal: Journal, stop: threading.Event, clock: float) -> Engine:
-    if blueprint.settings.engine == "sim":
-        return SimEngine(blueprint.method, clock)
+def _engine(run_plan: RunPlan, recorder: Recorder, stop: threading.Event, clock: float) -> Engine:
+    if run_plan.settings.engine == "sim":
+        return SimEngine(run_plan.method, clock)
     from sparseroute.coordinator.engines.cluster import ClusterEngine
 
     def announce(kind: str, message: str) -> None:
-        journal.event(kind, message, journal.round, engine.now())
+        recorder.event(kind, message, recorder.round, engine.now())
 
-    engine = ClusterEngine(blueprint, announce, stop, clock)
+    engine = ClusterEngine(run_plan, announce, stop, clock)
     return engine

@@ -10,9 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.errors import RunError, describe_os_error
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.planning.blueprint import Blueprint
-from sparseroute.coordinator.planning.settings import LAUNCH_OPTIONS, Settings
+from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
     EVENTS,
@@ -34,16 +32,12 @@ from sparseroute.coordinator.records.result import Result, has_finished, read_re
 from sparseroute.coordinator.records.saved_state import SavedState, load_state
 from sparseroute.coordinator.reporting.report import write_page
 from sparseroute.coordinator.running.execution import carry_out
-from sparseroute.coordinator.running.journal import Journal, OnCheckpoint, OnEvent
-from sparseroute.topologies import SparserouteError, load
-from sparseroute.topologies.options import SourceOptions, flag
+from sparseroute.coordinator.running.recorder import OnCheckpoint, OnEvent, Recorder
+from sparseroute.coordinator.settings import LAUNCH_OPTIONS, RESUME_OPTIONS, Settings
+from sparseroute.topologies import SparserouteError, checks, load
+from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem_file import read_problem
-
-RESUME_OPTIONS = (
-    *("engine", "transport", "stall_timeout", "start_timeout", "max_restarts"),
-    *LAUNCH_OPTIONS,
-)
-"""Where and how patiently a run goes on may change. What it computes may not."""
+from sparseroute.topologies.source_options import SourceOptions
 
 
 def run(
@@ -66,23 +60,23 @@ def run(
     ('converged', 3.0)
     """
     source_options, settings = split_options(options)
-    out = None if out is None else values.path("--out", out)
+    out = None if out is None else checks.path("--out", out)
     problem = load(source, **source_options)
-    blueprint = Blueprint(problem, settings, Path.cwd())
+    run_plan = RunPlan(problem, settings, Path.cwd())
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claimed(folder, fresh=True))
         stack.enter_context(_emptied_if_nothing_ran(folder))
         stack.enter_context(_naming_disk_errors())
-        write_manifest(folder, blueprint)
-        journal = Journal(folder, blueprint, 0, on_checkpoint, on_event)
-        for warning in blueprint.problem.warnings[len(problem.warnings) :]:
-            journal.event("warning", warning, 0, 0.0)
-        saved = SavedState.initial(len(blueprint.roster))
-        carry_out(blueprint, saved, folder, journal, stop or threading.Event())
+        write_manifest(folder, run_plan)
+        recorder = Recorder(folder, run_plan, 0, on_checkpoint, on_event)
+        for warning in run_plan.problem.warnings[len(problem.warnings) :]:
+            recorder.event("warning", warning, 0, 0.0)
+        saved = SavedState.initial(len(run_plan.roster))
+        carry_out(run_plan, saved, folder, recorder, stop or threading.Event())
         if out is None:
             return replace(read_result(folder), folder=None)
-        return _reported(folder, report, journal)
+        return _reported(folder, report, recorder)
 
 
 def resume(
@@ -105,43 +99,43 @@ def resume(
         if has_finished(folder):
             return read_result(folder)
         problem = read_initial_problem(folder) or read_problem(folder / PROBLEM)
-        blueprint = Blueprint(problem, settings, manifest.directory)
-        saved, damaged = load_state(folder, len(blueprint.roster))
+        run_plan = RunPlan(problem, settings, manifest.directory)
+        saved, damaged = load_state(folder, len(run_plan.roster))
         warnings = [f"{name} is damaged and was passed over" for name in damaged]
-        if blueprint.method_digest != manifest.method_digest:
+        if run_plan.method_digest != manifest.method_digest:
             warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
         # The log tells, since the result may be that of a later stretch which was interrupted.
         if any(entry.get("event") == "degraded" for entry in read_entries(folder / EVENTS)):
-            lifted = blueprint.lift_endless_faults({fault for _, fault in saved.ledger.faults})
+            lifted = run_plan.lift_endless_faults({fault for _, fault in saved.tally.faults})
             warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
-        round_, clock = saved.checkpoint.round, saved.ledger.clock
-        journal = Journal(folder, blueprint, round_, on_checkpoint, on_event)
+        round_, clock = saved.checkpoint.round, saved.tally.clock
+        recorder = Recorder(folder, run_plan, round_, on_checkpoint, on_event)
         for warning in warnings:
-            journal.event("warning", warning, round_, clock)
-        journal.event("resume", f"going on from round {round_}", round_, clock)
-        carry_out(blueprint, saved, folder, journal, stop or threading.Event())
-        return _reported(folder, report, journal)
+            recorder.event("warning", warning, round_, clock)
+        recorder.event("resume", f"going on from round {round_}", round_, clock)
+        carry_out(run_plan, saved, folder, recorder, stop or threading.Event())
+        return _reported(folder, report, recorder)
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
     """Those for `load`, and those of the run. The seed serves both."""
     of_source, of_run = ([each.name for each in fields(kind)] for kind in (SourceOptions, Settings))
-    values.table(options, list(dict.fromkeys([*of_run, *of_source])))
+    checks.table(options, list(dict.fromkeys([*of_run, *of_source])))
     source_options = {name: options[name] for name in of_source if name in options}
     return source_options, Settings(**{name: options[name] for name in of_run if name in options})
 
 
 def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
-    changes = values.table(options, RESUME_OPTIONS)
+    changes = checks.table(options, RESUME_OPTIONS)
     for name in ("hosts", "key"):  # The run's own relative paths start from where it began.
         if changes.get(name) is not None:
-            changes[name] = values.path(flag(name), changes[name]).absolute()
+            changes[name] = checks.path(flag(name), changes[name]).absolute()
     if changes.keys() & {"engine", "hosts", "dask", "listen"}:
         changes = {**dict.fromkeys(LAUNCH_OPTIONS), "engine": "cluster", **changes}
     return replace(settings, **changes)
 
 
-def _reported(folder: Path, report: bool, journal: Journal) -> Result:
+def _reported(folder: Path, report: bool, recorder: Recorder) -> Result:
     result = read_result(folder)
     if report:
         try:
@@ -149,7 +143,7 @@ def _reported(folder: Path, report: bool, journal: Journal) -> Result:
         except Exception as error:  # The result is on the disk, and no fault here may cost it.
             message = f"no report: {error}; `sparseroute report` tries again"
             clock = float(result.trace["time_s"].max(initial=0))
-            journal.event("disk", message, result.rounds, clock)
+            recorder.event("disk", message, result.rounds, clock)
     return result
 
 

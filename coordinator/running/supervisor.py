@@ -9,12 +9,12 @@ from math import inf
 from sparseroute.agents.protocol.messages import Died, Failed, FaultBegan, Malformed, Report, Status
 from sparseroute.coordinator.engines.engine import Engine, HostLost, News, Started
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.saved_state import SavedState
 from sparseroute.coordinator.running.checkpoints import Assembler
-from sparseroute.coordinator.running.journal import Journal
+from sparseroute.coordinator.running.recorder import Recorder
+from sparseroute.coordinator.running.scoring import Scoreboard
 from sparseroute.coordinator.running.stalls import StallWatch
-from sparseroute.coordinator.running.standing import Standing
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,21 @@ class Supervisor:
     """Takes no part in a round: agents only need its leave to get WINDOW checkpoints ahead."""
 
     def __init__(
-        self, blueprint: Blueprint, saved: SavedState, engine: Engine, journal: Journal
+        self, run_plan: RunPlan, saved: SavedState, engine: Engine, recorder: Recorder
     ) -> None:
-        self._blueprint, self._engine, self._journal = blueprint, engine, journal
-        self._settings, self._roster = blueprint.settings, blueprint.roster
-        self._saved, self.ledger = saved, saved.ledger
-        self._assembler = Assembler(blueprint.terms(), saved.checkpoint, self.ledger.counts)
+        self._run_plan, self._engine, self._recorder = run_plan, engine, recorder
+        self._settings, self._roster = run_plan.settings, run_plan.roster
+        self._saved, self.tally = saved, saved.tally
+        self._assembler = Assembler(run_plan.terms(), saved.checkpoint, self.tally.counts)
         self.started: Started | None = None
         self.started_at: float | None = None
         self._epoch = 0
-        self._last_restart = self.ledger.restarts + self._settings.max_restarts
+        self._last_restart = self.tally.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake.
 
     @cached_property
-    def standing(self) -> Standing:
-        return Standing.of(self._blueprint, self._saved)
+    def scoreboard(self) -> Scoreboard:
+        return Scoreboard.of(self._run_plan, self._saved)
 
     def supervise(self, stop: threading.Event) -> Ending:
         if self._saved.checkpoint.round and (ending := self._verdict()):
@@ -64,17 +64,19 @@ class Supervisor:
         return ending
 
     def saved_state(self) -> SavedState:
-        self.ledger.clock = self._engine.now()
-        return SavedState(self.standing.checkpoint, self.standing.latest.certificate, self.ledger)
+        self.tally.clock = self._engine.now()
+        return SavedState(
+            self.scoreboard.checkpoint, self.scoreboard.latest.certificate, self.tally
+        )
 
     def _launch(self) -> None:
         self._assembler.discard_partial()
         self._watch = None
         self._epoch += 1
         checkpoint = self._assembler.latest
-        began = {key: fault.time for key, fault in self.ledger.faults.items()}
+        began = {key: fault.time for key, fault in self.tally.faults.items()}
         self._engine.launch(
-            self._blueprint.plans(self._epoch, checkpoint.round, checkpoint.states, began)
+            self._run_plan.plans(self._epoch, checkpoint.round, checkpoint.states, began)
         )
 
     def _take(self, news: list[News]) -> Ending | None:
@@ -89,10 +91,10 @@ class Supervisor:
                 case Started():
                     self._begin_rounds(item)
                 case Malformed(count):
-                    self.ledger.counts["malformed"] += count
+                    self.tally.counts["malformed"] += count
                 case FaultBegan():
-                    self.ledger.faults[item.agent, item.fault] = item
-                    self._journal.fault(item)
+                    self.tally.faults[item.agent, item.fault] = item
+                    self._recorder.fault(item)
                 case Failed(agent, cause, in_rule=False):
                     return self._give_up(f"{self._roster.name(agent)} {cause}")
                 case Failed(agent, cause):
@@ -111,7 +113,7 @@ class Supervisor:
         self.started, self.started_at = started, self.started_at or time.monotonic()
         round_, timeout = self._assembler.latest.round, self._settings.seconds("stall_timeout")
         timeout = max(timeout, 2 * self._settings.seconds("deadline"))  # That wait is no stall.
-        self._journal.agents(started, round_, self._engine.now())
+        self._recorder.agents(started, round_, self._engine.now())
         self._engine.allow(self._assembler.limit)
         self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_)
 
@@ -121,12 +123,12 @@ class Supervisor:
             return ending
         round_ = self._assembler.latest.round
         for loss in losses:
-            if self.started is None or self.ledger.restarts >= self._last_restart:
+            if self.started is None or self.tally.restarts >= self._last_restart:
                 used = f", with all {self._settings.max_restarts} restarts used (--max-restarts)"
                 return self._give_up(loss + (used if self.started else ""))
-            self.ledger.restarts += 1
+            self.tally.restarts += 1
             message = f"{loss}; going on from round {round_}"
-            self._journal.event("restart", message, round_, self._engine.now())
+            self._recorder.event("restart", message, round_, self._engine.now())
         self._launch()
         return None
 
@@ -139,16 +141,16 @@ class Supervisor:
 
     def _close_checkpoints(self) -> Ending | None:
         while self._watch and (checkpoint := self._assembler.next_complete(self._engine.now())):
-            self.standing = self.standing.after(self._blueprint, checkpoint)
-            self._journal.checkpoint(self.standing.latest, self.saved_state())
+            self.scoreboard = self.scoreboard.after(self._run_plan, checkpoint)
+            self._recorder.checkpoint(self.scoreboard.latest, self.saved_state())
             if ending := self._verdict():
                 return ending
             self._engine.allow(self._assembler.limit)
         return None
 
     def _verdict(self) -> Ending | None:
-        latest, tolerance = self.standing.latest, self._settings.tolerance
-        settled = latest.round >= max(1, self._blueprint.phases[-1].first_round)
+        latest, tolerance = self.scoreboard.latest, self._settings.tolerance
+        settled = latest.round >= max(1, self._run_plan.phases[-1].first_round)
         if settled and tolerance and latest.relaxed_gap <= tolerance:
             return Ending("converged")
         return Ending("round_limit") if latest.round >= self._settings.rounds else None
@@ -157,7 +159,7 @@ class Supervisor:
         if self._watch is None or self._engine.now() < self._watch.next_survey:
             return None
         if self._watch.stalled:
-            self.ledger.counts.update(self._watch.unreported_counts())
+            self.tally.counts.update(self._watch.unreported_counts())
             return self._give_up(self._watch.explain(self._assembler.limit))
         self._watch.surveyed(self._engine.now())
         self._engine.survey()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.launchers.choice import choose_launcher
-from sparseroute.coordinator.planning.blueprint import Blueprint
+from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.running.runs import split_options
 from sparseroute.coordinator.sweeps.sweep_file import Cell, Sweep
 from sparseroute.topologies import load
@@ -40,18 +40,18 @@ def check_cells(sweep: Sweep) -> Iterator[Job]:
         for cell, source_options, settings in group:
             with located(cell), contextlib.chdir(sweep.path.parent):
                 problem = problem or load(cell.source, **source_options)
-                blueprint = Blueprint(problem, settings, Path.cwd())
-                choose_launcher(blueprint, lambda *_: None)
-            yield Job(cell, key_of(blueprint), settings.engine, blueprint.problem.warnings)
+                run_plan = RunPlan(problem, settings, Path.cwd())
+                choose_launcher(run_plan, lambda *_: None)
+            yield Job(cell, key_of(run_plan), settings.engine, run_plan.problem.warnings)
 
 
-def key_of(blueprint: Blueprint) -> str:
+def key_of(run_plan: RunPlan) -> str:
     """Covers the content of the source, fault and method files, so an edit makes a new cell."""
-    method = blueprint.method_source
+    method = run_plan.method_source
     inputs = [
         RELEASE,
-        problem_to_json(blueprint.problem),
-        asdict(blueprint.settings),
+        problem_to_json(run_plan.problem),
+        asdict(run_plan.settings),
         method if isinstance(method, str) else method.code,
     ]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from sparseroute.coordinator.planning import values
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError
 
 STYLE: dict[str, Any] = {
@@ -99,7 +99,7 @@ def place_labels(panel: Axes, labels: Sequence[str]) -> tuple[Floats, bool]:
 
 def _quantities(labels: Sequence[str]) -> list[float]:
     """The labels as numbers or as times, if all are."""
-    for read in (float, lambda label: values.seconds("label", label)):
+    for read in (float, lambda label: checks.seconds("label", label)):
         try:
             numbers = [read(label) for label in labels]
         except (ValueError, InputError):

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sparseroute.coordinator.errors import RunError, describe_os_error
-from sparseroute.coordinator.planning.documents import read_json, versioned
-from sparseroute.coordinator.records.files import json_bytes, replace_file
-from sparseroute.coordinator.records.folder import claimed
+from sparseroute.coordinator.records.folder import claimed, json_bytes, replace_file
 from sparseroute.coordinator.sweeps.sweep_file import Sweep
+from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located
 
 FORMAT, VERSION = "sparseroute-sweep-folder", 1

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sparseroute.coordinator.records.files import replace_file
+from sparseroute.coordinator.records.folder import replace_file
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.sweeps import drawing
 from sparseroute.coordinator.sweeps.drawing import LEAST_GAP, shown, spread

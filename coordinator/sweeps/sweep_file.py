@@ -10,13 +10,13 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from sparseroute.coordinator.planning import values
-from sparseroute.coordinator.planning.documents import read_toml, versioned
-from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.sweeps.outcomes import is_reserved
+from sparseroute.topologies import checks
+from sparseroute.topologies.checks import whole
+from sparseroute.topologies.documents import read_toml, versioned
 from sparseroute.topologies.errors import InputError, located, quoted
-from sparseroute.topologies.options import SourceOptions
-from sparseroute.topologies.validation import whole
+from sparseroute.topologies.source_options import SourceOptions
 
 FORMAT, VERSION = "sparseroute-sweep", 1
 MOST_CELLS = 100_000
@@ -57,7 +57,7 @@ def describe(labels: Mapping[str, str]) -> str:
 
 def read_sweep(path: Path) -> Sweep:
     """Checks the file's shape and its options' names; `check_cells` does their values."""
-    body = values.table(versioned(read_toml(path), FORMAT, VERSION), ("seeds", "options", "grid"))
+    body = checks.table(versioned(read_toml(path), FORMAT, VERSION), ("seeds", "options", "grid"))
     with located("[options]"):
         fixed = _options(body.get("options", {}))
     if not isinstance(grid := body.get("grid", {}), Mapping):
@@ -81,7 +81,7 @@ def read_sweep(path: Path) -> Sweep:
 def _options(entry: object) -> Options:
     if isinstance(entry, Mapping) and entry.keys() & {"seed", "seeds"}:
         raise InputError("write `seeds = 5` or `seeds = [1, 2]` above the file's first table")
-    return values.table(entry, [name for name in _OPTIONS if name != "seed"])
+    return checks.table(entry, [name for name in _OPTIONS if name != "seed"])
 
 
 def _axis(name: str, entry: object) -> Axis:
@@ -139,5 +139,5 @@ def _cell(fixed: Options, axes: Mapping[str, Axis], labels: Mapping[str, str], s
     with located(describe(labels) or None):
         if "source" not in options:
             raise InputError('source is missing; put one, such as source = "relay", in [options]')
-        source = values.text("source", options.pop("source"))
+        source = checks.text("source", options.pop("source"))
     return Cell(labels, seed, source, options)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from sparseroute.coordinator.records.files import csv_bytes, replace_file
+from sparseroute.coordinator.records.folder import csv_bytes, replace_file
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
 from sparseroute.coordinator.sweeps.folder import CELLS, RUNS, TRACES
 from sparseroute.coordinator.sweeps.outcomes import MEASURES, Outcome

@@ -53,19 +53,19 @@ def _attempt(order: dict[str, Any]) -> str | None:
 
 def _run_cell(source: str, options: dict[str, Any], folder: Path) -> None:
     # Imported only now, so that the pipe is watched during the second that this takes.
-    from sparseroute.coordinator.planning.blueprint import Blueprint
+    from sparseroute.coordinator.planning.run_plan import RunPlan
     from sparseroute.coordinator.running.runs import run, split_options
     from sparseroute.coordinator.sweeps.checking import key_of
     from sparseroute.topologies import load
 
     source_options, settings = split_options(options)
     problem = load(source, **source_options)
-    blueprint = Blueprint(problem, settings, Path.cwd())
-    if key_of(blueprint) != folder.name:
+    run_plan = RunPlan(problem, settings, Path.cwd())
+    if key_of(run_plan) != folder.name:
         raise InputError("one of its files changed after the sweep began")
     # From round 0: resuming would draw other faults, and so let a stop show in the results.
     shutil.rmtree(folder, ignore_errors=True)
-    run(problem, out=folder, report=False, **asdict(blueprint.settings))
+    run(problem, out=folder, report=False, **asdict(run_plan.settings))
 
 
 if __name__ == "__main__":

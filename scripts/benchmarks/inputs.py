@@ -15,9 +15,9 @@ from measuring import print_table
 from sparseroute.topologies import load
 from sparseroute.topologies.generators.networks import waxman
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem_file import problem_to_json
 from sparseroute.topologies.readers.files import read_file
+from sparseroute.topologies.source_options import SourceOptions
 
 NODES, PATHS = 750, 4
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 from sparseroute.agents import UserView
-from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.planning.blueprint import Blueprint
-from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.agents.methods.rules import Utility
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import Link, Problem, User
 
 PAIR = Problem((Link("a", 10.0),), (User("u", (("a",),), static_prices=(0.0,)),))
@@ -17,8 +17,8 @@ FORK = Problem((Link("a", 10.0), Link("b", 5.0)), (User("u", (("a",), ("b",))),)
 
 def plans_for(problem, **options):
     """The method, and a plan for each agent: users first, then links."""
-    blueprint = Blueprint(problem, Settings(**options), Path())
-    return blueprint.method, blueprint.plans(1, 0, [None] * len(blueprint.roster), {})
+    run_plan = RunPlan(problem, Settings(**options), Path())
+    return run_plan.method, run_plan.plans(1, 0, [None] * len(run_plan.roster), {})
 
 
 @st.composite

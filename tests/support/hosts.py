@@ -5,7 +5,7 @@ import subprocess
 
 from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
 from sparseroute.coordinator import run
-from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
+from sparseroute.coordinator.launchers.keys import read_key, write_key
 from support.processes import Command
 from support.runs import answer
 

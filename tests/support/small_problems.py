@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.topologies import Link, Problem, User

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+from sparseroute.topologies.checks import positive, whole
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.generators import networks, paper
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.validation import positive, whole
+from sparseroute.topologies.source_options import SourceOptions
 
 GENERATORS: dict[str, Callable[..., Problem | Network]] = {
     "fig1": paper.fig1,

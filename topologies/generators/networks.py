@@ -3,10 +3,10 @@
 from math import dist, sqrt
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.network.records import Edge, Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.validation import whole
 
 _WAXMAN_SIDE_KM = 3000.0
 

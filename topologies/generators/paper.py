@@ -4,9 +4,9 @@ from math import comb
 from random import Random
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Link, Node, Problem, User
-from sparseroute.topologies.validation import whole
 
 
 def fig1() -> Problem:

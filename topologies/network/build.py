@@ -10,8 +10,8 @@ from sparseroute.topologies.network.load_level import with_load
 from sparseroute.topologies.network.paths.candidates import Progress, arc_lengths, search_paths
 from sparseroute.topologies.network.paths.graph import Graph
 from sparseroute.topologies.network.records import Demand, Network
-from sparseroute.topologies.options import GRAVITY, SourceOptions
 from sparseroute.topologies.problem import Problem, User
+from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 
 # At a load of 1 or less every demand fits on its first path, and there is nothing to decide.
 GRAVITY_LOAD = 2.0

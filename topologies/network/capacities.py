@@ -5,7 +5,7 @@ from statistics import median
 
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.network.records import Demand, Edge
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.units import MBIT, Rate, format_rate, parse_rate, unit_scale
 
 _MEGABIT = 1e6

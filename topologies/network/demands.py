@@ -12,7 +12,7 @@ from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.network.capacities import Scale
 from sparseroute.topologies.network.paths.graph import Graph
 from sparseroute.topologies.network.records import Demand
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.units import Rate
 
 DEFAULT_USERS = 20

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from sparseroute.topologies.errors import InputError, counted, quoted
 from sparseroute.topologies.network.geography import delay_of
 from sparseroute.topologies.network.records import Demand, Edge, Network
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Link
+from sparseroute.topologies.source_options import SourceOptions
 
 
 @dataclass(frozen=True, slots=True)

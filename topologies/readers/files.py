@@ -5,7 +5,6 @@ from pathlib import Path
 
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_from_json
 from sparseroute.topologies.readers.gml import read_gml
@@ -18,6 +17,7 @@ from sparseroute.topologies.readers.syntax.json import parse_json
 from sparseroute.topologies.readers.syntax.text import read_text
 from sparseroute.topologies.readers.syntax.xml import parse_xml
 from sparseroute.topologies.readers.tables.lists import read_table
+from sparseroute.topologies.source_options import SourceOptions
 
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _JSON = re.compile(r'\{|/[/*].*\s*\{|\[\s*(?:[\[\]{"\d]|$)')

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sparseroute.topologies.checks import listed
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.network.geography import settle_geography
 from sparseroute.topologies.network.records import Demand, Network
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.attributes.fields import fields_by_role
 from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
-from sparseroute.topologies.validation import listed
 
 
 def read_node_link(document: dict[str, Any]) -> Network:

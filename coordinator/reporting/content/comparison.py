@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
-from sparseroute.coordinator.records.numbers import format_share
+from sparseroute.coordinator.formatting import format_share
 from sparseroute.coordinator.records.result import WALL_TIMES, Result
 from sparseroute.coordinator.reporting.content.facts import setting_text, settings
 from sparseroute.coordinator.reporting.content.numbers import (

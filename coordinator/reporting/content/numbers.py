@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sparseroute.coordinator.records.numbers import format_utility
+from sparseroute.coordinator.formatting import format_utility
 from sparseroute.coordinator.records.result import Result
 from sparseroute.topologies.units import format_rate, unit_scale
 

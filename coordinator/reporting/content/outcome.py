@@ -4,10 +4,8 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sparseroute.coordinator.planning.settings import parse_utility
-from sparseroute.coordinator.records.numbers import format_share
-from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.records.stages import stage_note
+from sparseroute.coordinator.formatting import format_share
+from sparseroute.coordinator.records.result import Result, stage_note
 from sparseroute.coordinator.reporting.content.numbers import utility_cell
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Network
@@ -63,11 +61,11 @@ def figures(result: Result, cut_off: Collection[str]) -> list[tuple[str, str]]:
 
 def stages(result: Result) -> list[dict[str, Any]]:
     """Each stage's gap to the bound, then those of the central models' routings."""
-    network, utility = Network(result.problem), parse_utility(result.settings["utility"])
+    network = Network(result.problem, result.settings["utility"])
 
     def row(name: str, note: str, value: float | None, central: bool) -> dict[str, Any]:
         reached = -math.inf if value is None else value
-        gap = relative_gap(network, utility, reached, result.upper_bound)
+        gap = relative_gap(network, reached, result.upper_bound)
         return {
             "name": name,
             "note": note,

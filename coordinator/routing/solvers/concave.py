@@ -6,11 +6,13 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.routing.network import Floats, Mask, Network
-from sparseroute.coordinator.routing.selection import equal_shares
-from sparseroute.coordinator.routing.solvers.constraints import Allocation, SolverError, constraints
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.network import Floats, Mask, Network, equal_shares
+from sparseroute.coordinator.routing.solvers.programs import (
+    Allocation,
+    Deadline,
+    SolverError,
+    constraints,
+)
 
 _ATTEMPTS = ((0.85, 1e-7), (0.99, 1e-6), (0.7, 1e-5), (0.5, 1e-4))
 """A step fraction, and the least stake in the objective that a user is given, against the largest.
@@ -32,11 +34,9 @@ class ConcaveProgram:
     whatever the spread of the rates.
     """
 
-    def __init__(
-        self, network: Network, utility: Utility, improved: bool, deadline: Deadline
-    ) -> None:
+    def __init__(self, network: Network, improved: bool, deadline: Deadline) -> None:
         self._network, self._deadline = network, deadline
-        self._alpha = utility.alpha
+        self._alpha = network.utility.alpha
         self._matrix = constraints(network, improved=improved)
         # Links are left out until they are seen to be busy, since they make the factors dense.
         self._enforced = np.arange(self._matrix.shape[0]) >= len(network.capacity)

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.routing.solvers.constraints import SolverError
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 
 Model = Any
 

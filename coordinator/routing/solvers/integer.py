@@ -6,12 +6,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sparseroute.agents.methods.utility import Utility
 from sparseroute.coordinator.routing.bounds import total_utility, utilities
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.constraints import constraints, user_rows
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints, user_rows
 
 _OBJECTIVE_SIZE = 1000.0
 _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
@@ -33,12 +31,12 @@ class IntegerProgram:
     measured from a known routing, `reference`, so that the objective is a relative gain in rate.
     """
 
-    def __init__(self, network: Network, utility: Utility, reference: Floats, gap: float) -> None:
-        self._network, self._utility = network, utility
+    def __init__(self, network: Network, reference: Floats, gap: float) -> None:
+        self._network = network
         self._totals = network.totals(reference)
-        stakes = network.weight * self._totals ** (1 - utility.alpha)
+        stakes = network.weight * self._totals ** (1 - network.utility.alpha)
         self._unit = float(stakes.sum()) / _OBJECTIVE_SIZE
-        self._offset = 0.0 if utility.is_linear else total_utility(network, utility, reference)
+        self._offset = 0.0 if network.utility.is_linear else total_utility(network, reference)
 
         paths, users = len(network.owner), len(stakes)
         limits = constraints(network) @ sparse.diags_array(network.bottleneck)
@@ -48,14 +46,18 @@ class IntegerProgram:
         )
         most_paths = np.full(users, min(network.max_paths, paths))
         model = highs.new_model(np.concatenate([np.ones(limits.shape[0]), nothing, most_paths]))
-        gains = network.weight[network.owner] * network.bottleneck if utility.is_linear else nothing
+        gains = (
+            network.weight[network.owner] * network.bottleneck
+            if network.utility.is_linear
+            else nothing
+        )
         highs.add_columns(model, matrix, np.concatenate([gains / self._unit, nothing]), 1.0)
         model.changeColsIntegrality(paths, paths + np.arange(paths), np.ones(paths, dtype=np.uint8))
         model.setOptionValue("mip_rel_gap", 0.0)
         model.setOptionValue("mip_abs_gap", gap * _OBJECTIVE_SIZE)
         self._model = model
 
-        if not utility.is_linear:
+        if not network.utility.is_linear:
             in_no_row = sparse.csc_array((matrix.shape[0], users))
             highs.add_columns(model, in_no_row, stakes / self._unit, np.inf, -np.inf)
             for slope in _FIRST_SLOPES:
@@ -64,7 +66,7 @@ class IntegerProgram:
     def cut_at(self, rates: Floats) -> None:
         """Add, for each user, the tangent of a concave U at these rates."""
         with np.errstate(divide="ignore", over="ignore"):
-            slopes = (self._network.totals(rates) / self._totals) ** -self._utility.alpha
+            slopes = (self._network.totals(rates) / self._totals) ** -self._network.utility.alpha
         self._add_tangents(np.clip(slopes, 1 / _STEEPEST, _STEEPEST))
 
     def narrow(self, paths: Mask) -> None:
@@ -103,11 +105,15 @@ class IntegerProgram:
 
     def _add_tangents(self, slopes: Floats) -> None:
         """t ≤ U(a) − U(1) + U′(a)·(s − a), where U′(a) is the slope, s a part of the reference."""
-        network, utility = self._network, self._utility
+        network = self._network
         # Under a small α, the point of a given slope can be out of any range.
-        points = np.exp(np.clip(-np.log(slopes) / utility.alpha, -20, 20))
-        slopes = points**-utility.alpha
-        heights = utilities(utility, points) - utilities(utility, np.ones(1)) - slopes * points
+        points = np.exp(np.clip(-np.log(slopes) / network.utility.alpha, -20, 20))
+        slopes = points**-network.utility.alpha
+        heights = (
+            utilities(network.utility, points)
+            - utilities(network.utility, np.ones(1))
+            - slopes * points
+        )
         on_shares = user_rows(network, -(slopes / self._totals)[network.owner] * network.bottleneck)
         blocks = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]
         highs.add_rows(self._model, sparse.hstack(blocks, format="csr"), heights)

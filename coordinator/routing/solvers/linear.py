@@ -5,8 +5,7 @@ from scipy import sparse
 
 from sparseroute.coordinator.routing.network import Mask, Network
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.constraints import Allocation, constraints
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline, constraints
 
 _LARGEST_GAIN = 100.0
 _NOISE = 1e-11

@@ -5,7 +5,7 @@ import pytest
 import zmq
 
 from sparseroute.agents.process.control import Prepare
-from sparseroute.agents.process.drivers.choice import make_driver
+from sparseroute.agents.process.drivers import make_driver
 from sparseroute.agents.process.port import Port
 from sparseroute.agents.process.site import Site, make_socket_folder
 from sparseroute.topologies import Link, Problem, User

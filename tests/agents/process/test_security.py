@@ -5,9 +5,9 @@ import zmq
 
 from sparseroute.agents.host.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.process.control import Prepare, SwitchPlan
-from sparseroute.agents.process.drivers.messages import Post
+from sparseroute.agents.process.drivers import Post
 from sparseroute.agents.process.port import Port
-from sparseroute.agents.process.security import Doorkeeper, encrypt, new_key
+from sparseroute.agents.process.security import Authenticator, encrypt, new_key
 from sparseroute.agents.process.site import Site, bind_tcp
 from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec
 from support.processes import until
@@ -43,7 +43,7 @@ def no_encryption(socket):
 
 @pytest.mark.parametrize("equip", [holder, another_key, public_half_only, no_encryption])
 def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip):
-    doorkeeper, server = Doorkeeper(context, KEY), context.socket(zmq.ROUTER)
+    doorkeeper, server = Authenticator(context, KEY), context.socket(zmq.ROUTER)
     encrypt(server, KEY, server=True)
     failures = monitor(server, FAILED_HANDSHAKES)
     client = context.socket(zmq.DEALER)
@@ -62,7 +62,10 @@ def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip)
 
 
 def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(context, tmp_path):
-    doorkeeper, site = Doorkeeper(context, KEY), Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1")
+    doorkeeper, site = (
+        Authenticator(context, KEY),
+        Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1"),
+    )
     setup = Prepare(
         1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False, attend_every=1
     )

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparseroute.agents.protocol.lockstep import Crossbar, fit_for_lockstep
-from sparseroute.agents.protocol.offers import (
+from sparseroute.agents.protocol.frames import (
     decode_pairs,
     decode_whole,
     encode_pairs,
     encode_whole,
     offer_bytes,
 )
+from sparseroute.agents.protocol.lockstep import Crossbar, fit_for_lockstep
 from sparseroute.coordinator import run
 from sparseroute.topologies import load
 from support.agents import PAIR, plans_for

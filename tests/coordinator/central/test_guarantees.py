@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.central.guarantees import (
     algorithm_loss,
     envelope_loss,
@@ -17,11 +17,9 @@ from sparseroute.coordinator.central.guarantees import (
 )
 from sparseroute.coordinator.central.models import solve
 from sparseroute.coordinator.routing.finish import finish
-from sparseroute.coordinator.routing.network import Network
-from sparseroute.coordinator.routing.selection import choose_paths
+from sparseroute.coordinator.routing.network import Network, choose_paths
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.constraints import constraints
-from sparseroute.coordinator.routing.solvers.deadline import Deadline
+from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints
 from sparseroute.topologies import load
 from support.small_problems import small_problem
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.central import compare, exact, guarantees, models
 from sparseroute.coordinator.central.choices import MODELS
 from sparseroute.coordinator.central.models import solve
-from sparseroute.coordinator.planning.settings import Settings
+from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import InputError, Link, Problem, SparserouteError, User, load
 from support.small_problems import assert_feasible, brute_force, in_other_unit, small_problem
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator.cli.options.source import source_options
+from sparseroute.coordinator.cli.flags import source_options
 from sparseroute.topologies import load
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.source_options import SourceOptions
 from support.commands import invoke
 from support.sample_files import CSV, CSV_DEMANDS, GML, saved
 

@@ -11,7 +11,7 @@ from sparseroute.agents.process import control
 from sparseroute.agents.process.security import encrypt, new_key
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator import RunError
-from sparseroute.coordinator.engines.reception import Reception
+from sparseroute.coordinator.engines.host_pool import ControlSocket
 from support.hosts import answer_of_sim
 from support.processes import until
 from support.runs import answer
@@ -92,7 +92,7 @@ def test_malformed_and_oversized_control_frames_are_counted_and_dropped(loopback
 
 def test_a_flood_of_strangers_makes_few_log_lines():
     said = []
-    reception = Reception(new_key(), lambda kind, message: said.append(message))
+    reception = ControlSocket(new_key(), lambda kind, message: said.append(message))
     try:
         port = reception.socket.bind_to_random_port("tcp://127.0.0.1")
         for _ in range(150):
@@ -105,7 +105,7 @@ def test_a_flood_of_strangers_makes_few_log_lines():
 
 
 def test_a_host_counts_malformed_orders_and_goes_on(loopback):
-    reception, heard = Reception(loopback.key, lambda *_: None), []
+    reception, heard = ControlSocket(loopback.key, lambda *_: None), []
 
     def next_news():
         until(lambda: heard.extend(reception.receive(0.01)) or heard)

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from sparseroute.coordinator import run
-from sparseroute.coordinator.launchers.inputs import addresses
-from sparseroute.coordinator.launchers.inputs.hosts_file import HostEntry, read_hosts
-from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
+from sparseroute.coordinator.launchers import addresses
+from sparseroute.coordinator.launchers.hosts_file import HostEntry, read_hosts
+from sparseroute.coordinator.launchers.keys import read_key, write_key
 from sparseroute.coordinator.launchers.ssh import remote_command
 from sparseroute.topologies import InputError
 from support.commands import invoke

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from sparseroute.coordinator import RunError
-from sparseroute.coordinator.launchers.inputs.keys import read_key, write_key
+from sparseroute.coordinator.launchers.keys import read_key, write_key
 from support.hosts import answer_of_sim
 from support.processes import SPARSEROUTE, running
 from support.testbed import ADDRESSES, HOSTS, open_bed

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from sparseroute.agents.methods.utility import Utility
-from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
-from sparseroute.coordinator.routing.certificate import tighten
+from sparseroute.agents.methods.rules import Utility
+from sparseroute.coordinator.routing.bounds import relative_gap, tighten, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.topologies import load
 from support.small_problems import brute_force, small_problem

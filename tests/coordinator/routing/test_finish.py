@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.solvers.constraints import SolverError
+from sparseroute.coordinator.routing.solvers.programs import SolverError
 from sparseroute.topologies import Link, Problem, User, load
 from support.small_problems import assert_feasible, in_other_unit, small_problem
 

@@ -4,17 +4,15 @@ import math
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.utility import Utility
+from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator import run
 from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.central.models import solve
 from sparseroute.coordinator.routing.budget import DEFAULT_POLISH_BUDGET
 from sparseroute.coordinator.routing.finish import finish
-from sparseroute.coordinator.routing.network import Network
-from sparseroute.coordinator.routing.polish.jumps import Jumper
-from sparseroute.coordinator.routing.polish.swaps import SwapPicker
+from sparseroute.coordinator.routing.network import Network, choose_paths
+from sparseroute.coordinator.routing.polish import Jumper, SwapPicker
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.selection import choose_paths
 from sparseroute.topologies import load
 from support.small_problems import assert_feasible, brute_force
 

@@ -4,8 +4,8 @@ import re
 import pytest
 
 from sparseroute.topologies import InputError
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.readers.attributes.speed_labels import speed_in_label
+from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.sources import load_with_records
 from support import sample_files as samples
 from support.sample_files import BOTH_WAYS, NETWORKS, capacities, demands, load_text, saved, warned

@@ -11,7 +11,7 @@ from sparseroute.topologies.network.paths.disjoint import disjoint_paths
 from sparseroute.topologies.network.paths.graph import Graph
 from sparseroute.topologies.network.paths.shortest import shortest_paths
 from sparseroute.topologies.network.records import Demand
-from sparseroute.topologies.options import SourceOptions
+from sparseroute.topologies.source_options import SourceOptions
 
 DEFAULT_PATHS = 4
 

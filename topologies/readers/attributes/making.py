@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from sparseroute.topologies.checks import is_number, positive
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.network.records import Demand, Edge, Network
 from sparseroute.topologies.problem import Node
@@ -18,7 +19,6 @@ from sparseroute.topologies.readers.attributes.speed_labels import (
     speed_in_zoo_labels,
 )
 from sparseroute.topologies.units import Rate
-from sparseroute.topologies.validation import is_number, positive
 
 
 def make_edge(

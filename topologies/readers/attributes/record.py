@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from sparseroute.topologies.checks import LARGEST, positive
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.readers.attributes.fields import fields_by_role
 from sparseroute.topologies.units import NUMBER, Rate, parse_rate, unit_scale
-from sparseroute.topologies.validation import LARGEST, positive
 
 _BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
 _MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")

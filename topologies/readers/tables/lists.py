@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.network.endpoints import folded
 from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.options import SourceOptions
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.attributes.fields import fields_by_role
 from sparseroute.topologies.readers.attributes.making import make_demand, make_edge
 from sparseroute.topologies.readers.tables.decimals import MARKS, decimal_mark, plain_number
 from sparseroute.topologies.readers.tables.header import Table, find_table
+from sparseroute.topologies.source_options import SourceOptions
 
 _NUMERIC = ("capacity", "demand", "delay", "distance", "weight")
 _EDGE_COLUMNS = ["source", "target", "capacity", "delay"]

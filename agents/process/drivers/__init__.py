@@ -1,1 +1,0 @@
-"""Each joins one kind of protocol object to a process's port."""

@@ -1,0 +1,162 @@
+"""Plays a rule for the protocol: builds it, checks what it returns, saves and restores it."""
+
+import importlib
+import math
+import sys
+import traceback
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import msgpack
+
+from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
+from sparseroute.agents.protocol.plan import AgentPlan
+
+Payload = tuple[Sequence[float], Sequence[float]]
+"""One value and one note for each peer."""
+
+
+class RuleError(Exception):
+    """A method's rule raised an exception or broke its contract."""
+
+    def __init__(self, round_: int, error: BaseException) -> None:
+        frames = traceback.extract_tb(error.__traceback__)
+        inner = [frame for frame in frames if frame.filename != __file__]
+        place = "".join(f"\n  {each.filename}:{each.lineno}: {each.line}" for each in inner[-3:])
+        super().__init__(f"failed in round {round_}: {type(error).__name__}: {error}{place}")
+
+
+class RuleRunner:
+    """One agent's rule, through every change of its part of the network."""
+
+    def __init__(self, method: Method, plan: AgentPlan) -> None:
+        saved = thaw(plan.state) if plan.state else {}
+        self.heard: list[list[float]] | None = saved.get("heard")
+        """What `save` was given at the checkpoint that it starts from."""
+        self._method = method
+        self._peer_count = len(plan.peers)
+        self._changes = sorted(plan.views.items(), reverse=True)
+        self._rule: UserRule | LinkRule | None = None
+        try:
+            self._adopt_view(plan.round, saved.get("rule"))
+        except (Exception, SystemExit) as error:
+            raise RuleError(plan.round, error) from error
+
+    def opening(self, round_: int) -> Payload:
+        """A link's price as it stands."""
+        try:
+            return self._offer(())
+        except (Exception, SystemExit) as error:
+            raise RuleError(round_, error) from error
+
+    def play(self, round_: int, heard: Payload, staleness: float) -> Payload:
+        try:
+            if self._changes and self._changes[-1][0] <= round_:
+                self._adopt_view(round_, self._attributes())
+            if self._rule is None:
+                return self._offer(())
+            # Copies, since a rule may keep what it is given.
+            self._rule.listen(list(heard[1]), staleness)
+            return self._offer(self._rule.update(list(heard[0])))
+        except (Exception, SystemExit) as error:
+            raise RuleError(round_, error) from error
+
+    def save(self, round_: int, heard: Payload | None) -> tuple[list[float], bytes]:
+        """The method's answer so far (empty while the agent is away), and all to go on from."""
+        try:
+            state = freeze({"rule": self._attributes(), "heard": heard})
+            match self._rule:
+                case UserRule(rates=rates, user=user):
+                    return _numbers("rates", rates, len(user.paths)), state
+                case LinkRule(price=price):
+                    return _numbers("price", [price], 1), state
+            return [], state
+        except (Exception, SystemExit) as error:
+            raise RuleError(round_, error) from error
+
+    def _offer(self, rates: Iterable[float] | None) -> Payload:
+        count = self._peer_count
+        if isinstance(self._rule, UserRule):
+            if rates is None:
+                raise TypeError("update() must return one rate for each link")
+            notes = _numbers("notes", self._rule.notes, count)
+            return _numbers("what update() returns", rates, count), notes
+        price, note = (self._rule.price, self._rule.note) if self._rule else (0.0, 0.0)
+        price, note = _numbers("price and note", (price, note), 2)
+        return [price] * count, [note] * count
+
+    def _adopt_view(self, round_: int, saved: dict[str, Any] | None) -> None:
+        view = None
+        while self._changes and self._changes[-1][0] <= round_:
+            view = self._changes.pop()[1]
+        match view:
+            case UserView():
+                self._rule = self._method.user(_copy_of(view))
+            case LinkView():
+                self._rule = self._method.link(replace(view, users=list(view.users)))
+            case None:
+                self._rule = None
+        if self._rule and saved:
+            vars(self._rule).update(saved)
+
+    def _attributes(self) -> dict[str, Any] | None:
+        if self._rule is None:
+            return None
+        return {
+            name: value
+            for name, value in vars(self._rule).items()
+            if not name.startswith("_") and not isinstance(value, UserView | LinkView)
+        }
+
+
+def _copy_of(user: UserView) -> UserView:
+    """A rule may change its view, and in `sim` the next epoch starts from the same plan."""
+    return replace(
+        user,
+        links=list(user.links),
+        paths=list(map(list, user.paths)),
+        bottlenecks=list(user.bottlenecks),
+        static_prices=list(user.static_prices),
+    )
+
+
+def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
+    numbers = list(map(float, values))
+    if len(numbers) != count or not math.isfinite(sum(numbers)):
+        raise ValueError(f"{name} must be {count} finite numbers, not {numbers}")
+    return numbers
+
+
+_TUPLE, _ARRAY = 1, 2
+
+
+def freeze(state: object) -> bytes:
+    # The default buffer is large enough to be mapped and unmapped at every call.
+    packed: bytes = msgpack.packb(state, default=_extend, strict_types=True, buf_size=1024)
+    return packed
+
+
+def thaw(packed: bytes) -> Any:
+    return msgpack.unpackb(packed, ext_hook=_restore, strict_map_key=False)
+
+
+def _extend(value: Any) -> Any:
+    if type(value) is tuple:
+        return msgpack.ExtType(_TUPLE, freeze(list(value)))
+    # Agents do not import numpy, but a researcher's rule may have.
+    numpy = sys.modules.get("numpy")
+    if numpy and isinstance(value, numpy.ndarray | numpy.generic) and value.dtype.kind in "biuf":
+        return msgpack.ExtType(_ARRAY, freeze([value.dtype.str, value.shape, value.tobytes()]))
+    raise TypeError(
+        f"a checkpoint cannot hold an attribute of type {type(value).__name__}; keep state in "
+        "numbers, text, lists, tuples, dicts and arrays, and give constants a leading underscore"
+    )
+
+
+def _restore(code: int, packed: bytes) -> Any:
+    if code == _TUPLE:
+        return tuple(thaw(packed))
+    dtype, shape, content = thaw(packed)
+    numpy = importlib.import_module("numpy")  # A rule may import it only once it needs it.
+    return numpy.frombuffer(content, dtype).reshape(shape).copy()[()]

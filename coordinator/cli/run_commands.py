@@ -1,0 +1,157 @@
+"""The commands on run folders: `run`, `resume`, `verify` and `report`."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparseroute import coordinator
+from sparseroute.coordinator.cli.flags import (
+    Given,
+    SourceArgument,
+    bare,
+    load_source,
+    valued,
+    with_flags,
+)
+from sparseroute.coordinator.cli.terminal import complain, note, print_json, say, warn
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.settings import RESUME_OPTIONS, Settings
+from sparseroute.topologies import checks
+from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.source_options import SourceOptions
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.records.result import Result
+
+_MANY_MESSAGES = 4000
+_FINDINGS_SHOWN = 20
+
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+AsJson = Annotated[bool, bare("--json", "Print result.json, and nothing else.")]
+WithReport = Annotated[bool, typer.Option(help="Write report.html.")]
+
+
+@with_flags("of_run", Settings, only=Settings.declared().keys() - {"seed"})
+@with_flags("of_source", SourceOptions)
+def run(
+    source: SourceArgument,
+    of_run: Given,
+    of_source: Given,
+    out: Annotated[
+        Path | None, valued("DIR", "A new folder for the run.", default="runs/NAME-TIME")
+    ] = None,
+    as_json: AsJson = False,
+    report: WithReport = True,
+) -> None:
+    """Route a network, with one process for each user and each link.
+
+    sparseroute run relay
+
+    sparseroute run topohub:sndlib/geant --users 50 --method pdhg
+
+    sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
+    """
+    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.records.folder import make_named_folder
+
+    options = {**of_run, "seed": of_source.get("seed", 0)}
+    settings = Settings(**options)
+    out = out and checks.path("--out", out)
+    problem = load_source(source, of_source)
+    _suggest_quicker_ways(problem, settings)
+    folder = out or make_named_folder(Path("runs"), problem.name or Path(source).stem)
+    made_here = out is None or not folder.exists()
+    try:
+        with watching(settings) as hooks:
+            result = coordinator.run(problem, out=folder, report=report, **hooks, **options)
+    finally:
+        if made_here:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # It is empty only if the run never began.
+    _present(result, as_json)
+
+
+@with_flags("changes", Settings, only=RESUME_OPTIONS)
+def resume(
+    folder: RunFolder, changes: Given, as_json: AsJson = False, report: WithReport = True
+) -> None:
+    """Go on with an interrupted run, from its last checkpoint.
+
+    It runs where it ran before, unless you name another engine or other hosts.
+
+    sparseroute resume runs/geant
+    """
+    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.records.manifest import read_manifest
+    from sparseroute.coordinator.records.result import naming_misfits
+
+    with watching(read_manifest(folder).settings) as hooks:
+        result = coordinator.resume(folder, report=report, **hooks, **changes)
+    with naming_misfits(folder):  # A run that had finished comes as it was stored.
+        _present(result, as_json)
+
+
+def verify(folder: RunFolder) -> None:
+    """Recheck a run's routing and its bound, from the files alone.
+
+    sparseroute verify runs/geant
+    """
+    findings = coordinator.verify(folder)
+    for finding in findings[:_FINDINGS_SHOWN]:
+        complain(finding)
+    if len(findings) > _FINDINGS_SHOWN:
+        complain(f"and {len(findings) - _FINDINGS_SHOWN} more")
+    if findings:
+        raise typer.Exit(1)
+    say(f"ok: the routing in {folder} is feasible, and its certificate proves the bound")
+
+
+def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
+    if settings.engine != "cluster" or settings.transport != "direct":
+        return
+    roster = Roster(problem)
+    if (messages := sum(map(len, roster.peers))) >= _MANY_MESSAGES:
+        note(
+            f"note: {len(roster):,} processes will send {messages:,} messages a round. "
+            "--transport switch batches them and is several times quicker, and --engine sim is "
+            "quicker still; both give the same result."
+        )
+
+
+def _present(result: "Result", as_json: bool) -> None:
+    from sparseroute.coordinator.cli.summary import print_summary
+
+    if as_json:
+        print_json(result.to_json())
+        if result.reason:
+            warn(f"degraded: {result.reason}")
+    else:
+        print_summary(result)
+    if result.status == "interrupted":
+        raise typer.Exit(130)
+
+
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR", help="A run's folder, or several to compare.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="The file to write.",
+            show_default="DIR/report.html, or comparison.html for several",
+        ),
+    ] = None,
+) -> None:
+    """Write a run's report, or a comparison of runs, as one HTML file that works offline.
+
+    sparseroute report runs/geant
+
+    sparseroute report runs/paper runs/pdhg -o methods.html
+    """
+    say(f"Wrote {coordinator.write_report(*folders, out=out)}")

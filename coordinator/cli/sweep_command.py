@@ -1,0 +1,56 @@
+"""`sweep`."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sparseroute.coordinator.cli.flags import (
+    valued,
+)
+from sparseroute.coordinator.cli.terminal import complain, note, say
+from sparseroute.topologies import checks
+from sparseroute.topologies.checks import whole
+from sparseroute.topologies.errors import counted
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The grid, in TOML.")],
+    out: Annotated[Path | None, valued("DIR", "The sweep's folder.", default="sweeps/NAME")] = None,
+    jobs: Annotated[
+        int | None, valued("N", "How many sim cells run at once.", default="all cores")
+    ] = None,
+) -> None:
+    """Run a grid of options and seeds, and write tables and plots.
+
+    If it is stopped, the same command goes on where it was.
+
+    sparseroute sweep examples/sweeps/loss.toml
+    """
+    from sparseroute.coordinator.cli.live import watching_sweep
+    from sparseroute.coordinator.sweeps.sweeping import run_sweep
+
+    at_once = _usable_cores() if jobs is None else whole("--jobs", jobs)
+    folder = checks.path("--out", out or Path("sweeps", file.stem))
+    try:
+        with watching_sweep() as view:
+            outcomes = run_sweep(checks.path("FILE", file), folder, at_once, view)
+    except KeyboardInterrupt:
+        note("Interrupted. The same command goes on where the sweep was.")
+        raise typer.Exit(130) from None
+    statuses = Counter(outcome.status.replace("_", " ") for outcome in outcomes.values())
+    tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    files = [*sorted(folder.glob("*.csv")), *sorted(folder.glob("*/*.png"))]
+    for line in (f"{counted(len(outcomes), 'cell')}: {tally}.", *map(str, files)):
+        say(line)
+    if failed := statuses["failed"]:
+        complain(f"{counted(failed, 'cell')} failed; the same command tries only those again")
+        raise typer.Exit(1)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # A batch system may grant only some. macOS lacks this.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,187 @@
+"""Agents and what is on its way to them, for each of the two protocols."""
+
+import heapq
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf
+
+from sparseroute.agents.methods.rules import Method
+from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
+from sparseroute.agents.protocol.frames import Codec
+from sparseroute.agents.protocol.lockstep import Crossbar, Lockstep, fit_for_lockstep
+from sparseroute.agents.protocol.messages import Died, Failed, Garbled, Malformed, Message
+from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.agents.protocol.runner import Payload, RuleError
+from sparseroute.coordinator.engines.engine import News, Started
+
+HOP_S = 0.0005
+"""Every message's time on the wire, so a round without faults lasts a millisecond."""
+
+Inboxes = defaultdict[int, list[Message]]
+
+
+class MessageScheduler:
+    """An event queue of inboxes."""
+
+    def __init__(self, plans: Sequence[AgentPlan], news: list[News]) -> None:
+        self._news = news
+        self._agents: list[Agent] = []
+        self._alarms = [inf] * len(plans)
+        self._times: list[float] = []
+        self._inboxes: dict[float, Inboxes] = {}
+        self._codec = Codec(plans[0].terms.epoch)
+
+    def add(self, method: Method, plan: AgentPlan) -> None:
+        self._agents.append(make_agent(method, plan))
+
+    def allow(self, limit: int, now: float) -> None:
+        inboxes = self._inboxes_at(now)
+        for number, agent in enumerate(self._agents):
+            agent.limit = limit
+            inboxes.setdefault(number, [])
+
+    def survey(self) -> None:
+        self._news += filter(None, (agent.status() for agent in self._agents))
+
+    @property
+    def next_time(self) -> float:
+        return self._times[0] if self._times else inf
+
+    def step(self) -> int:
+        """Give a turn to each agent that is due at `next_time`; return how many were."""
+        now = heapq.heappop(self._times)
+        inboxes = self._inboxes.pop(now)
+        due = list(inboxes)
+        for number in due:
+            self._turn(number, inboxes.pop(number), now)
+        return len(due)
+
+    def _turn(self, number: int, messages: list[Message], now: float) -> None:
+        agent = self._agents[number]
+        ending: list[News] = []
+        try:
+            if outgoing := agent.advance(messages, now):
+                self._post(outgoing, self._inboxes_at(now + HOP_S))
+        except Crash:
+            ending.append(Died(number, "crashed"))
+        except RuleError as error:
+            ending.append(Failed(number, str(error)))
+        if agent.notices or ending:
+            self._news += [*agent.notices, *ending]
+            agent.notices.clear()
+        if self._alarms[number] <= now:
+            self._alarms[number] = inf
+        if agent.wake_at < self._alarms[number]:
+            self._alarms[number] = max(agent.wake_at, now)
+            self._inboxes_at(self._alarms[number]).setdefault(number, [])
+
+    def _post(self, outgoing: Sequence[Message | Garbled], inboxes: Inboxes) -> None:
+        for message in outgoing:
+            if not isinstance(message, Garbled):
+                inboxes[message[0]].append(message)
+            elif (decoded := self._codec.decode(message.frame)) is None:
+                self._news.append(Malformed(1))
+            else:
+                inboxes[message.to] += decoded
+
+    def _inboxes_at(self, time: float) -> Inboxes:
+        if time not in self._inboxes:
+            self._inboxes[time] = defaultdict(list)
+            heapq.heappush(self._times, time)
+        return self._inboxes[time]
+
+
+class LockstepScheduler:
+    """All links, then all users, then all links again: it needs no queue."""
+
+    def __init__(self, plans: Sequence[AgentPlan], news: list[News]) -> None:
+        self._news = news
+        self._agents: list[Lockstep] = []
+        self._crossbar = Crossbar({plan.agent: plan.peers for plan in plans})
+        self._due: list[tuple[int, Payload | None]] = [
+            (plan.agent, None) for plan in plans if plan.kind == "link"
+        ]
+        self._limit = plans[0].round
+        self.next_time = inf
+
+    def add(self, method: Method, plan: AgentPlan) -> None:
+        self._agents.append(Lockstep(method, plan))
+
+    def allow(self, limit: int, now: float) -> None:
+        self._limit = limit
+        if self.next_time == inf:
+            self.next_time = now
+
+    def survey(self) -> None:
+        self._news += [agent.status(()) for agent in self._agents]
+
+    def step(self) -> int:
+        due = self._due
+        if not due or self._agents[due[0][0]].round >= self._limit:
+            self.next_time = inf
+            return 0
+        self._due = []
+        for number, heard in due:
+            agent = self._agents[number]
+            try:
+                offer = agent.play(heard) if heard else agent.opening()
+                self._due += self._crossbar.forward(number, offer)
+            except RuleError as error:
+                self._news.append(Failed(number, str(error)))
+            if agent.notices:
+                self._news += agent.notices
+                agent.notices.clear()
+        self.next_time += HOP_S
+        return len(due)
+
+
+Scheduler = MessageScheduler | LockstepScheduler
+
+
+_TURNS_PER_POLL = 2000  # Virtual time can be slow, and Ctrl-C is noticed between polls.
+
+
+class SimEngine:
+    def __init__(self, method: Method, clock: float = 0.0) -> None:
+        self._method = method
+        self._now = clock
+        self._news: list[News] = []
+        self._scheduler: Scheduler | None = None
+
+    def launch(self, plans: Sequence[AgentPlan]) -> None:
+        kind = LockstepScheduler if fit_for_lockstep(plans) else MessageScheduler
+        self._scheduler = world = kind(plans, self._news)
+        for plan in plans:
+            try:
+                world.add(self._method, plan)
+            except RuleError as error:
+                self._news.append(Failed(plan.agent, str(error)))
+                return
+        self._news.append(Started(["sim"] * len(plans), [os.getpid()] * len(plans)))
+
+    def allow(self, limit: int) -> None:
+        if self._scheduler:
+            self._scheduler.allow(limit, self._now)
+
+    def survey(self) -> None:
+        if self._scheduler:
+            self._scheduler.survey()
+
+    def poll(self, timeout: float) -> list[News]:
+        horizon, turns = self._now + timeout, 0
+        while not self._news and turns < _TURNS_PER_POLL:
+            if self._scheduler is None or self._scheduler.next_time > horizon:
+                self._now = horizon
+                break
+            self._now = self._scheduler.next_time
+            turns += self._scheduler.step()
+        news = self._news.copy()
+        self._news.clear()
+        return news
+
+    def now(self) -> float:
+        return self._now
+
+    def close(self) -> None:
+        self._scheduler = None

@@ -1,1 +1,0 @@
-"""Every agent in this process, in virtual time."""

@@ -1,1 +1,0 @@
-"""What a user writes to say where a run goes: addresses, keys, hosts and pins."""

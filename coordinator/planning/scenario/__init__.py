@@ -1,1 +1,0 @@
-"""What befalls a run: faults, and changes of the network."""

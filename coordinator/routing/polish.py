@@ -1,0 +1,202 @@
+"""Which paths polish tries next."""
+
+import contextlib
+import math
+import random
+from collections.abc import Callable
+
+import numpy as np
+
+from sparseroute.coordinator.routing.bounds import relative_gap, utilities, wanted_rates
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Mask,
+    Network,
+    choose_paths,
+    equal_shares,
+)
+from sparseroute.coordinator.routing.refit import Refitter, Routing
+from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
+from sparseroute.coordinator.routing.solvers.programs import SolverError
+
+_TRUST_IN_PRICES = 10.0
+_TRUST_IN_RATES = 30.0
+_IN_USE = 0.1
+"""A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
+_NOISE = 1e-6
+
+
+class SwapPicker:
+    """Draws unused paths for a routing to take up.
+
+    A path is likelier if it gains more, if the agents used it or their prices favour it, and if it
+    has seldom been tried. The draws are seeded, so they repeat.
+    """
+
+    def __init__(self, network: Network, agent_rates: Floats, agent_prices: Floats) -> None:
+        self._network = network
+        self._random = np.random.default_rng(0)
+        self._tries, self._offers = np.zeros((2, len(agent_rates)))
+        self._idle = 0.0 if network.utility.is_linear else -np.inf  # the surplus of sending nothing
+
+        surplus, worth = self._surplus(agent_prices)
+        with np.errstate(all="ignore"):
+            best = np.maximum.reduceat(np.maximum(surplus, self._idle), network.offsets[:-1])
+            regret = np.fmin((best[network.owner] - surplus) / worth, 1)
+        used = agent_rates > _IN_USE * equal_shares(network, np.ones(len(surplus), dtype=bool))
+        self._favour = np.exp(-_TRUST_IN_PRICES * regret) * np.where(used, _TRUST_IN_RATES, 1)
+
+    def offer(self, routing: Routing, count: int) -> Mask:
+        """Up to `count` paths outside the routing, whether or not they would gain on their own."""
+        odds = self._favour / (1 + self._offers) ** 2 * self._random.random(len(routing.paths))
+        offered = _highest(odds, ~routing.paths, count)
+        self._offers += offered
+        return offered
+
+    def pick(self, routing: Routing, count: int) -> Mask:
+        """Up to `count` paths outside the routing that, at its prices, beat one that is in use."""
+        network, paths = self._network, routing.paths
+        surplus, worth = self._surplus(routing.prices)
+        with np.errstate(all="ignore"):
+            in_use = np.where(paths, np.maximum(surplus, self._idle), np.inf)
+            weakest = np.minimum.reduceat(in_use, network.offsets[:-1])
+            gain = np.minimum((surplus - weakest[network.owner]) / worth, 1)
+            # Trust fades with each try, and sooner with few users, where the relaxation is loose.
+            favour = self._favour ** (1 / (1 + self._tries / len(weakest)))
+            odds = gain * favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
+        picked = _highest(odds, ~paths & (gain > _NOISE), count)
+        self._tries += picked
+        return picked
+
+    def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
+        """What each path alone would earn over its cost, and s·U′(s) to measure that against."""
+        network = self._network
+        weight, rate = network.weight[network.owner], network.bottleneck
+        with np.errstate(all="ignore"):
+            costs = network.path_prices(prices)
+            if not network.utility.is_linear:
+                rate = np.clip(wanted_rates(network.utility, weight, costs), _NOISE * rate, rate)
+            surplus = weight * utilities(network.utility, rate) - costs * rate
+            return surplus, weight * rate ** (1 - network.utility.alpha)
+
+
+def _highest(scores: Floats, among: Mask, count: int) -> Mask:
+    candidates = np.flatnonzero(among)
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[candidates[np.argsort(-scores[candidates], kind="stable")[:count]]] = True
+    return chosen
+
+
+_WORK = 200
+_LEAST_NEW_PATHS = 50
+_MOST_PATHS_IN_USE = 400
+"""With more, a jump takes longer than all single swaps together, and seldom adds to them."""
+_LEAST_PAUSE = 100
+_PIVOTS_PER_WORK = 10
+_GAP = 1e-7
+
+
+class Jumper:
+    """Leaves a local optimum that no chain of single swaps is likely to leave. For throughput."""
+
+    def __init__(self, refitter: Refitter, picker: SwapPicker, start: Routing) -> None:
+        self._refitter, self._picker = refitter, picker
+        in_use = int(np.count_nonzero(start.paths))
+        self._new_paths = max(_LEAST_NEW_PATHS, in_use // 3)
+        self._last_jump = 0.0
+        self._pause: float = _LEAST_PAUSE
+        if not refitter.network.utility.is_linear or in_use > _MOST_PATHS_IN_USE:
+            self._pause = math.inf
+        elif len(start.paths) - in_use <= self._new_paths:
+            self._pause = 0  # One jump may settle it.
+
+    def is_due(self, last_gain: float, budget: int) -> bool:
+        """Whether single swaps have failed for as long as a jump takes, and there is work left."""
+        work = self._refitter.work
+        return work - max(last_gain, self._last_jump) >= self._pause and work + _WORK <= budget
+
+    def jump(self, start: Routing) -> tuple[Routing, float]:
+        """The best routing found on the paths of `start` and a few more, and a bound on (1)."""
+        refitter, network = self._refitter, self._refitter.network
+        offered = start.paths | self._picker.offer(start, self._new_paths)
+        program = IntegerProgram(network, start.rates, _GAP)
+        program.narrow(offered)
+        rates, bound = program.solve(start.paths)
+        found = start
+        if rates is not None:
+            with contextlib.suppress(SolverError):
+                found = refitter.refit(choose_paths(network, rates, np.where(start.paths, 0, 1.0)))
+        refitter.work += _WORK
+        self._last_jump = refitter.work
+        self._pause = max(_LEAST_PAUSE, program.pivots / _PIVOTS_PER_WORK)
+        return found, bound if offered.all() else math.inf
+
+
+_CLOSE_ENOUGH = 1e-4
+"""A gap to the bound that is not worth any more work."""
+_WORTH_THE_BUDGET = 0.01
+"""At a smaller gap, only that part of the budget may be spent without a gain."""
+_NOISE = 1e-7
+"""A smaller relative gain is the solver's doing."""
+
+
+def polish(
+    refitter: Refitter,
+    picker: SwapPicker,
+    start: Routing,
+    bound: float,
+    budget: int,
+    stop: Callable[[], bool],
+) -> Routing:
+    """The best routing met on a walk from `start`, which is the same on every run.
+
+    The walk swaps many paths at a time while that pays, and then one; when that fails, it jumps.
+    It ends at the bound, when the budget is spent, or when it has long been in vain.
+    """
+
+    def short(value: float, of: float) -> float:
+        return relative_gap(refitter.network, value, of)
+
+    users = len(refitter.network.weight)
+    # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
+    usual_loss, chance = 3 * users**-1.75, random.Random(0)
+    batch = max(1, users // 4)
+    jumper = Jumper(refitter, picker, start)
+    best = current = start
+    refitter.work = last_gain = 0.0
+    # A linear program has plateaus of equal routings, which take longer to cross.
+    tries_per_path = 6 if refitter.network.utility.is_linear else 2
+    vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
+
+    while (
+        (gap := short(best.value, of=bound)) > _CLOSE_ENOUGH
+        and refitter.work < min(budget, last_gain + budget * gap / _WORTH_THE_BUDGET)
+        and vain_tries < patience
+        and not stop()
+    ):
+        if jumper.is_due(last_gain, budget):
+            landing, proven = jumper.jump(best)
+            current, bound = max(current, landing, key=lambda each: each.value), min(bound, proven)
+        elif (entering := picker.pick(current, batch)).any():
+            trial = _try_swaps(refitter, current, entering)
+            if trial and short(trial.value, of=current.value) <= usual_loss * chance.expovariate(1):
+                current = trial
+        else:
+            break
+        if short(best.value, of=current.value) > _NOISE:
+            best, last_gain, vain_tries = current, refitter.work, 0
+        else:
+            batch, vain_tries = max(1, batch // 2), vain_tries + 1
+    return best
+
+
+def _try_swaps(refitter: Refitter, current: Routing, entering: Mask) -> Routing | None:
+    """One path takes the place of its user's least used; several must first win their places."""
+    with contextlib.suppress(SolverError):
+        if np.count_nonzero(entering) == 1:
+            rates = np.where(entering, np.inf, current.rates)
+        else:
+            rates = refitter.refit(current.paths | entering).rates
+        precedence = np.select([entering, current.paths], [0.0, 1.0], 2.0)
+        return refitter.refit(choose_paths(refitter.network, rates, precedence))
+    return None

@@ -1,1 +1,0 @@
-"""Polish: a local search that changes paths and refits, starting from the agents' routing."""

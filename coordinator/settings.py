@@ -1,0 +1,166 @@
+"""Every option of a run: the method, the faults, the engine and the hosts.
+
+The settings are stored in the run's folder. With the problem, they are enough to repeat the run.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sparseroute.topologies.checks import (
+    boolean,
+    fraction,
+    listed,
+    one_of,
+    positive,
+    seconds,
+    text,
+    utility_name,
+    whole,
+)
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.options import Options, flag, option
+
+_HOSTS = "Several machines"
+_of_method = partial(option, panel="Method")
+_of_faults = partial(option, panel="Faults and delays")
+_of_engine = partial(option, panel="Engine", affects_result=False)
+_of_hosts = partial(option, None, panel=_HOSTS, affects_result=False)
+
+_count = partial(whole, most=10**12)
+_count_from_zero = partial(whole, least=0)
+
+
+def _time(field: str, value: object) -> object:
+    return value if seconds(field, value) else None
+
+
+def _delay(field: str, value: object) -> object:
+    return value if value == "topology" else _time(field, value)
+
+
+def _timeout(field: str, value: object) -> object:
+    if not seconds(field, value):
+        raise InputError(f"{field} must be longer than {quoted(value)}")
+    return value
+
+
+def _file(field: str, value: object) -> str:
+    return str(Path(value)) if isinstance(value, PathLike) else text(field, value)
+
+
+def _file_or_table(field: str, value: object) -> Any:
+    return _plain(value) if isinstance(value, Mapping) else _file(field, value)
+
+
+def _texts(field: str, value: object) -> list[str] | None:
+    return [text(field, each) for each in listed(field, value)] or None
+
+
+def _plain(value: object) -> Any:
+    """A copy that JSON can hold: a script's tables may have numpy's numbers, and TOML's dates."""
+    match value:
+        case None | bool():
+            return value
+        case Integral():
+            return int(value)
+        case Real():
+            return float(value)
+        case Mapping():
+            return {key: _plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return list(map(_plain, value))
+    return str(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """Times stay as they were written, such as "5ms"."""
+
+    method: str = _of_method(
+        "paper", text, "NAME", "paper (Algorithm 1), pdhg, or your own MODULE:NAME."
+    )
+    utility: str = _of_method("throughput", utility_name, "U", "throughput, log or alpha:A.")
+    rounds: int = _of_method(1000, _count, "N", "The most to play.")
+    tolerance: float = _of_method(
+        0.001, fraction, "X", "Stop at this relative gap; 0 plays all rounds."
+    )
+    seed: int = option(0, _count_from_zero, "N", "Fixes every random choice.")
+    step: float = _of_method(0.1, positive, "ALPHA", "Algorithm 1's α.")
+    perturbation: float = _of_method(0.01, fraction, "B", "The largest static price, b.")
+    static_prices: str = _of_method(
+        "random", one_of("random", "delay"), "KIND", "random, or delay: by path delay (Remark 4)."
+    )
+    checkpoint_every: int = _of_method(10, _count, "N", "Rounds between checkpoints.")
+    polish: bool = _of_method(True, boolean, "", "Try other paths after the refit.")
+    polish_budget: int = _of_method(1500, _count_from_zero, "N", "The work that polish may do.")
+    compare: bool = _of_method(False, boolean, "", "Also solve the central models.")
+
+    loss: float = _of_faults(0.0, fraction, "P", "Drop this share of messages.")
+    delay: str | None = _of_faults(None, _delay, "T", "Delay each message: 5ms, or topology.")
+    jitter: str | None = _of_faults(
+        None, _time, "T", "Vary the delay, uniformly, by plus or minus T."
+    )
+    faults: str | Mapping[str, Any] | None = _of_faults(
+        None, _file_or_table, "FILE", "Aimed faults and network changes, in TOML."
+    )
+    sync: str = _of_faults(
+        "strict",
+        one_of("strict", "deadline"),
+        "MODE",
+        "strict waits for every message; deadline does not.",
+    )
+    deadline: str | None = _of_faults(
+        None, _timeout, "T", "How long to wait before using old values."
+    )
+
+    engine: str = _of_engine(
+        "cluster",
+        one_of("cluster", "sim"),
+        "NAME",
+        "cluster: a process for each agent. sim: one for all.",
+    )
+    transport: str = _of_engine(
+        "direct", one_of("direct", "switch"), "NAME", "direct, or switch: batched, for large runs."
+    )
+    max_restarts: int = _of_engine(20, _count_from_zero, "N", "Of dead agents and hosts.")
+    stall_timeout: str = _of_engine("30s", _timeout, "T", "The longest wait for a round.")
+    start_timeout: str = _of_engine("60s", _timeout, "T", "For hosts and agents to get ready.")
+
+    hosts: str | None = _of_hosts(_file, "FILE", "Start a host over ssh on each machine in FILE.")
+    dask: str | None = _of_hosts(text, "ADDRESS", "Start a host on each machine of a Dask cluster.")
+    listen: str | None = _of_hosts(text, "ADDRESS", "Wait at HOST:PORT for hosts to join.")
+    expect_hosts: int | None = _of_hosts(_count, "N", "How many will join.")
+    key: str | None = _of_hosts(_file, "FILE", "From 'sparseroute keygen'.")
+    advertise: str | None = _of_hosts(
+        text, "ADDRESS", "This machine's address as the hosts see it."
+    )
+    ports: str | None = _of_hosts(text, "FIRST-LAST", "The TCP ports that a firewall leaves open.")
+    pin: Sequence[str] | None = _of_hosts(
+        _texts, "AGENT=HOST", "Keep agents on a host; repeatable."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.sync == "deadline") != (self.deadline is not None):
+            raise InputError("--sync deadline and --deadline T go together")
+        if self.engine == "sim" and (given := [n for n in LAUNCH_OPTIONS if getattr(self, n)]):
+            raise InputError(f"{flag(given[0])} needs --engine cluster; sim runs in one process")
+
+    def seconds(self, name: str) -> float:
+        """A time option's value; zero if it is not set."""
+        return seconds(flag(name), getattr(self, name) or 0)
+
+    @property
+    def spans_machines(self) -> bool:
+        return bool(self.hosts or self.dask or self.listen)
+
+
+LAUNCH_OPTIONS = [name for name, each in Settings.declared().items() if each.panel == _HOSTS]
+RESUME_OPTIONS = [
+    name for name, each in Settings.declared().items() if each.resumable or not each.affects_result
+]

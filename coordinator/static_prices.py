@@ -1,0 +1,82 @@
+"""The random τ that makes the optimum of (14) a single vertex."""
+
+import random
+from dataclasses import replace
+from math import fsum
+
+from sparseroute.agents.methods.rules import Method
+from sparseroute.coordinator.settings import Settings
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.problem import Problem, User
+
+
+def draw_static_prices(
+    seed: int, user_id: str, count: int, perturbation: float
+) -> tuple[float, ...]:
+    """One τ a path, uniform over [0, b]: step 1 of Algorithm 1's source initialisation.
+
+    The draw depends on the seed and the id alone, so it is the same in any process.
+    """
+    generator = random.Random(f"{seed}/user/{user_id}")
+    return tuple(perturbation * generator.random() for _ in range(count))
+
+
+_TIE_BREAK = 0.01
+"""The share of b left to chance when τ follows delay."""
+
+
+def static_prices_of(user: User, settings: Settings) -> tuple[float, ...]:
+    return user.static_prices or draw_static_prices(
+        settings.seed, user.id, len(user.paths), settings.perturbation
+    )
+
+
+def with_static_prices(problem: Problem, settings: Settings, method: Method) -> Problem:
+    """The problem as it will be solved, with any τ that the settings change written into it."""
+    if settings.static_prices == "delay":
+        return _by_delay(problem, settings)
+    largest = max(max(user.static_prices or [0.0]) for user in problem.users)
+    if not method.caps_static_prices or largest <= settings.perturbation:
+        return problem
+    # pdhg solves (14) closely enough that a large τ would be all of its error (Lemma 8).
+    scale = settings.perturbation / largest
+    users = tuple(
+        replace(user, static_prices=tuple(min(tau * scale, settings.perturbation) for tau in taus))
+        if (taus := user.static_prices)
+        else user
+        for user in problem.users
+    )
+    warning = (
+        f"{settings.method} scales the source's static prices down to at most "
+        f"{settings.perturbation:g}"
+    )
+    if largest <= 1:
+        warning += f"; a --perturbation of {largest:g} or more keeps them as they are"
+    return replace(problem, users=users, warnings=(*problem.warnings, warning))
+
+
+def link_delays_ms(problem: Problem, needed_by: str) -> dict[str, float]:
+    delays = {link.id: link.delay_ms for link in problem.links if link.delay_ms is not None}
+    for user in problem.users:
+        for path in user.paths:
+            for link in path:
+                if link not in delays:
+                    raise InputError(
+                        f"{needed_by} needs a delay for every link, and {quoted(link)} has none"
+                    )
+    return delays
+
+
+def _by_delay(problem: Problem, settings: Settings) -> Problem:
+    """Remark 4: τ in proportion to the path's delay, with the slowest path at about b."""
+    delay = link_delays_ms(problem, "--static-prices delay")
+    delays = [[fsum(delay[link] for link in path) for path in user.paths] for user in problem.users]
+    per_ms = (1 - _TIE_BREAK) * settings.perturbation / (max(map(max, delays)) or 1.0)
+    users = []
+    for user, path_delays in zip(problem.users, delays, strict=True):
+        chance = draw_static_prices(
+            settings.seed, user.id, len(user.paths), _TIE_BREAK * settings.perturbation
+        )
+        taus = tuple(per_ms * ms + tie for ms, tie in zip(path_delays, chance, strict=True))
+        users.append(replace(user, static_prices=taus))
+    return replace(problem, users=tuple(users))
