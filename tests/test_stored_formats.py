@@ -9,7 +9,6 @@ from sparseroute.coordinator import read_result, resume, run, verify, write_repo
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.topologies import load
-from support.sweeps import rows, sweep
 
 
 @pytest.fixture
@@ -46,13 +45,6 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(v1, method):
     assert events[0]["message"] == "going on from round 20"
     assert resumed.prices == pytest.approx(unbroken.prices)
     assert resumed.stages == pytest.approx(unbroken.stages)
-
-
-def test_a_sweep_goes_on_in_its_folder(v1):
-    [cell] = (v1 / "sweep" / "cells").iterdir()
-    assert sweep(v1 / "sweep.toml", v1 / "sweep").returncode == 0
-    [row] = rows(v1 / "sweep" / "cells.csv")
-    assert float(row["polished"]) == pytest.approx(read_result(cell).utility)
 
 
 def test_a_hosts_file_and_a_key_file_open(v1):

@@ -1,4 +1,9 @@
-"""The fault file: faults to inject, and changes of the network. See docs/experiments.md."""
+"""A run's faults: read from the fault file and the flags, then shared out among the agents.
+
+The file describes each fault once for the whole run. Faults are injected where messages are sent,
+so every agent is given the part that concerns its own socket. The file also lists changes of the
+network, which go to the timeline. docs/experiments.md describes the format.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

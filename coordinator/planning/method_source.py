@@ -1,4 +1,8 @@
-"""Turn `--method` into something that every engine and host can load."""
+"""Find the method that `--method` names, and check that it can serve the run.
+
+A built-in method is known to every host by its name. A researcher's own is read from its file, and
+travels to the hosts as source text.
+"""
 
 import importlib.util
 import sys

@@ -1,4 +1,8 @@
-"""A run folder's files, and the claim that keeps two runs out of one folder."""
+"""A run folder: the names of its files, and how they are written.
+
+A file is replaced whole, so a crash or a full disk never leaves half of one. A lock on the folder
+keeps two runs out of it.
+"""
 
 import contextlib
 import csv

@@ -1,4 +1,8 @@
-"""The three files that grow with a run: trace.csv, history.jsonl and events.jsonl."""
+"""The files that grow by a line at a time as a run goes on.
+
+They are the trace of checkpoints, the sampled history of prices and rates, and the events. A reader
+passes over a damaged line, and `resume` cuts the logs back to the round that it goes on from.
+"""
 
 import contextlib
 import json

@@ -1,4 +1,8 @@
-"""Put agents' reports together into checkpoints."""
+"""Put agents' reports together into checkpoints.
+
+Every few rounds each agent reports its answer and its state. Once all have reported a round, that
+round is a checkpoint: it can be scored, and the run can go back to it.
+"""
 
 from collections import Counter, defaultdict
 from math import inf

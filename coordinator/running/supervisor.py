@@ -1,4 +1,8 @@
-"""The coordinator's loop: collect checkpoints, restart the dead, and decide when to stop."""
+"""The coordinator's loop: collect checkpoints, restart the dead, and decide when to stop.
+
+The supervisor takes no part in a round. It only tells the agents how far they may play, which is a
+few checkpoints beyond the last one that it has. It drives every engine through the same calls.
+"""
 
 import threading
 import time
@@ -24,8 +28,6 @@ class Ending:
 
 
 class Supervisor:
-    """Takes no part in a round: agents only need its leave to get WINDOW checkpoints ahead."""
-
     def __init__(
         self, run_plan: RunPlan, saved: SavedState, engine: Engine, recorder: Recorder
     ) -> None:

@@ -72,7 +72,7 @@ def test_an_interrupt_as_the_network_changes_leaves_a_run_that_resumes(tmp_path,
         raise KeyboardInterrupt
 
     def before_the_change(_):
-        monkeypatch.setattr("sparseroute.coordinator.running.scoreboard.Scorer", interrupt)
+        monkeypatch.setattr("sparseroute.coordinator.running.scoring.Scorer", interrupt)
 
     change = faults(changes=[{"kind": "fail", "link": "r1-d", "round": 15}])
     options = {"engine": "sim", "rounds": 30, "tolerance": 0, "faults": change}
@@ -132,5 +132,6 @@ def test_the_public_names_are_those_that_the_manual_lists(request):
     manual = (request.config.rootpath / "docs" / "python.md").read_text(encoding="utf-8")
     for package in (agents, coordinator, topologies):
         for name in package.__all__:
-            assert getattr(package, name).__doc__
+            # A dataclass without a docstring is given its signature as one.
+            assert not (getattr(package, name).__doc__ or f"{name}(").startswith(f"{name}(")
             assert f"`{name}" in manual

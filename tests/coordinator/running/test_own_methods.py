@@ -14,13 +14,13 @@ import os
 from sparseroute.agents import Method
 from sparseroute.agents.methods import paper
 
-class Source(paper.Source):
+class Source(paper.PaperUser):
     def update(self, prices):
         if self.t == 6 and self.user.id == "u2":
             {line}
         return super().update(prices)
 
-METHOD = Method(user=Source, link=paper.Link)
+METHOD = Method(user=Source, link=paper.PaperLink)
 """
 
 
@@ -68,7 +68,7 @@ from sparseroute.agents.methods import paper
 
 LOG = open({log!r}, "a", buffering=1)
 
-class Link(paper.Link):
+class Link(paper.PaperLink):
     def __init__(self, link):
         super().__init__(link)
         self.note, self.seen, self.recent = 1.0, {{(0, "a"): (1, 2)}}, np.zeros((2, 2))
@@ -80,7 +80,7 @@ class Link(paper.Link):
         self.price = np.float64(self.price) + 1e-3 * self.recent.mean()
         print(self.link.id, file=LOG)
 
-METHOD = Method(user=paper.Source, link=Link)
+METHOD = Method(user=paper.PaperUser, link=Link)
 """
 
 
