@@ -1,4 +1,8 @@
-"""The progress bar of runs and sweeps."""
+"""What the terminal shows while a run or a sweep is under way.
+
+On a terminal that is a progress bar; in a pipe or a log, a plain line now and then. All of it
+goes to standard error, so that standard output holds the answer alone.
+"""
 
 import contextlib
 import signal
@@ -13,10 +17,15 @@ from rich import progress as bars
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
 from sparseroute.coordinator.formatting import format_share, format_utility
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.sweeps.checking import Job
-from sparseroute.coordinator.sweeps.outcomes import Outcome
-from sparseroute.coordinator.sweeps.sweep_file import Cell
+from sparseroute.coordinator.sweeps.cells import Cell, Job, Outcome
 from sparseroute.topologies.errors import counted
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.running.scoring import Progress
+
+_WARNINGS = ("warning", "restart", "disk", "refused")
+_LAST_EVENTS = ("converged", "round_limit", "degraded", "interrupted")
+_PIPED_LINE_EVERY_S = 10
 
 
 def progress_bar(*last_columns: bars.ProgressColumn, **options: Any) -> bars.Progress:
@@ -36,14 +45,6 @@ def progress_bar(*last_columns: bars.ProgressColumn, **options: Any) -> bars.Pro
 
 def shown(bar: bars.Progress) -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext() if bar.disable else bar
-
-
-if TYPE_CHECKING:
-    from sparseroute.coordinator.running.scoring import Progress
-
-_WARNINGS = ("warning", "restart", "disk", "refused")
-_LAST_EVENTS = ("converged", "round_limit", "degraded", "interrupted")
-_PIPED_LINE_EVERY_S = 10
 
 
 class LiveView:

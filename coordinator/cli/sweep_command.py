@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""The `sweep` command."""
 
 import os
 from collections import Counter

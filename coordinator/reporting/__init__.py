@@ -1,1 +1,1 @@
-"""report.html. `content` says what it holds, `placing` where nodes go, and `page` draws it."""
+"""report.html. Python works out what the page says, and the scripts in `page` draw it."""

@@ -1,4 +1,8 @@
-"""Put the content, the page and plotly.js into one file."""
+"""Write a report: one HTML file that holds its data, its scripts and plotly.js.
+
+The data is plain JSON, from `run_content` for each run and from `comparison` for several.
+No markup is made in Python, so names from a user's files can only ever be text.
+"""
 
 import html
 import json
@@ -14,8 +18,8 @@ from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.records.folder import REPORT, RESULT, replace_file, run_folder
 from sparseroute.coordinator.records.manifest import read_initial_problem
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
-from sparseroute.coordinator.reporting.content.comparison import compare, labels_of
-from sparseroute.coordinator.reporting.content.run import describe
+from sparseroute.coordinator.reporting.comparison import compare, labels_of
+from sparseroute.coordinator.reporting.run_content import describe
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, SparserouteError
 
@@ -24,10 +28,10 @@ FORMAT, VERSION = "sparseroute-report", 1
 
 _STYLES = ("page.css", "figures.css")
 _SCRIPTS = (
-    *("dom.js", "tables.js", "stages.js", "charts.js", "history.js"),
-    *("lanes.js", "labels.js", "viewport.js", "map.js"),
-    *("choice.js", "run.js", "comparison.js", "main.js"),
+    *("dom.js", "tables.js", "charts.js", "progress.js"),
+    *("map_geometry.js", "map.js", "choice.js", "run.js", "comparison.js"),
 )
+"""They share one scope."""
 
 
 def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:

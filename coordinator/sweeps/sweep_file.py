@@ -1,4 +1,8 @@
-"""The sweep file: fixed options, a grid and seeds. See docs/experiments.md."""
+"""Read a sweep file: fixed options, a grid and seeds.
+
+Each entry of the grid is an axis: one option's values, or named cases that set any options.
+The cells are all combinations of the axes, once for each seed. docs/sweeps.md has the format.
+"""
 
 import itertools
 import json
@@ -11,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.sweeps.outcomes import is_reserved
+from sparseroute.coordinator.sweeps.cells import Cell, describe, is_reserved
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.documents import read_toml, versioned
@@ -28,31 +32,12 @@ Axis = Mapping[str, Options]
 """For each label, the options that it sets."""
 
 
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One run of the grid."""
-
-    labels: Mapping[str, str]
-    """By axis."""
-    seed: int
-    source: str
-    options: Options
-    """As `run` takes them, with the seed."""
-
-    def __str__(self) -> str:
-        return describe({**self.labels, "seed": str(self.seed)})
-
-
 @dataclass(frozen=True)
 class Sweep:
     path: Path
     axes: Mapping[str, Axis]
     seeds: Sequence[int]
     cells: Sequence[Cell]
-
-
-def describe(labels: Mapping[str, str]) -> str:
-    return ", ".join(f"{axis} = {label}" for axis, label in labels.items())
 
 
 def read_sweep(path: Path) -> Sweep:

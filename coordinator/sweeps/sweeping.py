@@ -1,14 +1,23 @@
-"""Take a sweep from its file to its tables and plots, running only the cells that are missing."""
+"""Take a sweep from its file to its tables and plots.
 
+Every cell is checked as `run` would check it before any is run, so that a mistake in the last
+one does not cost a night. Then only the cells that the folder lacks are run.
+"""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
-from sparseroute.coordinator.sweeps.checking import Job, check_cells
-from sparseroute.coordinator.sweeps.folder import RUNS, opened
-from sparseroute.coordinator.sweeps.outcomes import Outcome, read_outcome
-from sparseroute.coordinator.sweeps.pool import run_jobs
-from sparseroute.coordinator.sweeps.sweep_file import Cell, Sweep, read_sweep
-from sparseroute.coordinator.sweeps.tables import write_tables
+from sparseroute.coordinator.launchers.choice import choose_launcher
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.running.runs import split_options
+from sparseroute.coordinator.sweeps.cell_pool import run_jobs
+from sparseroute.coordinator.sweeps.cells import Cell, Job, Outcome, key_of, read_outcome
+from sparseroute.coordinator.sweeps.sweep_file import Sweep, read_sweep
+from sparseroute.coordinator.sweeps.sweep_folder import RUNS, opened, write_tables
+from sparseroute.topologies import load
 from sparseroute.topologies.errors import located
 
 
@@ -67,3 +76,20 @@ def _run_missing(
     for engine, width in (("sim", at_once), ("cluster", 1)):
         theirs = [job for job in missing if job.engine == engine]
         run_jobs(theirs, width, sweep.path.parent, runs, record)
+
+
+def check_cells(sweep: Sweep) -> Iterator[Job]:
+    """Raises InputError for the first cell that `run` would refuse. Jobs come in any order."""
+    by_problem = defaultdict(list)
+    for cell in sweep.cells:  # The quick checks come first, since a source may be slow to load.
+        with located(cell):
+            source_options, settings = split_options(cell.options)
+        by_problem[repr((cell.source, source_options))].append((cell, source_options, settings))
+    for group in by_problem.values():
+        problem = None
+        for cell, source_options, settings in group:
+            with located(cell), contextlib.chdir(sweep.path.parent):
+                problem = problem or load(cell.source, **source_options)
+                run_plan = RunPlan(problem, settings, Path.cwd())
+                choose_launcher(run_plan, lambda *_: None)
+            yield Job(cell, key_of(run_plan), settings.engine, run_plan.problem.warnings)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import read_result, write_report
-from sparseroute.coordinator.reporting.content.comparison import labels_of
-from sparseroute.coordinator.reporting.content.series import history, telling_rows
+from sparseroute.coordinator.reporting.comparison import labels_of
+from sparseroute.coordinator.reporting.run_content import history, telling_rows
 from sparseroute.topologies.problem import Link, Problem, User
 from support.reported_runs import content_of, solved, square
 

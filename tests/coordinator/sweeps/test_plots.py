@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from sparseroute.coordinator.sweeps.drawing import place_labels, spread
-from sparseroute.coordinator.sweeps.outcomes import Outcome
-from sparseroute.coordinator.sweeps.plots import write_plots
+from sparseroute.coordinator.sweeps.cells import Outcome
+from sparseroute.coordinator.sweeps.plots import place_labels, spread, write_plots
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 from support.sweeps import sweep_file
 

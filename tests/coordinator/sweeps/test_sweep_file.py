@@ -1,7 +1,7 @@
 import pytest
 
-from sparseroute.coordinator.sweeps.checking import check_cells
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
+from sparseroute.coordinator.sweeps.sweeping import check_cells
 from support.sweeps import TINY, sweep, sweep_file
 
 

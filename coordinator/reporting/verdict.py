@@ -6,7 +6,7 @@ from typing import Any
 
 from sparseroute.coordinator.formatting import format_share
 from sparseroute.coordinator.records.result import Result, stage_note
-from sparseroute.coordinator.reporting.content.numbers import utility_cell
+from sparseroute.coordinator.reporting.quantities import shown_utility
 from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.topologies.errors import counted
@@ -33,7 +33,7 @@ def subtitle(result: Result) -> list[str]:
 def sentence(result: Result) -> str:
     if not math.isfinite(result.utility):
         return f"{_course(result)} leaves a user with no rate, so its {utility_name(result)} is −∞."
-    value = utility_cell(result.utility, result).text
+    value = shown_utility(result.utility, result).text
     if result.settings["utility"] == "throughput" and result.problem.unit:
         worth = f"carries {value}" if _unweighted(result) else f"carries a weighted {value}"
     else:
@@ -49,8 +49,8 @@ def figures(result: Result, cut_off: Collection[str]) -> list[tuple[str, str]]:
     full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
     served = sum(bool(rates.any()) for rates in result.rates.values())
     return [
-        (utility_name(result), utility_cell(result.utility, result).text),
-        ("upper bound", utility_cell(result.upper_bound, result).text),
+        (utility_name(result), shown_utility(result.utility, result).text),
+        ("upper bound", shown_utility(result.upper_bound, result).text),
         ("gap", format_share(result.gap)),
         ("rounds", f"{result.rounds:,}"),
         ("users with a rate", f"{served:,} of {len(result.rates):,}"),
@@ -69,7 +69,7 @@ def stages(result: Result) -> list[dict[str, Any]]:
         return {
             "name": name,
             "note": note,
-            "utility": "–" if value is None else utility_cell(value, result).text,
+            "utility": "–" if value is None else shown_utility(value, result).text,
             "gap": None if value is None else (gap, format_share(gap)),
             "central": central,
         }

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.content.numbers import NOTHING, Cell, rate_cell
-from sparseroute.coordinator.reporting.placing.places import place_nodes
+from sparseroute.coordinator.reporting.node_layout import place_nodes
+from sparseroute.coordinator.reporting.quantities import NOTHING, Shown, shown_rate
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
 
@@ -42,10 +42,10 @@ def _links(
             "id": link.id,
             "name": names.link(link.id),
             "ends": ends if len(set(ends)) == 2 else None,
-            "capacity": rate_cell(capacity, problem.unit),
-            "load": rate_cell(load, problem.unit),
-            "share": Cell(None, "failed") if load is None else _share_cell(load / capacity),
-            "price": NOTHING if price is None else Cell(price, f"{price:.3g}"),
+            "capacity": shown_rate(capacity, problem.unit),
+            "load": shown_rate(load, problem.unit),
+            "share": Shown(None, "failed") if load is None else _shown_share(load / capacity),
+            "price": NOTHING if price is None else Shown(price, f"{price:.3g}"),
         }
 
 
@@ -64,24 +64,24 @@ def _users(
                 {
                     "name": names.path(user, path),
                     "links": [link_numbers[link] for link in path],
-                    "rate": rate_cell(rate, problem.unit),
+                    "rate": shown_rate(rate, problem.unit),
                 }
             )
-        absent = Cell(None, "cut off" if user.id in cut_off else "absent")
+        absent = Shown(None, "cut off" if user.id in cut_off else "absent")
         yield {
             "id": user.id,
             "name": names.user(user),
-            "rate": rate_cell(sum(rates), problem.unit) if rates else absent,
-            "demand": rate_cell(user.demand, problem.unit),
-            "share": _share_cell(sum(rates) / user.demand) if user.demand else NOTHING,
-            "weight": Cell(user.weight, f"{user.weight:.4g}"),
+            "rate": shown_rate(sum(rates), problem.unit) if rates else absent,
+            "demand": shown_rate(user.demand, problem.unit),
+            "share": _shown_share(sum(rates) / user.demand) if user.demand else NOTHING,
+            "weight": Shown(user.weight, f"{user.weight:.4g}"),
             "paths": paths,
         }
 
 
-def _share_cell(share: float) -> Cell:
+def _shown_share(share: float) -> Shown:
     """Rounded, so that full links tie and the solver's last digits do not order them."""
-    return Cell(round(share, 4), f"{share:.0%}")
+    return Shown(round(share, 4), f"{share:.0%}")
 
 
 def _crossed_backwards(problem: Problem) -> bool:

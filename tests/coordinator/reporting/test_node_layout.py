@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparseroute.coordinator.reporting.placing.places import place_nodes
+from sparseroute.coordinator.reporting.node_layout import place_nodes
 from sparseroute.topologies.problem import Link, Node, Problem
 
 

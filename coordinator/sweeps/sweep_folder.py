@@ -1,11 +1,17 @@
-"""A sweep's folder. The version in sweep.json also covers the tables and the layout."""
+"""A sweep's folder: a manifest, a run folder for each cell, two tables and the plots.
+
+The tables and plots are made afresh from the cells each time. cells.csv has a row for each cell,
+and traces.csv one for each checkpoint of each cell. The manifest's version covers them all.
+"""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sparseroute.coordinator.errors import RunError, describe_os_error
-from sparseroute.coordinator.records.folder import claimed, json_bytes, replace_file
+from sparseroute.coordinator.records.folder import claimed, csv_bytes, json_bytes, replace_file
+from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
+from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, Outcome
 from sparseroute.coordinator.sweeps.sweep_file import Sweep
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located
@@ -18,6 +24,7 @@ RUNS = "cells"
 CELLS = "cells.csv"
 TRACES = "traces.csv"
 PLOTS = "plots"
+_WHOLE = ("round", *TRACED_COUNTS)
 
 
 @contextlib.contextmanager
@@ -62,3 +69,34 @@ def _begin(folder: Path, sweep: Sweep) -> None:
         path.unlink(missing_ok=True)
     for name in (RUNS, PLOTS):
         (folder / name).mkdir(exist_ok=True)
+
+
+def write_tables(
+    folder: Path, sweep: Sweep, keys: Mapping[Cell, str], outcomes: Mapping[Cell, Outcome]
+) -> None:
+    replace_file(folder / CELLS, csv_bytes(_cell_rows(sweep, keys, outcomes)))
+    replace_file(folder / TRACES, csv_bytes(_trace_rows(sweep, outcomes)))
+
+
+def _cell_rows(
+    sweep: Sweep, keys: Mapping[Cell, str], outcomes: Mapping[Cell, Outcome]
+) -> Iterator[Sequence[object]]:
+    found = {name for outcome in outcomes.values() for name in outcome.measures}
+    measures = [*MEASURES, *sorted(found.difference(MEASURES))]
+    yield (*sweep.axes, "seed", "status", *measures, "folder", "cause")
+    for cell in sweep.cells:
+        outcome = outcomes[cell]
+        numbers = map(outcome.measures.get, measures)
+        folder = f"{RUNS}/{keys[cell]}"
+        yield (*cell.labels.values(), cell.seed, outcome.status, *numbers, folder, outcome.cause)
+
+
+def _trace_rows(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[Sequence[object]]:
+    yield (*sweep.axes, "seed", *TRACE_COLUMNS)
+    for cell in sweep.cells:
+        columns = [
+            (column.astype(int) if name in _WHOLE else column).tolist()
+            for name, column in outcomes[cell].trace.items()
+        ]
+        for row in zip(*columns, strict=True):
+            yield (*cell.labels.values(), cell.seed, *row)

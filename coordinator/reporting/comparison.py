@@ -8,14 +8,14 @@ from typing import Any
 
 from sparseroute.coordinator.formatting import format_share
 from sparseroute.coordinator.records.result import WALL_TIMES, Result
-from sparseroute.coordinator.reporting.content.facts import setting_text, settings
-from sparseroute.coordinator.reporting.content.numbers import (
-    Cell,
-    seconds_cell,
-    utility_cell,
+from sparseroute.coordinator.reporting.quantities import (
+    Shown,
+    shown_seconds,
+    shown_utility,
     utility_scale,
 )
-from sparseroute.coordinator.reporting.content.outcome import utility_name
+from sparseroute.coordinator.reporting.run_content import setting_text, settings
+from sparseroute.coordinator.reporting.verdict import utility_name
 from sparseroute.topologies.problem import Problem
 
 _TIE = 1e-9
@@ -47,11 +47,11 @@ def compare(
         "differing": differing,
         "rows": [
             {
-                "rounds": Cell(result.rounds, f"{result.rounds:,}"),
-                "utility": utility_cell(result.utility, result),
-                "bound": utility_cell(result.upper_bound, result),
-                "gap": Cell(result.gap, format_share(result.gap)),
-                "time": seconds_cell(sum(result.timing[part] for part in WALL_TIMES)),
+                "rounds": Shown(result.rounds, f"{result.rounds:,}"),
+                "utility": shown_utility(result.utility, result),
+                "bound": shown_utility(result.upper_bound, result),
+                "gap": Shown(result.gap, format_share(result.gap)),
+                "time": shown_seconds(sum(result.timing[part] for part in WALL_TIMES)),
                 "settings": [setting_text(own.get(name)) for name in differing],
             }
             for result, own in zip(results, chosen, strict=True)
@@ -93,9 +93,9 @@ def _sentence(results: Sequence[Result], labels: Sequence[str], comparable: bool
         for label, result in zip(labels, results, strict=True)
         if result.utility >= best.utility - _TIE * abs(best.utility)
     ]
-    value = utility_cell(best.utility, best).text
+    value = shown_utility(best.utility, best).text
     if len(winners) == len(results):
         return f"All runs reach the same {utility_name(best)}, {value}."
     who = f"“{winners[0]}” reaches" if len(winners) == 1 else f"{len(winners)} runs share"
-    lowest = utility_cell(min(result.utility for result in results), best).text
+    lowest = shown_utility(min(result.utility for result in results), best).text
     return f"{who} the highest {utility_name(best)}, {value}; the lowest is {lowest}."

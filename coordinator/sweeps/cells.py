@@ -1,13 +1,23 @@
-"""What a sweep keeps of each run: a row of measures, and its trace."""
+"""A cell is one run of a sweep's grid. This is what the sweep knows of it, before and after.
 
+A cell's key is a hash of all that decides its result, and names its run folder. So a sweep that
+is stopped or edited finds the cells that it already has, and runs only the others.
+"""
+
+import hashlib
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
+from sparseroute.agents.version import VERSION as RELEASE
+from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS
 from sparseroute.coordinator.records.result import COUNTS, STAGES, WALL_TIMES, read_result
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.problem_file import problem_to_json
 
 # `rounds` and `utility` are options, so they may be columns of the grid and cannot be measures.
 MEASURES = (
@@ -15,6 +25,47 @@ MEASURES = (
     *(*COUNTS, "restarts", *WALL_TIMES),
 )
 _REFERENCE = "reference_"
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One run of the grid."""
+
+    labels: Mapping[str, str]
+    """By axis."""
+    seed: int
+    source: str
+    options: Mapping[str, Any]
+    """As `run` takes them, with the seed."""
+
+    def __str__(self) -> str:
+        return describe({**self.labels, "seed": str(self.seed)})
+
+
+def describe(labels: Mapping[str, str]) -> str:
+    return ", ".join(f"{axis} = {label}" for axis, label in labels.items())
+
+
+@dataclass(frozen=True)
+class Job:
+    """A cell that is fit to run."""
+
+    cell: Cell
+    key: str
+    engine: str
+    warnings: tuple[str, ...]
+
+
+def key_of(run_plan: RunPlan) -> str:
+    """Covers the content of the source, fault and method files, so an edit makes a new cell."""
+    method = run_plan.method_source
+    inputs = [
+        RELEASE,
+        problem_to_json(run_plan.problem),
+        asdict(run_plan.settings),
+        method if isinstance(method, str) else method.code,
+    ]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

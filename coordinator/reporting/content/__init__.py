@@ -1,1 +1,0 @@
-"""What a report says, as plain values for JSON. No markup is made here."""

@@ -1,1 +1,0 @@
-"""Where on the map each node goes."""
