@@ -46,6 +46,12 @@ def positive(field: str, value: object) -> float:
     return float(value)
 
 
+def not_negative(field: str, value: object) -> float:
+    if not is_number(value) or not 0 <= value <= LARGEST:
+        raise InputError(f"{field} must be a number from 0 to {LARGEST}, not {quoted(value)}")
+    return float(value)
+
+
 def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> int:
     if not is_number(value) or value != int(value) or value < least:
         raise InputError(f"{field} must be a whole number, {least} or more, not {quoted(value)}")
@@ -117,7 +123,13 @@ def utility_name(field: str, value: object) -> str:
 def text(field: str, value: object) -> str:
     if not isinstance(value, str) or not value:
         raise InputError(f"{field} must be text, not {quoted(value)}")
+    if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
+        raise InputError(f"{field} is not valid Unicode: {quoted(value)}")
     return value
+
+
+def optional_text(field: str, value: object) -> str | None:
+    return None if value is None or value == "" else text(field, value)
 
 
 def path(field: str, value: object, start: Path = Path()) -> Path:

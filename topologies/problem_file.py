@@ -4,11 +4,11 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from sparseroute.topologies.checks import listed, whole
+from sparseroute.topologies.checks import listed
+from sparseroute.topologies.documents import parse_json, versioned
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
-from sparseroute.topologies.readers.syntax.json import parse_json
-from sparseroute.topologies.readers.syntax.text import read_text
+from sparseroute.topologies.text import read_text
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
@@ -41,13 +41,7 @@ def problem_to_json(problem: Problem) -> dict[str, Any]:
 def problem_from_json(document: object) -> Problem:
     if not isinstance(document, dict):
         raise InputError(f"a problem file holds a JSON object, not {quoted(document)}")
-    body = dict(document)
-    if (name := body.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"format must be {FORMAT!r}, not {quoted(name)}")
-    if (version := whole("version", body.pop("version", VERSION))) > VERSION:
-        raise InputError(
-            f"version {version} is newer than this sparseroute reads ({VERSION}); upgrade it"
-        )
+    body = versioned({"version": VERSION, **document}, FORMAT, VERSION)
     unknown: set[str] = set()
     body = _known_fields("the problem", body, Problem, unknown)
     records = {

@@ -1,4 +1,8 @@
-"""From any source to a checked problem."""
+"""From any source to a checked problem.
+
+A source that is a problem already is only checked. Any other gives a `Topology`, which may get its
+demands from a second file, and which `building/` makes a problem of.
+"""
 
 import os
 from contextlib import suppress
@@ -7,23 +11,26 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from sparseroute.topologies.catalog import (
+    GENERATORS,
+    TOPOHUB,
+    generate,
+    read_topohub,
+    suggest_topohub,
+)
 from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
-from sparseroute.topologies.generators.catalog import GENERATORS, generate
-from sparseroute.topologies.generators.topohub import PREFIX, read_topohub, suggest_topohub
-from sparseroute.topologies.network.endpoints import check_edges, matched_demands
-from sparseroute.topologies.network.load_level import with_load, without_demands
-from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.readers.files import read_file
+from sparseroute.topologies.formats import read_file
+from sparseroute.topologies.problem import Problem, with_load, without_demands
 from sparseroute.topologies.readers.nodelink import read_graph
-from sparseroute.topologies.readers.syntax.text import LEGACY_GUESS
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
+from sparseroute.topologies.text import LEGACY_GUESS
+from sparseroute.topologies.topology import Topology, check_edges, matched_demands
 from sparseroute.topologies.validation import checked
 
 if TYPE_CHECKING:
     import networkx
 
-    from sparseroute.topologies.network.paths.candidates import Progress
+    from sparseroute.topologies.building.paths import ProgressBar
 
     Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph
 
@@ -31,7 +38,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Loaded:
     problem: Problem
-    network: Network | None
+    topology: Topology | None
     """The records that the problem was made from; None if the source was a problem."""
 
 
@@ -49,7 +56,7 @@ def load(source: "Source", **options: Any) -> Problem:
 
 
 def load_with_records(
-    source: "Source", options: SourceOptions, progress: "Progress" = iter
+    source: "Source", options: SourceOptions, progress: "ProgressBar" = iter
 ) -> Loaded:
     warnings: list[str] = []
     try:
@@ -61,7 +68,7 @@ def load_with_records(
 
 
 def _load(
-    source: "Source", options: SourceOptions, warnings: list[str], progress: "Progress"
+    source: "Source", options: SourceOptions, warnings: list[str], progress: "ProgressBar"
 ) -> Loaded:
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with located(name):
@@ -70,11 +77,11 @@ def _load(
             usable = ("max_paths", "load", "no_demand_limits", "encoding")
             options.allow_only(*usable, because="the source already has its links, users and paths")
             return Loaded(_finish(checked(found), options, warnings), None)
-        _check_network(found, warnings)
+        _check_topology(found, warnings)
     _add_demand_file(found, options, warnings)
     with located(name):
         # SciPy is slow to import, and problem files do without it.
-        from sparseroute.topologies.network.build import build_problem
+        from sparseroute.topologies.building.build import build_problem
 
         problem = build_problem(found, options, warnings, progress)
         return Loaded(_finish(checked(problem), options, warnings), found)
@@ -82,7 +89,7 @@ def _load(
 
 def _open(
     source: "Source", options: SourceOptions, warnings: list[str]
-) -> tuple[Problem | Network, SourceOptions]:
+) -> tuple[Problem | Topology, SourceOptions]:
     """What the source holds, and the options that are still to be applied."""
     if isinstance(source, Problem):
         return source, options
@@ -92,36 +99,36 @@ def _open(
         return read_graph(source), options
     if isinstance(source, str) and source.partition(":")[0] in GENERATORS:
         return generate(source, options)
-    if isinstance(source, str) and source.lower().startswith(PREFIX):
+    if isinstance(source, str) and source.lower().startswith(TOPOHUB):
         return read_topohub(source), options
     path = _existing(source, "file or generator", list(GENERATORS))
     found = read_file(path, options, warnings)
-    if isinstance(found, Network):
+    if isinstance(found, Topology):
         found.name = _as_text(path.stem)
     return found, options
 
 
-def _check_network(network: Network, warnings: list[str]) -> None:
-    if network.demands and not network.edges:
+def _check_topology(topology: Topology, warnings: list[str]) -> None:
+    if topology.demands and not topology.edges:
         raise InputError(
-            f"there are {counted(len(network.demands), 'demand')} but no links; "
+            f"there are {counted(len(topology.demands), 'demand')} but no links; "
             "name the topology as the source, and this file with --demands"
         )
-    check_edges(network)
-    if network.demands:
-        network.demands = matched_demands(network, network.nodes, warnings)
+    check_edges(topology)
+    if topology.demands:
+        topology.demands = matched_demands(topology, topology.nodes, warnings)
 
 
-def _add_demand_file(network: Network, options: SourceOptions, warnings: list[str]) -> None:
-    formats = {network.format}
+def _add_demand_file(topology: Topology, options: SourceOptions, warnings: list[str]) -> None:
+    formats = {topology.format}
     if options.demands not in (None, GRAVITY):
         with located(options.demands):
             path = _existing(str(options.demands), "demand file", [GRAVITY])
             listing = read_file(path, options, warnings, for_demands=True)
             if isinstance(listing, Problem) or not listing.demands:
                 raise InputError("there is no list of demands in this file")
-            network.demands = matched_demands(listing, network.nodes, warnings)
-        for demand in network.demands:
+            topology.demands = matched_demands(listing, topology.nodes, warnings)
+        for demand in topology.demands:
             demand.place = f"{options.demands}: {demand.place}"
         formats.add(listing.format)
     if options.decimal and "table" not in formats:

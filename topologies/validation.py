@@ -1,11 +1,23 @@
-"""What makes a problem valid, wherever it came from. Messages name the field."""
+"""What makes a problem valid, wherever it came from.
+
+Messages name the field, as in `users[3].paths[0]`. Single values are checked by `checks.py`.
+"""
 
 from collections import Counter
 from collections.abc import Callable
 from typing import TypeVar
 
 from sparseroute.topologies import limits
-from sparseroute.topologies.checks import LARGEST, is_number, listed, positive, whole
+from sparseroute.topologies.checks import (
+    boolean,
+    is_number,
+    listed,
+    not_negative,
+    optional_text,
+    positive,
+    text,
+    whole,
+)
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
 
@@ -22,17 +34,15 @@ def checked(problem: Problem) -> Problem:
             raise InputError(f"{field} is empty, so there is nothing to route")
     whole("the number of users", len(users), most=limits.USERS)
     whole("the number of paths", sum(len(user.paths) for user in users), most=limits.PATHS)
-    if not isinstance(problem.geographic, bool):
-        raise InputError(f"geographic must be true or false, not {quoted(problem.geographic)}")
     return Problem(
         links=links,
         users=users,
         max_paths=whole("max_paths", problem.max_paths),
-        name=_optional_text("name", problem.name),
-        unit=_optional_text("unit", problem.unit),
+        name=optional_text("name", problem.name),
+        unit=optional_text("unit", problem.unit),
         nodes=_checked_all("nodes", problem.nodes, Node, _checked_node),
-        geographic=problem.geographic,
-        warnings=tuple(_text("a warning", each) for each in listed("warnings", problem.warnings)),
+        geographic=boolean("geographic", problem.geographic),
+        warnings=tuple(text("a warning", each) for each in listed("warnings", problem.warnings)),
     )
 
 
@@ -43,7 +53,7 @@ def _checked_all(
     for index, item in enumerate(listed(field, items)):
         if not isinstance(item, kind):
             raise InputError(f"{field}[{index}] must be a {kind.__name__}, not {quoted(item)}")
-        if _text(f"{field}[{index}].id", item.id) in by_id:
+        if text(f"{field}[{index}].id", item.id) in by_id:
             raise InputError(f"{field}[{index}].id repeats {quoted(item.id)}")
         try:
             by_id[item.id] = check(item)
@@ -57,9 +67,9 @@ def _checked_link(link: Link) -> Link:
     return Link(
         link.id,
         positive("capacity", link.capacity),
-        _optional_text("source", link.source),
-        _optional_text("target", link.target),
-        None if link.delay_ms is None else _not_negative("delay_ms", link.delay_ms),
+        optional_text("source", link.source),
+        optional_text("target", link.target),
+        None if link.delay_ms is None else not_negative("delay_ms", link.delay_ms),
     )
 
 
@@ -73,7 +83,7 @@ def _checked_user(user: User, link_ids: set[str]) -> User:
     prices = user.static_prices
     if prices is not None:
         prices = tuple(
-            _not_negative(f"static_prices[{k}]", price)
+            not_negative(f"static_prices[{k}]", price)
             for k, price in enumerate(listed("static_prices", prices))
         )
         if len(prices) != len(paths):
@@ -86,8 +96,8 @@ def _checked_user(user: User, link_ids: set[str]) -> User:
         None if user.demand is None else positive("demand", user.demand),
         positive("weight", user.weight),
         prices,
-        _optional_text("source", user.source),
-        _optional_text("target", user.target),
+        optional_text("source", user.source),
+        optional_text("target", user.target),
     )
 
 
@@ -110,22 +120,4 @@ def _checked_node(node: Node) -> Node:
         if value is not None and not is_number(value):
             raise InputError(f"{field} must be a number, not {quoted(value)}")
     x, y = (None if value is None else float(value) for value in (node.x, node.y))
-    return Node(node.id, _optional_text("label", node.label), x, y)
-
-
-def _not_negative(field: str, value: object) -> float:
-    if not is_number(value) or not 0 <= value <= LARGEST:
-        raise InputError(f"{field} must be a number from 0 to {LARGEST}, not {quoted(value)}")
-    return float(value)
-
-
-def _text(field: str, value: object) -> str:
-    if not isinstance(value, str) or not value:
-        raise InputError(f"{field} must be text that is not empty, not {quoted(value)}")
-    if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
-        raise InputError(f"{field} is not valid Unicode: {quoted(value)}")
-    return value
-
-
-def _optional_text(field: str, value: object) -> str | None:
-    return None if value is None or value == "" else _text(field, value)
+    return Node(node.id, optional_text("label", node.label), x, y)

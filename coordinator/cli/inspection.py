@@ -14,16 +14,16 @@ from sparseroute.coordinator.formatting import format_utility
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.errors import counted
-from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.sources import Loaded
+from sparseroute.topologies.topology import Topology
 from sparseroute.topologies.units import format_rate
 
 Description = dict[str, Any]
 
 
 def describe(loaded: Loaded, settings: Settings) -> Description:
-    problem, network = loaded.problem, loaded.network
+    problem, topology = loaded.problem, loaded.topology
     paths = [path for user in problem.users for path in user.paths]
     crossed = {link for path in paths for link in path}
     guarantees = guarantees_for(
@@ -33,8 +33,8 @@ def describe(loaded: Loaded, settings: Settings) -> Description:
         "format": "sparseroute-inspection",
         "version": 1,
         "name": problem.name,
-        "source_format": network.format if network else "problem",
-        **(network.counts() if network else _counts_of_problem(problem)),
+        "source_format": topology.format if topology else "problem",
+        **(topology.counts() if topology else _counts_of_problem(problem)),
         "links": len(problem.links),
         "users": len(problem.users),
         "paths": len(paths),
@@ -66,7 +66,7 @@ def print_description(description: Description) -> None:
 
 def _counts_of_problem(problem: Problem) -> Description:
     ends = {end for link in problem.links for end in (link.source, link.target) if end}
-    return dict.fromkeys(Network("problem").counts()) | {
+    return dict.fromkeys(Topology("problem").counts()) | {
         "nodes": len(ends | {node.id for node in problem.nodes}),
         "edge_records": len(problem.links),
         "demand_records": len(problem.users),

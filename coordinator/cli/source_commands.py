@@ -99,8 +99,7 @@ def list_sources(
 
     sparseroute list sndlib
     """
-    from sparseroute.topologies.generators.catalog import GENERATORS, usage_of
-    from sparseroute.topologies.generators.topohub import suggest_topohub, topohub_files
+    from sparseroute.topologies.catalog import GENERATORS, suggest_topohub, topohub_files, usage_of
 
     if word:
         names = [name for name in [*GENERATORS, *topohub_files()] if word.lower() in name.lower()]

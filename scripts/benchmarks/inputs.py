@@ -13,11 +13,11 @@ import networkx as nx
 from measuring import print_table
 
 from sparseroute.topologies import load
-from sparseroute.topologies.generators.networks import waxman
-from sparseroute.topologies.network.records import Network
+from sparseroute.topologies.formats import read_file
+from sparseroute.topologies.generators import waxman
 from sparseroute.topologies.problem_file import problem_to_json
-from sparseroute.topologies.readers.files import read_file
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.topology import Topology
 
 NODES, PATHS = 750, 4
 
@@ -68,7 +68,9 @@ def time_path_search(degree: float, metric: str, pairs: int) -> tuple[float, flo
     return ours, theirs
 
 
-def measure_reading(write: Callable[[Network], str], nodes: int, folder: Path) -> tuple[float, ...]:
+def measure_reading(
+    write: Callable[[Topology], str], nodes: int, folder: Path
+) -> tuple[float, ...]:
     """The file's bytes, the least of five times to read it, and the peak of memory."""
     path = folder / "network"
     path.write_text(write(waxman(nodes=nodes, seed=0)))
@@ -84,59 +86,59 @@ def measure_reading(write: Callable[[Network], str], nodes: int, folder: Path) -
     return path.stat().st_size, min(times), peak
 
 
-def as_graph(network: Network) -> nx.Graph:
+def as_graph(topology: Topology) -> nx.Graph:
     graph = nx.Graph()
-    graph.add_nodes_from((node.id, {"x": node.x, "y": node.y}) for node in network.nodes)
-    graph.add_edges_from(((edge.source, edge.target) for edge in network.edges), capacity=1000)
+    graph.add_nodes_from((node.id, {"x": node.x, "y": node.y}) for node in topology.nodes)
+    graph.add_edges_from(((edge.source, edge.target) for edge in topology.edges), capacity=1000)
     return graph
 
 
-def node_link(network: Network) -> str:
-    nodes = [{"id": node.id, "pos": [node.x, node.y]} for node in network.nodes]
-    edges = [{"source": e.source, "target": e.target, "capacity": 1000} for e in network.edges]
+def node_link(topology: Topology) -> str:
+    nodes = [{"id": node.id, "pos": [node.x, node.y]} for node in topology.nodes]
+    edges = [{"source": e.source, "target": e.target, "capacity": 1000} for e in topology.edges]
     return json.dumps({"directed": False, "nodes": nodes, "edges": edges})
 
 
-def sndlib_native(network: Network) -> str:
-    nodes = "".join(f"{node.id} ( {node.x} {node.y} )\n" for node in network.nodes)
-    ends = [f"{e.source}_{e.target} ( {e.source} {e.target} )" for e in network.edges]
+def sndlib_native(topology: Topology) -> str:
+    nodes = "".join(f"{node.id} ( {node.x} {node.y} )\n" for node in topology.nodes)
+    ends = [f"{e.source}_{e.target} ( {e.source} {e.target} )" for e in topology.edges]
     links = "".join(f"{each} 0 0 0 0 ( 1000 5 )\n" for each in ends)
     demands = "".join(f"{each} 1 20 UNLIMITED\n" for each in ends)
     return f"NODES (\n{nodes})\nLINKS (\n{links})\nDEMANDS (\n{demands})\n"
 
 
-def sndlib_xml(network: Network) -> str:
-    nodes = "".join(f'<node id="{node.id}"/>\n' for node in network.nodes)
+def sndlib_xml(topology: Topology) -> str:
+    nodes = "".join(f'<node id="{node.id}"/>\n' for node in topology.nodes)
     links = "".join(
         f'<link id="L{i}"><source>{edge.source}</source><target>{edge.target}</target></link>\n'
-        for i, edge in enumerate(network.edges)
+        for i, edge in enumerate(topology.edges)
     )
     structure = f"<nodes>{nodes}</nodes><links>{links}</links>"
     return f"<network><networkStructure>{structure}</networkStructure></network>"
 
 
-def repetita(network: Network) -> str:
-    lines = [f"NODES {len(network.nodes)}", "label x y"]
-    lines += [f"{node.id} {node.x} {node.y}" for node in network.nodes]
-    lines += [f"EDGES {len(network.edges)}", "label src dest weight bw delay"]
-    lines += [f"e{i} {e.source[1:]} {e.target[1:]} 1 1000 50" for i, e in enumerate(network.edges)]
+def repetita(topology: Topology) -> str:
+    lines = [f"NODES {len(topology.nodes)}", "label x y"]
+    lines += [f"{node.id} {node.x} {node.y}" for node in topology.nodes]
+    lines += [f"EDGES {len(topology.edges)}", "label src dest weight bw delay"]
+    lines += [f"e{i} {e.source[1:]} {e.target[1:]} 1 1000 50" for i, e in enumerate(topology.edges)]
     return "\n".join(lines)
 
 
-def problem_file(network: Network) -> str:
-    size = len(network.nodes)
+def problem_file(topology: Topology) -> str:
+    size = len(topology.nodes)
     return json.dumps(problem_to_json(load(f"random:links={size},users={size}")))
 
 
-WRITERS: dict[str, Callable[[Network], str]] = {
-    "GraphML": lambda network: "\n".join(nx.generate_graphml(as_graph(network))),
-    "GML": lambda network: "\n".join(nx.generate_gml(as_graph(network))),
+WRITERS: dict[str, Callable[[Topology], str]] = {
+    "GraphML": lambda topology: "\n".join(nx.generate_graphml(as_graph(topology))),
+    "GML": lambda topology: "\n".join(nx.generate_gml(as_graph(topology))),
     "SNDlib native": sndlib_native,
     "SNDlib XML": sndlib_xml,
     "REPETITA": repetita,
     "Node-link JSON": node_link,
-    "CSV": lambda network: (
-        "from,to,capacity\n" + "".join(f"{e.source},{e.target},10G\n" for e in network.edges)
+    "CSV": lambda topology: (
+        "from,to,capacity\n" + "".join(f"{e.source},{e.target},10G\n" for e in topology.edges)
     ),
     "Problem JSON": problem_file,
 }

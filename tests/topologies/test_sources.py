@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from sparseroute.topologies import InputError, load
-from sparseroute.topologies.generators.topohub import topohub_files
+from sparseroute.topologies.catalog import topohub_files
 from support.sample_files import CSV, capacities, demands, saved
 
 
@@ -34,7 +34,7 @@ from support.sample_files import CSV, capacities, demands, saved
         ("waxman", {"seed": -1}, "--seed"),
         ("waxman", {"capacity": "-1G"}, "--capacity"),
         ("waxman", {"disjoint": "no"}, "--disjoint must be true or false"),
-        ("waxman", {"shortest_by": "cost"}, "hops or delay or weight"),
+        ("waxman", {"shortest_by": "cost"}, "one of hops, delay, weight"),
         ("waxman", {"encoding": "zip"}, "--encoding"),
         ("waxman", {"uniform_capacity": True}, "needs --capacity"),
         ("waxman", {"demands": "gravty"}, "did you mean 'gravity'"),

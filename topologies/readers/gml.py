@@ -10,9 +10,8 @@ from typing import Any
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.network.geography import settle_geography
-from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.readers.attributes.making import add_node, make_edge
+from sparseroute.topologies.readers.attributes import add_node, make_edge
+from sparseroute.topologies.topology import Topology, settle_geography
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -46,18 +45,18 @@ class _Block(dict[str, Any]):
         return self.get(key)
 
 
-def read_gml(text: str) -> Network:
+def read_gml(text: str) -> Topology:
     graphs = _parse(text).blocks("graph")
     if len(graphs) != 1:
         raise InputError(f"the file holds {len(graphs)} graphs, not one")
     graph = graphs[0]
-    network = Network("GML", directed=str(graph.single("directed")).lower() in ("1", "true"))
+    topology = Topology("GML", directed=str(graph.single("directed")).lower() in ("1", "true"))
     for node in graph.blocks("node"):
-        add_node(network, node.place, node.single("id"), node)
+        add_node(topology, node.place, node.single("id"), node)
     for edge in graph.blocks("edge"):
         ends = edge.single("source"), edge.single("target")
-        network.edges.append(make_edge(edge.place, *ends, edge))
-    return settle_geography(network)
+        topology.edges.append(make_edge(edge.place, *ends, edge))
+    return settle_geography(topology)
 
 
 def _parse(text: str) -> _Block:

@@ -1,13 +1,12 @@
 """GraphML. networkx's reader gives no lines, and folds edges that share a key into one."""
 
 from sparseroute.topologies.errors import InputError
-from sparseroute.topologies.network.geography import settle_geography
-from sparseroute.topologies.network.records import Network
-from sparseroute.topologies.readers.attributes.making import add_node, make_edge
-from sparseroute.topologies.readers.syntax.xml import Element
+from sparseroute.topologies.readers.attributes import add_node, make_edge
+from sparseroute.topologies.readers.xml_tree import Element
+from sparseroute.topologies.topology import Topology, settle_geography
 
 
-def read_graphml(root: Element) -> Network:
+def read_graphml(root: Element) -> Topology:
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
         raise InputError(f"{root.place}: the file holds {len(graphs)} graphs, not one")
@@ -29,13 +28,13 @@ def read_graphml(root: Element) -> Network:
         own = {data.attributes.get("key", ""): data.text for data in element.all("data")}
         return defaults[element.tag] | {names.get(key, key): text for key, text in own.items()}
 
-    network = Network("GraphML", directed=graph.attributes.get("edgedefault") == "directed")
+    topology = Topology("GraphML", directed=graph.attributes.get("edgedefault") == "directed")
     for node in graph.all("node"):
-        add_node(network, node.place, node.attributes.get("id"), attributes_of(node))
+        add_node(topology, node.place, node.attributes.get("id"), attributes_of(node))
     for element in graph.all("edge"):
         ends = element.attributes.get("source"), element.attributes.get("target")
         edge = make_edge(element.place, *ends, attributes_of(element))
         if "directed" in element.attributes:
             edge.directed = element.attributes["directed"] in ("true", "1")
-        network.edges.append(edge)
-    return settle_geography(network)
+        topology.edges.append(edge)
+    return settle_geography(topology)

@@ -5,50 +5,53 @@ from typing import Any
 
 from sparseroute.topologies.checks import listed
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.network.geography import settle_geography
-from sparseroute.topologies.network.records import Demand, Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes.fields import fields_by_role
-from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes import (
+    add_node,
+    fields_by_role,
+    make_demand,
+    make_edge,
+)
+from sparseroute.topologies.topology import Demand, Topology, settle_geography
 
 
-def read_node_link(document: dict[str, Any]) -> Network:
+def read_node_link(document: dict[str, Any]) -> Topology:
     directed = document.get("directed")
     if directed not in (None, True, False):
         raise InputError(f"directed must be true or false, not {quoted(directed)}")
     if document.get("edges") and document.get("links"):
         raise InputError("there are both 'edges' and 'links'; keep one")
-    network = Network("node-link JSON", directed=directed)
+    topology = Topology("node-link JSON", directed=directed)
     key = "edges" if document.get("edges") else "links"
-    network.edges = [
+    topology.edges = [
         make_edge(place, *_ends(edge), edge) for place, edge in _records(key, document.get(key, []))
     ]
-    ends = dict.fromkeys(end for edge in network.edges for end in (edge.source, edge.target))
+    ends = dict.fromkeys(end for edge in topology.edges for end in (edge.source, edge.target))
     # D3's files have no ids; their links name the nodes, or count them from 0.
     counting = all(map(str.isdecimal, ends))
     nodes = listed("nodes", document.get("nodes", []))
     for index, node in enumerate(nodes):
         attributes = node if isinstance(node, dict) else {"id": node}
         name = attributes.get("id", index if counting else attributes.get("name", index))
-        add_node(network, f"nodes[{index}]", name, attributes)
+        add_node(topology, f"nodes[{index}]", name, attributes)
     if not nodes:
-        network.nodes = [Node(end) for end in ends]
+        topology.nodes = [Node(end) for end in ends]
     graph = document.get("graph")
     own = graph.get("demands") if isinstance(graph, dict) else None
-    network.demands = _demands(document.get("demands", own))
-    return settle_geography(network)
+    topology.demands = _demands(document.get("demands", own))
+    return settle_geography(topology)
 
 
-def read_graph(graph: Any) -> Network:
+def read_graph(graph: Any) -> Topology:
     """A networkx graph of any of its four classes. Demands may be in graph.graph["demands"]."""
-    network = Network("networkx", directed=graph.is_directed(), name=str(graph.name) or None)
+    topology = Topology("networkx", directed=graph.is_directed(), name=str(graph.name) or None)
     for node, attributes in graph.nodes(data=True):
-        add_node(network, f"node {quoted(node)}", node, attributes)
+        add_node(topology, f"node {quoted(node)}", node, attributes)
     for source, target, attributes in graph.edges(data=True):
         place = f"edge {quoted((source, target))}"
-        network.edges.append(make_edge(place, source, target, attributes))
-    network.demands = _demands(graph.graph.get("demands"))
-    return settle_geography(network)
+        topology.edges.append(make_edge(place, source, target, attributes))
+    topology.demands = _demands(graph.graph.get("demands"))
+    return settle_geography(topology)
 
 
 def _demands(demands: object) -> list[Demand] | None:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.network.geography import fit_the_globe
-from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.topology import Topology, fit_the_globe
 
 _Rows = list[tuple[str, dict[str, str]]]
 _COLUMNS = {
@@ -16,26 +15,26 @@ _COLUMNS = {
 }
 
 
-def read_repetita(text: str) -> Network:
-    network = Network("REPETITA", directed=True, demands_by_position=True)
+def read_repetita(text: str) -> Topology:
+    topology = Topology("REPETITA", directed=True, demands_by_position=True)
     for section, rows in _sections(text):
         if section == "NODES":
             for place, row in rows:
-                add_node(network, place, len(network.nodes), row)
+                add_node(topology, place, len(topology.nodes), row)
         elif section == "EDGES":
             for place, row in rows:
-                network.edges.append(make_edge(place, row["src"], row["dest"], row, row["label"]))
+                topology.edges.append(make_edge(place, row["src"], row["dest"], row, row["label"]))
         else:
-            network.demands = network.demands or []
+            topology.demands = topology.demands or []
             for place, row in rows:
-                network.demands.append(
+                topology.demands.append(
                     make_demand(place, row["src"], row["dest"], row, row["label"])
                 )
     # Networks without a map put every node at the origin.
-    if not any(node.x or node.y for node in network.nodes):
-        network.nodes = [Node(node.id, node.label) for node in network.nodes]
-    network.geographic = fit_the_globe(network.nodes)
-    return network
+    if not any(node.x or node.y for node in topology.nodes):
+        topology.nodes = [Node(node.id, node.label) for node in topology.nodes]
+    topology.geographic = fit_the_globe(topology.nodes)
+    return topology
 
 
 def _sections(text: str) -> Iterator[tuple[str, _Rows]]:

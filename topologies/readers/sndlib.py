@@ -1,26 +1,33 @@
-"""SNDlib's XML, and the records that it shares with the native format."""
+"""SNDlib's networks, in XML and in the native format.
 
-from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.network.geography import fit_the_globe
-from sparseroute.topologies.network.records import Demand, Edge, Network
-from sparseroute.topologies.readers.attributes.making import add_node, make_demand, make_edge
-from sparseroute.topologies.readers.syntax.xml import Element
+Both hold the same records: nodes, links with their capacity modules, demands, and admissible paths.
+The native format groups them by parentheses, in named sections.
+"""
+
+import re
+from collections.abc import Iterator
+
+from sparseroute.topologies.errors import InputError, quoted, suggestion
+from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.xml_tree import Element
+from sparseroute.topologies.text import line_at
+from sparseroute.topologies.topology import Demand, Edge, Topology, fit_the_globe
 from sparseroute.topologies.units import unit_scale
 
 
-def read_sndlib_xml(root: Element, warnings: list[str]) -> Network:
-    network = Network("SNDlib XML")
-    unit = known_unit(root.text_at("meta", "unit"), warnings)
+def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
+    topology = Topology("SNDlib XML")
+    unit = _known_unit(root.text_at("meta", "unit"), warnings)
     for nodes in root.all("networkStructure", "nodes"):
         for node in nodes.all("node"):
             position = {axis: node.text_at("coordinates", axis) for axis in "xy"}
-            add_node(network, node.place, node.attributes.get("id"), position)
+            add_node(topology, node.place, node.attributes.get("id"), position)
         in_pixels = nodes.attributes.get("coordinatesType") == "pixel"
-        network.geographic = not in_pixels and fit_the_globe(network.nodes)
-    network.edges = [
-        sndlib_edge(
+        topology.geographic = not in_pixels and fit_the_globe(topology.nodes)
+    topology.edges = [
+        _edge(
             link.place,
-            _names(link),
+            _xml_ids(link),
             link.text_at("preInstalledModule", "capacity"),
             [module.text for module in link.all("additionalModules", "addModule", "capacity")],
             link.text_at("routingCost"),
@@ -28,23 +35,23 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Network:
         )
         for link in root.all("networkStructure", "links", "link")
     ]
-    network.demands = []
+    topology.demands = []
     for element in root.all("demands", "demand"):
         value, hops = element.text_at("demandValue"), element.text_at("maxPathLength")
-        demand = sndlib_demand(element.place, _names(element), value, hops, unit)
+        demand = _demand(element.place, _xml_ids(element), value, hops, unit)
         paths = element.all("admissiblePaths", "admissiblePath")
         demand.paths = [ids for path in paths if (ids := [e.text for e in path.all("linkId")])]
-        network.demands.append(demand)
-    return network
+        topology.demands.append(demand)
+    return topology
 
 
-Names = tuple[str | None, str | None, str | None]
+_Ids = tuple[str | None, str | None, str | None]
 """A record's id, source and target."""
 
 
-def sndlib_edge(
+def _edge(
     place: str,
-    names: Names,
+    ids: _Ids,
     installed: str | None,
     modules: list[str],
     routing_cost: str | None,
@@ -52,17 +59,17 @@ def sndlib_edge(
 ) -> Edge:
     def with_capacity(capacity: str | None) -> Edge:
         attributes = {"capacity": capacity, "unit": unit, "cost": routing_cost}
-        return make_edge(place, names[1], names[2], attributes, names[0])
+        return make_edge(place, ids[1], ids[2], attributes, ids[0])
 
     edge = with_capacity(installed)
     edge.hint = max(filter(None, (with_capacity(each).capacity for each in modules)), default=None)
     return edge
 
 
-def sndlib_demand(
-    place: str, names: Names, value: str | None, max_hops: str | None, unit: str | None
+def _demand(
+    place: str, ids: _Ids, value: str | None, max_hops: str | None, unit: str | None
 ) -> Demand:
-    demand = make_demand(place, names[1], names[2], {"demand": value, "unit": unit}, names[0])
+    demand = make_demand(place, ids[1], ids[2], {"demand": value, "unit": unit}, ids[0])
     if demand.rate is None:
         raise InputError(f"{place}: the demand has no value")
     if max_hops and max_hops.upper() != "UNLIMITED":
@@ -75,12 +82,129 @@ def sndlib_demand(
     return demand
 
 
-def known_unit(unit: str | None, warnings: list[str]) -> str | None:
+def _known_unit(unit: str | None, warnings: list[str]) -> str | None:
     if unit and not unit_scale(unit):
         warnings.append(f"the file's unit {quoted(unit)} is not known: left out (see --unit)")
         return None
     return unit
 
 
-def _names(element: Element) -> Names:
+def _xml_ids(element: Element) -> _Ids:
     return element.attributes.get("id"), element.text_at("source"), element.text_at("target")
+
+
+_TOKEN = re.compile(r"[()]|[^\s()]+")
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+
+
+class _Tokens:
+    """A cursor over the words and parentheses of a file."""
+
+    next: str
+
+    def __init__(self, text: str) -> None:
+        self._rest = (
+            (number, token)
+            for number, line in enumerate(text.split("\n"), 1)
+            if not line.lstrip().startswith("?")
+            for token in _TOKEN.findall(line.partition("#")[0])
+        )
+        self._line, self.next = next(self._rest, (1, ""))
+
+    @property
+    def place(self) -> str:
+        return f"line {self._line}"
+
+    def take(self) -> str:
+        if not (token := self.next):
+            raise InputError(f"{self.place}: the file ends too early, before a closing )")
+        self._line, self.next = next(self._rest, (self._line, ""))
+        return token
+
+    def word(self) -> str:
+        if self.next in ("(", ")"):
+            raise InputError(f"{self.place}: expected a name or number, found {self.next!r}")
+        return self.take()
+
+    def group(self) -> Iterator[str]:
+        """Step into parentheses, and give the place of each record until they close."""
+        if self.next not in ("(", ""):
+            raise InputError(f"{self.place}: expected '(', found {quoted(self.next)}")
+        self.take()
+        while self.next != ")":
+            yield self.place
+        self.take()
+
+    def words(self) -> list[str]:
+        return [self.word() for _ in self.group()]
+
+    def rest_of(self, place: str) -> list[str]:
+        """The tokens that remain on a line, short of a parenthesis that closes the section."""
+        tokens: list[str] = []
+        while self.place == place and (self.next != ")" or tokens.count("(") > tokens.count(")")):
+            tokens.append(self.take())
+        return tokens
+
+
+def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
+    if kind := re.search(r"^\?SNDlib.*type: *(model|solution)", text, re.MULTILINE):
+        raise InputError(
+            f"line {line_at(text, kind.start())}: this is an SNDlib {kind[1]}, not a network"
+        )
+    topology, tokens, unit = Topology("SNDlib native"), _Tokens(text), None
+    while tokens.next:
+        place, section = tokens.place, tokens.word().upper()
+        if section not in _SECTIONS:
+            hint = suggestion(section, _SECTIONS)
+            raise InputError(f"{place}: unknown section {quoted(section)}{hint}")
+        if section == "META":
+            unit = _known_unit(_meta(tokens).get("unit"), warnings)
+        elif section == "NODES":
+            for place in tokens.group():
+                name = tokens.word()
+                add_node(topology, place, name, {"pos": tokens.next == "(" and tokens.words()})
+        elif section == "LINKS":
+            for place in tokens.group():
+                ids = _native_ids(tokens, place)
+                installed, _, cost, _ = (tokens.word() for _ in range(4))
+                modules = tokens.words() if tokens.next == "(" else []
+                topology.edges.append(_edge(place, ids, installed, modules[::2], cost, unit))
+        elif section == "DEMANDS":
+            demands = [_native_demand(tokens, place, unit) for place in tokens.group()]
+            topology.demands = (topology.demands or []) + demands
+        else:
+            _add_paths(tokens, topology.demands or [])
+    topology.geographic = fit_the_globe(topology.nodes)
+    return topology
+
+
+def _meta(tokens: _Tokens) -> dict[str, str]:
+    entries = (" ".join(tokens.rest_of(place)).partition("=") for place in tokens.group())
+    return {key.strip().lower(): value.strip() for key, _, value in entries}
+
+
+def _native_ids(tokens: _Tokens, place: str) -> _Ids:
+    name, ends = tokens.word(), tokens.words()
+    if len(ends) != 2:
+        raise InputError(f"{place}: {quoted(name)} needs ( source target )")
+    return name, ends[0], ends[1]
+
+
+def _native_demand(tokens: _Tokens, place: str, unit: str | None) -> Demand:
+    ids = _native_ids(tokens, place)
+    _, value, max_hops = (tokens.word() for _ in range(3))
+    if tokens.next == "(":
+        tokens.words()
+    return _demand(place, ids, value, max_hops, unit)
+
+
+def _add_paths(tokens: _Tokens, demands: list[Demand]) -> None:
+    by_id = {demand.id: demand for demand in demands}
+    for place in tokens.group():
+        if (name := tokens.word()) not in by_id:
+            raise InputError(f"{place}: paths for the unknown demand {quoted(name)}")
+        by_id[name].place = place
+        for _ in tokens.group():
+            tokens.word()
+            if links := tokens.words():
+                by_id[name].paths.append(links)

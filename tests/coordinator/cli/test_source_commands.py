@@ -1,29 +1,18 @@
-import inspect
 import json
 import os
 import pty
 import subprocess
 import sys
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator.cli.flags import source_options
 from sparseroute.topologies import load
-from sparseroute.topologies.source_options import SourceOptions
 from support.commands import invoke
 from support.sample_files import CSV, CSV_DEMANDS, GML, saved
 
 COMMAND = Path(sys.executable).with_name("sparseroute")
-
-
-def test_every_source_option_is_a_flag():
-    assert set(inspect.signature(source_options).parameters) == {
-        field.name for field in fields(SourceOptions)
-    }
-    assert source_options() == SourceOptions()
 
 
 def test_inspect_counts_the_records_and_the_problem(tmp_path):

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from sparseroute.topologies import InputError
-from sparseroute.topologies.readers.attributes.speed_labels import speed_in_label
+from sparseroute.topologies.readers.speed_labels import speed_in_label
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.sources import load_with_records
 from support import sample_files as samples
@@ -58,7 +58,7 @@ def test_delays_come_from_the_file_its_distances_or_its_coordinates(tmp_path, ki
 def test_records_are_counted_as_the_file_has_them(tmp_path):
     extra = "edge [ source 1 target 0 ] edge [ source 2 target 2 ] edge ["
     path = saved(tmp_path, samples.GML.replace("edge [", extra, 1))
-    assert load_with_records(path, SourceOptions()).network.counts() == {
+    assert load_with_records(path, SourceOptions()).topology.counts() == {
         "nodes": 3,
         "edge_records": 5,
         "directed": False,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from statistics import median
 
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.network.records import Demand, Edge
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.topology import Demand, Edge
 from sparseroute.topologies.units import MBIT, Rate, format_rate, parse_rate, unit_scale
 
 _MEGABIT = 1e6
@@ -13,7 +13,7 @@ _GIGABIT_LINK = Rate(1, 1e9)
 
 
 @dataclass(frozen=True)
-class Scale:
+class UnitConversion:
     """How rates as written become the problem's numbers."""
 
     unit: str | None
@@ -26,7 +26,7 @@ class Scale:
 
 def settle_capacities(
     edges: list[Edge], demands: list[Demand], options: SourceOptions, warnings: list[str]
-) -> tuple[list[float], Scale]:
+) -> tuple[list[float], UnitConversion]:
     """Each edge's own capacity; else its hint, --capacity, the median, or 1 Gbit/s."""
     known = [None if options.uniform_capacity else edge.capacity or edge.hint for edge in edges]
     missing = known.count(None)
@@ -70,14 +70,14 @@ def _choose_scale(
     demands: list[Rate],
     options: SourceOptions,
     warnings: list[str],
-) -> Scale:
+) -> UnitConversion:
     rates = [rate for _, rate in capacities] + demands + ([fallback] if fallback else [])
     if options.unit:
         if all(rate.scale for rate in rates):
             warnings.append("--unit is not used: every rate has a unit of its own")
-        return Scale(MBIT, unit_scale(options.unit) or _MEGABIT)
+        return UnitConversion(MBIT, unit_scale(options.unit) or _MEGABIT)
     if not any(rate.scale for rate in rates):
-        return Scale(None)
+        return UnitConversion(None)
     for place, rate in capacities:
         if not rate.scale:
             raise InputError(
@@ -86,4 +86,4 @@ def _choose_scale(
             )
     if bare := sum(not rate.scale for rate in demands):
         warnings.append(f"no unit for {counted(bare, 'demand')}: taken as {MBIT} (see --unit)")
-    return Scale(MBIT)
+    return UnitConversion(MBIT)

@@ -1,4 +1,8 @@
-"""From a file to text, whatever encoding and line ends it was saved with."""
+"""From a file to text, whatever encoding and line ends it was saved with.
+
+This is the one place that opens input files. It enforces the size limit, names files that are not
+text at all, and warns when it has to guess a code page.
+"""
 
 import codecs
 import re

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from sparseroute.topologies.network.links import Arc
+from sparseroute.topologies.building.links import Arc
 
 
 class Graph:
@@ -49,12 +49,12 @@ class Graph:
 
         # Nodes of one strong component reach the same nodes, so one of them answers for all.
         components = connected_components(self.matrix, connection="strong")[1]
-        self.spokesman = np.unique(components, return_index=True)[1][components]
+        self.representative = np.unique(components, return_index=True)[1][components]
         self._reached = lru_cache(1000)(partial(_reached, self.matrix))
 
     def reached_from(self, node: int) -> NDArray[np.bool_]:
         """Whether each node can be reached; `node` itself can."""
-        return self._reached(self.spokesman[node])
+        return self._reached(self.representative[node])
 
     def connects(self, source: str, target: str) -> bool:
         return bool(self.reached_from(self.number[source])[self.number[target]])

@@ -1,34 +1,37 @@
-"""Make a problem of a network. Every assumption on the way adds a warning."""
+"""Make a problem of a topology.
+
+The steps are: give each edge a capacity, turn edges into one-way links, choose the users, and find
+their candidate paths. Every assumption on the way adds a warning that names the flag to change it.
+"""
 
 from dataclasses import replace
 
+from sparseroute.topologies.building.capacities import UnitConversion, settle_capacities
+from sparseroute.topologies.building.demands import draw_pairs, select_demands, with_gravity
+from sparseroute.topologies.building.graph import Graph
+from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
+from sparseroute.topologies.building.paths import ProgressBar, arc_lengths, search_paths
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.network.capacities import Scale, settle_capacities
-from sparseroute.topologies.network.demands import draw_pairs, select_demands, with_gravity
-from sparseroute.topologies.network.links import Arc, UniqueIds, listed_paths, make_arcs
-from sparseroute.topologies.network.load_level import with_load
-from sparseroute.topologies.network.paths.candidates import Progress, arc_lengths, search_paths
-from sparseroute.topologies.network.paths.graph import Graph
-from sparseroute.topologies.network.records import Demand, Network
-from sparseroute.topologies.problem import Problem, User
+from sparseroute.topologies.problem import Problem, User, with_load
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
+from sparseroute.topologies.topology import Demand, Topology
 
 # At a load of 1 or less every demand fits on its first path, and there is nothing to decide.
 GRAVITY_LOAD = 2.0
 
 
 def build_problem(
-    network: Network, options: SourceOptions, warnings: list[str], progress: Progress
+    topology: Topology, options: SourceOptions, warnings: list[str], progress: ProgressBar
 ) -> Problem:
-    network = _without_self_loops(network, warnings)
+    topology = _without_self_loops(topology, warnings)
     gravity = options.demands == GRAVITY
-    demands = [] if gravity else network.demands or []
-    capacities, scale = settle_capacities(network.edges, demands, options, warnings)
-    arcs, by_edge = make_arcs(network, capacities, options, warnings)
-    node_ids = [node.id for node in network.nodes]
+    demands = [] if gravity else topology.demands or []
+    capacities, scale = settle_capacities(topology.edges, demands, options, warnings)
+    arcs, by_edge = make_arcs(topology, capacities, options, warnings)
+    node_ids = [node.id for node in topology.nodes]
     graph = Graph(node_ids, arcs, arc_lengths(arcs, options, warnings))
 
-    terminals = network.terminals or node_ids
+    terminals = topology.terminals or node_ids
     if demands:
         demands = select_demands(demands, graph, scale, options, warnings)
     else:
@@ -40,10 +43,10 @@ def build_problem(
     problem = Problem(
         links=tuple({arc.link.id: arc.link for arc in arcs}.values()),
         users=_users(demands, paths, scale, warnings),
-        name=network.name,
+        name=topology.name,
         unit=scale.unit,
-        nodes=tuple(network.nodes),
-        geographic=network.geographic,
+        nodes=tuple(topology.nodes),
+        geographic=topology.geographic,
     )
     if gravity and options.load is None:
         warnings.append(f"gravity demands scaled to a load of {GRAVITY_LOAD:g} (see --load)")
@@ -51,13 +54,13 @@ def build_problem(
     return problem
 
 
-def _without_self_loops(network: Network, warnings: list[str]) -> Network:
-    edges = [edge for edge in network.edges if edge.source != edge.target]
+def _without_self_loops(topology: Topology, warnings: list[str]) -> Topology:
+    edges = [edge for edge in topology.edges if edge.source != edge.target]
     if not edges:
         raise InputError("there is no link between two nodes, so there is nothing to route")
-    if loops := len(network.edges) - len(edges):
+    if loops := len(topology.edges) - len(edges):
         warnings.append(f"left out {counted(loops, 'link')} from a node to itself")
-    return replace(network, edges=edges)
+    return replace(topology, edges=edges)
 
 
 def _candidate_paths(
@@ -66,7 +69,7 @@ def _candidate_paths(
     by_edge: dict[tuple[str, str], Arc],
     options: SourceOptions,
     warnings: list[str],
-    progress: Progress,
+    progress: ProgressBar,
 ) -> list[list[tuple[str, ...]]]:
     search_asked = options.paths or options.shortest_by or options.disjoint
     if search_asked and (listed := sum(len(demand.paths) for demand in demands)):
@@ -88,7 +91,10 @@ def _candidate_paths(
 
 
 def _users(
-    demands: list[Demand], paths: list[list[tuple[str, ...]]], scale: Scale, warnings: list[str]
+    demands: list[Demand],
+    paths: list[list[tuple[str, ...]]],
+    scale: UnitConversion,
+    warnings: list[str],
 ) -> tuple[User, ...]:
     ids = UniqueIds()
     users = tuple(

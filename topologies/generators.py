@@ -1,12 +1,17 @@
-"""The examples of Bi, Tan and Tang's paper."""
+"""The examples of Bi, Tan and Tang's paper, and synthetic networks.
 
-from math import comb
+The paper's examples are whole problems. The networks are topologies, which get their users, paths
+and capacities as a topology file does. `catalog.py` offers them all by name.
+"""
+
+from math import comb, dist, sqrt
 from random import Random
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Link, Node, Problem, User
+from sparseroute.topologies.topology import Edge, Topology
 
 
 def fig1() -> Problem:
@@ -90,4 +95,64 @@ def _parallel_links(capacities: tuple[float, ...], users: int) -> Problem:
         links=links,
         users=tuple(User(f"u{i + 1}", paths, source="A", target="B") for i in range(users)),
         nodes=(Node("A", x=0, y=0), Node("B", x=1, y=0)),
+    )
+
+
+_WAXMAN_SIDE_KM = 3000.0
+
+
+def fattree(*, k: int = 4) -> Topology:
+    """A data centre's fat-tree of k-port switches; its k³/4 hosts are the users' ends."""
+    if k % 2:
+        raise InputError(f"k must be even, not {k}")
+    whole("the number of nodes", (k**3 + 5 * k**2) // 4, most=limits.GENERATED_NODES)
+    half = k // 2
+    sizes = {"host": k * half**2, "edge": k * half, "agg": k * half, "core": half**2}
+    ends = [(f"host{i}", f"edge{i // half}") for i in range(sizes["host"])]
+    for switch in range(k * half):
+        pod, position = divmod(switch, half)
+        ends += [(f"edge{switch}", f"agg{pod * half + i}") for i in range(half)]
+        ends += [(f"agg{switch}", f"core{position * half + i}") for i in range(half)]
+    return Topology(
+        format="generator",
+        nodes=[
+            Node(f"{layer}{i}", x=(i + 0.5) / size, y=level / 6)
+            for level, (layer, size) in enumerate(sizes.items())
+            for i in range(size)
+        ],
+        edges=[Edge("fattree", *pair) for pair in ends],
+        directed=False,
+        terminals=[f"host{i}" for i in range(sizes["host"])],
+    )
+
+
+def waxman(*, nodes: int = 50, degree: float = 4.0, alpha: float = 0.1, seed: int) -> Topology:
+    """A connected random backbone in which near nodes are more often linked.
+
+    Nodes fall on a square one by one. Each links to about degree/2 earlier ones, chosen in
+    proportion to Waxman's exp(−distance / (alpha · diagonal)).
+    """
+    import numpy as np
+
+    whole("nodes", nodes, least=2, most=limits.GENERATED_NODES)
+    if degree < 2:
+        raise InputError(f"degree must be 2 or more for a connected network, not {degree:g}")
+    whole("the number of links", round(nodes * degree / 2), most=limits.GENERATED_LINKS)
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, _WAXMAN_SIDE_KM, (nodes, 2)).round(1)
+    reach = alpha * sqrt(2) * _WAXMAN_SIDE_KM
+    edges: list[Edge] = []
+    for new in range(1, nodes):
+        count = min(new, round((new + 1) * degree / 2) - len(edges))
+        # The largest of log-weights plus Gumbel noise are a weighted sample without repeats.
+        scores = rng.gumbel(size=new) - np.hypot(*(points[:new] - points[new]).T) / reach
+        edges += [
+            Edge("waxman", f"n{old}", f"n{new}", distance_km=dist(points[old], points[new]))
+            for old in sorted(np.argpartition(scores, -count)[-count:])
+        ]
+    return Topology(
+        format="generator",
+        nodes=[Node(f"n{i}", x=x, y=y) for i, (x, y) in enumerate(points.tolist())],
+        edges=edges,
+        directed=False,
     )

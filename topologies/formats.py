@@ -1,23 +1,25 @@
-"""Read a file of any format, which its content tells."""
+"""Tell a file's format from its content, and hand it to the reader for that format.
+
+Extensions are not consulted: the same `.txt` or `.json` holds half a dozen formats in practice.
+"""
 
 import re
 from pathlib import Path
 
+from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_from_json
 from sparseroute.topologies.readers.gml import read_gml
 from sparseroute.topologies.readers.graphml import read_graphml
+from sparseroute.topologies.readers.lists import read_table
 from sparseroute.topologies.readers.nodelink import read_node_link
 from sparseroute.topologies.readers.repetita import read_repetita
-from sparseroute.topologies.readers.sndlib import read_sndlib_xml
-from sparseroute.topologies.readers.sndlib_native import read_sndlib_native
-from sparseroute.topologies.readers.syntax.json import parse_json
-from sparseroute.topologies.readers.syntax.text import read_text
-from sparseroute.topologies.readers.syntax.xml import parse_xml
-from sparseroute.topologies.readers.tables.lists import read_table
+from sparseroute.topologies.readers.sndlib import read_sndlib_native, read_sndlib_xml
+from sparseroute.topologies.readers.xml_tree import parse_xml
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.text import read_text
+from sparseroute.topologies.topology import Topology
 
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _JSON = re.compile(r'\{|/[/*].*\s*\{|\[\s*(?:[\[\]{"\d]|$)')
@@ -30,7 +32,7 @@ _GML = re.compile(r'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,9}graph\s*\[', re.IGNORECA
 
 def read_file(
     path: Path, options: SourceOptions, warnings: list[str], *, for_demands: bool = False
-) -> Network | Problem:
+) -> Topology | Problem:
     text = read_text(path, options.encoding, warnings)
     start = _COMMENT.sub("", text[:100_000]).lstrip()
     if start.startswith("<"):
@@ -46,7 +48,7 @@ def read_file(
     return read_table(text, for_demands, options, warnings)
 
 
-def _read_xml(text: str, warnings: list[str]) -> Network:
+def _read_xml(text: str, warnings: list[str]) -> Topology:
     if re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE):
         raise InputError("line 1: this is a web page; download the raw file instead")
     root = parse_xml(text)
@@ -57,7 +59,7 @@ def _read_xml(text: str, warnings: list[str]) -> Network:
     raise InputError(f"{root.place}: {quoted(root.tag)} is neither GraphML nor an SNDlib network")
 
 
-def _read_json(text: str) -> Network | Problem:
+def _read_json(text: str) -> Topology | Problem:
     document = parse_json(text)
     keys = document.keys() if isinstance(document, dict) else set()
     if keys & {"users", "max_paths"} or str(keys and document.get("format")).startswith("sparse"):

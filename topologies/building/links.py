@@ -1,13 +1,16 @@
-"""From edge records to the problem's links: direction, mirroring and merging."""
+"""From edge records to the problem's links.
+
+An edge that runs both ways becomes two links, or one link with two arcs if its capacity is shared.
+Parallel edges are merged, unless the file's own paths tell them apart.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from sparseroute.topologies.errors import InputError, counted, quoted
-from sparseroute.topologies.network.geography import delay_of
-from sparseroute.topologies.network.records import Demand, Edge, Network
 from sparseroute.topologies.problem import Link
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.topology import Demand, Edge, Topology, delay_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,14 +50,14 @@ class UniqueIds:
 
 
 def make_arcs(
-    network: Network, capacities: list[float], options: SourceOptions, warnings: list[str]
+    topology: Topology, capacities: list[float], options: SourceOptions, warnings: list[str]
 ) -> tuple[list[Arc], dict[tuple[str, str], Arc]]:
     """All arcs, and the arc that leaves a node over a named edge, by (edge id, node)."""
-    two_way = _two_way(network, options, warnings)
-    keep_parallel = options.keep_parallel or any(each.paths for each in network.demands or [])
+    two_way = _two_way(topology, options, warnings)
+    keep_parallel = options.keep_parallel or any(each.paths for each in topology.demands or [])
     bundles: dict[object, _Bundle] = {}
     merged = 0
-    for index, (edge, both) in enumerate(zip(network.edges, two_way, strict=True)):
+    for index, (edge, both) in enumerate(zip(topology.edges, two_way, strict=True)):
         shared = both and options.shared_capacity
         ends = (edge.source, edge.target)
         for source, target in [ends, ends[::-1]] if both and not shared else [ends]:
@@ -68,7 +71,7 @@ def make_arcs(
             f"{counted(merged, 'parallel link')} merged, capacities summed (see --keep-parallel)"
         )
 
-    places = {node.id: node for node in network.nodes} if network.geographic else {}
+    places = {node.id: node for node in topology.nodes} if topology.geographic else {}
     ids, arcs, by_edge = UniqueIds(), [], {}
     for bundle in bundles.values():
         delay = _least(delay_of(edge, places) for edge in bundle.edges)
@@ -108,16 +111,16 @@ def _follow(
     return tuple(links) if node == demand.target else ()
 
 
-def _two_way(network: Network, options: SourceOptions, warnings: list[str]) -> list[bool]:
+def _two_way(topology: Topology, options: SourceOptions, warnings: list[str]) -> list[bool]:
     """Whether each edge carries traffic both ways."""
-    edges = network.edges
+    edges = topology.edges
     if options.direction:
         two_way = [options.direction == "two-way"] * len(edges)
-    elif network.directed is not None:
-        two_way = [not (network.directed if e.directed is None else e.directed) for e in edges]
+    elif topology.directed is not None:
+        two_way = [not (topology.directed if e.directed is None else e.directed) for e in edges]
     else:
         # Mirroring a link whose reverse is listed too would double it.
-        listed = set() if _crossed_backwards(network) else {(e.source, e.target) for e in edges}
+        listed = set() if _crossed_backwards(topology) else {(e.source, e.target) for e in edges}
         two_way = [(edge.target, edge.source) not in listed for edge in edges]
         if paired := two_way.count(False):
             warnings.append(
@@ -135,10 +138,10 @@ def _two_way(network: Network, options: SourceOptions, warnings: list[str]) -> l
     return two_way
 
 
-def _crossed_backwards(network: Network) -> bool:
+def _crossed_backwards(topology: Topology) -> bool:
     """Whether a listed path takes some edge from its target to its source."""
-    ends = {edge.id: (edge.source, edge.target) for edge in network.edges}
-    for demand in network.demands or []:
+    ends = {edge.id: (edge.source, edge.target) for edge in topology.edges}
+    for demand in topology.demands or []:
         for path in demand.paths:
             tails, heads = zip(*(ends.get(edge_id, ("", "")) for edge_id in path), strict=True)
             if sorted([*tails, demand.target]) != sorted([*heads, demand.source]):

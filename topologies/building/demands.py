@@ -8,18 +8,22 @@ from random import Random
 import numpy as np
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.building.capacities import UnitConversion
+from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.network.capacities import Scale
-from sparseroute.topologies.network.paths.graph import Graph
-from sparseroute.topologies.network.records import Demand
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.topology import Demand
 from sparseroute.topologies.units import Rate
 
 DEFAULT_USERS = 20
 
 
 def select_demands(
-    demands: list[Demand], graph: Graph, scale: Scale, options: SourceOptions, warnings: list[str]
+    demands: list[Demand],
+    graph: Graph,
+    scale: UnitConversion,
+    options: SourceOptions,
+    warnings: list[str],
 ) -> list[Demand]:
     """Those that can be routed, and of them the --users largest, in the file's order."""
     by_fault = defaultdict(list)
@@ -51,10 +55,10 @@ def draw_pairs(
     """A seeded sample of the ordered pairs of terminals that a path connects."""
     numbers = np.array([graph.number[node] for node in terminals])
     senders = np.flatnonzero(np.isin(numbers, graph.tails))
-    spokesmen = graph.spokesman[numbers[senders]]
-    reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(spokesmen)}
+    representatives = graph.representative[numbers[senders]]
+    reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(representatives)}
     # Pairs are numbered sender by sender, so they can be sampled without listing them all.
-    starts = np.cumsum([0] + [reach[node] for node in spokesmen])
+    starts = np.cumsum([0] + [reach[node] for node in representatives])
     total = int(starts[-1])
     wanted = _wanted(options.users or min(DEFAULT_USERS, total), total, "connected pair", warnings)
     if options.users is None:

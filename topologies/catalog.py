@@ -1,25 +1,35 @@
-"""Generators by name, with parameters: `relay:users=4,relays=3`."""
+"""The sources that have a name instead of a file.
+
+A generator is named with its parameters, as in `relay:users=4,relays=3`. A network that ships with
+the topohub package is named `topohub:GROUP/NAME`.
+"""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from difflib import get_close_matches
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
+from sparseroute.topologies import generators
 from sparseroute.topologies.checks import positive, whole
+from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, quoted, suggestion
-from sparseroute.topologies.generators import networks, paper
-from sparseroute.topologies.network.records import Network
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.readers.nodelink import read_node_link
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.topology import Topology
 
-GENERATORS: dict[str, Callable[..., Problem | Network]] = {
-    "fig1": paper.fig1,
-    "fig3": paper.fig3,
-    "remark3": paper.remark3,
-    "relay": paper.relay,
-    "random": paper.random,
-    "fattree": networks.fattree,
-    "waxman": networks.waxman,
+GENERATORS: dict[str, Callable[..., Problem | Topology]] = {
+    "fig1": generators.fig1,
+    "fig3": generators.fig3,
+    "remark3": generators.remark3,
+    "relay": generators.relay,
+    "random": generators.random,
+    "fattree": generators.fattree,
+    "waxman": generators.waxman,
 }
 
 
@@ -35,7 +45,7 @@ def _parameters_of(name: str) -> dict[str, float]:
     return {key: each.default for key, each in parameters.items() if key != "seed"}
 
 
-def generate(spec: str, options: SourceOptions) -> tuple[Problem | Network, SourceOptions]:
+def generate(spec: str, options: SourceOptions) -> tuple[Problem | Topology, SourceOptions]:
     """Run a generator. Returns what it made, and the options that it did not use up."""
     name, _, written = spec.partition(":")
     defaults = _parameters_of(name)
@@ -68,3 +78,35 @@ def _parse_arguments(written: str, defaults: dict[str, float]) -> dict[str, Any]
             value = text
         arguments[key] = whole(key, value) if kind is int else positive(key, value)
     return arguments
+
+
+TOPOHUB = "topohub:"
+
+
+@cache
+def topohub_files() -> dict[str, Path]:
+    """Each network's file, by a name such as "topohub:sndlib/geant"."""
+    root = Path(str(files("topohub") / "data"))
+    return {
+        TOPOHUB + path.relative_to(root).with_suffix("").as_posix(): path
+        for path in sorted(root.rglob("*.json"))
+    }
+
+
+def read_topohub(wanted: str) -> Topology:
+    known = topohub_files()
+    for name, path in known.items():
+        if name.lower() == wanted.lower():
+            return replace(read_node_link(parse_json(path.read_text("utf-8"))), name=name)
+    hint = suggest_topohub(wanted) or "; 'sparseroute list topohub' shows them all"
+    raise InputError(f"TopoHub has no such network{hint}")
+
+
+def suggest_topohub(wanted: str) -> str:
+    """Like `suggestion`, but a network's own name counts for more than its group."""
+    names = list(topohub_files())
+    group, _, own = wanted.lower().removeprefix(TOPOHUB).rpartition("/")
+    in_group_last = sorted(names, key=lambda name: name.startswith(f"{TOPOHUB}{group}/"))
+    by_own_name = {name.rpartition("/")[2].lower(): name for name in in_group_last}
+    close = get_close_matches(own[:100], by_own_name, n=1, cutoff=0.75)
+    return f"; did you mean {by_own_name[close[0]]!r}?" if close else ""

@@ -1,1 +1,0 @@
-"""Built-in sources: the paper's examples, synthetic networks and TopoHub."""

@@ -1,1 +1,0 @@
-"""Candidate paths, found with SciPy's graph routines."""

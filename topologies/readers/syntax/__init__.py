@@ -1,1 +1,0 @@
-"""Syntax that several formats share: text encodings, JSON and XML."""
