@@ -63,7 +63,9 @@ def fig6(axes: Axes) -> None:
 def single_path_utilities(problem: Problem, checkpoints: list[Progress]) -> list[float]:
     """Project each checkpoint, and refit exactly as Remark 5 has it."""
     refitter = Refitter(Network(problem))
-    return [refitter.refit(choose_paths(refitter.network, c.rates)).value for c in checkpoints]
+    return [
+        refitter.refit(choose_paths(refitter.network, c.relaxed_rates)).value for c in checkpoints
+    ]
 
 
 def fig7a(axes: Axes, problems: list[Problem], optima: Floats) -> float:

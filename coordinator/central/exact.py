@@ -1,4 +1,8 @@
-"""The optimum of (1) itself, by branch and bound, with tangent cuts for concave utilities."""
+"""The optimum of (1) itself, by branch and bound.
+
+The search starts from the polished optimum of (9). A concave utility is approached from above by
+tangents, which are added until the bound meets the best routing.
+"""
 
 import contextlib
 
@@ -11,8 +15,12 @@ from sparseroute.coordinator.routing.finish import Finished, finish
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
-from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline, SolverError
-from sparseroute.coordinator.routing.unit_free import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import (
+    Allocation,
+    Deadline,
+    SolverError,
+    UnitFree,
+)
 from sparseroute.coordinator.settings import Settings
 
 PROVEN_GAP = 1e-4
@@ -63,9 +71,7 @@ def _search(
     refitter = Refitter(network)
     best = refitter.refit(choose_paths(network, rates))
     # The program's gap leaves room for the error of the tangents, and for rounding.
-    program = IntegerProgram(
-        network, best.rates, aim * (0.99 if network.utility.is_linear else 0.5)
-    )
+    program = IntegerProgram(network, best.rates, aim * (0.99 if network.is_linear else 0.5))
     seen: set[bytes] = set()
     bound = np.inf
     with contextlib.suppress(SolverError):
@@ -76,7 +82,7 @@ def _search(
                 break
             routing = refitter.refit(choose_paths(network, found))
             best = max(best, routing, key=lambda each: each.value)
-            if network.utility.is_linear or routing.paths.tobytes() in seen:
+            if network.is_linear or routing.paths.tobytes() in seen:
                 break
             seen.add(routing.paths.tobytes())
             program.cut_at(routing.rates)

@@ -1,10 +1,17 @@
-"""The paper's worst-case results, as functions. L counts links and ‖c‖∞ is the largest capacity."""
+"""The paper's worst-case results, as functions.
+
+They bound what is lost by solving a relaxation and projecting its optimum to W paths. `inspect`
+shows those that apply to a problem. L counts links, and ‖c‖∞ is the largest capacity.
+"""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparseroute.agents.methods.rules import Utility
-from sparseroute.topologies.problem import Problem, User
+from sparseroute.coordinator.routing.network import Network
+from sparseroute.topologies.problem import Problem
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,60 +65,62 @@ def algorithm_loss(links: int, max_paths: int, perturbation: float) -> float:
     return psi(links, max_paths) + perturbation_loss(links, max_paths, perturbation)
 
 
-def envelope_loss(problem: Problem, utility: Utility) -> float:
+def envelope_loss(network: Network) -> float:
     """The bound (7) of Theorem 2: the sum of the min(N, L) largest ρⁱ. It is infinite for α > 1.
 
     >>> from sparseroute.topologies import load
-    >>> envelope_loss(load("fig3"), Utility())
+    >>> envelope_loss(Network(load("fig3")))
     1.0
     """
-    ceiling = problem.max_paths * max(link.capacity for link in problem.links)
-    rhos = [_nonconcavity(user, utility, problem.max_paths, ceiling) for user in problem.users]
-    return sum(sorted(rhos, reverse=True)[: len(problem.links)])
+    kept = network.max_paths / np.diff(network.offsets)
+    rates = np.minimum(network.max_paths * network.capacity.max(), network.demand)
+    rhos = network.weight * list(map(_nonconcavity, network.alpha, kept, rates))
+    return float(sum(sorted(rhos, reverse=True)[: len(network.capacity)]))
 
 
-def _nonconcavity(user: User, utility: Utility, max_paths: int, ceiling: float) -> float:
-    """ρ, the supremum of U(s) − U(sW/K) over the rates s up to W‖c‖∞ and the demand."""
-    kept, power = max_paths / len(user.paths), 1 - utility.alpha
+def _nonconcavity(alpha: float, kept: float, rate: float) -> float:
+    """ρ, the supremum of U(s) − U(s·kept) for s up to `rate`. Projection keeps W/K at least."""
     if kept >= 1:
         return 0.0
-    if power < 0:
+    if alpha > 1:
         return math.inf
-    if power == 0:
-        return -user.weight * math.log(kept)
-    rate = min(ceiling, user.demand or math.inf)
-    return user.weight * math.pow(rate, power) * (1 - math.pow(kept, power)) / power
+    if alpha == 1:
+        return -math.log(kept)
+    return math.pow(rate, 1 - alpha) * (1 - math.pow(kept, 1 - alpha)) / (1 - alpha)
 
 
-def theorems_apply(problem: Problem, utility: Utility) -> bool:
-    """Sections IV and V of the paper are about throughput, without demands or weights."""
-    return utility.is_linear and all(u.demand is None and u.weight == 1 for u in problem.users)
+def theorems_apply(network: Network) -> bool:
+    """Sections IV and V of the paper are about throughput, with one W and no demands or weights."""
+    plain = np.isinf(network.demand) & (network.weight == 1)
+    return network.is_linear and bool(plain.all()) and len(set(network.max_paths)) == 1
 
 
 def guarantees_for(problem: Problem, utility: Utility, perturbation: float) -> list[Guarantee]:
+    return guarantees_of(Network(problem, f"alpha:{utility.alpha}"), perturbation)
+
+
+def guarantees_of(network: Network, perturbation: float) -> list[Guarantee]:
     """The guarantees whose conditions this problem meets, and that say something finite."""
-    found = []
-    if theorems_apply(problem, utility):
-        found += _throughput_guarantees(problem, perturbation)
-    if math.isfinite(loss := envelope_loss(problem, utility)):
+    found = _throughput_guarantees(network, perturbation) if theorems_apply(network) else []
+    if math.isfinite(loss := envelope_loss(network)):
         statement = "the envelope model's projection falls short of the optimum by at most"
         found.append(Guarantee("Theorem 2", statement, loss))
     return found
 
 
-def _throughput_guarantees(problem: Problem, perturbation: float) -> list[Guarantee]:
-    size = len(problem.links), problem.max_paths
-    largest = max(link.capacity for link in problem.links)
-    b = max(max(user.static_prices or [perturbation]) for user in problem.users)
+def _throughput_guarantees(network: Network, perturbation: float) -> list[Guarantee]:
+    size = links, max_paths = len(network.capacity), int(network.max_paths[0])
+    largest = float(network.capacity.max())
+    b = max(max(user.static_prices or [perturbation]) for user in network.problem.users)
     found = [
         Guarantee(
             "Lemma 4",
             "at a vertex of (9), the users on more than W paths number at most",
-            len(problem.links) // problem.max_paths,
+            links // max_paths,
         ),
         Guarantee("Theorem 5", "projecting a vertex of (9) loses at most", psi(*size) * largest),
     ]
-    if problem.max_paths >= 2:
+    if max_paths >= 2:
         statement = "in closed form, that loss is at most"
         found.append(Guarantee("Proposition 6", statement, psi_ceiling(*size) * largest))
     statement = f"static prices up to {b:.3g} lower the optimum of (9) by at most"

@@ -8,8 +8,7 @@ from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.solvers.programs import Deadline
-from sparseroute.coordinator.routing.unit_free import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
 
 
 def heuristic(

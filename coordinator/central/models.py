@@ -1,4 +1,8 @@
-"""Solve a problem centrally, with any of the paper's models."""
+"""Solve a problem centrally, as a reference for what the agents reach.
+
+`solve` checks its options, runs one of the paper's models, and labels the answer by user.
+`references` runs every model, for `run --compare`.
+"""
 
 import threading
 import time
@@ -8,31 +12,30 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
 from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.heuristic import heuristic
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
-from sparseroute.coordinator.central.solution import Answer, Solution
+from sparseroute.coordinator.central.solution import MODELS, Answer, Solution, SolveOptions
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import draw_static_prices
 from sparseroute.topologies import checks, load
-from sparseroute.topologies.checks import LARGEST, is_number, positive, utility_name, whole
-from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Problem
+
+TIME_PER_MODEL = "20s"
 
 
 def solve(
     problem: Problem,
-    model: str = "exact",
+    model: str = SolveOptions.model,
     *,
-    utility: str = "throughput",
-    seed: int = 0,
-    time_limit: str = DEFAULT_TIME_LIMIT,
-    perturbation: float = Settings.perturbation,
-    iterations: int = DEFAULT_ITERATIONS,
+    utility: str = SolveOptions.utility,
+    seed: int = SolveOptions.seed,
+    time_limit: str = SolveOptions.time_limit,
+    perturbation: float = SolveOptions.perturbation,
+    iterations: int = SolveOptions.iterations,
 ) -> Solution:
     """Solve `exact` (1), `multipath` (2), `envelope` (6), `improved` (9) or `heuristic`.
 
@@ -43,34 +46,27 @@ def solve(
     [2.0, 2.0, 3.0]
     """
     began = time.monotonic()
-    checks.choice("--model", model, MODELS)
-    utility = utility_name("--utility", utility)
-    seed, iterations = whole("--seed", seed, least=0), whole("--iterations", iterations)
-    seconds = positive("--time-limit", checks.seconds("--time-limit", time_limit))
-    if not is_number(perturbation) or not 0 <= perturbation <= LARGEST:
-        raise InputError(f"--perturbation must be a number, 0 or more, not {quoted(perturbation)}")
+    options = SolveOptions(
+        model=model,
+        utility=utility,
+        seed=seed,
+        time_limit=time_limit,
+        perturbation=perturbation,
+        iterations=iterations,
+    )
     problem = load(problem)
-    network, deadline = Network(problem, utility), Deadline(seconds)
-
-    def work() -> Answer:
-        if model == "heuristic":
-            taus = _static_prices(problem, seed, perturbation)
-            return heuristic(network, deadline, taus, iterations)
-        if model == "envelope":
-            return envelope(network, deadline, seed)
-        return {"exact": exact, "multipath": multipath, "improved": improved}[model](
-            network, deadline
-        )
+    network = Network(problem, options.utility)
+    deadline = Deadline(checks.seconds("--time-limit", time_limit))
 
     def by_user(rates: Floats) -> dict[str, Floats]:
         parts = np.split(rates, network.offsets[1:-1])
         return {user.id: part for user, part in zip(problem.users, parts, strict=True)}
 
-    answer = _interruptibly(work, deadline)
-    settings = {"utility": utility, "max_paths": problem.max_paths, "seed": seed}
+    answer = _interruptibly(lambda: _answer(network, options, deadline), deadline)
+    settings = {"utility": options.utility, "max_paths": problem.max_paths, "seed": options.seed}
     settings["time_limit"] = time_limit
     if model == "heuristic":
-        settings |= {"perturbation": perturbation, "iterations": iterations}
+        settings |= {"perturbation": perturbation, "iterations": options.iterations}
     return Solution(
         model=model,
         objective=answer.objective,
@@ -80,6 +76,39 @@ def solve(
         settings=settings,
         rates=by_user(answer.rates),
         model_rates=by_user(answer.model_rates),
+    )
+
+
+def references(
+    problem: Problem, settings: Settings, stop: Callable[[], bool] = lambda: False
+) -> dict[str, dict[str, Any]]:
+    """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
+    found: dict[str, dict[str, Any]] = {}
+    for model in MODELS:
+        if stop():
+            break
+        try:
+            found[model] = solve(
+                problem,
+                model,
+                utility=settings.utility,
+                seed=settings.seed,
+                perturbation=settings.perturbation,
+                time_limit=TIME_PER_MODEL,
+            ).figures()
+        except SolverError as error:
+            found[model] = {"objective": None, "utility": None, "reason": str(error)}
+    return found
+
+
+def _answer(network: Network, options: SolveOptions, deadline: Deadline) -> Answer:
+    if options.model == "heuristic":
+        taus = _static_prices(network.problem, options.seed, options.perturbation)
+        return heuristic(network, deadline, taus, options.iterations)
+    if options.model == "envelope":
+        return envelope(network, deadline, options.seed)
+    return {"exact": exact, "multipath": multipath, "improved": improved}[options.model](
+        network, deadline
     )
 
 
@@ -113,28 +142,3 @@ def _interruptibly(work: Callable[[], Answer], deadline: Deadline) -> Answer:
         raise
     finally:
         deadline.expire()  # After Ctrl-C, this ends the thread at its next chance.
-
-
-TIME_PER_MODEL = "20s"
-
-
-def references(
-    problem: Problem, settings: Settings, stop: Callable[[], bool] = lambda: False
-) -> dict[str, dict[str, Any]]:
-    """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
-    found: dict[str, dict[str, Any]] = {}
-    for model in MODELS:
-        if stop():
-            break
-        try:
-            found[model] = solve(
-                problem,
-                model,
-                utility=settings.utility,
-                seed=settings.seed,
-                perturbation=settings.perturbation,
-                time_limit=TIME_PER_MODEL,
-            ).figures()
-        except SolverError as error:
-            found[model] = {"objective": None, "utility": None, "reason": str(error)}
-    return found

@@ -1,4 +1,8 @@
-"""The paper's three convex relaxations: (2), (6) and (9)."""
+"""The paper's three convex relaxations of (1): problems (2), (6) and (9).
+
+Each one's optimum bounds the best routing from above. Projecting and refitting that optimum gives
+a routing, as it does for the agents' rates.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +14,12 @@ from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.refit import program_for
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline, user_rows
-from sparseroute.coordinator.routing.unit_free import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import (
+    Allocation,
+    Deadline,
+    UnitFree,
+    user_rows,
+)
 
 _TRACE = 1e-6
 """Up to this part of a user's total, a path's rate is what an interior-point solver left there."""
@@ -25,9 +33,9 @@ def multipath(network: Network, deadline: Deadline) -> Answer:
 def improved(network: Network, deadline: Deadline) -> Answer:
     """Problem (9): (2) with Σₖ xₖ/ĉₖ ≤ W for each user. For throughput the optimum is a vertex."""
     details: Details = {}
-    if theorems_apply(network.problem, network.utility):
+    if theorems_apply(network):
         largest = float(network.capacity.max())
-        details["loss_bound"] = psi(len(network.capacity), network.max_paths) * largest
+        details["loss_bound"] = psi(len(network.capacity), int(network.max_paths[0])) * largest
     found = optimum(network, deadline, improved=True)
     return _made_sparse(network, found, details)
 
@@ -42,7 +50,7 @@ def envelope(network: Network, deadline: Deadline, seed: int) -> Answer:
     capped = network.altered(demand=np.minimum(network.demand, ceiling))
     first = optimum(capped, deadline)
     second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
-    details: Details = {"loss_bound": envelope_loss(network.problem, network.utility)}
+    details: Details = {"loss_bound": envelope_loss(network)}
     return _made_sparse(network, second, details)
 
 

@@ -1,13 +1,56 @@
-"""What a central model gives."""
+"""What `solve` takes and gives: its options, its models, and their solutions.
 
+The command line imports this to make its flags, so it loads neither numpy nor a solver.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from sparseroute.coordinator.records.result import finite_or_none
-from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies import checks
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.options import Options, option
 
+if TYPE_CHECKING:
+    from sparseroute.coordinator.routing.network import Floats
+
+MODELS = {
+    "exact": "problem (1), as an integer program",
+    "multipath": "relaxation (2), with no limit on paths",
+    "envelope": "relaxation (6), which is (8) for throughput",
+    "improved": "relaxation (9), which the agents solve",
+    "heuristic": "Algorithm 2",
+}
 FORMAT, VERSION = "sparseroute-solution", 1
+
+
+def _time_limit(field: str, value: object) -> object:
+    checks.positive(field, checks.seconds(field, value))
+    return value
+
+
+def _perturbation(field: str, value: object) -> float:
+    if not checks.is_number(value) or not 0 <= value <= checks.LARGEST:
+        raise InputError(f"{field} must be a number, 0 or more, not {quoted(value)}")
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions(Options):
+    model: str = option(
+        "exact", checks.one_of(*MODELS), "NAME", "; ".join(map(": ".join, MODELS.items())) + "."
+    )
+    utility: str = option("throughput", checks.utility_name, "U", "throughput, log or alpha:A.")
+    seed: int = option(0, partial(checks.whole, least=0), "N", "Fixes every random choice.")
+    time_limit: str = option(
+        "300s", _time_limit, "T", "Then exact and heuristic give their best so far."
+    )
+    perturbation: float = option(
+        0.01, _perturbation, "B", "Algorithm 2's static prices are drawn from 0 to B."
+    )
+    iterations: int = option(200, checks.whole, "N", "The most for Algorithm 2.")
 
 
 class Details(TypedDict, total=False):
@@ -38,8 +81,8 @@ class Answer:
     """A model's own value and rates, and the feasible rates made from them."""
 
     objective: float
-    model_rates: Floats
-    rates: Floats
+    model_rates: "Floats"
+    rates: "Floats"
     details: Details
 
 
@@ -55,16 +98,16 @@ class Solution:
     details: Details
     seconds: float
     settings: Mapping[str, Any] = field(repr=False)
-    rates: Mapping[str, Floats] = field(repr=False)
+    rates: Mapping[str, "Floats"] = field(repr=False)
     """A feasible routing, by user id: one rate a path, at most W of them positive."""
-    model_rates: Mapping[str, Floats] = field(repr=False)
+    model_rates: Mapping[str, "Floats"] = field(repr=False)
     """The model's own rates, which may use more than W paths."""
 
     def figures(self) -> dict[str, Any]:
         """The objective, the utility, the details and the time. An infinity becomes None."""
         figures = {"objective": self.objective, "utility": self.utility, **self.details}
         return {
-            name: finite_or_none(value) if isinstance(value, float) else value
+            name: None if value in (-math.inf, math.inf) else value
             for name, value in {**figures, "seconds": self.seconds}.items()
         }
 

@@ -1,14 +1,14 @@
-"""`solve`."""
+"""The `solve` command: run one central model, and say what it shows."""
 
 import os
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import asdict
+from typing import Annotated
 
-import typer
 from rich.table import Table
 
-from sparseroute.coordinator.central.choices import DEFAULT_ITERATIONS, DEFAULT_TIME_LIMIT, MODELS
+from sparseroute.coordinator.central.solution import MODELS, Solution, SolveOptions
 from sparseroute.coordinator.cli.flags import (
     Given,
     SourceArgument,
@@ -18,35 +18,19 @@ from sparseroute.coordinator.cli.flags import (
 )
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
 from sparseroute.coordinator.formatting import format_share, format_utility
-from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import checks
 from sparseroute.topologies.source_options import SourceOptions
 
-if TYPE_CHECKING:
-    from sparseroute.coordinator.central.solution import Solution
-
-_MODEL_HELP = "; ".join(f"{name}: {meaning}" for name, meaning in MODELS.items()) + "."
 _LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
 _TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
 
 
 @with_flags("of_source", SourceOptions)
+@with_flags("given", SolveOptions, only=SolveOptions.declared().keys() - {"seed"})
 def solve(
     source: SourceArgument,
     of_source: Given,
-    model: Annotated[str, typer.Option(metavar="NAME", help=_MODEL_HELP)] = "exact",
-    utility: Annotated[
-        str, typer.Option(metavar="U", help="throughput, log or alpha:A.")
-    ] = "throughput",
-    time_limit: Annotated[
-        str, typer.Option(metavar="T", help="Then exact and heuristic give their best so far.")
-    ] = DEFAULT_TIME_LIMIT,
-    perturbation: Annotated[
-        float, typer.Option(metavar="B", help="Algorithm 2's static prices are drawn from 0 to B.")
-    ] = Settings.perturbation,
-    iterations: Annotated[
-        int, typer.Option(metavar="N", help="The most for Algorithm 2.")
-    ] = DEFAULT_ITERATIONS,
+    given: Given,
     as_json: Annotated[
         bool, bare("--json", "Print the figures and rates as JSON, and nothing else.")
     ] = False,
@@ -59,23 +43,16 @@ def solve(
 
     sparseroute solve problem.json --model exact --time-limit 30s --json
     """
-    checks.choice("--model", model, MODELS)
-    checks.seconds("--time-limit", time_limit)
+    options = SolveOptions(**given, seed=of_source.get("seed", 0))
     problem = load_source(source, of_source)
 
     from sparseroute.coordinator.central import models
 
     try:
-        with err.status(f"solving {MODELS[model]}, for up to {printable(time_limit)}"):
-            solution = models.solve(
-                problem,
-                model,
-                utility=utility,
-                seed=of_source.get("seed", 0),
-                time_limit=time_limit,
-                perturbation=perturbation,
-                iterations=iterations,
-            )
+        with err.status(
+            f"solving {MODELS[options.model]}, for up to {printable(options.time_limit)}"
+        ):
+            solution = models.solve(problem, **asdict(options))
     except KeyboardInterrupt:
         note("Interrupted.")
         sys.stderr.flush()
@@ -86,7 +63,7 @@ def solve(
         _print_summary(solution, problem.unit)
 
 
-def _print_summary(solution: "Solution", unit: str | None) -> None:
+def _print_summary(solution: Solution, unit: str | None) -> None:
     out.print(
         f"{solution.model}: {MODELS[solution.model]} ({solution.seconds:.2f} s)", style="bold"
     )
@@ -102,7 +79,7 @@ def _print_summary(solution: "Solution", unit: str | None) -> None:
     out.print(table)
 
 
-def _verdict(solution: "Solution") -> str | None:
+def _verdict(solution: Solution) -> str | None:
     match solution.details:
         case {"proven_optimal": True}:
             return "Proven optimal, to within 0.01%."
@@ -119,7 +96,7 @@ def _verdict(solution: "Solution") -> str | None:
     return None
 
 
-def _rows(solution: "Solution") -> Iterator[tuple[str, float, str]]:
+def _rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
     details = solution.details
     if solution.model == "exact":
         yield "utility", solution.utility, "of the best routing found"

@@ -1,38 +1,25 @@
 """The utility of a routing, the bound that prices prove, and the gap between them.
 
-Nothing here calls BLAS, whose sums depend on its threads.
+Any link prices give an upper bound on the utility, by weak duality, and the bound has a closed
+form. So a result can be checked without a solver. Nothing here calls BLAS, whose sums depend on
+its threads.
 """
 
 import math
 
 import numpy as np
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.network import Floats, Network
 
-
-def utilities(utility: Utility, totals: Floats) -> Floats:
-    """U(s) for each rate, unweighted; -inf at zero if α ≥ 1."""
-    if utility.is_linear:
-        return totals
-    with np.errstate(divide="ignore", over="ignore"):
-        if utility.alpha == 1:
-            return np.log(totals)
-        return np.power(totals, 1 - utility.alpha) / (1 - utility.alpha)
-
-
-def wanted_rates(utility: Utility, weight: Floats, price: Floats) -> Floats:
-    """The rate s that maximises weight·U(s) − price·s, which may be infinite."""
-    if utility.is_linear:
-        return np.where(price < weight, np.inf, 0.0)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.power(weight / np.maximum(price, 0), 1 / utility.alpha)
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_STEPS = 32
+_LARGEST_FACTOR = 2.0
 
 
 def total_utility(network: Network, rates: Floats) -> float:
     """Σᵢ wᵢ·U(‖xⁱ‖₁), the objective of (1)."""
     with np.errstate(over="ignore"):
-        return float(np.sum(network.weight * utilities(network.utility, network.totals(rates))))
+        return float(np.sum(network.weight * network.utility.value(network.totals(rates))))
 
 
 def upper_bound(network: Network, prices: Floats, path_costs: Floats | None = None) -> float:
@@ -50,23 +37,6 @@ def upper_bound(network: Network, prices: Floats, path_costs: Floats | None = No
     return bound if math.isfinite(bound) else math.inf
 
 
-def relative_gap(network: Network, value: float, bound: float) -> float:
-    """The share by which all rates would have to shrink to take `bound` down to `value`.
-
-    That is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and (bound − value)/bound for
-    throughput.
-    """
-    if value >= bound:
-        return 0.0
-    if network.utility.is_linear and value >= 0 and math.isfinite(bound):
-        return (bound - value) / bound
-    if network.utility.alpha == 1:
-        return -math.expm1((value - bound) / float(np.sum(network.weight)))
-    if bound == 0 or not 0 < value / bound < math.inf:
-        return 1.0
-    return -math.expm1(math.log(value / bound) / (1 - network.utility.alpha))
-
-
 def _best_surplus(network: Network, costs: Floats) -> Floats:
     """Each user's best utility less cost over Q.
 
@@ -75,7 +45,7 @@ def _best_surplus(network: Network, costs: Floats) -> Floats:
     its marginal utility or it has its demand.
     """
     owner, firsts = network.owner, network.offsets[:-1]
-    corners = float(network.max_paths) * network.bottleneck
+    corners = network.max_paths[owner] * network.bottleneck
     corner_costs = corners * costs
     rate, paid = np.zeros(len(firsts)), np.zeros(len(firsts))
     walking = np.ones(len(firsts), dtype=bool)
@@ -84,18 +54,13 @@ def _best_surplus(network: Network, costs: Floats) -> Floats:
         slopes = np.where(ahead > 0, (corner_costs - paid[owner]) / ahead, np.inf)
         slope = np.minimum.reduceat(slopes, firsts)
         corner = np.maximum.reduceat(np.where(slopes == slope[owner], corners, 0), firsts)
-        wanted = np.minimum(wanted_rates(network.utility, network.weight, slope), network.demand)
+        wanted = np.minimum(network.utility.wanted(network.weight, slope), network.demand)
         reached = np.minimum(wanted, corner)
         moves = walking & (reached > rate)
         paid = np.where(moves, paid + slope * (reached - rate), paid)
         rate = np.where(moves, reached, rate)
         walking = moves & (wanted > corner)
-    return network.weight * utilities(network.utility, rate) - paid
-
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_STEPS = 32
-_LARGEST_FACTOR = 2.0
+    return network.weight * network.utility.value(rate) - paid
 
 
 def tighten(network: Network, *candidates: Floats) -> tuple[Floats, float]:
@@ -134,3 +99,20 @@ def _best_factor(network: Network, prices: Floats) -> float:
 def gap_to(network: Network, rates: Floats, bound: float) -> float:
     """The relative gap between a routing and a bound on the utility."""
     return relative_gap(network, total_utility(network, rates), bound)
+
+
+def relative_gap(network: Network, value: float, bound: float) -> float:
+    """The share by which all rates would have to shrink to take `bound` down to `value`.
+
+    That is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and (bound − value)/bound for
+    throughput.
+    """
+    if value >= bound:
+        return 0.0
+    if network.is_linear and value >= 0 and math.isfinite(bound):
+        return (bound - value) / bound
+    if network.utility.alpha == 1:
+        return -math.expm1((value - bound) / float(np.sum(network.weight)))
+    if bound == 0 or not 0 < value / bound < math.inf:
+        return 1.0
+    return -math.expm1(math.log(value / bound) / (1 - network.utility.alpha))

@@ -1,4 +1,9 @@
-"""The coordinator's last step: scale to fit, project to W paths, refit, polish."""
+"""The coordinator's last step: from the agents' rates to a routing and its proof.
+
+There are four stages: scale the rates to fit, project them to W paths, refit the rates on those
+paths, and polish by trying other paths. The utility after each is kept, so that a result shows
+what the agents reached apart from what a solver added.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -8,8 +13,7 @@ from sparseroute.coordinator.routing.bounds import tighten, total_utility, upper
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
 from sparseroute.coordinator.routing.polish import SwapPicker, polish
 from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.solvers.programs import SolverError
-from sparseroute.coordinator.routing.unit_free import UnitFree
+from sparseroute.coordinator.routing.solvers.programs import SolverError, UnitFree
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +51,7 @@ def finish(
     projected = relaxed * choose_paths(network, guide_rates)
 
     paths = choose_paths(free.network, guide_rates, network.path_prices(guide_prices))
-    refit = polished = (
-        projected if network.utility.is_linear else serve_everyone(network, projected, paths)
-    )
+    refit = polished = projected if network.is_linear else serve_everyone(network, projected, paths)
     with contextlib.suppress(SolverError):
         refitter = Refitter(free.network)
         start = refitter.fill_up(refitter.refit(paths), guide_prices)

@@ -1,12 +1,16 @@
-"""A problem as arrays. Rates are one flat array over all paths, in user order."""
+"""A problem and its objective as arrays, and the ways to make any rates feasible.
+
+Everything that the coordinator computes starts from a `Network`. Rates are one flat array over all
+paths, in user order, and prices are one array over the links. Nothing here needs a solver.
+"""
 
 import copy
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
@@ -15,8 +19,35 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+@dataclass(frozen=True, slots=True)
+class Utilities:
+    """U(s) = s^(1-α)/(1-α), and ln s for α = 1, for many rates at once."""
+
+    alpha: float
+
+    def value(self, rates: Floats) -> Floats:
+        """U(s), which is -inf at zero if α ≥ 1."""
+        if self.alpha == 0:
+            return rates
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.alpha == 1:
+                return np.log(rates)
+            return np.power(rates, 1 - self.alpha) / (1 - self.alpha)
+
+    def wanted(self, weight: Floats, price: Floats) -> Floats:
+        """The rate s that maximises weight·U(s) − price·s, which may be infinite."""
+        if self.alpha == 0:
+            return np.where(price < weight, np.inf, 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.power(weight / np.maximum(price, 0), 1 / self.alpha)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.alpha == 0
+
+
 class Network:
-    """The paper's R, c and ĉ, with each user's demand and weight.
+    """The paper's R, c and ĉ, with each user's α, weight, demand and W.
 
     User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i.
     """
@@ -32,8 +63,10 @@ class Network:
         counts = [len(user.paths) for user in users]
 
         self.problem = problem
-        self.utility = Utility(alpha_of("--utility", utility))
-        self.max_paths = problem.max_paths
+        self.utility = Utilities(alpha_of("--utility", utility))
+        self.is_linear = self.utility.is_linear
+        self.alpha: Floats = np.full(len(users), self.utility.alpha)
+        self.max_paths: Indices = np.full(len(users), problem.max_paths)
         self.incidence = sparse.csc_array(
             (np.ones(len(hops)), hops, starts), shape=(len(row), len(paths))
         )
@@ -100,9 +133,10 @@ def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -
     fewer than W paths in use fills up with its cheapest.
     """
     ties = () if costs is None else (-network.bottleneck, costs)
-    order = np.lexsort((*ties, -rates, network.owner))
+    owner = network.owner
+    order = np.lexsort((*ties, -rates, owner))
     chosen = np.empty(len(rates), dtype=bool)
-    chosen[order] = np.arange(len(rates)) - network.offsets[network.owner] < network.max_paths
+    chosen[order] = np.arange(len(rates)) - network.offsets[owner] < network.max_paths[owner]
     return chosen
 
 

@@ -1,4 +1,9 @@
-"""Which paths polish tries next."""
+"""Polish: a local search for better paths, which starts from the refit.
+
+Each step swaps in unused paths, which `SwapPicker` draws, and refits. When swaps keep failing,
+`Jumper` runs a short integer search. The budget counts work and every draw is seeded, so the same
+start always gives the same routing.
+"""
 
 import contextlib
 import math
@@ -7,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparseroute.coordinator.routing.bounds import relative_gap, utilities, wanted_rates
+from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.network import (
     Floats,
     Mask,
@@ -37,7 +42,7 @@ class SwapPicker:
         self._network = network
         self._random = np.random.default_rng(0)
         self._tries, self._offers = np.zeros((2, len(agent_rates)))
-        self._idle = 0.0 if network.utility.is_linear else -np.inf  # the surplus of sending nothing
+        self._idle = 0.0 if network.is_linear else -np.inf  # the surplus of sending nothing
 
         surplus, worth = self._surplus(agent_prices)
         with np.errstate(all="ignore"):
@@ -74,9 +79,9 @@ class SwapPicker:
         weight, rate = network.weight[network.owner], network.bottleneck
         with np.errstate(all="ignore"):
             costs = network.path_prices(prices)
-            if not network.utility.is_linear:
-                rate = np.clip(wanted_rates(network.utility, weight, costs), _NOISE * rate, rate)
-            surplus = weight * utilities(network.utility, rate) - costs * rate
+            if not network.is_linear:
+                rate = np.clip(network.utility.wanted(weight, costs), _NOISE * rate, rate)
+            surplus = weight * network.utility.value(rate) - costs * rate
             return surplus, weight * rate ** (1 - network.utility.alpha)
 
 
@@ -105,7 +110,7 @@ class Jumper:
         self._new_paths = max(_LEAST_NEW_PATHS, in_use // 3)
         self._last_jump = 0.0
         self._pause: float = _LEAST_PAUSE
-        if not refitter.network.utility.is_linear or in_use > _MOST_PATHS_IN_USE:
+        if not refitter.network.is_linear or in_use > _MOST_PATHS_IN_USE:
             self._pause = math.inf
         elif len(start.paths) - in_use <= self._new_paths:
             self._pause = 0  # One jump may settle it.
@@ -136,7 +141,7 @@ _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
 _WORTH_THE_BUDGET = 0.01
 """At a smaller gap, only that part of the budget may be spent without a gain."""
-_NOISE = 1e-7
+_LEAST_GAIN = 1e-7
 """A smaller relative gain is the solver's doing."""
 
 
@@ -165,7 +170,7 @@ def polish(
     best = current = start
     refitter.work = last_gain = 0.0
     # A linear program has plateaus of equal routings, which take longer to cross.
-    tries_per_path = 6 if refitter.network.utility.is_linear else 2
+    tries_per_path = 6 if refitter.network.is_linear else 2
     vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
 
     while (
@@ -183,7 +188,7 @@ def polish(
                 current = trial
         else:
             break
-        if short(best.value, of=current.value) > _NOISE:
+        if short(best.value, of=current.value) > _LEAST_GAIN:
             best, last_gain, vain_tries = current, refitter.work, 0
         else:
             batch, vain_tries = max(1, batch // 2), vain_tries + 1

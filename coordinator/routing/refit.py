@@ -1,4 +1,8 @@
-"""The best rates on given paths (Remark 5), however widely the users' numbers differ."""
+"""The best rates on given paths: the paper's Remark 5.
+
+Once each user's paths are chosen, what is left of problem (1) is convex. Finishing solves it for
+the agents' choice, and polish solves it again for every other choice that it tries.
+"""
 
 import contextlib
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ import numpy as np
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Mask, Network, choose_paths
 from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
-from sparseroute.coordinator.routing.solvers.linear import LinearProgram
+from sparseroute.coordinator.routing.solvers.highs import LinearProgram
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 
 _VISIBLE = 1e-5
@@ -31,7 +35,7 @@ def program_for(
 ) -> LinearProgram | ConcaveProgram:
     """Problem (2), or (9) if `improved`, ready to be solved on any set of paths."""
     deadline = deadline or Deadline()
-    if network.utility.is_linear:
+    if network.is_linear:
         return LinearProgram(network, improved, deadline)
     return ConcaveProgram(network, improved, deadline)
 
@@ -79,7 +83,7 @@ class Refitter:
 
 
 def _of_small_users(network: Network, paths: Mask, rates: Floats) -> Mask:
-    sizes = network.totals(paths * (network.bottleneck if network.utility.is_linear else rates))
+    sizes = network.totals(paths * (network.bottleneck if network.is_linear else rates))
     stakes = np.full(len(sizes), -np.inf)
     present = sizes > 0
     stakes[present] = np.log(network.weight[present]) + (1 - network.utility.alpha) * np.log(

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.topologies import Link, Problem, User
@@ -61,10 +60,10 @@ def assert_feasible(problem, rates, *, sparse=True):
         assert load[link.id] <= link.capacity * (1 + 1e-12)
 
 
-def brute_force(problem, utility):
+def brute_force(problem, utility="throughput"):
     """The optimum of (1), by trying every choice of paths. Concave rates come from the refit."""
-    network = Network(problem)
-    refitter = Refitter(network, utility)
+    network = Network(problem, utility)
+    refitter = Refitter(network)
     choices = [
         itertools.combinations(range(first, end), min(problem.max_paths, end - first))
         for first, end in itertools.pairwise(network.offsets)
@@ -73,7 +72,7 @@ def brute_force(problem, utility):
         np.isin(np.arange(len(network.owner)), np.concatenate(choice))
         for choice in itertools.product(*choices)
     )
-    if utility == Utility():
+    if network.is_linear:
         return max(best_throughput(network, mask) for mask in masks)
     return max(refitter.refit(mask).value for mask in masks)
 

@@ -1,4 +1,7 @@
-"""The greatest α-fair utility on a set of paths, as a conic program for Clarabel."""
+"""The greatest α-fair utility on a set of paths, as a conic program for Clarabel.
+
+Each user has one cone, which holds its value below the utility of its rate.
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Problem (1) as a mixed-integer program for HiGHS."""
+"""Problem (1) as a mixed-integer program for HiGHS.
+
+The `exact` model solves it in full. Polish gives it a few paths and a few nodes at a time.
+"""
 
 import math
 
@@ -6,7 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sparseroute.coordinator.routing.bounds import total_utility, utilities
+from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints, user_rows
@@ -36,7 +39,7 @@ class IntegerProgram:
         self._totals = network.totals(reference)
         stakes = network.weight * self._totals ** (1 - network.utility.alpha)
         self._unit = float(stakes.sum()) / _OBJECTIVE_SIZE
-        self._offset = 0.0 if network.utility.is_linear else total_utility(network, reference)
+        self._offset = 0.0 if network.is_linear else total_utility(network, reference)
 
         paths, users = len(network.owner), len(stakes)
         limits = constraints(network) @ sparse.diags_array(network.bottleneck)
@@ -44,20 +47,16 @@ class IntegerProgram:
         matrix = sparse.block_array(
             [[limits, None], [eye, -eye], [None, user_rows(network, np.ones(paths))]], format="csc"
         )
-        most_paths = np.full(users, min(network.max_paths, paths))
+        most_paths = np.minimum(network.max_paths, paths)
         model = highs.new_model(np.concatenate([np.ones(limits.shape[0]), nothing, most_paths]))
-        gains = (
-            network.weight[network.owner] * network.bottleneck
-            if network.utility.is_linear
-            else nothing
-        )
+        gains = network.weight[network.owner] * network.bottleneck if network.is_linear else nothing
         highs.add_columns(model, matrix, np.concatenate([gains / self._unit, nothing]), 1.0)
         model.changeColsIntegrality(paths, paths + np.arange(paths), np.ones(paths, dtype=np.uint8))
         model.setOptionValue("mip_rel_gap", 0.0)
         model.setOptionValue("mip_abs_gap", gap * _OBJECTIVE_SIZE)
         self._model = model
 
-        if not network.utility.is_linear:
+        if not network.is_linear:
             in_no_row = sparse.csc_array((matrix.shape[0], users))
             highs.add_columns(model, in_no_row, stakes / self._unit, np.inf, -np.inf)
             for slope in _FIRST_SLOPES:
@@ -110,9 +109,7 @@ class IntegerProgram:
         points = np.exp(np.clip(-np.log(slopes) / network.utility.alpha, -20, 20))
         slopes = points**-network.utility.alpha
         heights = (
-            utilities(network.utility, points)
-            - utilities(network.utility, np.ones(1))
-            - slopes * points
+            network.utility.value(points) - network.utility.value(np.ones(1)) - slopes * points
         )
         on_shares = user_rows(network, -(slopes / self._totals)[network.owner] * network.bottleneck)
         blocks = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.central.guarantees import (
     algorithm_loss,
     envelope_loss,
-    guarantees_for,
+    guarantees_of,
     perturbation_loss,
     psi,
     psi_ceiling,
@@ -57,8 +56,8 @@ def test_lemma_4_few_users_split_at_a_vertex():
     most = 0
     for network, rng in networks(60):
         used = vertex_of_9(network, rng.random(len(network.owner))) > 0
-        split = np.count_nonzero(network.totals(used.astype(int)) > network.max_paths)
-        assert split <= 10 / network.max_paths
+        split = np.count_nonzero(network.totals(used.astype(int)) > network.problem.max_paths)
+        assert split <= 10 / network.problem.max_paths
         assert np.count_nonzero(used) <= split + 10
         most = max(most, split)
     assert most >= 3
@@ -67,12 +66,12 @@ def test_lemma_4_few_users_split_at_a_vertex():
 def test_theorem_5_projecting_a_vertex_loses_little():
     for network, rng in networks(60):
         rates = vertex_of_9(network, rng.random(len(network.owner)))
-        assert rates[~choose_paths(network, rates)].sum() <= psi(10, network.max_paths) * 10
+        assert rates[~choose_paths(network, rates)].sum() <= psi(10, network.problem.max_paths) * 10
 
 
 def test_remark_3_projecting_a_point_that_is_no_vertex_loses_more():
     network, prices = Network(load("remark3")), np.zeros(3)
-    stages = finish(network, Utility(), np.full(9, 1 / 3), prices, prices, polish_budget=0).stages
+    stages = finish(network, np.full(9, 1 / 3), prices, prices, polish_budget=0).stages
     assert stages["relaxed"] - stages["projected"] == pytest.approx(2)
     assert psi(3, 1) == 3 / 2
     assert solve(load("remark3"), "improved").details["projected"] == 3
@@ -81,7 +80,7 @@ def test_remark_3_projecting_a_point_that_is_no_vertex_loses_more():
 @pytest.mark.parametrize("b", [0.001, 0.2, 1])
 def test_lemma_8_and_theorem_9_static_prices_cost_little(b):
     for network, rng in networks(20):
-        ones, size = np.ones(len(network.owner)), (10, network.max_paths)
+        ones, size = np.ones(len(network.owner)), (10, network.problem.max_paths)
         best, rates = (
             vertex_of_9(network, ones).sum(),
             vertex_of_9(network, ones - b * rng.random(len(ones))),
@@ -114,18 +113,18 @@ def test_theorem_2_few_users_split_and_the_loss_is_within_7(utility):
 )
 def test_the_bound_7_sums_rho_over_at_most_as_many_users_as_links(alpha, rho):
     problem = load("remark3")
-    assert envelope_loss(
-        replace(problem, users=problem.users[:2]), Utility(alpha)
-    ) == pytest.approx(2 * rho)
-    assert envelope_loss(
-        replace(problem, users=problem.users * 2), Utility(alpha)
-    ) == pytest.approx(3 * rho)
-    assert envelope_loss(replace(problem, max_paths=3), Utility(alpha)) == 0
+
+    def loss(**changes):
+        return envelope_loss(Network(replace(problem, **changes), f"alpha:{alpha}"))
+
+    assert loss(users=problem.users[:2]) == pytest.approx(2 * rho)
+    assert loss(users=problem.users * 2) == pytest.approx(3 * rho)
+    assert loss(max_paths=3) == 0
 
 
 def test_only_the_guarantees_that_apply_are_given():
     def names(problem, alpha=0, b=0.01):
-        return [each.name for each in guarantees_for(problem, Utility(alpha), b)]
+        return [each.name for each in guarantees_of(Network(problem, f"alpha:{alpha}"), b)]
 
     relay = load("relay")
     assert names(relay) == [
@@ -147,5 +146,5 @@ def test_only_the_guarantees_that_apply_are_given():
 def test_listed_static_prices_take_the_place_of_b():
     problem = load("fig3")
     problem = replace(problem, users=(replace(problem.users[0], static_prices=(0.5, 0.1)),))
-    values = {each.name: each.value for each in guarantees_for(problem, Utility(), 0.01)}
+    values = {each.name: each.value for each in guarantees_of(Network(problem), 0.01)}
     assert values["Lemma 8"] == 0.5 * (2 + 2) * 2

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.rules import Utility
-from sparseroute.coordinator.central import compare, exact, guarantees, models
-from sparseroute.coordinator.central.choices import MODELS
+from sparseroute.coordinator.central import guarantees, models
 from sparseroute.coordinator.central.models import solve
+from sparseroute.coordinator.central.solution import MODELS
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import InputError, Link, Problem, SparserouteError, User, load
 from support.small_problems import assert_feasible, brute_force, in_other_unit, small_problem
@@ -45,11 +44,11 @@ def test_each_relaxation_is_looser_than_the_last_and_no_routing_beats_exact(util
 
 @pytest.mark.parametrize("utility", ["throughput", "alpha:0.5", "log", "alpha:3"])
 def test_exact_finds_the_brute_force_optimum_without_help_from_polish(utility, monkeypatch):
-    monkeypatch.setattr(exact, "DEFAULT_POLISH_BUDGET", 0)
+    monkeypatch.setattr(Settings, "polish_budget", 0)
     for seed in range(3):
         problem = load("random:links=6,users=3,paths=3", seed=seed)
         solution = solve(problem, utility=utility)
-        best = brute_force(problem, Utility.parse(utility))
+        best = brute_force(problem, utility)
         assert solution.objective == pytest.approx(best, rel=1e-6)
         assert solution.details["upper_bound"] == pytest.approx(best, rel=1e-4)
         assert solution.details["proven_optimal"]
@@ -134,7 +133,7 @@ def test_a_bad_option_is_named(option):
 
 
 def test_references_cover_every_model_and_are_plain_json():
-    found = compare.references(load("fig1"), Settings(utility="alpha:2"))
+    found = models.references(load("fig1"), Settings(utility="alpha:2"))
     assert list(found) == list(MODELS)
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert found["envelope"]["loss_bound"] is None
@@ -142,8 +141,8 @@ def test_references_cover_every_model_and_are_plain_json():
 
 
 def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
-    monkeypatch.setattr(compare, "TIME_PER_MODEL", "0.001us")
-    found = compare.references(load("random:users=40,links=30"), Settings())
+    monkeypatch.setattr(models, "TIME_PER_MODEL", "0.001us")
+    found = models.references(load("random:users=40,links=30"), Settings())
     assert found["improved"]["objective"] is None
     assert "time" in found["improved"]["reason"]
     assert found["exact"]["utility"] > 0
@@ -157,4 +156,4 @@ def test_the_docstrings_examples_hold(module):
 
 
 def test_references_heed_a_stop():
-    assert compare.references(load("fig1"), Settings(), stop=lambda: True) == {}
+    assert models.references(load("fig1"), Settings(), stop=lambda: True) == {}

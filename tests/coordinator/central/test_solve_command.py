@@ -20,7 +20,7 @@ def announced(*arguments):
     print("searching", flush=True)
     return search(*arguments)
 
-exact.DEFAULT_POLISH_BUDGET = 0
+exact.Settings.polish_budget = 0
 exact.IntegerProgram.solve = announced
 main()
 """

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Network
@@ -14,10 +13,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def finished(problem, alpha=0.0, rates=0.0, prices=0.0, budget=30, **options):
-    network = Network(problem)
+    network = Network(problem, f"alpha:{alpha}")
     rates = np.zeros(len(network.owner)) + rates
     prices = np.zeros(len(network.capacity)) + prices
-    return finish(network, Utility(alpha), rates, prices, prices, polish_budget=budget, **options)
+    return finish(network, rates, prices, prices, polish_budget=budget, **options)
 
 
 def random_start(problem, seed):
@@ -31,14 +30,14 @@ def random_start(problem, seed):
 def test_any_start_ends_feasible_sparse_and_under_its_bound(alpha, decades):
     for seed in range(5):
         problem = small_problem(seed, users=6, decades=decades)
-        network, utility = Network(problem), Utility(alpha)
+        network = Network(problem, f"alpha:{alpha}")
         final = finished(problem, alpha, *(random_start(problem, seed) if seed else ()))
         assert_feasible(problem, final.rates)
         assert alpha == 0 or network.totals(final.rates).all()
         _, projected, refit, polished = final.stages.values()
-        assert projected <= refit <= polished == total_utility(network, utility, final.rates)
+        assert projected <= refit <= polished == total_utility(network, final.rates)
         assert polished <= final.upper_bound
-        assert final.upper_bound == pytest.approx(upper_bound(network, utility, final.certificate))
+        assert final.upper_bound == pytest.approx(upper_bound(network, final.certificate))
 
 
 @pytest.mark.parametrize("alpha", [0, 1, 3])
