@@ -1,4 +1,8 @@
-"""The random τ that makes the optimum of (14) a single vertex."""
+"""The static prices τ: a small cost on each path, which turns the relaxation (9) into (14).
+
+They break ties between equally good paths, so that the optimum is a single vertex and few users
+split their rate. They are drawn at random, as in the paper, or follow each path's delay.
+"""
 
 import random
 from dataclasses import replace

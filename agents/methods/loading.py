@@ -1,4 +1,8 @@
-"""Find a method by name, and carry a researcher's own to every host as source text."""
+"""Turn the name or the source text of a method into its rules.
+
+A built-in method is a module of this package. A researcher's own travels to every host as source
+text, in a `MethodFile`, so that nobody has to install it there.
+"""
 
 import importlib
 import linecache

@@ -1,4 +1,9 @@
-"""Algorithm 1 of Bi, Tan and Tang. The numbered comments are its steps."""
+"""Algorithm 1 of Bi, Tan and Tang: a dual subgradient method on (14).
+
+Each user sends all it may on its most profitable path, and each link moves its price with its
+overload. The bursts never settle, but their running average does. The numbered comments are the
+paper's steps.
+"""
 
 from collections.abc import Sequence
 from itertools import permutations

@@ -1,4 +1,8 @@
-"""A user's proximal step: the best point of Q, held back by its distance from the last one."""
+"""A user's proximal step: the best point of its set Q, less a penalty for moving far.
+
+Algorithm 1 jumps between the vertices of Q. The penalty makes the response change smoothly with
+the prices, which is what lets a primal-dual method keep a constant step.
+"""
 
 from collections.abc import Callable, Sequence
 from math import fsum

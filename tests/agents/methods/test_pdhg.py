@@ -47,7 +47,8 @@ def test_it_needs_no_tuning_for_uneven_weights_and_demands(utility):
     ]
     result = pdhg(replace(problem, users=tuple(users)), rounds=300, utility=utility)
     assert result.trace["relaxed_gap"][-1] < 0.01
-    assert utility == "throughput" or all(rates.sum() > 0 for rates in result.rates.values())
+    if utility != "throughput":  # The agents' own rates: finishing would serve everyone anyway.
+        assert all(rates.sum() > 0 for rates in result.relaxed_rates.values())
 
 
 @pytest.mark.parametrize("capacity", [1e-30, 1e30])

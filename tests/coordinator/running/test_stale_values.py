@@ -64,6 +64,8 @@ def test_agents_converge_again_on_the_network_as_it_ends(utility, tmp_path):
     capacities = {link.id: link.capacity for link in result.problem.links}
     assert (result.status, verify(tmp_path)) == ("converged", [])
     assert 300 <= result.rounds <= 700
+    optimum = solve(result.problem, "improved", utility=utility).objective
+    assert result.stages["relaxed"] == pytest.approx(optimum, rel=0.01, abs=0.05)
     assert (gone in capacities, capacities[narrowed]) == (False, 0.5)
     assert set(result.rates) == {user.id for user in problem.users} - {problem.users[2].id}
 
