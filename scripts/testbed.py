@@ -32,7 +32,7 @@ _TOOLS = {
 }
 
 
-def obstacle() -> str | None:
+def missing_requirement() -> str | None:
     """Why there can be no test bed here."""
     if sys.platform != "linux" or os.geteuid() != 0:
         return "the test bed needs Linux and root"
@@ -178,7 +178,7 @@ def main() -> None:
     if sys.argv[1:2] in (["-h"], ["--help"]):
         print(__doc__)
         return
-    if reason := obstacle():
+    if reason := missing_requirement():
         sys.exit(reason)
     for signum in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(signum, lambda *_: sys.exit(1))

@@ -1,4 +1,8 @@
-"""Fork, watch and reap a host's processes."""
+"""Fork, watch and reap a host's processes, and see that none outlives the host.
+
+Each child has a channel to the host, and the channel's end is how either learns of the other's
+death. A child that is stuck cannot notice that, so a watchdog process kills what remains.
+"""
 
 import contextlib
 import gc
@@ -14,9 +18,9 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
-from sparseroute.agents.process.channel import Channel
+from sparseroute.agents.process.control import Channel
 
-Life = Callable[[int, Channel], None]
+ChildMain = Callable[[int, Channel], None]
 
 
 class Child(NamedTuple):
@@ -40,7 +44,7 @@ class Children:
         yield
         self._shared |= _open_descriptors() - before
 
-    def fork(self, number: int, life: Life) -> None:
+    def fork(self, number: int, main: ChildMain) -> None:
         ours, theirs = socket.socketpair()
         self._highest = max(self._highest, ours.fileno(), theirs.fileno())
         gc.freeze()  # A collection in the child would copy every page that it shares with us.
@@ -49,7 +53,7 @@ class Children:
             warnings.simplefilter("ignore", DeprecationWarning)
             pid = os.fork()
         if pid == 0:
-            _live(number, theirs, life, self._shared, self._highest)
+            _run_child(number, theirs, main, self._shared, self._highest)
         theirs.close()
         ours.setblocking(False)  # A frozen child must not block the host.
         self.alive[number] = Child(pid, Channel(ours))
@@ -98,8 +102,8 @@ def _open_descriptors() -> set[int]:
     return found
 
 
-def _live(
-    number: int, stream: socket.socket, life: Life, shared: set[int], highest: int
+def _run_child(
+    number: int, stream: socket.socket, main: ChildMain, shared: set[int], highest: int
 ) -> NoReturn:
     status = 1
     try:
@@ -110,7 +114,7 @@ def _live(
         for below, above in pairwise(sorted({2, stream.fileno(), *shared, highest + 1})):
             os.closerange(below + 1, above)
         gc.set_threshold(100_000)  # A round's messages are many, and never part of a cycle.
-        life(number, Channel(stream))
+        main(number, Channel(stream))
         status = 0
     except BaseException:
         traceback.print_exc()
@@ -120,8 +124,12 @@ def _live(
 
 
 @contextlib.contextmanager
-def janitor(folder: str) -> Iterator[int]:
-    """Yields a process group. Once we leave or die, it is killed and the folder is removed."""
+def watchdog(folder: str) -> Iterator[int]:
+    """Fork a process that cleans up after the host, even after SIGKILL. Yields its process group.
+
+    Agents join that group. Once the host leaves this block or dies, the watchdog removes the
+    socket folder and kills the group, itself included.
+    """
     watched, held = os.pipe()
     pid = os.fork()
     if pid == 0:

@@ -16,7 +16,7 @@ _BYTES_PER_CONNECTION = 64 << 10
 _OTHER_WAYS = "or use fewer users, more hosts or --engine sim"
 
 
-def obstacle(connections: Collection[int], new_processes: int) -> str | None:
+def exceeded_limit(connections: Collection[int], new_processes: int) -> str | None:
     """What keeps this machine from running processes with these numbers of connections.
 
     Soft limits are raised as far as needed, so only hard ones are obstacles.

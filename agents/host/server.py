@@ -1,4 +1,8 @@
-"""Join a coordinator, and keep the processes running that it asks for."""
+"""The host: the one process on each machine that the coordinator talks to.
+
+It forks that machine's agents and switch, passes commands down and answers up, and reports their
+deaths. Agents are forks of it, so it imports little and they start in about a millisecond.
+"""
 
 import contextlib
 import os
@@ -8,25 +12,24 @@ from itertools import islice
 from urllib.parse import urlsplit
 
 from sparseroute.agents.host import limits
-from sparseroute.agents.host.children import Children, ignore_signals, janitor
-from sparseroute.agents.host.invitation import Invitation
-from sparseroute.agents.host.uplink import STDIN, HostError, Uplink
+from sparseroute.agents.host.children import Children, ignore_signals, watchdog
+from sparseroute.agents.host.uplink import STDIN, HostConfig, HostError, Uplink
 from sparseroute.agents.methods.loading import load_method
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
-from sparseroute.agents.process.channel import Channel
 from sparseroute.agents.process.control import (
     Broadcast,
+    Channel,
     Deliver,
     Dismiss,
     Hello,
     Provision,
+    ProvisionFailed,
     Relay,
-    Unable,
 )
-from sparseroute.agents.process.site import (
+from sparseroute.agents.process.sockets import (
     WILDCARDS,
-    Site,
+    SocketConfig,
     address_towards,
     make_socket_folder,
     own_address,
@@ -40,15 +43,17 @@ _FORKS_AT_ONCE = 16
 class Host:
     """Relays between the coordinator and its children, and reads nothing that they say."""
 
-    def __init__(self, uplink: Uplink, site: Site, group: int, *, tethered: bool) -> None:
-        self._uplink, self._site, self._group = uplink, site, group
+    def __init__(
+        self, uplink: Uplink, sockets: SocketConfig, group: int, *, watches_stdin: bool
+    ) -> None:
+        self._uplink, self._sockets, self._group = uplink, sockets, group
         self._selector = selectors.DefaultSelector()
-        for descriptor in [*uplink.descriptors(), *([STDIN] if tethered else [])]:
+        for descriptor in [*uplink.descriptors(), *([STDIN] if watches_stdin else [])]:
             self._selector.register(descriptor, selectors.EVENT_READ)
         self._children = Children(self._selector)
         self._method: Method | None = None
         self._epoch = -1
-        self._unborn: dict[int, list[bytes]] = {}  # Processes still to fork, and their commands.
+        self._unforked: dict[int, list[bytes]] = {}  # Processes still to fork, and their commands.
 
     def serve(self) -> None:
         """Until dismissed. However it ends, no child is left."""
@@ -66,11 +71,11 @@ class Host:
                 match order:
                     case Provision():
                         if reason := self._provision(order):
-                            self._uplink.send(Unable(reason))
+                            self._uplink.send(ProvisionFailed(reason))
                     case Deliver(commands):
                         for number, command in commands.items():
-                            if number in self._unborn:
-                                self._unborn[number].append(command)
+                            if number in self._unforked:
+                                self._unforked[number].append(command)
                             else:
                                 self._children.send(number, command)
                     case Broadcast(command):
@@ -82,7 +87,7 @@ class Host:
 
     def _relay_answers(self) -> None:
         answers = []
-        for key, events in self._selector.select(0 if self._unborn else None):
+        for key, events in self._selector.select(0 if self._unforked else None):
             if key.fd == STDIN and not os.read(STDIN, 1024):
                 raise self._uplink.loss()
             if key.data is not None:
@@ -96,12 +101,12 @@ class Host:
 
     def _provision(self, order: Provision) -> str | None:
         """Returns the reason if it cannot."""
-        self._epoch, self._unborn = order.epoch, {}
-        self._site = replace(self._site, ports=self._site.ports or order.ports)
+        self._epoch, self._unforked = order.epoch, {}
+        self._sockets = replace(self._sockets, ports=self._sockets.ports or order.ports)
         alive = self._children.alive
         self._children.end([number for number in alive if number not in order.connections])
         missing = [number for number in order.connections if number not in alive]
-        if reason := limits.obstacle(order.connections.values(), len(missing)):
+        if reason := limits.exceeded_limit(order.connections.values(), len(missing)):
             return reason
         try:
             if self._method is None:
@@ -109,44 +114,46 @@ class Host:
                     self._method = load_method(order.method)
         except Exception as error:
             return f"cannot load the method: {type(error).__name__}: {error}"
-        self._unborn = {number: [] for number in missing}
+        self._unforked = {number: [] for number in missing}
         return None
 
     def _fork_some(self) -> None:
         """Thousands take a while, and meanwhile the host must show progress and hear a stop."""
-        for number in list(islice(self._unborn, _FORKS_AT_ONCE)):
+        for number in list(islice(self._unforked, _FORKS_AT_ONCE)):
             try:
                 self._children.fork(number, self._work)
             except OSError as error:
-                self._unborn.clear()
+                self._unforked.clear()
                 advice = "check `ulimit -u` and free memory"
-                self._uplink.send(Unable(f"cannot start a process: {error.strerror}; {advice}"))
+                self._uplink.send(
+                    ProvisionFailed(f"cannot start a process: {error.strerror}; {advice}")
+                )
                 return
-            for command in self._unborn.pop(number):
+            for command in self._unforked.pop(number):
                 self._children.send(number, command)
 
     def _work(self, number: int, channel: Channel) -> None:
         assert self._method is not None
         os.setpgid(0, self._group)
-        Worker(number, channel, self._site, self._method).run()
+        Worker(number, channel, self._sockets, self._method).run()
 
 
-def host(invitation: Invitation) -> None:
+def host(config: HostConfig) -> None:
     """Join the coordinator and serve it until the run ends. Raises HostError if that fails."""
-    folder = invitation.folder or make_socket_folder()
-    with janitor(folder) as group, contextlib.closing(Uplink(invitation)) as uplink:
+    folder = config.folder or make_socket_folder()
+    with watchdog(folder) as group, contextlib.closing(Uplink(config)) as uplink:
         uplink.connect()
-        site = _public_site(invitation, folder) if invitation.key else Site(folder)
-        uplink.send(Hello(invitation.name, invitation.share))
-        Host(uplink, site, group, tethered=invitation.tethered).serve()
-        site.remove_folder()  # Before the uplink closes, which tells the coordinator we are done.
+        sockets = _public_sockets(config, folder) if config.key else SocketConfig(folder)
+        uplink.send(Hello(config.name, config.share))
+        Host(uplink, sockets, group, watches_stdin=config.watches_stdin).serve()
+        sockets.remove_folder()  # Before the uplink closes: the coordinator waits for that.
 
 
-def _public_site(invitation: Invitation, folder: str) -> Site:
-    routed = address_towards(urlsplit(invitation.address).hostname or "")
+def _public_sockets(config: HostConfig, folder: str) -> SocketConfig:
+    routed = address_towards(urlsplit(config.address).hostname or "")
     try:
-        bind = own_address(invitation.bind or routed)
+        bind = own_address(config.bind or routed)
     except OSError as error:
-        raise HostError(f"cannot bind {invitation.bind}: {error.strerror}") from None
-    advertise = invitation.advertise or (routed if bind in WILDCARDS else bind)
-    return Site(folder, invitation.key, bind, advertise, invitation.ports)
+        raise HostError(f"cannot bind {config.bind}: {error.strerror}") from None
+    advertise = config.advertise or (routed if bind in WILDCARDS else bind)
+    return SocketConfig(folder, config.key, bind, advertise, config.ports)

@@ -1,16 +1,60 @@
-"""A host's connection to its coordinator."""
+"""How a host finds its coordinator and stays connected to it.
 
+A launcher gives the host a `HostConfig`, with which the host opens its `Uplink`. Orders come down
+that connection and news goes up. It is never reopened: once it breaks, the host exits.
+"""
+
+import dataclasses
+import json
 import math
 import struct
+import sys
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
 
 import zmq
 
-from sparseroute.agents.host.invitation import Invitation
 from sparseroute.agents.process import control
-from sparseroute.agents.process.security import Socket, encrypt
+from sparseroute.agents.process.sockets import Socket, encrypt
 from sparseroute.agents.protocol.messages import Malformed
 from sparseroute.agents.version import VERSION
+
+HOST_MODULE = "sparseroute.agents.host"
+# -P keeps a stray zmq.py or random.py in the working folder from being imported.
+HOST_COMMAND = (sys.executable, "-P", "-m", HOST_MODULE)
+
+
+@dataclass(frozen=True, slots=True)
+class HostConfig:
+    """What a host reads from standard input at its start, which keeps the key out of `ps`."""
+
+    address: str
+    """The coordinator's, as ipc://PATH or tcp://HOST:PORT."""
+    name: str
+    share: float = 1.0
+    """Of the agents, relative to the other hosts."""
+    key: str | None = field(default=None, repr=False)
+    folder: str | None = None
+    """For sockets; the host makes one if none is given, and removes it either way."""
+    bind: str | None = None
+    advertise: str | None = None
+    ports: Sequence[int] | None = None
+    connect_timeout: float = 30.0
+    """Seconds to keep trying to reach the coordinator."""
+    watches_stdin: bool = True
+    """Whether a launcher started the host: then the end of standard input ends it."""
+
+    def to_line(self) -> bytes:
+        return json.dumps(dataclasses.asdict(self)).encode() + b"\n"
+
+    @classmethod
+    def from_line(cls, line: bytes) -> Self:
+        # A coordinator of another version may say more; the handshake names the mismatch.
+        known = {each.name for each in dataclasses.fields(cls)}
+        return cls(**{name: value for name, value in json.loads(line).items() if name in known})
+
 
 SILENCE_S = 10
 """How long a TCP peer may leave heartbeats unanswered before it counts as gone."""
@@ -48,26 +92,28 @@ def monitor(socket: Socket, events: int) -> Socket:
 
 
 class Uplink:
-    def __init__(self, invitation: Invitation) -> None:
-        self._invitation = invitation
-        self._coordinator = f"the coordinator at {invitation.address.removeprefix('tcp://')}"
+    """The host's end of its connection to the coordinator."""
+
+    def __init__(self, config: HostConfig) -> None:
+        self._config = config
+        self._coordinator = f"the coordinator at {config.address.removeprefix('tcp://')}"
         self._context: zmq.Context[Socket] = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.maxmsgsize = control.MAX_CONTROL_BYTES
-        self._socket.ipv6 = invitation.address.startswith("tcp://[")
-        tune_control_socket(self._socket, over_tcp=bool(invitation.key))
-        if invitation.key:
-            encrypt(self._socket, invitation.key, server=False)
+        self._socket.ipv6 = config.address.startswith("tcp://[")
+        tune_control_socket(self._socket, over_tcp=bool(config.key))
+        if config.key:
+            encrypt(self._socket, config.key, server=False)
         self._monitor = monitor(self._socket, zmq.EVENT_ALL)
 
     def connect(self) -> None:
         """Raises HostError unless the coordinator answers in time and takes our key."""
-        invitation, poller = self._invitation, zmq.Poller()
+        config, poller = self._config, zmq.Poller()
         poller.register(self._monitor, zmq.POLLIN)
-        if invitation.tethered:
+        if config.watches_stdin:
             poller.register(STDIN, zmq.POLLIN)
-        self._socket.connect(invitation.address)
-        give_up = time.monotonic() + invitation.patience
+        self._socket.connect(config.address)
+        give_up = time.monotonic() + config.connect_timeout
         while (left := give_up - time.monotonic()) > 0:
             if not (ready := poller.poll(math.ceil(1000 * left))):
                 break
@@ -81,10 +127,10 @@ class Uplink:
                     f"{self._coordinator} refused this host's key, or is no coordinator; "
                     "give both the same key file"
                 )
-            if event == zmq.EVENT_CONNECT_RETRIED and invitation.tethered:
-                # A coordinator binds before it invites, so there is nothing to wait for.
+            if event == zmq.EVENT_CONNECT_RETRIED and config.watches_stdin:
+                # A launcher binds before it starts hosts, so there is nothing to wait for.
                 raise HostError(f"cannot reach {self._coordinator}")
-        raise HostError(f"cannot reach {self._coordinator} within {invitation.patience:g} s")
+        raise HostError(f"cannot reach {self._coordinator} within {config.connect_timeout:g} s")
 
     def descriptors(self) -> list[int]:
         """They signal only changes, so call `orders` until it is empty before waiting on them."""
@@ -98,7 +144,7 @@ class Uplink:
         orders: list[control.Order] = []
         while self._socket.poll(0):
             match self._socket.recv_multipart():
-                case [b"order", packed] if isinstance(order := readable(packed), control.Order):
+                case [b"order", packed] if isinstance(order := try_unpack(packed), control.Order):
                     orders.append(order)
                 case [b"refused", reason]:
                     raise HostError(reason.decode(errors="replace"))
@@ -130,7 +176,7 @@ def next_event(watcher: Socket) -> tuple[int, int]:
     return event, value
 
 
-def readable(packed: bytes) -> object:
+def try_unpack(packed: bytes) -> object:
     """What was packed, or None if it is malformed."""
     try:
         return control.unpack(packed)

@@ -1,6 +1,12 @@
-"""The control plane's vocabulary: coordinator to host to agent, and back."""
+"""The control plane: what the coordinator, its hosts and their processes say to each other.
+
+The coordinator sends *orders* to a host, and the host sends *news* back. Inside them travel
+*commands* for the host's processes, and their *answers*. Each is a small record, packed with
+msgpack; nothing is pickled. docs/protocol.md gives the sequence.
+"""
 
 import dataclasses
+import socket
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -35,7 +41,7 @@ class Prepare:
     relays: Mapping[int, int]
     """The switch through which to reach an agent, for those not reached directly."""
     lockstep: bool
-    attend_every: float
+    command_interval: float
     """How often, in seconds, a process that need not poll looks for commands."""
 
 
@@ -78,7 +84,7 @@ Answer = Bound | Ready | Notice
 
 @dataclass(frozen=True, slots=True)
 class Hello:
-    """A host's first words."""
+    """A host introduces itself."""
 
     name: str
     share: float
@@ -121,14 +127,14 @@ class Relay:
 
 
 @dataclass(frozen=True, slots=True)
-class Unable:
+class ProvisionFailed:
     """The host cannot do what Provision asked."""
 
     reason: str
 
 
 Order = Provision | Deliver | Broadcast | Dismiss
-HostNews = Hello | Relay | Unable
+HostNews = Hello | Relay | ProvisionFailed
 
 _PARTS = (
     AgentPlan,
@@ -173,3 +179,49 @@ def _rebuild(mapping: dict[Any, Any]) -> Any:
         return mapping
     name, *fields = mapping["@"]
     return _RECORDS[name](*fields)
+
+
+_NOW = int(socket.MSG_DONTWAIT)
+
+
+class Channel:
+    """Whole byte strings between a host and one of its processes, over a socket pair.
+
+    The socket may or may not block. Its end tells either side that the other has died.
+    """
+
+    def __init__(self, stream: socket.socket) -> None:
+        self.stream = stream
+        self._unsent = bytearray()
+        self._unpacker = msgpack.Unpacker(read_size=1024, max_buffer_size=MAX_CONTROL_BYTES)
+
+    def fileno(self) -> int:
+        return self.stream.fileno()
+
+    def send(self, item: bytes) -> bool:
+        self._unsent += msgpack.packb(item, buf_size=1024)
+        return self.flush()
+
+    def flush(self) -> bool:
+        """Write what the socket takes; return whether that was all."""
+        try:
+            while self._unsent:
+                del self._unsent[: self.stream.send(self._unsent)]
+        except BlockingIOError:
+            return False
+        except ConnectionError:
+            self._unsent.clear()  # `receive` will report the end.
+        return True
+
+    def receive(self) -> list[bytes]:
+        """The items that one read completes; it never waits. Raises EOFError at the end."""
+        try:
+            chunk = self.stream.recv(1 << 16, _NOW)
+        except BlockingIOError:
+            return []
+        except ConnectionError as error:
+            raise EOFError from error
+        if not chunk:
+            raise EOFError
+        self._unpacker.feed(chunk)
+        return list(self._unpacker)

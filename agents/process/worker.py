@@ -1,4 +1,8 @@
-"""The life of one user, link or switch process."""
+"""The main loop of a user, link or switch process.
+
+It waits for frames, timers and the host's commands. Each `Prepare` begins an epoch, with a new
+socket and a new driver, so the same process can be rolled back or given another part to play.
+"""
 
 import math
 import os
@@ -9,12 +13,10 @@ import zmq
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
-from sparseroute.agents.process.channel import Channel
-from sparseroute.agents.process.control import Allow, Connect, Prepare, Ready, Survey
+from sparseroute.agents.process.control import Allow, Channel, Connect, Prepare, Ready, Survey
 from sparseroute.agents.process.drivers import Driver, make_driver
-from sparseroute.agents.process.port import Port
-from sparseroute.agents.process.security import Authenticator, Socket
-from sparseroute.agents.process.site import Site
+from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.sockets import Authenticator, Socket, SocketConfig
 from sparseroute.agents.protocol.faults import Crash
 from sparseroute.agents.protocol.messages import Failed, Malformed
 from sparseroute.agents.protocol.runner import RuleError
@@ -23,17 +25,24 @@ _READABLE = int(zmq.POLLIN)
 
 
 class Worker:
-    """Gives a driver a port and a clock, and obeys the host's commands."""
+    """Gives a driver a socket and a clock, and obeys the host's commands."""
 
-    def __init__(self, number: int, channel: Channel, site: Site, method: Method) -> None:
-        self._me, self._channel, self._site, self._method = number, channel, site, method
+    def __init__(
+        self, number: int, channel: Channel, sockets: SocketConfig, method: Method
+    ) -> None:
+        self._me, self._channel, self._sockets, self._method = (
+            number,
+            channel,
+            sockets,
+            method,
+        )
         self._context: zmq.Context[Socket] = zmq.Context()
         self._authenticator: Authenticator | None = None
         self._epoch = -1
-        self._port: Port | None = None
+        self._peers: PeerSocket | None = None
         self._driver: Driver | None = None
-        self._owes_ready = False
-        self._attend_every = math.inf
+        self._connecting = False
+        self._command_interval = math.inf
         self._zero_time: float | None = None  # None until the epoch's rounds begin.
 
     def run(self) -> None:
@@ -45,7 +54,7 @@ class Worker:
                 self._greet()
                 self._work()
         except EOFError:
-            self._site.remove_folder()
+            self._sockets.remove_folder()
         except RuleError as error:
             self._tell(Failed(self._me, str(error)))
         except (OSError, zmq.ZMQError) as error:
@@ -53,14 +62,14 @@ class Worker:
 
     def _wait(self) -> bool:
         """Until there is something to do. Returns whether the host has spoken."""
-        listening, wait_ms = self._owes_ready, -1
+        listening, wait_ms = self._connecting, -1
         if self._driver and self._zero_time is not None:
             listening = self._driver.listening
             if (wait := self._driver.wake_at + self._zero_time - time.monotonic()) < math.inf:
                 wait_ms = max(0, math.ceil(1000 * wait))
         sources: list[int | Socket] = [self._channel.fileno()]
-        if self._port and listening:
-            sources.append(self._port.socket)
+        if self._peers and listening:
+            sources.append(self._peers.socket)
         if self._authenticator:
             sources.append(self._authenticator.socket)
         polled = zmq.zmq_poll([(source, _READABLE) for source in sources], wait_ms)
@@ -70,31 +79,33 @@ class Worker:
         return sources[0] in ready
 
     def _greet(self) -> None:
-        if self._port and self._owes_ready:
-            self._port.malformed += len(self._port.receive())  # Nobody plays before all are ready.
-            if not self._port.absent_callers:
-                self._owes_ready = False
+        if self._peers and self._connecting:
+            self._peers.malformed += len(
+                self._peers.receive()
+            )  # Nobody plays before all are ready.
+            if not self._peers.absent_callers:
+                self._connecting = False
                 self._tell(Ready(self._me))
 
     def _work(self) -> None:
-        busy, attend_at = True, time.monotonic() + self._attend_every
-        while busy and self._driver and self._port and self._zero_time is not None:
+        busy, read_commands_at = True, time.monotonic() + self._command_interval
+        while busy and self._driver and self._peers and self._zero_time is not None:
             now = time.monotonic()
             try:
                 busy = self._driver.work(now - self._zero_time)
             except Crash:
-                self._pass_notices(self._driver, self._port)
+                self._pass_notices(self._driver, self._peers)
                 os.kill(os.getpid(), signal.SIGKILL)
-            if self._driver.notices or self._port.malformed:
-                self._pass_notices(self._driver, self._port)
-            if now > attend_at:
-                attend_at = now + self._attend_every
+            if self._driver.notices or self._peers.malformed:
+                self._pass_notices(self._driver, self._peers)
+            if now > read_commands_at:
+                read_commands_at = now + self._command_interval
                 busy |= self._obey_commands()
 
-    def _pass_notices(self, driver: Driver, port: Port) -> None:
-        if port.malformed:
-            self._tell(Malformed(port.malformed))
-            port.malformed = 0
+    def _pass_notices(self, driver: Driver, peers: PeerSocket) -> None:
+        if peers.malformed:
+            self._tell(Malformed(peers.malformed))
+            peers.malformed = 0
         for notice in driver.notices:
             self._tell(notice)
         driver.notices.clear()
@@ -106,9 +117,9 @@ class Worker:
             match control.unpack(command):
                 case Prepare() as setup:
                     self._prepare(setup)
-                case Connect(addresses) if self._port:
-                    self._port.call(addresses)
-                    self._owes_ready = True
+                case Connect(addresses) if self._peers:
+                    self._peers.call(addresses)
+                    self._connecting = True
                 case Allow(limit, clock) if self._driver:
                     if self._zero_time is None:
                         self._zero_time = time.monotonic() - clock
@@ -118,15 +129,15 @@ class Worker:
         return bool(commands)
 
     def _prepare(self, setup: Prepare) -> None:
-        self._epoch, self._zero_time, self._owes_ready = setup.epoch, None, False
-        self._attend_every = setup.attend_every
-        if self._port:
-            self._port.socket.close()
-        if setup.public and self._site.key and not self._authenticator:
-            self._authenticator = Authenticator(self._context, self._site.key)
-        self._port = Port(self._context, self._site, self._me, setup)
-        self._driver = make_driver(self._method, setup, self._port)
-        self._tell(self._port.bound)
+        self._epoch, self._zero_time, self._connecting = setup.epoch, None, False
+        self._command_interval = setup.command_interval
+        if self._peers:
+            self._peers.socket.close()
+        if setup.public and self._sockets.key and not self._authenticator:
+            self._authenticator = Authenticator(self._context, self._sockets.key)
+        self._peers = PeerSocket(self._context, self._sockets, self._me, setup)
+        self._driver = make_driver(self._method, setup, self._peers)
+        self._tell(self._peers.bound)
 
     def _tell(self, answer: control.Answer) -> None:
         self._channel.send(control.pack((self._epoch, answer)))

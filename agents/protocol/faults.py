@@ -1,4 +1,8 @@
-"""Faults, injected between an agent's rounds and its socket."""
+"""Faults, injected between an agent's rounds and its socket.
+
+Each agent applies the faults of its plan to its own outgoing messages and its own clock. Both
+engines therefore inject them with the same code, and from the run's seed.
+"""
 
 import heapq
 import itertools
@@ -27,8 +31,8 @@ class FaultyRounds:
         self.wake_at = inf
 
         self._me = plan.agent
-        self._random = random.Random(f"{plan.terms.seed}/faults/{plan.agent}/{plan.terms.epoch}")
-        self._codec = Codec(plan.terms.epoch)
+        self._random = random.Random(f"{plan.config.seed}/faults/{plan.agent}/{plan.config.epoch}")
+        self._codec = Codec(plan.config.epoch)
         self._coming = [fault for fault in plan.faults if fault.began is None]
         self._begun = [(fault, fault.began) for fault in plan.faults if fault.began is not None]
         self._active: list[Fault] = []

@@ -1,4 +1,9 @@
-"""Messages as bytes: a CRC-32, then one flat msgpack array of their fields."""
+"""The two protocols' messages as bytes.
+
+Tagged messages go through a `Codec`: a CRC-32, then one flat msgpack array of their fields.
+Lockstep sends bare payloads, either as a (value, note) pair to each peer or whole to a switch.
+Decoding never raises; it gives None for a frame that is not what it should be.
+"""
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -76,8 +81,8 @@ def decode_whole(frame: bytes, peer_count: int) -> Payload | None:
     return (values, notes) if sound else None
 
 
-def encode_pairs(offer: Payload) -> Iterable[bytes]:
-    return map(_PACKER.pack, zip(*offer))  # noqa: B905
+def encode_pairs(payload: Payload) -> Iterable[bytes]:
+    return map(_PACKER.pack, zip(*payload))  # noqa: B905
 
 
 def decode_pairs(frames: Sequence[bytes]) -> Payload | None:
@@ -94,6 +99,6 @@ def decode_pairs(frames: Sequence[bytes]) -> Payload | None:
     return values, notes
 
 
-def offer_bytes(peer_count: int) -> int:
+def payload_bytes(peer_count: int) -> int:
     """At most, when whole: three array headers, and two floats a peer."""
     return 3 * 5 + 2 * 9 * peer_count

@@ -1,4 +1,8 @@
-"""All that one agent is told before it starts."""
+"""All that one agent is told at the start of an epoch.
+
+The coordinator makes an `AgentPlan` for each agent: its peers, its own part of the problem, the
+faults to inject, and the state to go on from. An agent learns nothing else about the run.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -64,7 +68,7 @@ class AgentPlan:
     """In the order of the view's links or users."""
     views: Mapping[int, UserView | LinkView | None]
     """Its part of the network, by the round from which it holds. None while it is away."""
-    terms: RoundConfig
+    config: RoundConfig
     faults: Sequence[Fault] = ()
     round: int = 0
     state: bytes | None = None

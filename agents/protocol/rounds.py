@@ -35,10 +35,10 @@ class ResendTimer:
     by itself. It leaves out the wait at the barrier, so one loss does not inflate every timer.
     """
 
-    def __init__(self, terms: RoundConfig) -> None:
+    def __init__(self, config: RoundConfig) -> None:
         self.due = inf
-        self._least = terms.least_resend
-        self._timeout = terms.first_resend
+        self._least = config.least_resend
+        self._timeout = config.first_resend
         self._wait = inf
         self._round_trip: float | None = None
         self._spread = 0.0
@@ -76,7 +76,7 @@ class Rounds:
         self.notices: list[Notice] = []
         self.counts: Counter[str] = Counter()
 
-        self._me, self._peers, self._terms = plan.agent, plan.peers, plan.terms
+        self._me, self._peers, self._config = plan.agent, plan.peers, plan.config
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
         self._runner = RuleRunner(method, plan)
@@ -84,9 +84,9 @@ class Rounds:
         self._values, self._notes = self._runner.heard or ([0.0] * count, [0.0] * count)
         self._tags = [plan.round] * count
         self._missing = count
-        self._offer: Payload = ((), ())
+        self._payload: Payload = ((), ())
         self._acknowledged: set[int] = set()
-        self._resends = ResendTimer(plan.terms)
+        self._resends = ResendTimer(plan.config)
         self._deadline: float | None = None
 
     def advance(self, messages: Iterable[Message], now: float) -> list[Message]:
@@ -112,14 +112,14 @@ class Rounds:
 
     def _open(self, now: float) -> list[Message]:
         """Links speak first, so a run starts, or starts again, from their saved state alone."""
-        self._deadline = now + self._terms.deadline
+        self._deadline = now + self._config.deadline
         return self._send(self._runner.opening(self.round), now) if self._lead else []
 
     def _take(self, messages: Iterable[Message], now: float, replies: list[Message]) -> None:
         tags, played = self._tags, self.round
         for _, sender, kind, tag, value, note, stamp in messages:
             slot = self._slots.get(sender)
-            if slot is None or tag > self._terms.last_round + 1:
+            if slot is None or tag > self._config.last_round + 1:
                 self.notices.append(Malformed(1))
                 continue
             if kind == ACK:
@@ -140,7 +140,7 @@ class Rounds:
     def _play(self, now: float) -> list[Message]:
         previous = self.round
         staleness = 0.0
-        if self._terms.deadline == inf:
+        if self._config.deadline == inf:
             self.round += 1
             self._missing = len(self._tags)
         else:
@@ -150,23 +150,23 @@ class Rounds:
             staleness = sum(ages) / len(self._tags)
             self.counts["reused"] += len(ages)
             self._missing = len(self._awaited())
-            self._deadline = now + self._terms.deadline
-        offer = self._runner.play(self.round, (self._values, self._notes), staleness)
+            self._deadline = now + self._config.deadline
+        payload = self._runner.play(self.round, (self._values, self._notes), staleness)
         while (
             previous < self.round
-            and (previous := self._terms.checkpoint_after(previous)) <= self.round
+            and (previous := self._config.checkpoint_after(previous)) <= self.round
         ):
             self._report(previous)
-        return self._send(offer, now)
+        return self._send(payload, now)
 
-    def _send(self, offer: Payload, now: float) -> list[Message]:
-        self._offer = offer
+    def _send(self, payload: Payload, now: float) -> list[Message]:
+        self._payload = payload
         self._acknowledged.clear()
         self._resends.start(now)
         me, tag = self._me, self.round + self._lead
         return [
             (peer, me, VALUE, tag, value, note, 0.0)
-            for peer, value, note in zip(self._peers, *offer, strict=True)
+            for peer, value, note in zip(self._peers, *payload, strict=True)
         ]
 
     def _resend(self, now: float) -> list[Message]:
@@ -177,7 +177,7 @@ class Rounds:
         else:
             self._resends.stop()
         self.counts["resent"] += len(silent)
-        (values, notes), tag = self._offer, self.round + self._lead
+        (values, notes), tag = self._payload, self.round + self._lead
         return [
             (self._peers[slot], self._me, RESEND, tag, values[slot], notes[slot], now)
             for slot in silent
@@ -188,7 +188,7 @@ class Rounds:
 
     def _report(self, checkpoint: int) -> None:
         # A strict round overwrites all that was heard, so only deadline rounds need it saved.
-        heard = None if self._terms.deadline == inf else (self._values, self._notes)
+        heard = None if self._config.deadline == inf else (self._values, self._notes)
         values, state = self._runner.save(self.round, heard)
         self.notices.append(Report(self._me, checkpoint, values, state, dict(self.counts)))
         self.counts.clear()

@@ -1,4 +1,9 @@
-"""Plays a rule for the protocol: builds it, checks what it returns, saves and restores it."""
+"""Runs a method's rule on behalf of the protocol.
+
+The rule may be a researcher's own, so all that it returns is checked, and whatever it raises
+becomes a `RuleError`. The runner also saves the rule's attributes for checkpoints, and builds the
+rule anew when the agent's part of the network changes.
+"""
 
 import importlib
 import math
@@ -46,7 +51,7 @@ class RuleRunner:
     def opening(self, round_: int) -> Payload:
         """A link's price as it stands."""
         try:
-            return self._offer(())
+            return self._payload(())
         except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
@@ -55,10 +60,10 @@ class RuleRunner:
             if self._changes and self._changes[-1][0] <= round_:
                 self._adopt_view(round_, self._attributes())
             if self._rule is None:
-                return self._offer(())
+                return self._payload(())
             # Copies, since a rule may keep what it is given.
             self._rule.listen(list(heard[1]), staleness)
-            return self._offer(self._rule.update(list(heard[0])))
+            return self._payload(self._rule.update(list(heard[0])))
         except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
@@ -75,7 +80,7 @@ class RuleRunner:
         except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
-    def _offer(self, rates: Iterable[float] | None) -> Payload:
+    def _payload(self, rates: Iterable[float] | None) -> Payload:
         count = self._peer_count
         if isinstance(self._rule, UserRule):
             if rates is None:

@@ -7,10 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
-from sparseroute.coordinator.cli.flags import (
-    valued,
-)
+from sparseroute.coordinator.cli.flags import valued
 from sparseroute.coordinator.cli.terminal import note, say
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import checks
@@ -47,8 +44,10 @@ def host(
 
     sparseroute host --join node1:7000 --key run.key
     """
-    if not invited:  # Otherwise the invitation comes over ssh, on standard input.
-        from sparseroute.agents.process.site import tcp_address
+    from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
+
+    if not invited:  # Otherwise the config comes over ssh, on standard input.
+        from sparseroute.agents.process.sockets import tcp_address
         from sparseroute.coordinator.launchers import addresses
         from sparseroute.coordinator.launchers.keys import read_key
 
@@ -56,7 +55,7 @@ def host(
             raise InputError("give --join HOST:PORT and --key FILE, as the coordinator prints them")
         if name is not None and not (name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
             raise InputError(f"--name must be 1 to {_LONGEST_NAME} printable characters")
-        invitation = Invitation(
+        config = HostConfig(
             tcp_address(*addresses.remote_endpoint("--join", join)),
             name or socket.gethostname(),
             positive("--share", share),
@@ -64,11 +63,11 @@ def host(
             bind=bind and addresses.own("--bind", bind),
             advertise=advertise and addresses.host("--advertise", advertise),
             ports=addresses.port_range("--ports", ports),
-            patience=Settings(start_timeout=start_timeout).seconds("start_timeout"),
-            tethered=False,
+            connect_timeout=Settings(start_timeout=start_timeout).seconds("start_timeout"),
+            watches_stdin=False,
         )
-        note(f"joining the run at {join} as {invitation.name}")
-        _put_on_standard_input(invitation.to_line())
+        note(f"joining the run at {join} as {config.name}")
+        _put_on_standard_input(config.to_line())
     # Agents are forks of the host, so it must not hold this command line's libraries.
     os.execv(HOST_COMMAND[0], HOST_COMMAND)
 

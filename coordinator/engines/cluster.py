@@ -1,4 +1,8 @@
-"""One OS process for each agent, over ZeroMQ, in real time."""
+"""The `cluster` engine: one OS process for each agent, over ZeroMQ, in real time.
+
+It places the agents on hosts, works out who connects to whom, and takes all processes through the
+handshake that opens an epoch. After that it only relays: agents talk to each other directly.
+"""
 
 import threading
 import time
@@ -14,7 +18,7 @@ from sparseroute.coordinator.engines.engine import HostLost, News, Started
 from sparseroute.coordinator.engines.host_pool import HostPool
 from sparseroute.coordinator.engines.placement import place
 from sparseroute.coordinator.engines.wiring import (
-    Surveys,
+    SurveyFilter,
     Wiring,
     wire_directly,
     wire_through_switches,
@@ -35,13 +39,13 @@ class ClusterEngine:
         self, run_plan: RunPlan, announce: Announce, stop: threading.Event, clock: float = 0.0
     ) -> None:
         self._run_plan, self._stop = run_plan, stop
-        self._patience = run_plan.settings.seconds("start_timeout")
+        self._start_timeout = run_plan.settings.seconds("start_timeout")
         launcher, self._pins = choose_launcher(run_plan, announce)
         self._hosts = HostPool(launcher, announce)
         self._switches: dict[str, int] = {}
         self._homes: list[str] = []
         self._wiring = Wiring({}, {}, {})
-        self._surveys = Surveys(self._wiring)
+        self._surveys = SurveyFilter(self._wiring)
         self._epoch = -1
         self._bound: dict[int, Bound] = {}
         self._awaited: set[int] = set()
@@ -51,7 +55,7 @@ class ClusterEngine:
 
     def launch(self, plans: Sequence[AgentPlan]) -> None:
         if not self._switches:
-            self._hosts.gather(self._patience, self._stop)
+            self._hosts.gather(self._start_timeout, self._stop)
             if self._stop.is_set():
                 return
             check_pinned_hosts(self._pins, self._hosts.shares)
@@ -62,13 +66,19 @@ class ClusterEngine:
         settled = {agent: home for agent, home in earlier.items() if home in shares}
         self._homes = place(self._run_plan.roster.peers, shares, settled)
         # Agents that read their surveys too seldom would seem to have stalled.
-        attend_every = min(1.0, self._run_plan.settings.seconds("stall_timeout") / 10)
+        command_interval = min(1.0, self._run_plan.settings.seconds("stall_timeout") / 10)
         if self._run_plan.settings.transport == "switch":
-            self._wiring = wire_through_switches(plans, self._homes, self._switches, attend_every)
+            self._wiring = wire_through_switches(
+                plans, self._homes, self._switches, command_interval
+            )
         else:
-            self._wiring = wire_directly(plans, self._homes, attend_every)
+            self._wiring = wire_directly(plans, self._homes, command_interval)
 
-        self._epoch, self._bound, self._surveys = plans[0].terms.epoch, {}, Surveys(self._wiring)
+        self._epoch, self._bound, self._surveys = (
+            plans[0].config.epoch,
+            {},
+            SurveyFilter(self._wiring),
+        )
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
         ports = port_range("--ports", self._run_plan.settings.ports)
         for host, theirs in self._by_host(connections).items():
@@ -114,7 +124,7 @@ class ClusterEngine:
         if answer.process not in self._awaited:
             return [Malformed(1)]
         self._awaited.remove(answer.process)
-        self._give_up = time.monotonic() + self._patience
+        self._give_up = time.monotonic() + self._start_timeout
         if isinstance(answer, Bound):
             self._bound[answer.process] = answer
             if not self._awaited:
@@ -133,7 +143,7 @@ class ClusterEngine:
 
     def _ask_each(self, commands: Mapping[int, control.Command]) -> None:
         self._awaited = set(commands)
-        self._give_up = time.monotonic() + self._patience
+        self._give_up = time.monotonic() + self._start_timeout
         packed = {process: control.pack(command) for process, command in commands.items()}
         for host, theirs in self._by_host(packed).items():
             self._hosts.order(host, Deliver(theirs))
@@ -152,7 +162,7 @@ class ClusterEngine:
         others = f" and {len(self._awaited) - 1} more" if len(self._awaited) > 1 else ""
         message = (
             f"{self._run_plan.roster.name(late)} on host {self._wiring.homes[late]}{others} "
-            f"did not get ready within {self._patience:g} s (--start-timeout)"
+            f"did not get ready within {self._start_timeout:g} s (--start-timeout)"
         )
         if late in self._bound and (address := self._bound[late].public_address):
             message += f"; check that the other hosts can reach {address}"

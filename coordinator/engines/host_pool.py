@@ -1,4 +1,8 @@
-"""The coordinator's control socket: who gets in, and which frames are worth reading."""
+"""The coordinator's connections to its hosts.
+
+`ControlSocket` decides whose frames are read at all. `HostPool` keeps the hosts that have joined,
+by name, sends them orders, and notices when one is gone.
+"""
 
 import math
 import re
@@ -14,12 +18,12 @@ from sparseroute.agents.host.uplink import (
     PIECE_BYTES,
     monitor,
     next_event,
-    readable,
+    try_unpack,
     tune_control_socket,
 )
 from sparseroute.agents.process import control
-from sparseroute.agents.process.control import Hello, Relay, Unable
-from sparseroute.agents.process.security import Authenticator, Socket, encrypt
+from sparseroute.agents.process.control import Hello, ProvisionFailed, Relay
+from sparseroute.agents.process.sockets import Authenticator, Socket, encrypt
 from sparseroute.agents.protocol.messages import Malformed
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
@@ -31,6 +35,8 @@ _A_VERSION = re.compile(rb"[0-9][\w.+!-]{0,39}")
 
 
 class ControlSocket:
+    """The socket that hosts call. It passes on only sound frames from hosts with our key."""
+
     def __init__(self, key: str | None, announce: Announce) -> None:
         self.malformed = 0
         self.last_refusal: str | None = None
@@ -56,7 +62,7 @@ class ControlSocket:
         if self._authenticator and self._authenticator.socket in ready:
             self._authenticator.answer()
         if self._monitor in ready:
-            self._note_strangers()
+            self._note_failed_handshakes()
         heard = []
         for _ in range(_AT_ONCE):
             if not self.socket.poll(0):
@@ -76,7 +82,7 @@ class ControlSocket:
             return False
         return True
 
-    def turn_away(self, identity: bytes, kind: str, reason: str) -> None:
+    def refuse(self, identity: bytes, kind: str, reason: str) -> None:
         self.send(identity, b"refused", f"refused: {reason}".encode())
         self._note(kind, f"refused a host: {reason}")
 
@@ -90,10 +96,10 @@ class ControlSocket:
         if version == VERSION.encode():
             sizes = [len(piece) for piece in pieces]
             fits = max(sizes, default=0) <= PIECE_BYTES and sum(sizes) <= control.MAX_CONTROL_BYTES
-            if fits and isinstance(news := readable(b"".join(pieces)), control.HostNews):
+            if fits and isinstance(news := try_unpack(b"".join(pieces)), control.HostNews):
                 return news
         elif _A_VERSION.fullmatch(version):
-            self.turn_away(
+            self.refuse(
                 identity,
                 "version",
                 f"it runs sparseroute {version.decode()}, but the coordinator runs {VERSION}; "
@@ -103,7 +109,7 @@ class ControlSocket:
         self.malformed += 1
         return None
 
-    def _note_strangers(self) -> None:
+    def _note_failed_handshakes(self) -> None:
         for _ in range(_AT_ONCE):
             if not self._monitor.poll(0):
                 break
@@ -124,7 +130,7 @@ class ControlSocket:
 
 
 _PING_EVERY_S = 0.25
-_FAREWELL_S = 2.0
+_DISMISSAL_S = 2.0
 
 Heard = tuple[int, control.Answer]
 """An answer, and the epoch in which it was given."""
@@ -145,7 +151,7 @@ class HostPool:
         self._launcher, self._announce = launcher, announce
         self._control = ControlSocket(launcher.key, announce)
         self._members: dict[bytes, Member] = {}
-        self._places = 0
+        self._expected = 0
         self._next_ping = 0.0
 
     @property
@@ -155,15 +161,15 @@ class HostPool:
 
     def gather(self, timeout: float, stop: threading.Event) -> None:
         """Start the hosts and wait until all have said Hello, or `stop` is set."""
-        self._places = self._launcher.start(self._control.socket, stop)
+        self._expected = self._launcher.start(self._control.socket, stop)
         give_up = time.monotonic() + timeout
-        while len(self._members) < self._places and not stop.is_set():
+        while len(self._members) < self._expected and not stop.is_set():
             self._hear(0.05)
-            if trouble := self._launcher.trouble():
-                raise RunError(trouble)
+            if failure := self._launcher.failure():
+                raise RunError(failure)
             if time.monotonic() > give_up:
                 raise RunError(self._who_is_missing(timeout))
-        self._places = 0
+        self._expected = 0
         self.lost.clear()
 
     def order(self, host: str, order: control.Order) -> None:
@@ -184,7 +190,7 @@ class HostPool:
         """A host hangs up once its agents and files are gone, so wait a little for that."""
         try:
             self.order_all(control.Dismiss())
-            give_up = time.monotonic() + _FAREWELL_S
+            give_up = time.monotonic() + _DISMISSAL_S
             while self._members and time.monotonic() < give_up:
                 self._control.receive(0.005)
                 self._send_all(b"ping")
@@ -197,8 +203,8 @@ class HostPool:
         for identity, news in self._control.receive(timeout):
             match self._members.get(identity), news:
                 case Member(), Relay(list() as answers):
-                    heard += filter(None, map(self._opened, answers))
-                case Member(name), Unable(reason):
+                    heard += filter(None, map(self._unpack_answer, answers))
+                case Member(name), ProvisionFailed(reason):
                     raise RunError(f"host {name}: {reason}")
                 case None, Hello(str() as name, share) if name and is_number(share) and share > 0:
                     self._admit(identity, name, share)
@@ -209,27 +215,27 @@ class HostPool:
             self._send_all(b"ping")  # ROUTER tells of a lost peer only by refusing to send to it.
         return heard
 
-    def _opened(self, packed: bytes) -> Heard | None:
-        match readable(packed):
+    def _unpack_answer(self, packed: bytes) -> Heard | None:
+        match try_unpack(packed):
             case [int() as epoch, answer] if isinstance(answer, control.Answer):
                 return epoch, answer
         self._control.malformed += 1
         return None
 
     def _admit(self, identity: bytes, name: str, share: float) -> None:
-        if len(self._members) >= self._places:
-            self._control.turn_away(identity, "full", "the run has all the hosts it expects")
+        if len(self._members) >= self._expected:
+            self._control.refuse(identity, "full", "the run has all the hosts it expects")
             return
         taken = self.shares
         candidates = (name if n == 1 else f"{name}-{n}" for n in range(1, len(taken) + 2))
         name = next(candidate for candidate in candidates if candidate not in taken)
         self._members[identity] = Member(name, share)
         if self._launcher.key:
-            self._announce("joined", f"host {name} joined ({len(taken) + 1} of {self._places})")
+            self._announce("joined", f"host {name} joined ({len(taken) + 1} of {self._expected})")
 
     def _who_is_missing(self, timeout: float) -> str:
-        parts = [f"{len(self._members)} of {self._places} hosts joined within {timeout:g} s"]
-        if missing := [name for name in self._launcher.invited() if name not in self.shares]:
+        parts = [f"{len(self._members)} of {self._expected} hosts joined within {timeout:g} s"]
+        if missing := [name for name in self._launcher.host_names() if name not in self.shares]:
             parts.append(f"nothing was heard from {', '.join(missing)}")
         return "; ".join([*parts, self._control.last_refusal or "see --start-timeout"])
 

@@ -1,4 +1,8 @@
-"""Agents and what is on its way to them, for each of the two protocols."""
+"""The `sim` engine: every agent in this process, in virtual time.
+
+It drives the same protocol objects as the cluster. A scheduler, one for each protocol, holds the
+agents and the messages on their way. No clock is read, so a run repeats exactly, faults and all.
+"""
 
 import heapq
 import os
@@ -9,10 +13,11 @@ from math import inf
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
 from sparseroute.agents.protocol.frames import Codec
-from sparseroute.agents.protocol.lockstep import Crossbar, Lockstep, fit_for_lockstep
+from sparseroute.agents.protocol.lockstep import Lockstep, fit_for_lockstep
 from sparseroute.agents.protocol.messages import Died, Failed, Garbled, Malformed, Message
 from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.agents.protocol.runner import Payload, RuleError
+from sparseroute.agents.protocol.switch import Crossbar
 from sparseroute.coordinator.engines.engine import News, Started
 
 HOP_S = 0.0005
@@ -30,7 +35,7 @@ class MessageScheduler:
         self._alarms = [inf] * len(plans)
         self._times: list[float] = []
         self._inboxes: dict[float, Inboxes] = {}
-        self._codec = Codec(plans[0].terms.epoch)
+        self._codec = Codec(plans[0].config.epoch)
 
     def add(self, method: Method, plan: AgentPlan) -> None:
         self._agents.append(make_agent(method, plan))
@@ -125,8 +130,8 @@ class LockstepScheduler:
         for number, heard in due:
             agent = self._agents[number]
             try:
-                offer = agent.play(heard) if heard else agent.opening()
-                self._due += self._crossbar.forward(number, offer)
+                payload = agent.play(heard) if heard else agent.opening()
+                self._due += self._crossbar.forward(number, payload)
             except RuleError as error:
                 self._news.append(Failed(number, str(error)))
             if agent.notices:
@@ -151,10 +156,10 @@ class SimEngine:
 
     def launch(self, plans: Sequence[AgentPlan]) -> None:
         kind = LockstepScheduler if fit_for_lockstep(plans) else MessageScheduler
-        self._scheduler = world = kind(plans, self._news)
+        self._scheduler = scheduler = kind(plans, self._news)
         for plan in plans:
             try:
-                world.add(self._method, plan)
+                scheduler.add(self._method, plan)
             except RuleError as error:
                 self._news.append(Failed(plan.agent, str(error)))
                 return

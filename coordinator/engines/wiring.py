@@ -1,4 +1,8 @@
-"""Who connects to whom, for each transport."""
+"""Who connects to whom on the cluster, for each transport.
+
+From the agents' plans and hosts comes a `Wiring`: the switches that are needed, the calls that
+each process makes, and the `Prepare` command that tells it so.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -23,17 +27,21 @@ class Wiring:
         return len(self.calls[process]) + len(self.setups[process].callers)
 
 
-def wire_directly(plans: Sequence[AgentPlan], homes: Sequence[str], attend_every: float) -> Wiring:
+def wire_directly(
+    plans: Sequence[AgentPlan], homes: Sequence[str], command_interval: float
+) -> Wiring:
     """Each user calls its links."""
     calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
-    return _wiring(dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans, attend_every)
+    return _wiring(
+        dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans, command_interval
+    )
 
 
 def wire_through_switches(
     plans: Sequence[AgentPlan],
     homes: Sequence[str],
     switches: Mapping[str, int],
-    attend_every: float,
+    command_interval: float,
 ) -> Wiring:
     """Each agent calls its host's switch, and of two switches the one with the lower number."""
     hold = _hold(plans)
@@ -48,15 +56,15 @@ def wire_through_switches(
         places[switch] = host
         calls[switch] = [other for other in in_use.values() if other < switch]
         relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
-    return _wiring(roles, places, calls, relays, plans, attend_every)
+    return _wiring(roles, places, calls, relays, plans, command_interval)
 
 
 def _hold(plans: Sequence[AgentPlan]) -> float:
     """How long a switch keeps an incomplete batch."""
-    terms = plans[0].terms
-    if terms.deadline < inf or any(plan.faults for plan in plans):
+    config = plans[0].config
+    if config.deadline < inf or any(plan.faults for plan in plans):
         return 0.001  # Waiting for the rest would add to the delays under study.
-    return terms.least_resend / 2
+    return config.least_resend / 2
 
 
 def _wiring(
@@ -65,9 +73,9 @@ def _wiring(
     calls: Mapping[int, Sequence[int]],
     relays: Mapping[int, Mapping[int, int]],
     plans: Sequence[AgentPlan],
-    attend_every: float,
+    command_interval: float,
 ) -> Wiring:
-    epoch, lockstep = plans[0].terms.epoch, fit_for_lockstep(plans)
+    epoch, lockstep = plans[0].config.epoch, fit_for_lockstep(plans)
     callers = defaultdict(list)
     for process, called in calls.items():
         for other in called:
@@ -80,14 +88,14 @@ def _wiring(
             any(homes[caller] != homes[process] for caller in callers[process]),
             relays.get(process, {}),
             lockstep,
-            attend_every,
+            command_interval,
         )
         for process, role in roles.items()
     }
     return Wiring(homes, calls, setups)
 
 
-class Surveys:
+class SurveyFilter:
     """Corrects each answer by the earlier ones of its epoch, since a stall draws many surveys."""
 
     def __init__(self, wiring: Wiring) -> None:

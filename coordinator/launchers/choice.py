@@ -3,16 +3,19 @@
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from sparseroute.agents.process.security import new_key
+from sparseroute.agents.process.sockets import new_key
 from sparseroute.coordinator.launchers import addresses
+from sparseroute.coordinator.launchers.addresses import Listener
 from sparseroute.coordinator.launchers.dask import DaskLauncher
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
-from sparseroute.coordinator.launchers.joining import JoiningLauncher
 from sparseroute.coordinator.launchers.keys import read_key
-from sparseroute.coordinator.launchers.launcher import Announce, Launcher
-from sparseroute.coordinator.launchers.local import LocalLauncher
+from sparseroute.coordinator.launchers.launcher import (
+    Announce,
+    JoiningLauncher,
+    Launcher,
+    LocalLauncher,
+)
 from sparseroute.coordinator.launchers.ssh import SshLauncher
-from sparseroute.coordinator.launchers.venue import Venue
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.settings import LAUNCH_OPTIONS, Settings
@@ -29,7 +32,7 @@ def choose_launcher(run_plan: RunPlan, announce: Announce) -> tuple[Launcher, di
     _check_combination(settings)
     if not settings.spans_machines:
         return LocalLauncher(), {}
-    venue = _venue(settings, directory)
+    listener = _listener(settings, directory)
     entries = (
         read_hosts(checks.path("--hosts", settings.hosts, directory)) if settings.hosts else []
     )
@@ -37,9 +40,9 @@ def choose_launcher(run_plan: RunPlan, announce: Announce) -> tuple[Launcher, di
     pins = resolve_pins([*in_file, *map(split_pin, settings.pin or ())], run_plan.roster)
     if entries:
         check_pinned_hosts(pins, [entry.name for entry in entries])
-        return SshLauncher(venue, entries), pins
+        return SshLauncher(listener, entries), pins
     if settings.dask:
-        return DaskLauncher(venue, settings.dask, settings.expect_hosts), pins
+        return DaskLauncher(listener, settings.dask, settings.expect_hosts), pins
     assert settings.listen
     if not (settings.expect_hosts and settings.key):
         raise InputError(
@@ -47,7 +50,7 @@ def choose_launcher(run_plan: RunPlan, announce: Announce) -> tuple[Launcher, di
         )
     host, port = addresses.endpoint("--listen", settings.listen)
     listen = addresses.own("--listen", host), port
-    return JoiningLauncher(venue, listen, settings.expect_hosts, settings.key, announce), pins
+    return JoiningLauncher(listener, listen, settings.expect_hosts, settings.key, announce), pins
 
 
 def _check_combination(settings: Settings) -> None:
@@ -61,11 +64,11 @@ def _check_combination(settings: Settings) -> None:
         raise InputError("--expect-hosts does not go with --hosts, whose file names them all")
 
 
-def _venue(settings: Settings, directory: Path) -> Venue:
+def _listener(settings: Settings, directory: Path) -> Listener:
     host, port = None, None
     if settings.advertise:
         host, port = addresses.host_or_endpoint("--advertise", settings.advertise)
-    return Venue(
+    return Listener(
         read_key(checks.path("--key", settings.key, directory)) if settings.key else new_key(),
         host,
         port,

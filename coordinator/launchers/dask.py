@@ -8,23 +8,22 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sparseroute.agents.host.invitation import Invitation
-from sparseroute.agents.process.security import Socket
+from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
+from sparseroute.agents.process.sockets import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.launchers.addresses import LAST_PORT
-from sparseroute.coordinator.launchers.dask_worker import last_words, start_host
-from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
+from sparseroute.coordinator.launchers.addresses import LAST_PORT, REACH_HINT, Listener
+from sparseroute.coordinator.launchers.launcher import HostProcess, stop_processes
 from sparseroute.topologies.errors import InputError
 
 _ASK_EVERY_S = 0.25
 
 
 class DaskLauncher:
-    def __init__(self, venue: Venue, scheduler: str, count: int | None) -> None:
+    def __init__(self, listener: Listener, scheduler: str, count: int | None) -> None:
         _check_address(scheduler)
-        self.key: str | None = venue.key
-        self._venue, self._scheduler, self._count = venue, scheduler, count
+        self.key: str | None = listener.key
+        self._listener, self._scheduler, self._count = listener, scheduler, count
         self._run = uuid.uuid4().hex
         self._client: Any = None
         self._workers: dict[str, str] = {}
@@ -36,26 +35,30 @@ class DaskLauncher:
         machines = self._await_machines(stop)
         if stop.is_set():
             return 0
-        address = self._venue.listen_towards(control, list(machines))
+        address = self._listener.listen_towards(control, list(machines))
         for name, threads in machines.items():
             self._workers[name] = min(threads)
-            invitation = Invitation(
-                address, name, sum(threads.values()), self.key, patience=self._venue.patience
+            config = HostConfig(
+                address,
+                name,
+                sum(threads.values()),
+                self.key,
+                connect_timeout=self._listener.connect_timeout,
             )
-            if words := self._ask(name, start_host, invitation):
-                raise RunError(f"host {name}: {words}")
+            if reason := self._ask(name, start_host, config):
+                raise RunError(f"host {name}: {reason}")
         return len(machines)
 
-    def trouble(self) -> str | None:
+    def failure(self) -> str | None:
         if time.monotonic() > self._next_question:
             for name in self._workers:
-                if words := self._ask(name, last_words):
-                    hint = f"; {REACH_HINT}" if "cannot reach" in words else ""
-                    return f"host {name}: {words}{hint}"
+                if reason := self._ask(name, exit_reason):
+                    hint = f"; {REACH_HINT}" if "cannot reach" in reason else ""
+                    return f"host {name}: {reason}{hint}"
             self._next_question = time.monotonic() + _ASK_EVERY_S
         return None
 
-    def invited(self) -> Sequence[str]:
+    def host_names(self) -> Sequence[str]:
         return list(self._workers)
 
     def close(self) -> None:
@@ -67,21 +70,21 @@ class DaskLauncher:
     def _connect(self) -> None:
         from distributed import Client
 
-        patience = self._venue.patience
+        timeout = self._listener.connect_timeout
         try:
             self._client = Client(  # type: ignore[no-untyped-call]
-                self._scheduler, timeout=patience, set_as_default=False
+                self._scheduler, timeout=timeout, set_as_default=False
             )
         except (OSError, RuntimeError) as error:
             raise RunError(
-                f"cannot reach a Dask scheduler at {self._scheduler} within {patience:g} s: {error}"
+                f"cannot reach a Dask scheduler at {self._scheduler} within {timeout:g} s: {error}"
             ) from None
 
     def _await_machines(self, stop: threading.Event) -> dict[str, dict[str, int]]:
         """Each machine's workers, with their numbers of threads."""
         from distributed.comm.addressing import get_address_host
 
-        wanted, timeout = self._count or 1, self._venue.start_timeout
+        wanted, timeout = self._count or 1, self._listener.start_timeout
         give_up = time.monotonic() + timeout
         while True:
             machines: dict[str, dict[str, int]] = defaultdict(dict)
@@ -96,10 +99,10 @@ class DaskLauncher:
                 )
 
     def _ask(self, name: str, question: Callable[..., str | None], *more: object) -> str | None:
-        worker, patience = self._workers[name], self._venue.patience
+        worker, connect_timeout = self._workers[name], self._listener.connect_timeout
         try:
             answers = self._client.run(
-                question, self._run, *more, workers=[worker], callback_timeout=patience
+                question, self._run, *more, workers=[worker], callback_timeout=connect_timeout
             )
         except Exception as error:  # Whatever the worker or the way to it raised.
             if "No module named 'sparseroute" in str(error):
@@ -129,3 +132,30 @@ def _check_address(scheduler: str) -> None:
         raise InputError(
             f"--dask {scheduler}: {error}; see distributed.comm.tls in Dask's config"
         ) from None
+
+
+# What follows runs inside a Dask worker. The worker's death closes the host's standard input.
+
+_REMEMBERED_S = 10
+
+_processes: dict[str, HostProcess] = {}
+
+
+def start_host(run: str, config: HostConfig) -> str | None:
+    """Returns the reason if it cannot: Dask would log the arguments of a call that raises."""
+    try:
+        _processes[run] = HostProcess(HOST_COMMAND, config)
+    except OSError as error:
+        return f"cannot start its process: {error.strerror}"
+    threading.Thread(target=_reap, args=[run], daemon=True).start()
+    return None
+
+
+def exit_reason(run: str) -> str | None:
+    return _processes[run].exit_reason() if run in _processes else "its process has ended"
+
+
+def _reap(run: str) -> None:
+    _processes[run].popen.wait()
+    time.sleep(_REMEMBERED_S)  # The coordinator may yet ask why.
+    stop_processes([_processes.pop(run)])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from zmq.utils import z85
 
-from sparseroute.agents.process.security import new_key
+from sparseroute.agents.process.sockets import new_key
 from sparseroute.topologies.errors import InputError
 
 _HEADER = "sparseroute-key 1"

@@ -1,10 +1,25 @@
-"""What the cluster engine asks of a way to start hosts."""
+"""Launchers start one host process on each machine of a run.
 
+Here are the interface, the handle on a started host, and the two simplest launchers: for this
+machine alone, and for hosts that join by themselves. ssh.py and dask.py hold the others.
+"""
+
+import contextlib
+import shlex
+import shutil
+import socket
+import subprocess
+import tempfile
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Protocol
 
-from sparseroute.agents.process.security import Socket
+from sparseroute.agents.host.children import describe_exit
+from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
+from sparseroute.agents.process.sockets import WILDCARDS, Socket, host_and_port, make_socket_folder
+from sparseroute.coordinator.launchers.addresses import Listener, is_loopback
+from sparseroute.topologies.errors import counted
 
 Announce = Callable[[str, str], None]
 """Takes an event's kind and its message."""
@@ -17,13 +32,141 @@ class Launcher(Protocol):
     """The run's secret; None if nothing leaves this machine."""
 
     def start(self, control: Socket, stop: threading.Event) -> int:
-        """Bind the control socket and invite the hosts to it. Returns how many will come."""
+        """Bind the control socket and start the hosts. Returns how many will come."""
 
-    def trouble(self) -> str | None:
-        """Why an invited host will never come, once that is known."""
+    def failure(self) -> str | None:
+        """Why a host that it started will never come, once that is known."""
 
-    def invited(self) -> Sequence[str]:
+    def host_names(self) -> Sequence[str]:
         """The hosts' names, if they are known before they come."""
 
     def close(self) -> None:
         """See that whatever was started has ended."""
+
+
+_GRACE_S = 1.5
+_LAST_LINES = 4
+_STDERR = 2
+
+
+class HostProcess:
+    """A host process, or the ssh client that stands for one.
+
+    Its standard input carries its config and then stays open. The host exits when that closes,
+    which also happens if we are killed.
+    """
+
+    def __init__(
+        self, command: Sequence[str], config: HostConfig, env: Mapping[str, str] | None = None
+    ) -> None:
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115 (`stop_processes` closes it)
+        self.popen = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=_STDERR,  # What a researcher's rule prints must not land in our JSON.
+            stderr=self.errors,
+            bufsize=0,
+            env=env,
+            start_new_session=True,  # No Ctrl-C, and no terminal to ask for a password on.
+        )
+        assert self.popen.stdin is not None
+        self.stdin = self.popen.stdin
+        with contextlib.suppress(BrokenPipeError):  # `exit_reason` will say why it ended.
+            self.stdin.write(config.to_line())
+
+    def exit_reason(self) -> str | None:
+        """Why it ended; None while it runs."""
+        if (code := self.popen.poll()) is None:
+            return None
+        self.errors.seek(0)
+        lines = self.errors.read().decode(errors="replace").strip().splitlines()
+        reason = " ".join(line.strip().removeprefix("error: ") for line in lines[-_LAST_LINES:])
+        return reason or f"its process {describe_exit(code)}"
+
+
+def stop_processes(processes: Collection[HostProcess]) -> None:
+    """Close their standard input and wait for them to end; then SIGTERM, then SIGKILL."""
+    for process in processes:
+        process.stdin.close()
+    for insist in (subprocess.Popen.terminate, subprocess.Popen.kill):
+        give_up = time.monotonic() + _GRACE_S
+        for process in processes:
+            try:
+                process.popen.wait(max(0, give_up - time.monotonic()))
+            except subprocess.TimeoutExpired:
+                insist(process.popen)
+    for process in processes:
+        process.popen.wait()
+        process.errors.close()
+
+
+class LocalLauncher:
+    """One host on this machine, over ipc sockets in a private folder."""
+
+    key: str | None = None
+
+    def __init__(self) -> None:
+        self._name = socket.gethostname()
+        self._folder: str | None = None
+        self._process: HostProcess | None = None
+
+    def start(self, control: Socket, stop: threading.Event) -> int:
+        self._folder = make_socket_folder()
+        address = f"ipc://{self._folder}/control"
+        control.bind(address)
+        config = HostConfig(address, self._name, folder=self._folder)
+        self._process = HostProcess(HOST_COMMAND, config)
+        return 1
+
+    def failure(self) -> str | None:
+        reason = self._process and self._process.exit_reason()
+        return f"host {self._name}: {reason}" if reason else None
+
+    def host_names(self) -> Sequence[str]:
+        return [self._name]
+
+    def close(self) -> None:
+        if self._process:
+            stop_processes([self._process])
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+class JoiningLauncher:
+    """Waits for hosts that someone else starts: srun, a container runtime, or a person."""
+
+    def __init__(
+        self,
+        listener: Listener,
+        listen: tuple[str, int],
+        count: int,
+        key_file: str,
+        announce: Announce,
+    ) -> None:
+        self.key: str | None = listener.key
+        self._listener, self._listen, self._count = listener, listen, count
+        self._key_file, self._announce = key_file, announce
+
+    def start(self, control: Socket, stop: threading.Event) -> int:
+        ip, port = self._listen
+        port = self._listener.listen(control, ip, port)
+        name = self._listener.advertised_host or (socket.gethostname() if ip in WILDCARDS else ip)
+        join = ["sparseroute", "host", "--join", host_and_port(name, port), "--key", self._key_file]
+        hosts = counted(self._count, "host")
+        if name == ip and is_loopback(ip):
+            hosts += " on this machine alone"
+        self._announce(
+            "listening",
+            f"waiting up to {self._listener.start_timeout:g} s for {hosts}; "
+            f"on each, run: {shlex.join(join)}",
+        )
+        return self._count
+
+    def failure(self) -> str | None:
+        return None
+
+    def host_names(self) -> Sequence[str]:
+        return []
+
+    def close(self) -> None:
+        """A dismissed host ends by itself."""

@@ -9,57 +9,60 @@ import sys
 import threading
 from collections.abc import Mapping, Sequence
 
-from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
-from sparseroute.agents.process.security import Socket
+from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
+from sparseroute.agents.process.sockets import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.launchers.addresses import REACH_HINT, Listener
 from sparseroute.coordinator.launchers.hosts_file import HostEntry
-from sparseroute.coordinator.launchers.process import HostProcess, see_off
-from sparseroute.coordinator.launchers.venue import REACH_HINT, Venue
+from sparseroute.coordinator.launchers.launcher import HostProcess, stop_processes
 from sparseroute.topologies.errors import InputError
 
 _SSH_FAILED, _CANNOT_RUN, _NOT_FOUND = 255, 126, 127
 
 
 class SshLauncher:
-    def __init__(self, venue: Venue, entries: Sequence[HostEntry]) -> None:
+    def __init__(self, listener: Listener, entries: Sequence[HostEntry]) -> None:
         if not shutil.which("ssh"):
             raise InputError("--hosts needs the OpenSSH client, and there is no `ssh` on the PATH")
-        self.key: str | None = venue.key
-        self._venue, self._entries = venue, entries
+        self.key: str | None = listener.key
+        self._listener, self._entries = listener, entries
         self._processes: dict[str, HostProcess] = {}
 
     def start(self, control: Socket, stop: threading.Event) -> int:
-        venue = self._venue
-        configs = [_effective_config(entry, venue.patience) for entry in self._entries]
-        address = venue.listen_towards(control, [config["hostname"] for config in configs])
+        listener = self._listener
+        configs = [_effective_config(entry, listener.connect_timeout) for entry in self._entries]
+        address = listener.listen_towards(control, [config["hostname"] for config in configs])
         environment = {**os.environ, "SSH_ASKPASS_REQUIRE": "never"}  # For jump hosts too.
         for entry, config in zip(self._entries, configs, strict=True):
-            invitation = Invitation(
+            host_config = HostConfig(
                 address,
                 entry.name,
                 entry.share,
-                venue.key,
+                listener.key,
                 bind=entry.bind,
                 advertise=entry.advertise,
                 ports=entry.ports,
-                patience=venue.patience,
+                connect_timeout=listener.connect_timeout,
             )
-            command = [*_ssh(entry, _timeouts(config, venue.patience)), remote_command(entry)]
-            self._processes[entry.name] = HostProcess(command, invitation, environment)
+            command = [
+                *_ssh(entry, _timeouts(config, listener.connect_timeout)),
+                remote_command(entry),
+            ]
+            self._processes[entry.name] = HostProcess(command, host_config, environment)
         return len(self._entries)
 
-    def trouble(self) -> str | None:
+    def failure(self) -> str | None:
         for name, process in self._processes.items():
-            if words := process.last_words():
-                return f"host {name}: {_diagnosis(process.popen.returncode, words)}"
+            if reason := process.exit_reason():
+                return f"host {name}: {_diagnosis(process.popen.returncode, reason)}"
         return None
 
-    def invited(self) -> Sequence[str]:
+    def host_names(self) -> Sequence[str]:
         return list(self._processes)
 
     def close(self) -> None:
-        see_off(self._processes.values())
+        stop_processes(self._processes.values())
 
 
 def remote_command(entry: HostEntry) -> str:
@@ -90,7 +93,7 @@ def _ssh(entry: HostEntry, more: Sequence[str]) -> list[str]:
     ]
 
 
-def _effective_config(entry: HostEntry, patience: float) -> dict[str, str]:
+def _effective_config(entry: HostEntry, connect_timeout: float) -> dict[str, str]:
     """What ssh makes of the entry and the user's config; an alias becomes its HostName."""
     try:
         done = subprocess.run(
@@ -99,7 +102,7 @@ def _effective_config(entry: HostEntry, patience: float) -> dict[str, str]:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=max(patience, 5),
+            timeout=max(connect_timeout, 5),
             start_new_session=True,
         )
     except subprocess.TimeoutExpired:
@@ -111,22 +114,22 @@ def _effective_config(entry: HostEntry, patience: float) -> dict[str, str]:
     return config
 
 
-def _timeouts(config: Mapping[str, str], patience: float) -> list[str]:
+def _timeouts(config: Mapping[str, str], connect_timeout: float) -> list[str]:
     """Where the user has set none: by default, ssh waits for minutes on a silent machine."""
     options = []
     if config.get("connecttimeout", "none") == "none":
-        options += ["-o", f"ConnectTimeout={math.ceil(patience)}"]
+        options += ["-o", f"ConnectTimeout={math.ceil(connect_timeout)}"]
     if config.get("serveraliveinterval", "0") == "0":
         options += ["-o", "ServerAliveInterval=3"]
     return options
 
 
-def _diagnosis(code: int, words: str) -> str:
+def _diagnosis(code: int, reason: str) -> str:
     if code == _SSH_FAILED:
-        return f"ssh failed: {words} (ssh must log in there without asking anything)"
-    if code in (_CANNOT_RUN, _NOT_FOUND) or "No module named" in words or "option: -P" in words:
+        return f"ssh failed: {reason} (ssh must log in there without asking anything)"
+    if code in (_CANNOT_RUN, _NOT_FOUND) or "No module named" in reason or "option: -P" in reason:
         return (
-            f"sparseroute is not installed there ({words}); install version {VERSION}, or set "
+            f"sparseroute is not installed there ({reason}); install version {VERSION}, or set "
             "python or command in the hosts file"
         )
-    return f"{words}; {REACH_HINT}" if "cannot reach" in words else words
+    return f"{reason}; {REACH_HINT}" if "cannot reach" in reason else reason

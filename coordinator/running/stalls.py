@@ -1,4 +1,8 @@
-"""Tell a stalled run from a slow one, and say who waits for whom."""
+"""Tell a stalled run from a slow one, and say who waits for whom.
+
+Checkpoints can be minutes apart. While none comes, the supervisor surveys the agents for their
+rounds. If ten surveys in a row show no progress the run has stalled, and the answers say why.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -11,7 +15,7 @@ _NAMES_SHOWN = 4
 
 
 class StallWatch:
-    """Reports can be minutes apart, so in their absence it asks the agents for their rounds."""
+    """Follows the agents' rounds, and says when the next survey is due."""
 
     def __init__(self, roster: Roster, timeout: float, now: float, round_: int) -> None:
         self._roster, self._timeout = roster, timeout

@@ -3,7 +3,7 @@
 import functools
 import subprocess
 
-from sparseroute.agents.host.invitation import HOST_COMMAND, Invitation
+from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
 from sparseroute.coordinator import run
 from sparseroute.coordinator.launchers.keys import read_key, write_key
 from support.processes import Command
@@ -34,8 +34,8 @@ class Loopback:
 
     def join(self, name, **details):
         host = self.hosts[name] = self.start(*HOST_COMMAND, stdin=subprocess.PIPE)
-        details = {"key": self.key, "tethered": False, **details}
-        host.stdin.write(Invitation(f"tcp://{self.address}", name, **details).to_line())
+        details = {"key": self.key, "watches_stdin": False, **details}
+        host.stdin.write(HostConfig(f"tcp://{self.address}", name, **details).to_line())
         host.stdin.close()
         return host
 

@@ -14,21 +14,21 @@ from support.runs import agents_of, answer
 
 _SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "testbed.py"))
 ADDRESSES, HOSTS, MACHINES = _SCRIPT["ADDRESSES"], _SCRIPT["HOSTS"], _SCRIPT["MACHINES"]
-obstacle, open_bed = _SCRIPT["obstacle"], _SCRIPT["open_bed"]
+missing_requirement, open_bed = _SCRIPT["missing_requirement"], _SCRIPT["open_bed"]
 
 _GATED_METHOD = """
 import pathlib, time
 from sparseroute.agents import Method
 from sparseroute.agents.methods import paper
 
-class Source(paper.Source):
+class Source(paper.PaperUser):
     def update(self, prices):
         while self.t == 25 and not pathlib.Path({opened!r}).exists():
             pathlib.Path({reached!r}).touch()
             time.sleep(0.02)
         return super().update(prices)
 
-METHOD = Method(user=Source, link=paper.Link)
+METHOD = Method(user=Source, link=paper.PaperLink)
 """
 
 

@@ -6,8 +6,8 @@ import zmq
 
 from sparseroute.agents.process.control import Prepare
 from sparseroute.agents.process.drivers import make_driver
-from sparseroute.agents.process.port import Port
-from sparseroute.agents.process.site import Site, make_socket_folder
+from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.sockets import SocketConfig, make_socket_folder
 from sparseroute.topologies import Link, Problem, User
 from support.agents import plans_for
 from support.processes import until
@@ -16,10 +16,12 @@ SHARED = Problem((Link("a", 10.0),), (User("u", (("a",),)), User("v", (("a",),))
 
 
 class Bench:
-    def __init__(self, context, site):
+    def __init__(self, context, sockets):
         method, plans = plans_for(SHARED, step=1.0)
-        setup = Prepare(1, plans[2], [0, 1], public=False, relays={}, lockstep=True, attend_every=1)
-        self.context, self.port = context, Port(context, site, 2, setup)
+        setup = Prepare(
+            1, plans[2], [0, 1], public=False, relays={}, lockstep=True, command_interval=1
+        )
+        self.context, self.port = context, PeerSocket(context, sockets, 2, setup)
         self.link = make_driver(method, setup, self.port)
         self.users = [self.caller(b"p\0\0\0\0"), self.caller(b"p\0\0\0\1")]
         until(lambda: self.port.receive() or not self.port.absent_callers)
@@ -41,10 +43,10 @@ class Bench:
 
 @pytest.fixture
 def bench():
-    context, site = zmq.Context(), Site(make_socket_folder())
-    yield Bench(context, site)
+    context, sockets = zmq.Context(), SocketConfig(make_socket_folder())
+    yield Bench(context, sockets)
     context.destroy(linger=0)
-    site.remove_folder()
+    sockets.remove_folder()
 
 
 def test_it_says_whom_it_waits_for_and_stops_listening_at_its_limit(bench):

@@ -10,15 +10,15 @@ from sparseroute.agents.protocol.frames import (
     decode_whole,
     encode_pairs,
     encode_whole,
-    offer_bytes,
+    payload_bytes,
 )
-from sparseroute.agents.protocol.lockstep import Crossbar, fit_for_lockstep
+from sparseroute.agents.protocol.lockstep import fit_for_lockstep
 from sparseroute.coordinator import run
 from sparseroute.topologies import load
 from support.agents import PAIR, plans_for
 from support.runs import answer, faults
 
-OFFER = ([0.1 + 0.2, 1e308, 1e308], [5e-324, 0.0, -1.0])
+PAYLOAD = ([0.1 + 0.2, 1e308, 1e308], [5e-324, 0.0, -1.0])
 
 
 @pytest.mark.parametrize(
@@ -47,39 +47,46 @@ def test_it_gives_the_answer_times_and_counts_of_tagged_rounds(method, seed):
     assert list(lockstep.trace["time_s"]) == list(tagged.trace["time_s"])
 
 
-def test_a_crossbar_hands_over_a_round_when_it_is_whole_in_the_order_of_the_peers():
-    crossbar = Crossbar({0: [2], 1: [3, 2], 2: [1, 0], 3: [1]})
-    for rate in (1.0, 2.0):
-        assert crossbar.forward(0, ([rate], [0.5])) == []
-        assert crossbar.forward(1, ([3.0, 4.0], [0.25, 0.75])) == [
-            (3, ([3.0], [0.25])),
-            (2, ([4.0, rate], [0.75, 0.5])),
-        ]
+def test_payloads_arrive_bit_for_bit():
+    assert decode_whole(encode_whole(PAYLOAD), 3) == PAYLOAD
+    assert decode_pairs(list(encode_pairs(PAYLOAD))) == PAYLOAD
 
 
-def test_offers_arrive_bit_for_bit():
-    assert decode_whole(encode_whole(OFFER), 3) == OFFER
-    assert decode_pairs(list(encode_pairs(OFFER))) == OFFER
-
-
-def test_the_largest_offer_fits_the_limit_on_frames():
-    assert len(encode_whole(([0.1] * 70_000,) * 2)) <= offer_bytes(70_000)
+def test_the_largest_payload_fits_the_limit_on_frames():
+    assert len(encode_whole(([0.1] * 70_000,) * 2)) <= payload_bytes(70_000)
 
 
 @pytest.mark.parametrize(
     "content",
-    [7, "ab", [1.0], [1.0, 2.0, 3.0], [math.nan, 0.0], [[math.inf], [0.0]], [["1"], [0.0]], OFFER],
+    [
+        7,
+        "ab",
+        [1.0],
+        [1.0, 2.0, 3.0],
+        [math.nan, 0.0],
+        [[math.inf], [0.0]],
+        [["1"], [0.0]],
+        PAYLOAD,
+    ],
     ids=repr,
 )
-def test_the_wrong_content_is_no_offer(content):
+def test_the_wrong_content_is_no_payload(content):
     assert decode_pairs([msgpack.packb(content)]) is None
     assert decode_whole(msgpack.packb(content), 1) is None
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
-@given(st.binary(max_size=30))
-def test_arbitrary_bytes_yield_finite_numbers_or_nothing(frame):
-    for offer in filter(None, (decode_pairs([frame]), decode_whole(frame, 1))):
-        [value], [note] = offer
-        assert math.isfinite(value)
-        assert math.isfinite(note)
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.floats(), st.floats())
+def test_a_frame_is_taken_exactly_when_its_numbers_are_finite(value, note):
+    payload = ([value], [note])
+    expected = payload if math.isfinite(value) and math.isfinite(note) else None
+    assert decode_pairs(list(encode_pairs(payload))) == expected
+    assert decode_whole(encode_whole(payload), 1) == expected
+
+
+def test_a_frame_that_is_cut_short_or_too_long_is_no_payload():
+    [pair], whole = encode_pairs(([0.5], [0.25])), encode_whole(([0.5], [0.25]))
+    for size in (*range(len(pair)), len(pair) + 1):
+        assert decode_pairs([(pair + b"\0")[:size]]) is None
+    for size in (*range(len(whole)), len(whole) + 1):
+        assert decode_whole((whole + b"\0")[:size], 1) is None

@@ -1,6 +1,6 @@
 from math import inf
 
-from sparseroute.agents.protocol.switch import Switch
+from sparseroute.agents.protocol.switch import Crossbar, Switch
 
 
 def value(to, sender, tag=1):
@@ -25,3 +25,13 @@ def test_an_incomplete_batch_goes_out_after_the_hold_and_the_count_recovers():
 
 def test_a_message_for_another_host_passes_at_once():
     assert Switch({0: 2}, hold=1).advance([value(9, 0)], 0) == [value(9, 0)]
+
+
+def test_a_crossbar_hands_over_a_round_when_it_is_whole_in_the_order_of_the_peers():
+    crossbar = Crossbar({0: [2], 1: [3, 2], 2: [1, 0], 3: [1]})
+    for rate in (1.0, 2.0):
+        assert crossbar.forward(0, ([rate], [0.5])) == []
+        assert crossbar.forward(1, ([3.0, 4.0], [0.25, 0.75])) == [
+            (3, ([3.0], [0.25])),
+            (2, ([4.0, rate], [0.75, 0.5])),
+        ]

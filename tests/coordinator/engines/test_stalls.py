@@ -15,12 +15,12 @@ import time
 from sparseroute.agents import Method
 from sparseroute.agents.methods import paper
 
-class Link(paper.Link):
+class Link(paper.PaperLink):
     def update(self, rates):
         time.sleep(0.01)
         super().update(rates)
 
-METHOD = Method(user=paper.Source, link=Link)
+METHOD = Method(user=paper.PaperUser, link=Link)
 """
 
 
@@ -32,7 +32,7 @@ def switch(pids):
     [found] = [
         child
         for child in first_user(pids).parent().children()
-        if child.pid not in pids and child.pid != os.getpgid(pids[0])  # That is the janitor.
+        if child.pid not in pids and child.pid != os.getpgid(pids[0])  # That is the watchdog.
     ]
     return found
 

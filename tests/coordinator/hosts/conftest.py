@@ -14,7 +14,7 @@ def loopback(tmp_path):
 
 @pytest.fixture(scope="module")
 def bed():
-    if reason := testbed.obstacle():
+    if reason := testbed.missing_requirement():
         pytest.skip(reason)
     with testbed.open_bed() as opened:
         yield opened

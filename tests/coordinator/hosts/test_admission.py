@@ -8,7 +8,7 @@ import zmq
 
 from sparseroute.agents.host.uplink import PIECE_BYTES
 from sparseroute.agents.process import control
-from sparseroute.agents.process.security import encrypt, new_key
+from sparseroute.agents.process.sockets import encrypt, new_key
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator import RunError
 from sparseroute.coordinator.engines.host_pool import ControlSocket
@@ -77,7 +77,7 @@ def test_malformed_and_oversized_control_frames_are_counted_and_dropped(loopback
         [OURS, control.pack(control.Dismiss())],
         [OURS, control.pack(control.Hello("x", float("nan")))],
         [OURS, control.pack(control.Hello(7, 1.0))],
-        [OURS, control.pack(control.Unable("not a member"))],
+        [OURS, control.pack(control.ProvisionFailed("not a member"))],
     ]
 
     def send():
@@ -92,33 +92,35 @@ def test_malformed_and_oversized_control_frames_are_counted_and_dropped(loopback
 
 def test_a_flood_of_strangers_makes_few_log_lines():
     said = []
-    reception = ControlSocket(new_key(), lambda kind, message: said.append(message))
+    control_socket = ControlSocket(new_key(), lambda kind, message: said.append(message))
     try:
-        port = reception.socket.bind_to_random_port("tcp://127.0.0.1")
+        port = control_socket.socket.bind_to_random_port("tcp://127.0.0.1")
         for _ in range(150):
             socket.create_connection(("127.0.0.1", port)).close()
-            assert reception.receive(0.001) == []
-        until(lambda: reception.receive(0.01) == [] and "(100 so far)" in "".join(said))
+            assert control_socket.receive(0.001) == []
+        until(lambda: control_socket.receive(0.01) == [] and "(100 so far)" in "".join(said))
     finally:
-        reception.close()
+        control_socket.close()
     assert len(said) == 3
 
 
 def test_a_host_counts_malformed_orders_and_goes_on(loopback):
-    reception, heard = ControlSocket(loopback.key, lambda *_: None), []
+    control_socket, heard = ControlSocket(loopback.key, lambda *_: None), []
 
     def next_news():
-        until(lambda: heard.extend(reception.receive(0.01)) or heard)
+        until(lambda: heard.extend(control_socket.receive(0.01)) or heard)
         return heard.pop(0)
 
     try:
-        loopback.address = f"127.0.0.1:{reception.socket.bind_to_random_port('tcp://127.0.0.1')}"
+        loopback.address = (
+            f"127.0.0.1:{control_socket.socket.bind_to_random_port('tcp://127.0.0.1')}"
+        )
         host = loopback.join("a")
         identity, _ = next_news()
         for frames in ([b"order", b"\xc1"], [b"order", control.pack(5)], [b"?"]):
-            reception.send(identity, *frames)
+            control_socket.send(identity, *frames)
             assert control.unpack(next_news()[1].answers[0])[1].count == 1
-        reception.send(identity, b"order", control.pack(control.Dismiss()))
+        control_socket.send(identity, b"order", control.pack(control.Dismiss()))
         host.succeeds()
     finally:
-        reception.close()
+        control_socket.close()

@@ -5,10 +5,15 @@ import zmq
 
 from sparseroute.agents.host.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.process.control import Prepare, SwitchPlan
-from sparseroute.agents.process.drivers import Post
-from sparseroute.agents.process.port import Port
-from sparseroute.agents.process.security import Authenticator, encrypt, new_key
-from sparseroute.agents.process.site import Site, bind_tcp
+from sparseroute.agents.process.drivers import MessageSocket
+from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.sockets import (
+    Authenticator,
+    SocketConfig,
+    bind_tcp,
+    encrypt,
+    new_key,
+)
 from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec
 from support.processes import until
 
@@ -43,17 +48,19 @@ def no_encryption(socket):
 
 @pytest.mark.parametrize("equip", [holder, another_key, public_half_only, no_encryption])
 def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip):
-    doorkeeper, server = Authenticator(context, KEY), context.socket(zmq.ROUTER)
+    authenticator, server = Authenticator(context, KEY), context.socket(zmq.ROUTER)
     encrypt(server, KEY, server=True)
     failures = monitor(server, FAILED_HANDSHAKES)
     client = context.socket(zmq.DEALER)
     equip(client)
-    client.connect(Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1").listen_publicly(server))
+    client.connect(
+        SocketConfig(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1").listen_publicly(server)
+    )
     client.send(b"hello")
 
     def settled():
-        if doorkeeper.socket.poll(0):
-            doorkeeper.answer()
+        if authenticator.socket.poll(0):
+            authenticator.answer()
         return server.poll(0) or failures.poll(0)
 
     until(settled)
@@ -62,14 +69,14 @@ def test_only_a_holder_of_the_key_gets_a_frame_through(context, tmp_path, equip)
 
 
 def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(context, tmp_path):
-    doorkeeper, site = (
+    authenticator, sockets = (
         Authenticator(context, KEY),
-        Site(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1"),
+        SocketConfig(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1"),
     )
     setup = Prepare(
-        1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False, attend_every=1
+        1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False, command_interval=1
     )
-    port = Port(context, site, -1, setup)
+    port = PeerSocket(context, sockets, -1, setup)
     client = context.socket(zmq.DEALER)
     client.routing_id = b"p\0\0\0\1"
     holder(client)
@@ -77,8 +84,8 @@ def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(con
     message, encode = (0, 1, 0, 1, 0.5, 0.0, 0.0), Codec(1).encode
     for frame in (b"noise", encode(*[message] * 3 * MAX_MESSAGES), encode(message)):
         client.send(frame)
-    doorkeeper.answer()
-    assert until(Post(port, setup).receive) == [message]
+    authenticator.answer()
+    assert until(MessageSocket(port, setup).receive) == [message]
     assert port.malformed == 2
 
 

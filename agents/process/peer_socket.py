@@ -1,4 +1,8 @@
-"""A process's one ROUTER socket, through which it reaches all its peers."""
+"""A process's one ROUTER socket, through which it reaches all its peers.
+
+It carries frames to and from process numbers, and does not look inside them. Of two peers, one
+calls the other and sends an empty greeting; after that the connection is the same both ways.
+"""
 
 import math
 import os
@@ -7,16 +11,15 @@ from collections.abc import Iterable, Mapping
 import zmq
 
 from sparseroute.agents.process.control import Bound, Prepare
-from sparseroute.agents.process.security import Socket, encrypt
-from sparseroute.agents.process.site import Site
-from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, offer_bytes
+from sparseroute.agents.process.sockets import Socket, SocketConfig, encrypt
+from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, payload_bytes
 
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send = zmq.backend.Socket.send
 
 _GREETING = b""
-_FIRST_PATIENCE_MS = 250
+_FIRST_WAIT_MS = 250
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -24,14 +27,16 @@ def _identity(process: int) -> bytes:
     return b"p" + process.to_bytes(4, signed=True)
 
 
-class Port:
+class PeerSocket:
     """Frames, by process number. Lives for one epoch, so that nothing survives a restart."""
 
-    def __init__(self, context: zmq.Context[Socket], site: Site, me: int, setup: Prepare) -> None:
+    def __init__(
+        self, context: zmq.Context[Socket], sockets: SocketConfig, me: int, setup: Prepare
+    ) -> None:
         self.malformed = 0
         self.absent_callers = set(setup.callers)
-        self._key = site.key
-        self._most_patience_ms = math.ceil(2000 * setup.attend_every)
+        self._key = sockets.key
+        self._longest_wait_ms = math.ceil(2000 * setup.command_interval)
         self._identities = {caller: _identity(caller) for caller in setup.callers}
         self._numbers = {identity: caller for caller, identity in self._identities.items()}
 
@@ -40,20 +45,20 @@ class Port:
         self.socket.router_mandatory = True  # Or a full queue would drop in silence.
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
-        self.socket.rcvtimeo = min(_FIRST_PATIENCE_MS, self._most_patience_ms)
+        self.socket.rcvtimeo = min(_FIRST_WAIT_MS, self._longest_wait_ms)
         self.socket.backlog = max(100, len(setup.callers))
         # Beyond this, ZeroMQ hangs up unasked.
         most_peers = max(len(setup.callers), len(setup.relays))
-        self.socket.maxmsgsize = max(16 * MAX_FRAME_BYTES, offer_bytes(most_peers))
+        self.socket.maxmsgsize = max(16 * MAX_FRAME_BYTES, payload_bytes(most_peers))
         if me < 0:
             self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
         local = public = None
         if setup.callers:
-            local = f"ipc://{site.folder}/{me}.{setup.epoch}"
+            local = f"ipc://{sockets.folder}/{me}.{setup.epoch}"
             self.socket.bind(local)
-        if setup.public and site.key:
-            encrypt(self.socket, site.key, server=True)
-            public = site.listen_publicly(self.socket)
+        if setup.public and sockets.key:
+            encrypt(self.socket, sockets.key, server=True)
+            public = sockets.listen_publicly(self.socket)
         self.bound = Bound(me, os.getpid(), local, public)
 
     def call(self, addresses: Mapping[int, str]) -> None:
@@ -100,7 +105,7 @@ class Port:
                     return False
                 frames[sender] = read(_NOW)
         except zmq.Again:
-            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, self._most_patience_ms)
+            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, self._longest_wait_ms)
             return False
         return True
 
