@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any, Literal, TypeGuard
 
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 
@@ -30,6 +30,8 @@ _LONGEST_S = 240 * 3600
 
 def is_number(value: object) -> TypeGuard[float]:
     """Whether `value` is a finite number. Booleans are not."""
+    if type(value) is float:  # by far the commonest case
+        return math.isfinite(value)
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         return False
     try:
@@ -58,6 +60,12 @@ def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> in
     if int(value) > most:
         raise InputError(f"{field} is {int(value):,}, above the limit of {most:,}")
     return int(value)
+
+
+def count_or_all(field: str, value: object, most: int = sys.maxsize) -> int | Literal["all"]:
+    if isinstance(value, str) and value == "all":
+        return "all"
+    return whole(f"{field}, unless it is 'all',", value, most=most)
 
 
 def listed(field: str, value: object) -> Sequence[Any]:

@@ -4,9 +4,18 @@ These are plain frozen records, and the only thing that the rest of the project 
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from html import escape
+from typing import Literal
 
-from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.units import format_rate
+
+PathLimit = int | Literal["all"]
+"""W: the most paths that a user may send on."""
+
+_ROWS_SHOWN = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +37,8 @@ class Link:
     source: str | None = None
     target: str | None = None
     delay_ms: float | None = None
+    two_way: bool = False
+    """Whether paths may also cross it from target to source, within the same capacity."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,15 +52,21 @@ class User:
     static_prices: tuple[float, ...] | None = None
     source: str | None = None
     target: str | None = None
+    utility: str | None = None
+    """Its own, such as "log", which comes before the run's."""
+    max_paths: PathLimit | None = None
+    """Its own W, which comes before the problem's."""
+    max_hops: int | None = None
+    """No path of this user is longer, nor any that a search gives it later."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Problem:
     """Maximise total utility within link capacities, with at most `max_paths` paths a user."""
 
     links: tuple[Link, ...]
     users: tuple[User, ...]
-    max_paths: int = 1
+    max_paths: PathLimit = 1
     name: str | None = None
     unit: str | None = None
     """Of capacities, demands and rates, such as "Mbit/s"; None if the source has none."""
@@ -59,21 +76,73 @@ class Problem:
     warnings: tuple[str, ...] = ()
     """The assumptions made in reading the source."""
 
+    def path_limit(self, user: User) -> int:
+        """The user's W as a number."""
+        limit = user.max_paths or self.max_paths
+        return len(user.paths) if limit == "all" else limit
+
+    def __repr__(self) -> str:
+        paths = sum(len(user.paths) for user in self.users)
+        sizes = {"link": len(self.links), "user": len(self.users), "path": paths}
+        facts = ", ".join(counted(count, noun) for noun, count in sizes.items())
+        return f"<Problem{f' {self.name!r}' if self.name else ''}: {facts}, W = {self.max_paths}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the sizes, the first users and links, and the warnings."""
+        from sparseroute.topologies.naming import Names
+
+        names = Names(self)
+        users = [
+            (
+                user.id,
+                names.user(user),
+                format_rate(user.demand, self.unit) if user.demand else "unlimited",
+                len(user.paths),
+                user.max_paths or self.max_paths,
+            )
+            for user in self.users[:_ROWS_SHOWN]
+        ]
+        links = [
+            (link.id, names.link(link.id), format_rate(link.capacity, self.unit))
+            for link in self.links[:_ROWS_SHOWN]
+        ]
+        return (
+            f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
+            + _html_table(("User", "Ends", "Demand", "Paths", "W"), users, len(self.users))
+            + _html_table(("Link", "Ends", "Capacity"), links, len(self.links))
+            + f"<ul>{_tagged('li', self.warnings)}</ul>"
+        )
+
+
+def load_level(problem: Problem, demands: Iterable[float | None]) -> float:
+    """How many times these demands, one for each user, would fill the busiest first path's link."""
+    offered: dict[str, float] = defaultdict(float)
+    for user, demand in zip(problem.users, demands, strict=True):
+        if demand:
+            for link_id in user.paths[0]:
+                offered[link_id] += demand
+    return max(offered[link.id] / link.capacity for link in problem.links)
+
 
 def with_load(problem: Problem, load: float) -> Problem:
     """Scale all demands so that, on first paths, the busiest link is at `load` times capacity."""
-    offered: dict[str, float] = defaultdict(float)
-    for user in problem.users:
-        for link_id in user.paths[0]:
-            offered[link_id] += user.demand or 0.0
-    busiest = max(offered[link.id] / link.capacity for link in problem.links)
-    if not busiest:
+    level = load_level(problem, (user.demand for user in problem.users))
+    if not level:
         raise InputError("--load cannot apply: no user has a demand (see --demands)")
-    users = (
-        replace(user, demand=user.demand and user.demand * load / busiest) for user in problem.users
-    )
-    return replace(problem, users=tuple(users))
+    return with_demands(problem, (u.demand and u.demand * load / level for u in problem.users))
 
 
-def without_demands(problem: Problem) -> Problem:
-    return replace(problem, users=tuple(replace(user, demand=None) for user in problem.users))
+def with_demands(problem: Problem, demands: Iterable[float | None]) -> Problem:
+    pairs = zip(problem.users, demands, strict=True)
+    return replace(problem, users=tuple(replace(user, demand=demand) for user, demand in pairs))
+
+
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[object]], total: int) -> str:
+    body = "".join(f"<tr>{_tagged('td', row)}</tr>" for row in rows)
+    if total > len(rows):
+        body += f'<tr><td colspan="{len(header)}">and {total - len(rows):,} more</td></tr>'
+    return f"<table><thead><tr>{_tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _tagged(tag: str, texts: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{escape(str(text))}</{tag}>" for text in texts)

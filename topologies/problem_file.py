@@ -13,7 +13,7 @@ from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
 FORMAT = "sparseroute-problem"
-VERSION = 1
+VERSION = 2
 
 _SECTIONS = {"links": Link, "users": User, "nodes": Node}
 _REMARKS = {"comment", "description", "note", "notes"}
@@ -24,9 +24,14 @@ _DEFAULTS: dict[type, dict[str, Any]] = {
 
 
 def read_problem(path: str | Path) -> Problem:
-    """Read and check a problem file, such as a run folder's problem.json."""
+    """Read and check a problem file, such as a run folder's problem.json.
+
+    It may have no users, as after a step of traffic in which nobody sends.
+    """
     with located(path):
-        return problem_from_json(parse_json(read_text(Path(path), "utf-8", [])))
+        return problem_from_json(
+            parse_json(read_text(Path(path), "utf-8", [])), allow_no_users=True
+        )
 
 
 def problem_to_json(problem: Problem) -> dict[str, Any]:
@@ -35,10 +40,11 @@ def problem_to_json(problem: Problem) -> dict[str, Any]:
     >>> problem_to_json(Problem((Link("a", 10),), (User("u", (("a",),)),)))["users"]
     [{'id': 'u', 'paths': [['a']]}]
     """
-    return {"format": FORMAT, "version": VERSION, "max_paths": problem.max_paths, **_plain(problem)}
+    head = {"format": FORMAT, "version": _version_of(problem), "max_paths": problem.max_paths}
+    return {**head, **_plain(problem)}
 
 
-def problem_from_json(document: object) -> Problem:
+def problem_from_json(document: object, *, allow_no_users: bool = False) -> Problem:
     if not isinstance(document, dict):
         raise InputError(f"a problem file holds a JSON object, not {quoted(document)}")
     body = versioned({"version": VERSION, **document}, FORMAT, VERSION)
@@ -57,7 +63,17 @@ def problem_from_json(document: object) -> Problem:
     if unknown:
         warning = f"unknown keys are not read: {', '.join(map(quoted, sorted(unknown)))}"
         body["warnings"] = [*listed("warnings", body.get("warnings", [])), warning]
-    return checked(Problem(**body))
+    return checked(Problem(**body), allow_no_users=allow_no_users)
+
+
+def _version_of(problem: Problem) -> int:
+    """The oldest version that can hold the problem, so that older programs still read it."""
+    is_new = (
+        problem.max_paths == "all"
+        or any(link.two_way for link in problem.links)
+        or any(user.utility or user.max_paths or user.max_hops for user in problem.users)
+    )
+    return 2 if is_new else 1
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sparseroute.topologies import limits
-from sparseroute.topologies.checks import boolean, one_of, positive, whole
+from sparseroute.topologies.checks import boolean, count_or_all, one_of, positive, whole
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.options import Options, flag, option
 from sparseroute.topologies.units import parse_rate, unit_scale
@@ -16,12 +16,6 @@ GRAVITY = "gravity"
 
 _of_users = partial(option, panel="Source: users and paths")
 _of_links = partial(option, panel="Source: links and file")
-
-
-def _user_count(field: str, value: Any) -> Any:
-    if value == "all":
-        return value
-    return whole(f"{field}, unless it is 'all',", value, most=limits.USERS)
 
 
 def _demand_source(field: str, value: object) -> object:
@@ -55,17 +49,17 @@ def _encoding(field: str, value: Any) -> Any:
 class SourceOptions(Options):
     """What `load` takes besides the source. None and False leave the choice to the source."""
 
-    max_paths: int | None = option(
+    max_paths: int | Literal["all"] | None = option(
         None,
-        whole,
-        "N",
+        count_or_all,
+        "N|all",
         "The most paths a user may send on. Default: the source's, else 1.",
         short="-W",
     )
     seed: int = option(0, partial(whole, least=0), "N", "Fixes every random choice.")
     users: int | Literal["all"] | None = _of_users(
         None,
-        _user_count,
+        partial(count_or_all, most=limits.USERS),
         "N|all",
         "Keep the N largest demands. Without demands, draw N pairs (default 20).",
     )

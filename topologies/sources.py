@@ -20,7 +20,7 @@ from sparseroute.topologies.catalog import (
 )
 from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
 from sparseroute.topologies.formats import read_file
-from sparseroute.topologies.problem import Problem, with_load, without_demands
+from sparseroute.topologies.problem import Problem, with_demands, with_load
 from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 from sparseroute.topologies.text import LEGACY_GUESS
@@ -141,12 +141,13 @@ def _finish(problem: Problem, options: SourceOptions, warnings: list[str]) -> Pr
     if options.no_demand_limits:
         if not any(user.demand for user in problem.users):
             warnings.append("--no-demand-limits is not used: no user has a demand")
-        problem = without_demands(problem)
-    return replace(
+        problem = with_demands(problem, [None] * len(problem.users))
+    problem = replace(
         problem,
         max_paths=options.max_paths or problem.max_paths,
         warnings=tuple(dict.fromkeys([*problem.warnings, *map(_as_text, warnings)])),
     )
+    return checked(problem)
 
 
 def _existing(name: "str | os.PathLike[str]", kind: str, words: list[str]) -> Path:

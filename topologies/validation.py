@@ -5,17 +5,20 @@ Messages name the field, as in `users[3].paths[0]`. Single values are checked by
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.checks import (
     boolean,
+    count_or_all,
     is_number,
     listed,
     not_negative,
     optional_text,
     positive,
     text,
+    utility_name,
     whole,
 )
 from sparseroute.topologies.errors import InputError, quoted, suggestion
@@ -24,20 +27,28 @@ from sparseroute.topologies.problem import Link, Node, Problem, User
 Item = TypeVar("Item", Link, User, Node)
 
 
-def checked(problem: Problem) -> Problem:
+class _CheckedUsers(tuple[User, ...]):
+    """Users that have passed with `links`. Both are immutable, so they need no second check."""
+
+    links: tuple[Link, ...] | None = None
+
+
+def checked(problem: Problem, *, allow_no_users: bool = False) -> Problem:
     """Return the problem with tuples and plain floats throughout, or raise InputError."""
-    links = _checked_all("links", problem.links, Link, _checked_link)
-    link_ids = {link.id for link in links}
-    users = _checked_all("users", problem.users, User, lambda user: _checked_user(user, link_ids))
-    for field, items in (("links", links), ("users", users)):
-        if not items:
-            raise InputError(f"{field} is empty, so there is nothing to route")
-    whole("the number of users", len(users), most=limits.USERS)
-    whole("the number of paths", sum(len(user.paths) for user in users), most=limits.PATHS)
+    links, users = problem.links, problem.users
+    if not (isinstance(users, _CheckedUsers) and users.links is links):
+        links = _checked_all("links", links, Link, _checked_link)
+        check_user = partial(_checked_user, link_ids={link.id for link in links})
+        users = _CheckedUsers(_checked_all("users", users, User, check_user))
+        users.links = links
+        whole("the number of users", len(users), least=0, most=limits.USERS)
+        whole("the number of paths", sum(len(u.paths) for u in users), least=0, most=limits.PATHS)
+    if not links or not (users or allow_no_users):
+        raise InputError(f"{'users' if links else 'links'} is empty, so there is nothing to route")
     return Problem(
         links=links,
         users=users,
-        max_paths=whole("max_paths", problem.max_paths),
+        max_paths=count_or_all("max_paths", problem.max_paths),
         name=optional_text("name", problem.name),
         unit=optional_text("unit", problem.unit),
         nodes=_checked_all("nodes", problem.nodes, Node, _checked_node),
@@ -70,6 +81,7 @@ def _checked_link(link: Link) -> Link:
         optional_text("source", link.source),
         optional_text("target", link.target),
         None if link.delay_ms is None else not_negative("delay_ms", link.delay_ms),
+        boolean("two_way", link.two_way),
     )
 
 
@@ -80,6 +92,9 @@ def _checked_user(user: User, link_ids: set[str]) -> User:
     )
     if not paths:
         raise InputError("paths is empty; a user needs at least one path")
+    max_hops = None if user.max_hops is None else whole("max_hops", user.max_hops)
+    if max_hops and (longest := max(map(len, paths))) > max_hops:
+        raise InputError(f"max_hops is {max_hops}, but one of the paths has {longest} links")
     prices = user.static_prices
     if prices is not None:
         prices = tuple(
@@ -98,6 +113,9 @@ def _checked_user(user: User, link_ids: set[str]) -> User:
         prices,
         optional_text("source", user.source),
         optional_text("target", user.target),
+        None if user.utility is None else utility_name("utility", user.utility),
+        None if user.max_paths is None else count_or_all("max_paths", user.max_paths),
+        max_hops,
     )
 
 

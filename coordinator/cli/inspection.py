@@ -100,7 +100,9 @@ def _facts(description: Description) -> Iterator[tuple[str, str]]:
     )
     if delays := description["delay_ms"]:
         yield "Delays", f"{spread('delay_ms', 'ms')}, known for {counted(delays['count'], 'link')}"
-    yield "Users", f"{description['users']:,}, each on at most W = {count('max_paths', 'path')}"
+    limit = description["max_paths"]
+    allowed = "any of its paths" if limit == "all" else f"at most W = {counted(limit, 'path')}"
+    yield "Users", f"{description['users']:,}, each on {allowed}"
     if description["demand"]:
         yield "Demands", spread("demand", description["unit"])
     yield "Paths", f"{description['paths']:,}, with hop count {spread('hops', None)}"

@@ -52,7 +52,7 @@ def test_a_problem_survives_the_round_trip(tmp_path):
         (document(users=[]), "users is empty"),
         (document(max_paths=0), "max_paths"),
         (document(max_paths=1.5), "max_paths"),
-        (document(version=2), "version 2 is newer"),
+        (document(version=3), "version 3 is newer"),
         (document(format="sparseroute-result"), "format must be"),
         (document(link={"capacity": "10G"}), "links[1].capacity has no unit"),
         (document().replace('"capacity": 5', '"capacity": 5, "capacity": 6'), "given twice"),

@@ -80,10 +80,9 @@ def _candidate_paths(
         demands = [replace(demand, paths=[]) for demand in demands]
     found = search_paths(graph, [each for each in demands if not each.paths], options, progress)
     return [
-        listed_paths(demand, by_edge)
-        or [
+        [
             path
-            for path in found[demand.source, demand.target]
+            for path in listed_paths(demand, by_edge) or found[demand.source, demand.target]
             if demand.max_hops is None or len(path) <= demand.max_hops
         ]
         for demand in demands
@@ -105,6 +104,7 @@ def _users(
             weight=demand.weight,
             source=demand.source,
             target=demand.target,
+            max_hops=demand.max_hops,
         )
         for position, (demand, candidates) in enumerate(zip(demands, paths, strict=True))
         if candidates

@@ -76,7 +76,14 @@ def make_arcs(
     for bundle in bundles.values():
         delay = _least(delay_of(edge, places) for edge in bundle.edges)
         weight = _least(edge.weight for edge in bundle.edges)
-        link = Link(ids.claim(_name(bundle)), bundle.capacity, bundle.source, bundle.target, delay)
+        link = Link(
+            ids.claim(_name(bundle)),
+            bundle.capacity,
+            bundle.source,
+            bundle.target,
+            delay,
+            bundle.shared,
+        )
         ends = (bundle.source, bundle.target)
         for tail, head in [ends, ends[::-1]] if bundle.shared else [ends]:
             arcs.append(Arc(tail, head, link, weight))
