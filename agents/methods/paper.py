@@ -11,22 +11,29 @@ from math import fsum
 
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 
+Vertex = dict[int, float]
+"""A rate for each path that it uses."""
+
+WARM_AGE = 300
+"""Beyond the paper: a warm start counts as this many rounds, or the first would overwrite it."""
+
 
 class PaperUser(UserRule):
     def __init__(self, user: UserView) -> None:
         super().__init__(user)  # The running average x̄, in `rates`, starts at zero.
         self.t = 0
+        self._vertices = vertices_of(user.bottlenecks, user.max_paths, user.demand)
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user = self.user
-        self.t += 1
+        self.t = (self.t or WARM_AGE * any(self.rates)) + 1
         # 1) The aggregate cost of each path. A weight scales what a unit of rate earns, 1 - τ.
         costs = [
             price + user.weight * tau
             for price, tau in zip(self.per_path(prices), user.static_prices, strict=True)
         ]
         # 2) and 3) All that Q allows on the most profitable path, if any is profitable.
-        burst = best_vertex(user, [user.weight - cost for cost in costs])
+        burst = best_vertex(self._vertices, [user.weight - cost for cost in costs])
         # 4) The running average.
         self.rates = [
             ((self.t - 1) * average + rate) / self.t
@@ -41,29 +48,38 @@ class PaperLink(LinkRule):
         self.t = 0
 
     def update(self, rates: Sequence[float]) -> None:
-        self.t += 1
+        self.t = (self.t or WARM_AGE * self.link.warm) + 1
         # 1) The current step size.
         step = self.link.step / self.t
         # 2) The projected subgradient step.
         self.price = max(0.0, self.price - step * (self.link.capacity - fsum(rates)))
 
 
-def best_vertex(user: UserView, gains: Sequence[float]) -> list[float]:
-    """The vertex of Q that earns most, at `gains` per unit of rate; zero if none earns."""
-    reach = [user.max_paths * bottleneck for bottleneck in user.bottlenecks]
-    vertices = [{k: min(rate, user.demand)} for k, rate in enumerate(reach)]
-    if max(reach) > user.demand:
+def vertices_of(bottlenecks: Sequence[float], max_paths: int, demand: float) -> list[Vertex]:
+    """The corners of a user's set Q, but for the origin."""
+    reach = [max_paths * bottleneck for bottleneck in bottlenecks]
+    vertices = [{k: min(rate, demand)} for k, rate in enumerate(reach)]
+    if max(reach) > demand:
         # Beyond the paper: a demand cuts Q, at vertices that mix a narrow path with a wide one.
         for narrow, wide in permutations(range(len(reach)), 2):
-            if 0 < reach[narrow] < user.demand < reach[wide]:
-                rate = reach[narrow] * (reach[wide] - user.demand) / (reach[wide] - reach[narrow])
-                vertices.append({narrow: rate, wide: user.demand - rate})
-    best: dict[int, float] = {}
+            if 0 < reach[narrow] < demand < reach[wide]:
+                rate = reach[narrow] * (reach[wide] - demand) / (reach[wide] - reach[narrow])
+                vertices.append({narrow: rate, wide: demand - rate})
+    return vertices
+
+
+def best_vertex(vertices: Sequence[Vertex], gains: Sequence[float]) -> list[float]:
+    """The rates of the vertex that earns most, at `gains` per unit of rate; zero if none earns."""
+    best: Vertex = {}
     most = 0.0
     for vertex in vertices:
         if (earned := fsum([gains[k] * rate for k, rate in vertex.items()])) > most:
             best, most = vertex, earned
-    return [best.get(k, 0.0) for k in range(len(reach))]
+    return [best.get(k, 0.0) for k in range(len(gains))]
 
 
-METHOD = Method(user=PaperUser, link=PaperLink)
+METHOD = Method(
+    user=PaperUser,
+    link=PaperLink,
+    array_form="sparseroute.coordinator.array_forms.paper:PaperArrays",
+)

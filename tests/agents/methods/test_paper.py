@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparseroute.agents.methods.paper import best_vertex
+from sparseroute.agents.methods.paper import best_vertex, vertices_of
 from sparseroute.coordinator import run
 from sparseroute.topologies import load
 from support.agents import best_over_q, in_q, user_views
@@ -49,7 +49,7 @@ def test_a_run_is_algorithm_1_as_printed(seed, max_paths):
 @given(user_views(), st.data())
 def test_the_best_response_is_the_optimum_over_q_on_at_most_two_paths(user, data):
     gains = [data.draw(st.floats(-1, 1)) for _ in user.paths]
-    rates = best_vertex(user, gains)
+    rates = best_vertex(vertices_of(user.bottlenecks, user.max_paths, user.demand), gains)
     assert in_q(user, rates)
     assert np.count_nonzero(rates) <= 2
     assert np.dot(gains, rates) == pytest.approx(best_over_q(user, gains), abs=1e-5)
