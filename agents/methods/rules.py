@@ -67,6 +67,8 @@ class LinkView:
     step: float
     """The run's α times 10/‖c‖∞, which makes a subgradient step the same in every unit."""
     parameters: Mapping[str, float] = field(default_factory=dict)
+    since: int = 0
+    """The last round before the present paths and traffic matrix."""
     warm: bool = False
     """Whether it began from a price that is worth keeping."""
 
