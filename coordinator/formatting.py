@@ -1,6 +1,68 @@
-"""Numbers as a person reads them."""
+"""Utilities, shares and metrics as a person reads them.
 
-from sparseroute.topologies.units import format_rate
+The terminal, the report, the plots and a notebook all take their words and digits from here, so
+that one number looks the same everywhere.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from sparseroute.topologies.checks import alpha_of
+from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.units import format_rate, unit_scale
+
+
+class Quantity(NamedTuple):
+    label: str
+    kind: Literal["utility", "rate", "share", "gap", "count", "seconds", "number"]
+
+
+METRICS = {
+    "throughput": Quantity("total rate", "rate"),
+    "demand_met": Quantity("demand met", "share"),
+    "users_served": Quantity("users served", "count"),
+    "min_rate": Quantity("least rate", "rate"),
+    "geometric_mean_rate": Quantity("geometric mean rate", "rate"),
+    "jain_index": Quantity("Jain's fairness index", "number"),
+    "max_utilisation": Quantity("highest link utilisation", "share"),
+    "stretch": Quantity("path stretch", "number"),
+}
+
+
+class AxisUnit(NamedTuple):
+    """The unit of a chart's axis, and the factor that takes values into it."""
+
+    factor: float = 1.0
+    unit: str | None = None
+
+
+class Objective:
+    """What a run maximises: its users' own utilities, and the run's for those who have none."""
+
+    def __init__(self, problem: Problem, utility: str) -> None:
+        self.utilities = sorted({user.utility or utility for user in problem.users} or {utility})
+        self.kind = self.utilities[0] if len(self.utilities) == 1 else "mixed"
+        self.is_throughput = self.kind == "throughput"
+        self.is_weighted = any(user.weight != 1 for user in problem.users)
+        self.rate_unit = problem.unit
+        self._total_weight = math.fsum(user.weight for user in problem.users)
+
+    @property
+    def name(self) -> str:
+        name = self.kind if self.is_throughput else f"{self.kind} utility"
+        return f"weighted {name}" if self.is_weighted else name
+
+    def format(self, value: float | None) -> str:
+        return "–" if value is None else format_utility(value, self.kind, self.rate_unit)
+
+    def equivalent_rate(self, value: float) -> float | None:
+        """The rate that has this utility if every user gets it. A mix of utilities has none."""
+        if self.kind == "mixed" or not self._total_weight:
+            return None
+        alpha, mean = alpha_of("utility", self.kind), value / self._total_weight
+        if alpha == 1:
+            return math.exp(mean)
+        return math.pow((1 - alpha) * mean, 1 / (1 - alpha)) if mean else 0.0
 
 
 def format_utility(value: float, utility: str, unit: str | None) -> str:
@@ -9,4 +71,42 @@ def format_utility(value: float, utility: str, unit: str | None) -> str:
 
 
 def format_share(share: float) -> str:
+    """A gap, which may be small."""
     return f"{share:.2%}" if share >= 1e-4 or share < 1e-9 else "<0.01%"
+
+
+def format_percent(share: float) -> str:
+    """A part of a whole. Rounding never makes it look like all or nothing.
+
+    >>> [format_percent(share) for share in (0.5, 0.0123, 0.9996, 1)]
+    ['50%', '1.23%', '>99.9%', '100%']
+    """
+    if 0.999 < share < 1 - 1e-6:
+        return ">99.9%"
+    return "<0.01%" if 0 < share < 1e-4 else f"{100 * share:.3g}%"
+
+
+def format_metric(name: str, value: float | None, unit: str | None) -> str:
+    if value is None:
+        return "–"
+    match METRICS[name].kind:
+        case "rate":
+            return format_rate(value, unit) if value else "0"
+        case "share":
+            return format_percent(value)
+        case "count":
+            return f"{value:,.0f}"
+    return f"{value:.3f}"
+
+
+def rate_axis(largest: float, unit: str | None) -> AxisUnit:
+    """The unit in which people would write the largest rate.
+
+    >>> rate_axis(40_000, "Mbit/s")
+    AxisUnit(factor=0.001, unit='Gbit/s')
+    """
+    own = unit and unit_scale(unit)
+    if not own or not largest > 0:
+        return AxisUnit(1.0, unit)
+    chosen = format_rate(largest, unit).split()[-1]
+    return AxisUnit(own / (unit_scale(chosen) or own), chosen)

@@ -1,25 +1,33 @@
-"""result.json, and its typed view for Python."""
+"""result.json, and `Result`, its typed view for Python.
+
+A run and `read_result` both make their `Result` from the same document, so a stored run behaves
+like a fresh one. Fields that version 1 lacks get the value that they would have had.
+"""
 
 import contextlib
 import copy
+import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sparseroute.coordinator.formatting import METRICS, Objective, format_metric, format_share
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
-from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.records.tables import Table, links_table, routing_table, users_table
+from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.topologies.documents import read_json, versioned
-from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.errors import InputError, counted, located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import read_problem
 
-FORMAT, VERSION = "sparseroute-result", 1
+FORMAT, VERSION = "sparseroute-result", 2
 STAGES = ("relaxed", "projected", "refit", "polished")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 COUNTS = (
@@ -28,42 +36,127 @@ COUNTS = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
-    """A routing, and the proof of how good it is. Arrays over links follow `problem.links`."""
+    """A routing, and the proof of how good it is. Arrays over links follow `problem.links`.
+
+    `routing`, `users`, `links`, `trace` and `steps` are the run's CSV files, each in a form that
+    `pandas.DataFrame` takes.
+
+    >>> from sparseroute.coordinator import run
+    >>> result = run("relay", method="pdhg", engine="sim")
+    >>> round(sum(result.users["rate"]), 6), round(result.metrics["max_utilisation"], 6)
+    (3.0, 1.0)
+    """
 
     status: str
     """converged, round_limit, interrupted or degraded."""
     reason: str | None
     """What a degraded run lost."""
+    stopped_by: str | None
+    """Why a converged run stopped: "tolerance", or "patience" once attempts stopped helping."""
     rounds: int
+    """The round that the result is from."""
+    rounds_played: int
     utility: float
     upper_bound: float
+    upper_bound_all_paths: float | None
+    """With `find_paths`: no routing on any paths of the network beats it."""
     gap: float
     relaxed_gap: float
     restarts: int
     stages: Mapping[str, float]
     folder: Path | None
-    problem: Problem = field(repr=False)
+    problem: Problem
     """As solved: after a run with changes, the network as it ends."""
-    settings: Mapping[str, Any] = field(repr=False)
-    rates: Mapping[str, Floats] = field(repr=False)
+    settings: Mapping[str, Any]
+    rates: Mapping[str, Floats]
     """By user id: one rate a path, at most W of them positive."""
-    relaxed_rates: Mapping[str, Floats] = field(repr=False)
-    prices: Floats = field(repr=False)
-    loads: Floats = field(repr=False)
-    certificate: Floats = field(repr=False)
-    timing: Mapping[str, float] = field(repr=False)
-    messages: Mapping[str, int] = field(repr=False)
-    references: Mapping[str, Mapping[str, Any]] = field(repr=False)
+    relaxed_rates: Mapping[str, Floats]
+    prices: Floats
+    loads: Floats
+    certificate: Floats
+    timing: Mapping[str, float]
+    messages: Mapping[str, int]
+    references: Mapping[str, Mapping[str, Any]]
     """By model, in a run with `compare`."""
-    trace: Mapping[str, Floats] = field(repr=False)
+    trace: Mapping[str, Floats]
     """The columns of trace.csv."""
-    _document: dict[str, Any] = field(repr=False)
+    steps: Mapping[str, Floats]
+    """The columns of steps.csv, in a run with `traffic`."""
+    document: dict[str, Any]
+    """result.json itself, for the project's own use. `to_json` gives a copy."""
 
     def to_json(self) -> dict[str, Any]:
         """The content of result.json."""
-        return copy.deepcopy(self._document)
+        return copy.deepcopy(self.document)
+
+    @cached_property
+    def metrics(self) -> Mapping[str, Any]:
+        """What the routing does for its users: throughput, demand met, fairness and so on."""
+        if "metrics" in self.document:
+            return dict(self.document["metrics"])
+        from sparseroute.coordinator.routing.metrics import metrics
+
+        rates = np.concatenate(list(self.rates.values()))
+        return metrics(Network(self.problem, self.settings["utility"]), rates)
+
+    @cached_property
+    def routing(self) -> Table:
+        """A row for each path in use."""
+        return routing_table(self)
+
+    @cached_property
+    def users(self) -> Table:
+        """A row for each user, also for those who get nothing."""
+        return users_table(self)
+
+    @cached_property
+    def links(self) -> Table:
+        """A row for each link that is up."""
+        return links_table(self)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.problem, self.settings["utility"])
+
+    def gap_of(self, utility: float | None) -> float | None:
+        """The gap of another routing of this problem, such as a stage's, from its utility.
+
+        It is None for a mix of utilities, whose gap depends on the rates themselves.
+        """
+        if utility is None or utility == self.utility:
+            return None if utility is None else self.gap
+        rate, best = map(self.objective.equivalent_rate, (utility, self.upper_bound))
+        return max(0.0, 1 - rate / best) if rate is not None and best else None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {self.status} after {counted(self.rounds_played, 'round')}, "
+            f"{self.objective.name} {self.objective.format(self.utility)}, "
+            f"gap {format_share(self.gap)}, "
+            f"{self.metrics['users_served']:,} of {counted(len(self.rates), 'user')} served>"
+        )
+
+    def _repr_html_(self) -> str:
+        shown, unit = self.objective.format, self.problem.unit
+        outcome = {
+            "status": [self.status],
+            "rounds": [f"{self.rounds_played:,}"],
+            self.objective.name: [shown(self.utility)],
+            "the agents’ own": [shown(self.stages["projected"])],
+            "upper bound": [shown(self.upper_bound)],
+            "gap": [format_share(self.gap)],
+        }
+        service = {
+            quantity.label: [format_metric(name, self.metrics[name], unit)]
+            for name, quantity in METRICS.items()
+        }
+        routing = {
+            f"rate ({unit})" if name == "rate" and unit else name: self.routing[name]
+            for name in ("user", "path", "rate", "hops", "split_ratio")
+        }
+        return "".join(Table(each)._repr_html_() for each in (outcome, service, routing))
 
 
 def read_result(folder: str | PathLike[str]) -> Result:
@@ -74,11 +167,60 @@ def read_result(folder: str | PathLike[str]) -> Result:
         document = read_json(folder / RESULT)
         versioned(document, FORMAT, VERSION)
         try:
-            return _typed(document, problem, trace, folder)
+            return result_from(document, problem, trace, folder)
         except KeyError as error:
             raise InputError(f"{error} is missing") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"a value has the wrong type: {error}") from None
+
+
+def result_from(
+    document: dict[str, Any], problem: Problem, trace: Mapping[str, Floats], folder: Path
+) -> Result:
+    """The typed view of a document of either version."""
+
+    def per_user(key: str) -> dict[str, Floats]:
+        """Views of one array, which is far quicker than an array for each of many users."""
+        lists = [document["users"][user.id][key] for user in problem.users]
+        flat = np.array(list(map(float, itertools.chain.from_iterable(lists))))
+        cuts = itertools.pairwise(itertools.accumulate(map(len, lists), initial=0))
+        return {user.id: flat[a:b] for user, (a, b) in zip(problem.users, cuts, strict=True)}
+
+    def per_link(key: str) -> Floats:
+        return np.array([float(document["links"][link.id][key]) for link in problem.links])
+
+    def utility(value: float | None) -> float:
+        return -math.inf if value is None else float(value)
+
+    status, all_paths = str(document["status"]), document.get("upper_bound_all_paths")
+    return Result(
+        status=status,
+        stopped_by=document.get("stopped_by", "tolerance" if status == "converged" else None),
+        reason=document["reason"],
+        rounds=int(document["rounds"]),
+        rounds_played=int(document.get("rounds_played", document["rounds"])),
+        utility=utility(document["utility"]),
+        upper_bound=float(document["upper_bound"]),
+        upper_bound_all_paths=None if all_paths is None else float(all_paths),
+        gap=float(document["gap"]),
+        relaxed_gap=float(document["relaxed_gap"]),
+        restarts=int(document["restarts"]),
+        references=dict(document.get("references", {})),
+        stages={stage: utility(document["stages"][stage]) for stage in STAGES},
+        folder=folder,
+        problem=problem,
+        settings=dict(document["settings"]),
+        rates=per_user("rates"),
+        relaxed_rates=per_user("relaxed_rates"),
+        prices=per_link("price"),
+        loads=per_link("load"),
+        certificate=np.array([float(document["certificate"].get(x.id, 0)) for x in problem.links]),
+        timing={name: float(seconds) for name, seconds in document["timing"].items()},
+        messages={name: int(count) for name, count in document["messages"].items()},
+        trace=trace,
+        steps={},
+        document=document,
+    )
 
 
 def has_finished(folder: Path) -> bool:
@@ -104,47 +246,6 @@ def naming_misfits(folder: Path) -> Iterator[None]:
 def finite_or_none(value: float) -> float | None:
     """JSON has no -inf, which is the log utility of a stage that leaves a user without a rate."""
     return value if math.isfinite(value) else None
-
-
-def _typed(
-    body: dict[str, Any], problem: Problem, trace: Mapping[str, Floats], folder: Path
-) -> Result:
-    def per_user(key: str) -> dict[str, Floats]:
-        return {
-            user.id: np.array([float(rate) for rate in body["users"][user.id][key]])
-            for user in problem.users
-        }
-
-    def per_link(key: str) -> Floats:
-        return np.array([float(body["links"][link.id][key]) for link in problem.links])
-
-    def utility(value: float | None) -> float:
-        return -math.inf if value is None else float(value)
-
-    return Result(
-        status=str(body["status"]),
-        reason=body["reason"],
-        rounds=int(body["rounds"]),
-        utility=utility(body["utility"]),
-        upper_bound=float(body["upper_bound"]),
-        gap=float(body["gap"]),
-        relaxed_gap=float(body["relaxed_gap"]),
-        restarts=int(body["restarts"]),
-        references=dict(body.get("references", {})),
-        stages={stage: utility(body["stages"][stage]) for stage in STAGES},
-        folder=folder,
-        problem=problem,
-        settings=dict(body["settings"]),
-        rates=per_user("rates"),
-        relaxed_rates=per_user("relaxed_rates"),
-        prices=per_link("price"),
-        loads=per_link("load"),
-        certificate=np.array([float(body["certificate"].get(x.id, 0)) for x in problem.links]),
-        timing={name: float(seconds) for name, seconds in body["timing"].items()},
-        messages={name: int(count) for name, count in body["messages"].items()},
-        trace=trace,
-        _document=body,
-    )
 
 
 _NOTES = {

@@ -1,0 +1,129 @@
+"""A result as three tidy tables: its paths in use, its users and its links.
+
+They are the run folder's CSV files and the attributes of `Result` with the same names. Users,
+links and nodes go by their ids, so that the tables join; `name` and `path` are for reading.
+"""
+
+import html
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from sparseroute.coordinator.records.folder import csv_bytes, replace_file
+from sparseroute.topologies.errors import counted
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.problem import User
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.records.result import Result
+
+_ROWS_SHOWN = 10
+
+
+class Table(dict[str, list[Any]]):
+    """Columns by name, as `pandas.DataFrame` takes them. None stands for a missing value."""
+
+    @classmethod
+    def from_rows(cls, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Self:
+        columns = list(zip(*rows, strict=True)) or [()] * len(header)
+        return cls(zip(header, map(list, columns), strict=True))
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self.values(), strict=True)
+
+    def write(self, path: Path) -> None:
+        replace_file(path, csv_bytes(itertools.chain([self], self.rows())))
+
+    def __repr__(self) -> str:
+        return f"<Table of {counted(self._height, 'row')}: {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, values: Iterable[object]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{_html_text(each)}</{tag}>' for each in values)}</tr>"
+
+        body = "".join(row("td", each) for each in itertools.islice(self.rows(), _ROWS_SHOWN))
+        table = f"<table><thead>{row('th', self)}</thead><tbody>{body}</tbody></table>"
+        if self._height > _ROWS_SHOWN:
+            return f"{table}<p>The first {_ROWS_SHOWN} of {self._height:,} rows.</p>"
+        return table
+
+    @property
+    def _height(self) -> int:
+        return max(map(len, self.values()), default=0)
+
+
+def write_tables(folder: Path, result: "Result") -> None:
+    result.routing.write(folder / "routing.csv")
+    result.users.write(folder / "users.csv")
+    result.links.write(folder / "links.csv")
+
+
+def routing_table(result: "Result") -> Table:
+    names, rows = Names(result.problem), []
+    for user in result.problem.users:
+        rates, ends = result.rates[user.id].tolist(), _ends(user, names)
+        rows += [
+            (user.id, names.path(user, path), rate, *ends, len(path), rate / sum(rates))
+            for path, rate in zip(user.paths, rates, strict=True)
+            if rate > 0
+        ]
+    header = ("user", "path", "rate", "source", "target", "hops", "split_ratio")
+    return Table.from_rows(header, rows)
+
+
+def users_table(result: "Result") -> Table:
+    problem, names = result.problem, Names(result.problem)
+    users, ends = problem.users, [_ends(user, names) for user in problem.users]
+    rates = [result.rates[user.id].tolist() for user in users]
+    totals = list(map(sum, rates))
+    table = Table(
+        user=[user.id for user in users],
+        name=list(map(names.user, users)),
+        source=[source for source, _ in ends],
+        target=[target for _, target in ends],
+        rate=totals,
+        demand=[user.demand for user in users],
+        demand_met=[
+            total / user.demand if user.demand else None
+            for user, total in zip(users, totals, strict=True)
+        ],
+        paths_used=[len(each) - each.count(0) for each in rates],
+        paths=[len(user.paths) for user in users],
+        max_paths=list(map(problem.path_limit, users)),
+        utility=[user.utility or result.settings["utility"] for user in users],
+        weight=[user.weight for user in users],
+    )
+    for user_id in result.document["cut_off"]:  # They have left the problem, but are unserved too.
+        known = {"user": user_id, "rate": 0.0, "paths_used": 0, "paths": 0}
+        for name, column in table.items():
+            column.append(known.get(name))
+    return table
+
+
+def links_table(result: "Result") -> Table:
+    links, names = result.problem.links, Names(result.problem)
+    capacities = [link.capacity for link in links]
+    return Table(
+        link=[link.id for link in links],
+        name=[names.link(link.id) for link in links],
+        source=[link.source for link in links],
+        target=[link.target for link in links],
+        capacity=capacities,
+        load=result.loads.tolist(),
+        utilisation=(result.loads / capacities).tolist(),
+        price=result.prices.tolist(),
+    )
+
+
+def _ends(user: User, names: Names) -> tuple[str | None, str | None]:
+    """A problem file need not name a user's ends; its paths may still tell them."""
+    if None in (user.source, user.target) and (nodes := names.walk(user, user.paths[0])):
+        return nodes[0], nodes[-1]
+    return user.source, user.target
+
+
+def _html_text(value: object) -> str:
+    text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    # Jupyter would set text between two dollar signs as mathematics, unless an element parts them.
+    return html.escape(text).replace("$", "<span>$</span>")
