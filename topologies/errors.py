@@ -19,9 +19,9 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if place is None:
-            raise
-        raise InputError(f"{place}: {error}") from None
+        if place is not None:
+            error.args = (f"{place}: {error}",)  # in place, so that it keeps its class
+        raise
 
 
 def quoted(value: object) -> str:

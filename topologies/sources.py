@@ -11,6 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from sparseroute.topologies.building import Admit, ProgressBar
 from sparseroute.topologies.catalog import (
     GENERATORS,
     TOPOHUB,
@@ -29,8 +30,6 @@ from sparseroute.topologies.validation import checked
 
 if TYPE_CHECKING:
     import networkx
-
-    from sparseroute.topologies.building.paths import ProgressBar
 
     Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph
 
@@ -56,19 +55,33 @@ def load(source: "Source", **options: Any) -> Problem:
 
 
 def load_with_records(
-    source: "Source", options: SourceOptions, progress: "ProgressBar" = iter
+    source: "Source",
+    options: SourceOptions,
+    progress: ProgressBar | None = None,
+    admit: Admit | None = None,
 ) -> Loaded:
     warnings: list[str] = []
     try:
-        return _load(source, options, warnings, progress)
+        return _load(
+            source,
+            options,
+            warnings,
+            progress or iter,
+            admit or (lambda *_: None),
+        )
     except InputError as error:
         # A wrong guess at the code page shows as some other fault.
         guesses = [warning for warning in warnings if LEGACY_GUESS in warning]
-        raise InputError("; ".join([str(error), *guesses])) from None
+        error.args = ("; ".join([str(error), *guesses]),)
+        raise
 
 
 def _load(
-    source: "Source", options: SourceOptions, warnings: list[str], progress: "ProgressBar"
+    source: "Source",
+    options: SourceOptions,
+    warnings: list[str],
+    progress: ProgressBar,
+    admit: Admit,
 ) -> Loaded:
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with located(name):
@@ -76,14 +89,16 @@ def _load(
         if isinstance(found, Problem):
             usable = ("max_paths", "load", "no_demand_limits", "encoding")
             options.allow_only(*usable, because="the source already has its links, users and paths")
-            return Loaded(_finish(checked(found), options, warnings), None)
+            problem = checked(found)
+            admit(len(problem.users), len(problem.links))
+            return Loaded(_finish(problem, options, warnings), None)
         _check_topology(found, warnings)
     _add_demand_file(found, options, warnings)
     with located(name):
         # SciPy is slow to import, and problem files do without it.
         from sparseroute.topologies.building.build import build_problem
 
-        problem = build_problem(found, options, warnings, progress)
+        problem = build_problem(found, options, warnings, progress, admit)
         return Loaded(_finish(checked(problem), options, warnings), found)
 
 

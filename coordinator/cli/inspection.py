@@ -7,12 +7,11 @@ from typing import Any
 
 from rich.table import Table
 
-from sparseroute.agents.methods.rules import Utility
-from sparseroute.coordinator.central.guarantees import guarantees_for
+from sparseroute.coordinator.central.guarantees import guarantees_of
 from sparseroute.coordinator.cli.terminal import out, printable
 from sparseroute.coordinator.formatting import format_utility
+from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.settings import Settings
-from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.sources import Loaded
@@ -26,9 +25,7 @@ def describe(loaded: Loaded, settings: Settings) -> Description:
     problem, topology = loaded.problem, loaded.topology
     paths = [path for user in problem.users for path in user.paths]
     crossed = {link for path in paths for link in path}
-    guarantees = guarantees_for(
-        problem, Utility(alpha_of("--utility", settings.utility)), settings.perturbation
-    )
+    guarantees = guarantees_of(Network(problem, settings.utility), settings.perturbation)
     return {
         "format": "sparseroute-inspection",
         "version": 1,

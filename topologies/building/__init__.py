@@ -1,1 +1,10 @@
 """The steps that make a problem of a topology: capacities, links, users and their paths."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+ProgressBar = Callable[[Iterable[Any]], Iterable[Any]]
+"""Wraps the items of a long stage."""
+
+Admit = Callable[[int, int], object]
+"""Is told the numbers of users and links before the costly stages, and may raise to refuse them."""

@@ -6,11 +6,17 @@ their candidate paths. Every assumption on the way adds a warning that names the
 
 from dataclasses import replace
 
+from sparseroute.topologies.building import Admit, ProgressBar
 from sparseroute.topologies.building.capacities import UnitConversion, settle_capacities
-from sparseroute.topologies.building.demands import draw_pairs, select_demands, with_gravity
+from sparseroute.topologies.building.demands import (
+    ConnectedPairs,
+    pairs_wanted,
+    select_demands,
+    with_gravity,
+)
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
-from sparseroute.topologies.building.paths import ProgressBar, arc_lengths, search_paths
+from sparseroute.topologies.building.paths import arc_lengths, search_paths
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.problem import Problem, User, with_load
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
@@ -21,27 +27,36 @@ GRAVITY_LOAD = 2.0
 
 
 def build_problem(
-    topology: Topology, options: SourceOptions, warnings: list[str], progress: ProgressBar
+    topology: Topology,
+    options: SourceOptions,
+    warnings: list[str],
+    progress: ProgressBar,
+    admit: Admit,
 ) -> Problem:
     topology = _without_self_loops(topology, warnings)
     gravity = options.demands == GRAVITY
     demands = [] if gravity else topology.demands or []
     capacities, scale = settle_capacities(topology.edges, demands, options, warnings)
     arcs, by_edge = make_arcs(topology, capacities, options, warnings)
+    links = tuple({arc.link.id: arc.link for arc in arcs}.values())
     node_ids = [node.id for node in topology.nodes]
     graph = Graph(node_ids, arcs, arc_lengths(arcs, options, warnings))
 
     terminals = topology.terminals or node_ids
     if demands:
         demands = select_demands(demands, graph, scale, options, warnings)
+        admit(len(demands), len(links))
     else:
-        demands = draw_pairs(terminals, graph, options, warnings)
+        pairs = ConnectedPairs(terminals, graph)
+        count = pairs_wanted(pairs.count, options, warnings)
+        admit(count, len(links))
+        demands = pairs.draw(count, options.seed)
     if gravity:
         demands = with_gravity(demands, terminals, options.seed)
 
     paths = _candidate_paths(demands, graph, by_edge, options, warnings, progress)
     problem = Problem(
-        links=tuple({arc.link.id: arc.link for arc in arcs}.values()),
+        links=links,
         users=_users(demands, paths, scale, warnings),
         name=topology.name,
         unit=scale.unit,

@@ -49,33 +49,43 @@ def select_demands(
     return [usable[i] for i in sorted(largest)]
 
 
-def draw_pairs(
-    terminals: list[str], graph: Graph, options: SourceOptions, warnings: list[str]
-) -> list[Demand]:
-    """A seeded sample of the ordered pairs of terminals that a path connects."""
-    numbers = np.array([graph.number[node] for node in terminals])
-    senders = np.flatnonzero(np.isin(numbers, graph.tails))
-    representatives = graph.representative[numbers[senders]]
-    reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(representatives)}
-    # Pairs are numbered sender by sender, so they can be sampled without listing them all.
-    starts = np.cumsum([0] + [reach[node] for node in representatives])
-    total = int(starts[-1])
+class ConnectedPairs:
+    """The ordered pairs of terminals that a path connects.
+
+    They are numbered sender by sender, so they can be counted and sampled without listing them.
+    """
+
+    def __init__(self, terminals: list[str], graph: Graph) -> None:
+        self._terminals, self._graph = terminals, graph
+        self._numbers = numbers = np.array([graph.number[node] for node in terminals])
+        self._senders = np.flatnonzero(np.isin(numbers, graph.tails))
+        representatives = graph.representative[numbers[self._senders]]
+        reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(representatives)}
+        self._starts = np.cumsum([0] + [reach[node] for node in representatives])
+        self.count = int(self._starts[-1])
+
+    def draw(self, count: int, seed: int) -> list[Demand]:
+        terminals, numbers = self._terminals, self._numbers
+        drawn = np.array(sorted(Random(seed).sample(range(self.count), count)))
+        by_sender = np.split(drawn, np.searchsorted(drawn, self._starts[1:-1]))
+        demands = []
+        for sender, start, picks in zip(self._senders, self._starts, by_sender, strict=False):
+            if len(picks):
+                reached = np.flatnonzero(self._graph.reached_from(numbers[sender])[numbers])
+                receivers = reached[reached != sender][picks - start].tolist()
+                demands += [Demand("--users", terminals[sender], terminals[r]) for r in receivers]
+        return demands
+
+
+def pairs_wanted(total: int, options: SourceOptions, warnings: list[str]) -> int:
+    """How many of the `total` connected pairs become users, where there are no demands."""
     wanted = _wanted(options.users or min(DEFAULT_USERS, total), total, "connected pair", warnings)
     if options.users is None:
         warnings.append(
             f"drew {wanted:,} of the {counted(total, 'connected pair')} as users "
             "(see --users, --demands, --seed)"
         )
-    drawn = np.array(sorted(Random(options.seed).sample(range(total), wanted)))
-    demands = []
-    for sender, start, picks in zip(
-        senders, starts, np.split(drawn, np.searchsorted(drawn, starts[1:-1])), strict=False
-    ):
-        if len(picks):
-            reached = np.flatnonzero(graph.reached_from(numbers[sender])[numbers])
-            receivers = reached[reached != sender][picks - start]
-            demands += [Demand("--users", terminals[sender], terminals[r]) for r in receivers]
-    return demands
+    return wanted
 
 
 def with_gravity(demands: list[Demand], terminals: list[str], seed: int) -> list[Demand]:

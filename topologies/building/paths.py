@@ -4,7 +4,7 @@ Searches for one target share one shortest-path tree towards it, which is what m
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from itertools import groupby, pairwise
 from math import inf
@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra, yen
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.building import ProgressBar
 from sparseroute.topologies.building.graph import Graph, trace
 from sparseroute.topologies.building.links import Arc
 from sparseroute.topologies.errors import InputError, counted
@@ -23,9 +24,6 @@ from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand
 
 DEFAULT_PATHS = 4
-
-ProgressBar = Callable[[list[tuple[str, str]]], Iterable[tuple[str, str]]]
-"""Wraps the pairs to be searched, as a progress bar does."""
 
 
 def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) -> list[float]:
