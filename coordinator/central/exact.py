@@ -10,7 +10,8 @@ import numpy as np
 
 from sparseroute.coordinator.central.relaxations import optimum
 from sparseroute.coordinator.central.solution import Answer, Details
-from sparseroute.coordinator.routing.bounds import relative_gap, total_utility
+from sparseroute.coordinator.routing.bounds import gap_to, total_utility
+from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.finish import Finished, finish
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
 from sparseroute.coordinator.routing.refit import Refitter
@@ -34,13 +35,13 @@ def exact(network: Network, deadline: Deadline) -> Answer:
     rates, bound = first.rates, first.upper_bound
     value = first.stages["polished"]
     aim = _GAP_WITH_FEW_PATHS if len(rates) <= _FEW_PATHS else PROVEN_GAP
-    if relative_gap(network, value, bound) > aim and not deadline.passed():
+    if gap_to(network, rates, bound) > aim and not deadline.passed():
         found, proven = _search(free.network, free.guide_rates(rates), aim, deadline)
         if (found_value := total_utility(network, free.restore(found))) > value:
-            rates, value = free.restore(found), found_value
+            rates, value = without_detours(free, free.restore(found), deadline), found_value
         bound = max(value, min(bound, free.restore_utility(proven)))
 
-    gap = relative_gap(network, value, bound)
+    gap = gap_to(network, rates, bound)
     details: Details = {"proven_optimal": gap <= PROVEN_GAP, "upper_bound": bound, "gap": gap}
     return Answer(value, rates, rates, details)
 
@@ -75,7 +76,7 @@ def _search(
     seen: set[bytes] = set()
     bound = np.inf
     with contextlib.suppress(SolverError):
-        while relative_gap(network, best.value, bound) > aim and not deadline.passed():
+        while gap_to(network, best.rates, bound) > aim and not deadline.passed():
             found, proven = program.solve(best.paths, deadline)
             bound = min(bound, proven)
             if found is None:

@@ -18,7 +18,6 @@ from sparseroute.coordinator.routing.solvers.programs import (
     Allocation,
     Deadline,
     UnitFree,
-    user_rows,
 )
 
 _TRACE = 1e-6
@@ -27,7 +26,7 @@ _TRACE = 1e-6
 
 def multipath(network: Network, deadline: Deadline) -> Answer:
     """Problem (2): maximise Σᵢ wᵢ·U(‖xⁱ‖₁) subject to Rx ≤ c, on any number of paths."""
-    return _made_sparse(network, optimum(network, deadline), {})
+    return _made_sparse(network, optimum(network, deadline), {}, deadline)
 
 
 def improved(network: Network, deadline: Deadline) -> Answer:
@@ -37,7 +36,7 @@ def improved(network: Network, deadline: Deadline) -> Answer:
         largest = float(network.capacity.max())
         details["loss_bound"] = psi(len(network.capacity), int(network.max_paths[0])) * largest
     found = optimum(network, deadline, improved=True)
-    return _made_sparse(network, found, details)
+    return _made_sparse(network, found, details, deadline)
 
 
 def envelope(network: Network, deadline: Deadline, seed: int) -> Answer:
@@ -51,7 +50,7 @@ def envelope(network: Network, deadline: Deadline, seed: int) -> Answer:
     first = optimum(capped, deadline)
     second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
     details: Details = {"loss_bound": envelope_loss(network)}
-    return _made_sparse(network, second, details)
+    return _made_sparse(network, second, details, deadline)
 
 
 def optimum(network: Network, deadline: Deadline, *, improved: bool = False) -> Allocation:
@@ -69,7 +68,7 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
     """
     totals, loads = network.totals(rates), network.loads(rates)
     scale = np.minimum(totals[network.owner], network.least_along(loads))
-    rows = sparse.vstack([network.incidence, user_rows(network, np.ones(len(rates)))], format="csr")
+    rows = sparse.vstack([network.incidence, network.user_rows(np.ones(len(rates)))], format="csr")
     sums = np.concatenate([loads, totals])
     kept = np.flatnonzero(sums)
     matrix = sparse.diags_array(1 / sums[kept]) @ rows[kept] @ sparse.diags_array(scale)
@@ -83,11 +82,15 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
     return network.fit(np.maximum(shares, 0) * scale)
 
 
-def _made_sparse(network: Network, found: Allocation, details: Details) -> Answer:
+def _made_sparse(
+    network: Network, found: Allocation, details: Details, deadline: Deadline
+) -> Answer:
     """Project and refit, as a run does, but without polish."""
-    final = finish(network, found.rates, found.prices, found.prices, polish_budget=0)
+    final = finish(
+        network, found.rates, found.prices, found.prices, last_stage="refit", stop=deadline.stop
+    )
     in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
-    split = int(np.count_nonzero(network.totals(in_use.astype(float)) > network.max_paths))
+    split = int(np.count_nonzero(network.count(in_use) > network.max_paths))
     details = {"projected": final.stages["projected"], "split_users": split, **details}
     # The routing is feasible for the relaxation too, and may be the more precisely solved.
     objective = max(total_utility(network, found.rates), final.stages["refit"])

@@ -22,6 +22,8 @@ MODELS = {
     "envelope": "relaxation (6), which is (8) for throughput",
     "improved": "relaxation (9), which the agents solve",
     "heuristic": "Algorithm 2",
+    "shortest": "each user's fewest-hop path",
+    "ecmp": "an equal split over each user's fewest-hop paths",
 }
 FORMAT, VERSION = "sparseroute-solution", 1
 
@@ -96,19 +98,25 @@ class Solution:
     utility: float
     """Of `rates`."""
     details: Details
+    metrics: Mapping[str, Any] = field(repr=False)
+    """Of `rates`, as in a run's result."""
     seconds: float
     settings: Mapping[str, Any] = field(repr=False)
     rates: Mapping[str, "Floats"] = field(repr=False)
-    """A feasible routing, by user id: one rate a path, at most W of them positive."""
+    """A feasible routing, by user id: one rate a path, at most W positive but for `ecmp`."""
     model_rates: Mapping[str, "Floats"] = field(repr=False)
     """The model's own rates, which may use more than W paths."""
 
     def figures(self) -> dict[str, Any]:
-        """The objective, the utility, the details and the time. An infinity becomes None."""
+        """Everything but the settings and the rates. An infinity becomes None."""
         figures = {"objective": self.objective, "utility": self.utility, **self.details}
         return {
             name: None if value in (-math.inf, math.inf) else value
-            for name, value in {**figures, "seconds": self.seconds}.items()
+            for name, value in {
+                **figures,
+                "metrics": dict(self.metrics),
+                "seconds": self.seconds,
+            }.items()
         }
 
     def to_json(self) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from rich.table import Table
 
@@ -19,7 +19,9 @@ from sparseroute.coordinator.cli.flags import (
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
 from sparseroute.coordinator.formatting import format_share, format_utility
 from sparseroute.topologies import checks
+from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.units import format_rate
 
 _LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
 _TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
@@ -35,11 +37,13 @@ def solve(
         bool, bare("--json", "Print the figures and rates as JSON, and nothing else.")
     ] = False,
 ) -> None:
-    """Solve one of the paper's models centrally, as a reference for runs.
+    """Solve one of the paper's models, or a baseline, centrally, as a reference for runs.
 
     sparseroute solve random --seed 3
 
     sparseroute solve topohub:sndlib/geant --model improved --utility log
+
+    sparseroute solve topohub:sndlib/geant --model ecmp
 
     sparseroute solve problem.json --model exact --time-limit 30s --json
     """
@@ -60,10 +64,10 @@ def solve(
     if as_json:
         print_json(solution.to_json())
     else:
-        _print_summary(solution, problem.unit)
+        _print_summary(solution, problem)
 
 
-def _print_summary(solution: Solution, unit: str | None) -> None:
+def _print_summary(solution: Solution, problem: Problem) -> None:
     out.print(
         f"{solution.model}: {MODELS[solution.model]} ({solution.seconds:.2f} s)", style="bold"
     )
@@ -72,9 +76,13 @@ def _print_summary(solution: Solution, unit: str | None) -> None:
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
+    utilities = {user.utility or solution.settings["utility"] for user in problem.users}
+    utility = utilities.pop() if len(utilities) == 1 else "mixed"
     for name, value, meaning in _rows(solution):
-        shown = printable(format_utility(value, solution.settings["utility"], unit))
-        table.add_row(name, shown, meaning)
+        table.add_row(name, printable(format_utility(value, utility, problem.unit)), meaning)
+    table.add_row()
+    for name, shown, meaning in _metric_rows(solution.metrics, problem):
+        table.add_row(name, printable(shown), meaning)
     out.print()
     out.print(table)
 
@@ -104,6 +112,8 @@ def _rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
     elif solution.model == "heuristic":
         yield "objective", solution.objective, "the time-average utility"
         yield "utility", solution.utility, "of the best routing on the way"
+    elif solution.model in ("shortest", "ecmp"):
+        yield "utility", solution.utility, "the best rates on those paths"
     else:
         split = f"users on more than W paths: {details['split_users']:,}"
         yield "objective", solution.objective, f"no routing beats this; {split}"
@@ -112,3 +122,15 @@ def _rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         if "loss_bound" in details:
             theorem = _LOSS_BOUNDS[solution.model]
             yield "loss bound", details["loss_bound"], f"the most that projection loses ({theorem})"
+
+
+def _metric_rows(metrics: Mapping[str, Any], problem: Problem) -> Iterator[tuple[str, str, str]]:
+    yield "throughput", format_rate(metrics["throughput"], problem.unit), "all rates together"
+    yield "users served", f"{metrics['users_served']:,}", f"of {len(problem.users):,}"
+    if metrics["demand_met"] is not None:
+        yield "demand met", format_share(metrics["demand_met"]), "carried over demanded"
+    yield "least rate", format_rate(metrics["min_rate"], problem.unit), "of any user"
+    yield "busiest link", format_share(metrics["max_utilisation"]), "of its capacity"
+    if metrics["throughput"]:
+        yield "fairness", f"{metrics['jain_index']:.3f}", "Jain's index; 1 if all rates are equal"
+        yield "stretch", f"{metrics['stretch']:.3f}", "hops taken over the fewest possible"

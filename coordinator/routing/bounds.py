@@ -6,113 +6,166 @@ its threads.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats, Indices, Network, equal_shares
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_STEPS = 32
+_GOLDEN_STEPS = 32
 _LARGEST_FACTOR = 2.0
+_LARGEST_LOG_LIFT, _BISECTIONS = 64.0, 64
 
 
 def total_utility(network: Network, rates: Floats) -> float:
-    """Σᵢ wᵢ·U(‖xⁱ‖₁), the objective of (1)."""
+    """Σᵢ wᵢ·Uᵢ(‖xⁱ‖₁), the objective of (1)."""
     with np.errstate(over="ignore"):
         return float(np.sum(network.weight * network.utility.value(network.totals(rates))))
 
 
+@dataclass(frozen=True, slots=True)
+class Dual:
+    """The dual function of (9) at some prices: what the links earn, plus each user's best surplus.
+
+    A user's set Q has a corner for each path, at which it sends W·ĉ on that path alone. `corners`
+    and `costs` hold that rate and the path's price, with user i's from `offsets[i]` on.
+    """
+
+    network: Network
+    prices: Floats
+    offsets: Indices
+    corners: Floats
+    costs: Floats
+
+    @classmethod
+    def at(cls, network: Network, prices: Floats) -> Self:
+        corners = network.max_paths[network.owner] * network.bottleneck
+        return cls(network, prices, network.offsets, corners, network.path_prices(prices))
+
+    def scaled(self, factor: float) -> Self:
+        with np.errstate(all="ignore"):
+            costs = factor * self.costs if factor else np.zeros(len(self.costs))  # 0·∞ is no number
+            return replace(self, prices=factor * self.prices, costs=costs)
+
+    def bound(self) -> float:
+        with np.errstate(all="ignore"):
+            bound = float(np.sum(self.prices * self.network.capacity) + np.sum(self.surplus()))
+        # Prices so wild that they overflow prove nothing.
+        return bound if math.isfinite(bound) else math.inf
+
+    @np.errstate(all="ignore")
+    def surplus(self) -> Floats:
+        """Each user's best utility less cost over Q.
+
+        The least cost of a total rate s is the lower convex hull of the origin and the points
+        (corner, corner·cost). All users walk along their hulls at once, each until the slope
+        passes its marginal utility or it has its demand.
+        """
+        network, corners = self.network, self.corners
+        firsts, counts = self.offsets[:-1], np.diff(self.offsets)
+        corner_costs = corners * self.costs
+        rate, paid = np.zeros(len(firsts)), np.zeros(len(firsts))
+        walking = np.ones(len(firsts), dtype=bool)
+        while walking.any():
+            ahead = corners - rate.repeat(counts)
+            slopes = np.where(ahead > 0, (corner_costs - paid.repeat(counts)) / ahead, np.inf)
+            slope = np.minimum.reduceat(slopes, firsts)
+            corner = np.maximum.reduceat(corners * (slopes == slope.repeat(counts)), firsts)
+            wanted = np.minimum(network.utility.wanted(network.weight, slope), network.demand)
+            reached = np.minimum(wanted, corner)
+            moves = walking & (reached > rate)
+            paid = np.where(moves, paid + slope * (reached - rate), paid)
+            rate = np.where(moves, reached, rate)
+            walking = moves & (wanted > corner)
+        return network.weight * network.utility.value(rate) - paid
+
+    def best_factor(self) -> float:
+        """The multiple of the prices that proves the least bound.
+
+        The bound is convex in the factor, so a golden-section search finds it. That is written out
+        because importing scipy.optimize takes longer than a small run.
+        """
+        low, high = 0.0, _LARGEST_FACTOR
+        best = _GOLDEN * high
+        least = self.scaled(best).bound()
+        for _ in range(_GOLDEN_STEPS):
+            probe = low + high - best
+            bound = self.scaled(probe).bound()
+            if bound < least:
+                best, probe, least = probe, best, bound
+            low, high = (probe, high) if probe < best else (low, probe)
+        return min((1.0, best, 0.0), key=lambda factor: self.scaled(factor).bound())
+
+
 def upper_bound(network: Network, prices: Floats, path_costs: Floats | None = None) -> float:
-    """p·c + Σᵢ max over Qⁱ of wᵢ·U(‖x‖₁) − Σₖ xₖ·(price of path k), which bounds (9) and so (1).
+    """p·c + Σᵢ max over Qⁱ of wᵢ·Uᵢ(‖x‖₁) − Σₖ xₖ·(price of path k), which bounds (9) and so (1).
 
     `path_costs` is added to the paths' prices, to bound a perturbed problem such as (14).
     """
-    with np.errstate(all="ignore"):
-        costs = network.path_prices(prices)
-        if path_costs is not None:
-            costs = costs + path_costs
-        surplus = _best_surplus(network, costs)
-        bound = float(np.sum(prices * network.capacity) + np.sum(surplus))
-    # Prices so wild that they overflow prove nothing.
-    return bound if math.isfinite(bound) else math.inf
+    dual = Dual.at(network, prices)
+    if path_costs is not None:
+        with np.errstate(all="ignore"):
+            dual = replace(dual, costs=dual.costs + path_costs)
+    return dual.bound()
 
 
-def _best_surplus(network: Network, costs: Floats) -> Floats:
-    """Each user's best utility less cost over Q.
-
-    The least cost of a total rate s is the lower convex hull of the origin and the points
-    (W·ĉₖ, W·ĉₖ·costₖ). All users walk along their hulls at once, each until the slope passes
-    its marginal utility or it has its demand.
-    """
-    owner, firsts = network.owner, network.offsets[:-1]
-    corners = network.max_paths[owner] * network.bottleneck
-    corner_costs = corners * costs
-    rate, paid = np.zeros(len(firsts)), np.zeros(len(firsts))
-    walking = np.ones(len(firsts), dtype=bool)
-    while walking.any():
-        ahead = corners - rate[owner]
-        slopes = np.where(ahead > 0, (corner_costs - paid[owner]) / ahead, np.inf)
-        slope = np.minimum.reduceat(slopes, firsts)
-        corner = np.maximum.reduceat(np.where(slopes == slope[owner], corners, 0), firsts)
-        wanted = np.minimum(network.utility.wanted(network.weight, slope), network.demand)
-        reached = np.minimum(wanted, corner)
-        moves = walking & (reached > rate)
-        paid = np.where(moves, paid + slope * (reached - rate), paid)
-        rate = np.where(moves, reached, rate)
-        walking = moves & (wanted > corner)
-    return network.weight * network.utility.value(rate) - paid
-
-
-def tighten(network: Network, *candidates: Floats) -> tuple[Floats, float]:
+def tighten(
+    network: Network, *candidates: Floats, dual_at: Callable[[Network, Floats], Dual] = Dual.at
+) -> tuple[Floats, float]:
     """The best multiple of any candidate prices, and the bound that it proves.
 
     Static prices take up to a share b off every path's earnings, so the agents' link prices
     settle that much too low for the problem without them.
     """
-    multiples = [
-        factor * prices
-        for prices in candidates
-        for factor in (1.0, _best_factor(network, prices), 0.0)
-    ]
-    bounds = [upper_bound(network, prices) for prices in multiples]
-    best = bounds.index(min(bounds))
-    return multiples[best], bounds[best]
-
-
-def _best_factor(network: Network, prices: Floats) -> float:
-    """A golden-section search, since the bound is convex in the factor.
-
-    It is written out because importing scipy.optimize takes longer than a small run.
-    """
-    low, high = 0.0, _LARGEST_FACTOR
-    best = _GOLDEN * high
-    least = upper_bound(network, best * prices)
-    for _ in range(_STEPS):
-        probe = low + high - best
-        bound = upper_bound(network, probe * prices)
-        if bound < least:
-            best, probe, least = probe, best, bound
-        low, high = (probe, high) if probe < best else (low, probe)
-    return best
+    distinct = {prices.tobytes(): prices for prices in candidates}.values()
+    duals = (dual_at(network, prices) for prices in distinct)
+    prices = min((dual.scaled(dual.best_factor()) for dual in duals), key=Dual.bound).prices
+    return prices, dual_at(network, prices).bound()  # To the bit, what `verify` will find.
 
 
 def gap_to(network: Network, rates: Floats, bound: float) -> float:
     """The relative gap between a routing and a bound on the utility."""
-    return relative_gap(network, total_utility(network, rates), bound)
+    return relative_gap(network, total_utility(network, rates), bound, rates)
 
 
-def relative_gap(network: Network, value: float, bound: float) -> float:
-    """The share by which all rates would have to shrink to take `bound` down to `value`.
+def relative_gap(
+    network: Network, value: float, bound: float, rates: Floats | None = None
+) -> float:
+    """1 − 1/γ, where γ is the factor on all rates that would lift the utility `value` to `bound`.
 
-    That is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and (bound − value)/bound for
-    throughput.
+    If all users have one U, that is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and
+    (bound − value)/bound for throughput. If not, γ depends on who has which part of the utility.
+    That is taken from `rates`; without them, it is estimated from equal shares of the links.
     """
     if value >= bound:
         return 0.0
-    if network.is_linear and value >= 0 and math.isfinite(bound):
+    if not math.isfinite(bound - value):
+        return 1.0
+    if isinstance(alpha := network.utility.alpha, np.ndarray):
+        if rates is None:
+            rates = equal_shares(network, network.bottleneck > 0)
+        return -math.expm1(-_log_lift(network, rates, bound - value))
+    if alpha == 0 and value >= 0:
         return (bound - value) / bound
-    if network.utility.alpha == 1:
+    if alpha == 1:
         return -math.expm1((value - bound) / float(np.sum(network.weight)))
     if bound == 0 or not 0 < value / bound < math.inf:
         return 1.0
-    return -math.expm1(math.log(value / bound) / (1 - network.utility.alpha))
+    return -math.expm1(math.log(value / bound) / (1 - alpha))
+
+
+def _log_lift(network: Network, rates: Floats, gain: float) -> float:
+    """ln γ, for the γ that adds `gain` to the utility. It adds w·s^(1-α)·(U(γ) − U(1)) a user."""
+    alphas, kind = np.unique(network.alpha, return_inverse=True)
+    stakes = np.bincount(kind, network.weight * network.utility.stake(network.totals(rates)))
+    powers = np.where(alphas == 1, 1e-100, 1 - alphas)  # The logarithm is the limit.
+    low, high = 0.0, _LARGEST_LOG_LIFT
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        with np.errstate(over="ignore"):
+            enough = np.sum(stakes * (np.expm1(powers * middle) / powers)) >= gain
+        low, high = (low, middle) if enough else (middle, high)
+    return high

@@ -10,10 +10,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sparseroute.coordinator.routing.bounds import tighten, total_utility, upper_bound
-from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
-from sparseroute.coordinator.routing.polish import SwapPicker, polish
-from sparseroute.coordinator.routing.refit import Refitter
-from sparseroute.coordinator.routing.solvers.programs import SolverError, UnitFree
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Network,
+    choose_paths,
+    project,
+    serve_everyone,
+)
+
+STAGES = ("relaxed", "projected", "refit", "polished")
+_GRACE_S = 2.0
+"""How long a solver may go on after a stop. A small run that is cut short still gets its refit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,45 +35,65 @@ class Finished:
 
 def finish(
     network: Network,
-    relaxed_rates: Floats,
+    rates: Floats,
     prices: Floats,
     certificate: Floats,
     *,
-    polish_budget: int,
+    last_stage: str = "polish",
+    polish_budget: int = 0,
     stop: Callable[[], bool] = lambda: False,
 ) -> Finished:
     """Turn the agents' rates and prices into a feasible routing with at most W paths a user.
 
-    `certificate` is the best prices seen in the run. Polish ends early once `stop()` is true. A
-    stage that fails, or would lower the utility, keeps the routing of the stage before.
+    `certificate` is the best prices seen in the run. `last_stage` is "project", "refit" or
+    "polish". A stage that is not run, that fails or is stopped, or that would lower the utility,
+    keeps the routing of the stage before.
     """
-
-    def value(rates: Floats) -> float:
-        return total_utility(network, rates)
-
     certificate, bound = tighten(network, certificate, prices)
-    free = UnitFree(network)
-    relaxed = network.fit(relaxed_rates)
-    guide_rates, guide_prices = free.guide_rates(relaxed), free.guide_prices(prices)
-    projected = relaxed * choose_paths(network, guide_rates)
-
-    paths = choose_paths(free.network, guide_rates, network.path_prices(guide_prices))
-    refit = polished = projected if network.is_linear else serve_everyone(network, projected, paths)
-    with contextlib.suppress(SolverError):
-        refitter = Refitter(free.network)
-        start = refitter.fill_up(refitter.refit(paths), guide_prices)
-        refit = polished = max(free.restore(refitter.final_rates(start)), refit, key=value)
-        target = upper_bound(free.network, free.guide_prices(certificate))
-        picker = SwapPicker(free.network, guide_rates, guide_prices)
-        best = polish(refitter, picker, start, target, polish_budget, stop)
-        if best is not start:
-            polished = max(free.restore(refitter.final_rates(best)), refit, key=value)
-
-    stages = {
-        "relaxed": value(relaxed),
-        "projected": value(projected),
-        "refit": value(refit),
-        "polished": value(polished),
-    }
+    final = project(network, rates)
+    values = [total_utility(network, network.fit(rates)), total_utility(network, final)]
+    if last_stage != "project" and len(rates):
+        budget = polish_budget if last_stage == "polish" else 0
+        for final in _solve(network, rates, prices, certificate, budget, stop):
+            # Moving a rate to a shorter path can cost the last bits of a sum, which is no loss.
+            values.append(max(values[-1], total_utility(network, final)))
+    values += values[-1:] * (len(STAGES) - len(values))
+    stages = dict(zip(STAGES, values, strict=True))
     # Where the bound is tight, rounding can leave it a last bit below the utility.
-    return Finished(polished, stages, certificate, max(bound, stages["polished"]))
+    return Finished(final, stages, certificate, max(bound, values[-1]))
+
+
+def _solve(
+    network: Network,
+    rates: Floats,
+    prices: Floats,
+    certificate: Floats,
+    polish_budget: int,
+    stop: Callable[[], bool],
+) -> list[Floats]:
+    """The refit and, if it has a budget, the polished routing. The last is rid of its detours."""
+    # The solvers are slow to import, and a run that ends with the projection needs none.
+    from sparseroute.coordinator.routing.detours import without_detours
+    from sparseroute.coordinator.routing.polish import SwapPicker, polish
+    from sparseroute.coordinator.routing.refit import Refitter
+    from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError, UnitFree
+
+    def better_of(*routings: Floats) -> Floats:
+        return max(routings, key=lambda routing: total_utility(network, routing))
+
+    free, deadline = UnitFree(network), Deadline(stop=stop, grace=_GRACE_S)
+    guide_rates, guide_prices = free.guide_rates(rates), free.guide_prices(prices)
+    paths = choose_paths(free.network, guide_rates, network.path_prices(guide_prices))
+    projected = project(network, rates)
+    refit = polished = better_of(serve_everyone(network, projected, paths), projected)
+    with contextlib.suppress(SolverError):
+        refitter = Refitter(free.network, deadline)
+        start = refitter.fill_up(refitter.refit(paths), guide_prices)
+        refit = polished = better_of(free.restore(refitter.final_rates(start)), refit)
+        if polish_budget:
+            target = upper_bound(free.network, free.guide_prices(certificate))
+            picker = SwapPicker(free.network, guide_rates, guide_prices)
+            if (best := polish(refitter, picker, start, target, polish_budget, stop)) is not start:
+                polished = better_of(free.restore(refitter.final_rates(best)), refit)
+    final = without_detours(free, polished, deadline)
+    return [refit, final] if polish_budget else [final]

@@ -6,7 +6,8 @@ paths, in user order, and prices are one array over the links. Nothing here need
 
 import copy
 from dataclasses import dataclass
-from typing import Self
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,72 +15,92 @@ from numpy.typing import NDArray
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Number = TypeVar("Number", np.float64, np.intp)
 
 
 @dataclass(frozen=True, slots=True)
 class Utilities:
-    """U(s) = s^(1-α)/(1-α), and ln s for α = 1, for many rates at once."""
+    """U(s) = s^(1-α)/(1-α), and ln s for α = 1, for many users at once."""
 
-    alpha: float
+    alpha: float | Floats
+    """One number if all users have the same, which is far quicker to compute with."""
+
+    @property
+    def is_mixed(self) -> bool:
+        return isinstance(self.alpha, np.ndarray)
+
+    def of(self, users: Indices) -> "Utilities":
+        """The utilities of these users, in this order."""
+        return Utilities(self.alpha[users]) if isinstance(self.alpha, np.ndarray) else self
 
     def value(self, rates: Floats) -> Floats:
         """U(s), which is -inf at zero if α ≥ 1."""
-        if self.alpha == 0:
-            return rates
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
+            if self.is_mixed:
+                return np.where(
+                    self.alpha == 1, np.log(rates), self.stake(rates) / (1 - self.alpha)
+                )
             if self.alpha == 1:
                 return np.log(rates)
-            return np.power(rates, 1 - self.alpha) / (1 - self.alpha)
+            return self.stake(rates) / (1 - self.alpha) if self.alpha else rates
+
+    def marginal(self, rates: Floats) -> Floats:
+        """U′(s), which is infinite at zero if α > 0."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return rates**-self.alpha
+
+    def stake(self, rates: Floats) -> Floats:
+        """s·U′(s): how much utility hangs on a given share of the rate."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return rates ** (1 - self.alpha)
 
     def wanted(self, weight: Floats, price: Floats) -> Floats:
         """The rate s that maximises weight·U(s) − price·s, which may be infinite."""
-        if self.alpha == 0:
-            return np.where(price < weight, np.inf, 0.0)
+        all_or_nothing = np.where(price < weight, np.inf, 0.0)
+        if not np.any(self.alpha):
+            return all_or_nothing
         with np.errstate(divide="ignore", over="ignore"):
-            return np.power(weight / np.maximum(price, 0), 1 / self.alpha)
-
-    @property
-    def is_linear(self) -> bool:
-        return self.alpha == 0
+            rates = np.power(weight / np.maximum(price, 0), 1 / self.alpha)
+        return np.where(self.alpha == 0, all_or_nothing, rates)
 
 
 class Network:
     """The paper's R, c and ĉ, with each user's α, weight, demand and W.
 
-    User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i.
+    User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i. The argument
+    `utility` serves for users that have none of their own.
     """
 
     def __init__(self, problem: Problem, utility: str = "throughput") -> None:
-        from scipy import sparse  # Slow to load, so a run starts its agents first.
-
         users = problem.users
-        row = {link.id: index for index, link in enumerate(problem.links)}
-        paths = [path for user in users for path in user.paths]
-        hops = np.array([row[link] for path in paths for link in path], dtype=np.intp)
-        starts = np.cumsum([0, *map(len, paths)])
-        counts = [len(user.paths) for user in users]
+        counts = np.array([len(user.paths) for user in users], dtype=np.intp)
+        names = [user.utility or utility for user in users]
+        alphas = {name: alpha_of("--utility", name) for name in set(names) or {utility}}
+        distinct = set(alphas.values())
 
         self.problem = problem
-        self.utility = Utilities(alpha_of("--utility", utility))
-        self.is_linear = self.utility.is_linear
-        self.alpha: Floats = np.full(len(users), self.utility.alpha)
-        self.max_paths: Indices = np.full(len(users), problem.max_paths)
-        self.incidence = sparse.csc_array(
-            (np.ones(len(hops)), hops, starts), shape=(len(row), len(paths))
-        )
-        self.incidence.sort_indices()
-        self._transposed = self.incidence.T
-        self.offsets: Indices = np.cumsum([0, *counts])
+        self.incidence = _incidence(problem)
+        self.hops: Indices = np.diff(self.incidence.indptr).astype(np.intp)
+        self.offsets: Indices = np.concatenate([[0], np.cumsum(counts)])
         self.owner: Indices = np.repeat(np.arange(len(users)), counts)
         self.capacity: Floats = np.array([link.capacity for link in problem.links], dtype=float)
         self.demand: Floats = np.array(
             [np.inf if user.demand is None else user.demand for user in users], dtype=float
         )
         self.weight: Floats = np.array([user.weight for user in users], dtype=float)
-        self.bottleneck = self._bottlenecks()
+        self.max_paths: Indices = np.array(list(map(problem.path_limit, users)), dtype=np.intp)
+        self.alpha: Floats = np.array([alphas[name] for name in names], dtype=float)
+        self.utility = Utilities(self.alpha if len(distinct) > 1 else min(distinct))
+        self.is_linear = distinct == {0}
+        self._transposed = self.incidence.T
+        self._widths = self.least_along(self.capacity)
+        self.bottleneck: Floats = np.minimum(self._widths, self.demand[self.owner])
 
     def altered(
         self,
@@ -88,17 +109,39 @@ class Network:
         demand: Floats | None = None,
         weight: Floats | None = None,
     ) -> Self:
-        """The same paths with other numbers. `problem` stays the original."""
+        """The same paths with other numbers. `problem` stays the original.
+
+        A capacity or a demand may be zero, for a link that is down or a user who is away.
+        """
         other = copy.copy(self)
-        other.capacity = self.capacity if capacity is None else capacity
+        if capacity is not None:
+            # An entry of R is 1, or the part of a bundle's rate that crosses the link.
+            widths = capacity[self.incidence.indices] / self.incidence.data
+            other.capacity = capacity
+            other._widths = np.minimum.reduceat(widths, self.incidence.indptr[:-1])
         other.demand = self.demand if demand is None else demand
         other.weight = self.weight if weight is None else weight
-        other.bottleneck = other._bottlenecks()
+        other.bottleneck = np.minimum(other._widths, other.demand[self.owner])
         return other
+
+    def bundled(self, split: Floats) -> Self:
+        """A network in which each user has one path: the bundle of its own, in a fixed `split`."""
+        other, users = copy.copy(self), len(self.weight)
+        other.incidence = (self.incidence @ self.user_rows(split).T).tocsc()
+        other.incidence.eliminate_zeros()
+        other.incidence.sort_indices()
+        other._transposed = other.incidence.T
+        other.hops = self.least_of_user(self.hops)
+        other.offsets, other.owner = np.arange(users + 1), np.arange(users)
+        return other.altered(capacity=self.capacity)
 
     def totals(self, rates: Floats) -> Floats:
         """‖xⁱ‖₁ for each user."""
         return np.add.reduceat(rates, self.offsets[:-1])
+
+    def count(self, paths: Mask) -> Indices:
+        """How many of `paths` each user has."""
+        return np.bincount(self.owner[paths], minlength=len(self.weight))
 
     def loads(self, rates: Floats) -> Floats:
         """Rx, for each link."""
@@ -114,16 +157,41 @@ class Network:
         """For each path, the least value among its links."""
         return np.minimum.reduceat(per_link[self.incidence.indices], self.incidence.indptr[:-1])
 
+    def least_of_user(self, per_path: NDArray[Number]) -> NDArray[Number]:
+        """For each user, the least value among its paths."""
+        return np.minimum.reduceat(per_path, self.offsets[:-1])
+
+    def extra_hops(self) -> Indices:
+        """By how many hops each path is longer than the shortest of its user."""
+        return self.hops - self.least_of_user(self.hops)[self.owner]
+
+    def user_rows(self, per_path: Floats) -> "sparse.csr_array":
+        """A matrix with a row for each user, which holds `per_path` in that user's columns."""
+        from scipy import sparse
+
+        return sparse.csr_array((per_path, np.arange(len(per_path)), self.offsets))
+
     def fit(self, rates: Floats) -> Floats:
         """Divide each path by the worst overload among its links, then each user by its excess."""
         rates = np.minimum(rates, 1e100 * self.bottleneck)  # so that no sum overflows
-        room = self.capacity / np.maximum(self.loads(rates), self.capacity)
-        rates = rates * self.least_along(room)
-        fitted: Floats = rates / np.maximum(self.totals(rates) / self.demand, 1)[self.owner]
+        with np.errstate(invalid="ignore"):  # 0/0, where a link is down or a user is away
+            room = np.fmin(self.capacity / np.maximum(self.loads(rates), self.capacity), 1)
+            rates = rates * self.least_along(room)
+            fitted: Floats = rates / np.fmax(self.totals(rates) / self.demand, 1)[self.owner]
         return fitted
 
-    def _bottlenecks(self) -> Floats:
-        return np.minimum(self.least_along(self.capacity), self.demand[self.owner])
+
+def _incidence(problem: Problem) -> "sparse.csc_array":
+    """R, with a row for each link and a column for each path."""
+    from scipy import sparse  # Slow to load, so a run starts its agents first.
+
+    row = {link.id: index for index, link in enumerate(problem.links)}
+    paths = [path for user in problem.users for path in user.paths]
+    starts = np.cumsum([0, *map(len, paths)])
+    rows = np.fromiter(map(row.__getitem__, chain.from_iterable(paths)), np.intp, starts[-1])
+    matrix = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(len(row), len(paths)))
+    matrix.sort_indices()
+    return matrix
 
 
 def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:
@@ -133,11 +201,20 @@ def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -
     fewer than W paths in use fills up with its cheapest.
     """
     ties = () if costs is None else (-network.bottleneck, costs)
-    owner = network.owner
-    order = np.lexsort((*ties, -rates, owner))
-    chosen = np.empty(len(rates), dtype=bool)
-    chosen[order] = np.arange(len(rates)) - network.offsets[owner] < network.max_paths[owner]
-    return chosen
+    return rank_paths(network, *ties, -rates) < network.max_paths[network.owner]
+
+
+def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:
+    """Each path's place among those of its user, from 0. The last key is the first to sort by."""
+    ranks = np.empty(len(network.owner), dtype=np.intp)
+    ranks[np.lexsort((*keys, network.owner))] = np.arange(len(ranks))
+    return ranks - network.offsets[network.owner]
+
+
+def shortest_paths(network: Network) -> Mask:
+    """For each user, the first of its paths with the fewest hops."""
+    first: Mask = rank_paths(network, network.hops) == 0
+    return first
 
 
 def equal_shares(network: Network, paths: Mask) -> Floats:
@@ -147,11 +224,13 @@ def equal_shares(network: Network, paths: Mask) -> Floats:
 
 
 def serve_everyone(network: Network, rates: Floats, paths: Mask) -> Floats:
-    """Give users that have no rate an equal share of their `paths`, and make room for them."""
-    idle = (network.totals(rates) == 0)[network.owner]
+    """Give each idle user of a fair utility an equal share of its `paths`, and make room."""
+    idle = ((network.totals(rates) == 0) & (network.alpha > 0))[network.owner]
     return network.fit(rates + idle * equal_shares(network, paths)) if idle.any() else rates
 
 
 def project(network: Network, rates: Floats) -> Floats:
     """A feasible routing with no solver: each user's W largest rates, scaled to fit."""
-    return network.fit(rates * choose_paths(network, rates))
+    if (network.count(rates > 0) > network.max_paths).any():
+        rates = rates * choose_paths(network, rates)
+    return network.fit(rates)

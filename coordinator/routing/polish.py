@@ -42,7 +42,8 @@ class SwapPicker:
         self._network = network
         self._random = np.random.default_rng(0)
         self._tries, self._offers = np.zeros((2, len(agent_rates)))
-        self._idle = 0.0 if network.is_linear else -np.inf  # the surplus of sending nothing
+        self._linear = (network.alpha == 0)[network.owner]
+        self._idle = np.where(self._linear, 0.0, -np.inf)  # the surplus of sending nothing
 
         surplus, worth = self._surplus(agent_prices)
         with np.errstate(all="ignore"):
@@ -76,13 +77,12 @@ class SwapPicker:
     def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
         """What each path alone would earn over its cost, and s·U′(s) to measure that against."""
         network = self._network
-        weight, rate = network.weight[network.owner], network.bottleneck
+        weight, utility = network.weight[network.owner], network.utility.of(network.owner)
         with np.errstate(all="ignore"):
-            costs = network.path_prices(prices)
-            if not network.is_linear:
-                rate = np.clip(network.utility.wanted(weight, costs), _NOISE * rate, rate)
-            surplus = weight * network.utility.value(rate) - costs * rate
-            return surplus, weight * rate ** (1 - network.utility.alpha)
+            costs, most = network.path_prices(prices), network.bottleneck
+            rate = np.clip(utility.wanted(weight, costs), _NOISE * most, most)
+            rate = np.where(self._linear, most, rate)
+            return weight * utility.value(rate) - costs * rate, weight * utility.stake(rate)
 
 
 def _highest(scores: Floats, among: Mask, count: int) -> Mask:
@@ -126,7 +126,7 @@ class Jumper:
         offered = start.paths | self._picker.offer(start, self._new_paths)
         program = IntegerProgram(network, start.rates, _GAP)
         program.narrow(offered)
-        rates, bound = program.solve(start.paths)
+        rates, bound = program.solve(start.paths, refitter.deadline)
         found = start
         if rates is not None:
             with contextlib.suppress(SolverError):
@@ -159,8 +159,8 @@ def polish(
     It ends at the bound, when the budget is spent, or when it has long been in vain.
     """
 
-    def short(value: float, of: float) -> float:
-        return relative_gap(refitter.network, value, of)
+    def short(routing: Routing, of: float) -> float:
+        return relative_gap(refitter.network, routing.value, of, routing.rates)
 
     users = len(refitter.network.weight)
     # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
@@ -174,7 +174,7 @@ def polish(
     vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
 
     while (
-        (gap := short(best.value, of=bound)) > _CLOSE_ENOUGH
+        (gap := short(best, of=bound)) > _CLOSE_ENOUGH
         and refitter.work < min(budget, last_gain + budget * gap / _WORTH_THE_BUDGET)
         and vain_tries < patience
         and not stop()
@@ -184,11 +184,11 @@ def polish(
             current, bound = max(current, landing, key=lambda each: each.value), min(bound, proven)
         elif (entering := picker.pick(current, batch)).any():
             trial = _try_swaps(refitter, current, entering)
-            if trial and short(trial.value, of=current.value) <= usual_loss * chance.expovariate(1):
+            if trial and short(trial, of=current.value) <= usual_loss * chance.expovariate(1):
                 current = trial
         else:
             break
-        if short(best.value, of=current.value) > _LEAST_GAIN:
+        if short(best, of=current.value) > _LEAST_GAIN:
             best, last_gain, vain_tries = current, refitter.work, 0
         else:
             batch, vain_tries = max(1, batch // 2), vain_tries + 1

@@ -43,10 +43,10 @@ def program_for(
 class Refitter:
     """Refits one network again and again, and counts the work in units of the polish budget."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, deadline: Deadline | None = None) -> None:
+        self.network, self.deadline = network, deadline or Deadline()
         self.work = 0.0
-        self._program = program_for(network)
+        self._program = program_for(network, deadline=deadline)
 
     def refit(self, paths: Mask) -> Routing:
         try:
@@ -73,20 +73,35 @@ class Refitter:
         paths, rates = routing.paths, routing.rates.copy()
         with contextlib.suppress(SolverError):
             while (paths := _of_small_users(network, paths, rates)).any():
-                own = network.loads(rates * paths)
-                left = own + np.maximum(network.capacity - network.loads(rates), 0)
-                paths &= (rates > 0) | (network.least_along(left / network.capacity) > _NO_ROOM)
+                rest, paths = _left_for(network, paths, rates)
                 if paths.any():
-                    rest = network.altered(capacity=np.where(left > 0, left, network.capacity))
-                    rates[paths] = program_for(rest).solve(paths).rates[paths]
+                    rates[paths] = (
+                        program_for(rest, deadline=self.deadline).solve(paths).rates[paths]
+                    )
+            if network.utility.is_mixed:
+                # An interior point leaves a trace on each path that a vertex would leave empty.
+                linear = routing.paths & (network.alpha == 0)[network.owner]
+                rest, paths = _left_for(network, linear, rates)
+                if paths.any():
+                    rates[paths] = (
+                        LinearProgram(rest, False, self.deadline).solve(paths).rates[paths]
+                    )
         return rates
 
 
+def _left_for(network: Network, paths: Mask, rates: Floats) -> tuple[Network, Mask]:
+    """The capacity that the rates off `paths` leave, and those of `paths` that can use it."""
+    left = network.loads(rates * paths) + np.maximum(network.capacity - network.loads(rates), 0)
+    usable = (rates > 0) | (network.least_along(left / network.capacity) > _NO_ROOM)
+    return network.altered(capacity=np.where(left > 0, left, network.capacity)), paths & usable
+
+
 def _of_small_users(network: Network, paths: Mask, rates: Floats) -> Mask:
-    sizes = network.totals(paths * (network.bottleneck if network.is_linear else rates))
-    stakes = np.full(len(sizes), -np.inf)
+    linear = (network.alpha == 0)[network.owner]
+    sizes = network.totals(np.select([~paths, linear], [0.0, network.bottleneck], rates))
+    stakes = np.full(len(sizes), -np.inf)  # as logarithms, which do not overflow
     present = sizes > 0
-    stakes[present] = np.log(network.weight[present]) + (1 - network.utility.alpha) * np.log(
+    stakes[present] = np.log(network.weight[present]) + (1 - network.alpha[present]) * np.log(
         sizes[present]
     )
     small: Mask = stakes < stakes.max() + np.log(_VISIBLE)

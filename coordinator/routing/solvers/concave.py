@@ -1,9 +1,11 @@
 """The greatest α-fair utility on a set of paths, as a conic program for Clarabel.
 
-Each user has one cone, which holds its value below the utility of its rate.
+Each user has one cone, which holds its value below the utility of its rate. Users may differ in α,
+and some may have a linear utility.
 """
 
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -24,6 +26,7 @@ Clarabel can stall near a cone's boundary, or on a cone that is worth next to no
 """
 _BUSY = 0.6
 _GROWTH_STEPS = 8
+_MOST_GUESSES, _GOOD_GUESS = 6, 2.0
 _NEARLY_LOG = 1e-4
 """A power cone degenerates as α nears 1, where the logarithm is the better model."""
 _LEAST_SHARE = 1e-12
@@ -39,17 +42,19 @@ class ConcaveProgram:
 
     def __init__(self, network: Network, improved: bool, deadline: Deadline) -> None:
         self._network, self._deadline = network, deadline
-        self._alpha = network.utility.alpha
+        self._cones = [_utility_cone(alpha) for alpha in network.alpha.tolist()]
+        self._discount = np.ones(len(network.alpha))
         self._matrix = constraints(network, improved=improved)
         # Links are left out until they are seen to be busy, since they make the factors dense.
         self._enforced = np.arange(self._matrix.shape[0]) >= len(network.capacity)
 
     def solve(self, paths: Mask) -> Allocation:
-        """The best rates that are zero off `paths`. Every user with a path gets a positive rate."""
+        """The best rates that are zero off `paths`. Under a fair utility, no user gets nothing."""
         network = self._network
         shares = equal_shares(network, paths)
         rates = _grown(network, shares)
-        guess = network.totals(rates)
+        fair = network.totals(rates)
+        least = _LEAST_SHARE * shares * (network.alpha > 0)[network.owner]
         enforced_links = self._enforced[: len(network.capacity)]
         fullness = network.loads(rates) / network.capacity
         # Each path's fullest link too, so that no rate is unbounded.
@@ -58,14 +63,35 @@ class ConcaveProgram:
         enforced_links[hops.indices[fullness[hops.indices] == fullest]] = True
         while True:
             enforced_links |= fullness >= _BUSY
-            rates, prices = self._solve_enforced(paths, guess)
+            rates, prices = self._solve_from(paths, fair)
             fullness = network.loads(rates) / network.capacity
             if not np.any(fullness[~enforced_links] > 1):
-                return Allocation(network.fit(np.maximum(rates, _LEAST_SHARE * shares)), prices)
+                return Allocation(network.fit(np.maximum(rates, least)), prices)
 
     def last_work(self, paths: int) -> float:
         """What the last solve took of the polish budget. Clarabel starts from nothing each time."""
         return 5 + paths / 10
+
+    def _solve_from(self, paths: Mask, fair: Floats) -> tuple[Floats, Floats]:
+        """Solve with max-min `fair` rates as the guess, which is near enough if all α are alike.
+
+        Beside a user of smaller α, one may get a millionth of that. The prices show it, and then
+        the guess is corrected, for later solves too.
+        """
+        network = self._network
+        rates, prices = self._solve_enforced(paths, fair * self._discount)
+        for _ in range(_MOST_GUESSES if network.utility.is_mixed else 0):
+            cheapest = network.least_of_user(np.where(paths, network.path_prices(prices), np.inf))
+            wanted = network.utility.wanted(network.weight, cheapest)
+            curved = (network.alpha > 0) & (fair > 0)
+            discount = np.ones(len(fair))
+            discount[curved] = np.clip(wanted[curved] / fair[curved], _LEAST_SHARE, 1)
+            errors = np.abs(np.log(discount / self._discount)) * np.maximum(network.alpha, 1)
+            if errors[curved].max(initial=0) < _GOOD_GUESS:
+                break
+            self._discount = discount
+            rates, prices = self._solve_enforced(paths, fair * discount)
+        return rates, prices
 
     def _solve_enforced(self, paths: Mask, guess: Floats) -> tuple[Floats, Floats]:
         for attempt in _ATTEMPTS:
@@ -84,10 +110,11 @@ class ConcaveProgram:
         users, owner = np.unique(network.owner[columns], return_inverse=True)
         guess = guess[users]
         scale = np.minimum(guess[owner], network.bottleneck[columns])
-        stakes = network.weight[users] * guess ** (1 - self._alpha)
+        stakes = network.weight[users] * network.utility.of(users).stake(guess)
         stakes = np.maximum(stakes, least_stake * stakes.max())
         stake_unit = float(stakes.mean())
-        cone, (rate_at, value_at, one_at), gain = _utility_cone(self._alpha)
+        cones, *parts = zip(*(self._cones[user] for user in users.tolist()), strict=True)
+        rate_at, value_at, one_at, value_sign, gain = map(np.array, parts)
 
         # Variables: the paths' rates, then each user's utility. Rows: limits, signs, then cones.
         limits = self._matrix[:, columns].tocoo()
@@ -99,22 +126,25 @@ class ConcaveProgram:
         blocks = [
             ((limits.data * scale[limits.col])[kept], limit_rows, limits.col[kept]),
             (-np.ones(len(columns)), len(used) + each_path, each_path),
-            (-scale / guess[owner], cone_rows[owner] + rate_at, each_path),
-            (-np.ones(len(users)), cone_rows + value_at, len(columns) + each_user),
+            (-scale / guess[owner], (cone_rows + rate_at)[owner], each_path),
+            (-value_sign, cone_rows + value_at, len(columns) + each_user),
         ]
         values, rows, variables = (np.concatenate(part) for part in zip(*blocks, strict=True))
         right = np.zeros(first_cone + 3 * len(users))
         right[: len(used)] = right[cone_rows + one_at] = 1
+        right[cone_rows[value_sign < 0] + 2] = 1  # A linear utility leaves this row spare.
         costs = np.concatenate([np.zeros(len(columns)), -gain * stakes / stake_unit])
 
-        solution = clarabel.DefaultSolver(
+        solver = clarabel.DefaultSolver(
             sparse.csc_array((len(costs), len(costs))),
             costs,
             sparse.csc_array((values, (rows, variables)), shape=(len(right), len(costs))),
             right,
-            [clarabel.NonnegativeConeT(first_cone), *[cone] * len(users)],
+            [clarabel.NonnegativeConeT(first_cone), *cones],
             _settings(len(users), step_fraction, self._deadline),
-        ).solve()
+        )
+        solver.set_termination_callback(lambda _: self._deadline.passed())
+        solution = self._deadline.run(solver.solve)
 
         rates, duals = np.zeros(len(paths)), np.zeros(self._matrix.shape[0])
         rates[columns] = np.array(solution.x[: len(columns)]) * scale
@@ -132,13 +162,27 @@ def _grown(network: Network, rates: Floats) -> Floats:
     return rates
 
 
-def _utility_cone(alpha: float) -> tuple[Any, tuple[int, int, int], float]:
-    """The cone that ties a rate s to a value t, the places of s, t and 1 in it, and U(s)/t."""
+class _Cone(NamedTuple):
+    """A cone that ties a user's rate s to its value t, and where s, ±t and 1 stand in it."""
+
+    cone: Any
+    rate_at: int
+    value_at: int
+    one_at: int
+    value_sign: float = 1.0
+    gain: float = 1.0
+    """U(s)/t."""
+
+
+@functools.lru_cache
+def _utility_cone(alpha: float) -> _Cone:
+    if alpha == 0:
+        return _Cone(clarabel.NonnegativeConeT(3), 0, 0, 1, value_sign=-1.0)  # s − t ≥ 0
     if abs(alpha - 1) < _NEARLY_LOG:
-        return clarabel.ExponentialConeT(), (2, 0, 1), 1.0  # eᵗ ≤ s
+        return _Cone(clarabel.ExponentialConeT(), 2, 0, 1)  # eᵗ ≤ s
     if alpha < 1:
-        return clarabel.PowerConeT(1 - alpha), (0, 2, 1), 1 / (1 - alpha)  # t ≤ s^(1-α)
-    return clarabel.PowerConeT(1 / alpha), (1, 0, 2), 1 / (1 - alpha)  # t ≥ s^(1-α)
+        return _Cone(clarabel.PowerConeT(1 - alpha), 0, 2, 1, gain=1 / (1 - alpha))  # t ≤ s^(1-α)
+    return _Cone(clarabel.PowerConeT(1 / alpha), 1, 0, 2, gain=1 / (1 - alpha))  # t ≥ s^(1-α)
 
 
 def _settings(users: int, step_fraction: float, deadline: Deadline) -> Any:

@@ -20,6 +20,8 @@ from sparseroute.coordinator.routing.solvers.programs import (
 
 Model = Any
 
+_OPTIONS = {"output_flag": False, "threads": 1, "mip_lp_solver": "simplex", "mip_ipm_solver": "ipx"}
+"""Left to itself, HiGHS picks among equal optima by the number of cores and by how it was built."""
 _PIVOTS = 2000
 """A program that needs more, as thousands of full links do, is far quicker by interior points."""
 _NO_LIMIT = 2**31 - 1
@@ -54,7 +56,7 @@ class LinearProgram:
 
     def last_work(self, paths: int) -> float:
         """What the last solve took of the polish budget. On a large network, the pivots decide."""
-        return max(1 + paths / 200, _last_effort(self._model) / 1e5)
+        return max(1 + paths / 200, last_effort(self._model) / 1e5)
 
     def _open_only(self, paths: Mask) -> None:
         changed = np.flatnonzero((paths != self._open)[self._columns])
@@ -74,7 +76,8 @@ class LinearProgram:
 def new_model(row_upper: Floats, row_lower: float = -np.inf) -> Model:
     """A silent maximisation with these rows and no columns yet."""
     model: Model = highspy.Highs()  # type: ignore[no-untyped-call]
-    model.setOptionValue("output_flag", False)
+    for name, value in _OPTIONS.items():
+        model.setOptionValue(name, value)
     model.changeObjectiveSense(highspy.ObjSense.kMaximize)
     model.addRows(len(row_upper), np.full(len(row_upper), row_lower), row_upper, 0, [], [], [])
     return model
@@ -95,10 +98,11 @@ def add_rows(model: Model, matrix: sparse.csr_array, upper: Floats) -> None:
 
 def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
     """Solve a linear program, from its last basis if it has one; give its values and duals."""
-    model.setOptionValue("time_limit", model.getRunTime() + deadline.remaining)
-    _run(model, "simplex", _PIVOTS)
+    _use(model, "simplex", _PIVOTS, deadline)
+    deadline.run(model.run)
     if model.getModelStatus() == highspy.HighsModelStatus.kIterationLimit:
-        _run(model, "ipm", _NO_LIMIT)  # Its crossover ends at a vertex too.
+        _use(model, "ipx", _NO_LIMIT, deadline)  # Its crossover ends at a vertex too.
+        run_until(deadline, model, model.cbIpmInterrupt, model.cbSimplexInterrupt)
     status = model.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS found no optimum: {model.modelStatusToString(status).lower()}")
@@ -106,14 +110,27 @@ def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
     return np.array(solution.col_value), np.array(solution.row_dual)
 
 
-def _last_effort(model: Model) -> int:
+def run_until(deadline: Deadline, model: Model, *interrupts: Any) -> None:
+    """A run that may be long, and so looks at the deadline in each of these callbacks."""
+
+    def run() -> None:
+        for callback in interrupts:
+            callback.subscribe(lambda event: event.interrupt(deadline.passed()))
+        model.run()
+        for callback in interrupts:
+            callback.clear()
+
+    deadline.run(run)
+
+
+def last_effort(model: Model) -> int:
     """Pivots times rows, where an interior-point solve counts as several runs of the simplex."""
     info = model.getInfo()
     pivots = 3 * _PIVOTS if info.ipm_iteration_count > 0 else info.simplex_iteration_count
     return int(pivots * model.getNumRow())
 
 
-def _run(model: Model, solver: str, pivots: int) -> None:
+def _use(model: Model, solver: str, pivots: int, deadline: Deadline) -> None:
     model.setOptionValue("solver", solver)
     model.setOptionValue("simplex_iteration_limit", pivots)
-    model.run()
+    model.setOptionValue("time_limit", model.getRunTime() + deadline.remaining)

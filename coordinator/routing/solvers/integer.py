@@ -9,10 +9,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.coordinator.routing.solvers import highs
-from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints, user_rows
+from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints
 
 _OBJECTIVE_SIZE = 1000.0
 _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
@@ -36,16 +35,20 @@ class IntegerProgram:
 
     def __init__(self, network: Network, reference: Floats, gap: float) -> None:
         self._network = network
-        self._totals = network.totals(reference)
-        stakes = network.weight * self._totals ** (1 - network.utility.alpha)
-        self._unit = float(stakes.sum()) / _OBJECTIVE_SIZE
-        self._offset = 0.0 if network.is_linear else total_utility(network, reference)
+        totals = network.totals(reference)
+        at_stake = network.weight * network.utility.stake(totals)
+        self._unit = float(at_stake.sum()) / _OBJECTIVE_SIZE
+        # Only a user of linear utility can be idle, and for that any measure will do.
+        self._totals = np.where(totals > 0, totals, network.least_of_user(network.bottleneck))
+        stakes = network.weight * network.utility.stake(self._totals)
+        values = network.weight * network.utility.value(self._totals)
+        self._offset = 0.0 if network.is_linear else float(values.sum())
 
         paths, users = len(network.owner), len(stakes)
         limits = constraints(network) @ sparse.diags_array(network.bottleneck)
         eye, nothing = sparse.eye_array(paths), np.zeros(paths)
         matrix = sparse.block_array(
-            [[limits, None], [eye, -eye], [None, user_rows(network, np.ones(paths))]], format="csc"
+            [[limits, None], [eye, -eye], [None, network.user_rows(np.ones(paths))]], format="csc"
         )
         most_paths = np.minimum(network.max_paths, paths)
         model = highs.new_model(np.concatenate([np.ones(limits.shape[0]), nothing, most_paths]))
@@ -64,8 +67,7 @@ class IntegerProgram:
 
     def cut_at(self, rates: Floats) -> None:
         """Add, for each user, the tangent of a concave U at these rates."""
-        with np.errstate(divide="ignore", over="ignore"):
-            slopes = (self._network.totals(rates) / self._totals) ** -self._network.utility.alpha
+        slopes = self._network.utility.marginal(self._network.totals(rates) / self._totals)
         self._add_tangents(np.clip(slopes, 1 / _STEEPEST, _STEEPEST))
 
     def narrow(self, paths: Mask) -> None:
@@ -76,18 +78,12 @@ class IntegerProgram:
         for name, value in _QUICK_SEARCH.items():
             self._model.setOptionValue(name, value)
 
-    def solve(self, start: Mask, deadline: Deadline | None = None) -> tuple[Floats | None, float]:
-        """The best rates found, if any, and a bound on the utility of (1).
-
-        Give no deadline in the main thread: HiGHS swallows a KeyboardInterrupt in its callback.
-        """
+    def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
+        """The best rates found, if any, and a bound on the utility of (1)."""
         model, count = self._model, len(start)
-        if deadline:
-            model.setOptionValue("time_limit", deadline.remaining)
-            model.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.passed()))
+        model.setOptionValue("time_limit", deadline.remaining)
         model.setSolution(count, count + np.arange(count), start.astype(float))
-        model.run()
-        model.cbMipInterrupt.clear()
+        highs.run_until(deadline, model, model.cbMipInterrupt)
 
         solution, bound = model.getSolution(), math.inf
         if model.getModelStatus() in _BOUNDED:
@@ -104,13 +100,12 @@ class IntegerProgram:
 
     def _add_tangents(self, slopes: Floats) -> None:
         """t ≤ U(a) − U(1) + U′(a)·(s − a), where U′(a) is the slope, s a part of the reference."""
-        network = self._network
+        network, utility = self._network, self._network.utility
         # Under a small α, the point of a given slope can be out of any range.
-        points = np.exp(np.clip(-np.log(slopes) / network.utility.alpha, -20, 20))
-        slopes = points**-network.utility.alpha
-        heights = (
-            network.utility.value(points) - network.utility.value(np.ones(1)) - slopes * points
-        )
-        on_shares = user_rows(network, -(slopes / self._totals)[network.owner] * network.bottleneck)
+        logarithms = -np.log(slopes) / np.where(network.alpha > 0, network.alpha, np.inf)
+        points = np.exp(np.clip(logarithms, -20, 20))
+        slopes = utility.marginal(points)
+        heights = utility.value(points) - utility.value(np.ones(len(points))) - slopes * points
+        on_shares = network.user_rows(-(slopes / self._totals)[network.owner] * network.bottleneck)
         blocks = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]
         highs.add_rows(self._model, sparse.hstack(blocks, format="csr"), heights)

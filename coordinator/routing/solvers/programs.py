@@ -6,13 +6,18 @@ every constraint scaled to a right-hand side of 1.
 
 import math
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.topologies.errors import SparserouteError
+
+Outcome = TypeVar("Outcome")
 
 _DATA_DIGITS = 12
 _GUIDE_DIGITS = 6
@@ -38,19 +43,26 @@ class UnitFree:
     """
 
     def __init__(self, original: Network) -> None:
-        self._original = original
-        self._rate_unit = float(original.bottleneck.max())
-        weight_unit = float(original.weight.max())
-        self._price_unit = weight_unit * math.pow(self._rate_unit, -original.utility.alpha)
+        self.original = original
+        self._rate_unit = unit = float(original.bottleneck.max())
+        # In another unit, a utility is the same but for a factor of unit^(1-α).
+        least_alpha = float(original.alpha.min())
+        weight = original.weight * unit ** (least_alpha - original.alpha)
+        self._price_unit = float(weight.max()) * math.pow(unit, -least_alpha)
         self.network = original.altered(
-            capacity=_rounded(original.capacity / self._rate_unit, _DATA_DIGITS),
-            demand=_rounded(original.demand / self._rate_unit, _DATA_DIGITS),
-            weight=_rounded(original.weight / weight_unit, _DATA_DIGITS),
+            capacity=self.rates(original.capacity),
+            demand=self.rates(original.demand),
+            weight=_rounded(weight / weight.max(), _DATA_DIGITS),
         )
+
+    def rates(self, rates: Floats) -> Floats:
+        """Rates of the original, as rates of `network`."""
+        return _rounded(rates / self._rate_unit, _DATA_DIGITS)
 
     def guide_rates(self, rates: Floats) -> Floats:
         """Rates of the original, precise enough to rank paths by."""
-        return _rounded(rates / self._rate_unit, _GUIDE_DIGITS)
+        with np.errstate(over="ignore"):
+            return _rounded(rates / self._rate_unit, _GUIDE_DIGITS)
 
     def guide_prices(self, prices: Floats) -> Floats:
         """Prices of the original, precise enough to rank paths by."""
@@ -59,25 +71,19 @@ class UnitFree:
 
     def restore(self, rates: Floats) -> Floats:
         """Rates of `network`, as feasible rates of the original."""
-        return self._original.fit(rates * self._rate_unit)
+        return self.original.fit(rates * self._rate_unit)
 
     def restore_prices(self, prices: Floats) -> Floats:
         return prices * self._price_unit
 
     def restore_utility(self, value: float) -> float:
-        value *= self._price_unit * self._rate_unit
-        if self._original.utility.alpha == 1:
-            value += float(self._original.weight.sum()) * math.log(self._rate_unit)
-        return value
+        of_logarithms = float(self.original.weight[self.original.alpha == 1].sum())
+        shift = of_logarithms * math.log(self._rate_unit)
+        return value * (self._price_unit * self._rate_unit) + shift
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
     return np.array([float(f"{value:.{digits - 1}e}") for value in values.tolist()])
-
-
-def user_rows(network: Network, per_path: Floats) -> sparse.csr_array:
-    """A row for each user, which holds `per_path` in that user's columns."""
-    return sparse.csr_array((per_path, np.arange(len(per_path)), network.offsets))
 
 
 def constraints(network: Network, *, improved: bool = False) -> sparse.csc_array:
@@ -88,27 +94,45 @@ def constraints(network: Network, *, improved: bool = False) -> sparse.csc_array
     limited = np.flatnonzero(np.isfinite(network.demand))
     blocks = [
         sparse.diags_array(1 / network.capacity) @ network.incidence,
-        user_rows(network, 1 / network.demand[network.owner])[limited],
+        network.user_rows(1 / network.demand[network.owner])[limited],
     ]
     if improved:
         blocks.append(
-            user_rows(network, 1 / (network.max_paths[network.owner] * network.bottleneck))
+            network.user_rows(1 / (network.max_paths[network.owner] * network.bottleneck))
         )
     return sparse.vstack(blocks, format="csc")
 
 
 class Deadline:
-    """The moment at which a solver must give up."""
+    """When solvers must give up: after `seconds`, or `grace` seconds after `stop()` turns true."""
 
-    def __init__(self, seconds: float = math.inf) -> None:
+    def __init__(
+        self, seconds: float = math.inf, stop: Callable[[], bool] = lambda: False, grace: float = 0
+    ) -> None:
         self._end = time.monotonic() + seconds
+        self.stop, self._grace = stop, grace
 
     @property
     def remaining(self) -> float:
+        if self.stop():
+            self._end = min(self._end, time.monotonic() + self._grace)
         return max(0.0, self._end - time.monotonic())
 
     def passed(self) -> bool:
         return self.remaining == 0
 
-    def expire(self) -> None:
-        self._end = -math.inf
+    def run(self, solver: Callable[[], Outcome]) -> Outcome:
+        """Call a solver in a thread of its own, and wait for it.
+
+        Python sees no Ctrl-C while its main thread is in a solver. And HiGHS keeps a pool of
+        workers for each calling thread, sized at first use: a new thread neither inherits the
+        pool of a program that uses HiGHS too, nor leaves it ours.
+        """
+        pool = ThreadPoolExecutor(1, "sparseroute-solver")
+        try:
+            return pool.submit(solver).result()
+        except KeyboardInterrupt:
+            self._end = -math.inf  # The solver ends at its next look at the deadline.
+            raise
+        finally:
+            pool.shutdown(wait=False)

@@ -35,7 +35,8 @@ def test_any_start_ends_feasible_sparse_and_under_its_bound(alpha, decades):
         assert_feasible(problem, final.rates)
         assert alpha == 0 or network.totals(final.rates).all()
         _, projected, refit, polished = final.stages.values()
-        assert projected <= refit <= polished == total_utility(network, final.rates)
+        assert projected <= refit <= polished
+        assert polished == pytest.approx(total_utility(network, final.rates), rel=1e-10, abs=0)
         assert polished <= final.upper_bound
         assert final.upper_bound == pytest.approx(upper_bound(network, final.certificate))
 
@@ -90,9 +91,9 @@ def test_a_failed_solver_leaves_the_projection(alpha, monkeypatch):
 
     monkeypatch.setattr(Refitter, "refit", fail)
     problem = load("fig1")
-    final = finished(problem, alpha, rates=[0.5, 0.25, 0, 0])
+    final = finished(problem, alpha, rates=[0.25, 0.5, 0, 0])
     assert_feasible(problem, final.rates)
-    assert final.rates[0] == 0.5
+    assert final.rates[1] == 0.5
     assert final.rates[2:].any() == (alpha > 0)
 
 

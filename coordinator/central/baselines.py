@@ -1,4 +1,8 @@
-"""Algorithm 2: the Lagrange dual heuristic that the paper compares itself with."""
+"""The simple schemes that a method is compared with.
+
+`shortest` and `ecmp` route as IP networks do, by hop count alone, and then get the best rates that
+their paths allow. `heuristic` is Algorithm 2, the Lagrange dual heuristic of the paper.
+"""
 
 from statistics import fmean
 
@@ -6,9 +10,34 @@ import numpy as np
 
 from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.routing.bounds import total_utility
-from sparseroute.coordinator.routing.network import Floats, Network, choose_paths
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Mask,
+    Network,
+    choose_paths,
+    shortest_paths,
+)
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
+
+
+def shortest(network: Network, deadline: Deadline) -> Answer:
+    """Each user sends on its first path with the fewest hops."""
+    return _best_with_split(network, shortest_paths(network), deadline)
+
+
+def ecmp(network: Network, deadline: Deadline) -> Answer:
+    """Each user splits its rate equally over all of its paths with the fewest hops, whatever W."""
+    return _best_with_split(network, network.extra_hops() == 0, deadline)
+
+
+def _best_with_split(network: Network, paths: Mask, deadline: Deadline) -> Answer:
+    split = paths / network.count(paths)[network.owner]
+    free = UnitFree(network.bundled(split))
+    refitter = Refitter(free.network, deadline)
+    totals = refitter.final_rates(refitter.refit(np.ones(len(network.weight), dtype=bool)))
+    rates = free.restore(totals)[network.owner] * split
+    return Answer(total_utility(network, rates), rates, rates, {})
 
 
 def heuristic(
@@ -34,10 +63,11 @@ def heuristic(
         if len(values) == iterations or (values and deadline.passed()):
             break
         first_seen[choice] = len(values)
-        refitter = Refitter(scaled)  # a new one, since an old basis would sway the prices
+        # A new refitter each time, since an old basis would sway the prices.
+        refitter = Refitter(scaled, Deadline(stop=deadline.stop))
         routing = refitter.refit(paths)  # step 3
         # As in a run, τ is a share of what a unit of rate is worth to the user.
-        worth = scaled.weight * scaled.totals(routing.rates) ** -network.utility.alpha
+        worth = scaled.weight * scaled.utility.marginal(scaled.totals(routing.rates))
         costs = scaled.path_prices(routing.prices) + static_prices * worth[scaled.owner]
 
         rates = free.restore(refitter.final_rates(routing))

@@ -1,0 +1,40 @@
+"""What a routing means for the users and the network, whichever utility it was made for.
+
+A utility is one number, and can be high while half of the users get nothing. These figures show
+that, and let routings made for different utilities be compared.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sparseroute.coordinator.routing.network import Floats, Network
+
+
+def metrics(network: Network, rates: Floats) -> dict[str, Any]:
+    """The figures of a feasible routing. A ratio is None where there is nothing to divide by.
+
+    `demand_met` counts only users that have a demand. `stretch` is Σ rate × hops, over the same sum
+    with each user's fewest hops.
+    """
+    totals = network.totals(rates)
+    throughput = float(totals.sum())
+    limited = np.isfinite(network.demand)
+    all_served = len(totals) > 0 and totals.all()
+    in_service = network.capacity > 0
+    utilisation = network.loads(rates)[in_service] / network.capacity[in_service]
+    direct = totals * network.least_of_user(network.hops)
+    return {
+        "throughput": throughput,
+        "demand_met": _ratio(totals[limited].sum(), network.demand[limited].sum()),
+        "users_served": int(np.count_nonzero(totals)),
+        "min_rate": float(totals.min()) if all_served else 0.0,
+        "geometric_mean_rate": float(np.exp(np.log(totals).mean())) if all_served else 0.0,
+        "jain_index": _ratio(throughput**2, len(totals) * np.sum(totals**2)),
+        "max_utilisation": float(utilisation.max(initial=0)),
+        "stretch": _ratio(direct.sum() + np.sum(rates * network.extra_hops()), direct.sum()),
+    }
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
