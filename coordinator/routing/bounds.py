@@ -50,6 +50,15 @@ class Dual:
             costs = factor * self.costs if factor else np.zeros(len(self.costs))  # 0·∞ is no number
             return replace(self, prices=factor * self.prices, costs=costs)
 
+    def with_paths(self, corners: Floats, costs: Floats) -> Self:
+        """The same, with one more path for each user."""
+        return replace(
+            self,
+            offsets=self.offsets + np.arange(len(self.offsets)),
+            corners=np.insert(self.corners, self.offsets[1:], corners),
+            costs=np.insert(self.costs, self.offsets[1:], costs),
+        )
+
     def bound(self) -> float:
         with np.errstate(all="ignore"):
             bound = float(np.sum(self.prices * self.network.capacity) + np.sum(self.surplus()))

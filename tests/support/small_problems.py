@@ -12,6 +12,8 @@ from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.topologies import Link, Problem, User
 
+UTILITIES = ("throughput", "alpha:0.5", "log", "alpha:3")
+
 
 def small_problem(seed, *, users=3, plain=False, decades=1):
     """W is 1 or 2. Unless `plain`, users have weights, and about half of them demands."""
@@ -34,6 +36,18 @@ def small_problem(seed, *, users=3, plain=False, decades=1):
     return Problem(links, tuple(user(f"u{i}") for i in range(users)), rng.randint(1, 2))
 
 
+def mixed_problem(seed, **options):
+    """Most users have a utility and a W of their own."""
+    problem, rng = small_problem(seed, **options), random.Random(seed)
+    users = (
+        replace(
+            user, utility=rng.choice([None, *UTILITIES]), max_paths=rng.choice([None, 1, 2, "all"])
+        )
+        for user in problem.users
+    )
+    return replace(problem, users=tuple(users))
+
+
 def in_other_unit(problem, factor):
     return replace(
         problem,
@@ -52,7 +66,7 @@ def assert_feasible(problem, rates, *, sparse=True):
         own = [next(remaining) for _ in user.paths]
         assert all(rate >= 0 for rate in own)
         assert sum(own) <= (user.demand or math.inf) * (1 + 1e-12)
-        assert not sparse or np.count_nonzero(own) <= problem.max_paths
+        assert not sparse or np.count_nonzero(own) <= problem.path_limit(user)
         for path, rate in zip(user.paths, own, strict=True):
             for link in path:
                 load[link] += rate
@@ -65,8 +79,10 @@ def brute_force(problem, utility="throughput"):
     network = Network(problem, utility)
     refitter = Refitter(network)
     choices = [
-        itertools.combinations(range(first, end), min(problem.max_paths, end - first))
-        for first, end in itertools.pairwise(network.offsets)
+        itertools.combinations(range(first, end), min(limit, end - first))
+        for limit, (first, end) in zip(
+            network.max_paths, itertools.pairwise(network.offsets), strict=True
+        )
     ]
     masks = (
         np.isin(np.arange(len(network.owner)), np.concatenate(choice))

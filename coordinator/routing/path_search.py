@@ -1,0 +1,219 @@
+"""Find better paths from the links' prices, and bound what any paths could reach.
+
+A user cares about two things in a path: its price and its width. So among all paths of the network,
+it only ever wants the cheapest one over the links of at least some capacity. One Dijkstra for each
+source and capacity finds those. `PathSearch` offers each user the best of them, and the certificate
+taken over all of them bounds every routing on any paths.
+"""
+
+from collections.abc import Iterator, Mapping, Set
+from itertools import compress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparseroute.coordinator.routing.bounds import Dual, relative_gap, tighten
+from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Indices,
+    Mask,
+    Network,
+    choose_paths,
+    rank_paths,
+    shortest_paths,
+)
+from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.problem import Problem
+
+Paths = tuple[tuple[str, ...], ...]
+
+MOST_PATHS = 8
+"""A user keeps this many paths, or as many as it began with."""
+_HOP_COST = 0.003
+"""What a path of the usual length pays for its hops, as a share of what a unit of rate is worth."""
+_NOISE = 1e-9
+_ARCS_A_USER = 20
+_FEWEST_CLASSES, _MOST_CLASSES, _ARCS_SEARCHED = 8, 64, 10_000_000
+
+
+class PathSearch:
+    """Gives users the paths that they would gain most from, at the prices of a running method."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._graph = LinkGraph(problem)
+        self._ends = {user.id: self._graph.ends(user) for user in problem.users}
+        self._limits = {user.id: max(MOST_PATHS, len(user.paths)) for user in problem.users}
+
+    def improve(
+        self,
+        problem: Problem,
+        utility: str,
+        prices: Mapping[str, float],
+        rates: Mapping[str, ArrayLike],
+        keep: Mapping[str, ArrayLike],
+        *,
+        down: Set[str] = frozenset(),
+    ) -> dict[str, Paths]:
+        """The new paths of each user that gains one. A new path comes last.
+
+        `problem` has every link, those that are `down` too, and the users that are present. One
+        whose paths are all down gets any route that remains. Beyond its limit a user loses its
+        least used paths, but none that `keep` marks.
+        """
+        users, link_ids = problem.users, [link.id for link in problem.links]
+        if not users:
+            return {}
+        network = Network(problem, utility)
+        if down:
+            network = network.altered(capacity=network.capacity * [x not in down for x in link_ids])
+        link_prices = np.array([prices.get(link, 0.0) for link in link_ids])
+        link_prices = np.clip(np.nan_to_num(link_prices), 0, 1e300)
+        flat_rates = np.where(network.bottleneck > 0, _flat(problem, rates), 0.0).clip(min=0)
+        costs = link_prices + _hop_cost(network, flat_rates)
+
+        kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
+        changed = {}
+        for number, route in sorted(self._best_routes(network, costs)):
+            user, path = users[number], tuple(map(link_ids.__getitem__, route))
+            if path not in user.paths:
+                own = kept[network.offsets[number] : network.offsets[number + 1]]
+                changed[user.id] = (*compress(user.paths, own), path)
+        return changed
+
+    def _best_routes(self, network: Network, costs: Floats) -> Iterator[tuple[int, list[int]]]:
+        """Each user that a route would add surplus to, with the links of its best one."""
+        users = network.problem.users
+        ends = np.array([self._ends[user.id] for user in users])
+        max_hops = np.array([user.max_hops or np.inf for user in users])
+        listed = Dual.at(network, costs)
+        to_beat = listed.surplus()
+        to_beat *= 1 + _NOISE * np.sign(to_beat)
+        cut_off = network.count(network.bottleneck > 0) == 0
+        widths = np.zeros(len(users))  # of each user's latest route; infinite once it finds none
+        searches: list[tuple[Indices, Routes]] = []
+        winners = np.full(len(users), -1)
+        for least, _ in _capacity_classes(network, self._graph, ends):
+            # A route that is wide enough for this class, or for the demand, is still the best.
+            asking = np.flatnonzero(widths < np.minimum(least, network.demand))
+            open_costs = np.where(network.capacity >= least, costs, np.inf)
+            routes = self._graph.routes(open_costs, ends[asking], max_hops[asking])
+            crossed = routes != NO_LINK
+            widths[asking] = network.capacity[routes].min(axis=1, where=crossed, initial=np.inf)
+            reached = np.zeros(len(users), dtype=bool)
+            reached[asking] = crossed.any(axis=1)
+            route_costs = np.zeros(len(users))
+            route_costs[asking] = costs[routes].sum(axis=1, where=crossed)
+            corners = np.where(reached, network.max_paths * np.minimum(widths, network.demand), 0)
+
+            surplus = listed.with_paths(corners, route_costs).surplus()
+            wins = reached & ((surplus > to_beat) | cut_off)
+            winners[wins], to_beat[wins], cut_off[wins] = len(searches), surplus[wins], False
+            searches.append((asking, routes))
+        for search, (asking, routes) in enumerate(searches):
+            won = winners[asking] == search
+            hops = np.sum(routes[won] != NO_LINK, axis=1)
+            for number, route, count in zip(asking[won], routes[won].tolist(), hops, strict=True):
+                yield int(number), route[count - 1 :: -1]
+
+    def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
+        """The paths that stay if their user gets one more: above all those that it lives on."""
+        keep = keep | shortest_paths(network) | (choose_paths(network, rates) & (rates > 0))
+        ranks = rank_paths(
+            network, network.path_prices(costs), network.bottleneck == 0, -rates, ~keep
+        )
+        limits = np.array([self._limits[user.id] for user in network.problem.users])
+        kept: Mask = keep | (ranks < limits[network.owner] - 1)
+        return kept
+
+
+def _flat(problem: Problem, by_user: Mapping[str, ArrayLike]) -> Floats:
+    """One value for each path, with zeros for a user that is not named."""
+    parts = [by_user[u.id] if u.id in by_user else [0.0] * len(u.paths) for u in problem.users]
+    return np.concatenate(parts, dtype=float)
+
+
+def _hop_cost(network: Network, rates: Floats) -> float:
+    """Enough to keep routes short where links are free, and too little to outweigh a price."""
+    totals = network.totals(rates)
+    totals = np.where(totals > 0, totals, np.minimum(network.demand, network.capacity.max()))
+    worths = network.weight * network.utility.marginal(totals)
+    modest = np.sort(worths)[len(worths) // 10]
+    return float(np.clip(_HOP_COST * modest / network.hops.mean(), 1e-300, 1e300))
+
+
+def _capacity_classes(
+    network: Network, graph: LinkGraph, ends: Indices
+) -> list[tuple[float, float]]:
+    """The least and the largest capacity of each class, from the narrowest class up.
+
+    Each distinct capacity is a class, unless that would take too many searches. Then half of the
+    cuts go by ratio, so that no class is wide, and half by count, so that none is crowded.
+    """
+    capacities = np.unique(np.minimum(network.capacity, network.demand.max(initial=0)))
+    capacities = capacities[capacities > 0]
+    work = len(np.unique(ends[:, 0])) * graph.arc_count + _ARCS_A_USER * len(ends)
+    most = int(np.clip(_ARCS_SEARCHED // max(1, work), _FEWEST_CLASSES, _MOST_CLASSES))
+    firsts = np.arange(len(capacities))
+    if len(capacities) > most:
+        shares = np.arange(most // 2) / (most // 2)
+        floors = capacities[0] * (capacities[-1] / capacities[0]) ** shares
+        firsts = np.union1d(
+            np.searchsorted(capacities, floors), (shares * len(capacities)).astype(int)
+        )
+    return [(each[0], each[-1]) for each in np.split(capacities, firsts)[1:]]
+
+
+class _AllPaths:
+    """The dual function with every path of the network open to every user, whatever its hops."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._graph = LinkGraph(problem)
+        self._ends = np.array(list(map(self._graph.ends, problem.users)), dtype=np.intp).reshape(
+            -1, 2
+        )
+        self._unlimited = np.array(
+            [(u.max_paths or problem.max_paths) == "all" for u in problem.users], dtype=bool
+        )
+
+    def dual_at(self, network: Network, prices: Floats) -> Dual:
+        """Each class gives a user one corner: the price of its cheapest path over those links or
+        wider ones, at the class's largest capacity. No real path is both wider and cheaper.
+        """
+        graph, ends = self._graph, self._ends
+        # With no limit, a user needs at most a path for each link, and its ends hold it back.
+        max_paths = np.where(self._unlimited, len(network.capacity), network.max_paths)
+        through = np.where(self._unlimited, graph.capacity_at(ends, network.capacity), np.inf)
+        network = network.altered(demand=np.minimum(network.demand, through))
+
+        classes = _capacity_classes(network, graph, ends)
+        corners, costs = np.zeros((2, len(ends), len(classes)))
+        asking = np.arange(len(ends))
+        for column, (least, largest) in enumerate(classes):
+            open_prices = np.where(network.capacity >= least, prices, np.inf)
+            distances = graph.distances(open_prices, ends[asking])
+            reached = np.isfinite(distances)
+            asking = asking[reached]
+            costs[asking, column] = distances[reached]
+            corners[asking, column] = (max_paths * np.minimum(largest, network.demand))[asking]
+            asking = asking[network.demand[asking] > largest]
+        offsets = len(classes) * np.arange(len(ends) + 1)
+        return Dual(network, prices, offsets, corners.ravel(), costs.ravel())
+
+
+def all_paths_bound(network: Network, prices: Floats) -> float:
+    """What these prices prove of every routing, on any paths over the links of the network."""
+    return _AllPaths(network.problem).dual_at(network, prices).bound()
+
+
+def tighten_all_paths(network: Network, *candidates: Floats) -> tuple[Floats, float]:
+    """The best multiple of any candidate prices, and the bound over all paths that it proves."""
+    return tighten(network, *candidates, dual_at=_AllPaths(network.problem).dual_at)
+
+
+def gain_from_other_paths(network: Network, prices: Floats, bound: float) -> float | None:
+    """The share by which the prices suggest that paths beyond the listed ones would raise rates."""
+    try:
+        return relative_gap(network, bound, all_paths_bound(network, prices))
+    except InputError:
+        return None
