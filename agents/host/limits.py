@@ -1,88 +1,175 @@
-"""Check a machine's limits on files, processes and memory before anything is forked."""
+"""Check a machine's limits on files, processes and memory before anything is forked.
+
+A process that meets such a limit dies with a signal and no word, so it is far better to refuse the
+run and name the limit. There are three kinds: the account's (`ulimit`), the kernel's, and those of
+the process's cgroup and its parents, where Slurm, systemd and containers put theirs.
+"""
 
 import contextlib
 import os
 import resource
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import NamedTuple
+
+_PROC = Path("/proc")
 
 _SPARE_FILES = 64
 _ROOMY = 65_536
+_UNLIMITED = 2**31 - 1
+_AGES = ("active", "inactive")
 _FILES_PER_PROCESS = 12  # Its channel, and ZeroMQ's pollers and mailboxes.
-_TASKS_PER_PROCESS = 3 if sys.platform == "linux" else 1  # Linux counts ZeroMQ's two threads.
+_LINUX = sys.platform == "linux"  # It counts threads, of which ZeroMQ has two.
 _BYTES_PER_PROCESS = 3 << 20
 _BYTES_PER_CONNECTION = 64 << 10
-_OTHER_WAYS = "or use fewer users, more hosts or --engine sim"
+_OTHER_WAYS = "or use --engine array or --engine sim, which need one process, or more hosts"
 
 
-def exceeded_limit(connections: Collection[int], new_processes: int) -> str | None:
-    """What keeps this machine from running processes with these numbers of connections.
+class _Allowance(NamedTuple):
+    name: str
+    most: int
+    used: int
 
-    Soft limits are raised as far as needed, so only hard ones are obstacles.
-    """
+
+def limit_exceeded_by(processes: int) -> str | None:
+    """A quick look, before their connections are known, at whether so many agents can fit."""
+    return _too_many_tasks(processes) or _too_much_memory(processes * _BYTES_PER_PROCESS)
+
+
+def make_room(connections: Collection[int], new_processes: int, *, over_tcp: bool) -> str | None:
+    """Raise the soft limits for processes with these numbers of connections, or say why not."""
     # The host holds a file a process; a restart briefly doubles a process's connections.
     files = max(len(connections), 2 * max(connections, default=0)) + _SPARE_FILES
-    if not _raise_limit(resource.RLIMIT_NOFILE, files):
+    if (most := _raise_limit(resource.RLIMIT_NOFILE, files)) < files:
         return (
             f"the run needs {files} open files in one process, above this account's limit of "
-            f"{resource.getrlimit(resource.RLIMIT_NOFILE)[1]}; raise it with "
-            f"`ulimit -n {files}`, {_OTHER_WAYS}"
+            f"{most}; raise it with `ulimit -n {files}`, {_OTHER_WAYS}"
         )
+    if not new_processes:
+        return None
     all_files = sum(connections) + _FILES_PER_PROCESS * len(connections)
-    if all_files > (most := _number_in("/proc/sys/fs/file-max") or all_files):
+    if all_files > (most := _number_in(_PROC / "sys/fs/file-max") or all_files):
         return f"the run needs {all_files} open files, but fs.file-max is {most}; raise it"
 
-    tasks = _TASKS_PER_PROCESS * new_processes
-    if not _raise_limit(resource.RLIMIT_NPROC, tasks):
-        return (
-            f"the run needs {tasks} processes and threads, above this account's limit of "
-            f"{resource.getrlimit(resource.RLIMIT_NPROC)[1]}; raise it with `ulimit -u`, "
-            f"{_OTHER_WAYS}"
-        )
-    for setting in ("/sys/fs/cgroup/pids.max", "/proc/sys/kernel/pid_max"):
-        if tasks > (most := _number_in(setting) or tasks):
-            return (
-                f"the run needs {tasks} processes and threads, but {setting} allows {most}; "
-                f"raise it, {_OTHER_WAYS}"
-            )
+    _raise_limit(resource.RLIMIT_NPROC, _UNLIMITED - 1)
+    each = _BYTES_PER_PROCESS + _BYTES_PER_CONNECTION * sum(connections) / len(connections)
+    # Over TCP a process may have one more thread, which admits its callers.
+    return _too_many_tasks(new_processes, 3 + over_tcp, raised=True) or _too_much_memory(
+        each * new_processes
+    )
 
-    each = _BYTES_PER_PROCESS + _BYTES_PER_CONNECTION * sum(connections) / max(1, len(connections))
-    if (needed := each * new_processes) > (free := _free_memory()):
-        return (
-            f"the run needs about {needed / 2**30:.1f} GiB of memory, and {free / 2**30:.1f} GiB "
-            f"is free; free some, {_OTHER_WAYS}"
-        )
+
+def _raise_limit(limit: int, needed: int) -> int:
+    """Returns the limit that then holds. It is read back, since macOS lowers some in silence."""
+    soft, hard = map(_finite, resource.getrlimit(limit))
+    # Prefer some room, but macOS can refuse that much.
+    for wanted in (min(max(needed, _ROOMY), hard), min(needed, hard)):
+        if soft < wanted:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(limit, (wanted, resource.getrlimit(limit)[1]))
+            soft = _finite(resource.getrlimit(limit)[0])
+    return soft
+
+
+def _finite(limit: int) -> int:
+    return _UNLIMITED if limit == resource.RLIM_INFINITY else limit
+
+
+def _too_many_tasks(processes: int, threads: int = 3, *, raised: bool = False) -> str | None:
+    tasks = processes * (threads if _LINUX else 1)
+    for name, most, used in _task_allowances(raised):
+        if used + tasks > most:
+            return (
+                f"the run needs {tasks:,} processes and threads for {processes:,} agents, but "
+                f"{name} allows {most:,} and {used:,} are in use; raise it, {_OTHER_WAYS}"
+            )
     return None
 
 
-def _raise_limit(limit: int, needed: int) -> bool:
-    soft, hard = resource.getrlimit(limit)
-    if soft == resource.RLIM_INFINITY:
-        return True
-    # Prefer some room, as others may be using part of the limit; macOS can refuse that much.
-    roomy = max(needed, _ROOMY)
-    if hard != resource.RLIM_INFINITY:
-        roomy = min(roomy, hard)
-    for wanted in (roomy, needed):
-        if wanted >= max(soft, needed):
-            with contextlib.suppress(ValueError, OSError):
-                resource.setrlimit(limit, (wanted, hard))
-                return True
-    return soft >= needed
+def _task_allowances(raised: bool) -> Iterator[_Allowance]:
+    soft, hard = map(_finite, resource.getrlimit(resource.RLIMIT_NPROC))
+    if (most := soft if raised else hard) < _UNLIMITED:
+        yield _Allowance("`ulimit -u`", most, _tasks_of_this_user())
+    for group in _cgroups("pids"):
+        if (limit := _number_in(group / "pids.max")) is not None:
+            yield _Allowance(
+                str(group / "pids.max"), limit, _number_in(group / "pids.current") or 0
+            )
+    if load := _text_of(_PROC / "loadavg"):
+        running = int(load.split()[3].partition("/")[2])
+        for setting in ("pid_max", "threads-max"):
+            if limit := _number_in(_PROC / "sys/kernel" / setting):
+                yield _Allowance(f"kernel.{setting}", limit, running)
 
 
-def _free_memory() -> int:
-    free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")  # All that macOS tells.
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/meminfo").read_text().splitlines():
-            if line.startswith("MemAvailable:"):
-                free = 1024 * int(line.split()[1])
-    return min(free, _number_in("/sys/fs/cgroup/memory.max") or free)
+def _tasks_of_this_user() -> int:
+    """0 where there is no /proc; a fork that fails there is named as it happens."""
+    total, user = 0, str(os.getuid())
+    for process in _PROC.glob("[0-9]*"):
+        status = _fields_of(process / "status")
+        if status.get("Uid:") == user:
+            total += int(status.get("Threads:", 1))
+    return total
 
 
-def _number_in(path: str) -> int | None:
-    try:
-        return int(Path(path).read_text())
-    except (OSError, ValueError):
+def _too_much_memory(needed: float) -> str | None:
+    name, most, used = min(_memory_allowances(), key=lambda each: each.most - each.used)
+    if needed <= most - used:
         return None
+    return (
+        f"the run needs about {needed / 2**30:,.1f} GiB of memory, but {name} leaves "
+        f"{max(0, most - used) / 2**30:,.1f} GiB; free some, {_OTHER_WAYS}"
+    )
+
+
+def _memory_allowances() -> Iterator[_Allowance]:
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")  # All that macOS tells.
+    free = 1024 * int(_fields_of(_PROC / "meminfo").get("MemAvailable:", total // 1024))
+    yield _Allowance("this machine", free, 0)
+    for group in _cgroups("memory"):
+        for limit, usage, prefix in (
+            ("memory.max", "memory.current", ""),  # cgroup v2
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),  # cgroup v1
+        ):
+            if (most := _number_in(group / limit)) is not None:
+                # Cached files count as used, but the kernel drops them when memory is short.
+                stat = _fields_of(group / "memory.stat")
+                cached = sum(int(stat.get(f"{prefix}{age}_file", 0)) for age in _AGES)
+                yield _Allowance(
+                    str(group / limit), most, (_number_in(group / usage) or 0) - cached
+                )
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and its parents, as far as they are mounted."""
+    paths = {}
+    for line in _text_of(_PROC / "self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            paths["cgroup" if controllers else "cgroup2"] = Path(path)
+    for line in _text_of(_PROC / "self/mountinfo").splitlines():
+        mount, _, filesystem = line.partition(" - ")
+        (root, mount_point), (kind, *_, options) = mount.split()[3:5], filesystem.split()
+        if kind in paths and (kind == "cgroup2" or controller in options.split(",")):
+            # A container sees only its own part of the tree.
+            own = paths[kind].relative_to(root) if paths[kind].is_relative_to(root) else Path()
+            yield from (Path(mount_point, group) for group in (own, *own.parents))
+
+
+def _fields_of(path: Path) -> dict[str, str]:
+    """The first two words of each line."""
+    lines = map(str.split, _text_of(path).splitlines())
+    return {words[0]: words[1] for words in lines if len(words) > 1}
+
+
+def _number_in(path: Path) -> int | None:
+    text = _text_of(path).strip()
+    return int(text) if text.isdecimal() else None
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return os.fsdecode(path.read_bytes())
+    except OSError:
+        return ""

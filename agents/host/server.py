@@ -9,7 +9,6 @@ import os
 import selectors
 from dataclasses import replace
 from itertools import islice
-from urllib.parse import urlsplit
 
 from sparseroute.agents.host import limits
 from sparseroute.agents.host.children import Children, ignore_signals, watchdog
@@ -31,6 +30,7 @@ from sparseroute.agents.process.sockets import (
     WILDCARDS,
     SocketConfig,
     address_towards,
+    host_in,
     make_socket_folder,
     own_address,
 )
@@ -106,8 +106,13 @@ class Host:
         alive = self._children.alive
         self._children.end([number for number in alive if number not in order.connections])
         missing = [number for number in order.connections if number not in alive]
-        if reason := limits.exceeded_limit(order.connections.values(), len(missing)):
+        over_tcp = self._sockets.key is not None
+        if reason := limits.make_room(order.connections.values(), len(missing), over_tcp=over_tcp):
             return reason
+        try:
+            self._sockets.renew_folder()
+        except OSError as error:
+            return f"cannot use {self._sockets.folder}: {error.strerror}"
         try:
             if self._method is None:
                 with self._children.sharing_files():
@@ -150,7 +155,7 @@ def host(config: HostConfig) -> None:
 
 
 def _public_sockets(config: HostConfig, folder: str) -> SocketConfig:
-    routed = address_towards(urlsplit(config.address).hostname or "")
+    routed = address_towards(host_in(config.address))
     try:
         bind = own_address(config.bind or routed)
     except OSError as error:

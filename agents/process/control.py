@@ -25,7 +25,8 @@ MAX_CONTROL_BYTES = 1 << 28
 class SwitchPlan:
     peers: Mapping[int, Sequence[int]]
     """Of each agent on this host."""
-    hold: float
+    links: Sequence[int]
+    """Those of them that are links."""
 
 
 @dataclass(frozen=True, slots=True)

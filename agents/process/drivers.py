@@ -6,7 +6,7 @@ for each role (agent or switch) and protocol (lockstep or tagged messages); `mak
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from math import inf
 from operator import itemgetter
@@ -18,16 +18,14 @@ from sparseroute.agents.process.peer_socket import PeerSocket
 from sparseroute.agents.protocol.faults import Agent, make_agent
 from sparseroute.agents.protocol.frames import (
     MAX_MESSAGES,
+    TAG,
     Codec,
-    decode_pairs,
-    decode_whole,
-    encode_pairs,
-    encode_whole,
+    RowCodec,
+    tag_of,
 )
 from sparseroute.agents.protocol.lockstep import Lockstep
-from sparseroute.agents.protocol.messages import Garbled, Message, Notice, Status
+from sparseroute.agents.protocol.messages import Garbled, Message, Notice, Payload, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import Payload
 from sparseroute.agents.protocol.switch import Crossbar, Switch
 
 
@@ -36,8 +34,6 @@ class Driver(ABC):
         self.notices = notices
         self.wake_at = inf
         """When `work` is due even if nothing arrives."""
-        self.listening = True
-        """Whether `work` is due when a frame arrives."""
 
     @abstractmethod
     def work(self, now: float) -> bool:
@@ -45,7 +41,7 @@ class Driver(ABC):
 
     @abstractmethod
     def allow(self, limit: int) -> None:
-        """Play up to this round."""
+        """Play up to this round. Until the first call, `work` only keeps what arrives."""
 
     @abstractmethod
     def status(self) -> Status | None:
@@ -66,104 +62,133 @@ class Forwarder(Driver):
         return Status(self._socket.bound.process, 0, (), {})
 
 
-class _LockstepDriver(Driver):
-    def __init__(self, method: Method, plan: AgentPlan, socket: PeerSocket) -> None:
+class LockstepDriver(Driver):
+    """An agent in lockstep. It exchanges a row with each peer, or all its rows with a switch."""
+
+    def __init__(
+        self, method: Method, plan: AgentPlan, socket: PeerSocket, switch: int | None
+    ) -> None:
         self._rounds = Lockstep(method, plan)
         super().__init__(self._rounds.notices)
-        self._socket, self._peers, self._limit = socket, plan.peers, plan.round
-        self._frames: dict[int, bytes] = {}
-        self._must_open = plan.kind == "link"
+        self._socket, self._switch, self._peers = socket, switch, plan.peers
+        self._senders = plan.peers if switch is None else [switch]
+        self._note_size, self._codec = method.note_size, RowCodec(method.note_size, len(plan.peers))
+        self._is_link, self._limit = plan.kind == "link", plan.round
+        self._tag = tag_of(plan.round + 1, prices=not self._is_link)  # Of the frames it awaits.
+        self._heard: dict[int, bytes] = {}
+        self._sent: list[tuple[int, bytes]] = []
+        socket.on_reconnect = self._repeat
 
     def work(self, now: float) -> bool:
-        rounds = self._rounds
-        if self._must_open:
-            self._must_open = False
-            self._socket.send(self._encode(rounds.opening()))
-        self.listening = rounds.round < self._limit
-        if not (self.listening and self._socket.fill(self._frames)):
+        socket, heard, tag = self._socket, self._heard, TAG.pack(self._tag)
+        if self._rounds.round >= self._limit:
+            for sender, frame in socket.receive():
+                if frame.startswith(tag):
+                    heard[sender] = frame
+                else:
+                    socket.discard(sender, frame)
             return False
-        if heard := self._decode():
-            self._frames.clear()
-            self._socket.send(self._encode(rounds.play(heard)))
+        if not socket.fill(heard, tag):
+            return False
+        if payload := self._codec.decode(b"".join(map(heard.__getitem__, self._senders))):
+            heard.clear()
+            self._tag += 2
+            self._send(self._rounds.play(payload))
         else:
-            for sender in self._malformed_senders():
-                self._socket.malformed += 1
-                del self._frames[sender]
+            self._drop_malformed()
         return True
 
     def allow(self, limit: int) -> None:
         self._limit = limit
+        if self._is_link and not self._sent:
+            self._send(self._rounds.opening())
 
     def status(self) -> Status:
-        return self._rounds.status(peer for peer in self._peers if peer not in self._frames)
+        return self._rounds.status(peer for peer in self._peers if peer not in self._heard)
 
-    @abstractmethod
-    def _encode(self, payload: Payload) -> Iterable[tuple[int, bytes]]: ...
+    def _send(self, payload: Payload) -> None:
+        rows = self._codec.encode(self._tag - 1, payload)
+        # Encode all before the first write, which may hand the CPU and its caches to another.
+        if self._switch is None:
+            self._sent = [*zip(self._peers, rows)]  # noqa: B905
+        else:
+            self._sent = [(self._switch, b"".join(rows))]
+        self._socket.send(self._sent)
 
-    @abstractmethod
-    def _decode(self) -> Payload | None: ...
+    def _repeat(self, peer: int) -> None:
+        """The peer has answered all but the last frame, so no other can have been lost."""
+        self._socket.send((to, frame) for to, frame in self._sent if to == peer)
 
-    @abstractmethod
-    def _malformed_senders(self) -> list[int]:
-        """The senders whose frames made `_decode` fail."""
-
-
-class DirectDriver(_LockstepDriver):
-    """A frame to and from each peer."""
-
-    def _encode(self, payload: Payload) -> Iterable[tuple[int, bytes]]:
-        # All before the first write, which may hand the CPU and its caches to another process.
-        return [*zip(self._peers, encode_pairs(payload))]  # noqa: B905
-
-    def _decode(self) -> Payload | None:
-        return decode_pairs([*map(self._frames.__getitem__, self._peers)])
-
-    def _malformed_senders(self) -> list[int]:
-        return [peer for peer, frame in self._frames.items() if not decode_pairs([frame])]
-
-
-class SwitchedDriver(_LockstepDriver):
-    """One frame to the crossbar, and one back."""
-
-    def __init__(self, method: Method, plan: AgentPlan, socket: PeerSocket, switch: int) -> None:
-        super().__init__(method, plan, socket)
-        self._switch = switch
-
-    def _encode(self, payload: Payload) -> Iterable[tuple[int, bytes]]:
-        return [(self._switch, encode_whole(payload))]
-
-    def _decode(self) -> Payload | None:
-        return decode_whole(self._frames[self._switch], len(self._peers))
-
-    def _malformed_senders(self) -> list[int]:
-        return [self._switch]
+    def _drop_malformed(self) -> None:
+        codec = RowCodec(self._note_size) if self._switch is None else self._codec
+        for sender in [sender for sender, frame in self._heard.items() if not codec.decode(frame)]:
+            self._socket.malformed += 1
+            del self._heard[sender]
 
 
 class CrossbarDriver(Forwarder):
-    def __init__(self, peers: Mapping[int, Sequence[int]], socket: PeerSocket) -> None:
+    """A switch in lockstep. It has two trunks to each other switch: to its users and its links."""
+
+    def __init__(
+        self, plan: SwitchPlan, relays: Mapping[int, int], socket: PeerSocket, note_size: int
+    ) -> None:
         super().__init__(socket)
-        self._crossbar, self._peers = Crossbar(peers), peers
+        links = set(plan.links)
+        trunks = {
+            peer: _trunk(relays[peer], links=agent not in links)
+            for agent, peers in plan.peers.items()
+            for peer in relays.keys() & peers
+        }
+        self._crossbar: Crossbar[bytes] = Crossbar(plan.peers, trunks)
+        self._row_bytes = RowCodec(note_size).row_bytes
+        self._tags: dict[int, float] = {}  # Of each sender's last frame.
+        self._sent: dict[int, bytes] = {}  # The last frame on each trunk.
+        socket.on_reconnect = self._repeat
 
     def work(self, now: float) -> bool:
-        frames = []
-        for sender, frame in self._socket.receive():
-            if payload := decode_whole(frame, len(self._peers[sender])):
-                for to, heard in self._crossbar.forward(sender, payload):
-                    frames.append((to, encode_whole(heard)))
-            else:
+        outgoing, size = [], self._row_bytes
+        for process, frame in self._socket.receive():
+            [tag] = TAG.unpack_from(frame) if len(frame) >= size else [0.0]
+            sender = process if process >= 0 else _trunk(process, links=tag % 2 == 1)
+            if len(frame) != size * self._crossbar.row_count(sender):
                 self._socket.malformed += 1
-        self._socket.send(frames)
+            elif not tag > self._tags.get(sender, 0):
+                self._socket.discard(process, frame)
+            else:
+                self._tags[sender] = tag
+                rows = [frame[at : at + size] for at in range(0, len(frame), size)]
+                for to, heard in self._crossbar.forward(sender, rows):
+                    whole = b"".join(heard)
+                    if to < 0:
+                        self._sent[to] = whole
+                    outgoing.append((to if to >= 0 else _switch_behind(to), whole))
+        self._socket.send(outgoing)
         return False
 
+    def _repeat(self, switch: int) -> None:
+        trunks = [trunk for trunk in self._sent if _switch_behind(trunk) == switch]
+        self._socket.send((switch, self._sent[trunk]) for trunk in trunks)
 
+
+def _trunk(switch: int, *, links: bool) -> int:
+    """A number for a switch's links or users. Like the switch's own, it is negative."""
+    return 2 * switch + links
+
+
+def _switch_behind(trunk: int) -> int:
+    return trunk // 2
+
+
+_HOLD_S = 0.001  # A switch that waited longer for a batch would add to the delays under study.
 _ADDRESSEE = itemgetter(0)
 
 
 class MessageSocket:
-    """Messages through a socket, in one frame for each next hop."""
+    """Tagged messages through a socket, in one frame for each next hop."""
 
-    def __init__(self, socket: PeerSocket, setup: Prepare) -> None:
-        self._socket, self._relays, self._codec = socket, setup.relays, Codec(setup.epoch)
+    def __init__(self, socket: PeerSocket, setup: Prepare, note_size: int = 1) -> None:
+        self._socket, self._relays = socket, setup.relays
+        self._codec = Codec(setup.epoch, note_size)
 
     def receive(self) -> list[Message]:
         frames = [frame for _, frame in self._socket.receive()]
@@ -190,28 +215,38 @@ class MessageSocket:
         self._socket.send(frames)
 
 
-class AgentDriver(Driver):
-    def __init__(self, agent: Agent, socket: MessageSocket) -> None:
+class TaggedDriver(Driver):
+    """An agent that exchanges tagged messages."""
+
+    def __init__(self, agent: Agent, messages: MessageSocket) -> None:
         super().__init__(agent.notices)
-        self._agent, self._socket = agent, socket
+        self._agent, self._messages = agent, messages
+        self._started = False
+        self._unread: list[Message] = []
 
     def work(self, now: float) -> bool:
-        if outgoing := self._agent.advance(self._socket.receive(), now):
-            self._socket.send(outgoing)
-        self.wake_at = self._agent.wake_at
+        self._unread += self._messages.receive()
+        if self._started:
+            if outgoing := self._agent.advance(self._unread, now):
+                self._messages.send(outgoing)
+            self._unread.clear()
+            self.wake_at = self._agent.wake_at
         return False
 
     def allow(self, limit: int) -> None:
-        self._agent.limit = limit
+        self._agent.limit, self._started = limit, True
 
     def status(self) -> Status | None:
         return self._agent.status()
 
 
 class SwitchDriver(Forwarder):
-    def __init__(self, switch: Switch, socket: PeerSocket, setup: Prepare) -> None:
+    """A switch for tagged messages."""
+
+    def __init__(self, plan: SwitchPlan, socket: PeerSocket, messages: MessageSocket) -> None:
         super().__init__(socket)
-        self._switch, self._messages = switch, MessageSocket(socket, setup)
+        self._switch = Switch({agent: len(peers) for agent, peers in plan.peers.items()}, _HOLD_S)
+        self._messages = messages
 
     def work(self, now: float) -> bool:
         self._messages.send(self._switch.advance(self._messages.receive(), now))
@@ -221,14 +256,11 @@ class SwitchDriver(Forwarder):
 
 def make_driver(method: Method, setup: Prepare, socket: PeerSocket) -> Driver:
     plan = setup.plan
+    if setup.lockstep:
+        if isinstance(plan, SwitchPlan):
+            return CrossbarDriver(plan, setup.relays, socket, method.note_size)
+        return LockstepDriver(method, plan, socket, next(iter(setup.relays.values()), None))
+    messages = MessageSocket(socket, setup, method.note_size)
     if isinstance(plan, SwitchPlan):
-        if setup.lockstep:
-            return CrossbarDriver(plan.peers, socket)
-        peer_counts = {agent: len(peers) for agent, peers in plan.peers.items()}
-        return SwitchDriver(Switch(peer_counts, plan.hold), socket, setup)
-    if not setup.lockstep:
-        return AgentDriver(make_agent(method, plan), MessageSocket(socket, setup))
-    if setup.relays:
-        [switch] = set(setup.relays.values())
-        return SwitchedDriver(method, plan, socket, switch)
-    return DirectDriver(method, plan, socket)
+        return SwitchDriver(plan, socket, messages)
+    return TaggedDriver(make_agent(method, plan), messages)

@@ -1,18 +1,26 @@
 """A process's one ROUTER socket, through which it reaches all its peers.
 
-It carries frames to and from process numbers, and does not look inside them. Of two peers, one
-calls the other and sends an empty greeting; after that the connection is the same both ways.
+It carries frames to and from process numbers. Of two peers, one calls the other and sends an empty
+frame as a greeting; after that the connection is the same both ways.
+
+A TCP connection can break, and lose the frames that were on it. ZeroMQ then dials again, and the
+called side greets the new connection. The caller greets back, so both learn of it, and each can
+repeat what it sent last.
 """
 
+import contextlib
+import errno
+import functools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 
 import zmq
 
-from sparseroute.agents.process.control import Bound, Prepare
-from sparseroute.agents.process.sockets import Socket, SocketConfig, encrypt
-from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, payload_bytes
+from sparseroute.agents.process.control import Bound, Prepare, SwitchPlan
+from sparseroute.agents.process.sockets import Socket, SocketConfig, encrypt, host_in, needs_ipv6
+from sparseroute.agents.protocol.frames import MAX_MESSAGES, message_bytes
 
 # As plain integers: pyzmq's enums cost more than the calls they are passed to.
 _NOW, _NOW_AND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -20,94 +28,85 @@ _send = zmq.backend.Socket.send
 
 _GREETING = b""
 _FIRST_WAIT_MS = 250
+_REDIAL_AFTER_MS = 2000
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
-def _identity(process: int) -> bytes:
-    return b"p" + process.to_bytes(4, signed=True)
+class SocketRemovedError(Exception):
+    """Something removed the socket folder in the middle of a handshake."""
+
+
+def identity_of(process: int, epoch: int) -> bytes:
+    """With the epoch, since a socket of the last one may dial a port that is in use again."""
+    return b"p%d.%d" % (process, epoch)
 
 
 class PeerSocket:
     """Frames, by process number. Lives for one epoch, so that nothing survives a restart."""
 
     def __init__(
-        self, context: zmq.Context[Socket], sockets: SocketConfig, me: int, setup: Prepare
+        self,
+        context: zmq.Context[Socket],
+        config: SocketConfig,
+        me: int,
+        setup: Prepare,
+        note_size: int = 1,
     ) -> None:
         self.malformed = 0
         self.absent_callers = set(setup.callers)
-        self._key = sockets.key
+        self.on_reconnect: Callable[[int], None] = lambda peer: None
+        self._key, self._epoch = config.key, setup.epoch
         self._longest_wait_ms = math.ceil(2000 * setup.command_interval)
-        self._identities = {caller: _identity(caller) for caller in setup.callers}
+        self._identities = {caller: identity_of(caller, setup.epoch) for caller in setup.callers}
         self._numbers = {identity: caller for caller, identity in self._identities.items()}
+        self._called: dict[int, bool] = {}  # Whether over TCP.
+        self._may_repeat: set[int] = set()
 
         self.socket = context.socket(zmq.ROUTER)
-        self.socket.routing_id = _identity(me)
+        self.socket.routing_id = identity_of(me, setup.epoch)
         self.socket.router_mandatory = True  # Or a full queue would drop in silence.
         self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
         self.socket.linger = 0
         self.socket.rcvtimeo = min(_FIRST_WAIT_MS, self._longest_wait_ms)
         self.socket.backlog = max(100, len(setup.callers))
+        plan = setup.plan
+        if isinstance(plan, SwitchPlan):
+            self.socket.sndhwm = 0  # Its queues are bounded by the rounds' barrier.
+        rows = (
+            sum(map(len, plan.peers.values())) if isinstance(plan, SwitchPlan) else len(plan.peers)
+        )
         # Beyond this, ZeroMQ hangs up unasked.
-        most_peers = max(len(setup.callers), len(setup.relays))
-        self.socket.maxmsgsize = max(16 * MAX_FRAME_BYTES, payload_bytes(most_peers))
-        if me < 0:
-            self.socket.sndhwm = 0  # A switch's queues are bounded by the rounds' barrier.
-        local = public = None
-        if setup.callers:
-            local = f"ipc://{sockets.folder}/{me}.{setup.epoch}"
-            self.socket.bind(local)
-        if setup.public and sockets.key:
-            encrypt(self.socket, sockets.key, server=True)
-            public = sockets.listen_publicly(self.socket)
+        self.socket.maxmsgsize = max(16 * MAX_MESSAGES, rows) * message_bytes(note_size)
+        local = self._listen_locally(config.ipc_address(me, setup.epoch)) if setup.callers else None
+        public = None
+        if setup.public and config.key:
+            self._secure_tcp(config.key, server=True)
+            self.socket.probe_router = True  # Greets each new connection.
+            public = config.listen_publicly(self.socket)
         self.bound = Bound(me, os.getpid(), local, public)
 
+    def close(self) -> None:
+        self.socket.close()
+        del self.on_reconnect  # Its driver refers to it, and the collector seldom runs here.
+
     def call(self, addresses: Mapping[int, str]) -> None:
+        ipv6, secured = functools.cache(needs_ipv6), False
         # A connection keeps the options it was made with: plain ipc first, then TCP under CURVE.
         for peer, address in sorted(addresses.items(), key=lambda item: item[1]):
-            if address.startswith("tcp") and self._key:
-                encrypt(self.socket, self._key, server=False)
-                self.socket.ipv6 = "[" in address
-            identity = self._identities[peer] = _identity(peer)
+            self._called[peer] = address.startswith("tcp")
+            if self._called[peer] and self._key:
+                if not secured:
+                    self._secure_tcp(self._key, server=False)
+                    secured = True
+                with contextlib.suppress(OSError):  # The coordinator will name the address.
+                    self.socket.ipv6 = ipv6(host_in(address))
+            elif not Path(address.removeprefix("ipc://")).exists():
+                raise SocketRemovedError
+            identity = self._identities[peer] = identity_of(peer, self._epoch)
             self._numbers[identity] = peer
             self.socket.connect_routing_id = identity
             self.socket.connect(address)
         self.send((peer, _GREETING) for peer in addresses)
-
-    # A stranger's frames and a message's surplus parts both fail the test for a known identity,
-    # which costs far less than asking ZeroMQ where a message ends.
-
-    def receive(self) -> list[tuple[int, bytes]]:
-        """What has arrived, with its senders."""
-        read, frames = self.socket.recv, []
-        try:
-            for _ in range(_FRAMES_AT_ONCE):
-                if (sender := self._numbers.get(read(_NOW))) is None:
-                    self.malformed += 1
-                elif (frame := read(_NOW)) == _GREETING:
-                    self.absent_callers.discard(sender)
-                else:
-                    frames.append((sender, frame))
-        except zmq.Again:
-            pass
-        return frames
-
-    def fill(self, frames: dict[int, bytes]) -> bool:
-        """Wait until `frames` has one from each process, or for a while; return whether it has.
-
-        A blocking read is the cheapest way to wait, since a poll costs several system calls. It
-        leaves commands unread, so it waits only about as long as rounds have proved to take.
-        """
-        read, numbers = self.socket.recv, self._numbers
-        try:
-            while len(frames) < len(numbers):
-                if (sender := numbers.get(read())) is None:
-                    self.malformed += 1
-                    return False
-                frames[sender] = read(_NOW)
-        except zmq.Again:
-            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, self._longest_wait_ms)
-            return False
-        return True
 
     def send(self, frames: Iterable[tuple[int, bytes]]) -> None:
         socket, identities = self.socket, self._identities
@@ -118,6 +117,82 @@ class PeerSocket:
             except KeyError:
                 self.malformed += 1  # A switch was handed a message for nobody.
             except zmq.ZMQError as error:
-                # A peer that is gone or not reading is for restarts, resends and deadlines.
+                # Restarts, resends and deadlines deal with a peer that is gone or not reading.
                 if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
                     raise
+
+    # A stranger's frames and a message's surplus parts both fail the test for a known identity,
+    # which costs far less than asking ZeroMQ where a message ends.
+
+    def receive(self) -> list[tuple[int, bytes]]:
+        """What has arrived, with its senders. It never waits."""
+        read, frames = self.socket.recv, []
+        try:
+            for _ in range(_FRAMES_AT_ONCE):
+                if (sender := self._numbers.get(read(_NOW))) is None:
+                    self.malformed += 1
+                elif (frame := read(_NOW)) == _GREETING:
+                    self._take_greeting(sender)
+                else:
+                    frames.append((sender, frame))
+        except zmq.Again:
+            pass
+        return frames
+
+    def fill(self, frames: dict[int, bytes], tag: bytes) -> bool:
+        """Wait a while until `frames` has one with this tag from each peer; say whether it has.
+
+        A blocking read is the cheapest way to wait, since a poll costs several system calls. It
+        leaves commands unread, so it waits only about as long as rounds have proved to take.
+        """
+        read, numbers = self.socket.recv, self._numbers
+        try:
+            while len(frames) < len(numbers):
+                if (sender := numbers.get(read())) is None:
+                    self.malformed += 1
+                    return False
+                if not (frame := read(_NOW)).startswith(tag):
+                    self.discard(sender, frame)
+                    return False
+                frames[sender] = frame
+        except zmq.Again:
+            self.socket.rcvtimeo = min(2 * self.socket.rcvtimeo, self._longest_wait_ms)
+            return False
+        return True
+
+    def discard(self, sender: int, frame: bytes) -> None:
+        """Deal with a frame that is not awaited. After a reconnection, copies are normal."""
+        if frame == _GREETING:
+            self._take_greeting(sender)
+        elif sender not in self._may_repeat:
+            self.malformed += 1
+
+    def _take_greeting(self, sender: int) -> None:
+        if sender in self.absent_callers:
+            self.absent_callers.remove(sender)
+        elif self._called.get(sender, True):  # An ipc connection does not break.
+            if sender in self._called:
+                self.send([(sender, _GREETING)])
+            self._may_repeat.add(sender)
+            self.on_reconnect(sender)
+
+    def _listen_locally(self, address: str) -> str:
+        try:
+            self.socket.bind(address)
+        except zmq.ZMQError as error:
+            if error.errno == errno.ENOENT:
+                raise SocketRemovedError from error
+            raise
+        return address
+
+    def _secure_tcp(self, key: str, *, server: bool) -> None:
+        """Encrypt the next connections, and have them dial again soon when they fall silent.
+
+        TCP's own retries come ever more slowly, so it would notice the end of a long partition
+        only as long again after it. Its keep-alive covers the side that has nothing to send.
+        """
+        socket = self.socket
+        encrypt(socket, key, server=server)
+        socket.tcp_maxrt = socket.connect_timeout = _REDIAL_AFTER_MS
+        socket.tcp_keepalive = socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1
+        socket.tcp_keepalive_cnt = 3

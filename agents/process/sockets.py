@@ -4,14 +4,18 @@ Processes on one machine meet over ipc in a private folder. Between machines the
 under CURVE encryption, and only holders of the run's key are admitted.
 """
 
+import contextlib
+import errno
 import os
 import shutil
 import socket
 import tempfile
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import zmq
 from zmq.utils import z85
@@ -46,6 +50,16 @@ class Authenticator:
         self.socket = context.socket(zmq.REP)
         self.socket.linger = 0
         self.socket.bind("inproc://zeromq.zap.01")
+
+    def answer_in_background(self) -> None:
+        """For a process that cannot poll, because it blocks on other sockets."""
+
+        def serve() -> None:
+            with contextlib.suppress(zmq.ZMQError):
+                while True:
+                    self.answer()
+
+        threading.Thread(target=serve, daemon=True).start()
 
     def answer(self) -> None:
         version, request, _domain, _address, _identity, mechanism, *credentials = (
@@ -84,15 +98,34 @@ class SocketConfig:
             time.sleep(0.05)  # In a restart, the last epoch's sockets are still closing.
         return tcp_address(self.advertise, port)
 
+    def ipc_address(self, process: int, epoch: int) -> str:
+        return f"ipc://{self.folder}/{process}.{epoch}"
+
+    def renew_folder(self) -> None:
+        """Clear out the last epoch's sockets, or make the folder again if a cleaner took it."""
+        folder = Path(self.folder)
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        found = folder.lstat()
+        if found.st_uid != os.geteuid() or found.st_mode & 0o077:
+            raise PermissionError(errno.EACCES, "the socket folder is no longer private", folder)
+        for path in folder.glob("*.*"):
+            path.unlink(missing_ok=True)
+
     def remove_folder(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def make_socket_folder() -> str:
-    """A new folder that only this user can enter, with a path short enough for ipc."""
+def temporary_root() -> str:
+    """$TMPDIR if sockets can be there: ZeroMQ needs a short path, in UTF-8. Otherwise /tmp."""
     root = tempfile.gettempdir()
-    short = len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT
-    return str(Path(tempfile.mkdtemp(prefix="sparseroute-", dir=root if short else "/tmp")))
+    path = os.fsencode(root)
+    usable = len(path) <= _LONGEST_TEMP_ROOT and path == root.encode(errors="replace")
+    return root if usable and os.access(root, os.W_OK) else "/tmp"
+
+
+def make_socket_folder() -> str:
+    """A new folder that only this user can enter."""
+    return tempfile.mkdtemp(prefix="sparseroute-", dir=temporary_root())
 
 
 def bind_tcp(router: Socket, ip: str, ports: Sequence[int] | None) -> int | None:
@@ -118,6 +151,16 @@ def host_and_port(host: str, port: int) -> str:
 
 def tcp_address(host: str, port: int) -> str:
     return f"tcp://{host_and_port(host, port)}"
+
+
+def host_in(address: str) -> str:
+    """The HOST of tcp://HOST:PORT."""
+    return urlsplit(address).hostname or ""
+
+
+def needs_ipv6(host: str) -> bool:
+    """ZeroMQ must be told so before it connects. Raises OSError if the name is unknown."""
+    return _resolve(host)[0] == socket.AF_INET6
 
 
 def address_towards(host: str) -> str:

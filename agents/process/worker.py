@@ -15,10 +15,10 @@ from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Allow, Channel, Connect, Prepare, Ready, Survey
 from sparseroute.agents.process.drivers import Driver, make_driver
-from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.peer_socket import PeerSocket, SocketRemovedError
 from sparseroute.agents.process.sockets import Authenticator, Socket, SocketConfig
 from sparseroute.agents.protocol.faults import Crash
-from sparseroute.agents.protocol.messages import Failed, Malformed
+from sparseroute.agents.protocol.messages import ConnectionLost, Failed, Malformed
 from sparseroute.agents.protocol.runner import RuleError
 
 _READABLE = int(zmq.POLLIN)
@@ -27,15 +27,8 @@ _READABLE = int(zmq.POLLIN)
 class Worker:
     """Gives a driver a socket and a clock, and obeys the host's commands."""
 
-    def __init__(
-        self, number: int, channel: Channel, sockets: SocketConfig, method: Method
-    ) -> None:
-        self._me, self._channel, self._sockets, self._method = (
-            number,
-            channel,
-            sockets,
-            method,
-        )
+    def __init__(self, number: int, channel: Channel, config: SocketConfig, method: Method) -> None:
+        self._me, self._channel, self._config, self._method = number, channel, config, method
         self._context: zmq.Context[Socket] = zmq.Context()
         self._authenticator: Authenticator | None = None
         self._epoch = -1
@@ -51,10 +44,12 @@ class Worker:
             while True:
                 if self._wait():
                     self._obey_commands()
-                self._greet()
                 self._work()
+                if self._connecting and self._peers and not self._peers.absent_callers:
+                    self._connecting = False
+                    self._tell(Ready(self._me))
         except EOFError:
-            self._sockets.remove_folder()
+            self._config.remove_folder()
         except RuleError as error:
             self._tell(Failed(self._me, str(error)))
         except (OSError, zmq.ZMQError) as error:
@@ -62,37 +57,20 @@ class Worker:
 
     def _wait(self) -> bool:
         """Until there is something to do. Returns whether the host has spoken."""
-        listening, wait_ms = self._connecting, -1
+        wait = math.inf
         if self._driver and self._zero_time is not None:
-            listening = self._driver.listening
-            if (wait := self._driver.wake_at + self._zero_time - time.monotonic()) < math.inf:
-                wait_ms = max(0, math.ceil(1000 * wait))
-        sources: list[int | Socket] = [self._channel.fileno()]
-        if self._peers and listening:
-            sources.append(self._peers.socket)
-        if self._authenticator:
-            sources.append(self._authenticator.socket)
-        polled = zmq.zmq_poll([(source, _READABLE) for source in sources], wait_ms)
-        ready: list[int | Socket] = [source for source, _ in polled]
-        if self._authenticator and self._authenticator.socket in ready:
-            self._authenticator.answer()
-        return sources[0] in ready
-
-    def _greet(self) -> None:
-        if self._peers and self._connecting:
-            self._peers.malformed += len(
-                self._peers.receive()
-            )  # Nobody plays before all are ready.
-            if not self._peers.absent_callers:
-                self._connecting = False
-                self._tell(Ready(self._me))
+            wait = self._driver.wake_at + self._zero_time - time.monotonic()
+        host = self._channel.fileno()
+        sources: list[int | Socket] = [host, self._peers.socket] if self._peers else [host]
+        wait_ms = max(0, math.ceil(1000 * wait)) if wait < math.inf else -1
+        return host in dict(zmq.zmq_poll([(source, _READABLE) for source in sources], wait_ms))
 
     def _work(self) -> None:
         busy, read_commands_at = True, time.monotonic() + self._command_interval
-        while busy and self._driver and self._peers and self._zero_time is not None:
+        while busy and self._driver and self._peers:
             now = time.monotonic()
             try:
-                busy = self._driver.work(now - self._zero_time)
+                busy = self._driver.work(0.0 if self._zero_time is None else now - self._zero_time)
             except Crash:
                 self._pass_notices(self._driver, self._peers)
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -114,28 +92,37 @@ class Worker:
         """Returns whether there were any."""
         commands = self._channel.receive()
         for command in commands:
-            match control.unpack(command):
-                case Prepare() as setup:
-                    self._prepare(setup)
-                case Connect(addresses) if self._peers:
-                    self._peers.call(addresses)
-                    self._connecting = True
-                case Allow(limit, clock) if self._driver:
-                    if self._zero_time is None:
-                        self._zero_time = time.monotonic() - clock
-                    self._driver.allow(limit)
-                case Survey() if self._driver and (status := self._driver.status()):
-                    self._tell(status)
+            try:
+                self._obey(control.unpack(command))
+            except SocketRemovedError:
+                self._tell(ConnectionLost(f"the socket folder {self._config.folder} was removed"))
         return bool(commands)
+
+    def _obey(self, command: control.Command) -> None:
+        match command:
+            case Prepare():
+                self._prepare(command)
+            case Connect(addresses) if self._peers:
+                self._peers.call(addresses)
+                self._connecting = True
+            case Allow(limit, clock) if self._driver:
+                if self._zero_time is None:
+                    self._zero_time = time.monotonic() - clock
+                self._driver.allow(limit)
+            case Survey() if self._driver and (status := self._driver.status()):
+                self._tell(status)
 
     def _prepare(self, setup: Prepare) -> None:
         self._epoch, self._zero_time, self._connecting = setup.epoch, None, False
         self._command_interval = setup.command_interval
         if self._peers:
-            self._peers.socket.close()
-        if setup.public and self._sockets.key and not self._authenticator:
-            self._authenticator = Authenticator(self._context, self._sockets.key)
-        self._peers = PeerSocket(self._context, self._sockets, self._me, setup)
+            self._peers.close()
+        self._peers = self._driver = None
+        if setup.public and self._config.key and not self._authenticator:
+            self._authenticator = Authenticator(self._context, self._config.key)
+            self._authenticator.answer_in_background()
+        note_size = self._method.note_size
+        self._peers = PeerSocket(self._context, self._config, self._me, setup, note_size)
         self._driver = make_driver(self._method, setup, self._peers)
         self._tell(self._peers.bound)
 

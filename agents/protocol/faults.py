@@ -32,7 +32,7 @@ class FaultyRounds:
 
         self._me = plan.agent
         self._random = random.Random(f"{plan.config.seed}/faults/{plan.agent}/{plan.config.epoch}")
-        self._codec = Codec(plan.config.epoch)
+        self._codec = Codec(plan.config.epoch, method.note_size)
         self._coming = [fault for fault in plan.faults if fault.began is None]
         self._begun = [(fault, fault.began) for fault in plan.faults if fault.began is not None]
         self._active: list[Fault] = []

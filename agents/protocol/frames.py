@@ -1,35 +1,47 @@
 """The two protocols' messages as bytes.
 
 Tagged messages go through a `Codec`: a CRC-32, then one flat msgpack array of their fields.
-Lockstep sends bare payloads, either as a (value, note) pair to each peer or whole to a switch.
-Decoding never raises; it gives None for a frame that is not what it should be.
+Lockstep uses a `RowCodec`, whose rows have a fixed size, so that a switch can sort them without
+decoding them. Decoding never raises; it gives None for a frame that is not what it should be.
 """
 
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable
+from itertools import chain, repeat
 from math import isfinite
+from struct import Struct
 from typing import Any
 
 import msgpack
 
-from sparseroute.agents.protocol.messages import ACK, RESEND, VALUE, Message
-from sparseroute.agents.protocol.runner import Payload
+from sparseroute.agents.protocol.messages import (
+    ACK,
+    RESEND,
+    VALUE,
+    Message,
+    Payload,
+    blank_note,
+)
 
 MAX_MESSAGES = 1000
-"""In one frame."""
-MAX_FRAME_BYTES = 64 * MAX_MESSAGES
+"""In one frame of tagged messages."""
 
-_TYPES = [int, int, int, int, float, float, float]
-_WIDTH = len(_TYPES)
+_WIDTH, _KIND, _NOTE = 7, 2, 5
 _KINDS = frozenset((VALUE, RESEND, ACK))
+
+
+def message_bytes(note_size: int) -> int:
+    """The most that one message takes, in either protocol."""
+    return 55 + 9 * note_size
 
 
 class Codec:
     """Seeds the checksum with the epoch, so that no frame outlives a restart."""
 
-    def __init__(self, epoch: int) -> None:
-        self._epoch = epoch
+    def __init__(self, epoch: int, note_size: int = 1) -> None:
+        self._epoch, self._note_size = epoch, note_size
+        self._types = [int, int, int, int, float, type(blank_note(note_size)), float]
+        self._largest = MAX_MESSAGES * message_bytes(note_size)
         self._pack = msgpack.Packer(buf_size=256).pack
 
     # No Python loop over the messages here: through a switch, each is coded four times a round.
@@ -44,61 +56,63 @@ class Codec:
         fields: list[Any] = []
         for frame in frames:
             body = frame[4:]
-            if (
-                len(frame) > MAX_FRAME_BYTES
-                or zlib.crc32(body, self._epoch).to_bytes(4) != frame[:4]
-            ):
+            if len(frame) > self._largest or zlib.crc32(body, self._epoch).to_bytes(4) != frame[:4]:
                 return None
             try:
-                part = msgpack.unpackb(body)
+                part = msgpack.unpackb(body, use_list=False)
             except Exception:  # msgpack raises more than it documents.
                 return None
-            if type(part) is not list or len(part) % _WIDTH:
+            if type(part) is not tuple or len(part) % _WIDTH:
                 return None
             fields += part
-        if (
-            [*map(type, fields)] == _TYPES * (len(fields) // _WIDTH)
-            and _KINDS.issuperset(fields[2::_WIDTH])
-            and isfinite(sum(fields))
-        ):
-            each = iter(fields)
-            return [*zip(each, each, each, each, each, each, each)]  # noqa: B905
-        return None
+        if not self._are_messages(fields):
+            return None
+        each = iter(fields)
+        return [*zip(each, each, each, each, each, each, each)]  # noqa: B905
+
+    def _are_messages(self, fields: list[Any]) -> bool:
+        if [*map(type, fields)] != self._types * (len(fields) // _WIDTH):
+            return False
+        numbers = fields
+        if self._note_size > 1:
+            notes = fields[_NOTE::_WIDTH]
+            numbers = [*chain(fields[_NOTE - 1 :: _WIDTH], fields[_NOTE + 1 :: _WIDTH], *notes)]
+            if {*map(len, notes)} - {self._note_size} or {*map(type, numbers)} - {float}:
+                return False
+        return _KINDS.issuperset(fields[_KIND::_WIDTH]) and _all_finite(numbers)
 
 
-_PACKER = msgpack.Packer(buf_size=256)
-
-encode_whole: Callable[[Payload], bytes] = _PACKER.pack
-
-
-def decode_whole(frame: bytes, peer_count: int) -> Payload | None:
-    """None unless it holds a finite value and note for each peer."""
-    try:
-        values, notes = msgpack.unpackb(frame)
-        sound = len(values) == len(notes) == peer_count and all(map(isfinite, values + notes))
-    except Exception:  # msgpack raises more than it documents.
-        return None
-    return (values, notes) if sound else None
+TAG = Struct("<d")
+"""The start of each row, and so of each lockstep frame."""
 
 
-def encode_pairs(payload: Payload) -> Iterable[bytes]:
-    return map(_PACKER.pack, zip(*payload))  # noqa: B905
+def tag_of(round_: int, *, prices: bool) -> int:
+    """Counts half rounds: a round needs its prices first, and then its rates."""
+    return 2 * round_ - prices
 
 
-def decode_pairs(frames: Sequence[bytes]) -> Payload | None:
-    """None unless each holds a finite value and note. One call for all is much the quickest."""
-    values, notes, array = [], [], _PACKER.pack_array_header(len(frames)) + b"".join(frames)
-    try:
-        for value, note in msgpack.unpackb(array):
-            if not (isfinite(value) and isfinite(note)):
-                return None
-            values.append(value)
-            notes.append(note)
-    except Exception:
-        return None
-    return values, notes
+class RowCodec:
+    """One agent's payloads as a row for each peer: a tag, the value and the note, all float64."""
+
+    def __init__(self, note_size: int, peer_count: int = 1) -> None:
+        self._width = 2 + note_size
+        self._row, self._rows = Struct(f"<{self._width}d"), Struct(f"<{self._width * peer_count}d")
+        self.row_bytes = self._row.size
+
+    def encode(self, tag: int, payload: Payload) -> Iterable[bytes]:
+        values, notes = payload
+        columns = (notes,) if self._width == 3 else zip(*notes)  # noqa: B905
+        return map(self._row.pack, repeat(tag), values, *columns)
+
+    def decode(self, rows: bytes) -> Payload | None:
+        """None unless they hold finite numbers for each peer."""
+        if len(rows) != self._rows.size or not _all_finite(numbers := self._rows.unpack(rows)):
+            return None
+        width = self._width
+        if width == 3:
+            return numbers[1::3], numbers[2::3]
+        return numbers[1::width], [*zip(*[numbers[n::width] for n in range(2, width)])]  # noqa: B905
 
 
-def payload_bytes(peer_count: int) -> int:
-    """At most, when whole: three array headers, and two floats a peer."""
-    return 3 * 5 + 2 * 9 * peer_count
+def _all_finite(numbers: Iterable[float]) -> bool:
+    return isfinite(sum(numbers)) or all(map(isfinite, numbers))  # The sum alone may overflow.

@@ -1,23 +1,22 @@
-"""Strict rounds in which no message can be lost, repeated or held back.
+"""Strict rounds for runs in which no fault loses, repeats or holds back a message.
 
-A peer speaks again only once it has been answered. So whatever it says next is its value for the
-next round, and no tag, timer or acknowledgement is needed. `Rounds` would give the same result,
-but with hundreds of processes to a core its bookkeeping runs on cold caches, and costs more than
-the method itself.
+A peer speaks again only once it has been answered, so an agent just waits for one value from each
+peer, plays, and answers them all. It needs no timer and no acknowledgement. `Rounds` would give
+the same result, but with hundreds of processes to a core its bookkeeping runs on cold caches, and
+costs more than the method itself.
 """
 
 from collections.abc import Iterable, Sequence
 from math import inf
 
 from sparseroute.agents.methods.rules import Method
-from sparseroute.agents.protocol.messages import Notice, Report, Status
+from sparseroute.agents.protocol.messages import Notice, Payload, Report, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import Payload, RuleRunner
+from sparseroute.agents.protocol.runner import RuleRunner
 
 
 def fit_for_lockstep(plans: Sequence[AgentPlan]) -> bool:
-    config = plans[0].config
-    return config.deadline == config.first_resend == inf and not any(plan.faults for plan in plans)
+    return plans[0].config.deadline == inf and not any(plan.faults for plan in plans)
 
 
 class Lockstep:

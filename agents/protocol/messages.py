@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 # Plain integers and tuples: a run makes millions of messages, and msgpack handles these natively.
 VALUE: Final = 0
@@ -12,8 +12,18 @@ RESEND: Final = 1
 ACK: Final = 2
 """Confirms a RESEND and echoes its stamp."""
 
-Message = tuple[int, int, int, int, float, float, float]
+Note = Any
+"""What a method sends beside each value: a float, or a tuple of `Method.note_size` of them."""
+
+Payload = tuple[Sequence[float], Sequence[Note]]
+"""What an agent sends or hears in a round: one value and one note for each peer."""
+
+Message = tuple[int, int, int, int, float, Note, float]
 """(to, sender, kind, round, value, note, stamp). `round` is the one the receiver needs it for."""
+
+
+def blank_note(size: int) -> Note:
+    return 0.0 if size == 1 else (0.0,) * size
 
 
 class Garbled(NamedTuple):
@@ -79,4 +89,11 @@ class Failed:
     """Otherwise it is the machine's fault, and the rounds so far still stand."""
 
 
-Notice = Report | Status | FaultBegan | Malformed | Died | Failed
+@dataclass(frozen=True, slots=True)
+class ConnectionLost:
+    """The agents of this epoch cannot all connect, but fresh sockets would."""
+
+    cause: str
+
+
+Notice = Report | Status | FaultBegan | Malformed | Died | Failed | ConnectionLost

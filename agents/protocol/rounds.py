@@ -18,11 +18,13 @@ from sparseroute.agents.protocol.messages import (
     Malformed,
     Message,
     Notice,
+    Payload,
     Report,
     Status,
+    blank_note,
 )
 from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
-from sparseroute.agents.protocol.runner import Payload, RuleRunner
+from sparseroute.agents.protocol.runner import RuleRunner
 
 _BACKOFF = 1.5
 _LONGEST_BACKOFF_S = 1.0
@@ -55,7 +57,8 @@ class ResendTimer:
         self._wait = max(self._timeout, min(self._wait * _BACKOFF, _LONGEST_BACKOFF_S))
 
     def observe(self, round_trip: float) -> None:
-        if self._round_trip is None:
+        # After an outage, the resends that were queued meanwhile all return with its length.
+        if self._round_trip is None or self._round_trip > 4 * max(round_trip, _LONGEST_BACKOFF_S):
             self._round_trip, self._spread = round_trip, round_trip / 2
         self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
         self._round_trip += (round_trip - self._round_trip) / 8
@@ -81,7 +84,8 @@ class Rounds:
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
         self._runner = RuleRunner(method, plan)
         count = len(plan.peers)
-        self._values, self._notes = self._runner.heard or ([0.0] * count, [0.0] * count)
+        self._values, self._notes = self._runner.heard_before()
+        self._blank_note = blank_note(method.note_size)
         self._tags = [plan.round] * count
         self._missing = count
         self._payload: Payload = ((), ())
@@ -128,7 +132,7 @@ class Rounds:
                     self._acknowledged.add(slot)
                 continue
             if kind == RESEND:
-                replies.append((sender, self._me, ACK, tag, 0.0, 0.0, stamp))
+                replies.append((sender, self._me, ACK, tag, 0.0, self._blank_note, stamp))
             newest = tags[slot]
             if newest <= played < tag:
                 self._missing -= 1

@@ -5,21 +5,21 @@ becomes a `RuleError`. The runner also saves the rule's attributes for checkpoin
 rule anew when the agent's part of the network changes.
 """
 
+import contextlib
 import importlib
+import inspect
 import math
 import sys
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import msgpack
 
-from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
+from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, Rule, UserRule, UserView
+from sparseroute.agents.protocol.messages import Note, Payload, blank_note
 from sparseroute.agents.protocol.plan import AgentPlan
-
-Payload = tuple[Sequence[float], Sequence[float]]
-"""One value and one note for each peer."""
 
 
 class RuleError(Exception):
@@ -37,16 +37,27 @@ class RuleRunner:
 
     def __init__(self, method: Method, plan: AgentPlan) -> None:
         saved = thaw(plan.state) if plan.state else {}
-        self.heard: list[list[float]] | None = saved.get("heard")
-        """What `save` was given at the checkpoint that it starts from."""
+        self._saved_heard: Any = saved.get("heard")
         self._method = method
         self._peer_count = len(plan.peers)
         self._changes = sorted(plan.views.items(), reverse=True)
         self._rule: UserRule | LinkRule | None = None
+        self._start_round: Callable[[int], None] | None = None
+        self._prices_for_users: Callable[[], Iterable[float]] | None = None
         try:
             self._adopt_view(plan.round, saved.get("rule"))
         except (Exception, SystemExit) as error:
             raise RuleError(plan.round, error) from error
+
+    def heard_before(self) -> tuple[list[float], list[Note]]:
+        """What `save` was given at the checkpoint that it starts from, or else zeros."""
+        count, size = self._peer_count, self._method.note_size
+        values, notes = [0.0] * count, [blank_note(size)] * count
+        # What does not fit, such as the notes of an earlier release's rule, is left as zeros.
+        with contextlib.suppress(TypeError, ValueError):
+            values = _numbers("values", self._saved_heard[0], count)
+            notes = _notes("notes", self._saved_heard[1], count, size)
+        return values, notes
 
     def opening(self, round_: int) -> Payload:
         """A link's price as it stands."""
@@ -61,6 +72,8 @@ class RuleRunner:
                 self._adopt_view(round_, self._attributes())
             if self._rule is None:
                 return self._payload(())
+            if self._start_round:
+                self._start_round(round_)
             # Copies, since a rule may keep what it is given.
             self._rule.listen(list(heard[1]), staleness)
             return self._payload(self._rule.update(list(heard[0])))
@@ -81,15 +94,19 @@ class RuleRunner:
             raise RuleError(round_, error) from error
 
     def _payload(self, rates: Iterable[float] | None) -> Payload:
-        count = self._peer_count
-        if isinstance(self._rule, UserRule):
+        rule, count, size = self._rule, self._peer_count, self._method.note_size
+        if rule is None:
+            return [0.0] * count, [blank_note(size)] * count
+        if isinstance(rule, UserRule):
             if rates is None:
                 raise TypeError("update() must return one rate for each link")
-            notes = _numbers("notes", self._rule.notes, count)
+            notes = _notes("notes", rule.notes, count, size)
             return _numbers("what update() returns", rates, count), notes
-        price, note = (self._rule.price, self._rule.note) if self._rule else (0.0, 0.0)
-        price, note = _numbers("price and note", (price, note), 2)
-        return [price] * count, [note] * count
+        if self._prices_for_users:
+            prices = _numbers("what prices_for_users() returns", self._prices_for_users(), count)
+        else:
+            prices = _numbers("price", (rule.price,), 1) * count
+        return prices, _notes("note", (rule.note,), 1, size) * count
 
     def _adopt_view(self, round_: int, saved: dict[str, Any] | None) -> None:
         view = None
@@ -104,6 +121,8 @@ class RuleRunner:
                 self._rule = None
         if self._rule and saved:
             vars(self._rule).update(saved)
+        self._start_round = _override(self._rule, "start_round", round_)
+        self._prices_for_users = _override(self._rule, "prices_for_users")
 
     def _attributes(self) -> dict[str, Any] | None:
         if self._rule is None:
@@ -113,6 +132,20 @@ class RuleRunner:
             for name, value in vars(self._rule).items()
             if not name.startswith("_") and not isinstance(value, UserView | LinkView)
         }
+
+
+def _override(rule: Rule | None, name: str, *arguments: object) -> Any:
+    """The rule's own version of an optional method, or None.
+
+    A rule that is older than the method may use its name for something else. So only a function
+    of the class counts, and only if it takes these arguments.
+    """
+    for owner in type(rule).__mro__:
+        if owner not in (Rule, LinkRule) and inspect.isfunction(function := vars(owner).get(name)):
+            with contextlib.suppress(TypeError):
+                inspect.signature(function).bind(rule, *arguments)
+                return function.__get__(rule)
+    return None
 
 
 def _copy_of(user: UserView) -> UserView:
@@ -131,6 +164,18 @@ def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
     if len(numbers) != count or not math.isfinite(sum(numbers)):
         raise ValueError(f"{name} must be {count} finite numbers, not {numbers}")
     return numbers
+
+
+def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]:
+    if size == 1:
+        return _numbers(name, notes, count)
+    if len(notes) == count and type(notes[0]) is float and not any(notes):
+        return [blank_note(size)] * count  # As the rule's base class left them.
+    with contextlib.suppress(TypeError, ValueError):
+        columns = [_numbers(name, column, count) for column in zip(*notes, strict=True)]
+        if len(columns) == size:
+            return [*zip(*columns, strict=True)]
+    raise ValueError(f"{name} must hold {size} finite numbers for each peer, not {list(notes)}")
 
 
 _TUPLE, _ARRAY = 1, 2

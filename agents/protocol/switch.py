@@ -5,12 +5,13 @@ has. `Switch` does that for tagged messages. `Crossbar` does it for lockstep, wh
 position says whom it is from; the `sim` engine uses it too. Neither reads a value.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import takewhile
+from itertools import chain, takewhile
 from math import inf
+from typing import Generic, TypeVar, cast
 
 from sparseroute.agents.protocol.messages import Message
-from sparseroute.agents.protocol.runner import Payload
 
 
 class Switch:
@@ -54,31 +55,52 @@ class Switch:
         return released
 
 
-class _Inbox:
-    __slots__ = ("agent", "missing", "notes", "values")
-
-    def __init__(self, agent: int, peer_count: int) -> None:
-        self.agent, self.missing = agent, peer_count
-        self.values, self.notes = [0.0] * peer_count, [0.0] * peer_count
+Row = TypeVar("Row")
 
 
-class Crossbar:
-    """Sorts what agents send to their peers into what each of them hears. Reads no value."""
+class _Inbox(Generic[Row]):
+    __slots__ = ("missing", "owner", "rows")
 
-    def __init__(self, peers: Mapping[int, Sequence[int]]) -> None:
-        inboxes = {agent: _Inbox(agent, len(theirs)) for agent, theirs in peers.items()}
-        slots = {(to, sender): slot for to in peers for slot, sender in enumerate(peers[to])}
-        self._routes = {
-            sender: [(inboxes[to], slots[to, sender]) for to in peers[sender]] for sender in peers
-        }
+    def __init__(self, owner: int, size: int) -> None:
+        self.owner, self.missing = owner, size
+        self.rows = cast(list[Row], [None] * size)
 
-    def forward(self, sender: int, payload: Payload) -> list[tuple[int, Payload]]:
-        """The agents that this completes a round for. What they hear holds until they answer."""
-        complete: list[tuple[int, Payload]] = []
-        for (inbox, slot), value, note in zip(self._routes[sender], *payload, strict=True):
-            inbox.values[slot], inbox.notes[slot] = value, note
+
+class Crossbar(Generic[Row]):
+    """Sorts the rows that agents send, one for each peer, into the rows that each of them hears.
+
+    `peers` holds the agents that are here. A peer elsewhere is reached through the *trunk* that
+    `trunks` names for it. A trunk sends and hears like one agent, on behalf of all that are behind
+    it. Its rows are ordered by sender and then receiver, so both of its ends agree on them.
+    """
+
+    def __init__(self, peers: Mapping[int, Sequence[int]], trunks: Mapping[int, int]) -> None:
+        crossing = defaultdict(list)
+        for agent in sorted(peers):
+            for peer in sorted(trunks.keys() & peers[agent]):
+                crossing[trunks[peer]].append((agent, peer))
+
+        slots: dict[tuple[int, int], tuple[_Inbox[Row], int]] = {}  # By sender and receiver.
+        heard = ((agent, [(peer, agent) for peer in peers[agent]]) for agent in peers)
+        for owner, pairs in chain(heard, crossing.items()):
+            inbox: _Inbox[Row] = _Inbox(owner, len(pairs))
+            slots.update({pair: (inbox, slot) for slot, pair in enumerate(pairs)})
+
+        self._routes = {agent: [slots[agent, peer] for peer in peers[agent]] for agent in peers}
+        for trunk, pairs in crossing.items():
+            self._routes[trunk] = [slots[pair] for pair in sorted(pair[::-1] for pair in pairs)]
+
+    def row_count(self, sender: int) -> int:
+        """How many rows an agent or a trunk sends; 0 if there is no such sender."""
+        return len(self._routes.get(sender, ()))
+
+    def forward(self, sender: int, rows: Iterable[Row]) -> list[tuple[int, list[Row]]]:
+        """Those whose round this completes, with their rows, which last until they answer."""
+        complete = []
+        for (inbox, slot), row in zip(self._routes[sender], rows, strict=True):
+            inbox.rows[slot] = row
             inbox.missing -= 1
             if not inbox.missing:
-                inbox.missing = len(inbox.values)
-                complete.append((inbox.agent, (inbox.values, inbox.notes)))
+                inbox.missing = len(inbox.rows)
+                complete.append((inbox.owner, inbox.rows))
         return complete

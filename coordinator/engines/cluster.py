@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Provision, Ready
-from sparseroute.agents.protocol.messages import Died, FaultBegan, Malformed, Status
+from sparseroute.agents.protocol.messages import ConnectionLost, Died, FaultBegan, Malformed, Status
 from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.coordinator.engines.engine import HostLost, News, Started
 from sparseroute.coordinator.engines.host_pool import HostPool
@@ -31,6 +31,8 @@ from sparseroute.coordinator.planning.run_plan import RunPlan
 
 Item = TypeVar("Item")
 
+_NO_EPOCH = -2
+
 
 class ClusterEngine:
     """Each epoch opens with one handshake: Prepare and Bound, then Connect and Ready."""
@@ -43,10 +45,10 @@ class ClusterEngine:
         launcher, self._pins = choose_launcher(run_plan, announce)
         self._hosts = HostPool(launcher, announce)
         self._switches: dict[str, int] = {}
-        self._homes: list[str] = []
+        self._homes: dict[int, str] = {}
         self._wiring = Wiring({}, {}, {})
         self._surveys = SurveyFilter(self._wiring)
-        self._epoch = -1
+        self._epoch = _NO_EPOCH
         self._bound: dict[int, Bound] = {}
         self._awaited: set[int] = set()
         self._give_up = 0.0
@@ -62,9 +64,7 @@ class ClusterEngine:
             self._switches = {host: -n for n, host in enumerate(self._hosts.shares, 1)}
         if not (shares := self._hosts.shares):
             return  # The next poll tells of the last host's loss.
-        earlier = self._pins | dict(enumerate(self._homes))
-        settled = {agent: home for agent, home in earlier.items() if home in shares}
-        self._homes = place(self._run_plan.roster.peers, shares, settled)
+        self._place(plans, shares)
         # Agents that read their surveys too seldom would seem to have stalled.
         command_interval = min(1.0, self._run_plan.settings.seconds("stall_timeout") / 10)
         if self._run_plan.settings.transport == "switch":
@@ -81,10 +81,9 @@ class ClusterEngine:
         )
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
         ports = port_range("--ports", self._run_plan.settings.ports)
-        for host, theirs in self._by_host(connections).items():
-            self._hosts.order(
-                host, Provision(self._epoch, self._run_plan.method_source, theirs, ports)
-            )
+        by_host, method = self._by_host(connections), self._run_plan.method_source
+        for host in shares:  # Also those with no agent left, whose processes must end.
+            self._hosts.order(host, Provision(self._epoch, method, by_host[host], ports))
         self._ask_each(self._wiring.setups)
 
     def allow(self, limit: int) -> None:
@@ -113,10 +112,21 @@ class ClusterEngine:
     def close(self) -> None:
         self._hosts.close()
 
+    def _place(self, plans: Sequence[AgentPlan], shares: Mapping[str, float]) -> None:
+        """Agents that have a process stay where it is."""
+        earlier = self._pins | self._homes
+        index = {plan.agent: n for n, plan in enumerate(plans)}
+        fixed = {n: earlier[agent] for agent, n in index.items() if earlier.get(agent) in shares}
+        peers = [[index[peer] for peer in plan.peers] for plan in plans]
+        self._homes = dict(zip(index, place(peers, shares, fixed), strict=True))
+
     def _hear(self, epoch: int, answer: control.Answer) -> list[News]:
         if epoch != self._epoch:
             # Rounds of an old epoch are void, but a death or a fault did happen.
             return [answer] if isinstance(answer, Died | FaultBegan | Malformed) else []
+        if isinstance(answer, ConnectionLost):
+            self._epoch = _NO_EPOCH  # Many agents may report the same loss.
+            return [answer]
         if not isinstance(answer, Bound | Ready):
             if not (isinstance(answer, Malformed) or answer.agent in self._wiring.homes):
                 return [Malformed(1)]
@@ -130,7 +140,8 @@ class ClusterEngine:
             if not self._awaited:
                 self._ask_each({process: self._calls_of(process) for process in self._bound})
         elif not self._awaited:
-            return [Started(self._homes, [self._bound[n].pid for n in range(len(self._homes))])]
+            pids = {agent: self._bound[agent].pid for agent in self._homes}
+            return [Started([*self._homes.values()], [*pids.values()])]
         return []
 
     def _calls_of(self, process: int) -> Connect:

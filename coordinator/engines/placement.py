@@ -30,6 +30,8 @@ def place(peers: Peers, shares: Mapping[str, float], fixed: Mapping[int, str]) -
     names = list(shares)
     if len(names) == 1:
         return names * len(peers)
+    if len(fixed) == len(peers):
+        return [fixed[agent] for agent in range(len(peers))]
     numbers = {name: number for number, name in enumerate(names)}
     given = [numbers[fixed[a]] if a in fixed else _NOWHERE for a in range(len(peers))]
     quotas = _quotas(list(shares.values()), given)

@@ -9,14 +9,23 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
+from typing import cast
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
 from sparseroute.agents.protocol.frames import Codec
 from sparseroute.agents.protocol.lockstep import Lockstep, fit_for_lockstep
-from sparseroute.agents.protocol.messages import Died, Failed, Garbled, Malformed, Message
+from sparseroute.agents.protocol.messages import (
+    Died,
+    Failed,
+    Garbled,
+    Malformed,
+    Message,
+    Note,
+    Payload,
+)
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import Payload, RuleError
+from sparseroute.agents.protocol.runner import RuleError
 from sparseroute.agents.protocol.switch import Crossbar
 from sparseroute.coordinator.engines.engine import News, Started
 
@@ -24,30 +33,31 @@ HOP_S = 0.0005
 """Every message's time on the wire, so a round without faults lasts a millisecond."""
 
 Inboxes = defaultdict[int, list[Message]]
+Row = tuple[float, Note]
 
 
 class MessageScheduler:
     """An event queue of inboxes."""
 
-    def __init__(self, plans: Sequence[AgentPlan], news: list[News]) -> None:
-        self._news = news
-        self._agents: list[Agent] = []
-        self._alarms = [inf] * len(plans)
+    def __init__(self, method: Method, plans: Sequence[AgentPlan], news: list[News]) -> None:
+        self._method, self._news = method, news
+        self._agents: dict[int, Agent] = {}
+        self._alarms = {plan.agent: inf for plan in plans}
         self._times: list[float] = []
         self._inboxes: dict[float, Inboxes] = {}
-        self._codec = Codec(plans[0].config.epoch)
+        self._codec = Codec(plans[0].config.epoch, method.note_size)
 
-    def add(self, method: Method, plan: AgentPlan) -> None:
-        self._agents.append(make_agent(method, plan))
+    def add(self, plan: AgentPlan) -> None:
+        self._agents[plan.agent] = make_agent(self._method, plan)
 
     def allow(self, limit: int, now: float) -> None:
         inboxes = self._inboxes_at(now)
-        for number, agent in enumerate(self._agents):
+        for number, agent in self._agents.items():
             agent.limit = limit
             inboxes.setdefault(number, [])
 
     def survey(self) -> None:
-        self._news += filter(None, (agent.status() for agent in self._agents))
+        self._news += filter(None, (agent.status() for agent in self._agents.values()))
 
     @property
     def next_time(self) -> float:
@@ -100,18 +110,18 @@ class MessageScheduler:
 class LockstepScheduler:
     """All links, then all users, then all links again: it needs no queue."""
 
-    def __init__(self, plans: Sequence[AgentPlan], news: list[News]) -> None:
-        self._news = news
-        self._agents: list[Lockstep] = []
-        self._crossbar = Crossbar({plan.agent: plan.peers for plan in plans})
-        self._due: list[tuple[int, Payload | None]] = [
-            (plan.agent, None) for plan in plans if plan.kind == "link"
+    def __init__(self, method: Method, plans: Sequence[AgentPlan], news: list[News]) -> None:
+        self._method, self._news = method, news
+        self._agents: dict[int, Lockstep] = {}
+        self._crossbar: Crossbar[Row] = Crossbar({plan.agent: plan.peers for plan in plans}, {})
+        self._due: list[tuple[int, list[Row]]] = [
+            (plan.agent, []) for plan in plans if plan.kind == "link"
         ]
         self._limit = plans[0].round
         self.next_time = inf
 
-    def add(self, method: Method, plan: AgentPlan) -> None:
-        self._agents.append(Lockstep(method, plan))
+    def add(self, plan: AgentPlan) -> None:
+        self._agents[plan.agent] = Lockstep(self._method, plan)
 
     def allow(self, limit: int, now: float) -> None:
         self._limit = limit
@@ -119,7 +129,7 @@ class LockstepScheduler:
             self.next_time = now
 
     def survey(self) -> None:
-        self._news += [agent.status(()) for agent in self._agents]
+        self._news += [agent.status(()) for agent in self._agents.values()]
 
     def step(self) -> int:
         due = self._due
@@ -127,11 +137,11 @@ class LockstepScheduler:
             self.next_time = inf
             return 0
         self._due = []
-        for number, heard in due:
+        for number, rows in due:
             agent = self._agents[number]
             try:
-                payload = agent.play(heard) if heard else agent.opening()
-                self._due += self._crossbar.forward(number, payload)
+                payload = agent.play(cast(Payload, [*zip(*rows)])) if rows else agent.opening()  # noqa: B905
+                self._due += self._crossbar.forward(number, zip(*payload))  # noqa: B905
             except RuleError as error:
                 self._news.append(Failed(number, str(error)))
             if agent.notices:
@@ -155,11 +165,12 @@ class SimEngine:
         self._scheduler: Scheduler | None = None
 
     def launch(self, plans: Sequence[AgentPlan]) -> None:
+        self._scheduler = None  # Before the next is built, or both would fill the memory.
         kind = LockstepScheduler if fit_for_lockstep(plans) else MessageScheduler
-        self._scheduler = scheduler = kind(plans, self._news)
+        self._scheduler = scheduler = kind(self._method, plans, self._news)
         for plan in plans:
             try:
-                scheduler.add(self._method, plan)
+                scheduler.add(plan)
             except RuleError as error:
                 self._news.append(Failed(plan.agent, str(error)))
                 return

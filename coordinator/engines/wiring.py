@@ -28,43 +28,34 @@ class Wiring:
 
 
 def wire_directly(
-    plans: Sequence[AgentPlan], homes: Sequence[str], command_interval: float
+    plans: Sequence[AgentPlan], homes: Mapping[int, str], command_interval: float
 ) -> Wiring:
     """Each user calls its links."""
     calls = {plan.agent: plan.peers if plan.kind == "user" else () for plan in plans}
-    return _wiring(
-        dict(enumerate(plans)), dict(enumerate(homes)), calls, {}, plans, command_interval
-    )
+    return _wiring({plan.agent: plan for plan in plans}, homes, calls, {}, plans, command_interval)
 
 
 def wire_through_switches(
     plans: Sequence[AgentPlan],
-    homes: Sequence[str],
+    homes: Mapping[int, str],
     switches: Mapping[str, int],
     command_interval: float,
 ) -> Wiring:
     """Each agent calls its host's switch, and of two switches the one with the lower number."""
-    hold = _hold(plans)
-    roles: dict[int, AgentPlan | SwitchPlan] = dict(enumerate(plans))
-    places = dict(enumerate(homes))
-    calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in places.items()}
+    roles: dict[int, AgentPlan | SwitchPlan] = {plan.agent: plan for plan in plans}
+    places = dict(homes)
+    calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in homes.items()}
     relays = {plan.agent: dict.fromkeys(plan.peers, calls[plan.agent][0]) for plan in plans}
-    in_use = {host: switches[host] for host in homes}
+    in_use = {host: switches[host] for host in homes.values()}
     for host, switch in in_use.items():
-        residents = {plan.agent: plan.peers for plan in plans if homes[plan.agent] == host}
-        roles[switch] = SwitchPlan(residents, hold)
+        residents = [plan for plan in plans if homes[plan.agent] == host]
+        links = [plan.agent for plan in residents if plan.kind == "link"]
+        peers = {plan.agent: plan.peers for plan in residents}
+        roles[switch] = SwitchPlan(peers, links)
         places[switch] = host
         calls[switch] = [other for other in in_use.values() if other < switch]
-        relays[switch] = {agent: in_use[home] for agent, home in enumerate(homes) if home != host}
+        relays[switch] = {agent: in_use[home] for agent, home in homes.items() if home != host}
     return _wiring(roles, places, calls, relays, plans, command_interval)
-
-
-def _hold(plans: Sequence[AgentPlan]) -> float:
-    """How long a switch keeps an incomplete batch."""
-    config = plans[0].config
-    if config.deadline < inf or any(plan.faults for plan in plans):
-        return 0.001  # Waiting for the rest would add to the delays under study.
-    return config.least_resend / 2
 
 
 def _wiring(
@@ -76,6 +67,8 @@ def _wiring(
     command_interval: float,
 ) -> Wiring:
     epoch, lockstep = plans[0].config.epoch, fit_for_lockstep(plans)
+    if not lockstep and len(set(homes.values())) > 1:
+        roles = {process: _with_resends(role) for process, role in roles.items()}
     callers = defaultdict(list)
     for process, called in calls.items():
         for other in called:
@@ -95,8 +88,18 @@ def _wiring(
     return Wiring(homes, calls, setups)
 
 
+def _with_resends(role: AgentPlan | SwitchPlan) -> AgentPlan | SwitchPlan:
+    """TCP loses messages only when a connection breaks, so a slow timer is enough."""
+    if isinstance(role, AgentPlan) and role.config.deadline == role.config.first_resend == inf:
+        return replace(role, config=replace(role.config, first_resend=2.0, least_resend=2.0))
+    return role
+
+
 class SurveyFilter:
-    """Corrects each answer by the earlier ones of its epoch, since a stall draws many surveys."""
+    """Works out whom an agent behind a switch really waits for, which it cannot see itself.
+
+    It uses the earlier answers of the epoch; a stall draws ten surveys, so there are some.
+    """
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
@@ -126,5 +129,8 @@ class SurveyFilter:
         elif setup.lockstep:
             # A crossbar hands over nothing until it has all, but who has played has also sent.
             needed = status.round + (setup.plan.kind == "link")
-            awaited = [peer for peer in awaited if self._rounds.get(peer, -1) < needed]
+            behind = [peer for peer in awaited if self._rounds.get(peer, -1) < needed]
+            # If none is behind, the values are held up on their way from another host's switch.
+            others = {self._wiring.calls[peer][0] for peer in awaited} - {*setup.relays.values()}
+            awaited = behind or sorted(others, reverse=True)
         return [replace(status, awaited=awaited)]

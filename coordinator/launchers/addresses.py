@@ -102,7 +102,7 @@ class Listener:
 
     @property
     def connect_timeout(self) -> float:
-        """For one connection. It is short, so that a failure is named before the start times out."""
+        """For one connection. Short, so that a failure is named before the start times out."""
         return self.start_timeout / 4
 
     def listen(self, control: Socket, ip: str, port: int = 0) -> int:

@@ -5,7 +5,7 @@ rounds. If ten surveys in a row show no progress the run has stalled, and the an
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 from sparseroute.agents.protocol.messages import Status
 from sparseroute.coordinator.planning.roster import Roster
@@ -17,9 +17,18 @@ _NAMES_SHOWN = 4
 class StallWatch:
     """Follows the agents' rounds, and says when the next survey is due."""
 
-    def __init__(self, roster: Roster, timeout: float, now: float, round_: int) -> None:
+    def __init__(
+        self,
+        roster: Roster,
+        timeout: float,
+        now: float,
+        round_: int,
+        hosts: Mapping[int, str] | None = None,
+    ) -> None:
+        """`hosts` has the host of each agent that plays."""
         self._roster, self._timeout = roster, timeout
-        self._rounds = [round_] * len(roster)
+        self._hosts = hosts or dict.fromkeys(range(len(roster)), "")
+        self._rounds = dict.fromkeys(self._hosts, round_)
         self._statuses: dict[int, Status] = {}
         self._surveys = 0
         self.next_survey = now + timeout / _SURVEYS_PER_TIMEOUT
@@ -49,8 +58,7 @@ class StallWatch:
 
     def explain(self, limit: int) -> str:
         roster = self._roster
-        silent = [agent for agent in range(len(roster)) if agent not in self._statuses]
-        causes = [f"no answer from {self._names(silent)}"] if silent else []
+        causes = list(self._silences())
         # Those furthest behind are next to the cause; the others only wait for them.
         waiting = sorted(
             (each for each in self._statuses.values() if each.awaited and each.round < limit),
@@ -64,6 +72,19 @@ class StallWatch:
         if len(waiting) > _NAMES_SHOWN:
             causes.append(f"{len(waiting) - _NAMES_SHOWN} more wait behind them")
         return f"no round was played for {self._timeout:g} s (--stall-timeout): {'; '.join(causes)}"
+
+    def _silences(self) -> Iterator[str]:
+        """Answers pass through the agents' host, so a stopped host silences all of them."""
+        answering = {self._hosts[agent] for agent in self._statuses}
+        sizes = Counter(self._hosts.values())
+        stopped = [host for host, size in sizes.items() if size > 1 and host not in answering]
+        for host in stopped:
+            yield f"no answer from host {host} or its {sizes[host]} agents"
+        silent = [agent for agent in self._hosts if agent not in self._statuses]
+        if silent := [agent for agent in silent if self._hosts[agent] not in stopped]:
+            alone = {self._hosts[agent] for agent in silent} - answering
+            on_host = f" (host {', '.join(sorted(alone))} has no other agent)" if alone else ""
+            yield f"no answer from {self._names(silent)}{on_host}"
 
     def _names(self, agents: Iterable[int]) -> str:
         names = list(map(self._roster.name, agents))

@@ -24,5 +24,5 @@ def test_a_soft_limit_on_files_is_raised(tmp_path):
 
 
 def test_more_processes_than_the_machine_can_hold_are_refused():
-    assert "--engine sim" in limits.exceeded_limit([2], new_processes=10**9)
-    assert limits.exceeded_limit([2, 2], new_processes=2) is None
+    assert "--engine sim" in limits.limit_exceeded_by(10**9)
+    assert limits.limit_exceeded_by(2) is None

@@ -1,18 +1,24 @@
 """A lockstep link on a real socket, with the test as its users."""
 
-import msgpack
+import math
+import struct
+
 import pytest
 import zmq
 
 from sparseroute.agents.process.control import Prepare
 from sparseroute.agents.process.drivers import make_driver
-from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.peer_socket import PeerSocket, identity_of
 from sparseroute.agents.process.sockets import SocketConfig, make_socket_folder
 from sparseroute.topologies import Link, Problem, User
 from support.agents import plans_for
 from support.processes import until
 
 SHARED = Problem((Link("a", 10.0),), (User("u", (("a",),)), User("v", (("a",),))))
+
+
+def rate(value, round_=1):
+    return struct.pack("<3d", 2 * round_, value, 0)
 
 
 class Bench:
@@ -23,7 +29,7 @@ class Bench:
         )
         self.context, self.port = context, PeerSocket(context, sockets, 2, setup)
         self.link = make_driver(method, setup, self.port)
-        self.users = [self.caller(b"p\0\0\0\0"), self.caller(b"p\0\0\0\1")]
+        self.users = [self.caller(identity_of(user, epoch=1)) for user in (0, 1)]
         until(lambda: self.port.receive() or not self.port.absent_callers)
         self.link.allow(1)
 
@@ -38,7 +44,7 @@ class Bench:
         until(lambda: [self.link.work(0), condition()][1])
 
     def prices(self):
-        return [msgpack.unpackb(user.recv())[0] for user in self.users]
+        return [struct.unpack("<3d", user.recv())[1] for user in self.users]
 
 
 @pytest.fixture
@@ -49,20 +55,34 @@ def bench():
     sockets.remove_folder()
 
 
-def test_it_says_whom_it_waits_for_and_stops_listening_at_its_limit(bench):
-    bench.users[0].send(msgpack.packb([8.0, 0.0]))
+def test_it_says_whom_it_waits_for_and_answers_when_all_have_sent(bench):
+    bench.users[0].send(rate(8))
     bench.work_until(lambda: bench.link.status().awaited == [1])
-    bench.users[1].send(msgpack.packb([5.0, 0.0]))
-    bench.work_until(lambda: not bench.link.listening)
+    bench.users[1].send(rate(5))
+    bench.work_until(lambda: bench.link.status().round == 1)
     assert (bench.prices(), bench.prices(), bench.link.status().round) == ([0, 0], [3, 3], 1)
 
 
 def test_noise_from_a_stranger_or_a_peer_is_counted_and_changes_nothing(bench):
     stranger = bench.caller(b"stranger")
     bench.users[0].send(b"noise")
-    bench.users[1].send(msgpack.packb([5.0, 0.0]))
-    bench.work_until(lambda: bench.port.malformed == 3)  # The stranger's name counts as a frame.
+    bench.users[0].send(rate(math.nan))
+    bench.users[1].send(rate(5))
+    bench.work_until(lambda: bench.port.malformed == 4)  # The stranger's name counts as a frame.
     stranger.close()
-    bench.users[0].send(msgpack.packb([8.0, 0.0]))
+    bench.users[0].send(rate(8))
     bench.work_until(lambda: bench.link.status().round == 1)
     assert (bench.prices(), bench.prices()) == ([0, 0], [3, 3])
+
+
+def test_a_peer_that_greets_again_gets_the_last_price_and_may_repeat_itself(bench):
+    for user, value in zip(bench.users, (8, 5), strict=True):
+        user.send(rate(value))
+    bench.work_until(lambda: bench.link.status().round == 1)
+    assert (bench.prices(), bench.prices()) == ([0, 0], [3, 3])
+
+    for frame in (b"", rate(8), rate(6, round_=2)):  # The link is at its limit, and still answers.
+        bench.users[0].send(frame)
+    bench.work_until(lambda: bench.link.status().awaited == [1])
+    assert struct.unpack("<3d", bench.users[0].recv())[:2] == (3, 3)
+    assert (bench.port.malformed, bench.users[1].poll(0)) == (0, 0)

@@ -6,7 +6,7 @@ import zmq
 from sparseroute.agents.host.uplink import FAILED_HANDSHAKES, monitor
 from sparseroute.agents.process.control import Prepare, SwitchPlan
 from sparseroute.agents.process.drivers import MessageSocket
-from sparseroute.agents.process.peer_socket import PeerSocket
+from sparseroute.agents.process.peer_socket import PeerSocket, identity_of
 from sparseroute.agents.process.sockets import (
     Authenticator,
     SocketConfig,
@@ -74,11 +74,11 @@ def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(con
         SocketConfig(str(tmp_path), KEY, "127.0.0.1", "127.0.0.1"),
     )
     setup = Prepare(
-        1, SwitchPlan({}, 0), [1], public=True, relays={}, lockstep=False, command_interval=1
+        1, SwitchPlan({}, []), [1], public=True, relays={}, lockstep=False, command_interval=1
     )
     port = PeerSocket(context, sockets, -1, setup)
     client = context.socket(zmq.DEALER)
-    client.routing_id = b"p\0\0\0\1"
+    client.routing_id = identity_of(1, epoch=1)
     holder(client)
     client.connect(port.bound.public_address)
     message, encode = (0, 1, 0, 1, 0.5, 0.0, 0.0), Codec(1).encode

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparseroute.agents.protocol.frames import MAX_FRAME_BYTES, MAX_MESSAGES, Codec
+from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec, RowCodec, message_bytes
 
 MESSAGE = (3, 1, 0, 17, 0.1 + 0.2, 5e-324, 0.0)
 
@@ -21,9 +21,17 @@ def test_values_arrive_bit_for_bit_but_only_in_their_own_epoch():
     assert Codec(2).decode(frame) is None
 
 
-def test_the_largest_batch_fits_the_limit_on_frames():
-    largest = (2**31 - 1, 2**31 - 1, 2, 10**12, 0.1, 0.1, 0.1)
-    assert len(Codec(1).encode(*[largest] * MAX_MESSAGES)) <= MAX_FRAME_BYTES
+@pytest.mark.parametrize("note", [0.1, (0.1, 0.2), (0.1,) * 40])
+def test_the_largest_batch_gets_through_whatever_the_size_of_its_notes(note):
+    size = 1 if note == 0.1 else len(note)
+    batch = [(2**31 - 1, 2**31 - 1, 2, 10**12, 1e308, note, 0.1)] * MAX_MESSAGES
+    assert Codec(1, size).decode(Codec(1, size).encode(*batch)) == batch
+    assert RowCodec(size).row_bytes <= message_bytes(size)
+
+
+@pytest.mark.parametrize("note", [0.1, (0.1,), (0.1,) * 3, (0.1, "x"), (0.1, math.inf)], ids=repr)
+def test_a_note_must_be_as_many_finite_numbers_as_the_method_says(note):
+    assert Codec(1, 2).decode(Codec(1, 2).encode((3, 1, 0, 17, 0.5, note, 0.0))) is None
 
 
 def test_any_one_damaged_byte_is_noticed():
@@ -56,3 +64,18 @@ def test_a_sound_checksum_does_not_excuse_the_wrong_content(content):
 @given(st.binary(max_size=30))
 def test_arbitrary_bytes_yield_no_message_and_no_exception(body):
     assert not Codec(1).decode(sealed(body))
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.integers(1, 3), st.integers(1, 3), st.data())
+def test_rows_arrive_bit_for_bit_exactly_if_their_numbers_are_finite(size, peers, data):
+    row = st.tuples(*[st.floats()] * (1 + size))
+    rows = data.draw(st.lists(row, min_size=peers, max_size=peers))
+    values, notes = [row[0] for row in rows], [row[1] if size == 1 else row[1:] for row in rows]
+    codec = RowCodec(size, peers)
+    frame = b"".join(codec.encode(7, (values, notes)))
+    if all(math.isfinite(number) for row in rows for number in row):
+        assert repr([list(part) for part in codec.decode(frame)]) == repr([values, notes])
+    else:
+        assert codec.decode(frame) is None
+    assert codec.decode(frame[:-1]) is codec.decode(frame + frame) is None

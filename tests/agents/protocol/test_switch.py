@@ -28,10 +28,16 @@ def test_a_message_for_another_host_passes_at_once():
 
 
 def test_a_crossbar_hands_over_a_round_when_it_is_whole_in_the_order_of_the_peers():
-    crossbar = Crossbar({0: [2], 1: [3, 2], 2: [1, 0], 3: [1]})
-    for rate in (1.0, 2.0):
-        assert crossbar.forward(0, ([rate], [0.5])) == []
-        assert crossbar.forward(1, ([3.0, 4.0], [0.25, 0.75])) == [
-            (3, ([3.0], [0.25])),
-            (2, ([4.0, rate], [0.75, 0.5])),
-        ]
+    crossbar = Crossbar({0: [2], 1: [3, 2], 2: [1, 0], 3: [1]}, {})
+    for first in ("a", "b"):
+        assert crossbar.forward(0, [first]) == []
+        assert crossbar.forward(1, ["c", "d"]) == [(3, ["c"]), (2, ["d", first])]
+
+
+def test_the_two_ends_of_a_trunk_agree_on_the_order_of_its_rows():
+    users = Crossbar({1: [9, 8], 0: [9]}, {8: -1, 9: -1})
+    links = Crossbar({9: [1, 0], 8: [1]}, {0: -2, 1: -2})
+    assert users.forward(1, ["1 to 9", "1 to 8"]) == []
+    [(trunk, rows)] = users.forward(0, ["0 to 9"])
+    assert (trunk, links.row_count(-2)) == (-1, 3)
+    assert dict(links.forward(-2, rows)) == {8: ["1 to 8"], 9: ["1 to 9", "0 to 9"]}
