@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result, read_result
     from sparseroute.coordinator.records.verification import verify
     from sparseroute.coordinator.reporting.report import write_report
+    from sparseroute.coordinator.running.run_state import Progress
     from sparseroute.coordinator.running.runs import resume, run
-    from sparseroute.coordinator.running.scoring import Progress
+    from sparseroute.coordinator.sweeps.sweeping import sweep
 
 __all__ = [
     "Progress",
@@ -22,13 +23,14 @@ __all__ = [
     "resume",
     "run",
     "solve",
+    "sweep",
     "verify",
     "write_report",
 ]
 
 # Imported on first use, so that `sparseroute --help` does not wait for numpy and scipy.
 _HOMES = {
-    "Progress": "running.scoring",
+    "Progress": "running.run_state",
     "Result": "records.result",
     "RunError": "errors",
     "Solution": "central.solution",
@@ -36,6 +38,7 @@ _HOMES = {
     "resume": "running.runs",
     "run": "running.runs",
     "solve": "central.models",
+    "sweep": "sweeps.sweeping",
     "verify": "records.verification",
     "write_report": "reporting.report",
 }

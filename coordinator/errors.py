@@ -1,10 +1,14 @@
-"""Failures of a run, as opposed to faults in its input."""
+"""The coordinator's own exceptions."""
 
-from sparseroute.topologies.errors import SparserouteError
+from sparseroute.topologies.errors import InputError, SparserouteError
 
 
 class RunError(SparserouteError):
     """A run could not start or could not go on. The message names who failed, and why."""
+
+
+class UnservedError(InputError):
+    """Each option is sound, but this method or engine cannot serve them together."""
 
 
 def describe_os_error(error: OSError) -> str:

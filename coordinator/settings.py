@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from sparseroute.agents.methods.rules import Method
 from sparseroute.topologies.checks import (
     boolean,
     fraction,
@@ -25,8 +26,12 @@ from sparseroute.topologies.checks import (
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.options import Options, flag, option
 
+METHOD_OBJECT = "<Method>"
+"""What a run folder holds in place of a `Method` that was passed from Python."""
+
 _HOSTS = "Several machines"
 _of_method = partial(option, panel="Method")
+_of_change = partial(option, panel="Changing traffic and paths")
 _of_faults = partial(option, panel="Faults and delays")
 _of_engine = partial(option, panel="Engine", affects_result=False)
 _of_hosts = partial(option, None, panel=_HOSTS, affects_result=False)
@@ -57,6 +62,31 @@ def _file_or_table(field: str, value: object) -> Any:
     return _plain(value) if isinstance(value, Mapping) else _file(field, value)
 
 
+def _file_or_object(field: str, value: object) -> object:
+    """Python may pass the thing itself, which whoever reads it checks."""
+    return _file(field, value) if isinstance(value, str | PathLike) else value
+
+
+def _method(field: str, value: object) -> str | Method:
+    if not (value and isinstance(value, str | Method)):
+        raise InputError(f"{field} must be a name or a Method, not {quoted(value)}")
+    return value
+
+
+def _assignments(field: str, value: object) -> dict[str, Any] | None:
+    """A table, or a list of NAME=VALUE. The method's declarations check the values later."""
+    if isinstance(value, Mapping):
+        return {text(field, name): _plain(each) for name, each in value.items()} or None
+    table = {}
+    for assignment in _texts(field, [value] if isinstance(value, str) else value) or ():
+        name, _, number = assignment.partition("=")
+        try:
+            table[name.strip()] = float(number)
+        except ValueError:
+            raise InputError(f"{field} takes NAME=NUMBER, not {quoted(assignment)}") from None
+    return table or None
+
+
 def _texts(field: str, value: object) -> list[str] | None:
     return [text(field, each) for each in listed(field, value)] or None
 
@@ -77,28 +107,59 @@ def _plain(value: object) -> Any:
     return str(value)
 
 
+def _stored(value: object) -> object:
+    if isinstance(value, list) and not all(isinstance(each, str) for each in value):
+        return "<list>"
+    if value is None or isinstance(value, str | int | float | list | dict):
+        return value
+    return str(getattr(value, "folder", None) or f"<{type(value).__name__}>")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(Options):
-    """Times stay as they were written, such as "5ms"."""
+    """Times stay as they were written, such as "5ms". None leaves a choice to the method."""
 
-    method: str = _of_method(
-        "paper", text, "NAME", "paper (Algorithm 1), pdhg, or your own MODULE:NAME."
+    method: str | Method = _of_method(
+        "paper", _method, "NAME", "paper (Algorithm 1), pdhg, settle, or your own MODULE:NAME."
+    )
+    set: Mapping[str, float] | None = _of_method(
+        None, _assignments, "NAME=VALUE", "A parameter of the method; repeatable."
     )
     utility: str = _of_method("throughput", utility_name, "U", "throughput, log or alpha:A.")
-    rounds: int = _of_method(1000, _count, "N", "The most to play.")
+    rounds: int = _of_method(1000, _count, "N", "The most to play.", resumable=True)
     tolerance: float = _of_method(
         0.001, fraction, "X", "Stop at this relative gap; 0 plays all rounds."
     )
     seed: int = option(0, _count_from_zero, "N", "Fixes every random choice.")
     step: float = _of_method(0.1, positive, "ALPHA", "Algorithm 1's α.")
     perturbation: float = _of_method(0.01, fraction, "B", "The largest static price, b.")
-    static_prices: str = _of_method(
-        "random", one_of("random", "delay"), "KIND", "random, or delay: by path delay (Remark 4)."
+    static_prices: str | None = _of_method(
+        None,
+        one_of("random", "hops", "delay"),
+        "KIND",
+        "random, hops, or delay (Remark 4). Default: the method's.",
     )
     checkpoint_every: int = _of_method(10, _count, "N", "Rounds between checkpoints.")
+    finish: str | None = _of_method(
+        None,
+        one_of("project", "refit", "polish"),
+        "STAGE",
+        "The last stage: project (no solver), refit or polish. Default: the method's.",
+    )
     polish: bool = _of_method(True, boolean, "", "Try other paths after the refit.")
     polish_budget: int = _of_method(1500, _count_from_zero, "N", "The work that polish may do.")
     compare: bool = _of_method(False, boolean, "", "Also solve the central models.")
+
+    warm_start: object = _of_change(
+        None, _file_or_object, "DIR", "Begin from an earlier run's prices and rates."
+    )
+    traffic: object = _of_change(
+        None, _file_or_object, "FILE|FOLDER", "Follow a series of traffic matrices."
+    )
+    rounds_per_step: int = _of_change(50, _count, "N", "For each matrix after the first.")
+    find_paths: bool = _of_change(
+        False, boolean, "", "Give users better paths, found from the prices."
+    )
 
     loss: float = _of_faults(0.0, fraction, "P", "Drop this share of messages.")
     delay: str | None = _of_faults(None, _delay, "T", "Delay each message: 5ms, or topology.")
@@ -120,9 +181,9 @@ class Settings(Options):
 
     engine: str = _of_engine(
         "cluster",
-        one_of("cluster", "sim"),
+        one_of("cluster", "sim", "array"),
         "NAME",
-        "cluster: a process for each agent. sim: one for all.",
+        "cluster: a process for each agent. sim: one for all. array: numpy, for large problems.",
     )
     transport: str = _of_engine(
         "direct", one_of("direct", "switch"), "NAME", "direct, or switch: batched, for large runs."
@@ -148,8 +209,16 @@ class Settings(Options):
         super().__post_init__()
         if (self.sync == "deadline") != (self.deadline is not None):
             raise InputError("--sync deadline and --deadline T go together")
-        if self.engine == "sim" and (given := [n for n in LAUNCH_OPTIONS if getattr(self, n)]):
-            raise InputError(f"{flag(given[0])} needs --engine cluster; sim runs in one process")
+        if self.engine != "cluster" and (given := [n for n in LAUNCH_OPTIONS if getattr(self, n)]):
+            raise InputError(
+                f"{flag(given[0])} needs --engine cluster; {self.engine} runs in one process"
+            )
+        if self.traffic is None and self.rounds_per_step != Settings.rounds_per_step:
+            raise InputError("--rounds-per-step needs --traffic")
+
+    def to_json(self) -> dict[str, Any]:
+        """As a run folder stores them. An object from Python leaves only a note of its type."""
+        return {name: _stored(getattr(self, name)) for name in self.declared()}
 
     def seconds(self, name: str) -> float:
         """A time option's value; zero if it is not set."""

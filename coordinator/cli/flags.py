@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import NoneType
-from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import typer
 
@@ -16,6 +16,7 @@ from sparseroute.topologies.source_options import SourceOptions
 if TYPE_CHECKING:
     from sparseroute.topologies.sources import Loaded
 
+Item = TypeVar("Item")
 Command = Callable[..., None]
 Given = dict[str, Any]
 """The options that were on the command line, by their Python names."""
@@ -106,15 +107,15 @@ def load_source(source: str, options: Given) -> Problem:
 def load_source_with_records(source: str, options: Given) -> "Loaded":
     from sparseroute.topologies.sources import load_with_records
 
-    loaded = load_with_records(source, SourceOptions(**options), _progress_bar)
+    loaded = load_with_records(source, SourceOptions(**options), progress_bar)
     for warning in loaded.problem.warnings:
         warn(warning)
     return loaded
 
 
-def _progress_bar(pairs: list[tuple[str, str]]) -> Iterable[tuple[str, str]]:
+def progress_bar(items: Iterable[Item], label: str = "Finding paths") -> Iterable[Item]:
     if not err.is_terminal:
-        return pairs
+        return items
     from rich.progress import track
 
-    return track(pairs, "Finding paths", console=err, transient=True)
+    return track(items, label, console=err, transient=True)

@@ -11,18 +11,17 @@ from sparseroute.coordinator.cli.flags import (
     Given,
     SourceArgument,
     bare,
-    load_source,
+    progress_bar,
     valued,
     with_flags,
 )
 from sparseroute.coordinator.cli.terminal import complain, note, print_json, say, warn
-from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.settings import RESUME_OPTIONS, Settings
 from sparseroute.topologies import checks
-from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
 
 if TYPE_CHECKING:
+    from sparseroute.coordinator.planning.run_plan import RunPlan
     from sparseroute.coordinator.records.result import Result
 
 _MANY_MESSAGES = 4000
@@ -49,23 +48,22 @@ def run(
 
     sparseroute run relay
 
-    sparseroute run topohub:sndlib/geant --users 50 --method pdhg
+    sparseroute run topohub:sndlib/geant --users 50 --method settle --utility log
 
     sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
     """
     from sparseroute.coordinator.cli.live import watching
     from sparseroute.coordinator.records.folder import make_named_folder
+    from sparseroute.coordinator.running.runs import plan_run, run_planned
 
-    options = {**of_run, "seed": of_source.get("seed", 0)}
-    settings = Settings(**options)
     out = out and checks.path("--out", out)
-    problem = load_source(source, of_source)
-    _suggest_quicker_ways(problem, settings)
-    folder = out or make_named_folder(Path("runs"), problem.name or Path(source).stem)
+    plan = plan_run(source, {**of_run, **of_source}, progress_bar, warn)
+    _suggest_quicker_ways(plan)
+    folder = out or make_named_folder(Path("runs"), plan.problem.name or Path(source).stem)
     made_here = out is None or not folder.exists()
     try:
-        with watching(settings) as hooks:
-            result = coordinator.run(problem, out=folder, report=report, **hooks, **options)
+        with watching(plan.settings) as hooks:
+            result = run_planned(plan, out=folder, report=report, **hooks)
     finally:
         if made_here:
             with contextlib.suppress(OSError):
@@ -77,11 +75,13 @@ def run(
 def resume(
     folder: RunFolder, changes: Given, as_json: AsJson = False, report: WithReport = True
 ) -> None:
-    """Go on with an interrupted run, from its last checkpoint.
+    """Go on with an interrupted run, or extend one that met its round limit.
 
     It runs where it ran before, unless you name another engine or other hosts.
 
     sparseroute resume runs/geant
+
+    sparseroute resume runs/geant --rounds 5000
     """
     from sparseroute.coordinator.cli.live import watching
     from sparseroute.coordinator.records.manifest import read_manifest
@@ -89,6 +89,8 @@ def resume(
 
     with watching(read_manifest(folder).settings) as hooks:
         result = coordinator.resume(folder, report=report, **hooks, **changes)
+    if "rounds" in changes and result.settings["rounds"] != changes["rounds"]:
+        note("note: the run had already converged, so more rounds would change nothing")
     with naming_misfits(folder):  # A run that had finished comes as it was stored.
         _present(result, as_json)
 
@@ -108,10 +110,10 @@ def verify(folder: RunFolder) -> None:
     say(f"ok: the routing in {folder} is feasible, and its certificate proves the bound")
 
 
-def _suggest_quicker_ways(problem: Problem, settings: Settings) -> None:
+def _suggest_quicker_ways(plan: "RunPlan") -> None:
+    settings, roster = plan.settings, plan.roster
     if settings.engine != "cluster" or settings.transport != "direct":
         return
-    roster = Roster(problem)
     if (messages := sum(map(len, roster.peers))) >= _MANY_MESSAGES:
         note(
             f"note: {len(roster):,} processes will send {messages:,} messages a round. "

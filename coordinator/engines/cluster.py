@@ -14,7 +14,7 @@ from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Provision, Ready
 from sparseroute.agents.protocol.messages import ConnectionLost, Died, FaultBegan, Malformed, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.coordinator.engines.engine import HostLost, News, Started
+from sparseroute.coordinator.engines.engine import Epoch, HostLost, News, Started
 from sparseroute.coordinator.engines.host_pool import HostPool
 from sparseroute.coordinator.engines.placement import place
 from sparseroute.coordinator.engines.wiring import (
@@ -55,7 +55,8 @@ class ClusterEngine:
         self._clock = clock
         self._zero_time: float | None = None
 
-    def launch(self, plans: Sequence[AgentPlan]) -> None:
+    def launch(self, epoch: Epoch) -> None:
+        plans = epoch.plans()
         if not self._switches:
             self._hosts.gather(self._start_timeout, self._stop)
             if self._stop.is_set():
@@ -141,7 +142,7 @@ class ClusterEngine:
                 self._ask_each({process: self._calls_of(process) for process in self._bound})
         elif not self._awaited:
             pids = {agent: self._bound[agent].pid for agent in self._homes}
-            return [Started([*self._homes.values()], [*pids.values()])]
+            return [Started(dict(self._homes), pids)]
         return []
 
     def _calls_of(self, process: int) -> Connect:

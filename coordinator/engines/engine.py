@@ -1,20 +1,43 @@
-"""What the coordinator asks of an engine. An engine knows nothing of the mathematics."""
+"""What the supervisor asks of an engine.
 
-from collections.abc import Sequence
+An engine plays the rounds: `cluster` as processes in real time, `sim` as objects in virtual time,
+and `array` as numpy arrays. It neither scores what the agents find nor decides when they stop.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.coordinator.planning.stretch import Stretch
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint
+from sparseroute.coordinator.running.carry_over import agent_states
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """The rounds from one launch to the next. Every stretch and every restart begins one."""
+
+    number: int
+    stretch: Stretch
+    checkpoint: Checkpoint
+    """What the agents go on from."""
+    began: Mapping[tuple[int, int], float]
+    """When each fault began that already has, by (agent, fault)."""
+
+    def plans(self) -> list[AgentPlan]:
+        states = agent_states(self.checkpoint, self.stretch.paths)
+        return self.stretch.agent_plans(self.number, self.checkpoint.round, states, self.began)
 
 
 @dataclass(frozen=True)
 class Started:
     """Every agent is connected, and waits to be allowed its first round."""
 
-    hosts: Sequence[str]
-    """By agent number, as are the pids."""
-    pids: Sequence[int]
+    hosts: Mapping[int, str]
+    """By agent number, as are the pids. Both are empty where agents are only parts of arrays."""
+    pids: Mapping[int, int]
 
 
 @dataclass(frozen=True)
@@ -25,12 +48,12 @@ class HostLost:
     any_left: bool
 
 
-News = Notice | Started | HostLost
+News = Notice | Started | HostLost | Checkpoint
 
 
 class Engine(Protocol):
-    def launch(self, plans: Sequence[AgentPlan]) -> None:
-        """Begin an epoch: set every agent to its plan, starting those that are missing."""
+    def launch(self, epoch: Epoch) -> None:
+        """Set every agent to the epoch's checkpoint: start those missing, and end the others."""
 
     def allow(self, limit: int) -> None:
         """Let the agents play up to this round."""

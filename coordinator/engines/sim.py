@@ -27,7 +27,7 @@ from sparseroute.agents.protocol.messages import (
 from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.agents.protocol.runner import RuleError
 from sparseroute.agents.protocol.switch import Crossbar
-from sparseroute.coordinator.engines.engine import News, Started
+from sparseroute.coordinator.engines.engine import Epoch, News, Started
 
 HOP_S = 0.0005
 """Every message's time on the wire, so a round without faults lasts a millisecond."""
@@ -164,7 +164,8 @@ class SimEngine:
         self._news: list[News] = []
         self._scheduler: Scheduler | None = None
 
-    def launch(self, plans: Sequence[AgentPlan]) -> None:
+    def launch(self, epoch: Epoch) -> None:
+        plans = epoch.plans()
         self._scheduler = None  # Before the next is built, or both would fill the memory.
         kind = LockstepScheduler if fit_for_lockstep(plans) else MessageScheduler
         self._scheduler = scheduler = kind(self._method, plans, self._news)
@@ -174,7 +175,8 @@ class SimEngine:
             except RuleError as error:
                 self._news.append(Failed(plan.agent, str(error)))
                 return
-        self._news.append(Started(["sim"] * len(plans), [os.getpid()] * len(plans)))
+        agents = [plan.agent for plan in plans]
+        self._news.append(Started(dict.fromkeys(agents, "sim"), dict.fromkeys(agents, os.getpid())))
 
     def allow(self, limit: int) -> None:
         if self._scheduler:

@@ -11,20 +11,21 @@ from math import inf
 from typing import Any, cast
 
 from sparseroute.agents.protocol.plan import Fault, FaultKind, Window
-from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.roster import Peers, Roster
 from sparseroute.coordinator.planning.timeline import Change
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import link_delays_ms
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import listed, positive, whole
 from sparseroute.topologies.documents import versioned
-from sparseroute.topologies.errors import InputError, located, quoted, suggestion
+from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.units import parse_rate, unit_scale
 
 FORMAT, VERSION = "sparseroute-faults", 1
 LOSSY = ("loss", "partition", "corrupt")
 
+_AGENT_FAULTS = ("slow", "freeze", "crash")
 _BEGIN = ("from_round", "start")
 _SPAN = (*_BEGIN, "until_round", "duration")
 _ROUTE = ("agents", "peers", "direction")
@@ -43,6 +44,7 @@ _CHANGE_KEYS = {
     "fail": ("link",),
     "return": ("link",),
     "capacity": ("link", "capacity"),
+    "demand": ("user", "demand"),
     "leave": ("user",),
     "join": ("user",),
 }
@@ -50,7 +52,7 @@ _CHANGE_KEYS = {
 
 @dataclass(frozen=True)
 class FaultSpec:
-    """A fault for the whole run; `injection` cuts it into each agent's part."""
+    """A fault for the whole run."""
 
     kind: FaultKind
     agents: frozenset[int]
@@ -83,7 +85,7 @@ def parse_fault_file(
             faults.append(_fault(entry, roster))
     for number, entry in enumerate(listed("[[change]]", body.get("change", [])), 1):
         with located(f"change {number}"):
-            changes.append(_change(entry, problem))
+            changes.append(_change(entry, problem, roster))
     return faults, changes
 
 
@@ -102,7 +104,8 @@ def _fault(entry: Any, roster: Roster) -> FaultSpec:
     everyone = frozenset(range(len(roster)))
     agents = _agents("agents", entry, roster) or everyone
     peers = _agents("peers", entry, roster) or everyone - (agents if kind == "partition" else set())
-    if not any(peer in peers for agent in agents for peer in roster.peers[agent]):
+    in_touch = (peer in peers for agent in agents for peer in roster.peers[agent])
+    if not (roster.every_link or any(in_touch)):
         raise InputError("no message passes between these agents and peers")
     first = whole("from_round", entry.get("from_round", 0), least=0)
     window = Window(
@@ -133,30 +136,27 @@ def _agents(key: str, entry: Mapping[str, Any], roster: Roster) -> frozenset[int
     return frozenset(n for each in patterns for n in roster.select(checks.text(key, each)))
 
 
-def _change(entry: Any, problem: Problem) -> Change:
+def _change(entry: Any, problem: Problem, roster: Roster) -> Change:
     kind = _kind(entry, _CHANGE_KEYS)
-    keys = ("kind", "round", *_CHANGE_KEYS[kind])
+    subject, *amount = _CHANGE_KEYS[kind]
+    keys = ("kind", "round", subject, *amount)
     checks.table(entry, keys, keys)
-    subject = _CHANGE_KEYS[kind][0]
-    ids = [each.id for each in (problem.links if subject == "link" else problem.users)]
-    name = str(entry[subject])
-    if name not in ids and (name := name.removeprefix(f"{subject}:")) not in ids:
-        raise InputError(f"there is no {subject} {quoted(name)}{suggestion(name, ids)}")
-    capacity = _capacity(entry["capacity"], problem) if kind == "capacity" else None
-    return Change(whole("round", entry["round"]), kind, name, capacity)
+    return Change(
+        whole("round", entry["round"]),
+        kind,
+        roster.id_of(subject, str(entry[subject])),
+        _rate(kind, entry[kind], problem) if amount else None,
+    )
 
 
-def _capacity(value: object, problem: Problem) -> float:
+def _rate(field: str, value: object, problem: Problem) -> float:
     """In the problem's unit."""
-    with located("capacity"):
+    with located(field):
         rate = parse_rate(value)
     unit = unit_scale(problem.unit or "")
     if rate.scale and not unit:
         raise InputError(f"the problem has no unit, so give a bare number for {quoted(value)}")
-    return positive("capacity", rate.expressed_in(unit or 1.0))
-
-
-_AGENT_FAULTS = ("slow", "freeze", "crash")
+    return positive(field, rate.expressed_in(unit or 1.0))
 
 
 def faults_from_flags(settings: Settings, roster: Roster) -> list[FaultSpec]:
@@ -172,24 +172,26 @@ def faults_from_flags(settings: Settings, roster: Roster) -> list[FaultSpec]:
 
 
 def faults_by_agent(
-    specs: Sequence[FaultSpec], problem: Problem, roster: Roster, sync: str
-) -> list[list[Fault]]:
-    follow_topology = any(spec.delay is None for spec in specs)
+    specs: Mapping[int, FaultSpec], problem: Problem, roster: Roster, peers: Peers, sync: str
+) -> dict[int, list[Fault]]:
+    """Each agent's part of these numbered faults, while the problem has these paths."""
+    follow_topology = any(spec.delay is None for spec in specs.values())
     latency = _latencies(problem, roster) if follow_topology else {}
-    faults: list[list[Fault]] = [[] for _ in roster.ids]
-    for number, spec in enumerate(specs, 1):
+    faults: dict[int, list[Fault]] = {agent: [] for agent in peers}
+    for number, spec in specs.items():
         if spec.kind in _AGENT_FAULTS:
-            for agent in spec.agents:
+            for agent in spec.agents & peers.keys():
                 pause = spec.delay or 0.0
                 faults[agent].append(Fault(number, spec.kind, spec.window, {}, pause=pause))
             continue
-        for agent, peers in enumerate(roster.peers):
+        for agent, theirs in peers.items():
             targets = {
                 peer: latency[agent, peer] if spec.delay is None else spec.delay
-                for peer in peers
+                for peer in theirs
                 if _hits(spec, agent, peer)
             }
-            if targets and not (sync == "strict" and _outlasted(spec, agent, roster)):
+            waits_it_out = sync == "strict" and not roster.is_user(agent)
+            if targets and not (waits_it_out and _silences_users(spec, agent, theirs)):
                 faults[agent].append(
                     Fault(number, spec.kind, spec.window, targets, spec.probability, spec.jitter)
                 )
@@ -202,14 +204,13 @@ def _hits(spec: FaultSpec, sender: int, receiver: int) -> bool:
     return (outward and spec.direction != "in") or (inward and spec.direction != "out")
 
 
-def _outlasted(spec: FaultSpec, agent: int, roster: Roster) -> bool:
-    """Whether this is a link that the fault keeps from its first round until it is over.
+def _silences_users(spec: FaultSpec, link: int, users: Sequence[int]) -> bool:
+    """Whether the fault keeps a link from reaching its first round until the fault is over.
 
-    The link would only then begin its own part, and so make the fault last twice.
+    The link would only then begin its own part, and so make the fault last twice as long.
     """
     timed = spec.window.from_round > 0 and spec.window.duration < inf
-    cut_off = spec.blocks and any(_hits(spec, peer, agent) for peer in roster.peers[agent])
-    return timed and cut_off and not roster.is_user(agent)
+    return timed and spec.blocks and any(_hits(spec, user, link) for user in users)
 
 
 def _latencies(problem: Problem, roster: Roster) -> dict[tuple[int, int], float]:
@@ -225,3 +226,22 @@ def _latencies(problem: Problem, roster: Roster) -> dict[tuple[int, int], float]
                 quickest = min(elapsed, latency.get((number, peer), inf))
                 latency[number, peer] = latency[peer, number] = quickest
     return latency
+
+
+def check_timing(
+    faults: Sequence[FaultSpec], changes: Sequence[Change], rounds: int, sync: str
+) -> None:
+    """Refuse what could never happen in a run of this many rounds."""
+    too_few = f"but the run has {rounds}; raise --rounds"
+    for change in changes:
+        if change.round > rounds:
+            raise InputError(f"{change} in round {change.round}, {too_few}")
+    for number, fault in enumerate(faults, 1):
+        if fault.window.from_round > rounds:
+            raise InputError(f"fault {number} begins in round {fault.window.from_round}, {too_few}")
+        ends_by_round = fault.window.until_round < inf and fault.window.duration == inf
+        if fault.blocks and ends_by_round and sync == "strict":
+            raise InputError(
+                f"fault {number}: strict rounds stand still while no message gets through, so "
+                "until_round would never come; give a duration"
+            )

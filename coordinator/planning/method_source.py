@@ -7,19 +7,34 @@ travels to the hosts as source text.
 import importlib.util
 import sys
 import traceback
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from importlib.machinery import PathFinder
 from math import log10
 from pathlib import Path
 
 from sparseroute.agents.methods.loading import BUILT_IN, MethodFile, load_method
-from sparseroute.agents.methods.rules import Method, Utility
+from sparseroute.agents.methods.rules import LinkRule, Method, UserRule
+from sparseroute.coordinator.errors import UnservedError
+from sparseroute.coordinator.settings import METHOD_OBJECT, Settings
 from sparseroute.topologies import checks
+from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Problem
 
+_MOST_DIGITS = 260  # Of a float's 308; the rest is room for sums, and for sharing a link.
 
-def find_method(name: str, directory: Path) -> tuple[str | MethodFile, Method]:
+
+def find_method(name: str | Method, directory: Path) -> tuple[str | MethodFile, Method]:
     """Resolve a built-in name, MODULE:NAME or FILE.py:NAME, looking in `directory` first."""
+    if isinstance(name, Method):
+        for rule, base in ((name.user, UserRule), (name.link, LinkRule)):
+            if not (isinstance(rule, type) and issubclass(rule, base)):
+                raise InputError(f"the Method needs a {base.__name__} class, not {quoted(rule)}")
+        return name.user.__qualname__, name
+    if name == METHOD_OBJECT:
+        raise InputError("this run's method was a Python object; pass it again, as method=...")
     if name in BUILT_IN:
         return name, load_method(name)
     place, _, attribute = name.rpartition(":")
@@ -65,25 +80,66 @@ def _locate(place: str, directory: Path) -> tuple[str, Path, Path]:
     return module, path, path.parents[min(module.count("."), len(path.parents) - 1)]
 
 
-_MOST_DIGITS = 260  # Of a float's 308; the rest is room for sums, and for sharing a link.
+def with_method_defaults(settings: Settings, method: Method) -> Settings:
+    """Fill in what the settings leave to the method, and check the parameters that they set."""
+    finish = settings.finish or method.finish
+    return replace(
+        settings,
+        set=_parameters(settings.set or {}, method),
+        static_prices=settings.static_prices or method.static_prices,
+        finish="refit" if finish == "polish" and not settings.polish else finish,
+    )
 
 
-def check_utility(utility: Utility, method_name: str, method: Method, problem: Problem) -> None:
-    if not (utility.is_linear or method.concave):
-        raise InputError(
-            f"--method {method_name} serves throughput only, not --utility {utility}; "
-            "use --method pdhg"
+def check_service(method: Method, settings: Settings, problem: Problem) -> None:
+    """Raise InputError unless the method can solve this problem on this engine."""
+    name = settings.to_json()["method"]
+    if settings.engine == "array" and method.array_form is None:
+        raise UnservedError(f"--method {name} has no array form; use --engine sim")
+    if settings.engine == "cluster" and isinstance(settings.method, Method):
+        raise UnservedError(
+            "a Method object lives in this process, and agents on the cluster have their own; "
+            'pass engine="sim", or save the rules in a file and pass method="FILE.py:NAME"'
+        )
+    utilities = {user.utility or settings.utility for user in problem.users}
+    utility = max(utilities, key=partial(alpha_of, "--utility"))
+    alpha = alpha_of("--utility", utility)
+    if alpha and not method.concave:
+        wanted = f"--utility {utility}" if utility == settings.utility else f"a user's {utility}"
+        raise UnservedError(
+            f"--method {name} serves throughput only, not {wanted}; use --method pdhg or settle"
         )
     capacities = [link.capacity for link in problem.links]
     demands = [user.demand for user in problem.users if user.demand is not None]
     rate = max(min(capacities + demands), max(capacities), key=_digits)
-    weight = max((user.weight for user in problem.users), key=_digits)
+    weight = max({user.weight for user in problem.users}, key=_digits)
     # A step is a rate over a price, and a price is about weight·rate^-α.
-    if (1 + utility.alpha) * _digits(rate) + _digits(weight) > _MOST_DIGITS:
+    if (1 + alpha) * _digits(rate) + _digits(weight) > _MOST_DIGITS:
         raise InputError(
             f"--utility {utility} would overflow on a capacity or demand of {rate:g}; "
             "write the problem in a unit that brings its numbers nearer to 1"
         )
+
+
+def _parameters(given: Mapping[str, object], method: Method) -> dict[str, float]:
+    values = {name: parameter.default for name, parameter in method.parameters.items()}
+    for name, value in given.items():
+        if (parameter := method.parameters.get(name)) is None:
+            known = [f"{n} ({each.help or each.default})" for n, each in method.parameters.items()]
+            hint = suggestion(name, values) or f"; it has {', '.join(known) or 'none'}"
+            raise UnservedError(f"--set: the method has no parameter {quoted(name)}{hint}")
+        kind = int if isinstance(parameter.default, int) else float
+        if not (
+            checks.is_number(value)
+            and kind(value) == value
+            and parameter.least <= value <= parameter.most
+        ):
+            raise InputError(
+                f"--set {name} must be a {'whole ' * (kind is int)}number from {parameter.least:g} "
+                f"to {parameter.most:g}, not {quoted(value)}"
+            )
+        values[name] = kind(value)
+    return values
 
 
 def _digits(number: float) -> float:

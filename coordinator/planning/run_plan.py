@@ -1,173 +1,179 @@
-"""Each agent's own part of the problem."""
+"""A run, fully checked and ready to launch.
 
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+The plan joins the problem with the settings: it finds the method, reads the fault file, and lays
+out the changes to come. Whatever is wrong with the input is raised here as an InputError, before
+any process or file exists.
+"""
+
+import json
+from collections.abc import Mapping, Set
 from dataclasses import replace
+from functools import cached_property
 from hashlib import sha256
-from math import inf
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sparseroute.agents.methods.rules import LinkView, UserView, Utility
-from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
+from sparseroute.agents.protocol.plan import RoundConfig
+from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
     FaultSpec,
-    faults_by_agent,
+    check_timing,
     faults_from_flags,
     parse_fault_file,
 )
-from sparseroute.coordinator.planning.method_source import check_utility, find_method
+from sparseroute.coordinator.planning.method_source import (
+    check_service,
+    find_method,
+    with_method_defaults,
+)
 from sparseroute.coordinator.planning.roster import Roster
-from sparseroute.coordinator.planning.timeline import Change, Phase, phases_of
+from sparseroute.coordinator.planning.timeline import Change, Timeline
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.static_prices import static_prices_of, with_static_prices
+from sparseroute.coordinator.static_prices import with_static_prices
 from sparseroute.topologies import checks
-from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.documents import read_toml
-from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem_file import problem_to_json
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.records.result import Result
+    from sparseroute.coordinator.routing.path_search import PathSearch
 
 _PAPER_LARGEST_CAPACITY = 10.0
 
-View = UserView | LinkView | None
-
-
-def views_in(phase: Phase, roster: Roster, settings: Settings, largest: float) -> list[View]:
-    """By agent number; None for those who are away. `largest` is ‖c‖∞ at the run's start."""
-    capacity = {link.id: link.capacity for link in phase.problem.links}
-    utility = Utility(alpha_of("--utility", settings.utility))
-    views: list[View] = []
-    for user, peers in zip(roster.users, roster.peers, strict=False):
-        position = {roster.ids[peer]: slot for slot, peer in enumerate(peers)}
-        demand = inf if user.demand is None else user.demand
-        view = UserView(
-            id=user.id,
-            links=list(position),
-            paths=[[position[link] for link in path] for path in user.paths],
-            bottlenecks=[min(demand, *[capacity.get(x, 0.0) for x in path]) for path in user.paths],
-            static_prices=list(static_prices_of(user, settings)),
-            demand=demand,
-            weight=user.weight,
-            max_paths=phase.problem.max_paths,
-            utility=utility,
-        )
-        views.append(view if user.id in phase.kept_paths else None)
-
-    crossings = Counter(link for user in roster.users for path in user.paths for link in path)
-    step = settings.step * _PAPER_LARGEST_CAPACITY / largest
-    for link, number in roster.link_numbers.items():
-        users = [roster.ids[peer] for peer in roster.peers[number]]
-        up = link in capacity
-        views.append(LinkView(link, capacity[link], users, crossings[link], step) if up else None)
-    return views
-
 
 class RunPlan:
-    """Raises InputError for anything wrong with the input, before a process or file exists."""
-
-    def __init__(self, problem: Problem, settings: Settings, directory: Path) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        directory: Path,
+        demands: Floats | None = None,
+        earlier: "Result | None" = None,
+    ) -> None:
         self.directory = directory
         """What the settings' relative paths start from."""
+        self.demands = demands
+        """Of a traffic series: a row for each step, and a column for each user."""
+        self.earlier = earlier
+        """The result that a warm start begins from."""
         self.method_source, self.method = find_method(settings.method, directory)
-        self.problem = with_static_prices(problem, settings, self.method)
-        self.roster = Roster(self.problem)
-        self.utility = Utility(alpha_of("--utility", settings.utility))
-        check_utility(self.utility, settings.method, self.method, self.problem)
-
+        self.settings = with_method_defaults(settings, self.method)
+        check_service(self.method, self.settings, problem)
+        self.problem = with_static_prices(problem, self.settings, self.method)
+        self.warnings = list(self.problem.warnings[len(problem.warnings) :])
+        """The assumptions that were made here, and not in reading the source."""
+        self.roster = Roster(self.problem, every_link=settings.find_paths)
+        self.path_search = self._path_search()
         self.faults: list[FaultSpec] = []
-        changes: list[Change] = []
+        self.lifted_faults: Set[int] = set()
         with located(settings.faults if isinstance(settings.faults, str) else "faults"):
-            if isinstance(settings.faults, str):
-                # Keep the content, so that the settings alone can repeat the run.
-                path = checks.path("--faults", settings.faults, directory)
-                settings = replace(settings, faults=read_toml(path))
-            if isinstance(settings.faults, Mapping):
-                self.faults, changes = parse_fault_file(settings.faults, self.problem, self.roster)
-                _check_timing(self.faults, changes, settings)
-            self.phases = phases_of(self.problem, changes)
-        self.settings = settings
+            self.timeline = Timeline(self._read_fault_file(), demands)
+            self._check_that_someone_sends()
         self.faults += faults_from_flags(settings, self.roster)
-        self._agent_faults = faults_by_agent(self.faults, self.problem, self.roster, settings.sync)
+        self._check_delays()
+        if settings.engine == "array" and (self.faults or settings.sync == "deadline"):
+            raise UnservedError(
+                "--engine array sends no messages, so it has no faults, delays or deadlines; "
+                "use --engine sim"
+            )
 
+    @property
+    def steps(self) -> int:
+        """A run without a traffic series is one step."""
+        return 1 if self.demands is None else len(self.demands)
+
+    @cached_property
+    def opening_step(self) -> int:
+        """The first step with traffic. It is played until it converges, as an ordinary run is."""
+        return (
+            0
+            if self.demands is None
+            else next(n for n, row in enumerate(self.demands) if row.any())
+        )
+
+    @property
+    def most_rounds(self) -> int:
+        return self.settings.rounds + (self.steps - 1) * self.settings.rounds_per_step
+
+    @property
+    def problem_changes(self) -> bool:
+        return bool(self.timeline.changes or self.path_search) or self.demands is not None
+
+    @cached_property
+    def link_step(self) -> float:
+        """Algorithm 1's α, for a network whose largest capacity need not be the paper's."""
         largest = max(link.capacity for link in self.problem.links)
-        self._views: list[dict[int, View]] = [{} for _ in self.roster.ids]
-        for phase in self.phases:
-            now = views_in(phase, self.roster, settings, largest)
-            for schedule, view in zip(self._views, now, strict=True):
-                if not schedule or view != schedule[max(schedule)]:
-                    schedule[phase.first_round] = view
+        return self.settings.step * _PAPER_LARGEST_CAPACITY / largest
 
     @property
     def method_digest(self) -> str | None:
         source = self.method_source
         return None if isinstance(source, str) else sha256(source.code.encode()).hexdigest()
 
+    @property
+    def digest(self) -> str:
+        """A hash of all that decides the run, with the content of every file that it reads."""
+        inputs = [problem_to_json(self.problem), self.settings.to_json(), self.method_digest]
+        digest = sha256(json.dumps(inputs, sort_keys=True).encode())
+        arrays = [] if self.demands is None else [*self.demands]
+        if self.earlier:
+            arrays += [self.earlier.prices, *self.earlier.rates.values()]
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
     def lift_endless_faults(self, among: Set[int]) -> list[int]:
         """Take out those of these faults that stop the rounds for good; return their numbers."""
-        lifted = [number for number in sorted(among) if self.faults[number - 1].never_heals]
-        self._agent_faults = [
-            [fault for fault in each if fault.number not in lifted] for each in self._agent_faults
-        ]
-        return lifted
+        self.lifted_faults = {number for number in among if self.faults[number - 1].never_heals}
+        return sorted(self.lifted_faults)
 
-    def phase_at(self, round_: int) -> Phase:
-        return self.phases[bisect_right(self.phases, round_, key=lambda p: p.first_round) - 1]
-
-    def terms(self, epoch: int = 0) -> RoundConfig:
+    def round_config(self, epoch: int, last_round: int) -> RoundConfig:
         settings = self.settings
-        terms = RoundConfig(epoch, settings.seed, settings.rounds, settings.checkpoint_every)
+        config = RoundConfig(epoch, settings.seed, last_round, settings.checkpoint_every)
         if settings.sync == "deadline":
-            return replace(terms, deadline=settings.seconds("deadline"))
+            return replace(config, deadline=settings.seconds("deadline"))
         if any(fault.kind in LOSSY for fault in self.faults):
-            return replace(terms, first_resend=0.1, least_resend=0.002)
-        if settings.spans_machines:
-            # TCP loses messages only when a connection breaks, which is rare.
-            return replace(terms, first_resend=2.0, least_resend=2.0)
-        return terms
+            return replace(config, first_resend=0.1, least_resend=0.002)
+        return config
 
-    def plans(
-        self,
-        epoch: int,
-        round_: int,
-        states: Sequence[bytes | None],
-        began: Mapping[tuple[int, int], float],
-    ) -> list[AgentPlan]:
-        """For every agent to go on from a checkpoint. `began` is by (agent, fault)."""
-        terms = self.terms(epoch)
-        return [
-            AgentPlan(
-                agent,
-                "user" if self.roster.is_user(agent) else "link",
-                self.roster.peers[agent],
-                self._views[agent],
-                terms,
-                [replace(f, began=began.get((agent, f.number))) for f in self._agent_faults[agent]],
-                round_,
-                state,
-            )
-            for agent, state in enumerate(states)
-        ]
+    def _path_search(self) -> "PathSearch | None":
+        if not self.settings.find_paths:
+            return None
+        from sparseroute.coordinator.routing.path_search import PathSearch  # It loads scipy.
 
+        return PathSearch(self.problem)
 
-def _check_timing(
-    faults: Sequence[FaultSpec], changes: Sequence[Change], settings: Settings
-) -> None:
-    for change in changes:
-        if change.round > settings.rounds:
-            raise InputError(
-                f"{change} in round {change.round}, but the run has {settings.rounds}; "
-                "raise --rounds"
-            )
-    for number, fault in enumerate(faults, 1):
-        if fault.window.from_round > settings.rounds:
-            raise InputError(
-                f"fault {number} begins in round {fault.window.from_round}, but the run has "
-                f"{settings.rounds}; raise --rounds"
-            )
-        ends_by_round = fault.window.until_round < inf and fault.window.duration == inf
-        if fault.blocks and ends_by_round and settings.sync == "strict":
-            raise InputError(
-                f"fault {number}: strict rounds stand still while no message gets through, so "
-                "until_round would never come; give a duration"
-            )
+    def _read_fault_file(self) -> list[Change]:
+        content = self.settings.faults
+        if isinstance(content, str):
+            content = read_toml(checks.path("--faults", content, self.directory))
+            # With the content in them, the settings alone can repeat the run.
+            self.settings = replace(self.settings, faults=content)
+        if not isinstance(content := self.settings.faults, Mapping):
+            return []
+        self.faults, changes = parse_fault_file(content, self.problem, self.roster)
+        check_timing(self.faults, changes, self.most_rounds, self.settings.sync)
+        return changes
+
+    def _check_that_someone_sends(self) -> None:
+        if self.path_search or self.demands is not None:
+            return  # A search may find another route, and a step may have no traffic.
+        for round_ in [0, *self.timeline.rounds_between(0, self.most_rounds)]:
+            if not self.timeline.phase(self.problem, round_).problem.users:
+                raise InputError(f"from round {round_}, the changes leave no user who can send")
+
+    def _check_delays(self) -> None:
+        needed_by = None
+        if any(fault.delay is None for fault in self.faults):
+            needed_by = "a delay that follows the topology"
+        elif self.settings.static_prices == "delay":
+            needed_by = "--static-prices delay"
+        for link in self.problem.links if needed_by else ():
+            if link.delay_ms is None and link.id in self.roster.link_numbers:
+                raise InputError(
+                    f"{needed_by} needs a delay for every link, and {quoted(link.id)} has none"
+                )

@@ -24,7 +24,7 @@ from sparseroute.topologies.errors import InputError
 MANIFEST = "run.json"
 PROBLEM = "problem.json"
 INITIAL_PROBLEM = "initial-problem.json"
-"""Only in a run whose network changes, where problem.json is the network as it ends."""
+"""Only in a run whose problem changes, where problem.json is the problem as it ends."""
 RESULT = "result.json"
 ROUTING = "routing.csv"
 REPORT = "report.html"
@@ -34,7 +34,14 @@ EVENTS = "events.jsonl"
 AGENTS = "agents.json"
 CHECKPOINT = "checkpoint.msgpack"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.msgpack"
-STARTING_FILES = (MANIFEST, PROBLEM, INITIAL_PROBLEM, TRACE, HISTORY, EVENTS, AGENTS)
+WARM_START = "warm-start.msgpack"
+TRAFFIC = "traffic.npy"
+STEPS = "steps.csv"
+STEP_ROUTINGS = "steps.jsonl"
+STARTING_FILES = (
+    *(MANIFEST, PROBLEM, INITIAL_PROBLEM, WARM_START, TRAFFIC),
+    *(TRACE, HISTORY, EVENTS, AGENTS, STEPS, STEP_ROUTINGS),
+)
 
 
 def run_folder(given: object, holding: str) -> Path:
@@ -99,12 +106,14 @@ def claimed(folder: Path, *, fresh: bool) -> Iterator[None]:
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def replace_file(path: Path, content: bytes, *, keep_old_as: Path | None = None) -> None:
+def replace_file(
+    path: Path, content: bytes | Iterable[bytes], *, keep_old_as: Path | None = None
+) -> None:
     """Nothing that exists is touched until the new content is whole on the disk."""
     draft = path.with_name(f".{path.name}.part")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
         if keep_old_as and path.exists():
@@ -133,11 +142,12 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def whole_lines(path: Path) -> list[bytes]:
+def whole_lines(path: Path) -> Iterator[bytes]:
     """A log's lines, without a last one that a crash cut short. A missing log has none."""
     try:
-        return [line for line in path.read_bytes().splitlines(keepends=True) if line[-1:] == b"\n"]
+        with path.open("rb") as log:
+            yield from (line for line in log if line.endswith(b"\n"))
     except FileNotFoundError:
-        return []
+        return
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

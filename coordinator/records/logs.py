@@ -4,8 +4,9 @@ They are the trace of checkpoints, the sampled history of prices and rates, and 
 passes over a damaged line, and `resume` cuts the logs back to the round that it goes on from.
 """
 
-import contextlib
 import json
+from collections.abc import Iterator, Sequence
+from math import inf, isnan
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,28 @@ from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.errors import InputError
 
 TRACED_COUNTS = ("sent", "dropped", "resent", "stale")
-TRACE_COLUMNS = ("round", "time_s", "relaxed", "upper_bound", "relaxed_gap", *TRACED_COUNTS)
+TRACE_COLUMNS = (
+    *("round", "time_s", "relaxed", "upper_bound", "relaxed_gap"),
+    *(*TRACED_COUNTS, "projected", "projected_gap"),
+)
 
 
 def rewind_logs(folder: Path, round_: int) -> None:
     """Start the logs, or cut them back to the round that a run goes on from. Events all stay."""
-    rows = [row for row in _trace_rows(folder) if row[0] <= round_]
-    replace_file(folder / TRACE, csv_bytes([TRACE_COLUMNS, *rows]))
-    samples = [line for line, entry in _entries(folder / HISTORY) if entry["round"] <= round_]
-    replace_file(folder / HISTORY, b"".join(samples))
-    replace_file(folder / EVENTS, b"".join(line for line, _ in _entries(folder / EVENTS)))
+    rewind_table(folder / TRACE, TRACE_COLUMNS, round_)
+    rewind_entries(folder / HISTORY, "round", round_)
+    rewind_entries(folder / EVENTS, "round", inf)
+
+
+def rewind_table(path: Path, columns: Sequence[str], last: int) -> None:
+    """Keep the rows whose first column is at most `last`."""
+    rows = [row for row in _rows(path, columns) if row[0] <= last]
+    cells = ([None if isnan(cell) else cell for cell in row] for row in rows)
+    replace_file(path, csv_bytes([columns, *cells]))
+
+
+def rewind_entries(path: Path, key: str, last: float) -> None:
+    replace_file(path, (line for line, entry in _entries(path, key) if entry[key] <= last))
 
 
 def append(path: Path, line: bytes) -> None:
@@ -49,41 +62,49 @@ def append(path: Path, line: bytes) -> None:
 
 
 def read_trace(folder: Path) -> dict[str, Floats]:
-    """Each column of trace.csv."""
-    table = np.array(_trace_rows(folder), dtype=float).reshape(-1, len(TRACE_COLUMNS))
-    return dict(zip(TRACE_COLUMNS, table.T, strict=True))
+    return read_table(folder / TRACE, TRACE_COLUMNS)
+
+
+def read_table(path: Path, columns: Sequence[str]) -> dict[str, Floats]:
+    """Each of these columns, with NaN for a cell that is empty or missing."""
+    table = np.fromiter(_rows(path, columns), np.dtype((float, len(columns))))
+    return dict(zip(columns, table.T, strict=True))
 
 
 def read_entries(path: Path) -> list[dict[str, Any]]:
     """The entries of history.jsonl or events.jsonl."""
-    return [entry for _, entry in _entries(path)]
+    return list(each_entry(path, "round"))
 
 
-def _entries(path: Path) -> list[tuple[bytes, dict[str, Any]]]:
-    entries = []
+def each_entry(path: Path, key: str) -> Iterator[dict[str, Any]]:
+    """The entries that have a number under `key`, one at a time."""
+    return (entry for _, entry in _entries(path, key))
+
+
+def _entries(path: Path, key: str) -> Iterator[tuple[bytes, dict[str, Any]]]:
     for line in whole_lines(path):
-        with contextlib.suppress(ValueError):  # A damaged log must not keep a run from going on.
-            if isinstance(entry := json.loads(line), dict) and is_number(entry.get("round")):
-                entries.append((line, entry))
-    return entries
+        try:
+            entry = json.loads(line)
+        except ValueError:
+            continue
+        if isinstance(entry, dict) and is_number(entry.get(key)):
+            yield line, entry
 
 
-def _trace_rows(folder: Path) -> list[list[float]]:
-    """The cells of TRACE_COLUMNS, found by name: another release may write more or fewer."""
-    lines = [line.decode("utf-8-sig", "replace") for line in whole_lines(folder / TRACE)]
-    if not lines:
-        return []
-    header, rows = _cells(lines[0]), []
-    if "round" not in header:
-        raise InputError(
-            f"{folder / TRACE}: its first line has no `round`; mend or delete the file"
-        )
-    for line in lines[1:]:
-        with contextlib.suppress(ValueError):  # As with entries, a damaged row is passed over.
-            cells = dict(zip(header, _cells(line), strict=True))
-            row = (cells.get(name, "nan") for name in TRACE_COLUMNS)
-            rows.append([int(cell) if cell.isdecimal() else float(cell) for cell in row])
-    return rows
+def _rows(path: Path, columns: Sequence[str]) -> Iterator[list[float]]:
+    """Cells are found by name, since another release may write more columns or fewer."""
+    lines = (_cells(line.decode("utf-8-sig", "replace")) for line in whole_lines(path))
+    header = next(lines, columns)
+    if columns[0] not in header:
+        raise InputError(f"{path}: its first line has no `{columns[0]}`; mend or delete the file")
+    for line in lines:
+        try:
+            cells = dict(zip(header, line, strict=True))
+            texts = [cells.get(name) or "nan" for name in columns]
+            row = [int(cell) if cell.isdecimal() else float(cell) for cell in texts]
+        except ValueError:
+            continue
+        yield row
 
 
 def _cells(line: str) -> list[str]:

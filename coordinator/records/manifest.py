@@ -1,7 +1,13 @@
-"""run.json: what a run was asked to do. Its version also covers the folder's logs."""
+"""What a run was asked to do: run.json with its settings, and its problem and traffic beside it.
 
-from dataclasses import asdict, dataclass, fields
+These are written before the first round, and `resume` needs no other input. The version of
+run.json also covers the folder's logs.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.planning.run_plan import RunPlan
@@ -9,18 +15,20 @@ from sparseroute.coordinator.records.folder import (
     INITIAL_PROBLEM,
     MANIFEST,
     PROBLEM,
+    TRAFFIC,
     json_bytes,
     replace_file,
     run_folder,
 )
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import checks
 from sparseroute.topologies.documents import read_json, versioned
-from sparseroute.topologies.errors import located
+from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json, read_problem
 
-FORMAT, VERSION = "sparseroute-run", 1
+FORMAT, VERSION = "sparseroute-run", 2
 
 
 @dataclass(frozen=True)
@@ -33,9 +41,11 @@ class Manifest:
 
 def write_manifest(folder: Path, run_plan: RunPlan) -> None:
     """The manifest goes last, so a folder that has one can be resumed."""
-    if len(run_plan.phases) > 1:
+    if run_plan.problem_changes:
         write_problem(folder / INITIAL_PROBLEM, run_plan.problem)
-    write_problem(folder / PROBLEM, run_plan.phases[-1].problem)
+    write_problem(folder / PROBLEM, run_plan.problem)
+    if run_plan.demands is not None:
+        np.save(folder / TRAFFIC, run_plan.demands)
     update_manifest(folder, run_plan)
 
 
@@ -46,7 +56,7 @@ def update_manifest(folder: Path, run_plan: RunPlan) -> None:
         "release": RELEASE,
         "directory": str(run_plan.directory),
         "method_sha256": run_plan.method_digest,
-        "settings": asdict(run_plan.settings),
+        "settings": run_plan.settings.to_json(),
     }
     replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
 
@@ -59,8 +69,7 @@ def read_manifest(folder: Path) -> Manifest:
     folder = run_folder(folder, MANIFEST)
     with located(folder / MANIFEST):
         body = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
-        known = [field.name for field in fields(Settings)]
-        settings = Settings(**checks.table(body.get("settings"), known))
+        settings = Settings(**checks.table(body.get("settings"), Settings.declared()))
         directory = Path(checks.text("directory", body.get("directory")))
     return Manifest(settings, directory, body.get("method_sha256"))
 
@@ -68,3 +77,14 @@ def read_manifest(folder: Path) -> Manifest:
 def read_initial_problem(folder: Path) -> Problem | None:
     """The problem before any change; None if the run has no changes."""
     return read_problem(folder / INITIAL_PROBLEM) if (folder / INITIAL_PROBLEM).exists() else None
+
+
+def read_traffic(folder: Path, problem: Problem) -> Floats:
+    """Each step's demands, in the order of the initial problem's users. They stay on the disk."""
+    try:
+        demands: Floats = np.load(folder / TRAFFIC, mmap_mode="r")
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError(f"cannot read {folder / TRAFFIC}: {error}") from None
+    if demands.shape[1:] != (len(problem.users),):
+        raise InputError(f"{folder / TRAFFIC} does not have a column for each of the run's users")
+    return demands

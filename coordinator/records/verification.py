@@ -1,14 +1,31 @@
-"""Recheck a run folder from its files alone."""
+"""Recheck a run folder from its files alone.
+
+A routing must be feasible, its utility must be as stated, and its certificate must prove its bound.
+The result is checked in this way, and so is each step of a traffic series, on a problem that is
+built again from the run's inputs. No solver is called, and no code from the folder is run.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.records.result import Result, read_result
-from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
-from sparseroute.coordinator.routing.network import Network
+from sparseroute.coordinator.planning.fault_file import parse_fault_file
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.stretch import with_paths
+from sparseroute.coordinator.planning.timeline import Change, Timeline
+from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, STEP_ROUTINGS, STEPS
+from sparseroute.coordinator.records.manifest import read_traffic
+from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
+from sparseroute.coordinator.records.steps import Routing, path_changes, read_step_routings
+from sparseroute.coordinator.routing.bounds import gap_to, total_utility, upper_bound
+from sparseroute.coordinator.routing.metrics import metrics
+from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.path_search import all_paths_bound
+from sparseroute.topologies.problem_file import read_problem
 
 _SLACK = 1e-9
 
@@ -16,42 +33,122 @@ _SLACK = 1e-9
 def verify(folder: str | PathLike[str]) -> list[str]:
     """What is wrong with a run's result; nothing if it is feasible and its bound is proven."""
     result = read_result(folder)
-    return list(_misshapen(result)) or list(_untrue(result))
+    assert result.folder
+    with naming_misfits(result.folder):
+        findings = list(_check_result(result))
+        if result.settings.get("traffic") is not None:
+            findings += _check_steps(result, result.folder)
+    return findings
 
 
-def _misshapen(result: Result) -> Iterator[str]:
-    for user in result.problem.users:
-        rates = result.rates[user.id]
-        if len(rates) != len(user.paths):
-            yield f"user {user.id} has {len(rates)} rates for {len(user.paths)} paths"
-        elif not (np.isfinite(rates) & (rates >= 0)).all():
-            yield f"user {user.id} has a rate that is negative or not finite"
-    if not (np.isfinite(result.certificate) & (result.certificate >= 0)).all():
-        yield "the certificate has a price that is negative or not finite"
-    if result.settings.get("max_paths") != result.problem.max_paths:
+def _check_result(result: Result) -> Iterator[str]:
+    problem, stated = result.problem, result.document
+    if result.settings.get("max_paths") != problem.max_paths:
         yield "the result and the problem disagree on max_paths"
+    if misshapen := [u for u in problem.users if len(result.rates[u.id]) != len(u.paths)]:
+        for user in misshapen:
+            count = len(result.rates[user.id])
+            yield f"user {user.id} has {count} rates for {len(user.paths)} paths"
+        return
+    network = Network(problem, result.settings.get("utility", ""))
+    rates = np.concatenate([[], *(result.rates[user.id] for user in problem.users)])
+    if findings := list(_check_routing(network, rates, stated, stated.get("metrics", {}))):
+        yield from findings
+        return
+    for link, load, said in zip(problem.links, network.loads(rates), result.loads, strict=True):
+        if not math.isclose(load, said, abs_tol=_SLACK * link.capacity):
+            yield f"link {link.id} carries {load}, not the stated {said}"
 
 
-def _untrue(result: Result) -> Iterator[str]:
-    problem, network = result.problem, Network(result.problem, result.settings.get("utility", ""))
-    rates = np.concatenate([result.rates[user.id] for user in problem.users])
-    for user, total in zip(problem.users, network.totals(rates), strict=True):
-        if (used := np.count_nonzero(result.rates[user.id])) > problem.max_paths:
-            yield f"user {user.id} sends on {used} paths, above W = {problem.max_paths}"
-        if user.demand is not None and total > user.demand * (1 + _SLACK):
-            yield f"user {user.id} sends {total}, above its demand of {user.demand}"
-    for link, load, stated in zip(problem.links, network.loads(rates), result.loads, strict=True):
-        if load > link.capacity * (1 + _SLACK):
-            yield f"link {link.id} carries {load}, above its capacity of {link.capacity}"
-        elif not math.isclose(load, stated, abs_tol=_SLACK * link.capacity):
-            yield f"link {link.id} carries {load}, not the stated {stated}"
+def _check_steps(result: Result, folder: Path) -> Iterator[str]:
+    initial, table = read_problem(folder / INITIAL_PROBLEM), result.steps
+    changes: list[Change] = []
+    if faults := result.settings["faults"]:
+        _, changes = parse_fault_file(faults, initial, Roster(initial, every_link=True))
+    timeline = Timeline(changes, read_traffic(folder, initial))
+    before: Routing = {}
+    checked = 0
+    for step, entry in enumerate(read_step_routings(folder)):
+        if entry["step"] != step or list(table.get("step", ()))[step : step + 1] != [step]:
+            break
+        found = {user: tuple(map(tuple, paths)) for user, paths in entry["found_paths"].items()}
+        phase = timeline.phase(with_paths(initial, found), entry["round"], step, entry["start"])
+        row = {name: column[step] for name, column in table.items()}
+        findings = _check_step(Network(phase.problem, result.settings["utility"]), entry, row)
+        yield from (f"step {step}: {finding}" for finding in findings)
+        if (moves := path_changes(before, entry["routing"])) != row["path_changes"]:
+            yield f"step {step}: path_changes is {moves}, not the stated {row['path_changes']:g}"
+        before, checked = entry["routing"], step + 1
+    if checked < result.document["steps"]:
+        yield f"step {checked} is missing from {STEPS} or {STEP_ROUTINGS}"
+
+
+def _check_step(
+    network: Network, entry: Mapping[str, Any], row: Mapping[str, float]
+) -> Iterator[str]:
+    flows = {
+        (user, tuple(flow["path"])): flow["rate"]
+        for user, theirs in entry["routing"].items()
+        for flow in theirs
+    }
+    users = network.problem.users
+    rates = np.array([flows.pop((user.id, path), 0.0) for user in users for path in user.paths])
+    for user, _ in flows:
+        yield f"user {user} sends on a path that it does not have in this step"
+    yield from _check_routing(network, rates, entry, row)
+    for name in ("utility", "upper_bound", "gap"):
+        if not _agree(entry[name], row[name]):
+            yield f"{name} is {entry[name]}, but {STEPS} says {row[name]}"
+
+
+def _check_routing(
+    network: Network, rates: Floats, stated: Mapping[str, Any], figures: Mapping[str, Any]
+) -> Iterator[str]:
+    """`stated` has the utility, the bounds and their certificates, and `figures` the metrics."""
+    users, links = network.problem.users, network.problem.links
+    if not (sound := np.isfinite(rates) & (rates >= 0)).all():
+        for n in np.unique(network.owner[~sound]):
+            yield f"user {users[n].id} has a rate that is negative or not finite"
+        return
+    used, totals, loads = (
+        network.totals(np.sign(rates)),
+        network.totals(rates),
+        network.loads(rates),
+    )
+    for n in np.flatnonzero(used > network.max_paths):
+        yield f"user {users[n].id} sends on {used[n]:g} paths, above W = {network.max_paths[n]:g}"
+    for n in np.flatnonzero(totals > network.demand * (1 + _SLACK)):
+        yield f"user {users[n].id} sends {totals[n]}, above its demand of {users[n].demand}"
+    for n in np.flatnonzero(loads > network.capacity * (1 + _SLACK)):
+        yield f"link {links[n].id} carries {loads[n]}, above its capacity of {links[n].capacity}"
 
     value = total_utility(network, rates)
-    if not math.isclose(value, result.utility, rel_tol=_SLACK):
-        yield f"the utility is {value}, not the stated {result.utility}"
-    proven = upper_bound(network, result.certificate)
-    if not result.upper_bound >= proven - _SLACK * abs(proven):
-        yield f"the certificate proves a bound of {proven}, not the stated {result.upper_bound}"
-    gap = relative_gap(network, result.utility, result.upper_bound)
-    if not math.isclose(gap, result.gap, abs_tol=_SLACK):
-        yield f"the gap is {gap}, not the stated {result.gap}"
+    if not _agree(value, -math.inf if stated["utility"] is None else stated["utility"]):
+        yield f"the utility is {value}, not the stated {stated['utility']}"
+    yield from _check_bound(network, stated, "")
+    if "upper_bound_all_paths" in stated:
+        yield from _check_bound(network, stated, "_all_paths")
+    gap = gap_to(network, rates, stated["upper_bound"])
+    if not math.isclose(gap, stated["gap"], abs_tol=_SLACK):
+        yield f"the gap is {gap}, not the stated {stated['gap']}"
+    for name, figure in metrics(network, rates).items():
+        if name in figures and not _agree(figure, figures[name]):
+            yield f"{name} is {figure}, not the stated {figures[name]}"
+
+
+def _check_bound(network: Network, stated: Mapping[str, Any], suffix: str) -> Iterator[str]:
+    name, bound = f"certificate{suffix}", stated[f"upper_bound{suffix}"]
+    prices = np.array([float(stated[name].get(link.id, 0)) for link in network.problem.links])
+    if not (np.isfinite(prices) & (prices >= 0)).all():
+        yield f"the {name} has a price that is negative or not finite"
+        return
+    proven = (all_paths_bound if suffix else upper_bound)(network, prices)
+    if not bound >= proven - _SLACK * abs(proven):
+        yield f"the {name} proves a bound of {proven}, not the stated {bound}"
+
+
+def _agree(one: float | None, other: float | None) -> bool:
+    """An undefined figure is None in JSON, and NaN in a table."""
+    if one is None or other is None or math.isnan(other):
+        return one is None and (other is None or math.isnan(other))
+    return math.isclose(one, other, rel_tol=_SLACK)

@@ -1,10 +1,14 @@
-"""Finish a run: from the agents' last word to result.json and routing.csv."""
+"""From the agents' answer to a routing with its proof, and from that to the result's files.
+
+The end of a run and the end of each traffic step are concluded alike: the scoreboard names the
+checkpoint that is the agents' answer, and `routing/finish.py` takes it through its stages.
+"""
 
 import contextlib
 import threading
-import time
-from collections import defaultdict
-from dataclasses import asdict
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,122 +16,166 @@ import numpy as np
 
 from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.records.folder import (
-    PROBLEM,
-    REPORT,
-    RESULT,
-    ROUTING,
-    csv_bytes,
-    json_bytes,
-    replace_file,
-)
+from sparseroute.coordinator.records.checkpoint_file import Tally
+from sparseroute.coordinator.records.folder import PROBLEM, REPORT, RESULT, json_bytes, replace_file
+from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.records.manifest import write_problem
-from sparseroute.coordinator.records.result import COUNTS, FORMAT, VERSION, finite_or_none
-from sparseroute.coordinator.records.saved_state import Tally
-from sparseroute.coordinator.routing.bounds import relative_gap
-from sparseroute.coordinator.routing.network import Network
-from sparseroute.coordinator.running.scoring import Progress
-from sparseroute.coordinator.running.supervisor import Ending, Supervisor
-from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import Problem
+from sparseroute.coordinator.records.result import (
+    COUNTS,
+    FORMAT,
+    VERSION,
+    Result,
+    finite_or_none,
+    result_from,
+)
+from sparseroute.coordinator.records.steps import StepLog
+from sparseroute.coordinator.records.tables import write_tables
+from sparseroute.coordinator.routing.bounds import gap_to
+from sparseroute.coordinator.routing.finish import finish
+from sparseroute.coordinator.routing.metrics import metrics
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.running.run_state import RunState
+
+_MOST_USERS_INDENTED = 2000  # Python's JSON writer is ten times slower when it indents.
 
 
-def conclude(
-    run_plan: RunPlan,
-    supervisor: Supervisor,
-    ending: Ending,
-    timing: dict[str, float],
-    stop: threading.Event,
-) -> dict[str, Any]:
-    """The content of result.json."""
-    began, settings = time.monotonic(), run_plan.settings
-    scoreboard = supervisor.scoreboard
-    cut_short = ending.status in ("interrupted", "degraded")
-    chosen = scoreboard.best if cut_short else scoreboard.latest
-    routing = _routing(run_plan, scoreboard.scorer.network, chosen, scoreboard.latest, stop)
-    timing = {**timing, "finish_s": time.monotonic() - began}
-    if stop.is_set() and not cut_short:
-        ending = Ending("interrupted")  # Polish may have been cut short; `resume` does it again.
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "status": ending.status,
-        "reason": ending.reason,
-        "settings": {**asdict(settings), "max_paths": chosen.problem.max_paths},
-        "rounds": chosen.round,
-        "relaxed_gap": chosen.relaxed_gap,
-        **routing,
-        "timing": timing,
-        "messages": {name: supervisor.tally.counts[name] for name in COUNTS},
-        "faults": _injected(run_plan, supervisor.tally),
-        "restarts": supervisor.tally.restarts,
-        "cut_off": list(scoreboard.scorer.phase.cut_off),
-        "placement": supervisor.started and _placement(run_plan, supervisor.started),
-    }
-    if settings.compare and not stop.is_set():
-        from sparseroute.coordinator.central.models import references
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    reason: str | None = None
 
-        document["references"] = references(chosen.problem, settings, stop.is_set)
-    return document
+    @property
+    def cut_short(self) -> bool:
+        return self.status in ("interrupted", "degraded")
 
 
-def write_outcome(folder: Path, problem: Problem, document: dict[str, Any], changed: bool) -> None:
-    if changed:
-        write_problem(folder / PROBLEM, problem)  # A run cut short ends on an earlier network.
-    with contextlib.suppress(OSError):
-        (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
-    names = Names(problem)
-    rows = [
-        (user.id, names.path(user, path), rate)
-        for user in problem.users
-        for path, rate in zip(user.paths, document["users"][user.id]["rates"], strict=True)
-        if rate > 0
-    ]
-    replace_file(folder / ROUTING, csv_bytes([("user", "path", "rate"), *rows]))
-    replace_file(folder / RESULT, json_bytes(document, indent=1))
+class Conclusion:
+    """The routing that a run's state comes to. Setting `stop` cuts the search for it short."""
+
+    def __init__(self, state: RunState, stop: threading.Event, *, cut_short: bool = False) -> None:
+        self._state, self._plan, self._network = state, state.stretch.plan, state.scores.network
+        self._answer = answer = state.scores.answer(cut_short)
+        settings, prices = self._plan.settings, np.maximum(answer.prices, 0)
+        self._final = finish(
+            self._network,
+            np.maximum(answer.rates, 0),
+            prices,
+            state.scores.certificate,
+            last_stage=settings.finish or self._plan.method.finish,
+            polish_budget=settings.polish_budget,
+            stop=stop.is_set,
+        )
+        self._all_paths = self._bound_all_paths(prices) if settings.find_paths else {}
+
+    def log_step(self, log: StepLog) -> None:
+        stretch, problem, final = self._state.stretch, self._network.problem, self._final
+        flows = {
+            user.id: [
+                {"path": path, "rate": x} for path, x in zip(user.paths, rates, strict=True) if x
+            ]
+            for user, rates in zip(problem.users, self._by_user(final.rates), strict=True)
+            if any(rates)
+        }
+        entry = {
+            "step": stretch.position.step,
+            "start": stretch.position.step_start,
+            "round": self._state.round,
+            "routing": flows,
+            "found_paths": stretch.paths.found,
+            **self._proof(),
+        }
+        projected = final.stages["projected"]
+        log.add(
+            entry, {**metrics(self._network, final.rates), "projected": finite_or_none(projected)}
+        )
+
+    def document(self, ending: Ending, tally: Tally, started: Started | None) -> dict[str, Any]:
+        """The content of result.json, apart from the timing and the references."""
+        state, plan, network = self._state, self._plan, self._network
+        problem, answer, final = network.problem, self._answer, self._final
+        users = zip(
+            problem.users, self._by_user(final.rates), self._by_user(answer.rates), strict=True
+        )
+        links = zip(
+            problem.links, answer.prices.tolist(), network.loads(final.rates).tolist(), strict=True
+        )
+        steps = state.stretch.position.step + (not ending.cut_short)
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "status": ending.status,
+            "reason": ending.reason,
+            "stopped_by": None if ending.cut_short else state.stop_reason,
+            "settings": {**plan.settings.to_json(), "max_paths": problem.max_paths},
+            "chooses_paths": plan.method.chooses_paths,
+            "rounds": answer.round,
+            "rounds_played": state.round,
+            **({} if plan.demands is None else {"steps": steps}),
+            "relaxed_gap": answer.relaxed_gap,
+            "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
+            "metrics": metrics(network, final.rates),
+            "path_gain": None if plan.settings.find_paths else self._path_gain(),
+            **self._proof(),
+            "users": {user.id: {"rates": x, "relaxed_rates": own} for user, x, own in users},
+            "links": {link.id: {"price": price, "load": load} for link, price, load in links},
+            "messages": {name: tally.counts[name] for name in COUNTS},
+            "faults": _injected(plan, tally),
+            "restarts": tally.restarts,
+            "cut_off": state.phase.cut_off,
+            "placement": _placement(started, state) if started and started.hosts else None,
+        }
+
+    def write(self, folder: Path, document: dict[str, Any]) -> Result:
+        """result.json goes last, so a folder that has it has the rest."""
+        problem = self._network.problem
+        result = result_from(document, problem, read_trace(folder), folder)
+        if self._plan.problem_changes:
+            write_problem(folder / PROBLEM, problem)
+        with contextlib.suppress(OSError):
+            (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
+        write_tables(folder, result)
+        indent = 1 if len(problem.users) <= _MOST_USERS_INDENTED else None
+        replace_file(folder / RESULT, json_bytes(document, indent))
+        return result
+
+    def _proof(self) -> dict[str, Any]:
+        final = self._final
+        return {
+            "utility": finite_or_none(final.stages["polished"]),
+            "upper_bound": final.upper_bound,
+            "gap": gap_to(self._network, final.rates, final.upper_bound),
+            "certificate": self._by_link(final.certificate),
+            **self._all_paths,
+        }
+
+    def _bound_all_paths(self, prices: Floats) -> dict[str, Any]:
+        from sparseroute.coordinator.routing.path_search import tighten_all_paths
+
+        final, latest = self._final, np.maximum(self._state.scores.latest.prices, 0)
+        certificate, bound = tighten_all_paths(self._network, final.certificate, prices, latest)
+        # A weaker bound is a bound too, and this one should not seem to undercut the listed paths'.
+        return {
+            "upper_bound_all_paths": max(bound, final.upper_bound),
+            "certificate_all_paths": self._by_link(certificate),
+        }
+
+    def _path_gain(self) -> float | None:
+        from sparseroute.coordinator.routing.path_search import gain_from_other_paths
+
+        return gain_from_other_paths(
+            self._network, self._final.certificate, self._final.upper_bound
+        )
+
+    def _by_user(self, rates: Floats) -> list[list[float]]:
+        flat = rates.tolist()
+        return [flat[first:last] for first, last in pairwise(self._network.offsets.tolist())]
+
+    def _by_link(self, values: Floats) -> dict[str, float]:
+        ids = (link.id for link in self._network.problem.links)
+        return dict(zip(ids, values.tolist(), strict=True))
 
 
-def _routing(
-    run_plan: RunPlan,
-    network: Network,
-    chosen: Progress,
-    latest: Progress,
-    stop: threading.Event,
-) -> dict[str, Any]:
-    from sparseroute.coordinator.routing.finish import finish  # The solvers are slow to import.
-
-    settings, problem = run_plan.settings, chosen.problem
-    final = finish(
-        network,
-        np.maximum(chosen.relaxed_rates, 0),
-        np.maximum(chosen.prices, 0),
-        latest.certificate,
-        polish_budget=settings.polish_budget if settings.polish else 0,
-        stop=stop.is_set,
-    )
-    cuts, link_ids = network.offsets[1:-1], [link.id for link in problem.links]
-    users = zip(
-        problem.users,
-        np.split(final.rates, cuts),
-        np.split(chosen.relaxed_rates, cuts),
-        strict=True,
-    )
-    links = zip(link_ids, chosen.prices.tolist(), network.loads(final.rates).tolist(), strict=True)
-    return {
-        "utility": finite_or_none(final.stages["polished"]),
-        "upper_bound": final.upper_bound,
-        "gap": relative_gap(network, final.stages["polished"], final.upper_bound),
-        "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
-        "users": {
-            user.id: {"rates": rates.tolist(), "relaxed_rates": relaxed.tolist()}
-            for user, rates, relaxed in users
-        },
-        "links": {link: {"price": price, "load": load} for link, price, load in links},
-        "certificate": dict(zip(link_ids, final.certificate.tolist(), strict=True)),
-    }
-
-
-def _injected(run_plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
+def _injected(plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
     """The faults that really began, as opposed to those that were planned."""
     by_fault = defaultdict(list)
     for began in tally.faults.values():
@@ -135,7 +183,7 @@ def _injected(run_plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
     return [
         {
             "fault": number,
-            "kind": run_plan.faults[number - 1].kind,
+            "kind": plan.faults[number - 1].kind,
             "round": min(each.round for each in beginnings),
             "time_s": min(each.time for each in beginnings),
             "agents": len(beginnings),
@@ -144,10 +192,10 @@ def _injected(run_plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
     ]
 
 
-def _placement(run_plan: RunPlan, started: Started) -> dict[str, Any]:
-    hosts, peers = started.hosts, run_plan.roster.peers
-    crossing = sum(hosts[agent] != hosts[peer] for agent, each in enumerate(peers) for peer in each)
+def _placement(started: Started, state: RunState) -> dict[str, Any]:
+    hosts, peers = started.hosts, state.stretch.paths.peers
+    crossing = [hosts.get(agent) != hosts.get(peer) for agent in peers for peer in peers[agent]]
     return {
-        "agents": {host: hosts.count(host) for host in sorted(set(hosts))},
-        "cross_host_share": crossing / sum(map(len, peers)),
+        "agents": dict(sorted(Counter(hosts.values()).items())),
+        "cross_host_share": sum(crossing) / len(crossing),
     }

@@ -1,55 +1,77 @@
-"""Take a run_plan from a saved state to a written result."""
+"""Take a run from a saved state to a written result, however its rounds end."""
 
 import contextlib
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 from sparseroute.coordinator.engines.engine import Engine
-from sparseroute.coordinator.engines.sim import SimEngine
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.records.saved_state import SavedState
-from sparseroute.coordinator.running.conclusion import conclude, write_outcome
+from sparseroute.coordinator.records.checkpoint_file import SavedState
+from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.running.conclusion import Conclusion, Ending
 from sparseroute.coordinator.running.recorder import Recorder
-from sparseroute.coordinator.running.supervisor import Ending, Supervisor
+from sparseroute.coordinator.running.supervisor import Supervisor
 
 
-def carry_out(
-    run_plan: RunPlan, saved: SavedState, folder: Path, recorder: Recorder, stop: threading.Event
-) -> None:
+def carry_out(saved: SavedState, folder: Path, recorder: Recorder, stop: threading.Event) -> Result:
     """On KeyboardInterrupt, write the result so far and then raise it again."""
-    began = time.monotonic()
-    interrupt = None
-    with contextlib.closing(_engine(run_plan, recorder, stop, saved.tally.clock)) as engine:
-        supervisor = Supervisor(run_plan, saved, engine, recorder)
+    plan, began, interrupt = saved.stretch.plan, time.monotonic(), None
+    recorder.event("starting", "starting the agents", recorder.round, saved.tally.clock)
+    with contextlib.closing(_engine(plan, recorder, stop, saved.tally.clock)) as engine:
+        supervisor = Supervisor(saved, engine, recorder, stop)
         try:
-            ending = supervisor.supervise(stop)
+            ending = supervisor.supervise()
         except KeyboardInterrupt as error:
             interrupt, ending, stop = error, Ending("interrupted"), _stopped()
         finally:
-            ended, state = time.monotonic(), supervisor.saved_state()
-            recorder.save(state)
+            ended, saved = time.monotonic(), supervisor.saved_state()
+            recorder.save(saved)
     if ending.status == "degraded":
-        recorder.save(state, again=True)  # Or `resume` would replay the fault that ended the run.
-    recorder.sample(supervisor.scoreboard.latest, state.tally.clock)
-    recorder.event(
-        ending.status,
-        ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}",
-        supervisor.scoreboard.latest.round,
-        state.tally.clock,
-    )
+        recorder.save(saved, again=True)  # Or `resume` would replay the fault that ended the run.
+    recorder.sample(supervisor.state.progress, saved.tally.clock)
+    message = ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}"
+    recorder.event(ending.status, message, saved.checkpoint.round, saved.tally.clock)
+
     first_round = supervisor.started_at or ended
     timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
-    if run_plan.settings.engine == "sim":
-        timing["virtual_s"] = state.tally.clock
+    if plan.settings.engine == "sim":
+        timing["virtual_s"] = saved.tally.clock
     try:
-        document = conclude(run_plan, supervisor, ending, timing, stop)
+        conclusion, document = _conclude(supervisor, recorder, ending, timing, stop)
     except KeyboardInterrupt as error:
         interrupt = error
-        document = conclude(run_plan, supervisor, ending, timing, _stopped())
-    write_outcome(folder, supervisor.scoreboard.latest.problem, document, len(run_plan.phases) > 1)
+        conclusion, document = _conclude(supervisor, recorder, ending, timing, _stopped())
+    if document["status"] in ("converged", "round_limit"):
+        recorder.step(conclusion)
+    result = conclusion.write(folder, document)
     if interrupt:
         raise interrupt
+    return result
+
+
+def _conclude(
+    supervisor: Supervisor,
+    recorder: Recorder,
+    ending: Ending,
+    timing: dict[str, float],
+    stop: threading.Event,
+) -> tuple[Conclusion, dict[str, Any]]:
+    began, state = time.monotonic(), supervisor.state
+    settings, moment = state.stretch.plan.settings, (state.round, supervisor.tally.clock)
+    recorder.event("finishing", f"finishing: {settings.finish}", *moment)
+    conclusion = Conclusion(state, stop, cut_short=ending.cut_short)
+    if stop.is_set() and not ending.cut_short:
+        ending = Ending("interrupted")  # Polish may have been cut short; `resume` does it again.
+    document = conclusion.document(ending, supervisor.tally, supervisor.started)
+    document["timing"] = {**timing, "finish_s": time.monotonic() - began}
+    if settings.compare and state.phase.problem.users and not stop.is_set():
+        from sparseroute.coordinator.central.models import references
+
+        recorder.event("finishing", "solving the central models", *moment)
+        document["references"] = references(state.phase.problem, settings, stop.is_set)
+    return conclusion, document
 
 
 def _stopped() -> threading.Event:
@@ -59,13 +81,20 @@ def _stopped() -> threading.Event:
     return stop
 
 
-def _engine(run_plan: RunPlan, recorder: Recorder, stop: threading.Event, clock: float) -> Engine:
-    if run_plan.settings.engine == "sim":
-        return SimEngine(run_plan.method, clock)
+def _engine(plan: RunPlan, recorder: Recorder, stop: threading.Event, clock: float) -> Engine:
+    """Each engine is imported only for the runs that use it."""
+    if plan.settings.engine == "sim":
+        from sparseroute.coordinator.engines.sim import SimEngine
+
+        return SimEngine(plan.method, clock)
+    if plan.settings.engine == "array" and plan.method.array_form:
+        from sparseroute.coordinator.engines.array import ArrayEngine
+
+        return ArrayEngine(plan.method.array_form, clock)
     from sparseroute.coordinator.engines.cluster import ClusterEngine
 
     def announce(kind: str, message: str) -> None:
         recorder.event(kind, message, recorder.round, engine.now())
 
-    engine = ClusterEngine(run_plan, announce, stop, clock)
+    engine = ClusterEngine(plan, announce, stop, clock)
     return engine

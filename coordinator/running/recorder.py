@@ -1,8 +1,12 @@
-"""Write a run's course into its folder as it happens, and tell whoever listens."""
+"""Write a run's course into its folder as it happens, and tell whoever listens.
+
+The recorder keeps the logs and saves checkpoints, and calls the `on_event` and `on_checkpoint` that
+the caller gave. A full disk costs log lines and checkpoints, but it does not stop the rounds.
+"""
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -12,7 +16,7 @@ import numpy as np
 from sparseroute.agents.protocol.messages import FaultBegan
 from sparseroute.agents.protocol.plan import Window
 from sparseroute.coordinator.engines.engine import Started
-from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.records.checkpoint_file import SavedState, save_state
 from sparseroute.coordinator.records.folder import (
     AGENTS,
     EVENTS,
@@ -24,45 +28,54 @@ from sparseroute.coordinator.records.folder import (
 )
 from sparseroute.coordinator.records.logs import TRACED_COUNTS, append, rewind_logs
 from sparseroute.coordinator.records.manifest import update_manifest
-from sparseroute.coordinator.records.saved_state import SavedState, save_state
+from sparseroute.coordinator.records.steps import StepLog
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.running.scoring import Progress
+from sparseroute.coordinator.running.conclusion import Conclusion
+from sparseroute.coordinator.running.run_state import Progress
+from sparseroute.topologies.problem import Link, User
 
 OnCheckpoint = Callable[[Progress], object]
 OnEvent = Callable[[dict[str, Any]], object]
 
 _SAVE_EVERY_S = 0.25
 """At most this often, since a small problem passes hundreds of checkpoints a second."""
+_PAUSE_PER_SAVE = 20
+"""A large run waits this many times as long as a save took, before the next."""
 _SAMPLE_SPACING = 0.04
 """Of the rounds since the last change, so the history grows with the logarithm of the rounds."""
+_MOST_SAMPLED = 2000
+"""Of the users, and of the links."""
 
 
 class Recorder:
-    """A full disk costs log lines and checkpoints, but it does not stop the rounds."""
-
     def __init__(
         self,
         folder: Path,
-        run_plan: RunPlan,
-        round_: int,
+        saved: SavedState,
         on_checkpoint: OnCheckpoint | None,
         on_event: OnEvent | None,
     ) -> None:
-        self._folder, self._run_plan = folder, run_plan
+        self._folder, self._run_plan = folder, saved.stretch.plan
         self._on_checkpoint, self._on_event = on_checkpoint, on_event
-        self._round = self._saved_round = self._sampled_round = round_
-        self._saved_at = -inf
+        self._round = self._saved_round = self._sampled_round = round_ = saved.checkpoint.round
+        self._next_save = -inf
         self._announced_faults: set[int] = set()
         self._unwritable: set[str] = set()
-        rewind_logs(folder, round_)
+        # A run that is extended forgets the odd round at which it had stopped.
+        odd = round_ % self._run_plan.settings.checkpoint_every
+        passed_by = odd and saved.stretch.position.start < round_ < saved.stretch.end
+        rewind_logs(folder, round_ - 1 if passed_by else round_)
+        has_steps = self._run_plan.demands is not None
+        self._steps = StepLog(folder, saved.stretch.position.step) if has_steps else None
 
     @property
     def round(self) -> int:
         """Of the newest checkpoint."""
         return self._round
 
-    def event(self, kind: str, message: str, round_: int, clock: float) -> None:
+    def event(self, kind: str, message: str, round_: int, clock: float, **details: int) -> None:
         entry = {"round": round_, "time_s": round(clock, 6), "event": kind, "message": message}
+        entry |= details
         with self._writing(EVENTS, clock):
             append(self._folder / EVENTS, json_bytes(entry))
         if self._on_event:
@@ -71,14 +84,15 @@ class Recorder:
     def agents(self, started: Started, round_: int, clock: float) -> None:
         roster = self._run_plan.roster
         agents = [
-            {"kind": roster.kind(n), "id": roster.ids[n], "host": host, "pid": pid}
-            for n, (host, pid) in enumerate(zip(started.hosts, started.pids, strict=True))
+            {"kind": roster.kind(n), "id": roster.ids[n], "host": host, "pid": started.pids[n]}
+            for n, host in sorted(started.hosts.items())
         ]
         with self._writing(AGENTS, clock):
             replace_file(self._folder / AGENTS, json_bytes(agents))
             # `resume` may have moved the run. Its new place is now known to work.
             update_manifest(self._folder, self._run_plan)
-        self.event("ready", f"{len(agents)} agents are ready", round_, clock)
+        message = f"{f'{len(agents)} agents' if agents else 'the arrays'} are ready"
+        self.event("ready", message, round_, clock, last_round=self._run_plan.most_rounds)
 
     def fault(self, began: FaultBegan) -> None:
         """A fault on messages begins at many agents, and is announced for the first."""
@@ -94,10 +108,9 @@ class Recorder:
 
     def checkpoint(self, progress: Progress, state: SavedState) -> None:
         clock, counts = state.tally.clock, state.tally.counts
-        for phase in self._run_plan.phases:
-            if self._round < phase.first_round <= progress.round:
-                for change in phase.changes:
-                    self.event("change", str(change), change.round, clock)
+        for change in self._run_plan.timeline.changes:
+            if self._round < change.round <= progress.round:
+                self.event("change", str(change), change.round, clock)
         self._round = progress.round
         row = (
             progress.round,
@@ -105,23 +118,33 @@ class Recorder:
             progress.relaxed,
             progress.upper_bound,
             progress.relaxed_gap,
+            *(counts[name] for name in TRACED_COUNTS),
+            progress.projected,
+            progress.projected_gap,
         )
         with self._writing(TRACE, clock):
-            append(self._folder / TRACE, csv_bytes([(*row, *(counts[n] for n in TRACED_COUNTS))]))
-        settled_for = progress.round - self._run_plan.phase_at(progress.round).first_round
+            append(self._folder / TRACE, csv_bytes([row]))
+        settled_for = progress.round - state.stretch.phase_at(progress.round).first_round
         if progress.round - self._sampled_round >= _SAMPLE_SPACING * settled_for:
             self.sample(progress, clock)
-        if time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
+        if time.monotonic() >= self._next_save:
             self.save(state)  # After the logs: `resume` can cut them back, but not fill a hole.
         if self._on_checkpoint:
             self._on_checkpoint(progress)
 
+    def step(self, conclusion: Conclusion) -> None:
+        """A step's record is a result, so here a full disk does stop the run."""
+        if self._steps:
+            conclusion.log_step(self._steps)
+
     def save(self, state: SavedState, *, again: bool = False) -> None:
         if again or state.checkpoint.round > self._saved_round:
+            began = time.monotonic()
             with self._writing("the checkpoint", state.tally.clock):
                 save_state(self._folder, state)
                 self._saved_round = state.checkpoint.round
-            self._saved_at = time.monotonic()
+            now = time.monotonic()
+            self._next_save = now + max(_SAVE_EVERY_S, _PAUSE_PER_SAVE * (now - began))
 
     def sample(self, progress: Progress, clock: float) -> None:
         """Each link's price and each user's total rate, to five digits, for the report."""
@@ -129,12 +152,12 @@ class Recorder:
             return
         self._sampled_round = progress.round
         problem = progress.problem
-        starts = np.cumsum([0, *(len(user.paths) for user in problem.users[:-1])])
+        starts = np.cumsum([0, *(len(user.paths) for user in problem.users)])[:-1]
         totals = np.add.reduceat(progress.relaxed_rates, starts)
         sample = {
             "round": progress.round,
-            "prices": _rounded([link.id for link in problem.links], progress.prices),
-            "rates": _rounded([user.id for user in problem.users], totals),
+            "prices": _rounded(problem.links, progress.prices),
+            "rates": _rounded(problem.users, totals),
         }
         with self._writing(HISTORY, clock):
             append(self._folder / HISTORY, json_bytes(sample))
@@ -150,5 +173,7 @@ class Recorder:
                 self.event("disk", message, self._round, clock)
 
 
-def _rounded(ids: list[str], values: Floats) -> dict[str, float]:
-    return {name: float(f"{value:.5g}") for name, value in zip(ids, values.tolist(), strict=True)}
+def _rounded(owners: Sequence[Link | User], values: Floats) -> dict[str, float]:
+    stride = 1 + len(owners) // _MOST_SAMPLED
+    sampled = zip(owners[::stride], values[::stride].tolist(), strict=True)
+    return {owner.id: float(f"{value:.5g}") for owner, value in sampled}

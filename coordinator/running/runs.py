@@ -1,16 +1,22 @@
-"""`run` and `resume`."""
+"""`run` and `resume`, as Python and the command line call them.
+
+Both come down to a plan and a saved state, which for a new run is round 0. `execution.py` takes
+those to a result. This module checks the options, loads the inputs and holds the run's folder.
+"""
 
 import contextlib
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.records.checkpoint_file import SavedState, load_state, save_warm_start
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
     EVENTS,
@@ -26,18 +32,27 @@ from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.manifest import (
     read_initial_problem,
     read_manifest,
+    read_traffic,
     write_manifest,
 )
 from sparseroute.coordinator.records.result import Result, has_finished, read_result
-from sparseroute.coordinator.records.saved_state import SavedState, load_state
-from sparseroute.coordinator.reporting.report import write_page
+from sparseroute.coordinator.running.carry_over import (
+    check_warm_start,
+    warm_checkpoint,
+    with_paths_in_use,
+)
 from sparseroute.coordinator.running.execution import carry_out
 from sparseroute.coordinator.running.recorder import OnCheckpoint, OnEvent, Recorder
-from sparseroute.coordinator.settings import LAUNCH_OPTIONS, RESUME_OPTIONS, Settings
-from sparseroute.topologies import SparserouteError, checks, load
+from sparseroute.coordinator.settings import LAUNCH_OPTIONS, METHOD_OBJECT, RESUME_OPTIONS, Settings
+from sparseroute.topologies import SparserouteError, checks
+from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem_file import read_problem
 from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.sources import load_with_records
+
+if TYPE_CHECKING:
+    from sparseroute.topologies.building import ProgressBar
 
 
 def run(
@@ -59,24 +74,70 @@ def run(
     >>> result.status, round(result.utility, 6)
     ('converged', 3.0)
     """
-    source_options, settings = split_options(options)
     out = None if out is None else checks.path("--out", out)
-    problem = load(source, **source_options)
-    run_plan = RunPlan(problem, settings, Path.cwd())
+    hooks: dict[str, Any] = {"on_checkpoint": on_checkpoint, "on_event": on_event, "stop": stop}
+    return run_planned(plan_run(source, options), out=out, report=report, **hooks)
+
+
+def plan_run(
+    source: Any,
+    options: Mapping[str, Any],
+    progress: "ProgressBar | None" = None,
+    warn: Callable[[str], object] = lambda _: None,
+) -> RunPlan:
+    """Load and check everything. `warn` hears each assumption made in reading the source."""
+    given, settings = split_options(options)
+    source_options, earlier = SourceOptions(**given), _earlier_result(settings.warm_start)
+
+    def admit(users: int, links: int) -> None:
+        """Refuse a hopeless run before the path search, which could take minutes."""
+        local = settings.engine == "cluster" and not settings.spans_machines
+        if local and (reason := limit_exceeded_by(users)):
+            raise RunError(reason)
+
+    if settings.traffic is None:
+        problem, demands = load_with_records(source, source_options, progress, admit).problem, None
+    else:
+        from sparseroute.topologies.sources import load_series
+
+        problem, demands = load_series(source, settings.traffic, source_options, progress, admit)
+    for warning in problem.warnings:
+        warn(warning)
+    if earlier and settings.find_paths:
+        problem = with_paths_in_use(problem, earlier)
+    plan = RunPlan(problem, settings, Path.cwd(), demands, earlier)
+    if earlier:
+        check_warm_start(plan, earlier)
+    return plan
+
+
+def run_planned(
+    plan: RunPlan,
+    *,
+    out: Path | None = None,
+    report: bool = True,
+    on_checkpoint: OnCheckpoint | None = None,
+    on_event: OnEvent | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    saved = SavedState.cold(plan)
+    if plan.earlier:
+        saved = replace(saved, checkpoint=warm_checkpoint(plan, plan.earlier))
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claimed(folder, fresh=True))
         stack.enter_context(_emptied_if_nothing_ran(folder))
         stack.enter_context(_naming_disk_errors())
-        write_manifest(folder, run_plan)
-        recorder = Recorder(folder, run_plan, 0, on_checkpoint, on_event)
-        for warning in run_plan.problem.warnings[len(problem.warnings) :]:
+        if plan.earlier:
+            save_warm_start(folder, saved)
+        write_manifest(folder, plan)
+        recorder = Recorder(folder, saved, on_checkpoint, on_event)
+        for warning in plan.warnings:
             recorder.event("warning", warning, 0, 0.0)
-        saved = SavedState.initial(len(run_plan.roster))
-        carry_out(run_plan, saved, folder, recorder, stop or threading.Event())
-        if out is None:
-            return replace(read_result(folder), folder=None)
-        return _reported(folder, report, recorder)
+        result = carry_out(saved, folder, recorder, stop or threading.Event())
+        if out and report:
+            _write_report(result, folder, recorder)
+    return result if out else replace(result, folder=None)
 
 
 def resume(
@@ -90,43 +151,62 @@ def resume(
 ) -> Result:
     """Go on from a run's newest whole checkpoint. A run that has finished is left as it is.
 
-    `options` may move the run to another engine, transport or set of hosts.
+    `options` may move the run to another engine, transport or set of hosts. A higher `rounds`
+    extends a run that met its round limit, as if it had been that long from the start.
     """
     folder = run_folder(folder, MANIFEST)
     with claimed(folder, fresh=False), _naming_disk_errors():
         manifest = read_manifest(folder)
-        settings = _moved(manifest.settings, options)
+        settings = _changed(manifest.settings, options)
         if has_finished(folder):
-            return read_result(folder)
+            result = read_result(folder)
+            _check_round_limit(settings, result.rounds_played)
+            if result.status == "converged" or settings.rounds <= result.settings["rounds"]:
+                return result
         problem = read_initial_problem(folder) or read_problem(folder / PROBLEM)
-        run_plan = RunPlan(problem, settings, manifest.directory)
-        saved, damaged = load_state(folder, len(run_plan.roster))
-        warnings = [f"{name} is damaged and was passed over" for name in damaged]
-        if run_plan.method_digest != manifest.method_digest:
-            warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
-        # The log tells, since the result may be that of a later stretch which was interrupted.
-        if any(entry.get("event") == "degraded" for entry in read_entries(folder / EVENTS)):
-            lifted = run_plan.lift_endless_faults({fault for _, fault in saved.tally.faults})
-            warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
+        demands = None if settings.traffic is None else read_traffic(folder, problem)
+        plan = RunPlan(problem, settings, manifest.directory, demands)
+        saved, damaged = load_state(folder, plan)
         round_, clock = saved.checkpoint.round, saved.tally.clock
-        recorder = Recorder(folder, run_plan, round_, on_checkpoint, on_event)
+        _check_round_limit(settings, round_)
+        warnings = [f"{name} is damaged and was passed over" for name in damaged]
+        if plan.method_digest != manifest.method_digest:
+            warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
+        # Only the log tells: the result may be that of a later `resume`, which was interrupted.
+        if any(entry.get("event") == "degraded" for entry in read_entries(folder / EVENTS)):
+            lifted = plan.lift_endless_faults({fault for _, fault in saved.tally.faults})
+            warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
+        recorder = Recorder(folder, saved, on_checkpoint, on_event)
         for warning in warnings:
             recorder.event("warning", warning, round_, clock)
         recorder.event("resume", f"going on from round {round_}", round_, clock)
-        carry_out(run_plan, saved, folder, recorder, stop or threading.Event())
-        return _reported(folder, report, recorder)
+        result = carry_out(saved, folder, recorder, stop or threading.Event())
+        if report:
+            _write_report(result, folder, recorder)
+        return result
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
     """Those for `load`, and those of the run. The seed serves both."""
-    of_source, of_run = ([each.name for each in fields(kind)] for kind in (SourceOptions, Settings))
-    checks.table(options, list(dict.fromkeys([*of_run, *of_source])))
+    of_source, of_run = SourceOptions.declared(), Settings.declared()
+    checks.table(options, of_run | of_source)
     source_options = {name: options[name] for name in of_source if name in options}
     return source_options, Settings(**{name: options[name] for name in of_run if name in options})
 
 
-def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
-    changes = checks.table(options, RESUME_OPTIONS)
+def _earlier_result(warm_start: Any) -> Result | None:
+    if warm_start is None or isinstance(warm_start, Result):
+        return warm_start
+    with located("--warm-start"):
+        return read_result(warm_start)
+
+
+def _changed(settings: Settings, options: Mapping[str, Any]) -> Settings:
+    # A Method object is not stored, so only the caller can give it back.
+    method = ["method"] if settings.method == METHOD_OBJECT else []
+    changes = checks.table(options, [*RESUME_OPTIONS, *method])
+    if settings.traffic is not None and changes.get("rounds", settings.rounds) != settings.rounds:
+        raise InputError("--rounds cannot change in a run with --traffic: its matrices end it")
     for name in ("hosts", "key"):  # The run's own relative paths start from where it began.
         if changes.get(name) is not None:
             changes[name] = checks.path(flag(name), changes[name]).absolute()
@@ -135,16 +215,23 @@ def _moved(settings: Settings, options: Mapping[str, Any]) -> Settings:
     return replace(settings, **changes)
 
 
-def _reported(folder: Path, report: bool, recorder: Recorder) -> Result:
-    result = read_result(folder)
-    if report:
-        try:
-            write_page({folder: result}, folder / REPORT)
-        except Exception as error:  # The result is on the disk, and no fault here may cost it.
-            message = f"no report: {error}; `sparseroute report` tries again"
-            clock = float(result.trace["time_s"].max(initial=0))
-            recorder.event("disk", message, result.rounds, clock)
-    return result
+def _check_round_limit(settings: Settings, played: int) -> None:
+    if settings.traffic is None and settings.rounds < played:
+        raise InputError(
+            f"--rounds is {settings.rounds:,}, but the run has played {played:,}; "
+            "it counts from the start of the run"
+        )
+
+
+def _write_report(result: Result, folder: Path, recorder: Recorder) -> None:
+    from sparseroute.coordinator.reporting.report import write_page  # Not before it is needed.
+
+    moment = result.rounds_played, float(result.trace["time_s"].max(initial=0))
+    recorder.event("finishing", "writing the report", *moment)
+    try:
+        write_page({folder: result}, folder / REPORT)
+    except Exception as error:  # The result is on the disk, and no fault here may cost it.
+        recorder.event("disk", f"no report: {error}; `sparseroute report` tries again", *moment)
 
 
 @contextlib.contextmanager

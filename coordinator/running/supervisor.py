@@ -6,52 +6,57 @@ few checkpoints beyond the last one that it has. It drives every engine through 
 
 import threading
 import time
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
-from sparseroute.agents.protocol.messages import Died, Failed, FaultBegan, Malformed, Report, Status
-from sparseroute.coordinator.engines.engine import Engine, HostLost, News, Started
+from sparseroute.agents.protocol.messages import (
+    ConnectionLost,
+    Died,
+    Failed,
+    FaultBegan,
+    Malformed,
+    Report,
+    Status,
+)
+from sparseroute.coordinator.engines.engine import Engine, Epoch, HostLost, News, Started
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.records.saved_state import SavedState
-from sparseroute.coordinator.running.checkpoints import Assembler
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint, SavedState
+from sparseroute.coordinator.running.assembler import Assembler
+from sparseroute.coordinator.running.conclusion import Conclusion, Ending
 from sparseroute.coordinator.running.recorder import Recorder
-from sparseroute.coordinator.running.scoring import Scoreboard
+from sparseroute.coordinator.running.run_state import RunState
 from sparseroute.coordinator.running.stalls import StallWatch
-
-
-@dataclass(frozen=True)
-class Ending:
-    status: str
-    reason: str | None = None
+from sparseroute.topologies.errors import counted
 
 
 class Supervisor:
     def __init__(
-        self, run_plan: RunPlan, saved: SavedState, engine: Engine, recorder: Recorder
+        self, saved: SavedState, engine: Engine, recorder: Recorder, stop: threading.Event
     ) -> None:
-        self._run_plan, self._engine, self._recorder = run_plan, engine, recorder
-        self._settings, self._roster = run_plan.settings, run_plan.roster
-        self._saved, self.tally = saved, saved.tally
-        self._assembler = Assembler(run_plan.terms(), saved.checkpoint, self.tally.counts)
+        self._saved, self._engine, self._recorder, self._stop = saved, engine, recorder, stop
+        self._settings, self._roster = saved.stretch.plan.settings, saved.stretch.plan.roster
+        self.tally = saved.tally
         self.started: Started | None = None
         self.started_at: float | None = None
+        self._stretch = saved.stretch
+        self._assembler = Assembler(saved.stretch, saved.checkpoint, self.tally.counts)
         self._epoch = 0
         self._last_restart = self.tally.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake.
 
     @cached_property
-    def scoreboard(self) -> Scoreboard:
-        return Scoreboard.of(self._run_plan, self._saved)
+    def state(self) -> RunState:
+        """First made when it is needed, so that a new run's agents start before scipy loads."""
+        return RunState.at(self._saved.stretch, self._saved.checkpoint, self._saved.scores)
 
-    def supervise(self, stop: threading.Event) -> Ending:
-        if self._saved.checkpoint.round and (ending := self._verdict()):
-            return ending
-        self._launch()
-        ending = self._verdict()  # A new run is first scored here, while its agents start.
+    def supervise(self) -> Ending:
+        ending = None
+        if self._saved.checkpoint.round and self.state.ends_stretch:
+            ending = self._end_stretch()
+        else:
+            self._launch()
         while ending is None:
-            if stop.is_set():
+            if self._stop.is_set():
                 return Ending("interrupted")
             wake_at = self._watch.next_survey if self._watch else inf
             wait = min(wake_at, self._assembler.closing_time) - self._engine.now()
@@ -61,25 +66,21 @@ class Supervisor:
                 if self.started is None:
                     raise
                 return self._give_up(f"the agents could not be restarted: {error}")
-            ending = self._take(news)
-            ending = ending or self._close_checkpoints() or self._check_for_stall()
+            ending = self._take(news) or self._close_checkpoints() or self._check_for_stall()
         return ending
 
     def saved_state(self) -> SavedState:
-        self.tally.clock = self._engine.now()
+        state, self.tally.clock = self.state, self._engine.now()
         return SavedState(
-            self.scoreboard.checkpoint, self.scoreboard.latest.certificate, self.tally
+            state.stretch, state.checkpoint, state.earlier_scores.memory(), self.tally
         )
 
     def _launch(self) -> None:
         self._assembler.discard_partial()
         self._watch = None
         self._epoch += 1
-        checkpoint = self._assembler.latest
         began = {key: fault.time for key, fault in self.tally.faults.items()}
-        self._engine.launch(
-            self._run_plan.plans(self._epoch, checkpoint.round, checkpoint.states, began)
-        )
+        self._engine.launch(Epoch(self._epoch, self._stretch, self._assembler.latest, began))
 
     def _take(self, news: list[News]) -> Ending | None:
         now, losses = self._engine.now(), []
@@ -88,6 +89,10 @@ class Supervisor:
                 case Report() if self._watch:
                     self._assembler.add(item, now)
                     self._watch.saw_round(item.agent, item.round, now)
+                case Checkpoint():
+                    self._assembler.latest = item
+                    if ending := self._score(item):
+                        return ending
                 case Status() if self._watch:
                     self._watch.saw_status(item, now)
                 case Started():
@@ -105,6 +110,8 @@ class Supervisor:
                     raise RunError(f"{self._roster.name(agent)} {cause}")
                 case Died(agent, cause):
                     losses.append(f"{self._roster.name(agent)} {cause}")
+                case ConnectionLost(cause):
+                    losses.append(cause)
                 case HostLost(name, any_left=True):
                     losses.append(f"host {name} was lost")
                 case HostLost(name):
@@ -112,12 +119,14 @@ class Supervisor:
         return self._recover(losses) if losses else None
 
     def _begin_rounds(self, started: Started) -> None:
-        self.started, self.started_at = started, self.started_at or time.monotonic()
+        before, self.started = self.started, started
+        self.started_at = self.started_at or time.monotonic()
         round_, timeout = self._assembler.latest.round, self._settings.seconds("stall_timeout")
         timeout = max(timeout, 2 * self._settings.seconds("deadline"))  # That wait is no stall.
-        self._recorder.agents(started, round_, self._engine.now())
+        if started != before:
+            self._recorder.agents(started, round_, self._engine.now())
         self._engine.allow(self._assembler.limit)
-        self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_)
+        self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_, started.hosts)
 
     def _recover(self, losses: list[str]) -> Ending | None:
         """Roll everyone back: what the dead had heard since the checkpoint is gone with them."""
@@ -125,9 +134,9 @@ class Supervisor:
             return ending
         round_ = self._assembler.latest.round
         for loss in losses:
-            if self.started is None or self.tally.restarts >= self._last_restart:
-                used = f", with all {self._settings.max_restarts} restarts used (--max-restarts)"
-                return self._give_up(loss + (used if self.started else ""))
+            if self.tally.restarts >= self._last_restart:
+                used = f"with all {self._settings.max_restarts} restarts used (--max-restarts)"
+                return self._give_up(f"{loss}, {used}")
             self.tally.restarts += 1
             message = f"{loss}; going on from round {round_}"
             self._recorder.event("restart", message, round_, self._engine.now())
@@ -143,19 +152,37 @@ class Supervisor:
 
     def _close_checkpoints(self) -> Ending | None:
         while self._watch and (checkpoint := self._assembler.next_complete(self._engine.now())):
-            self.scoreboard = self.scoreboard.after(self._run_plan, checkpoint)
-            self._recorder.checkpoint(self.scoreboard.latest, self.saved_state())
-            if ending := self._verdict():
+            if ending := self._score(checkpoint):
                 return ending
-            self._engine.allow(self._assembler.limit)
         return None
 
-    def _verdict(self) -> Ending | None:
-        latest, tolerance = self.scoreboard.latest, self._settings.tolerance
-        settled = latest.round >= max(1, self._run_plan.phases[-1].first_round)
-        if settled and tolerance and latest.relaxed_gap <= tolerance:
-            return Ending("converged")
-        return Ending("round_limit") if latest.round >= self._settings.rounds else None
+    def _score(self, checkpoint: Checkpoint) -> Ending | None:
+        self.state = self.state.after(checkpoint)
+        self._recorder.checkpoint(self.state.progress, self.saved_state())
+        if self.state.ends_stretch:
+            return self._end_stretch()
+        self._engine.allow(self._assembler.limit)
+        return None
+
+    def _end_stretch(self) -> Ending | None:
+        """End the run, or launch its next stretch."""
+        state = self.state
+        if state.ends_run:
+            return Ending("converged" if state.stop_reason else "round_limit")
+        if state.ends_step:
+            conclusion = Conclusion(state, self._stop)
+            if self._stop.is_set():
+                return Ending("interrupted")  # It may be cut short, so `resume` concludes again.
+            self._recorder.step(conclusion)
+        self.state, rerouted = state.next_stretch()
+        if rerouted:
+            message = f"{counted(rerouted, 'user')} got other paths"
+            self._recorder.event("paths", message, state.round, self._engine.now())
+        self._assembler.discard_partial()
+        self._stretch = self.state.stretch
+        self._assembler = Assembler(self._stretch, self.state.checkpoint, self.tally.counts)
+        self._launch()
+        return None
 
     def _check_for_stall(self) -> Ending | None:
         if self._watch is None or self._engine.now() < self._watch.next_survey:

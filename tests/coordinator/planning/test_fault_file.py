@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import resume, run, verify
-from sparseroute.topologies import InputError
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.topologies import InputError, Link, Node, Problem, User
 from support.runs import answer, faults
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "faults"
@@ -158,3 +159,31 @@ def test_the_example_changes_end_on_the_optimum_of_the_changed_network(tmp_path)
     assert list(result.rates) == ["u2", "u3", "u4"]
     assert (result.status, result.utility) == ("converged", pytest.approx(1 + 2.5 + 1))
     assert verify(tmp_path) == []
+
+
+def city_pair():
+    nodes = (Node("1", "Paris"), Node("2", "Lyon"))
+    links = (Link("e0", 4, "1", "2"), Link("e1", 4, "2", "1"))
+    return Problem(links, (User("u", (("e0",),), source="1", target="2"),), nodes=nodes)
+
+
+@pytest.mark.parametrize("name", ["Paris → Lyon", "Paris->Lyon", "link:Paris -> Lyon"])
+def test_a_change_takes_a_name_as_it_is_shown(name):
+    change = f'change = [{{kind = "capacity", link = "{name}", capacity = 3, round = 5}}]'
+    assert play(change, city_pair()).problem.links[0].capacity == 3
+
+
+def test_agents_are_selected_by_shown_names_and_a_miss_suggests_the_nearest():
+    select = Roster(city_pair()).select
+    assert [select(each) for each in ("user:Paris->Lyon", "link:Paris → *", "Par*")] == [
+        [0],
+        [1],
+        [0, 1],
+    ]
+    for name, complaint in (
+        ("Paris → Lyon", "both a user and a link"),
+        ("link:Pariss->Lyon", "did you mean 'link:Paris → Lyon'"),
+        ("Lyon → Paris", "no path crosses it"),
+    ):
+        with pytest.raises(InputError, match=complaint):
+            select(name)

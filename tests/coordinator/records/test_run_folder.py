@@ -55,8 +55,8 @@ def test_names_in_the_routing_table_stay_text(tmp_path):
     problem = Problem((Link("+a", 4),), (User('=HYPERLINK("x"),\n', (("+a",),)),))
     run(problem, out=tmp_path, **OPTIONS)
     with (tmp_path / "routing.csv").open(newline="") as file:
-        header, (user, path, rate) = csv.reader(file)
-    assert (header, user, path) == (["user", "path", "rate"], '\'=HYPERLINK("x"),\n', "'+a")
+        header, (user, path, rate, *_) = csv.reader(file)
+    assert (header[:3], user, path) == (["user", "path", "rate"], '\'=HYPERLINK("x"),\n', "'+a")
     assert float(rate) == pytest.approx(4)
 
 
@@ -81,7 +81,7 @@ def test_verify_finds_what_was_tampered_with(tamper, finding, folder):
 
 @pytest.mark.parametrize(
     ("tamper", "complaint"),
-    [(lambda r: r.update(version=2), "newer"), (lambda r: r.pop("users"), "'users' is missing")],
+    [(lambda r: r.update(version=3), "newer"), (lambda r: r.pop("users"), "'users' is missing")],
 )
 def test_an_unreadable_result_is_bad_input(tamper, complaint, folder):
     edit(folder / "result.json", tamper)
@@ -151,6 +151,6 @@ def test_the_endless_fault_that_degraded_a_run_stays_lifted_in_every_resume(tmp_
 def test_resuming_a_finished_run_changes_nothing(folder):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert resume(folder).status == "round_limit"
-    with pytest.raises(InputError, match="unknown key 'rounds'"):
-        resume(folder, rounds=100)
+    with pytest.raises(InputError, match="unknown key 'seed'"):
+        resume(folder, seed=1)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before

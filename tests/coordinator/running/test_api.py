@@ -61,7 +61,7 @@ def test_keyboard_interrupt_reaches_the_caller_after_the_result(during, tmp_path
         raise KeyboardInterrupt
 
     if during == "finishing":
-        monkeypatch.setattr("sparseroute.coordinator.routing.finish.finish", interrupt)
+        monkeypatch.setattr("sparseroute.coordinator.running.conclusion.finish", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run(SMALL, out=tmp_path, rounds=20, on_checkpoint=interrupt if during == "rounds" else None)
     assert read_result(tmp_path).status == "interrupted"
@@ -72,7 +72,7 @@ def test_an_interrupt_as_the_network_changes_leaves_a_run_that_resumes(tmp_path,
         raise KeyboardInterrupt
 
     def before_the_change(_):
-        monkeypatch.setattr("sparseroute.coordinator.running.scoring.Scorer", interrupt)
+        monkeypatch.setattr("sparseroute.coordinator.running.run_state.Network", interrupt)
 
     change = faults(changes=[{"kind": "fail", "link": "r1-d", "round": 15}])
     options = {"engine": "sim", "rounds": 30, "tolerance": 0, "faults": change}
@@ -90,7 +90,8 @@ def test_a_callback_cannot_change_the_result():
 def test_scaled_static_prices_are_told_once_as_an_event(tmp_path):
     problem = Problem((Link("a", 1),), (User("u", (("a",),), static_prices=(0.5,)),))
     events = []
-    run(problem, method="pdhg", engine="sim", out=tmp_path, on_event=events.append)
+    options = {"method": "pdhg", "static_prices": "random", "engine": "sim"}
+    run(problem, out=tmp_path, on_event=events.append, **options)
     [warning] = [event["message"] for event in events if event["event"] == "warning"]
     assert "scales the source's static prices" in warning
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count(warning) == 1

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from sparseroute.agents import LinkRule, Method, Parameter, UserRule
 from sparseroute.coordinator import RunError, resume, run
 from sparseroute.topologies import InputError
 from support.runs import SMALL, answer, faults, sparseroute
@@ -144,3 +145,52 @@ def test_a_method_that_cannot_serve_is_bad_input(options, complaint, tmp_path, m
     (tmp_path / "broken.py").write_text("\nMETHOD = oops\n")
     with pytest.raises(InputError, match=complaint):
         run("relay", **options)
+
+
+class Steady(UserRule):
+    def update(self, prices):
+        self.rates[0] = self.user.parameters["share"] * self.user.bottlenecks[0]
+        return self.per_link(self.rates)
+
+
+class Free(LinkRule):
+    def update(self, rates):
+        pass
+
+
+STEADY = Method(
+    Steady, Free, parameters={"share": Parameter(0.5, most=1), "n": Parameter(2)}, finish="project"
+)
+
+
+def test_a_method_object_runs_on_sim_with_its_parameters_and_resumes(tmp_path):
+    options = {"method": STEADY, "engine": "sim", "rounds": 10, "report": False}
+    half, fifth = (run("fig3", set=each, **options) for each in (None, ["share=0.2", "n=3"]))
+    assert fifth.utility == pytest.approx(0.4 * half.utility)
+    assert fifth.settings["set"] == {"share": 0.2, "n": 3}
+    run("fig3", out=tmp_path, **options)
+    with pytest.raises(InputError, match="pass it again"):
+        resume(tmp_path, rounds=20)
+    assert resume(tmp_path, rounds=20, method=STEADY, report=False).rounds == 20
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"engine": "cluster"}, "save the rules in a file"),
+        ({"set": {"shar": 1}}, "did you mean 'share'"),
+        ({"set": {"share": 2}}, "share must be a number from 0 to 1"),
+        ({"set": {"n": 2.5}}, "n must be a whole number"),
+        ({"set": ["share"]}, "takes NAME=NUMBER"),
+        ({"method": Method(Steady, Steady)}, "needs a LinkRule class"),
+    ],
+)
+def test_a_method_object_and_its_parameters_are_checked(options, complaint):
+    with pytest.raises(InputError, match=complaint):
+        run("fig3", **{"method": STEADY, "engine": "sim", **options})
+
+
+def test_a_method_does_the_same_under_any_name():
+    options = {"engine": "sim", "rounds": 20}
+    by_file = run("fig3", method="sparseroute.agents.methods.pdhg:METHOD", **options)
+    assert answer(by_file) == answer(run("fig3", method="pdhg", **options))

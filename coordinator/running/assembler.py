@@ -8,30 +8,34 @@ from collections import Counter, defaultdict
 from math import inf
 
 from sparseroute.agents.protocol.messages import Report
-from sparseroute.agents.protocol.plan import RoundConfig
-from sparseroute.coordinator.records.saved_state import Checkpoint
+from sparseroute.coordinator.planning.stretch import Stretch
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint
+from sparseroute.coordinator.running.carry_over import agent_states
 
 WINDOW = 3
 """How many checkpoints agents may run ahead, so that they never wait for the coordinator."""
 
 
 class Assembler:
-    def __init__(self, terms: RoundConfig, latest: Checkpoint, counts: Counter[str]) -> None:
+    """Serves one stretch."""
+
+    def __init__(self, stretch: Stretch, latest: Checkpoint, counts: Counter[str]) -> None:
         self.latest = latest
-        self._terms, self._counts = terms, counts
+        self._paths, self._counts = stretch.paths, counts
+        self._config = stretch.plan.round_config(0, stretch.end)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
         self._closing_times: dict[int, float] = {}
 
     @property
     def limit(self) -> int:
         """The last round that agents may play."""
-        ahead = self.latest.round + WINDOW * self._terms.checkpoint_every
-        return min(ahead, self._terms.last_round)
+        ahead = self.latest.round + WINDOW * self._config.checkpoint_every
+        return min(ahead, self._config.last_round)
 
     @property
     def closing_time(self) -> float:
         """When the next checkpoint will go on without its stragglers."""
-        return self._closing_times.get(self._terms.checkpoint_after(self.latest.round), inf)
+        return self._closing_times.get(self._config.checkpoint_after(self.latest.round), inf)
 
     def add(self, report: Report, now: float) -> None:
         if report.round <= self.latest.round:
@@ -41,20 +45,28 @@ class Assembler:
         reports[report.agent] = report
         # In deadline rounds nobody waits for a frozen agent, so nor does its checkpoint. The last
         # one does, since the result should have everyone's word or say that it has not.
-        if 2 * len(reports) >= len(self.latest.states) and report.round < self._terms.last_round:
-            grace = self._terms.checkpoint_every * self._terms.deadline
+        if 2 * len(reports) >= len(self._paths.peers) and report.round < self._config.last_round:
+            grace = self._config.checkpoint_every * self._config.deadline
             self._closing_times.setdefault(report.round, now + grace)
 
     def next_complete(self, now: float) -> Checkpoint | None:
-        round_ = self._terms.checkpoint_after(self.latest.round)
-        if len(self._reports[round_]) < len(self.latest.states) and now < self.closing_time:
+        round_ = self._config.checkpoint_after(self.latest.round)
+        reports = self._reports.get(round_)
+        if not reports or (len(reports) < len(self._paths.peers) and now < self.closing_time):
             return None
         self._closing_times.pop(round_, None)
-        values, states = list(self.latest.values), list(self.latest.states)
+        latest, paths = self.latest, self._paths
+        rates, prices = latest.rates.copy(), latest.prices.copy()
+        states = dict(agent_states(latest, paths)) if len(reports) < len(paths.peers) else {}
         for agent, report in self._reports.pop(round_).items():
-            values[agent], states[agent] = report.values, report.state
+            # An agent that is away reports no values.
+            if (row := paths.link_rows.get(agent)) is None:
+                rates[paths.offsets[agent] : paths.offsets[agent + 1]] = report.values or 0.0
+            else:
+                prices[row] = sum(report.values)
+            states[agent] = report.state
             self._counts.update(report.counts)
-        self.latest = Checkpoint(round_, values, states)
+        self.latest = Checkpoint(round_, rates, prices, states)
         return self.latest
 
     def discard_partial(self) -> None:

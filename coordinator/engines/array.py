@@ -1,0 +1,104 @@
+"""The `array` engine: all users and all links at once, as numpy arrays in this process.
+
+It plays a method's array form in clean synchronous rounds. No message is sent, so nothing can be
+lost or late, and a checkpoint is a copy of the arrays. Its clock is the real time spent so far.
+"""
+
+import pkgutil
+import time
+
+import numpy as np
+
+from sparseroute.agents.protocol.messages import Status
+from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
+from sparseroute.coordinator.engines.engine import Epoch, News, Started
+from sparseroute.coordinator.planning.timeline import Phase
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
+from sparseroute.coordinator.running.carry_over import state_arrays
+
+_LONGEST_POLL_S = 0.2  # A request to stop is noticed between polls.
+
+
+class ArrayEngine:
+    def __init__(self, array_form: str, clock: float = 0.0) -> None:
+        self._kind: type[ArrayForm] = pkgutil.resolve_name(array_form)
+        self._clock = clock
+        self._zero_time: float | None = None
+        self._news: list[News] = []
+
+    def launch(self, epoch: Epoch) -> None:
+        self._stretch = stretch = epoch.stretch
+        self._config = stretch.plan.round_config(epoch.number, stretch.end)
+        self._round = self._limit = epoch.checkpoint.round
+        state = state_arrays(epoch.checkpoint, stretch.paths, self._kind)
+        self._enter(stretch.phase_at(self._round), state)
+        self._news = [Started({}, {})]
+
+    def allow(self, limit: int) -> None:
+        self._zero_time = self._zero_time or time.monotonic() - self._clock
+        self._limit = limit
+
+    def survey(self) -> None:
+        self._news.append(Status(0, self._round, (), {}))  # All agents are at the same round.
+
+    def poll(self, timeout: float) -> list[News]:
+        give_up = time.monotonic() + _LONGEST_POLL_S
+        checkpoint = self._config.checkpoint_after(self._round)
+        while self._round < self._limit:
+            self._round += 1
+            if (phase := self._stretch.phase_at(self._round)) is not self._phase:
+                self._enter(phase, self._state())
+            self._form.play(self._round)
+            if self._round == checkpoint:
+                state = self._state()
+                self._news.append(
+                    Checkpoint(checkpoint, state.paths["rates"], state.links["price"], state)
+                )
+            if self._round == checkpoint or time.monotonic() > give_up:
+                break
+        news, self._news = self._news, []
+        return news
+
+    def now(self) -> float:
+        return self._clock if self._zero_time is None else time.monotonic() - self._zero_time
+
+    def close(self) -> None:
+        """There is no process or socket to end."""
+
+    def _enter(self, phase: Phase, state: StateArrays) -> None:
+        """Build the rules anew for this phase, as an agent does when its view changes."""
+        stretch, plan, at = self._stretch, self._stretch.plan, self._stretch.position
+        network = stretch.paths.network
+        sending = np.logical_or.reduceat(phase.open_paths, network.offsets[:-1])
+        capacity = np.array([link.capacity for link in phase.whole.links])
+        demand = np.array([user.demand or np.inf for user in phase.whole.users])
+        network = network.altered(
+            capacity=np.where(phase.open_links, capacity, 0.0),
+            demand=np.where(sending, demand, 0.0),
+        )
+        settings = ArraySettings(
+            plan.settings.set or {},
+            plan.settings.seed,
+            plan.link_step,
+            at.since,
+            stretch.until,
+            at.warm,
+        )
+        self._phase, self._form = phase, self._kind(network, stretch.paths.static_prices, settings)
+        # An agent that is away loses its state, and so comes back afresh.
+        self._present = sending[network.owner], sending, phase.open_links
+        for arrays, present in zip(vars(state).values(), self._present, strict=True):
+            for name, values in arrays.items():
+                setattr(self._form, name, np.where(present, values, 0.0))
+
+    def _state(self) -> StateArrays:
+        form = self._form
+        groups = zip(
+            (form.PATH_STATE, form.USER_STATE, form.LINK_STATE), self._present, strict=True
+        )
+        return StateArrays(
+            *(
+                {name: np.where(present, getattr(form, name), 0.0) for name in names}
+                for names, present in groups
+            )
+        )

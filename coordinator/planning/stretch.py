@@ -1,0 +1,246 @@
+"""A run is a sequence of stretches, each with a fixed set of agents and peers.
+
+An ordinary run is one stretch. Another begins with each matrix of a traffic series, and after each
+search for paths. A stretch knows where it ends and which phases lie in it, and it tells each agent
+its own part of the problem. `running/carry_over.py` takes the agents' state from one to the next.
+"""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from sparseroute.agents.methods.rules import LinkView, UserView, Utility
+from sparseroute.agents.protocol.plan import AgentPlan, Fault
+from sparseroute.coordinator.planning.fault_file import faults_by_agent
+from sparseroute.coordinator.planning.roster import Peers
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.timeline import Phase
+from sparseroute.coordinator.routing.network import Floats, Indices, Network
+from sparseroute.coordinator.static_prices import static_prices
+from sparseroute.topologies.checks import alpha_of
+from sparseroute.topologies.problem import Problem
+
+SEARCH_EVERY = 40
+"""Rounds between searches for paths: enough for the prices to take in the last ones found."""
+SEARCHES = 4
+"""At most, at the start and again after each change of the network."""
+
+FoundPaths = Mapping[str, tuple[tuple[str, ...], ...]]
+"""By user id, for the users whose paths are no longer those that the run began with."""
+View = UserView | LinkView | None
+
+
+def with_paths(problem: Problem, found: FoundPaths) -> Problem:
+    if not found:
+        return problem
+    users = (
+        replace(user, paths=found[user.id], static_prices=None) if user.id in found else user
+        for user in problem.users
+    )
+    return replace(problem, users=tuple(users))
+
+
+class PathSet:
+    """The users' candidate paths, and all that follows from them alone.
+
+    The steps of a traffic series share one, and each part is worked out only if an engine asks.
+    """
+
+    def __init__(self, plan: RunPlan, found: FoundPaths) -> None:
+        self._plan, self.found = plan, found
+        self.problem = with_paths(plan.problem, found)
+        self.offsets: Indices = np.cumsum([0, *(len(user.paths) for user in self.problem.users)])
+        """User i has the paths `offsets[i]:offsets[i + 1]`."""
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.problem, self._plan.settings.utility)
+
+    @cached_property
+    def static_prices(self) -> Floats:
+        settings = self._plan.settings
+        return static_prices(
+            self.problem, settings.static_prices or "random", settings.seed, settings.perturbation
+        )
+
+    @cached_property
+    def peers(self) -> Peers:
+        return self._plan.roster.peers_in(self.problem)
+
+    @cached_property
+    def link_rows(self) -> dict[int, int]:
+        """For each link's agent, the link's place in the problem."""
+        numbers, links = self._plan.roster.link_numbers, self.problem.links
+        return {numbers[link.id]: row for row, link in enumerate(links) if link.id in numbers}
+
+    @cached_property
+    def faults(self) -> dict[int, list[Fault]]:
+        plan = self._plan
+        specs = {n: spec for n, spec in enumerate(plan.faults, 1) if n not in plan.lifted_faults}
+        return faults_by_agent(specs, self.problem, plan.roster, self.peers, plan.settings.sync)
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where a stretch lies in its run. A start is the last round played before."""
+
+    start: int = 0
+    step: int = 0
+    step_start: int = 0
+    since: int = 0
+    """The start of the step, or of the paths if they came later."""
+    warm: bool = False
+    searches_left: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    plan: RunPlan
+    paths: PathSet
+    position: Position
+
+    @classmethod
+    def first(cls, plan: RunPlan) -> "Stretch":
+        searches = SEARCHES if plan.path_search and not plan.opening_step else 0
+        position = Position(warm=plan.settings.warm_start is not None, searches_left=searches)
+        return cls(plan, PathSet(plan, {}), position)
+
+    @property
+    def is_opening(self) -> bool:
+        """Whether its step lasts until the agents have converged, and not for a fixed time."""
+        return self.position.step == self.plan.opening_step
+
+    @property
+    def step_end(self) -> int:
+        settings = self.plan.settings
+        rounds = settings.rounds if self.is_opening else settings.rounds_per_step
+        return self.position.step_start + rounds
+
+    @cached_property
+    def search_round(self) -> float:
+        """The round after which paths are next sought in this step; infinite if there is none."""
+        if not self.plan.path_search:
+            return inf
+        start = self.position.start
+        # Just before a change, so that a user whom it would cut off has a route in time.
+        rounds = [each - 1 for each in self.plan.timeline.rounds_between(start + 1, self.step_end)]
+        if self.position.searches_left:
+            rounds.append(start + SEARCH_EVERY)
+        return min(rounds, default=inf)
+
+    @property
+    def end(self) -> int:
+        """Its last round, unless the agents converge before."""
+        return int(min(self.step_end, self.search_round))
+
+    @property
+    def until(self) -> int | None:
+        """What the rules are told of the step's end. They never learn of `--rounds`."""
+        return None if self.is_opening else self.step_end
+
+    def may_stop_at(self, round_: int) -> bool:
+        """Whether the step may end early here, with no change or search left out."""
+        plan = self.plan
+        later = (plan.steps - 1 - self.position.step) * plan.settings.rounds_per_step
+        to_come = plan.timeline.rounds_between(round_ + later, inf)
+        return self.is_opening and not self.position.searches_left and not to_come
+
+    @cached_property
+    def phases(self) -> list[Phase]:
+        """From the one that holds at its start to the one that holds in its last round."""
+        timeline, at = self.plan.timeline, self.position
+        return [
+            timeline.phase(self.paths.problem, round_, at.step, at.step_start)
+            for round_ in [at.start, *timeline.rounds_between(at.start, self.end)]
+        ]
+
+    def phase_at(self, round_: int) -> Phase:
+        return self.phases[bisect_right(self.phases, round_, key=lambda p: p.first_round) - 1]
+
+    def agent_plans(
+        self,
+        epoch: int,
+        round_: int,
+        states: Mapping[int, bytes],
+        began: Mapping[tuple[int, int], float],
+    ) -> list[AgentPlan]:
+        """For every agent to go on from a checkpoint. `began` is by (agent, fault)."""
+        config, faults = self.plan.round_config(epoch, self.end), self.paths.faults
+        return [
+            AgentPlan(
+                agent,
+                "user" if self.plan.roster.is_user(agent) else "link",
+                peers,
+                self._views[agent],
+                config,
+                [replace(f, began=began.get((agent, f.number))) for f in faults[agent]],
+                round_,
+                states.get(agent),
+            )
+            for agent, peers in self.paths.peers.items()
+        ]
+
+    @cached_property
+    def _views(self) -> dict[int, dict[int, View]]:
+        """For each agent, its view by the round from which it holds. None while it is away."""
+        schedules: dict[int, dict[int, View]] = {agent: {} for agent in self.paths.peers}
+        for phase in self.phases:
+            for agent, view in (*self._user_views(phase), *self._link_views(phase)):
+                schedule = schedules[agent]
+                if not schedule or view != schedule[max(schedule)]:
+                    schedule[phase.first_round] = view
+        return schedules
+
+    def _user_views(self, phase: Phase) -> Iterator[tuple[int, View]]:
+        settings, ids, paths = self.plan.settings, self.plan.roster.ids, self.paths
+        capacity = {link.id: link.capacity for link in phase.problem.links}
+        sending = {user.id for user in phase.problem.users}
+        for agent, user in enumerate(phase.whole.users):
+            if user.id not in sending:
+                yield agent, None
+                continue
+            slots = {ids[peer]: slot for slot, peer in enumerate(paths.peers[agent])}
+            demand = inf if user.demand is None else user.demand
+            view = UserView(
+                id=user.id,
+                links=list(slots),
+                paths=[[slots[link] for link in path] for path in user.paths],
+                bottlenecks=[min(demand, *[capacity.get(x, 0.0) for x in p]) for p in user.paths],
+                static_prices=paths.static_prices[
+                    slice(*paths.offsets[agent : agent + 2])
+                ].tolist(),
+                demand=demand,
+                weight=user.weight,
+                max_paths=phase.whole.path_limit(user),
+                utility=Utility(alpha_of("utility", user.utility or settings.utility)),
+                parameters=settings.set or {},
+                seed=settings.seed,
+                since=self.position.since,
+                until=self.until,
+                warm=self.position.warm,
+            )
+            yield agent, view
+
+    def _link_views(self, phase: Phase) -> Iterator[tuple[int, View]]:
+        plan, peers = self.plan, self.paths.peers
+        crossings = Counter(x for user in phase.whole.users for path in user.paths for x in path)
+        for link in phase.whole.links:
+            if link.id in crossings:
+                agent = plan.roster.link_numbers[link.id]
+                users = [plan.roster.ids[peer] for peer in peers[agent]]
+                view = LinkView(
+                    link.id,
+                    link.capacity,
+                    users,
+                    crossings[link.id],
+                    plan.link_step,
+                    plan.settings.set or {},
+                    warm=self.position.warm,
+                    since=self.position.since,
+                )
+                yield agent, None if link.id in phase.down else view

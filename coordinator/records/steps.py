@@ -1,0 +1,68 @@
+"""The record of a traffic series: a row of steps.csv and a line of steps.jsonl for each matrix.
+
+The row has the step's figures. The line has its routing and certificate, from which `verify`
+rechecks those figures. Both are written as each step ends, so a run holds only one step in memory.
+"""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sparseroute.coordinator.records.folder import STEP_ROUTINGS, STEPS, csv_bytes, json_bytes
+from sparseroute.coordinator.records.logs import (
+    append,
+    each_entry,
+    read_table,
+    rewind_entries,
+    rewind_table,
+)
+from sparseroute.coordinator.routing.network import Floats
+
+STEP_COLUMNS = (
+    *("step", "round", "utility", "upper_bound", "path_changes"),
+    *("throughput", "demand_met", "users_served", "min_rate", "geometric_mean_rate"),
+    *("jain_index", "max_utilisation", "stretch", "projected", "gap"),
+)
+
+Routing = Mapping[str, list[dict[str, Any]]]
+"""For each user that is served, the `path` and `rate` of each path in use."""
+
+
+class StepLog:
+    """Goes on at `step`, and drops whatever a stopped run had written of that and later ones."""
+
+    def __init__(self, folder: Path, step: int) -> None:
+        self._folder = folder
+        rewind_table(folder / STEPS, STEP_COLUMNS, step - 1)
+        rewind_entries(folder / STEP_ROUTINGS, "step", step - 1)
+        self._last_routing: Routing = {}
+        for entry in read_step_routings(folder):
+            self._last_routing = entry["routing"]
+
+    def add(self, entry: Mapping[str, Any], figures: Mapping[str, float | None]) -> None:
+        row = {
+            **entry,
+            **figures,
+            "path_changes": path_changes(self._last_routing, entry["routing"]),
+        }
+        append(self._folder / STEP_ROUTINGS, json_bytes(entry))
+        append(self._folder / STEPS, csv_bytes([[row[name] for name in STEP_COLUMNS]]))
+        self._last_routing = entry["routing"]
+
+
+def path_changes(before: Routing, after: Routing) -> int:
+    """The users, served in both steps, that use a path which they did not use before."""
+
+    def paths(routing: Routing, user: str) -> set[tuple[str, ...]]:
+        return {tuple(flow["path"]) for flow in routing[user]}
+
+    return sum(not paths(after, user) <= paths(before, user) for user in after if user in before)
+
+
+def read_steps(folder: Path) -> dict[str, Floats]:
+    """The columns of steps.csv; none for a run without a traffic series."""
+    return read_table(folder / STEPS, STEP_COLUMNS) if (folder / STEPS).exists() else {}
+
+
+def read_step_routings(folder: Path) -> Iterator[dict[str, Any]]:
+    return each_entry(folder / STEP_ROUTINGS, "step")

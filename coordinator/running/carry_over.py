@@ -1,0 +1,180 @@
+"""Carry the agents' state from one stretch, run or engine to another.
+
+Whatever is carried is matched by id and never by position: a user by its id, a link by its id, and
+a path by its links. What has no match starts from zero. A warm start and a new set of paths are
+both this one step, and the next matrix of a traffic series needs nothing to be moved at all.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparseroute.agents.protocol.runner import freeze, thaw
+from sparseroute.coordinator.array_forms.base import ArrayForm
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.stretch import PathSet, with_paths
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
+from sparseroute.coordinator.routing.network import Floats, Indices
+from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.problem import Problem, User
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.records.result import Result
+
+_NEW = -1
+
+
+def path_origins(old: Problem, new: Problem) -> Indices:
+    """For each path of the new problem, its place among the old problem's paths, or -1."""
+    starts = np.cumsum([0, *(len(user.paths) for user in old.users)]).tolist()
+    origins: list[int] = []
+    for user, n in zip(new.users, _user_origins(old, new), strict=True):
+        before = () if n == _NEW else old.users[n].paths
+        if before == user.paths:
+            origins += range(starts[n], starts[n + 1])
+        else:
+            origins += [starts[n] + before.index(p) if p in before else _NEW for p in user.paths]
+    return np.array(origins, dtype=np.intp)
+
+
+def moved(values: Floats | Sequence[float], origins: Indices) -> Floats:
+    """Values in their new places, with zeros for what is new."""
+    return np.append(values, 0.0)[origins]
+
+
+def check_warm_start(plan: RunPlan, earlier: "Result") -> None:
+    if (path_origins(earlier.problem, plan.problem) == _NEW).all():
+        raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
+    for what, was, now in (
+        ("utility", earlier.settings["utility"], plan.settings.utility),
+        ("unit", earlier.problem.unit, plan.problem.unit),
+    ):
+        if was != now:
+            plan.warnings.append(
+                f"--warm-start: the earlier run's {what} is {was}, not {now}, "
+                "so its prices may be a poor start"
+            )
+
+
+def warm_checkpoint(plan: RunPlan, earlier: "Result") -> Checkpoint:
+    """Round 0, with an earlier result's rates and prices: the two things that every rule has."""
+    origins = path_origins(earlier.problem, plan.problem)
+    # Users who choose their paths go on from the routing, and others from their relaxed rates.
+    by_user = earlier.rates if plan.method.chooses_paths else earlier.relaxed_rates
+    rates = moved(np.concatenate([by_user[user.id] for user in earlier.problem.users]), origins)
+    known = dict(zip((link.id for link in earlier.problem.links), earlier.prices, strict=True))
+    crossed = {link for user in plan.problem.users for path in user.paths for link in path}
+    prices = np.array([known.get(x.id, 0.0) * (x.id in crossed) for x in plan.problem.links])
+    rates, prices = np.maximum(rates, 0), np.maximum(prices, 0)
+    return Checkpoint(0, rates, prices, StateArrays({"rates": rates}, {}, {"price": prices}))
+
+
+def with_paths_in_use(problem: Problem, earlier: "Result") -> Problem:
+    """Add the paths that an earlier routing uses, so that they need not be found again."""
+    links = {link.id: (link.source, link.target) for link in problem.links}
+    same = {x.id for x in earlier.problem.links if links.get(x.id) == (x.source, x.target)}
+    found = {}
+    for user, n in zip(problem.users, _user_origins(earlier.problem, problem), strict=True):
+        if n != _NEW:
+            before = earlier.problem.users[n]
+            if extra := [
+                path
+                for path, rate in zip(before.paths, earlier.rates[before.id], strict=True)
+                if rate
+                and path not in user.paths
+                and same.issuperset(path)
+                and len(path) <= (user.max_hops or len(path))
+            ]:
+                found[user.id] = (*user.paths, *extra)
+    return with_paths(problem, found)
+
+
+def onto_paths(
+    checkpoint: Checkpoint, old: PathSet, new: PathSet, path_state: Sequence[str]
+) -> Checkpoint:
+    """The same checkpoint, for users who now have other paths."""
+    origins = path_origins(old.problem, new.problem)
+    crossed = new.network.loads(np.ones(len(origins))) > 0
+    state = checkpoint.state
+    if isinstance(state, StateArrays):
+        paths = {name: moved(values, origins) for name, values in state.paths.items()}
+        links = {name: values * crossed for name, values in state.links.items()}
+        state = StateArrays(paths, state.users, links)
+    else:
+        state = {agent: packed for agent, packed in state.items() if agent in new.peers}
+        for agent in state:
+            rule, heard = (saved := thaw(state[agent]))["rule"], saved.get("heard")
+            if new.peers[agent] != old.peers[agent]:
+                heard = None
+            if rule and agent not in new.link_rows:
+                own = origins[slice(*new.offsets[agent : agent + 2])]
+                own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
+                rule |= {name: moved(rule[name], own).tolist() for name in path_state}
+                if new.peers[agent] != old.peers[agent]:
+                    rule.pop("notes", None)  # One for each link that it had.
+            state[agent] = freeze({"rule": rule, "heard": heard})
+    rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
+    return replace(checkpoint, rates=rates, prices=prices, state=state)
+
+
+def agent_states(checkpoint: Checkpoint, paths: PathSet) -> Mapping[int, bytes]:
+    """Each agent's state, whichever engine saved it."""
+    state = checkpoint.state
+    if not isinstance(state, StateArrays):
+        return state
+    states = {}
+    for agent in paths.peers:
+        rule: dict[str, Any]
+        if (row := paths.link_rows.get(agent)) is not None:
+            rule = {_attribute(name): float(each[row]) for name, each in state.links.items()}
+        else:
+            own = slice(*paths.offsets[agent : agent + 2])
+            rule = {name: each[own].tolist() for name, each in state.paths.items()}
+            rule |= {name: float(each[agent]) for name, each in state.users.items()}
+        states[agent] = freeze({"rule": rule, "heard": None})
+    return states
+
+
+def state_arrays(checkpoint: Checkpoint, paths: PathSet, form: type[ArrayForm]) -> StateArrays:
+    """The state as arrays, whichever engine saved it."""
+    if isinstance(checkpoint.state, StateArrays):
+        return checkpoint.state
+    arrays = StateArrays(
+        {name: np.zeros(paths.offsets[-1]) for name in form.PATH_STATE},
+        {name: np.zeros(len(paths.problem.users)) for name in form.USER_STATE},
+        {name: np.zeros(len(paths.problem.links)) for name in form.LINK_STATE},
+    )
+    for agent, packed in checkpoint.state.items():
+        rule = thaw(packed)["rule"] or {}
+        if (row := paths.link_rows.get(agent)) is not None:
+            for name, each in arrays.links.items():
+                each[row] = rule.get(_attribute(name), 0.0)
+        else:
+            for name, each in arrays.paths.items():
+                each[slice(*paths.offsets[agent : agent + 2])] = rule.get(name, 0.0)
+            for name, each in arrays.users.items():
+                each[agent] = rule.get(name, 0.0)
+    return arrays
+
+
+def _attribute(link_array: str) -> str:
+    return link_array.removeprefix("link_")
+
+
+def _user_origins(old: Problem, new: Problem) -> list[int]:
+    """For each new user, its place among the old ones, or -1.
+
+    A source may number its users by position, so that an id moves to another pair of nodes when
+    demands change. Such a user is known by its ends.
+    """
+
+    def ends(user: User) -> tuple[str | None, str | None]:
+        return user.source, user.target
+
+    by_id = {(user.id, ends(user)): n for n, user in enumerate(old.users)}
+    sharing = Counter(map(ends, old.users))
+    by_ends = {ends(u): n for n, u in enumerate(old.users) if u.source and sharing[ends(u)] == 1}
+    return [by_id.get((user.id, ends(user)), by_ends.get(ends(user), _NEW)) for user in new.users]

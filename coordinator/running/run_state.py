@@ -1,0 +1,210 @@
+"""A run as of its newest checkpoint: how it scores, and what comes next.
+
+The supervisor asks this state three things after each checkpoint: whether the run is over, whether
+the stretch is, and what the next stretch begins from. Each answer depends on the checkpoints alone,
+so a run takes the same course on every engine, and after any restart or `resume`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparseroute.coordinator.planning.stretch import (
+    SEARCHES,
+    FoundPaths,
+    PathSet,
+    Position,
+    Stretch,
+)
+from sparseroute.coordinator.planning.timeline import Phase
+from sparseroute.coordinator.records.checkpoint_file import Checkpoint
+from sparseroute.coordinator.routing.bounds import relative_gap
+from sparseroute.coordinator.routing.network import Floats, Network, project
+from sparseroute.coordinator.running.carry_over import moved, onto_paths, path_origins
+from sparseroute.coordinator.running.scoreboard import Scoreboard
+from sparseroute.topologies.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A run at one checkpoint, as `on_checkpoint` receives it."""
+
+    round: int
+    problem: Problem
+    """The network as it is in this round."""
+    relaxed_rates: Floats
+    """The method's own, unscaled: one for each path of each user, in the problem's order."""
+    prices: Floats
+    """One for each link."""
+    relaxed: float
+    """The utility of those rates, scaled to fit."""
+    upper_bound: float
+    certificate: Floats
+    relaxed_gap: float
+    """The relaxation's gap, allowing for τ."""
+    projected: float = -np.inf
+    """The utility of those rates, cut to W paths a user and scaled to fit."""
+    projected_gap: float = 1.0
+    """Between the bound and the routing that the agents would answer with now."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunState:
+    """Replaced whole, so that a KeyboardInterrupt never leaves parts of two networks."""
+
+    stretch: Stretch
+    checkpoint: Checkpoint
+    earlier_scores: Scoreboard
+    """Of this phase's checkpoints before this one."""
+
+    @classmethod
+    def at(
+        cls, stretch: Stretch, checkpoint: Checkpoint, memory: Mapping[str, Any] | None = None
+    ) -> "RunState":
+        plan, paths, phase = stretch.plan, stretch.paths, stretch.phase_at(checkpoint.round)
+        unchanged = phase.problem is paths.problem
+        network = paths.network if unchanged else Network(phase.problem, plan.settings.utility)
+        taus = paths.static_prices[phase.open_paths]
+        scores = Scoreboard.start(
+            network, taus, plan.method, plan.settings, stretch.position.warm, memory
+        )
+        return cls(stretch, checkpoint, scores)
+
+    def after(self, checkpoint: Checkpoint) -> "RunState":
+        if self.stretch.phase_at(checkpoint.round) is not self.phase:
+            return RunState.at(self.stretch, checkpoint)
+        return RunState(
+            self.stretch, checkpoint, self.scores if self.is_regular else self.earlier_scores
+        )
+
+    @property
+    def round(self) -> int:
+        return self.checkpoint.round
+
+    @property
+    def phase(self) -> Phase:
+        return self.stretch.phase_at(self.round)
+
+    @cached_property
+    def scores(self) -> Scoreboard:
+        checkpoint, phase = self.checkpoint, self.phase
+        rates, prices = checkpoint.rates[phase.open_paths], checkpoint.prices[phase.open_links]
+        return self.earlier_scores.after(checkpoint.round, rates, prices)
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the agents played up to this checkpoint, and would have in a longer run too.
+
+        Others are scored for a run that ends there, and forgotten by one that goes on.
+        """
+        every = self.stretch.plan.settings.checkpoint_every
+        return self.round > self.stretch.position.start and self.round % every == 0
+
+    @property
+    def progress(self) -> Progress:
+        scores, latest, answer = self.scores, self.scores.latest, self.scores.answer(False)
+        return Progress(
+            latest.round,
+            self.phase.problem,
+            latest.rates,
+            latest.prices,
+            latest.relaxed,
+            scores.upper_bound,
+            scores.certificate,
+            latest.relaxed_gap,
+            latest.projected,
+            relative_gap(
+                scores.network, answer.projected, scores.upper_bound, np.maximum(answer.rates, 0)
+            ),
+        )
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why more rounds in this step are not worth playing, if they are not."""
+        at_limit = self.round >= self.stretch.step_end
+        if (self.is_regular or at_limit) and self.stretch.may_stop_at(self.round):
+            return self.scores.stop_reason
+        return None
+
+    @property
+    def ends_step(self) -> bool:
+        return self.round >= self.stretch.step_end or self.stop_reason is not None
+
+    @property
+    def ends_stretch(self) -> bool:
+        return self.round >= self.stretch.end or self.ends_step
+
+    @property
+    def ends_run(self) -> bool:
+        return self.stretch.position.step == self.stretch.plan.steps - 1 and self.ends_step
+
+    def next_stretch(self) -> tuple["RunState", int]:
+        """The state that the next stretch begins from, and how many users got other paths."""
+        plan, paths, new_step = self.stretch.plan, self.stretch.paths, self.ends_step
+        position = self._next_step() if new_step else self._next_search()
+        found = self._search(position)
+        checkpoint, memory = self.checkpoint, None if new_step else self.scores.memory()
+        if found:
+            old, paths = paths, PathSet(plan, {**paths.found, **found})
+            checkpoint = onto_paths(checkpoint, old, paths, plan.method.user.path_state)
+            position = replace(position, since=self.round)
+        elif not (new_step or self._change_is_next()):
+            position = replace(position, searches_left=0)
+        stretch = Stretch(plan, paths, position)
+        if found and memory:
+            origins = path_origins(self.phase.problem, stretch.phase_at(self.round).problem)
+            memory["best_rates"] = moved(memory["best_rates"], origins)
+        return RunState.at(stretch, checkpoint, memory), len(found)
+
+    def _next_step(self) -> Position:
+        plan, step = self.stretch.plan, self.stretch.position.step + 1
+        opening = step == plan.opening_step
+        return Position(
+            start=self.round,
+            step=step,
+            step_start=self.round,
+            since=self.round,
+            warm=step > plan.opening_step,
+            searches_left=SEARCHES if opening and plan.path_search else 0,
+        )
+
+    def _next_search(self) -> Position:
+        position = self.stretch.position
+        anew = self._change_is_next() and self.stretch.is_opening
+        left = SEARCHES if anew else max(0, position.searches_left - 1)
+        return replace(position, start=self.round, searches_left=left)
+
+    def _change_is_next(self) -> bool:
+        return bool(self.stretch.plan.timeline.rounds_between(self.round, self.round + 1))
+
+    def _search(self, position: Position) -> FoundPaths:
+        """Better paths at the links' present prices, for the network of the next round."""
+        plan, paths = self.stretch.plan, self.stretch.paths
+        if plan.path_search is None:
+            return {}
+        phase = plan.timeline.phase(
+            paths.problem, self.round + 1, position.step, position.step_start
+        )
+        present = tuple(user for user in phase.whole.users if user.id not in phase.away)
+        # The best routing so far must outlive the search, since it may yet be the answer.
+        best = np.zeros(len(self.checkpoint.rates))
+        best[self.phase.open_paths] = project(
+            self.scores.network, np.maximum(self.scores.best.rates, 0)
+        )
+
+        def by_user(values: Any) -> dict[str, Any]:
+            parts = np.split(values, paths.offsets[1:-1])
+            return {user.id: part for user, part in zip(paths.problem.users, parts, strict=True)}
+
+        prices = np.maximum(self.checkpoint.prices, 0).tolist()
+        return plan.path_search.improve(
+            replace(phase.whole, users=present),
+            plan.settings.utility,
+            {link.id: price for link, price in zip(phase.whole.links, prices, strict=True)},
+            by_user(self.checkpoint.rates),
+            by_user(best > 0),
+            down=phase.down,
+        )
