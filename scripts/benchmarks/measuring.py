@@ -54,12 +54,13 @@ class Timed:
     total_s: float = 0.0
     peak_bytes: int = 0
     """The coordinator's largest resident size."""
+    report_bytes: int = 0
 
     @property
     def rounds_per_s(self) -> float:
         """After the first checkpoint, since a forked process spends its first round on paging."""
-        if self.result.settings["engine"] == "sim":  # Its trace is in virtual time.
-            return self.result.rounds / self.result.timing["rounds_s"]
+        if self.result.settings["engine"] != "cluster":
+            return self.result.rounds_played / self.result.timing["rounds_s"]
         rounds, times = self.result.trace["round"], self.result.trace["time_s"]
         return (rounds[-1] - rounds[0]) / (times[-1] - times[0])
 
@@ -96,6 +97,7 @@ def running(source: str, *flags: object) -> Iterator[Timed]:
                 raise subprocess.SubprocessError(output.read() or verify(folder))
         timed.peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         timed.startup_s = (timed.folder / "agents.json").stat().st_mtime - launched
+        timed.report_bytes = sum(each.stat().st_size for each in timed.folder.glob("*.html"))
         timed.result = read_result(folder)
 
 

@@ -1,10 +1,8 @@
-"""Thousands of processes, tens of thousands of users, and a hundred thousand rounds."""
+"""Thousands of processes, and a hundred thousand rounds."""
 
 import argparse
 
-from measuring import joined_run, print_machine, print_table, running, size_of, timed_run
-
-BACKBONE = "waxman:nodes=750"
+from measuring import print_machine, print_table, running, size_of, timed_run
 
 
 def many_processes() -> None:
@@ -27,47 +25,6 @@ def many_processes() -> None:
     )
 
 
-def joined_host() -> None:
-    """What tagged messages and resend timers cost, which several machines need."""
-
-    def row(transport: str) -> list[str]:
-        flags = ("--users", 850, "--method", "pdhg", "--transport", transport, "--rounds", 30)
-        local, joined = (
-            start("waxman:nodes=50", *flags, "--no-polish") for start in (timed_run, joined_run)
-        )
-        agents, messages = size_of(local.result.problem)
-        rates = (f"{timed.rounds_per_s:.2f}" for timed in (local, joined))
-        return [transport, f"{agents:,}", f"{messages:,}", *rates]
-
-    print_table(
-        ("Transport", "Agents", "Messages a round", "Rounds/s, local", "Rounds/s, joined"),
-        map(row, ("switch", "direct")),
-    )
-
-
-def many_users() -> None:
-    flags = ("--method", "pdhg", "--engine", "sim", "--rounds", 100, "--tolerance", 0)
-    idle = timed_run("fig3", *flags).peak_bytes
-
-    def row(users: int) -> list[str]:
-        timed = timed_run(BACKBONE, "--users", users, *flags)
-        pairs = size_of(timed.result.problem)[1] // 2
-        return [
-            *(f"{users:,}", f"{pairs:,}", f"{1e6 / timed.rounds_per_s / pairs:.1f} µs"),
-            f"{(timed.peak_bytes - idle) / pairs / 1e3:.1f} kB",
-            *(f"{timed.result.timing['finish_s']:.0f} s", f"{timed.total_s:.0f} s"),
-            f"{timed.result.gap:.2%}",
-        ]
-
-    print_table(
-        (
-            *("Users", "User-link pairs", "A round, per pair", "Peak memory per pair"),
-            *("Finish", "In all", "Final gap"),
-        ),
-        map(row, (2000, 20_000)),
-    )
-
-
 def many_rounds() -> None:
     readings = []
     with running("fig3", "--rounds", 101_000, "--tolerance", 0) as timed:
@@ -81,8 +38,6 @@ def many_rounds() -> None:
 
 PARTS = {
     "processes": many_processes,
-    "joined": joined_host,
-    "users": many_users,
     "rounds": many_rounds,
 }
 
