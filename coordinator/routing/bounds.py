@@ -6,13 +6,16 @@ its threads.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from sparseroute.coordinator.routing.network import Floats, Indices, Network, equal_shares
+
+Segment = tuple[Floats, Floats]
+"""For each user, a price for each further unit of rate, and the total rate up to which it holds."""
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = 32
@@ -45,11 +48,6 @@ class Dual:
         corners = network.max_paths[network.owner] * network.bottleneck
         return cls(network, prices, network.offsets, corners, network.path_prices(prices))
 
-    def scaled(self, factor: float) -> Self:
-        with np.errstate(all="ignore"):
-            costs = factor * self.costs if factor else np.zeros(len(self.costs))  # 0·∞ is no number
-            return replace(self, prices=factor * self.prices, costs=costs)
-
     def with_paths(self, corners: Floats, costs: Floats) -> Self:
         """The same, with one more path for each user."""
         return replace(
@@ -60,53 +58,75 @@ class Dual:
         )
 
     def bound(self) -> float:
-        with np.errstate(all="ignore"):
-            bound = float(np.sum(self.prices * self.network.capacity) + np.sum(self.surplus()))
-        # Prices so wild that they overflow prove nothing.
-        return bound if math.isfinite(bound) else math.inf
+        return self._bound(1.0, self._hull())
 
-    @np.errstate(all="ignore")
     def surplus(self) -> Floats:
-        """Each user's best utility less cost over Q.
+        """Each user's best utility less cost over Q."""
+        return self._surplus(1.0, self._hull())
 
-        The least cost of a total rate s is the lower convex hull of the origin and the points
-        (corner, corner·cost). All users walk along their hulls at once, each until the slope
-        passes its marginal utility or it has its demand.
-        """
-        network, corners = self.network, self.corners
-        firsts, counts = self.offsets[:-1], np.diff(self.offsets)
-        corner_costs = corners * self.costs
-        rate, paid = np.zeros(len(firsts)), np.zeros(len(firsts))
-        walking = np.ones(len(firsts), dtype=bool)
-        while walking.any():
-            ahead = corners - rate.repeat(counts)
-            slopes = np.where(ahead > 0, (corner_costs - paid.repeat(counts)) / ahead, np.inf)
-            slope = np.minimum.reduceat(slopes, firsts)
-            corner = np.maximum.reduceat(corners * (slopes == slope.repeat(counts)), firsts)
-            wanted = np.minimum(network.utility.wanted(network.weight, slope), network.demand)
-            reached = np.minimum(wanted, corner)
-            moves = walking & (reached > rate)
-            paid = np.where(moves, paid + slope * (reached - rate), paid)
-            rate = np.where(moves, reached, rate)
-            walking = moves & (wanted > corner)
-        return network.weight * network.utility.value(rate) - paid
-
-    def best_factor(self) -> float:
-        """The multiple of the prices that proves the least bound.
+    def tightened(self) -> tuple[Floats, float]:
+        """The multiple of the prices that proves the least bound, and that bound.
 
         The bound is convex in the factor, so a golden-section search finds it. That is written out
         because importing scipy.optimize takes longer than a small run.
         """
+        hull = list(self._hull())  # A factor on the prices scales the slopes, and moves no corner.
         low, high = 0.0, _LARGEST_FACTOR
         best = _GOLDEN * high
-        least = self.scaled(best).bound()
+        least = self._bound(best, hull)
         for _ in range(_GOLDEN_STEPS):
             probe = low + high - best
-            bound = self.scaled(probe).bound()
+            bound = self._bound(probe, hull)
             if bound < least:
                 best, probe, least = probe, best, bound
             low, high = (probe, high) if probe < best else (low, probe)
-        return min((1.0, best, 0.0), key=lambda factor: self.scaled(factor).bound())
+        bounds = {1.0: self._bound(1.0, hull), best: least}
+        factor = min(bounds, key=bounds.__getitem__)
+        return factor * self.prices, bounds[factor]
+
+    def _hull(self) -> Iterator[Segment]:
+        """The least cost of each total rate, one segment at a time, for all users at once.
+
+        It is the lower convex hull of the origin and the points (corner, corner·cost).
+        """
+        corners, firsts, counts = self.corners, self.offsets[:-1], np.diff(self.offsets)
+        last = np.minimum(np.maximum.reduceat(corners, firsts), self.network.demand)
+        rate, paid = np.zeros((2, len(firsts)))
+        while (going := rate < last).any():
+            with np.errstate(all="ignore"):
+                ahead, dearer = (
+                    corners - rate.repeat(counts),
+                    corners * self.costs - paid.repeat(counts),
+                )
+                slopes = np.where(ahead > 0, np.fmin(dearer / ahead, np.inf), np.inf)
+                slope = np.minimum.reduceat(slopes, firsts)
+                end = np.maximum.reduceat(corners * (slopes == slope.repeat(counts)), firsts)
+                rate, paid = np.where(going, end, rate), paid + slope * (end - rate)
+            yield slope, rate
+
+    def _surplus(self, factor: float, hull: Iterable[Segment]) -> Floats:
+        """Each user walks along its hull until the slope passes its marginal utility."""
+        network = self.network
+        rate, paid = np.zeros((2, len(network.weight)))
+        walking = np.ones(len(rate), dtype=bool)
+        with np.errstate(all="ignore"):
+            for unit_slope, end in hull:
+                slope = factor * unit_slope
+                wanted = np.minimum(network.utility.wanted(network.weight, slope), network.demand)
+                reached = np.minimum(wanted, end)
+                moves = walking & (reached > rate)
+                paid = np.where(moves, paid + slope * (reached - rate), paid)
+                rate = np.where(moves, reached, rate)
+                if not (walking := moves & (wanted > end)).any():
+                    break
+            return network.weight * network.utility.value(rate) - paid
+
+    def _bound(self, factor: float, hull: Iterable[Segment]) -> float:
+        with np.errstate(all="ignore"):
+            earned = np.sum(factor * self.prices * self.network.capacity)
+            bound = float(earned + np.sum(self._surplus(factor, hull)))
+        # Prices so wild that they overflow prove nothing.
+        return bound if math.isfinite(bound) else math.inf
 
 
 def upper_bound(network: Network, prices: Floats, path_costs: Floats | None = None) -> float:
@@ -130,8 +150,9 @@ def tighten(
     settle that much too low for the problem without them.
     """
     distinct = {prices.tobytes(): prices for prices in candidates}.values()
-    duals = (dual_at(network, prices) for prices in distinct)
-    prices = min((dual.scaled(dual.best_factor()) for dual in duals), key=Dual.bound).prices
+    found = [dual_at(network, prices).tightened() for prices in distinct]
+    free = np.zeros(len(network.capacity))
+    prices, _ = min([*found, (free, dual_at(network, free).bound())], key=lambda each: each[1])
     return prices, dual_at(network, prices).bound()  # To the bit, what `verify` will find.
 
 

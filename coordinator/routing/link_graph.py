@@ -5,6 +5,7 @@ so this is also where a problem is refused if its links have no ends or its path
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,7 @@ class LinkGraph:
             )
             arcs += [(*step, number) for step in steps.items()]
         self._tails, self._heads, self._links = np.array(arcs, dtype=np.intp).reshape(-1, 3).T
+        self._link_ids = np.array([link.id for link in problem.links], dtype=object)
         self.arc_count = len(arcs)
 
     def ends(self, user: User) -> tuple[int, int]:
@@ -104,6 +106,13 @@ class LinkGraph:
                 costs, arcs, ends[too_long], limits
             )
         return routes
+
+    def paths(self, routes: Routes) -> list[tuple[str, ...]]:
+        """Routes as a problem lists them: the ids of their links, from the source on."""
+        forwards = routes[:, ::-1]
+        crossed = forwards != NO_LINK
+        link_ids = tuple(self._link_ids[forwards[crossed]])
+        return [link_ids[a:b] for a, b in pairwise([0, *crossed.sum(axis=1).cumsum().tolist()])]
 
     def _cheapest_arcs(self, costs: Floats) -> tuple[sparse.csr_array, Indices]:
         """The open arcs by tail and head, with only the cheapest of parallel ones."""

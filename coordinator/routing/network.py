@@ -62,12 +62,14 @@ class Utilities:
 
     def wanted(self, weight: Floats, price: Floats) -> Floats:
         """The rate s that maximises weight·U(s) − price·s, which may be infinite."""
-        all_or_nothing = np.where(price < weight, np.inf, 0.0)
         if not np.any(self.alpha):
-            return all_or_nothing
+            return np.where(price < weight, np.inf, 0.0)
         with np.errstate(divide="ignore", over="ignore"):
             rates = np.power(weight / np.maximum(price, 0), 1 / self.alpha)
-        return np.where(self.alpha == 0, all_or_nothing, rates)
+        # For α = 0 the power is 0 or ∞, as it should be, but for a price equal to the weight.
+        return (
+            np.where((self.alpha == 0) & (price == weight), 0.0, rates) if self.is_mixed else rates
+        )
 
 
 class Network:

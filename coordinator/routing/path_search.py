@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparseroute.coordinator.routing.bounds import Dual, relative_gap, tighten
-from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph
+from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph, Routes
 from sparseroute.coordinator.routing.network import (
     Floats,
     Indices,
@@ -74,15 +74,16 @@ class PathSearch:
 
         kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
         changed = {}
-        for number, route in sorted(self._best_routes(network, costs)):
-            user, path = users[number], tuple(map(link_ids.__getitem__, route))
-            if path not in user.paths:
+        for number, path in sorted(self._best_routes(network, costs)):
+            if path not in (user := users[number]).paths:
                 own = kept[network.offsets[number] : network.offsets[number + 1]]
                 changed[user.id] = (*compress(user.paths, own), path)
         return changed
 
-    def _best_routes(self, network: Network, costs: Floats) -> Iterator[tuple[int, list[int]]]:
-        """Each user that a route would add surplus to, with the links of its best one."""
+    def _best_routes(
+        self, network: Network, costs: Floats
+    ) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """Each user that a route would add surplus to, by number, with its best one."""
         users = network.problem.users
         ends = np.array([self._ends[user.id] for user in users])
         max_hops = np.array([user.max_hops or np.inf for user in users])
@@ -112,9 +113,7 @@ class PathSearch:
             searches.append((asking, routes))
         for search, (asking, routes) in enumerate(searches):
             won = winners[asking] == search
-            hops = np.sum(routes[won] != NO_LINK, axis=1)
-            for number, route, count in zip(asking[won], routes[won].tolist(), hops, strict=True):
-                yield int(number), route[count - 1 :: -1]
+            yield from zip(asking[won].tolist(), self._graph.paths(routes[won]), strict=True)
 
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
         """The paths that stay if their user gets one more: above all those that it lives on."""
