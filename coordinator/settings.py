@@ -107,14 +107,6 @@ def _plain(value: object) -> Any:
     return str(value)
 
 
-def _stored(value: object) -> object:
-    if isinstance(value, list) and not all(isinstance(each, str) for each in value):
-        return "<list>"
-    if value is None or isinstance(value, str | int | float | list | dict):
-        return value
-    return str(getattr(value, "folder", None) or f"<{type(value).__name__}>")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings(Options):
     """Times stay as they were written, such as "5ms". None leaves a choice to the method."""
@@ -218,7 +210,13 @@ class Settings(Options):
 
     def to_json(self) -> dict[str, Any]:
         """As a run folder stores them. An object from Python leaves only a note of its type."""
-        return {name: _stored(getattr(self, name)) for name in self.declared()}
+        stored = {name: getattr(self, name) for name in self.declared()}
+        for name, declaration in self.declared().items():
+            takes_objects = declaration.check in (_method, _file_or_object)
+            if takes_objects and not isinstance(value := stored[name], str | None):
+                folder = getattr(value, "folder", None)
+                stored[name] = str(folder or f"<{type(value).__name__}>")
+        return stored
 
     def seconds(self, name: str) -> float:
         """A time option's value; zero if it is not set."""
