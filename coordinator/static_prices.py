@@ -51,12 +51,6 @@ def draw_static_prices(
     return tuple(perturbation * generator.random() for _ in range(count))
 
 
-def static_prices_of(user: User, settings: Settings) -> tuple[float, ...]:
-    return user.static_prices or draw_static_prices(
-        settings.seed, user.id, len(user.paths), settings.perturbation
-    )
-
-
 def with_static_prices(problem: Problem, settings: Settings, method: Method) -> Problem:
     """The problem as it will be solved, with any τ that the settings change written into it."""
     if settings.static_prices == "delay":

@@ -12,7 +12,7 @@ from types import ModuleType
 
 from sparseroute.agents.methods.rules import LinkRule, Method, UserRule
 
-BUILT_IN = ("paper", "pdhg")
+BUILT_IN = ("paper", "pdhg", "settle")
 
 
 @dataclass(frozen=True, slots=True)

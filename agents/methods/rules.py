@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import fsum
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +23,14 @@ class Utility:
         return self.alpha == 0
 
     def marginal(self, rate: float) -> float:
-        """U'(rate), for a positive rate."""
-        return math.pow(rate, -self.alpha)
+        """U'(rate), for a positive rate.
+
+        If 2α is whole, it takes only operations that every machine rounds alike.
+        """
+        whole, fraction = divmod(self.alpha, 1)
+        if fraction not in (0, 0.5):
+            return math.pow(rate, -self.alpha)
+        return 1 / math.prod([rate] * int(whole), start=math.sqrt(rate) if fraction else 1.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,11 +90,11 @@ class Rule:
     def start_round(self, round_: int) -> None:
         """Called first in each round. In deadline rounds, an agent that is behind skips some."""
 
-    def listen(self, notes: Sequence[float], staleness: float) -> None:
+    def listen(self, notes: Sequence[Any], staleness: float) -> None:
         """Called before each update, for rules that need more than prices and rates.
 
-        `notes` holds the number that each peer attached to its message. `staleness` is the mean
-        age, in rounds, of the values about to be used: always 0 in strict rounds.
+        `notes` holds what each peer attached to its message: a number, or a tuple of `note_size`.
+        `staleness` is the mean age, in rounds, of the values about to be used: 0 in strict rounds.
         """
 
 
@@ -102,7 +108,7 @@ class UserRule(Rule):
     def __init__(self, user: UserView) -> None:
         self.user = user
         self.rates = [0.0] * len(user.paths)
-        self.notes = [0.0] * len(user.links)
+        self.notes: list[Any] = [0.0] * len(user.links)
         crossing: list[tuple[int, ...]] = [() for _ in user.links]
         for k, path in enumerate(user.paths):
             for link in path:
@@ -130,10 +136,11 @@ class UserRule(Rule):
 class LinkRule(Rule):
     """Turns rates into a price. Its `price` and `note` go to every user."""
 
+    note: Any = 0.0
+
     def __init__(self, link: LinkView) -> None:
         self.link = link
         self.price = 0.0
-        self.note = 0.0
 
     def update(self, rates: Sequence[float]) -> None:
         """Take one rate a user, and set `price`."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from sparseroute.agents.methods.paper import WARM_AGE, vertices_of
-from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
+from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
 from sparseroute.coordinator.routing.network import Floats, Network
 
 
@@ -61,15 +61,12 @@ class _Vertices:
                 ends.append(len(paths))
         self._matrix = sparse.csr_array((rates, paths, ends), (len(ends) - 1, len(bottlenecks)))
         self._transposed = self._matrix.T
-        self._counts = np.array(counts, dtype=np.intp)
-        self._firsts = self._counts.cumsum() - self._counts
+        self._offsets = np.cumsum([0, *counts])
 
     def best(self, gains: Floats) -> Floats:
         """The rates of each user's first vertex among those that earn most."""
         earned = self._matrix @ gains
-        most = np.maximum.reduceat(earned, self._firsts)
-        (winners,) = (earned == most.repeat(self._counts)).nonzero()
         chosen = np.zeros(len(earned))
-        chosen[winners[winners.searchsorted(self._firsts)]] = 1
+        chosen[first_largest(earned, self._offsets)] = 1
         rates: Floats = self._transposed @ chosen
         return rates

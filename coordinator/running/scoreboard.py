@@ -3,18 +3,27 @@
 A checkpoint's rates are scored twice, with no solver: scaled to fit (`relaxed`), and cut to W paths
 a user before that (`projected`). Its prices prove a bound. A scoreboard serves one network, since a
 score on one says nothing about the next.
+
+A method that solves the relaxation stops when `relaxed` is near the bound. One whose users choose
+their own paths stops when its best `projected` is, or when that has long ceased to improve.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from sparseroute.agents.methods.rules import Method
-from sparseroute.coordinator.routing.bounds import gap_to, relative_gap, total_utility, upper_bound
-from sparseroute.coordinator.routing.network import Floats, Network, project
+from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
+from sparseroute.coordinator.routing.network import Floats, Network, project, shortest_paths
 from sparseroute.coordinator.settings import Settings
+
+_TIE_BREAK = 0.001
+"""This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
+_NOTABLE_GAIN = 0.1
+"""A gain renews a method's patience if it is this much of the tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,10 @@ class Score:
     projected: float
     relaxed_gap: float
     """How far `relaxed` is from the bound, for (9) or for (14), whichever is less."""
+    routing: Floats
+    """The feasible rates whose utility is `projected`."""
+    merit: float
+    """What makes one checkpoint better than another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +50,14 @@ class Scoreboard:
     network: Network
     taus: Floats
     method: Method
-    tolerance: float
+    settings: Settings
     certificate: Floats
     """The prices that prove `upper_bound`, the least bound so far."""
     upper_bound: float
     latest: Score
     best: Score
+    last_gain: int = 0
+    """The last round in which `best` became notably better."""
 
     @classmethod
     def start(
@@ -57,63 +72,94 @@ class Scoreboard:
         """`memory` is any part of an earlier `memory()`. Its arrays must fit this network."""
         memory = memory or {}
         no_rates, no_prices = np.zeros(len(taus)), np.zeros(len(network.capacity))
-        certificate = np.asarray(memory.get("certificate", no_prices))
+        certificate = np.array(memory.get("certificate", no_prices))
         bound = upper_bound(network, certificate)
-        blank = Score(-1, no_rates, no_prices, -np.inf, -np.inf, 1.0)
-        board = cls(network, taus, method, settings.tolerance, certificate, bound, blank, blank)
-        if "best_rates" not in memory:
+        blank = Score(-1, no_rates, no_prices, -np.inf, -np.inf, 1.0, no_rates, -np.inf)
+        board = cls(network, taus, method, settings, certificate, bound, blank, blank)
+        if (round_ := memory.get("best_round", -1)) < 0:
             return board
-        prices = memory.get("best_prices", no_prices)
-        return board.after(memory.get("best_round", 0), memory["best_rates"], prices)
+        best = board.after(round_, memory["best_rates"], memory["best_prices"]).best
+        best = replace(best, relaxed_gap=memory["best_gap"])  # Against the bound of its time.
+        return replace(board, latest=best, best=best, last_gain=memory["last_gain"])
 
     def memory(self) -> dict[str, Any]:
+        """All that a resumed run needs, to take the same course."""
         return {
             "certificate": self.certificate,
             "best_round": self.best.round,
             "best_rates": self.best.rates,
             "best_prices": self.best.prices,
+            "best_gap": self.best.relaxed_gap,
+            "last_gain": self.last_gain,
         }
 
     def after(self, round_: int, rates: Floats, prices: Floats) -> Self:
-        network = self.network
         rates, prices = np.array(rates, dtype=float), np.array(prices, dtype=float)
-        usable_rates, usable_prices = np.maximum(rates, 0), np.maximum(prices, 0)
-        certificate, bound = self.certificate, self.upper_bound
-        if (proven := upper_bound(network, usable_prices)) < bound:
-            certificate, bound = usable_prices, proven
-        fitted = network.fit(usable_rates)
-        gap = min(gap_to(network, fitted, bound), self._perturbed_gap(fitted, usable_prices))
-        projected = total_utility(network, project(network, usable_rates))
-        for array in (rates, prices, certificate):
+        board, usable = self, np.maximum(prices, 0)
+        if (bound := upper_bound(self.network, usable)) < self.upper_bound:
+            board = replace(self, certificate=usable, upper_bound=bound)
+        for array in (rates, prices, board.certificate):
             array.flags.writeable = False  # They become the result, and `on_checkpoint` gets them.
-        latest = Score(round_, rates, prices, total_utility(network, fitted), projected, gap)
-        if self.method.chooses_paths:
-            improved = latest.projected > self.best.projected
-        else:
-            improved = latest.relaxed >= self.best.relaxed
-        best = latest if improved or self.best.round <= 0 else self.best
-        return replace(self, certificate=certificate, upper_bound=bound, latest=latest, best=best)
-
-    @property
-    def stop_reason(self) -> Literal["tolerance", "patience"] | None:
-        if not self.tolerance or self.latest.round <= 0:
-            return None
-        if self.method.patience is None:
-            return "tolerance" if self.latest.relaxed_gap <= self.tolerance else None
-        if relative_gap(self.network, self.best.projected, self.upper_bound) <= self.tolerance:
-            return "tolerance"
-        return "patience" if self.latest.round - self.best.round >= self.method.patience else None
+        latest = board._score(round_, rates, prices)
+        if latest.merit < self.best.merit:
+            return replace(board, latest=latest)
+        gain = relative_gap(self.network, self.best.projected, latest.projected, latest.routing)
+        notable = self.best.round < 0 or gain > _NOTABLE_GAIN * self.settings.tolerance
+        last_gain = round_ if notable else self.last_gain
+        return replace(board, latest=latest, best=latest, last_gain=last_gain)
 
     def answer(self, cut_short: bool) -> Score:
         return self.best if cut_short or self.method.chooses_paths else self.latest
 
-    def _perturbed_gap(self, rates: Floats, prices: Floats) -> float:
-        """The gap of (14), which is what the agents solve. A path pays τ times U′ at its user."""
+    @cached_property
+    def stop_reason(self) -> Literal["tolerance", "patience"] | None:
+        tolerance, patience = self.settings.tolerance, self.method.patience
+        if not tolerance or self.latest.round <= 0:
+            return None
+        if patience is None:
+            return "tolerance" if self.latest.relaxed_gap <= tolerance else None
+        routing = self.best.routing
+        near = self._gap(routing, self.best.projected, self.certificate) <= tolerance
+        # A detour through idle links costs no utility, so the gap does not show it.
+        if near and _needless_detours(self.network, routing) <= tolerance * len(
+            self.network.weight
+        ):
+            return "tolerance"
+        return "patience" if self.latest.round - self.last_gain >= patience else None
+
+    def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
+        network, usable = self.network, np.maximum(rates, 0)
+        fitted = routing = network.fit(usable)
+        if (network.count(usable > 0) > network.max_paths).any():
+            routing = project(network, usable)
+        merit = relaxed = total_utility(network, fitted)
+        projected = total_utility(network, routing)
+        if self.method.chooses_paths:
+            merit = projected - _TIE_BREAK * float(np.sum(self._static_costs(routing) * routing))
+        elif self.settings.finish == "project":
+            merit = projected
+        gap = self._gap(fitted, relaxed, np.maximum(prices, 0))
+        return Score(round_, rates, prices, relaxed, projected, gap, routing, merit)
+
+    def _gap(self, rates: Floats, value: float, prices: Floats) -> float:
+        """The gap of (9), or that of (14) at these prices if it is less: the agents solve (14)."""
+        network, costs = self.network, self._static_costs(rates)
+        perturbed = value - float(np.sum(costs * rates)), upper_bound(network, prices, costs)
+        return min(
+            relative_gap(network, value, self.upper_bound, rates),
+            relative_gap(network, *perturbed, rates),
+        )
+
+    def _static_costs(self, rates: Floats) -> Floats:
+        """A path pays τ times U′ at its user's rate; nothing if that is infinite."""
         network = self.network
-        with np.errstate(divide="ignore", over="ignore"):
-            marginal = network.weight * network.totals(rates) ** -network.alpha
-        if not np.isfinite(marginal).all():
-            return 1.0
-        costs = self.taus * marginal[network.owner]
-        value = total_utility(network, rates) - float(np.sum(costs * rates))
-        return relative_gap(network, value, upper_bound(network, prices, costs))
+        worth = network.weight * network.utility.marginal(network.totals(rates))
+        return self.taus * np.where(np.isfinite(worth), worth, 0.0)[network.owner]
+
+
+def _needless_detours(network: Network, routing: Floats) -> int:
+    """How many users on a detour would fit on a shortest path, even if all such users moved."""
+    detours = routing * (network.extra_hops() > 0)
+    moving = shortest_paths(network) * network.totals(detours)[network.owner]
+    room = network.capacity - network.loads(routing - detours + moving)
+    return int(np.count_nonzero((moving > 0) & (network.least_along(room) >= 0)))

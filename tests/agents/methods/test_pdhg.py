@@ -17,12 +17,10 @@ def test_no_point_of_q_improves_on_the_proximal_step(user, data):
     def each(low, high):
         return np.array([data.draw(st.floats(low, high)) for _ in user.paths])
 
-    old = each(0, 1) * user.bottlenecks / len(user.paths)
-    old[old < 1e-6] = 0
-    costs, steps = each(0, 3), each(0.1, 20)
-    new = np.array(proximal_step(user, list(old), list(costs), list(steps)))
-    worth = user.weight * user.utility.marginal(new.sum())
-    slope = worth - costs - (new - old) / steps
+    start, steps = each(-30, 10), each(0.1, 20)
+    around, worth = data.draw(st.floats(0.1, 20)), data.draw(st.floats(0.1, 3))
+    new = np.array(proximal_step(user, list(start), list(steps), worth, around))
+    slope = worth * (1 - user.utility.alpha * (new.sum() / around - 1)) - (new - start) / steps
     assert in_q(user, new)
     assert best_over_q(user, slope) <= slope @ new + 1e-5 * (1 + worth)
 

@@ -1,0 +1,154 @@
+"""settle: users move to at most W paths by themselves, while they take pdhg's steps.
+
+Time is cut into *attempts*, which every user reads off the round number. Each has three parts:
+
+1. Relax: plain pdhg, so the rates head for the optimum of (14).
+2. Squeeze: a user's *leaders* are its W paths of largest rate. The others pay a surcharge that
+   grows with time and with how far they are behind, so close rivals go on competing.
+3. Hold: a user sends on its leaders alone, and the rates converge to the best for those paths.
+   That is the paper's Remark 5, with no solver.
+
+The first attempt is long, and everyone takes part. Later ones are short: about half the users
+relax, each seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of
+the last routing, and the coordinator keeps the best checkpoint. Links are pdhg's own.
+"""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from sparseroute.agents.methods.chance import stream_of, uniform
+from sparseroute.agents.methods.pdhg import RECENCY, PdhgLink, PdhgUser
+from sparseroute.agents.methods.rules import Method, Parameter, UserView
+
+
+class Attempt(NamedTuple):
+    """How many rounds each part takes."""
+
+    relax: int
+    squeeze: int
+    hold: int
+
+
+FIRST, LATER, WARM = Attempt(50, 100, 50), Attempt(5, 25, 20), Attempt(10, 20, 20)
+PATIENCE = 400
+FULL_PRESSURE = 2.0
+"""The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
+RIVALRY = 0.9
+"""A path that is level with a leader is spared this much of the surcharge."""
+MOVING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
+"""The weight of a round in a user's answer. The average starts again with each hold."""
+NEGLIGIBLE = 0.01
+"""The average on a path that has fallen idle is dropped below this part of its share."""
+
+
+class Moment(NamedTuple):
+    """Where a round falls in the timetable."""
+
+    attempt: int
+    pressure: float
+    held: int
+    """1 in the first round of a hold, and 0 before it."""
+
+    @property
+    def weight(self) -> float:
+        if not self.held:
+            return MOVING_WEIGHT
+        return max((RECENCY + 1) / (RECENCY + self.held), HOLDING_WEIGHT)
+
+
+def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
+    """The timetable. A warm stretch makes one attempt and then holds, so that few users move."""
+    attempt, age = 0, round_ - since - 1
+    parts = WARM if warm else FIRST
+    if until is not None:
+        length = min(until - since, sum(FIRST))
+        parts = Attempt(*(-(-part * length // sum(WARM)) for part in WARM))
+    elif not warm and age >= sum(FIRST):
+        done, age = divmod(age - sum(FIRST), sum(LATER))
+        attempt, parts = done + 1, LATER
+    squeezed = age + 1 - parts.relax
+    if squeezed > parts.squeeze:
+        return Moment(attempt, 0.0, squeezed - parts.squeeze)
+    progress = max(0, squeezed) / parts.squeeze
+    return Moment(attempt, FULL_PRESSURE * progress * progress, 0)
+
+
+class SettleUser(PdhgUser):
+    path_state = (*PdhgUser.path_state, "home")
+
+    def __init__(self, user: UserView) -> None:
+        super().__init__(user)
+        self.home = [0.0] * len(user.paths)
+        """1 for the paths that it used when a warm stretch began."""
+        self._stream = stream_of(user.seed, user.id)
+        self._moment = Moment(0, 0.0, 0)
+        self._joins = True
+        self._errors = [0.0] * len(user.paths)
+
+    def start_round(self, round_: int) -> None:
+        super().start_round(round_)
+        user, before = self.user, self._moment.attempt
+        self._moment = moment_of(round_, user.since, user.until, user.warm)
+        if (attempt := self._moment.attempt) != before:
+            self._joins = uniform(self._stream, attempt) < user.parameters["turnout"]
+            self._errors = [
+                user.parameters["noise"] * uniform(self._stream, attempt, k)
+                for k in range(len(user.paths))
+            ]
+
+    def _surcharges(self, worth: float) -> Sequence[float]:
+        user, rates, moment = self.user, self.rates, self._moment
+        leaders, paths = self._leaders(worth), range(len(rates))
+        if user.warm and self.t == 1:
+            self.home = [float(k in leaders and rates[k] > 0) for k in paths]
+        if moment.held or not self._joins:
+            return [0.0 if k in leaders else inf for k in paths]
+
+        reluctance = user.parameters["reluctance"] * (user.warm and any(self.home))
+        least = rates[leaders[-1]]  # Zero if it has a leader to spare, and so no need to choose.
+        surcharges = []
+        for k in paths:
+            behind = 1 - RIVALRY * rates[k] / least if least and k not in leaders else 0.0
+            own = moment.pressure * behind + reluctance * (1 - self.home[k])
+            surcharges.append(worth * own + self._errors[k] * self.recent_prices[k])
+        return surcharges
+
+    def _leaders(self, worth: float) -> list[int]:
+        """Its W open paths of largest rate, in order. Among unused ones the cheapest come first."""
+        taus = self.user.static_prices
+
+        def rank(k: int) -> float:
+            return -self.rates[k] or max(0.0, self.recent_prices[k] / worth) + taus[k]
+
+        open_paths = [k for k, share in enumerate(self._shares) if share]
+        return sorted(open_paths, key=rank)[: self.user.max_paths]
+
+    def _average(self, rates: Sequence[float]) -> None:
+        weight = self._moment.weight / self._caution()
+        for k, rate in enumerate(rates):
+            self.rates[k] += weight * (rate - self.rates[k])
+            if not rate and self.rates[k] < NEGLIGIBLE * self._shares[k]:
+                self.rates[k] = 0.0
+
+
+METHOD = Method(
+    user=SettleUser,
+    link=PdhgLink,
+    concave=True,
+    parameters={
+        "reluctance": Parameter(
+            0.02, "After a warm start, the share of a rate's worth that a move must gain.", most=1
+        ),
+        "noise": Parameter(
+            0.1, "In later attempts, the most by which a user overrates a path's price.", most=10
+        ),
+        "turnout": Parameter(0.5, "The share of users that take part in a later attempt.", most=1),
+    },
+    note_size=2,
+    static_prices="hops",
+    caps_static_prices=True,
+    finish="project",
+    patience=PATIENCE,
+    array_form="sparseroute.coordinator.array_forms.settle:SettleArrays",
+)

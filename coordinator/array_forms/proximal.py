@@ -1,0 +1,73 @@
+"""Every user's proximal step at once. `agents/methods/proximal.py` explains the search."""
+
+import numpy as np
+
+from sparseroute.agents.methods.proximal import MAX_ITERATIONS, PRECISION
+from sparseroute.coordinator.routing.network import Floats, Indices, Network
+
+
+def proximal_step(
+    network: Network, start: Floats, steps: Floats, worth: Floats, around: Floats
+) -> Floats:
+    """Users leave the search as they find their level."""
+    result = np.zeros(len(start))
+    paths, owner = np.flatnonzero(steps), network.owner
+    start, steps, owner = start[paths], steps[paths], owner[paths]
+    strain: Floats = 1 / network.bottleneck[paths]
+    max_paths, demand = network.max_paths, np.where(network.demand > 0, network.demand, np.inf)
+    bend = network.alpha * worth / around
+    level, low, high = worth, worth.copy(), np.full(len(worth), np.inf)
+    for iteration in range(MAX_ITERATIONS):
+        count = len(level)
+        rates, charge = _project(start + steps * level[owner], steps, strain, owner, max_paths)
+        result[paths] = rates
+        total = np.bincount(owner, rates, count)
+        surplus, room = worth - bend * (total - around) - level, demand - total
+        error = np.minimum(surplus / worth, 1 - total / demand)
+        searching = np.abs(error) > PRECISION
+        if not searching.any():
+            break
+
+        users, kept = np.flatnonzero(searching), np.flatnonzero(searching[owner])
+        paths, owner = paths[kept], (searching.cumsum() - 1)[owner[kept]]
+        start, steps, strain, rates = (x[kept] for x in (start, steps, strain, rates))
+        max_paths, demand = max_paths[users], demand[users]
+        worth, around, bend = worth[users], around[users], bend[users]
+        level, low, high, charge, surplus, room, error = (
+            x[users] for x in (level, low, high, charge, surplus, room, error)
+        )
+        if not iteration:
+            np.minimum.at(low, owner, -start / steps)
+        low, high = np.where(error > 0, level, low), np.where(error > 0, high, level)
+        slope = _slope(steps * (rates > 0), strain, owner, charge)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            level = level + np.fmin(surplus / (1 + bend * slope), room / slope)
+        level = np.where((low < level) & (level < high), level, (low + high) / 2)
+    return result
+
+
+def _project(
+    wanted: Floats, steps: Floats, strain: Floats, owner: Indices, max_paths: Indices
+) -> tuple[Floats, Floats]:
+    count, rates = len(max_paths), np.zeros(len(wanted))
+    charge = np.zeros(count)
+    used = np.flatnonzero(wanted > 0)
+    while len(used):
+        users, own_wanted, own_strain = owner[used], wanted[used], strain[used]
+        relief = steps[used] * own_strain
+        excess = np.bincount(users, own_wanted * own_strain, count) - max_paths
+        np.divide(excess, np.bincount(users, relief * own_strain, count), charge, where=excess > 0)
+        charged = own_wanted - charge[users] * relief
+        rates[used] = np.maximum(charged, 0)
+        dropping = np.bincount(users[charged <= 0], minlength=count) > 0
+        used = used[dropping[users] & (charged > 0)]
+    return rates, charge
+
+
+def _slope(steps: Floats, strain: Floats, owner: Indices, charge: Floats) -> Floats:
+    free, mixed, held = (
+        np.bincount(owner, x, len(charge)) for x in (steps, steps * strain, steps * strain * strain)
+    )
+    lost = np.divide(mixed, held, np.zeros(len(charge)), where=(charge > 0) & (held > 0)) * mixed
+    slope: Floats = np.maximum(free - lost, 0)
+    return slope
