@@ -6,7 +6,7 @@ the topohub package is named `topohub:GROUP/NAME`.
 
 import inspect
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.topologies import generators
+from sparseroute.topologies.building import Admit
 from sparseroute.topologies.checks import positive, whole
 from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, quoted, suggestion
@@ -45,7 +46,9 @@ def _parameters_of(name: str) -> dict[str, float]:
     return {key: each.default for key, each in parameters.items() if key != "seed"}
 
 
-def generate(spec: str, options: SourceOptions) -> tuple[Problem | Topology, SourceOptions]:
+def generate(
+    spec: str, options: SourceOptions, admit: Admit
+) -> tuple[Problem | Topology, SourceOptions]:
     """Run a generator. Returns what it made, and the options that it did not use up."""
     name, _, written = spec.partition(":")
     defaults = _parameters_of(name)
@@ -55,7 +58,9 @@ def generate(spec: str, options: SourceOptions) -> tuple[Problem | Topology, Sou
         if option in arguments:
             raise InputError(f"{option} is given twice, here and as --{option}")
         arguments[option] = whole(f"--{option}", getattr(options, option))
-        options = SourceOptions.from_mapping(asdict(options) | {option: None})
+        options = SourceOptions.from_mapping(vars(options) | {option: None})
+    if "users" in arguments:  # making a million takes long
+        admit(arguments["users"], 0)
     if "seed" in inspect.signature(GENERATORS[name]).parameters:
         arguments["seed"] = options.seed
     return replace(GENERATORS[name](**arguments), name=spec), options

@@ -14,18 +14,18 @@ from typing import Any
 from sparseroute.topologies import limits
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.text import read_text
+from sparseroute.topologies.text import read_unicode
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(Path(path), None, []))
+        return tomllib.loads(read_unicode(Path(path), "TOML"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
 
 
 def read_json(path: Path) -> Any:
-    return parse_json(read_text(path, None, []))
+    return parse_json(read_unicode(path, "JSON"))
 
 
 def versioned(document: object, format_name: str, newest: int) -> dict[str, Any]:

@@ -107,9 +107,9 @@ class Problem:
             for link in self.links[:_ROWS_SHOWN]
         ]
         return (
-            f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
-            + _html_table(("User", "Ends", "Demand", "Paths", "W"), users, len(self.users))
-            + _html_table(("Link", "Ends", "Capacity"), links, len(self.links))
+            _tagged("p", [repr(self)[1:-1]])
+            + html_table(("User", "Ends", "Demand", "Paths", "W"), users, len(self.users))
+            + html_table(("Link", "Ends", "Capacity"), links, len(self.links))
             + f"<ul>{_tagged('li', self.warnings)}</ul>"
         )
 
@@ -137,7 +137,8 @@ def with_demands(problem: Problem, demands: Iterable[float | None]) -> Problem:
     return replace(problem, users=tuple(replace(user, demand=demand) for user, demand in pairs))
 
 
-def _html_table(header: Sequence[str], rows: Sequence[Sequence[object]], total: int) -> str:
+def html_table(header: Sequence[str], rows: Sequence[Sequence[object]], total: int) -> str:
+    """A notebook's table of the first of `total` rows. All text is escaped."""
     body = "".join(f"<tr>{_tagged('td', row)}</tr>" for row in rows)
     if total > len(rows):
         body += f'<tr><td colspan="{len(header)}">and {total - len(rows):,} more</td></tr>'
@@ -145,4 +146,6 @@ def _html_table(header: Sequence[str], rows: Sequence[Sequence[object]], total: 
 
 
 def _tagged(tag: str, texts: Iterable[object]) -> str:
-    return "".join(f"<{tag}>{escape(str(text))}</{tag}>" for text in texts)
+    # Jupyter would set the text between two dollar signs as mathematics.
+    safe = (escape(str(text)).replace("$", "<span>$</span>") for text in texts)
+    return "".join(f"<{tag}>{text}</{tag}>" for text in safe)

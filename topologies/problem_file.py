@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.topologies.checks import listed
-from sparseroute.topologies.documents import parse_json, versioned
+from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User
-from sparseroute.topologies.text import read_text
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
@@ -29,9 +28,7 @@ def read_problem(path: str | Path) -> Problem:
     It may have no users, as after a step of traffic in which nobody sends.
     """
     with located(path):
-        return problem_from_json(
-            parse_json(read_text(Path(path), "utf-8", [])), allow_no_users=True
-        )
+        return problem_from_json(read_json(Path(path)), allow_no_users=True)
 
 
 def problem_to_json(problem: Problem) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The options that turn a source into a problem: its users, paths, capacities and W."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -7,10 +8,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sparseroute.topologies import limits
-from sparseroute.topologies.checks import boolean, count_or_all, one_of, positive, whole
-from sparseroute.topologies.errors import InputError, located, quoted
+from sparseroute.topologies.checks import (
+    boolean,
+    count_or_all,
+    listed,
+    one_of,
+    optional_text,
+    path,
+    positive,
+    whole,
+)
+from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.options import Options, flag, option
-from sparseroute.topologies.units import parse_rate, unit_scale
+from sparseroute.topologies.readers.attributes import COLUMN_NAMES, field_named, node_id
+from sparseroute.topologies.units import MILLISECONDS_IN, parse_rate, unit_scale
 
 GRAVITY = "gravity"
 
@@ -19,9 +30,40 @@ _of_links = partial(option, panel="Source: links and file")
 
 
 def _demand_source(field: str, value: object) -> object:
-    if not isinstance(value, str | PathLike) or value == "":
-        raise InputError(f"{field} must be a file or 'gravity', not {quoted(value)}")
+    """Whether Python's tables, arrays and lists hold demands shows when they are read."""
+    if not isinstance(value, PathLike | Collection) or (isinstance(value, str) and not value):
+        raise InputError(f"{field} must be a file, a folder or 'gravity', not {quoted(value)}")
     return value
+
+
+def _node_order(field: str, value: object) -> object:
+    if isinstance(value, str | PathLike):
+        path(field, value)
+        return value
+    if not isinstance(value, Collection):
+        raise InputError(f"{field} must be a file or a list of nodes, not {quoted(value)}")
+    return tuple(node_id(field, name) for name in value)
+
+
+def _column_names(field: str, value: object) -> tuple[str, ...]:
+    given = value.split(",") if isinstance(value, str) else listed(field, value)
+    names = tuple((optional_text(field, name) or "").strip() for name in given)
+    roles = [meaning.role for meaning in map(field_named, names) if meaning]
+    for name in names:
+        absent = (known for known in COLUMN_NAMES if known not in roles)
+        if not field_named(name) and (hint := suggestion(name, absent, likeness=0.75)):
+            raise InputError(f"{field} has the unknown name {quoted(name)}{hint}")
+    if repeated := [role for role in roles if roles.count(role) > 1 and role != "time"]:
+        raise InputError(f"{field} names two columns as the {repeated[0]}")
+    if "source" not in roles or "target" not in roles:
+        raise InputError(f"{field} must name a source and a target, as in source,target,capacity")
+    return names
+
+
+def _delay_unit(field: str, value: object) -> str:
+    if not isinstance(value, str) or value.lower() not in MILLISECONDS_IN:
+        raise InputError(f"{field} must be s, ms, us or ns, not {quoted(value)}")
+    return value.lower()
 
 
 def _rate(field: str, value: object) -> object:
@@ -63,8 +105,17 @@ class SourceOptions(Options):
         "N|all",
         "Keep the N largest demands. Without demands, draw N pairs (default 20).",
     )
-    demands: str | Path | None = _of_users(
-        None, _demand_source, "FILE|gravity", "A demand file, or a seeded gravity model."
+    demands: str | Path | Collection[Any] | None = _of_users(
+        None,
+        _demand_source,
+        "FILE|gravity",
+        "A list or matrix of demands, or a seeded gravity model.",
+    )
+    demand_nodes: str | Path | Sequence[str] | None = _of_users(
+        None, _node_order, "FILE", "The nodes of a matrix without names, in its order."
+    )
+    demand_step: int | None = _of_users(
+        None, partial(whole, least=0), "N", "Which matrix of a series to take, from 0."
     )
     load: float | None = _of_users(
         None,
@@ -92,6 +143,9 @@ class SourceOptions(Options):
     unit: str | None = _of_links(
         None, _rate_unit, "UNIT", "Of the file's bare numbers, such as Gbit/s."
     )
+    delay_unit: str | None = _of_links(
+        None, _delay_unit, "UNIT", "Of the file's bare delays: s, ms, us or ns."
+    )
     direction: str | None = _of_links(
         None, one_of("one-way", "two-way"), "WAY", "Read each link as one-way or two-way."
     )
@@ -99,6 +153,9 @@ class SourceOptions(Options):
         False, boolean, "", "A link's two directions share one capacity."
     )
     keep_parallel: bool = _of_links(False, boolean, "", "Do not merge parallel links.")
+    columns: str | Sequence[str] | None = _of_links(
+        None, _column_names, "NAME,...", "A table's columns, such as source,target,-,delay."
+    )
     encoding: str | None = _of_links(None, _encoding, "NAME", "A legacy code page, such as cp1250.")
     decimal: str | None = _of_links(
         None, one_of("point", "comma"), "MARK", "A table's decimal mark: point or comma."
@@ -108,8 +165,12 @@ class SourceOptions(Options):
         super().__post_init__()
         if self.uniform_capacity and self.capacity is None:
             raise InputError("--uniform-capacity needs --capacity")
-        if self.no_demand_limits and (self.load or self.demands == GRAVITY):
+        if self.no_demand_limits and (self.load or self.gravity):
             raise InputError("--no-demand-limits would undo --load or --demands gravity; drop one")
+
+    @property
+    def gravity(self) -> bool:
+        return isinstance(self.demands, str) and self.demands == GRAVITY
 
     def given(self) -> list[str]:
         """The names of the options that were set, apart from the seed."""

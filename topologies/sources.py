@@ -1,37 +1,45 @@
 """From any source to a checked problem.
 
 A source that is a problem already is only checked. Any other gives a `Topology`, which may get its
-demands from a second file, and which `building/` makes a problem of.
+demands from elsewhere, and which `building/` makes a problem of. NumPy and SciPy are slow to import
+and problem files do without them, so the modules that need them are imported when they are used.
 """
 
 import os
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sparseroute.topologies.building import Admit, ProgressBar
-from sparseroute.topologies.catalog import (
-    GENERATORS,
-    TOPOHUB,
-    generate,
-    read_topohub,
-    suggest_topohub,
-)
-from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
-from sparseroute.topologies.formats import read_file
-from sparseroute.topologies.problem import Problem, with_demands, with_load
+from sparseroute.topologies.catalog import GENERATORS, TOPOHUB, generate, read_topohub
+from sparseroute.topologies.errors import InputError, counted, located, quoted
+from sparseroute.topologies.formats import existing, read_file
+from sparseroute.topologies.options import flag
+from sparseroute.topologies.problem import Node, Problem, with_demands, with_load
+from sparseroute.topologies.readers.attributes import fields_by_role
+from sparseroute.topologies.readers.columns import EDGE_COLUMNS, frame_table, is_frame
+from sparseroute.topologies.readers.lists import read_edge_list
 from sparseroute.topologies.readers.nodelink import read_graph
-from sparseroute.topologies.source_options import GRAVITY, SourceOptions
+from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.text import LEGACY_GUESS
-from sparseroute.topologies.topology import Topology, check_edges, matched_demands
+from sparseroute.topologies.topology import Topology, check_edges
 from sparseroute.topologies.validation import checked
 
 if TYPE_CHECKING:
     import networkx
 
-    Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph
+    from sparseroute.topologies.demand_input import DemandReader
+    from sparseroute.topologies.demand_series import Floats
+
+    Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph | Any
+
+_OPTIONS_OF_A_PROBLEM = ("max_paths", "load", "encoding")
+_OPTIONS_OF_DEMANDS = ("demand_nodes", "columns", "decimal", "unit")
+_ROLES_OF_DEMANDS = {"demand", "time", "utility", "max_paths", "max_hops"}
+_W_IS_IDLE = "W limits nobody"
 
 
 @dataclass(frozen=True)
@@ -42,14 +50,15 @@ class Loaded:
 
 
 def load(source: "Source", **options: Any) -> Problem:
-    """Make the problem (1) from a file, a generator, a TopoHub name, a graph or a Problem.
+    """Make the problem (1) from a file, generator, TopoHub name, graph, DataFrame or Problem.
 
     The options are the command line's flags, listed in `SourceOptions`. Assumptions are in the
     result's `warnings`; input that cannot be used raises InputError.
 
-    >>> problem = load("topohub:sndlib/geant", users=50, capacity="10G", max_paths=2)
-    >>> len(problem.links), len(problem.users), problem.unit
-    (72, 50, 'Mbit/s')
+    >>> load("topohub:sndlib/geant", users=50, capacity="10G", max_paths=2)
+    <Problem 'topohub:sndlib/geant': 72 links, 50 users, 200 paths, W = 2>
+    >>> load("fattree", demands={("host0", "host9"): "400M"}).users[0].demand
+    400.0
     """
     return load_with_records(source, SourceOptions.from_mapping(options)).problem
 
@@ -60,125 +69,191 @@ def load_with_records(
     progress: ProgressBar | None = None,
     admit: Admit | None = None,
 ) -> Loaded:
-    warnings: list[str] = []
-    try:
-        return _load(
-            source,
-            options,
-            warnings,
-            progress or iter,
-            admit or (lambda *_: None),
+    with _loading(source, options, progress, admit) as loading:
+        found = loading.open("no_demand_limits", has_demands=options.demands is not None)
+        if isinstance(found, Problem):
+            return Loaded(loading.finish(loading.with_demand_options(found)), None)
+        loading.settle_demands(found)
+        return Loaded(loading.finish(loading.with_demand_options(loading.build(found))), found)
+
+
+def load_series(
+    source: "Source",
+    traffic: object,
+    options: SourceOptions,
+    progress: ProgressBar | None = None,
+    admit: Admit | None = None,
+) -> "tuple[Problem, Floats]":
+    """A problem for a series of demand matrices, and its users' demands, a row for each step.
+
+    The users are the pairs with traffic in some step, and have their mean as their own demand.
+    A source that is a problem keeps its users. The array is read-only, and is mapped from a file.
+    """
+    from sparseroute.topologies.demand_series import problem_and_series
+
+    for name in {"demands", "demand_step", "no_demand_limits"} & set(options.given()):
+        raise InputError(f"{flag(name)} cannot apply: --traffic gives the demands of every step")
+    with _loading(source, options, progress, admit) as loading:
+        found = loading.open(*_OPTIONS_OF_DEMANDS, has_demands=True)
+        reader = loading.demand_reader(found)
+        steps = partial(loading.progress, reader.steps(traffic), "Reading traffic")
+        problem, demands = problem_and_series(
+            found, steps, _name_of(traffic) or "traffic", loading.build, options, loading.warnings
         )
+        loading.used_options |= reader.used_options
+        return loading.finish(problem), demands
+
+
+@dataclass
+class _Loading:
+    """The steps of one call of `load`, and what they share."""
+
+    source: "Source"
+    options: SourceOptions
+    progress: ProgressBar
+    admit: Admit
+    warnings: list[str] = field(default_factory=list)
+    used_options: set[str] = field(default_factory=set)
+
+    def open(self, *usable_on_a_problem: str, has_demands: bool) -> Problem | Topology:
+        """What the source holds. --columns is for the demands if it names a column of theirs."""
+        roles = fields_by_role(self.options.columns or ()).keys()
+        columns = None if has_demands and roles & _ROLES_OF_DEMANDS else self.options.columns
+        with located(_name_of(self.source)):
+            found = self._read(replace(self.options, columns=columns))
+            if isinstance(found, Problem):
+                because = "the source already has its links, users and paths"
+                self.options.allow_only(
+                    *_OPTIONS_OF_A_PROBLEM, *usable_on_a_problem, because=because
+                )
+                found = checked(found)
+                self.admit(len(found.users), len(found.links))
+                return found
+            if found.demands and not found.edges:
+                raise InputError(
+                    f"there are {counted(len(found.demands), 'demand')} but no links; "
+                    "name the topology as the source, and this file with --demands"
+                )
+            check_edges(found)
+        if found.format == "table":
+            self.used_options.add("decimal")
+            self.options = replace(self.options, columns=None) if columns else self.options
+        return found
+
+    def demand_reader(self, found: Problem | Topology) -> "DemandReader":
+        from sparseroute.topologies.demand_input import DemandReader
+
+        if isinstance(found, Topology):
+            return DemandReader(found.nodes, found.terminals, self.options, self.warnings)
+        nodes = {node.id: node for node in found.nodes}
+        ends = [end for link in found.links for end in (link.source, link.target)]
+        ends += [end for user in found.users for end in (user.source, user.target)]
+        nodes |= {end: Node(end) for end in ends if end and end not in nodes}
+        if not nodes:
+            raise InputError("traffic is between nodes, but no link or user here names its ends")
+        return DemandReader(list(nodes.values()), None, self.options, self.warnings)
+
+    def settle_demands(self, topology: Topology) -> None:
+        """Replace the topology's demands by those of one step, between ids of its nodes."""
+        given = None if self.options.gravity else self.options.demands
+        if given is None and (self.options.gravity or not topology.demands):
+            if self.options.demand_step is not None:
+                raise InputError("--demand-step cannot apply: there are no demands to pick from")
+            return
+        reader = self.demand_reader(topology)
+        name = _name_of(self.source) if given is None else _name_of(given) or "demands"
+        with located(name):
+            topology.demands = reader.one_step(topology if given is None else given, self.progress)
+        if given is not None and _name_of(given):
+            for demand in topology.demands:
+                demand.place = f"{name}: {demand.place}"
+        self.used_options |= reader.used_options
+
+    def build(self, topology: Topology) -> Problem:
+        from sparseroute.topologies.building.build import build_problem
+
+        with located(_name_of(self.source)):
+            return build_problem(topology, self.options, self.warnings, self.progress, self.admit)
+
+    def with_demand_options(self, problem: Problem) -> Problem:
+        if self.options.load:
+            with located(_name_of(self.source)):
+                return with_load(problem, self.options.load)
+        if self.options.no_demand_limits:
+            if not any(user.demand for user in problem.users):
+                self.warnings.append("--no-demand-limits is not used: no user has a demand")
+            return with_demands(problem, [None] * len(problem.users))
+        return problem
+
+    def finish(self, problem: Problem) -> Problem:
+        needs = {"columns": "list", "decimal": "table", "demand_nodes": "matrix without names"}
+        for name in self.options.given():
+            if name in needs and name not in self.used_options:
+                self.warnings.append(f"{flag(name)} is not used: no {needs[name]} was read")
+        problem = replace(problem, max_paths=self.options.max_paths or problem.max_paths)
+        most = max((len(user.paths) for user in problem.users if not user.max_paths), default=0)
+        if problem.max_paths != "all" and problem.max_paths > most > 0:
+            self.warnings.append(
+                f"{_W_IS_IDLE}: it is {problem.max_paths}, and no user has more than "
+                f"{counted(most, 'path')} (see --paths)"
+            )
+        # A warning about an earlier W may no longer hold.
+        earlier = [each for each in problem.warnings if not each.startswith(_W_IS_IDLE)]
+        warnings = dict.fromkeys([*earlier, *map(_as_text, _one_of_each_kind(self.warnings))])
+        with located(_name_of(self.source)):
+            return checked(replace(problem, warnings=tuple(warnings)))
+
+    def _read(self, options: SourceOptions) -> Problem | Topology:
+        source = self.source
+        if isinstance(source, Problem):
+            return source
+        if is_frame(source):
+            table = frame_table(source, EDGE_COLUMNS, options.columns, self.warnings)
+            return read_edge_list(table, options.decimal, self.warnings)
+        if hasattr(source, "is_multigraph"):
+            return read_graph(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"{quoted(source)} is not a file, name, Problem, networkx graph or DataFrame"
+            )
+        if isinstance(source, str) and source.partition(":")[0] in GENERATORS:
+            generated, self.options = generate(source, self.options, self.admit)
+            return generated
+        if isinstance(source, str) and source.lower().startswith(TOPOHUB):
+            return read_topohub(source)
+        path = existing(source, "file or generator", list(GENERATORS))
+        found = read_file(path, options, self.warnings)
+        if isinstance(found, Topology):
+            found.name = _as_text(path.with_suffix("").stem if path.suffix == ".gz" else path.stem)
+        return found
+
+
+@contextmanager
+def _loading(
+    source: "Source", options: SourceOptions, progress: ProgressBar | None, admit: Admit | None
+) -> Iterator[_Loading]:
+    loading = _Loading(
+        source, options, progress or (lambda items, _: items), admit or (lambda *_: None)
+    )
+    try:
+        yield loading
     except InputError as error:
         # A wrong guess at the code page shows as some other fault.
-        guesses = [warning for warning in warnings if LEGACY_GUESS in warning]
-        error.args = ("; ".join([str(error), *guesses]),)
+        guesses = [warning for warning in loading.warnings if LEGACY_GUESS in warning]
+        error.args = ("; ".join([str(error), *guesses[-1:]]),)
         raise
 
 
-def _load(
-    source: "Source",
-    options: SourceOptions,
-    warnings: list[str],
-    progress: ProgressBar,
-    admit: Admit,
-) -> Loaded:
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    with located(name):
-        found, options = _open(source, options, warnings)
-        if isinstance(found, Problem):
-            usable = ("max_paths", "load", "no_demand_limits", "encoding")
-            options.allow_only(*usable, because="the source already has its links, users and paths")
-            problem = checked(found)
-            admit(len(problem.users), len(problem.links))
-            return Loaded(_finish(problem, options, warnings), None)
-        _check_topology(found, warnings)
-    _add_demand_file(found, options, warnings)
-    with located(name):
-        # SciPy is slow to import, and problem files do without it.
-        from sparseroute.topologies.building.build import build_problem
-
-        problem = build_problem(found, options, warnings, progress, admit)
-        return Loaded(_finish(checked(problem), options, warnings), found)
+def _one_of_each_kind(warnings: list[str]) -> list[str]:
+    """The thousands of files of a series would each give the same warning, but for its numbers."""
+    kinds: dict[str, str] = {}
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"[\d,]+", "", warning), warning)
+    return list(kinds.values())
 
 
-def _open(
-    source: "Source", options: SourceOptions, warnings: list[str]
-) -> tuple[Problem | Topology, SourceOptions]:
-    """What the source holds, and the options that are still to be applied."""
-    if isinstance(source, Problem):
-        return source, options
-    if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "is_multigraph"):
-            raise InputError(f"{quoted(source)} is not a file, name, Problem or networkx graph")
-        return read_graph(source), options
-    if isinstance(source, str) and source.partition(":")[0] in GENERATORS:
-        return generate(source, options)
-    if isinstance(source, str) and source.lower().startswith(TOPOHUB):
-        return read_topohub(source), options
-    path = _existing(source, "file or generator", list(GENERATORS))
-    found = read_file(path, options, warnings)
-    if isinstance(found, Topology):
-        found.name = _as_text(path.stem)
-    return found, options
-
-
-def _check_topology(topology: Topology, warnings: list[str]) -> None:
-    if topology.demands and not topology.edges:
-        raise InputError(
-            f"there are {counted(len(topology.demands), 'demand')} but no links; "
-            "name the topology as the source, and this file with --demands"
-        )
-    check_edges(topology)
-    if topology.demands:
-        topology.demands = matched_demands(topology, topology.nodes, warnings)
-
-
-def _add_demand_file(topology: Topology, options: SourceOptions, warnings: list[str]) -> None:
-    formats = {topology.format}
-    if options.demands not in (None, GRAVITY):
-        with located(options.demands):
-            path = _existing(str(options.demands), "demand file", [GRAVITY])
-            listing = read_file(path, options, warnings, for_demands=True)
-            if isinstance(listing, Problem) or not listing.demands:
-                raise InputError("there is no list of demands in this file")
-            topology.demands = matched_demands(listing, topology.nodes, warnings)
-        for demand in topology.demands:
-            demand.place = f"{options.demands}: {demand.place}"
-        formats.add(listing.format)
-    if options.decimal and "table" not in formats:
-        warnings.append("--decimal is not used: no table was read")
-
-
-def _finish(problem: Problem, options: SourceOptions, warnings: list[str]) -> Problem:
-    if options.load:
-        problem = checked(with_load(problem, options.load))
-    if options.no_demand_limits:
-        if not any(user.demand for user in problem.users):
-            warnings.append("--no-demand-limits is not used: no user has a demand")
-        problem = with_demands(problem, [None] * len(problem.users))
-    problem = replace(
-        problem,
-        max_paths=options.max_paths or problem.max_paths,
-        warnings=tuple(dict.fromkeys([*problem.warnings, *map(_as_text, warnings)])),
-    )
-    return checked(problem)
-
-
-def _existing(name: "str | os.PathLike[str]", kind: str, words: list[str]) -> Path:
-    """The file's path, or an error that suggests one of `words`, a neighbour or a network."""
-    path, neighbours = Path(name), []
-    with suppress(OSError, RuntimeError, ValueError):
-        path = path.expanduser()
-        if name and path.exists():
-            return path
-        neighbours = get_close_matches(
-            path.name, [each.name for each in path.parent.iterdir()], 1, 0.8
-        )
-    hint = suggestion(str(name).partition(":")[0], words)
-    if neighbours:
-        hint = f"; did you mean {str(path.with_name(neighbours[0]))!r}?"
-    raise InputError(f"no such {kind}{hint or suggest_topohub(str(name))}")
+def _name_of(source: object) -> str | None:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
 
 def _as_text(name: str) -> str:

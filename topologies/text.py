@@ -1,11 +1,16 @@
-"""From a file to text, whatever encoding and line ends it was saved with.
+"""From a file to text, however it was compressed, encoded and its lines ended.
 
 This is the one place that opens input files. It enforces the size limit, names files that are not
 text at all, and warns when it has to guess a code page.
 """
 
 import codecs
+import gzip
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 
 from sparseroute.topologies import limits
@@ -19,62 +24,112 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+NPY = b"\x93NUMPY"
+_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
+    (NPY,): "a NumPy array; name a topology as the source, and a matrix with --demands",
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or archive; save it as CSV, or unpack it",
-    (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ"): "compressed; unpack it first",
+    (_GZIP, b"BZh91AY", b"\xfd7zXZ"): "compressed other than by one gzip; unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "a pickle, which could run code and is never read; save it as node-link JSON"
     ),
     (b"version https://git-lfs",): "a Git LFS pointer; fetch the file with 'git lfs pull'",
 }
+_NPZ = "an .npz archive; save one of its arrays with numpy.save"
 LEGACY_GUESS = "read as Windows-1252"
 
+_EMPTY = "the file is empty"
 _NUL = "\0"
 _FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
+_STRAY_BYTE = re.compile(r"^(?![ \t]*#).*\ufffd", re.MULTILINE)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BufferedReader | gzip.GzipFile]:
+    """The file's bytes, unpacked if it is gzipped. It is opened once, so it may be a pipe."""
+    try:
+        with path.open("rb") as file:
+            check_size(path.stat().st_size)
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError("the gzip data is damaged or ends too early") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def check_size(size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(f"the file's content is above the limit of {limits.FILE_BYTES >> 20} MiB")
+
+
+def all_bytes(file: BufferedReader | gzip.GzipFile) -> bytearray:
+    data = bytearray()
+    # Neither a pipe nor gzip tells its size before it has been read.
+    while chunk := file.read(2**20):
+        data += chunk
+        check_size(len(data))
+    return data
 
 
 def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
     """The file's text with plain line ends. `encoding` serves if the file is not Unicode."""
-    data = _read_bytes(path)
-    for signatures, kind in _NOT_TEXT.items():
-        if data.startswith(signatures):
-            raise InputError(f"this is {kind}")
-    text = _decode(data, path.name, encoding, warnings)
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if fenced := _FENCED.fullmatch(text):
-        text = fenced[1]
-    if _NUL in text:
-        raise InputError(f"line {line_at(text, text.index(_NUL))}: binary data, not text")
-    if not text or text.isspace():
-        raise InputError("the file is empty")
+    with opened(path) as file:
+        text = as_text(all_bytes(file), path.name, encoding, warnings)
+    if not text:
+        raise InputError(_EMPTY)
     return text
+
+
+def read_unicode(path: Path, format_name: str) -> str:
+    """The text of a format that prescribes UTF-8, where a code page is never guessed.
+
+    A stray byte does no harm on a comment line, and is let pass there.
+    """
+    with opened(path) as file:
+        data = all_bytes(file)
+    _refuse_binary(data)
+    text = _tidied(data.decode(_marked_encoding(data) or "utf-8", "replace"))
+    if "\ufffd".encode() not in data and (stray := _STRAY_BYTE.search(text)):
+        raise InputError(
+            f"line {line_at(text, stray.start())} is not UTF-8, as {format_name} must be; "
+            "save the file as UTF-8"
+        )
+    if not text:
+        raise InputError(_EMPTY)
+    return text
+
+
+def as_text(data: bytearray, name: str, encoding: str | None, warnings: list[str]) -> str:
+    """Like `read_text` for the bytes of the file `name`, but a blank file gives ""."""
+    _refuse_binary(data)
+    return _tidied(_decode(data, name, encoding, warnings))
 
 
 def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
-def _read_bytes(path: Path) -> bytes:
-    chunks, size = [], 0
-    try:
-        with path.open("rb") as file:
-            # A pipe has no size until it has been read.
-            stated = path.stat().st_size
-            while max(stated, size) <= limits.FILE_BYTES and (chunk := file.read(2**20)):
-                chunks.append(chunk)
-                size += len(chunk)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    except ValueError:
-        raise InputError("is not a file name") from None
-    if max(stated, size) > limits.FILE_BYTES:
-        raise InputError(f"the file is above the limit of {limits.FILE_BYTES // 2**20} MiB")
-    return b"".join(chunks)
+def _refuse_binary(data: bytearray) -> None:
+    for signatures, kind in _NOT_TEXT.items():
+        if data.startswith(signatures):
+            is_npz = data.startswith(b"PK") and b".npy" in data[:200]
+            raise InputError(f"this is {_NPZ if is_npz else kind}")
+    if data.startswith(b"ustar", 257) and b"\0" in data[:257]:
+        raise InputError("this is a tar archive; unpack it first")
 
 
-def _decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -> str:
+def _tidied(text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1]
+    if _NUL in text:
+        raise InputError(f"line {line_at(text, text.index(_NUL))}: binary data, not text")
+    return "" if text.isspace() else text
+
+
+def _decode(data: bytearray, name: str, encoding: str | None, warnings: list[str]) -> str:
     if marked := _marked_encoding(data):
         return _decode_as(data, marked)
     try:
@@ -98,7 +153,7 @@ def _decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -
     return text
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def _marked_encoding(data: bytearray) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -107,7 +162,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return "utf-16-le" if zeros == [1, 3] else "utf-16-be" if zeros == [0, 2] else None
 
 
-def _decode_as(data: bytes, encoding: str) -> str:
+def _decode_as(data: bytearray, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:

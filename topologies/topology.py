@@ -7,12 +7,12 @@ with the nodes, and works out what the coordinates mean. `building/` then makes 
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from math import asin, cos, radians, sin, sqrt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from math import asin, cos, isfinite, radians, sin, sqrt
 
-from sparseroute.topologies.errors import InputError, counted, located, quoted, suggestion
-from sparseroute.topologies.problem import Node
+from sparseroute.topologies.errors import InputError, counted, quoted, suggestion
+from sparseroute.topologies.problem import Node, PathLimit
 from sparseroute.topologies.units import Rate
 
 
@@ -26,6 +26,8 @@ class Edge:
     hint: Rate | None = None
     """A speed from a text label, or SNDlib's largest module."""
     delay_ms: float | None = None
+    bare_delay: float | None = None
+    """A delay that is written without a unit."""
     distance_km: float | None = None
     weight: float | None = None
     id: str | None = None
@@ -41,7 +43,11 @@ class Demand:
     rate: Rate | None = None
     weight: float = 1.0
     id: str | None = None
+    utility: str | None = None
+    max_paths: PathLimit | None = None
     max_hops: int | None = None
+    time: str = ""
+    """Tells the matrices of a series apart."""
     paths: list[list[str]] = field(default_factory=list)
     """Listed paths, as edge ids."""
 
@@ -61,6 +67,10 @@ class Topology:
     """The nodes that send and receive, if not all of them do."""
     demands_by_position: bool = False
     """Whether demands name nodes by their place in the node list, from 0."""
+    delay_unit: str = "ms"
+    """Of bare delays, by the format's own convention."""
+    edge_order_counts: bool = True
+    """Whether the order of the edges, not that of the nodes, decides among equally short paths."""
     node_places: dict[str, str] = field(default_factory=dict)
     """Where each node is declared, for messages."""
 
@@ -93,45 +103,37 @@ def check_edges(topology: Topology) -> None:
         taken.add(edge.id)
 
 
-def matched_demands(listing: Topology, nodes: list[Node], warnings: list[str]) -> list[Demand]:
-    """The demands of `listing` between ids of `nodes`, which they may name by id or label."""
-    ids = {node.id for node in nodes}
-    by_position = {str(position): node.id for position, node in enumerate(nodes)}
-    by_name = defaultdict(set)
-    for node in nodes:
-        for name in (node.id, node.label or node.id):
-            by_name[folded(name)].add(node.id)
+class NodeIndex:
+    """Finds the nodes that demands name: by id, else by id or label in any letter case."""
 
-    def match(name: str) -> str:
-        if listing.demands_by_position:
-            if name not in by_position:
-                raise InputError(f"node {quoted(name)} is not a position from 0 to {len(ids) - 1}")
-            return by_position[name]
-        if name in ids:
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.ids = {node.id: None for node in nodes}
+        self._labels = {node.label: None for node in nodes if node.label and node.label != node.id}
+        self._by_name = defaultdict(set)
+        for node in nodes:
+            for name in (node.id, node.label or node.id):
+                self._by_name[folded(name)].add(node.id)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and folded(name) in self._by_name
+
+    def id_of(self, name: str) -> str:
+        if name in self.ids:
             return name
-        found = sorted(by_name.get(folded(name), ()))
+        found = sorted(self._by_name.get(folded(name), ()))
         if len(found) > 1:
             raise InputError(f"{quoted(name)} names several nodes; use an id: {', '.join(found)}")
         if not found:
-            known = [*ids, *(node.label for node in nodes if node.label)]
-            raise InputError(f"unknown node {quoted(name)}{suggestion(name, known)}")
+            hint = suggestion(name, [*self.ids, *self._labels])
+            raise InputError(f"unknown node {quoted(name)}{hint}")
         return found[0]
 
-    demands = []
-    for demand in listing.demands or []:
-        with located(demand.place):
-            demands.append(
-                replace(demand, source=match(demand.source), target=match(demand.target))
+    def warn_of_twofold(self, names: Iterable[str], warnings: list[str]) -> None:
+        if twofold := {name for name in names if name in self._labels and name in self.ids}:
+            warnings.append(
+                f"the demands use {counted(len(twofold), 'name')}, such as {quoted(min(twofold))}, "
+                "that one node has as its id and another as its label: read as ids"
             )
-
-    names = {name for demand in listing.demands or [] for name in (demand.source, demand.target)}
-    twofold = names & ids & {node.label for node in nodes if node.label != node.id}
-    if twofold and listing.nodes is not nodes and not listing.demands_by_position:
-        warnings.append(
-            f"the demands use {counted(len(twofold), 'name')}, such as {quoted(min(twofold))}, "
-            "that one node has as its id and another as its label: read as ids"
-        )
-    return demands
 
 
 def folded(name: str) -> str:
@@ -139,7 +141,6 @@ def folded(name: str) -> str:
 
 
 EARTH_RADIUS_KM = 6371.0
-FIBRE_KM_PER_MS = 200.0
 
 
 def fit_the_globe(nodes: Iterable[Node]) -> bool:
@@ -151,31 +152,27 @@ def fit_the_globe(nodes: Iterable[Node]) -> bool:
 def great_circle_km(a: Node, b: Node) -> float | None:
     if a.x is None or a.y is None or b.x is None or b.y is None:
         return None
+    if not isfinite(b.x - a.x + b.y - a.y):
+        return None
     across = cos(radians(a.y)) * cos(radians(b.y)) * sin(radians(b.x - a.x) / 2) ** 2
     haversine = sin(radians(b.y - a.y) / 2) ** 2 + across
-    return 2 * EARTH_RADIUS_KM * asin(sqrt(min(1.0, haversine)))
+    return 2 * EARTH_RADIUS_KM * asin(sqrt(min(1.0, abs(haversine))))
 
 
 def settle_geography(topology: Topology) -> Topology:
     """Coordinates are geographic if they are named so, or if the edges' lengths bear it out."""
-    if not fit_the_globe(topology.nodes):
-        topology.geographic = False
-    elif not topology.geographic:
-        nodes = {node.id: node for node in topology.nodes}
-        stated = measured = 0.0
-        for edge in topology.edges:
-            if edge.distance_km and edge.source in nodes and edge.target in nodes:
-                stated += edge.distance_km
-                measured += great_circle_km(nodes[edge.source], nodes[edge.target]) or 0.0
-        topology.geographic = 0.5 * stated < measured < 2 * stated
+    topology.geographic = fit_the_globe(topology.nodes) and (
+        topology.geographic or 0.5 < great_circle_share(topology) < 2
+    )
     return topology
 
 
-def delay_of(edge: Edge, places: dict[str, Node]) -> float | None:
-    """The edge's own delay, else that of light in fibre over its length or between `places`."""
-    if edge.delay_ms is not None:
-        return edge.delay_ms
-    distance = edge.distance_km
-    if distance is None and places:
-        distance = great_circle_km(places[edge.source], places[edge.target])
-    return None if distance is None else round(distance / FIBRE_KM_PER_MS, 6)
+def great_circle_share(topology: Topology) -> float:
+    """The great circles between the edges' ends, over their stated lengths; 0 without either."""
+    nodes = {node.id: node for node in topology.nodes}
+    stated = measured = 0.0
+    for edge in topology.edges:
+        if edge.distance_km and edge.source in nodes and edge.target in nodes:
+            stated += edge.distance_km
+            measured += great_circle_km(nodes[edge.source], nodes[edge.target]) or 0.0
+    return stated and measured / stated

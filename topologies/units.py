@@ -1,4 +1,4 @@
-"""Rates with units: "10G", "100 Mbit/s", "2.5 Gbps"."""
+"""Rates with units, such as "10G" and "2.5 Gbps", and the units of delays and distances."""
 
 import math
 import re
@@ -9,6 +9,14 @@ from sparseroute.topologies.errors import InputError, quoted
 
 MBIT = "Mbit/s"
 """The unit of every problem made from a network whose unit is known."""
+MEGABIT = 1e6
+
+MILLISECONDS_IN = {
+    "ms": 1.0, "msec": 1.0, "millis": 1.0, "milliseconds": 1.0,
+    "s": 1e3, "sec": 1e3, "seconds": 1e3,
+    "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "usec": 1e-3, "microseconds": 1e-3, "ns": 1e-6,
+}  # fmt: skip
+KILOMETRES_IN = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
 _FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}
@@ -33,6 +41,11 @@ class Rate(NamedTuple):
             return self.number
         # Rounded, so that 1.1G is 1100 and not 1100.0000000000002.
         return float(f"{self.number * self.scale / scale:.15g}")
+
+
+def converted(number: float, factor: float) -> float:
+    """The product, rounded so that 2,100 µs are 2.1 ms and not 2.1000000000000001."""
+    return number if factor == 1 else float(f"{number * factor:.15g}")
 
 
 def unit_scale(unit: str) -> float | None:

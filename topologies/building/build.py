@@ -18,12 +18,13 @@ from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
 from sparseroute.topologies.building.paths import arc_lengths, search_paths
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.problem import Problem, User, with_load
-from sparseroute.topologies.source_options import GRAVITY, SourceOptions
+from sparseroute.topologies.problem import Problem, User, load_level, with_load
+from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
 
 # At a load of 1 or less every demand fits on its first path, and there is nothing to decide.
 GRAVITY_LOAD = 2.0
+_SENSIBLE_LOADS = (1e-3, 25.0)
 
 
 def build_problem(
@@ -34,12 +35,15 @@ def build_problem(
     admit: Admit,
 ) -> Problem:
     topology = _without_self_loops(topology, warnings)
-    gravity = options.demands == GRAVITY
+    gravity = options.gravity
     demands = [] if gravity else topology.demands or []
     capacities, scale = settle_capacities(topology.edges, demands, options, warnings)
     arcs, by_edge = make_arcs(topology, capacities, options, warnings)
     links = tuple({arc.link.id: arc.link for arc in arcs}.values())
     node_ids = [node.id for node in topology.nodes]
+    if not topology.edge_order_counts:
+        position = {node: index for index, node in enumerate(node_ids)}
+        arcs.sort(key=lambda arc: (position[arc.tail], position[arc.head]))
     graph = Graph(node_ids, arcs, arc_lengths(arcs, options, warnings))
 
     terminals = topology.terminals or node_ids
@@ -66,7 +70,25 @@ def build_problem(
     if gravity and options.load is None:
         warnings.append(f"gravity demands scaled to a load of {GRAVITY_LOAD:g} (see --load)")
         return with_load(problem, GRAVITY_LOAD)
+    if not (options.load or options.no_demand_limits):
+        _warn_if_absurd(problem, scale, options, warnings)
     return problem
+
+
+def _warn_if_absurd(
+    problem: Problem, scale: UnitConversion, options: SourceOptions, warnings: list[str]
+) -> None:
+    """Demands far above or below the capacities suggest that a guess about either was wrong."""
+    guesses = list(scale.guesses)
+    if scale.unit is None and options.demands is not None:
+        guesses.append("that both are in one unit")
+    level = guesses and load_level(problem, (user.demand for user in problem.users))
+    if level and not _SENSIBLE_LOADS[0] < level < _SENSIBLE_LOADS[1]:
+        share = f"{level:,.0f} times" if level > 1 else f"only {100 * level:.2g}% of"
+        warnings.append(
+            f"on first paths, the demands are {share} the capacity of the busiest link, by a guess "
+            f"{' and a guess '.join(guesses)}; --load 2 would scale them to suit the network"
+        )
 
 
 def _without_self_loops(topology: Topology, warnings: list[str]) -> Topology:
@@ -119,6 +141,8 @@ def _users(
             weight=demand.weight,
             source=demand.source,
             target=demand.target,
+            utility=demand.utility,
+            max_paths=demand.max_paths,
             max_hops=demand.max_hops,
         )
         for position, (demand, candidates) in enumerate(zip(demands, paths, strict=True))

@@ -1,14 +1,13 @@
 """Give every edge a capacity, and put capacities and demands in one unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Edge
-from sparseroute.topologies.units import MBIT, Rate, format_rate, parse_rate, unit_scale
+from sparseroute.topologies.units import MBIT, MEGABIT, Rate, format_rate, parse_rate, unit_scale
 
-_MEGABIT = 1e6
 _GIGABIT_LINK = Rate(1, 1e9)
 
 
@@ -17,11 +16,13 @@ class UnitConversion:
     """How rates as written become the problem's numbers."""
 
     unit: str | None
-    bare: float = _MEGABIT
+    bare: float = MEGABIT
     """The bit/s that a number without a unit stands for."""
+    guesses: tuple[str, ...] = ()
+    """What had to be guessed, as it goes on after "a guess", with the flag that would say."""
 
     def __call__(self, rate: Rate) -> float:
-        return Rate(rate.number, rate.scale or self.bare).expressed_in(_MEGABIT)
+        return Rate(rate.number, rate.scale or self.bare).expressed_in(MEGABIT)
 
 
 def settle_capacities(
@@ -61,6 +62,9 @@ def settle_capacities(
             f"no capacity for {counted(missing, 'link')}: "
             f"using {format_rate(filler, scale.unit)}{origin} ({advice} --capacity)"
         )
+    if (missing or hinted) and options.capacity is None:
+        remedy = "--capacity RATE --uniform-capacity" if hinted else "--capacity"
+        scale = replace(scale, guesses=(*scale.guesses, f"at capacities (see {remedy})"))
     return [scale(rate) if rate else filler for rate in known], scale
 
 
@@ -75,7 +79,7 @@ def _choose_scale(
     if options.unit:
         if all(rate.scale for rate in rates):
             warnings.append("--unit is not used: every rate has a unit of its own")
-        return UnitConversion(MBIT, unit_scale(options.unit) or _MEGABIT)
+        return UnitConversion(MBIT, unit_scale(options.unit) or MEGABIT)
     if not any(rate.scale for rate in rates):
         return UnitConversion(None)
     for place, rate in capacities:
@@ -86,4 +90,5 @@ def _choose_scale(
             )
     if bare := sum(not rate.scale for rate in demands):
         warnings.append(f"no unit for {counted(bare, 'demand')}: taken as {MBIT} (see --unit)")
+        return UnitConversion(MBIT, guesses=("at their unit (see --unit)",))
     return UnitConversion(MBIT)

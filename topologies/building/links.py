@@ -4,13 +4,14 @@ An edge that runs both ways becomes two links, or one link with two arcs if its 
 Parallel edges are merged, unless the file's own paths tell them apart.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from sparseroute.topologies.building.delays import settle_delays
 from sparseroute.topologies.errors import InputError, counted, quoted
 from sparseroute.topologies.problem import Link
 from sparseroute.topologies.source_options import SourceOptions
-from sparseroute.topologies.topology import Demand, Edge, Topology, delay_of
+from sparseroute.topologies.topology import Demand, Edge, Topology
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,7 @@ class _Bundle:
     target: str
     shared: bool
     edges: list[Edge] = field(default_factory=list)
+    delays: list[float | None] = field(default_factory=list)
     capacity: float = 0.0
 
 
@@ -54,6 +56,7 @@ def make_arcs(
 ) -> tuple[list[Arc], dict[tuple[str, str], Arc]]:
     """All arcs, and the arc that leaves a node over a named edge, by (edge id, node)."""
     two_way = _two_way(topology, options, warnings)
+    delays = settle_delays(topology, options, warnings)
     keep_parallel = options.keep_parallel or any(each.paths for each in topology.demands or [])
     bundles: dict[object, _Bundle] = {}
     merged = 0
@@ -65,16 +68,16 @@ def make_arcs(
             merged += key in bundles and source == edge.source
             bundle = bundles.setdefault(key, _Bundle(source, target, shared))
             bundle.edges.append(edge)
+            bundle.delays.append(delays[index])
             bundle.capacity += capacities[index]
     if merged:
         warnings.append(
             f"{counted(merged, 'parallel link')} merged, capacities summed (see --keep-parallel)"
         )
 
-    places = {node.id: node for node in topology.nodes} if topology.geographic else {}
     ids, arcs, by_edge = UniqueIds(), [], {}
     for bundle in bundles.values():
-        delay = _least(delay_of(edge, places) for edge in bundle.edges)
+        delay = _least(bundle.delays)
         weight = _least(edge.weight for edge in bundle.edges)
         link = Link(
             ids.claim(_name(bundle)),
@@ -128,8 +131,11 @@ def _two_way(topology: Topology, options: SourceOptions, warnings: list[str]) ->
     else:
         # Mirroring a link whose reverse is listed too would double it.
         listed = set() if _crossed_backwards(topology) else {(e.source, e.target) for e in edges}
-        two_way = [(edge.target, edge.source) not in listed for edge in edges]
-        if paired := two_way.count(False):
+        two_way = [
+            (e.target, e.source) not in listed if e.directed is None else not e.directed
+            for e in edges
+        ]
+        if paired := sum(e.directed is None and (e.target, e.source) in listed for e in edges):
             warnings.append(
                 f"{counted(paired, 'link')} read as one-way, since the reverse is listed too "
                 "(see --direction)"
@@ -163,5 +169,5 @@ def _name(bundle: _Bundle) -> str:
     return first.id if first.source == bundle.source else f"{first.id}:reverse"
 
 
-def _least(values: Iterator[float | None]) -> float | None:
+def _least(values: Iterable[float | None]) -> float | None:
     return min((value for value in values if value is not None), default=None)

@@ -63,7 +63,7 @@ def search_paths(
         found = shortest_paths(graph, numbered, count)
     return {
         pair: [graph.links_along(nodes) for nodes in paths]
-        for pair, paths in zip(progress(pairs), found, strict=True)
+        for pair, paths in zip(progress(pairs, "Finding paths"), found, strict=True)
     }
 
 

@@ -7,19 +7,36 @@ A reader only takes its file apart into records of names and values. Here each n
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from sparseroute.topologies.checks import LARGEST, is_number, positive
+from sparseroute.topologies.checks import (
+    LARGEST,
+    count_or_all,
+    is_number,
+    positive,
+    utility_name,
+    whole,
+)
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.speed_labels import (
+    Speed,
+    speed_in_caption,
     speed_in_label,
     speed_in_zoo_labels,
 )
 from sparseroute.topologies.topology import Demand, Edge, Topology
-from sparseroute.topologies.units import NUMBER, Rate, parse_rate, unit_scale
+from sparseroute.topologies.units import (
+    KILOMETRES_IN,
+    MILLISECONDS_IN,
+    NUMBER,
+    Rate,
+    converted,
+    parse_rate,
+    unit_scale,
+)
 
 # Where a record has two names of one role, the earlier in its list counts.
 _NAMES = {
@@ -28,10 +45,23 @@ _NAMES = {
     "site2 t d egress receiver",
     "capacity": "capacity cap bandwidth bw linkspeedraw speed capacities",
     "demand": "demand traffic volume rate amount flow load value demandvalue demands",
-    "unit": "unit units speedunits capacityunit capacityunits demandunit",
+    "unit": "unit units",
+    "capacity_unit": "speedunits capacityunit capacityunits capunit bandwidthunit bandwidthunits "
+    "bwunit speedunit",
+    "demand_unit": "demandunit demandunits trafficunit trafficunits volumeunit rateunit",
+    "delay_unit": "delayunit delayunits latencyunit latencyunits",
+    "distance_unit": "distanceunit distanceunits distunit",
     "delay": "delay latency propagationdelay propdelay",
     "distance": "distance dist lengthkm",
     "weight": "weight cost metric igpweight igpmetric priority",
+    "one_way": "directed oneway unidirectional",
+    "two_way": "undirected twoway bidirectional",
+    "direction": "direction type",
+    "utility": "utility",
+    "max_paths": "maxpaths",
+    "max_hops": "maxhops hoplimit maxpathlength",
+    "time": "time timestamp ts datetime date step timestep slot timeslot epoch period interval "
+    "snapshot matrix tm starttime year month week day hour minute",
     "id": "id",
     "label": "label name",
     "longitude": "longitude lon lng long",
@@ -40,6 +70,10 @@ _NAMES = {
     "y": "y",
     "position": "pos position coordinates graphics",
 }
+COLUMN_NAMES = (
+    "source", "target", "capacity", "delay", "distance", "weight", "directed", "demand",
+    "utility", "max_paths", "max_hops", "time",
+)  # fmt: skip
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
@@ -48,12 +82,19 @@ _KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
-MILLISECONDS_IN = {
-    "ms": 1.0, "msec": 1.0, "millis": 1.0, "milliseconds": 1.0,
-    "s": 1e3, "sec": 1e3, "seconds": 1e3,
-    "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "usec": 1e-3, "microseconds": 1e-3, "ns": 1e-6,
-}  # fmt: skip
-KILOMETRES_IN = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+_BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
+_MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
+_MEASURED = ("capacity", "demand", "delay", "distance")
+_TRUTH = {"true": True, "yes": True, "y": True, "1": True} | dict.fromkeys(
+    ("false", "no", "n", "0"), False
+)
+_ONE_WAY = dict.fromkeys(("directed", "unidirectional", "oneway", "forward"), True) | dict.fromkeys(
+    ("undirected", "bidirectional", "twoway", "both", "mutual"), False
+)
+
+Value = TypeVar("Value")
+Units = Mapping[str, str]
+"""A unit for each of some roles."""
 
 
 class Field(NamedTuple):
@@ -98,6 +139,25 @@ def is_unit(text: str) -> bool:
     return bool(unit_scale(text)) or text.lower() in MILLISECONDS_IN | KILOMETRES_IN
 
 
+def time_fields(names: Collection[str]) -> list[str]:
+    """The names that tell the matrices of a series apart. A "t" does, unless it is the target."""
+    target = fields_by_role(names).get("target")
+    return [
+        field.name
+        for field in filter(None, (field_named(str(name)) for name in names))
+        if field.role == "time" or (field.name.lower() == "t" and field != target)
+    ]
+
+
+def stated_units(attributes: Mapping[Any, Any]) -> Units:
+    """The units that a graph's own attributes state for all of its records."""
+    record = Record(attributes)
+    units = {role: record.get(f"{role}_unit") for role in _MEASURED}
+    if unit_scale(str(record.get("unit") or "")):
+        units |= {role: units[role] or record.get("unit") for role in ("capacity", "demand")}
+    return {role: str(unit).strip() for role, unit in units.items() if unit}
+
+
 def _readings(name: str) -> Iterable[tuple[str, str | None]]:
     """The ways to split a name into a stem and a unit."""
     if bracketed := _IN_BRACKETS.fullmatch(name):
@@ -111,16 +171,12 @@ def _readings(name: str) -> Iterable[tuple[str, str | None]]:
             yield re.sub(r"[\s_]in[\s_]$", "", stem) or only_unit, unit
 
 
-_BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
-_MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
-
-
 class Record:
-    """Blank values, such as "" and "n/a", count as missing."""
+    """A record's values by role. Blank ones, such as "" and "n/a", count as missing."""
 
-    def __init__(self, attributes: Mapping[Any, Any]) -> None:
-        self._attributes = attributes
-        self._fields = fields_by_role(key for key in attributes if not _blank(attributes[key]))
+    def __init__(self, attributes: Mapping[Any, Any], units: Units | None = None) -> None:
+        self._attributes, self._units = attributes, units or {}
+        self._fields = fields_by_role(key for key in attributes if not is_blank(attributes[key]))
 
     def name_of(self, role: str) -> str | None:
         return self._fields[role].name if role in self._fields else None
@@ -135,31 +191,59 @@ class Record:
             rate = parse_rate(self.get(role))
             if rate.number:
                 positive("a rate", rate.number)
-            unit = field.unit or self.get("unit")
+            unit = field.unit or self._stated_unit(role, "unit", "capacity_unit", "demand_unit")
             if rate.scale or unit is None:
                 return rate
             if not (scale := unit_scale(str(unit))):
                 raise InputError(f"{quoted(unit)} is not a unit such as Mbit/s")
         return Rate(rate.number, scale)
 
-    def number(self, role: str, units: Mapping[str, float] | None = None) -> float | None:
-        """A number that is not negative, converted by `units` if it names one."""
+    def measure(self, role: str, units: Mapping[str, float]) -> tuple[float | None, bool]:
+        """A number that is not negative, converted by `units`; and whether it names one of them."""
         if (field := self._fields.get(role)) is None:
-            return None
+            return None, False
         match = _MEASURE.fullmatch(str(self.get(role)).strip())
-        unit = (match and match[2]) or (units and field.unit)
         if not match or not 0 <= float(match[1]) <= LARGEST:
             raise InputError(
                 f"{field.name} must be a number, 0 or more, not {quoted(self.get(role))}"
             )
+        shared = ["unit"] if str(self.get("unit")).lower() in units else []
+        unit = match[2] or (units and (field.unit or self._stated_unit(role, *shared)))
         if not unit:
-            return float(match[1])
-        if not units or unit.lower() not in units:
+            return float(match[1]), False
+        if str(unit).lower() not in units:
             raise InputError(f"{field.name} has the unknown unit {quoted(unit)}")
-        return float(f"{float(match[1]) * units[unit.lower()]:.15g}")
+        return converted(float(match[1]), units[str(unit).lower()]), True
+
+    def number(self, role: str) -> float | None:
+        return self.measure(role, {})[0]
+
+    def checked(self, role: str, check: Callable[[str, Any], Value]) -> Value | None:
+        """The value, once it has passed one of the checks that flags and problem files get."""
+        if (value := self.get(role)) is None:
+            return None
+        if isinstance(value, str):
+            value = value.strip().lower()
+            value = float(value) if re.fullmatch(NUMBER, value) else value
+        return check(self._fields[role].name, value)
+
+    def directed(self) -> bool | None:
+        """Whether the record says that it is one-way, as in Type=Directed or bidirectional=no."""
+        one_way, two_way, direction = (
+            re.sub(r"[\s_-]|\.0$", "", str(self.get(role)).lower()) if role in self._fields else ""
+            for role in ("one_way", "two_way", "direction")
+        )
+        if two_way in _TRUTH:
+            return not _TRUTH[two_way]
+        return _TRUTH.get(one_way, _ONE_WAY.get(one_way or direction))
+
+    def _stated_unit(self, role: str, *others: str) -> Any:
+        """The unit in a field of its own, else in one of the `others`, else the graph's."""
+        own = (self.get(each) for each in (f"{role}_unit", *others) if each in self._fields)
+        return next(own, self._units.get(role))
 
 
-def _blank(value: object) -> bool:
+def is_blank(value: object) -> bool:
     if isinstance(value, str):
         return value.strip().lower() in _BLANK
     return value is None or (isinstance(value, float) and math.isnan(value))
@@ -171,31 +255,39 @@ def make_edge(
     target: object,
     attributes: Mapping[Any, Any],
     own_id: str | None = None,
+    units: Units | None = None,
 ) -> Edge:
     with located(place):
-        record = Record(attributes)
+        record = Record(attributes, units)
         edge = Edge(place, node_id("source", source), node_id("target", target), id=own_id)
-        edge.capacity, edge.hint = _capacity_and_hint(record, speed_in_zoo_labels(attributes))
-        edge.delay_ms = record.number("delay", MILLISECONDS_IN)
-        edge.distance_km = record.number("distance", KILOMETRES_IN)
+        label = speed_in_zoo_labels(attributes) or speed_in_caption(str(record.get("label") or ""))
+        edge.capacity, edge.hint = _capacity_and_hint(record, label)
+        delay, has_unit = record.measure("delay", MILLISECONDS_IN)
+        edge.delay_ms, edge.bare_delay = (delay, None) if has_unit else (None, delay)
+        edge.distance_km = record.measure("distance", KILOMETRES_IN)[0]
+        edge.directed = record.directed()
         edge.weight = record.number("weight")
         return edge
 
 
-def _capacity_and_hint(record: Record, label: Rate | None) -> tuple[Rate | None, Rate | None]:
+def _capacity_and_hint(record: Record, label: Speed | None) -> tuple[Rate | None, Rate | None]:
     # The Zoo's LinkSpeed is cut from the label, so it can be a range, or lack its unit.
-    label_is_better = label is not None and record.name_of("capacity") == "LinkSpeed"
+    name = record.name_of("capacity")
     try:
         capacity = record.rate("capacity")
     except InputError:
-        if hint := speed_in_label(str(record.get("capacity")), alone=True):
-            return None, hint
-        if label_is_better:
-            return None, label
+        if speed := speed_in_label(str(record.get("capacity")), alone=True):
+            return None, speed.total
+        if label and name == "LinkSpeed":
+            return None, label.total
         raise
-    if capacity is None or capacity.number == 0 or (label_is_better and not capacity.scale):
-        return None, label
-    return capacity, label
+    if capacity is None or capacity.number == 0:
+        return None, label and label.total
+    if label and name == "LinkSpeed" and not capacity.scale:
+        return None, label.total
+    if label and label.is_member(capacity):
+        return Rate(converted(capacity.number, label.times), capacity.scale), label.total
+    return capacity, label and label.total
 
 
 def make_demand(
@@ -204,9 +296,10 @@ def make_demand(
     target: object,
     attributes: Mapping[Any, Any],
     own_id: str | None = None,
+    units: Units | None = None,
 ) -> Demand:
     with located(place):
-        record = Record(attributes)
+        record = Record(attributes, units)
         weight = record.number("weight")
         return Demand(
             place,
@@ -216,6 +309,9 @@ def make_demand(
             record.rate("demand") or record.rate("capacity"),
             1.0 if weight is None else positive("weight", weight),
             own_id,
+            utility=record.checked("utility", utility_name),
+            max_paths=record.checked("max_paths", count_or_all),
+            max_hops=record.checked("max_hops", whole),
         )
 
 
@@ -223,6 +319,8 @@ def add_node(topology: Topology, place: str, name: object, attributes: Mapping[A
     """Coordinates only serve display, so ones that cannot be read are left out."""
     record = Record(attributes)
     position = record.get("position")
+    if isinstance(position, str):  # Graphviz writes "27,18", and "27,18!" for a pinned node
+        position = position.strip("()[]! ").split(",")[:2]
     if record.get("longitude") is not None:
         topology.geographic = True
         position = record.get("longitude"), record.get("latitude")

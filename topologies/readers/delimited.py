@@ -5,10 +5,11 @@ decided once for a table, from all of its numbers.
 """
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 from sparseroute.topologies.errors import InputError, quoted
@@ -18,41 +19,10 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 _END = "\uffff"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060" + _END))
 _TEXT_FORMULA = re.compile(r'="(.*)"')
-
-
-class Row(NamedTuple):
-    place: str
-    cells: list[str]
-
-
-def split_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are not empty, with each cell trimmed."""
-    text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
-    if delimiter == " ":
-        text = text.replace("\t", " ")
-    # A quote that is left open swallows this last line, and so gives itself away.
-    lines = io.StringIO(f"{text}\n{_END}")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    first_line = 1
-    try:
-        for cells in reader:
-            if cells == [_END]:
-                return
-            if cells and cells[-1].endswith(_END):
-                raise InputError(f"line {first_line}: a quote is never closed")
-            if any(trimmed := [_trimmed(cell) for cell in cells]):
-                yield Row(f"line {first_line}", trimmed)
-            first_line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {first_line}: {error}; is a quote left open?") from None
-
-
-def _trimmed(cell: str) -> str:
-    cell = " ".join(cell.split())
-    # Spreadsheets keep leading zeros by saving ="007".
-    formula = _TEXT_FORMULA.fullmatch(cell)
-    return formula[1] if formula else cell
-
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_TO_TRIM = re.compile(r"[\s=]")
+_TOP_ROWS = 50
+_TOP_CELLS = 10_000
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -64,6 +34,66 @@ _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(?:[{mark}]\d+)?")
     for mark, group in _OTHER.items()
 }
+
+
+class Row(NamedTuple):
+    place: str
+    cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not empty, with each cell trimmed."""
+    lines = (_cleaned(line[0], delimiter) for line in _LINE.finditer(text))
+    # A quote that is left open swallows this last line, and so gives itself away.
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise InputError(f"line {first_line}: a quote is never closed")
+            if any(trimmed := _trimmed_all(cells)):
+                yield Row(f"line {first_line}", trimmed)
+            first_line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {first_line}: {error}; is a quote left open?") from None
+
+
+def top_rows(text: str, delimiter: str) -> list[Row]:
+    """Enough rows to tell a table's layout by."""
+    rows: list[Row] = []
+    with suppress(InputError):  # a fault here may only mean that the delimiter is another
+        for row in split_rows(text, delimiter):
+            rows.append(row)
+            if len(rows) == _TOP_ROWS or (len(rows) > 2 and len(row.cells) > _TOP_CELLS):
+                break
+    return rows
+
+
+def is_numeric(cell: str) -> bool:
+    return cell.lstrip("+-.")[:1].isdigit()
+
+
+def _cleaned(line: str, delimiter: str) -> str:
+    if not line.isascii():
+        line = unicodedata.normalize("NFC", line).translate(_INVISIBLE).replace("\xa0", " ")
+    return line.replace("\t", " ") if delimiter == " " else line
+
+
+def _trimmed_all(cells: list[str]) -> list[str]:
+    return [_trimmed(cell) for cell in cells] if _TO_TRIM.search("".join(cells)) else cells
+
+
+def _trimmed(cell: str) -> str:
+    cell = " ".join(cell.split())
+    # Spreadsheets keep leading zeros by saving ="007".
+    formula = _TEXT_FORMULA.fullmatch(cell)
+    return formula[1] if formula else cell
 
 
 def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str, warnings: list[str]) -> str:
@@ -94,6 +124,8 @@ def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str, warnings: lis
 
 def plain_number(text: str, mark: str) -> str:
     """Rewrite a cell with a decimal point and no thousands separators; `mark` settles doubt."""
+    if mark == "." and text.isascii() and text.replace(".", "", 1).isdigit():
+        return text
     text, digits = _split(text)
     if not _EITHER_WAY.fullmatch(digits):
         mark = _evident_mark(digits) or mark

@@ -10,7 +10,7 @@ from typing import Any
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.attributes import add_node, make_edge
+from sparseroute.topologies.readers.attributes import add_node, make_edge, stated_units
 from sparseroute.topologies.topology import Topology, settle_geography
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
@@ -51,11 +51,14 @@ def read_gml(text: str) -> Topology:
         raise InputError(f"the file holds {len(graphs)} graphs, not one")
     graph = graphs[0]
     topology = Topology("GML", directed=str(graph.single("directed")).lower() in ("1", "true"))
+    # The Zoo's GML and GraphML of one network list its edges in different orders.
+    topology.edge_order_counts = False
+    units = stated_units(graph)
     for node in graph.blocks("node"):
         add_node(topology, node.place, node.single("id"), node)
     for edge in graph.blocks("edge"):
         ends = edge.single("source"), edge.single("target")
-        topology.edges.append(make_edge(edge.place, *ends, edge))
+        topology.edges.append(make_edge(edge.place, *ends, edge, units=units))
     return settle_geography(topology)
 
 

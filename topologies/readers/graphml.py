@@ -1,12 +1,15 @@
-"""GraphML. networkx's reader gives no lines, and folds edges that share a key into one."""
+"""GraphML, as the Topology Zoo, networkx, FNSS and yEd write it.
 
-from sparseroute.topologies.errors import InputError
-from sparseroute.topologies.readers.attributes import add_node, make_edge
+networkx's reader gives no lines, and folds edges that share a key into one.
+"""
+
+from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.readers.attributes import add_node, make_edge, stated_units
 from sparseroute.topologies.readers.xml_tree import Element
 from sparseroute.topologies.topology import Topology, settle_geography
 
 
-def read_graphml(root: Element) -> Topology:
+def read_graphml(root: Element, warnings: list[str]) -> Topology:
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
         raise InputError(f"{root.place}: the file holds {len(graphs)} graphs, not one")
@@ -15,7 +18,7 @@ def read_graphml(root: Element) -> Topology:
         raise InputError(f"{element.place}: hyperedges and nested graphs are not read")
 
     names: dict[str | None, str] = {}
-    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+    defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
     for key in root.all("key"):
         key_id = key.attributes.get("id", "")
         names[key_id] = key.attributes.get("attr.name", key_id)
@@ -26,15 +29,46 @@ def read_graphml(root: Element) -> Topology:
 
     def attributes_of(element: Element) -> dict[str, str]:
         own = {data.attributes.get("key", ""): data.text for data in element.all("data")}
-        return defaults[element.tag] | {names.get(key, key): text for key, text in own.items()}
+        named = defaults[element.tag] | {names.get(key, key): text for key, text in own.items()}
+        drawn = _drawn_by_yed(element)
+        return drawn | {name: text for name, text in named.items() if text or name not in drawn}
 
-    topology = Topology("GraphML", directed=graph.attributes.get("edgedefault") == "directed")
+    directed = graph.attributes.get("edgedefault") == "directed"
+    # The Zoo's GML and GraphML of one network list its edges in different orders.
+    topology = Topology("GraphML", directed=directed, edge_order_counts=False)
+    units = stated_units(attributes_of(graph))
     for node in graph.all("node"):
         add_node(topology, node.place, node.attributes.get("id"), attributes_of(node))
+    arrowless = 0
     for element in graph.all("edge"):
         ends = element.attributes.get("source"), element.attributes.get("target")
-        edge = make_edge(element.place, *ends, attributes_of(element))
+        edge = make_edge(element.place, *ends, attributes_of(element), units=units)
         if "directed" in element.attributes:
             edge.directed = element.attributes["directed"] in ("true", "1")
+        arrowless += any(
+            (arrows.attributes.get("source") == "none")
+            == (arrows.attributes.get("target") == "none")
+            for arrows in _yed_parts(element, "Arrows")
+        )
         topology.edges.append(edge)
+    if arrowless and directed:
+        warnings.append(
+            f"no direction is drawn for {counted(arrowless, 'link')}, but the file declares "
+            "a directed graph (see --direction)"
+        )
     return settle_geography(topology)
+
+
+def _drawn_by_yed(element: Element) -> dict[str, str]:
+    """The label and the position, which yEd keeps among an element's graphics."""
+    labels = [*_yed_parts(element, "NodeLabel"), *_yed_parts(element, "EdgeLabel")]
+    label = " ".join(word for each in labels for word in each.text.split())
+    drawn = {"label": label} if label else {}
+    for geometry in _yed_parts(element, "Geometry"):
+        drawn |= {axis: geometry.attributes.get(axis, "") for axis in "xy"}
+    return drawn
+
+
+def _yed_parts(element: Element, tag: str) -> list[Element]:
+    shapes = (shape for data in element.all("data") for shape in data.children)
+    return [part for shape in shapes for part in shape.all(tag)]

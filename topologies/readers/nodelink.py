@@ -7,10 +7,13 @@ from sparseroute.topologies.checks import listed
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.attributes import (
+    Units,
     add_node,
     fields_by_role,
     make_demand,
     make_edge,
+    stated_units,
+    time_fields,
 )
 from sparseroute.topologies.topology import Demand, Topology, settle_geography
 
@@ -23,8 +26,12 @@ def read_node_link(document: dict[str, Any]) -> Topology:
         raise InputError("there are both 'edges' and 'links'; keep one")
     topology = Topology("node-link JSON", directed=directed)
     key = "edges" if document.get("edges") else "links"
+    graph = document.get("graph")
+    graph = graph if isinstance(graph, dict) else {}
+    units = stated_units(document | graph)
     topology.edges = [
-        make_edge(place, *_ends(edge), edge) for place, edge in _records(key, document.get(key, []))
+        make_edge(place, *_ends(edge), edge, units=units)
+        for place, edge in _records(key, document.get(key, []))
     ]
     ends = dict.fromkeys(end for edge in topology.edges for end in (edge.source, edge.target))
     # D3's files have no ids; their links name the nodes, or count them from 0.
@@ -36,43 +43,44 @@ def read_node_link(document: dict[str, Any]) -> Topology:
         add_node(topology, f"nodes[{index}]", name, attributes)
     if not nodes:
         topology.nodes = [Node(end) for end in ends]
-    graph = document.get("graph")
-    own = graph.get("demands") if isinstance(graph, dict) else None
-    topology.demands = _demands(document.get("demands", own))
+    topology.demands = read_demands(document.get("demands", graph.get("demands")), units)
     return settle_geography(topology)
 
 
 def read_graph(graph: Any) -> Topology:
     """A networkx graph of any of its four classes. Demands may be in graph.graph["demands"]."""
     topology = Topology("networkx", directed=graph.is_directed(), name=str(graph.name) or None)
+    units = stated_units(graph.graph)
     for node, attributes in graph.nodes(data=True):
         add_node(topology, f"node {quoted(node)}", node, attributes)
     for source, target, attributes in graph.edges(data=True):
         place = f"edge {quoted((source, target))}"
-        topology.edges.append(make_edge(place, source, target, attributes))
-    topology.demands = _demands(graph.graph.get("demands"))
+        topology.edges.append(make_edge(place, source, target, attributes, units=units))
+    topology.demands = read_demands(graph.graph.get("demands"), units)
     return settle_geography(topology)
 
 
-def _demands(demands: object) -> list[Demand] | None:
+def read_demands(demands: object, units: Units | None = None) -> list[Demand] | None:
     """From {source: {target: rate}}, {(source, target): rate} or a list of records."""
     if demands is None:
         return None
-    if not isinstance(demands, Mapping):
-        return [
-            make_demand(place, *_ends(record), record)
-            for place, record in _records("demands", demands)
-        ]
     found = []
+    if not isinstance(demands, Mapping):
+        for place, record in _records("demands", demands):
+            found.append(make_demand(place, *_ends(record), record, units=units))
+            found[-1].time = " ".join(str(record[name]) for name in time_fields(record))
+        return found
     for key, value in demands.items():
         place = f"demands[{quoted(key)}]"
         if isinstance(value, Mapping):
             found += [
-                make_demand(f"{place}[{quoted(target)}]", key, target, {"demand": rate})
+                make_demand(
+                    f"{place}[{quoted(target)}]", key, target, {"demand": rate}, units=units
+                )
                 for target, rate in value.items()
             ]
         elif isinstance(key, tuple) and len(key) == 2:
-            found.append(make_demand(place, key[0], key[1], {"demand": value}))
+            found.append(make_demand(place, key[0], key[1], {"demand": value}, units=units))
         else:
             raise InputError(f"{place} must map targets to rates, not be {quoted(value)}")
     return found

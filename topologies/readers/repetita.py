@@ -10,20 +10,21 @@ from sparseroute.topologies.topology import Topology, fit_the_globe
 _Rows = list[tuple[str, dict[str, str]]]
 _COLUMNS = {
     "NODES": ("label", "x", "y"),
-    "EDGES": ("label", "src", "dest", "weight", "bw (kbit/s)", "delay (us)"),
+    "EDGES": ("label", "src", "dest", "weight", "bw (kbit/s)", "delay"),
     "DEMANDS": ("label", "src", "dest", "bw (kbit/s)"),
 }
 
 
 def read_repetita(text: str) -> Topology:
-    topology = Topology("REPETITA", directed=True, demands_by_position=True)
+    topology = Topology("REPETITA", directed=True, demands_by_position=True, delay_unit="us")
     for section, rows in _sections(text):
         if section == "NODES":
             for place, row in rows:
                 add_node(topology, place, len(topology.nodes), row)
         elif section == "EDGES":
             for place, row in rows:
-                topology.edges.append(make_edge(place, row["src"], row["dest"], row, row["label"]))
+                name = row.pop("label")
+                topology.edges.append(make_edge(place, row["src"], row["dest"], row, name))
         else:
             topology.demands = topology.demands or []
             for place, row in rows:

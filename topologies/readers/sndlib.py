@@ -7,12 +7,12 @@ The native format groups them by parentheses, in named sections.
 import re
 from collections.abc import Iterator
 
-from sparseroute.topologies.errors import InputError, quoted, suggestion
-from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.errors import InputError, located, quoted, suggestion
+from sparseroute.topologies.readers.attributes import Record, add_node, make_demand, make_edge
 from sparseroute.topologies.readers.xml_tree import Element
 from sparseroute.topologies.text import line_at
 from sparseroute.topologies.topology import Demand, Edge, Topology, fit_the_globe
-from sparseroute.topologies.units import unit_scale
+from sparseroute.topologies.units import Rate, converted, unit_scale
 
 
 def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
@@ -38,7 +38,8 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
     topology.demands = []
     for element in root.all("demands", "demand"):
         value, hops = element.text_at("demandValue"), element.text_at("maxPathLength")
-        demand = _demand(element.place, _xml_ids(element), value, hops, unit)
+        routing_unit = element.text_at("routingUnit")
+        demand = _demand(element.place, _xml_ids(element), routing_unit, value, hops, unit)
         paths = element.all("admissiblePaths", "admissiblePath")
         demand.paths = [ids for path in paths if (ids := [e.text for e in path.all("linkId")])]
         topology.demands.append(demand)
@@ -67,11 +68,21 @@ def _edge(
 
 
 def _demand(
-    place: str, ids: _Ids, value: str | None, max_hops: str | None, unit: str | None
+    place: str,
+    ids: _Ids,
+    routing_unit: str | None,
+    value: str | None,
+    max_hops: str | None,
+    unit: str | None,
 ) -> Demand:
     demand = make_demand(place, ids[1], ids[2], {"demand": value, "unit": unit}, ids[0])
     if demand.rate is None:
         raise InputError(f"{place}: the demand has no value")
+    # The value counts routing units, such as 4 circuits of 155 Mbit/s.
+    with located(place):
+        size = Record({"value (routing unit)": routing_unit}).number("demand")
+    if size:
+        demand.rate = Rate(converted(demand.rate.number, size), demand.rate.scale)
     if max_hops and max_hops.upper() != "UNLIMITED":
         if not max_hops.isdecimal() or len(max_hops) > 12:
             raise InputError(
@@ -138,6 +149,11 @@ class _Tokens:
     def words(self) -> list[str]:
         return [self.word() for _ in self.group()]
 
+    def skip_groups(self) -> None:
+        depth = 0
+        while depth or self.next == "(":
+            depth += {"(": 1, ")": -1}.get(self.take(), 0)
+
     def rest_of(self, place: str) -> list[str]:
         """The tokens that remain on a line, short of a parenthesis that closes the section."""
         tokens: list[str] = []
@@ -163,6 +179,7 @@ def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
             for place in tokens.group():
                 name = tokens.word()
                 add_node(topology, place, name, {"pos": tokens.next == "(" and tokens.words()})
+                tokens.skip_groups()  # the node's hardware: its designs and their costs
         elif section == "LINKS":
             for place in tokens.group():
                 ids = _native_ids(tokens, place)
@@ -192,10 +209,9 @@ def _native_ids(tokens: _Tokens, place: str) -> _Ids:
 
 def _native_demand(tokens: _Tokens, place: str, unit: str | None) -> Demand:
     ids = _native_ids(tokens, place)
-    _, value, max_hops = (tokens.word() for _ in range(3))
-    if tokens.next == "(":
-        tokens.words()
-    return _demand(place, ids, value, max_hops, unit)
+    routing_unit, value, max_hops = (tokens.word() for _ in range(3))
+    tokens.skip_groups()
+    return _demand(place, ids, routing_unit, value, max_hops, unit)
 
 
 def _add_paths(tokens: _Tokens, demands: list[Demand]) -> None:

@@ -124,7 +124,7 @@ def test_a_graphml_edge_may_declare_its_own_direction(tmp_path):
 )
 def test_speeds_are_found_in_labels(label, mbit):
     speed = speed_in_label(label)
-    assert (speed and speed.expressed_in(1e6)) == mbit
+    assert (speed and speed.total.expressed_in(1e6)) == mbit
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ ENTITY_USE = "<graphml>&a;</graphml>"
 OTHER_FILES = {
     "empty": (b"", "empty"),
     "pickle": (pickle.dumps({"links": []}), "pickle"),
-    "gzip": (gzip.compress(CSV.encode(), mtime=0), "compressed"),
+    "cut gzip": (gzip.compress(CSV.encode(), mtime=0)[:-9], "gzip data is damaged"),
     "workbook": (b"PK\x03\x04", "save it as CSV"),
     "web page": ("<!DOCTYPE html><html><br>", "web page"),
     "letter": ("Dear reader,\nthis is a letter.\n", "line 1: 'Dear reader,' does not start"),
