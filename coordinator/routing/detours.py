@@ -3,8 +3,8 @@
 Utility counts rates and not hops, so many routings tie, and a solver returns any of them. Among
 those as good as the given one, this looks for one with the least Σ rate × extra hops, where a
 path's extra hops are those beyond the shortest path of its user. With W paths a user that is a hard
-problem, so the search is a cheap one: single moves into free capacity, and a linear program that
-moves many users at once.
+problem, so the search is a cheap one: single moves into free capacity, a linear program that moves
+many users at once, and a brief integer search among the paths which that program used.
 """
 
 import contextlib
@@ -36,7 +36,9 @@ _VISIBLE = 1e-6
 _MOST_SWEEPS = 8
 _MOST_PATHS = 10_000
 """With more, the linear program would take longer than the refit, and single moves must do."""
-_MOST_DIVES, _MOST_SOLVES, _MOST_EFFORT = 3, 200, 2e7
+_MOST_SOLVES, _MOST_EFFORT, _MOST_SWITCHES = 200, 2e7, 150
+_FEW_PATHS = 50
+"""With no more, the integer search takes in every path."""
 
 
 def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats:
@@ -50,20 +52,19 @@ def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats
         return float(np.sum(routing * extra_hops))
 
     def better_of(found: Floats, before: Floats) -> Floats:
-        reached = total_utility(original, found := free.restore(found))
+        found = free.restore(_moved_singly(network, found, deadline))
+        reached = total_utility(original, found)
         as_good = reached >= value or math.isclose(reached, value, rel_tol=_ROUNDING)
         return found if as_good and detours(found) < (1 - _ROUNDING) * detours(before) else before
 
     if detours(rates):
-        rates = better_of(_moved_singly(network, free.rates(rates), deadline), rates)
+        rates = better_of(free.rates(rates), rates)
     if detours(rates) and len(rates) <= _MOST_PATHS:
         program = _DetourProgram(network, free.rates(rates), deadline)
         with contextlib.suppress(SolverError):
-            for _ in range(_MOST_DIVES):
-                found = _moved_singly(network, program.dive(rates > 0), deadline)
-                before, rates = rates, better_of(found, rates)
-                if rates is before or not detours(rates):
-                    break
+            for search in (program.dive, program.dive, program.branch):
+                if detours(rates):
+                    rates = better_of(search(rates > 0), rates)
     return rates
 
 
@@ -117,6 +118,7 @@ class _DetourProgram:
     def __init__(self, network: Network, rates: Floats, deadline: Deadline) -> None:
         self._network, self._deadline = network, deadline
         self._solves = self._effort = 0
+        self._tried = np.full(len(rates), len(rates) <= _FEW_PATHS)
         totals, owner = network.totals(rates), network.owner
         gains = (network.weight * (network.alpha == 0))[owner]
         pooled = network.totals(gains * network.bottleneck) > _VISIBLE * np.sum(gains * rates)
@@ -126,13 +128,13 @@ class _DetourProgram:
         if carried := np.sum(gains * pooled[owner] * rates):
             kept.append(sparse.csr_array([gains * pooled[owner] * self._scale / carried]))
         limits = constraints(network, improved=True) @ sparse.diags_array(self._scale)
-        matrix = sparse.vstack([limits, -sparse.vstack(kept)], format="csc")
-        self._model = highs.new_model(
-            np.where(np.arange(matrix.shape[0]) < limits.shape[0], 1.0, -1.0)
-        )
-        self._model.setOptionValue("primal_feasibility_tolerance", 1e-10)
+        self._matrix = sparse.vstack([limits, -sparse.vstack(kept)], format="csc")
+        self._upper = np.where(np.arange(self._matrix.shape[0]) < limits.shape[0], 1.0, -1.0)
         costs = network.extra_hops() * self._scale
-        highs.add_columns(self._model, matrix, -costs / costs.max(), np.inf)
+        self._gains = -costs / costs.max()
+        self._model = highs.new_model(self._upper)
+        self._model.setOptionValue("primal_feasibility_tolerance", _ROUNDING)
+        highs.add_columns(self._model, self._matrix, self._gains, np.inf)
 
     def dive(self, in_use: Mask) -> Floats:
         """A solution with at most W paths a user.
@@ -143,11 +145,40 @@ class _DetourProgram:
         network, allowed = self._network, np.ones(len(in_use), dtype=bool)
         while True:
             rates = self._solve(allowed)
+            self._tried |= rates > 0
             split = (network.count(rates > 0) > network.max_paths)[network.owner]
             if not split.any():
                 return rates
             new = split & (rates > 0) & ~in_use
             allowed &= ~(new & (rank_paths(network, np.where(new, rates, np.inf)) == 0))
+
+    def branch(self, in_use: Mask) -> Floats:
+        """The best of a brief integer search among the paths `in_use` and those of the dives."""
+        network, allowed = self._network, self._tried | in_use
+        switched = allowed & (network.count(allowed) > network.max_paths)[network.owner]
+        if not 0 < (count := int(np.count_nonzero(switched))) <= _MOST_SWITCHES:
+            return self._solve(np.where(switched, in_use, allowed))
+
+        # Columns: a share for each allowed path, then a switch for each that competes for a place.
+        eye, shares = sparse.eye_array(len(allowed), format="csr"), np.flatnonzero(allowed)
+        blocks = [
+            [self._matrix[:, shares], None],
+            [eye[np.flatnonzero(switched)][:, shares], -sparse.eye_array(count)],
+            [None, network.user_rows(np.ones(len(allowed)))[:, np.flatnonzero(switched)]],
+        ]
+        model = highs.new_model(np.concatenate([self._upper, np.zeros(count), network.max_paths]))
+        gains = np.concatenate([self._gains[shares], np.zeros(count)])
+        highs.add_columns(model, sparse.block_array(blocks, format="csc"), gains, 1.0)
+        switches = len(shares) + np.arange(count)
+        highs.make_integer(model, switches)
+        highs.search_briefly(model)
+        model.setOptionValue("mip_rel_gap", 0.01)
+        model.setSolution(count, switches, in_use[switched].astype(float))
+        highs.run_until(self._deadline, model, model.cbMipInterrupt)
+        if not (solution := model.getSolution()).value_valid:
+            raise SolverError("HiGHS found no shorter routing")
+        allowed[switched] = np.array(solution.col_value)[switches] > 0.5
+        return self._solve(allowed)  # to a linear program's far tighter tolerance
 
     def _solve(self, allowed: Mask) -> Floats:
         if self._solves >= _MOST_SOLVES or self._effort >= _MOST_EFFORT:

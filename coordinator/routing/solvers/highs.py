@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.network import Floats, Indices, Mask, Network
 from sparseroute.coordinator.routing.solvers.programs import (
     Allocation,
     Deadline,
@@ -22,6 +22,12 @@ Model = Any
 
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_lp_solver": "simplex", "mip_ipm_solver": "ipx"}
 """Left to itself, HiGHS picks among equal optima by the number of cores and by how it was built."""
+_QUICK_SEARCH = {
+    "mip_max_nodes": 30,
+    "mip_pscost_minreliable": 0,  # no strong branching
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 _PIVOTS = 2000
 """A program that needs more, as thousands of full links do, is far quicker by interior points."""
 _NO_LIMIT = 2**31 - 1
@@ -76,8 +82,7 @@ class LinearProgram:
 def new_model(row_upper: Floats, row_lower: float = -np.inf) -> Model:
     """A silent maximisation with these rows and no columns yet."""
     model: Model = highspy.Highs()  # type: ignore[no-untyped-call]
-    for name, value in _OPTIONS.items():
-        model.setOptionValue(name, value)
+    _set(model, _OPTIONS)
     model.changeObjectiveSense(highspy.ObjSense.kMaximize)
     model.addRows(len(row_upper), np.full(len(row_upper), row_lower), row_upper, 0, [], [], [])
     return model
@@ -94,6 +99,15 @@ def add_columns(
 def add_rows(model: Model, matrix: sparse.csr_array, upper: Floats) -> None:
     entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     model.addRows(len(upper), np.full(len(upper), -np.inf), upper, *entries)
+
+
+def make_integer(model: Model, columns: Indices) -> None:
+    model.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+
+
+def search_briefly(model: Model) -> None:
+    """Give an integer program only a few nodes, so that its work is small and always the same."""
+    _set(model, _QUICK_SEARCH)
 
 
 def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
@@ -134,3 +148,8 @@ def _use(model: Model, solver: str, pivots: int, deadline: Deadline) -> None:
     model.setOptionValue("solver", solver)
     model.setOptionValue("simplex_iteration_limit", pivots)
     model.setOptionValue("time_limit", model.getRunTime() + deadline.remaining)
+
+
+def _set(model: Model, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        model.setOptionValue(name, value)

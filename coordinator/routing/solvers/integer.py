@@ -18,12 +18,6 @@ _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
 _STEEPEST = 1e5
 _STATUS = highspy.HighsModelStatus
 _BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
-_QUICK_SEARCH = {
-    "mip_max_nodes": 30,
-    "mip_pscost_minreliable": 0,  # no strong branching
-    "mip_allow_restart": False,
-    "mip_heuristic_run_feasibility_jump": False,
-}
 
 
 class IntegerProgram:
@@ -54,7 +48,7 @@ class IntegerProgram:
         model = highs.new_model(np.concatenate([np.ones(limits.shape[0]), nothing, most_paths]))
         gains = network.weight[network.owner] * network.bottleneck if network.is_linear else nothing
         highs.add_columns(model, matrix, np.concatenate([gains / self._unit, nothing]), 1.0)
-        model.changeColsIntegrality(paths, paths + np.arange(paths), np.ones(paths, dtype=np.uint8))
+        highs.make_integer(model, paths + np.arange(paths))
         model.setOptionValue("mip_rel_gap", 0.0)
         model.setOptionValue("mip_abs_gap", gap * _OBJECTIVE_SIZE)
         self._model = model
@@ -75,8 +69,7 @@ class IntegerProgram:
         count, closed = len(paths), np.flatnonzero(~paths)
         zeros = np.zeros(len(closed))
         self._model.changeColsBounds(len(closed), count + closed, zeros, zeros)
-        for name, value in _QUICK_SEARCH.items():
-            self._model.setOptionValue(name, value)
+        highs.search_briefly(self._model)
 
     def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
         """The best rates found, if any, and a bound on the utility of (1)."""

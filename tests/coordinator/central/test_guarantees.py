@@ -119,7 +119,9 @@ def test_the_bound_7_sums_rho_over_at_most_as_many_users_as_links(alpha, rho):
 
     assert loss(users=problem.users[:2]) == pytest.approx(2 * rho)
     assert loss(users=problem.users * 2) == pytest.approx(3 * rho)
-    assert loss(max_paths=3) == 0
+    assert loss(max_paths=3) == loss(max_paths="all") == 0
+    own = replace(problem.users[0], utility="log"), replace(problem.users[1], max_paths=3)
+    assert loss(users=(*own, problem.users[2])) == pytest.approx(math.log(3) + rho)
 
 
 def test_only_the_guarantees_that_apply_are_given():
@@ -139,8 +141,9 @@ def test_only_the_guarantees_that_apply_are_given():
     assert "Theorem 9" not in names(relay, b=0)
     assert names(relay, alpha=1) == ["Theorem 2"]
     assert names(relay, alpha=2) == []
-    for change in ({"demand": 1.0}, {"weight": 2.0}):
-        assert names(replace(relay, users=(replace(relay.users[0], **change),))) == ["Theorem 2"]
+    for change in ({"demand": 1.0}, {"weight": 2.0}, {"utility": "log"}, {"max_paths": 1}):
+        users = (replace(relay.users[0], **change), *relay.users[1:])
+        assert names(replace(relay, users=users)) == ["Theorem 2"]
 
 
 def test_listed_static_prices_take_the_place_of_b():

@@ -94,6 +94,33 @@ def test_a_program_that_takes_many_pivots_goes_to_interior_points(monkeypatch):
     assert by_interior_points.details["split_users"] <= len(problem.links)
 
 
+def diamond(**user):
+    """Two ways of two hops, which share their last link with another user, and a longer way."""
+    capacities = {"a": 1, "b": 4, "last": 3, "x": 9, "y": 9, "z": 9}
+    paths = ("x", "y", "z"), ("a", "last"), ("b", "last")
+    users = User("u", paths, **user), User("other", (("last",),))
+    return Problem(tuple(Link(*each) for each in capacities.items()), users)
+
+
+def test_shortest_takes_the_first_path_with_the_fewest_hops():
+    rates = solve(diamond(max_paths=3), "shortest", utility="log").rates
+    assert [*rates["u"], *rates["other"]] == pytest.approx([0, 1, 0, 2], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("utility", "user", "expected"),
+    [
+        ("throughput", {"weight": 2}, [0, 1, 1, 1]),  # Link a holds both halves back.
+        ("throughput", {"weight": 2, "demand": 1}, [0, 0.5, 0.5, 2]),
+        ("log", {}, [0, 0.75, 0.75, 1.5]),
+    ],
+)
+def test_ecmp_splits_equally_over_the_fewest_hop_paths_whatever_w(utility, user, expected):
+    solution = solve(diamond(**user), "ecmp", utility=utility)
+    assert [*solution.rates["u"], *solution.rates["other"]] == pytest.approx(expected, rel=1e-3)
+    assert solution.metrics["stretch"] == 1
+
+
 def two_users_on_two_links(*static_prices):
     users = (User(f"u{i}", (("a",), ("b",)), static_prices=t) for i, t in enumerate(static_prices))
     return Problem((Link("a", 2), Link("b", 1)), tuple(users))

@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 
 from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.cli.app import app
+from sparseroute.topologies import Link, Problem, User
+from sparseroute.topologies.problem_file import problem_to_json
 
 ANNOUNCING_THE_SEARCH = """
 from sparseroute.coordinator.central import exact
@@ -36,6 +38,7 @@ def test_json_holds_the_objective_the_utility_and_the_rates():
     document = json.loads(output_of("fig3", "--model", "multipath", "--json"))
     assert (document["format"], document["version"]) == ("sparseroute-solution", 1)
     assert (document["objective"], document["utility"]) == (3, 2)
+    assert (document["metrics"]["throughput"], document["metrics"]["users_served"]) == (2, 1)
     assert document["users"] == {"u1": {"rates": [2, 0], "model_rates": [2, 1]}}
 
 
@@ -46,12 +49,24 @@ def test_json_holds_the_objective_the_utility_and_the_rates():
         ("random --time-limit 0.001us", "Raise --time-limit"),
         ("relay --model improved", "Theorem 5"),
         ("relay --model envelope --utility alpha:2", "Theorem 2"),
+        ("relay --model ecmp", "users served"),
         ("remark3 --model heuristic", "oscillates"),
         ("fig3 --model heuristic --perturbation 1000", "settles"),
     ],
 )
 def test_the_summary_says_what_was_shown(arguments, said):
     assert said in output_of(*arguments.split())
+
+
+def test_a_mix_of_utilities_is_shown_with_no_unit(tmp_path):
+    def utility_row(own):
+        users = User("u", (("a",),)), User("v", (("a",),), utility=own)
+        file = tmp_path / "problem.json"
+        file.write_text(json.dumps(problem_to_json(Problem((Link("a", 5),), users, unit="Mbit/s"))))
+        return next(row for row in output_of(str(file)).splitlines() if row.startswith("utility"))
+
+    assert utility_row(None).split()[1:3] == ["5", "Mbit/s"]
+    assert utility_row("log").split()[1:3] == ["4", "of"]
 
 
 def test_a_gap_that_more_time_would_not_close_is_not_blamed_on_the_limit(monkeypatch):

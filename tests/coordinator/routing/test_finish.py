@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from sparseroute.coordinator import solve
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
 from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.programs import SolverError
 from sparseroute.topologies import Link, Problem, User, load
-from support.small_problems import assert_feasible, in_other_unit, small_problem
+from support.small_problems import assert_feasible, in_other_unit, mixed_problem, small_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -103,3 +106,54 @@ def test_wild_rates_and_prices_do_no_harm(alpha):
     final = finished(problem, alpha, rates=1e308, prices=1e308)
     assert_feasible(problem, final.rates)
     assert np.isfinite([final.stages["polished"], final.upper_bound]).all()
+
+
+@pytest.mark.parametrize("decades", [1, 6])
+def test_users_own_utilities_and_limits_hold_through_every_stage(decades):
+    for seed in range(10):
+        problem = mixed_problem(seed, users=6, decades=decades)
+        network, final = Network(problem), finished(problem, 0, *random_start(problem, seed))
+        assert_feasible(problem, final.rates)
+        assert network.totals(final.rates)[network.alpha > 0].all()
+        assert final.stages["polished"] == pytest.approx(total_utility(network, final.rates))
+        assert upper_bound(network, final.certificate) >= solve(problem, "improved").utility - 1e-6
+
+
+def test_a_stage_that_is_not_run_equals_the_one_before():
+    def stages(last):
+        return list(finished(load("fig3"), rates=[0.25, 0.5], last_stage=last).stages.values())
+
+    assert stages("project") == [0.75, 0.5, 0.5, 0.5]
+    assert stages("refit") == [0.75, 0.5, 1, 1]
+    assert stages("polish") == [0.75, 0.5, 1, 2]
+
+
+def test_ending_with_the_projection_raises_no_rate():
+    problem = small_problem(1, users=8)
+    rates, prices = random_start(problem, 1)
+    final = finished(problem, 1, rates, prices, last_stage="project")
+    assert_feasible(problem, final.rates)
+    assert np.all(final.rates <= rates)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, 1, 3])
+def test_a_routing_that_is_already_good_loses_nothing_in_a_second_finish(alpha):
+    for seed in range(6):
+        problem = small_problem(seed, users=6)
+        network, first = Network(problem, f"alpha:{alpha}"), finished(problem, alpha).rates
+        was = total_utility(network, first)
+        again = finished(problem, alpha, first, last_stage="refit").rates
+        assert total_utility(network, again) >= was - 1e-10 * abs(was)
+
+
+def test_a_stop_during_a_long_refit_leaves_the_projection(monkeypatch):
+    monkeypatch.setattr("sparseroute.coordinator.routing.finish._GRACE_S", 0)
+    problem = load("random:users=40,links=30")
+    final = finished(problem, 1, rates=0.001, stop=lambda: True)
+    assert final.stages["polished"] == pytest.approx(final.stages["projected"])
+
+
+@pytest.mark.parametrize("last_stage", ["project", "polish"])
+def test_a_network_with_no_users_is_finished_at_once(last_stage):
+    final = finished(replace(load("fig1"), users=()), 1, prices=1, last_stage=last_stage)
+    assert {*final.stages.values(), final.upper_bound} == {0}

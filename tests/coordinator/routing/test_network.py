@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from sparseroute.coordinator.routing.network import Network
+from sparseroute.coordinator.routing.network import Network, project
 from sparseroute.topologies import Link, Problem, User, load
 from support.small_problems import assert_feasible, small_problem
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_fig1_has_the_routing_matrices_of_the_paper():
@@ -38,3 +40,15 @@ def test_fit_makes_any_rates_feasible(size):
         fitted = network.fit(rates)
         assert_feasible(problem, fitted, sparse=False)
         assert np.all((fitted > 0) & (fitted <= rates))
+
+
+def test_a_link_that_is_down_and_a_user_who_is_away_carry_nothing():
+    network = Network(load("fig1"))
+    down = network.altered(capacity=np.array([1.0, 1, 0, 1, 1]))
+    assert down.bottleneck.tolist() == down.fit(np.ones(4)).tolist() == [1, 0, 0, 1]
+    away = network.altered(demand=np.array([0, np.inf]))
+    assert away.bottleneck.tolist() == away.fit(np.ones(4)).tolist() == [0, 0, 1, 1]
+
+
+def test_projection_cuts_to_w_paths_before_it_scales():
+    assert project(Network(load("fig1")), np.array([0.5, 1, 0.75, 2])).tolist() == [0, 1, 0, 1]
