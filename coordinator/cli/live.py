@@ -9,22 +9,21 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
 
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
-from sparseroute.coordinator.formatting import format_share, format_utility
+from sparseroute.coordinator.formatting import Objective, format_share
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.sweeps.cells import Cell, Job, Outcome
-from sparseroute.topologies.errors import counted
+from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
 
 if TYPE_CHECKING:
-    from sparseroute.coordinator.running.scoring import Progress
+    from sparseroute.coordinator.running.run_state import Progress
 
 _WARNINGS = ("warning", "restart", "disk", "refused")
-_LAST_EVENTS = ("converged", "round_limit", "degraded", "interrupted")
+_NOTES = ("resume", "listening", "joined")
 _PIPED_LINE_EVERY_S = 10
 
 
@@ -47,48 +46,84 @@ def shown(bar: bars.Progress) -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext() if bar.disable else bar
 
 
-class LiveView:
-    """A bar on a terminal; otherwise a plain line now and then. All on standard error."""
+@contextlib.contextmanager
+def working(stage: str) -> Iterator[Callable[..., Iterable[Any]]]:
+    """Show that a long stage is under way. What it yields draws a bar for a loop within it."""
+    bar = progress_bar(bars.TimeElapsedColumn(), redirect_stdout=False)
+    task = bar.add_task(stage, total=None)
+
+    def track(items: Iterable[Any], label: str = "finding paths") -> Iterator[Any]:
+        bar.update(task, visible=False)
+        inner = bar.add_task(label.lower())
+        total = len(items) if isinstance(items, Sized) else None
+        yield from bar.track(items, total, task_id=inner)
+        bar.remove_task(inner)
+        bar.update(task, visible=True)
+
+    with shown(bar):
+        yield (lambda items, *_: items) if bar.disable else track
+
+
+class RunView:
+    """Follows a run through its stages, and through its rounds by what the agents have reached."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.heeds_stop = False
+        """Whether the run has begun to watch its `stop` event."""
+        self.bar = progress_bar(bars.TextColumn("{task.fields[left]}"), redirect_stdout=False)
+        self._task = self.bar.add_task("planning the run", total=None, left="")
+        self._utility, self._last_round = settings.utility, settings.rounds
+        self._objective: Objective | None = None
         self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
-        self.bar = progress_bar(
-            bars.TimeRemainingColumn(compact=True),
-            bars.TextColumn("left at most"),
-            redirect_stdout=False,
-        )
-        self._task = self.bar.add_task("starting the agents", total=None)
 
     def on_checkpoint(self, progress: "Progress") -> None:
-        utility = format_utility(progress.relaxed, self._settings.utility, progress.problem.unit)
+        self._objective = self._objective or Objective(progress.problem, self._utility)
         line = printable(
-            f"round {progress.round:,}/{self._settings.rounds:,}  utility {utility}  "
-            f"gap {format_share(progress.relaxed_gap)}"
+            f"round {progress.round:,}/{self._last_round:,}  "
+            f"agents' routing {self._objective.format(progress.projected)}  "
+            f"gap {format_share(progress.projected_gap)}"
         )
-        self.bar.update(self._task, description=line, completed=progress.round)
+        seconds = self.bar.tasks[0].time_remaining
+        left = "" if seconds is None else f"≤ {seconds // 60:.0f}:{seconds % 60:02.0f}"
+        self.bar.update(self._task, description=line, completed=progress.round, left=left)
+        self._log(line)
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        kind, message = event["event"], event["message"]
+        if kind in _WARNINGS:
+            warn(message)
+        elif kind in _NOTES:
+            note(message)
+        elif kind == "ready":
+            self._last_round = event["last_round"]
+            self._begin(message, self._last_round, event["round"])
+        elif kind in ("starting", "finishing"):
+            self.heeds_stop = True
+            self._begin(message)
+            self._log(message)
+
+    def _begin(self, stage: str, total: int | None = None, completed: int = 0) -> None:
+        self.bar.remove_task(self._task)  # A task that once had a total cannot lose it.
+        self._task = self.bar.add_task(stage, total=total, completed=completed, left="")
+
+    def _log(self, line: str) -> None:
         if self.bar.disable and time.monotonic() > self._next_line:
             self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
             note(line)
 
-    def on_event(self, event: dict[str, Any]) -> None:
-        if event["event"] in _WARNINGS:
-            warn(event["message"])
-        elif event["event"] in ("resume", "listening", "joined"):
-            note(event["message"])
-        elif event["event"] == "ready":
-            self.bar.reset(self._task, total=self._settings.rounds, completed=event["round"])
-            self.bar.update(self._task, description=event["message"])
-        elif event["event"] in _LAST_EVENTS:
-            self.bar.update(self._task, description="finishing: project, refit, polish")
-
 
 @contextlib.contextmanager
 def watching(settings: Settings) -> Iterator[dict[str, Any]]:
-    """Yields the arguments that tie `run` or `resume` to this terminal."""
-    view, stop = LiveView(settings), threading.Event()
+    """Yields the arguments that tie `run` or `resume` to this terminal.
+
+    A signal asks the run to stop and keep its best result. While the run is still being planned
+    there is nothing to keep, so then it ends the command at once.
+    """
+    view, stop = RunView(settings), threading.Event()
 
     def interrupt(signum: int, _: object) -> None:
+        if not view.heeds_stop:
+            raise KeyboardInterrupt
         stop.set()
         signal.signal(signum, signal.SIG_DFL)  # A second one ends us; the hosts then stop too.
 
@@ -102,37 +137,37 @@ def watching(settings: Settings) -> Iterator[dict[str, Any]]:
             signal.signal(signum, handler)
 
 
-class SweepView:
-    """A bar on a terminal; otherwise a plain line for each cell. All on standard error."""
+class SweepView(Watcher):
+    """Without a terminal, it prints a line for each cell."""
 
     def __init__(self, bar: bars.Progress) -> None:
-        self._bar = bar
-        self._task = bar.add_task("checking cells", total=None)
-        self._warned: set[str] = set()
-        self._done = self._total = 0
+        self._bar, self._task = bar, bar.add_task("reading the sweep", total=None)
+        self._assumptions: set[str] = set()
 
-    def checked(self, job: Job, total: int) -> None:
-        self._bar.update(self._task, total=total, advance=1)
-        for warning in job.warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                warn(f"{job.cell.source}: {warning}")
-
-    def beginning(self, missing: int, total: int, left_out: int) -> None:
-        self._done, self._total = total - missing, total
-        if left_out:
-            note(f"Keeping, but leaving out, {counted(left_out, 'earlier cell')} not in this grid.")
-        if self._done:
-            note(f"Already finished: {self._done:,} of {counted(total, 'cell')}.")
-        self._bar.reset(self._task, total=total, completed=self._done, description="running cells")
+    def stage(self, name: str, done: int = 0, total: int | None = None) -> None:
+        if name != self._bar.tasks[0].description:
+            self._bar.remove_task(self._task)
+            self._task = self._bar.add_task(name, total=total, completed=done)
+        self._bar.update(self._task, completed=done)
 
     def ended(self, cell: Cell, outcome: Outcome) -> None:
-        self._done += 1
         self._bar.advance(self._task)
         if self._bar.disable:
-            note(f"[{self._done}/{self._total}] {cell}: {outcome.status.replace('_', ' ')}")
+            task, status = self._bar.tasks[0], outcome.status.replace("_", " ")
+            note(f"[{task.completed}/{task.total}] {cell}: {status}")
         if outcome.cause:
             warn(f"{cell}: {outcome.cause}")
+
+    def assumed(self, message: str) -> None:
+        if message not in self._assumptions:
+            self._assumptions.add(message)
+            warn(message)
+
+    def note(self, message: str) -> None:
+        note(message)
+
+    def warn(self, message: str) -> None:
+        warn(message)
 
 
 @contextlib.contextmanager

@@ -1,104 +1,109 @@
-"""The few lines that a run ends with."""
+"""The few lines that a run ends with: the verdict, the stages, the metrics and the files."""
 
 import shlex
 from collections.abc import Iterator
 
+import numpy as np
 from rich.table import Table
 
 from sparseroute.coordinator.cli.terminal import out, printable, say
-from sparseroute.coordinator.formatting import format_share, format_utility
+from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
 from sparseroute.coordinator.records.folder import REPORT
-from sparseroute.coordinator.records.result import Result, stage_note
-from sparseroute.topologies.errors import counted
+from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.reporting import verdict
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
 
-_BUSIEST = 5
+_LISTED = 5
 _STYLES = {"converged": "bold green", "degraded": "bold red"}
+_ENGINES = {"sim": "in one process (sim)", "array": "as arrays in one process"}
+_NOTABLE_GAP = 0.01
 
 
 def print_summary(result: Result) -> None:
-    say(_headline(result), _STYLES.get(result.status, "bold yellow"))
-    for line in _advice(result):
+    say(
+        verdict.ending(result),
+        _STYLES.get(result.status, "bold" if result.steps else "bold yellow"),
+    )
+    for line in (verdict.worth(result), *verdict.service(result)):
         say(line)
-    for table in (_stages(result), _busiest_links(result)):
-        out.print()
-        out.print(table)
+    for line in (*verdict.hints(result), *_next_steps(result)):
+        say(line, "yellow")
+    if result.problem.users:
+        for table in (_stages(result), _metrics(result), _busiest_links(result)):
+            out.print()
+            out.print(table)
     out.print()
     for line in _facts(result):
         say(line)
 
 
-def _headline(result: Result) -> str:
-    rounds, tolerance = f"{result.rounds:,}", result.settings["tolerance"]
-    match result.status:
-        case "converged":
-            return f"Converged in {counted(result.rounds, 'round')}."
-        case "round_limit" if tolerance:
-            return (
-                f"The round limit ({rounds}) came before the tolerance: the agents' gap is "
-                f"{format_share(result.relaxed_gap)}, not {100 * tolerance:g}%."
-            )
-        case "round_limit":
-            return f"Played all {counted(result.rounds, 'round')}."
-        case "interrupted":
-            return f"Interrupted. This is the best result so far, from round {rounds}."
-    return f"Degraded: {result.reason}.\nThis is the best result so far, from round {rounds}."
-
-
-def _advice(result: Result) -> Iterator[str]:
+def _next_steps(result: Result) -> Iterator[str]:
+    resume = f"sparseroute resume {shlex.quote(str(result.folder))}"
     if result.status in ("interrupted", "degraded"):
-        yield f"To go on: sparseroute resume {shlex.quote(str(result.folder))}"
-    elif result.status == "round_limit" and result.settings["tolerance"]:
-        if result.settings["method"] == "paper":
-            yield "Try --method pdhg, which needs far fewer rounds."
-        else:
-            yield "Raise --rounds to get closer."
+        yield f"To go on: {resume}"
+        return
+    if result.status == "round_limit" and result.settings["tolerance"] and not result.steps:
+        yield f"To get closer: {resume} --rounds {2 * result.rounds_played}"
+    own_gap = result.gap_of(result.stages["projected"]) or 0
+    if own_gap > result.gap + _NOTABLE_GAP and not result.document.get("chooses_paths"):
+        yield "With --method settle, the agents choose their paths themselves."
 
 
-def _table(*columns: str) -> Table:
+def _table(*columns: str, numbers: tuple[int, ...]) -> Table:
     table = Table(*columns, box=None, pad_edge=False, header_style="bold")
-    table.columns[1].justify = "right"
+    for number in numbers:
+        table.columns[number].justify, table.columns[number].no_wrap = "right", True
     return table
 
 
 def _stages(result: Result) -> Table:
-    def shown(value: float | None) -> str:
-        if value is None:
-            return "-"
-        return printable(format_utility(value, result.settings["utility"], result.problem.unit))
+    table = _table("Stage", "Utility", "Gap", "Computed by", numbers=(1, 2))
 
-    table = _table("Stage", "Utility", "Computed by")
-    for stage, value in result.stages.items():
-        note = f"{'agents' if stage == 'relaxed' else 'coordinator'}: {stage_note(stage, result)}"
-        table.add_row(stage, shown(value), note, style="bold" if stage == "polished" else None)
-    proof = f"no routing beats this; gap {format_share(result.gap)}"
-    table.add_row("upper bound", shown(result.upper_bound), proof)
-    for model, reference in result.references.items():
-        unproven = ", not proven optimal" if reference.get("proven_optimal") is False else ""
-        note = f"central model; its routing gives {shown(reference['utility'])}{unproven}"
-        table.add_row(model, shown(reference["objective"]), note, style="dim")
+    def add(
+        name: str, utility: float | None, gap: float | None, note: str, style: str = ""
+    ) -> None:
+        cells = name, result.objective.format(utility), "" if gap is None else format_share(gap)
+        table.add_row(*map(printable, (*cells, note)), style=style)
+
+    stages = verdict.stages_run(result)
+    for each in stages:
+        style = "bold" if each is stages[-1] else ""
+        add(each.name, each.utility, result.gap_of(each.utility), f"{each.by}: {each.note}", style)
+    add("upper bound", result.upper_bound, None, "no routing on these paths beats this")
+    if result.upper_bound_all_paths is not None:
+        add("all paths", result.upper_bound_all_paths, None, "no routing on any paths beats this")
+    for each in verdict.references(result):
+        add(each.name, each.utility, result.gap_of(each.utility), f"{each.by}: {each.note}", "dim")
+    return table
+
+
+def _metrics(result: Result) -> Table:
+    columns = verdict.metrics_compared(result)
+    table = _table("Metric", *columns, numbers=tuple(range(1, len(columns) + 1)))
+    for name, quantity in METRICS.items():
+        if result.metrics[name] is not None:
+            cells = (format_metric(name, x[name], result.problem.unit) for x in columns.values())
+            table.add_row(quantity.label, *map(printable, cells))
     return table
 
 
 def _busiest_links(result: Result) -> Table:
     problem, names = result.problem, Names(result.problem)
-    rows = zip(problem.links, result.loads, result.prices, strict=True)
+    shares = result.loads / [link.capacity for link in problem.links]
+    table = _table("Busiest links", "Load", "Capacity", "Price", numbers=(1, 2, 3))
     # Many links are full; the price tells which of them hold the network back.
-    ranked = sorted(rows, key=lambda row: (-round(row[1] / row[0].capacity, 3), -row[2]))
-    table = _table("Busiest links", "Load", "Capacity", "Price")
-    for link, load, price in ranked[:_BUSIEST]:
-        cells = names.link(link.id), f"{load / link.capacity:.0%}"
-        capacity = format_rate(link.capacity, problem.unit)
-        table.add_row(*map(printable, (*cells, capacity, f"{price:.3g}")))
+    for n in np.lexsort((-result.prices, -shares.round(3)))[:_LISTED]:
+        link = problem.links[n]
+        cells = names.link(link.id), f"{shares[n]:.0%}", format_rate(link.capacity, problem.unit)
+        table.add_row(*map(printable, (*cells, f"{result.prices[n]:.3g}")))
     return table
 
 
 def _facts(result: Result) -> Iterator[str]:
-    document = result.to_json()
+    document = result.document
     if placement := document["placement"]:
-        hosts = placement["agents"]
-        where = "in one process (sim)" if result.settings["engine"] == "sim" else "as processes"
+        hosts, where = placement["agents"], _ENGINES.get(result.settings["engine"], "as processes")
         if len(hosts) > 1:
             share = placement["cross_host_share"]
             where = f"on {len(hosts)} hosts; {share:.0%} of their messages cross hosts"
@@ -107,7 +112,8 @@ def _facts(result: Result) -> Iterator[str]:
         counts = [f"{count:,} {name}" for name, count in result.messages.items() if count]
         yield f"Messages: {', '.join(counts) or 'none'}. Restarts: {result.restarts}."
     if cut_off := document["cut_off"]:
-        yield f"Users cut off by failed links: {len(cut_off)} ({', '.join(cut_off[:_BUSIEST])})."
+        listed = ", ".join(cut_off[:_LISTED]) + (", …" if len(cut_off) > _LISTED else "")
+        yield f"Users cut off by failed links: {len(cut_off):,} ({listed})."
     timing = result.timing
     yield (
         f"Start-up {timing['startup_s']:.1f} s, rounds {timing['rounds_s']:.1f} s, "

@@ -1,18 +1,14 @@
 """The `sweep` command."""
 
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sparseroute.coordinator.cli.flags import (
-    valued,
-)
+from sparseroute.coordinator.cli.flags import valued
 from sparseroute.coordinator.cli.terminal import complain, note, say
 from sparseroute.topologies import checks
-from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import counted
 
 
@@ -20,7 +16,7 @@ def sweep(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The grid, in TOML.")],
     out: Annotated[Path | None, valued("DIR", "The sweep's folder.", default="sweeps/NAME")] = None,
     jobs: Annotated[
-        int | None, valued("N", "How many sim cells run at once.", default="all cores")
+        int | None, valued("N", "How many sim or array cells run at once.", default="all cores")
     ] = None,
 ) -> None:
     """Run a grid of options and seeds, and write tables and plots.
@@ -30,27 +26,21 @@ def sweep(
     sparseroute sweep examples/sweeps/loss.toml
     """
     from sparseroute.coordinator.cli.live import watching_sweep
+    from sparseroute.coordinator.sweeps.sweep_folder import plots_in
     from sparseroute.coordinator.sweeps.sweeping import run_sweep
 
-    at_once = _usable_cores() if jobs is None else whole("--jobs", jobs)
     folder = checks.path("--out", out or Path("sweeps", file.stem))
     try:
         with watching_sweep() as view:
-            outcomes = run_sweep(checks.path("FILE", file), folder, at_once, view)
+            cells = run_sweep(checks.path("FILE", file), folder, jobs, view)
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on where the sweep was.")
         raise typer.Exit(130) from None
-    statuses = Counter(outcome.status.replace("_", " ") for outcome in outcomes.values())
+    statuses = Counter(status.replace("_", " ") for status in cells["status"])
     tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    files = [*sorted(folder.glob("*.csv")), *sorted(folder.glob("*/*.png"))]
-    for line in (f"{counted(len(outcomes), 'cell')}: {tally}.", *map(str, files)):
+    files = [*sorted(folder.glob("*.csv")), *plots_in(folder)]
+    for line in (f"{counted(statuses.total(), 'cell')}: {tally}.", *map(str, files)):
         say(line)
     if failed := statuses["failed"]:
         complain(f"{counted(failed, 'cell')} failed; the same command tries only those again")
         raise typer.Exit(1)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # A batch system may grant only some. macOS lacks this.
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -20,7 +20,10 @@ import numpy as np
 from sparseroute.coordinator.formatting import METRICS, Objective, format_metric, format_share
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
+from sparseroute.coordinator.records.steps import read_steps
 from sparseroute.coordinator.records.tables import Table, links_table, routing_table, users_table
+from sparseroute.coordinator.routing.bounds import relative_gap
+from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, counted, located
@@ -96,10 +99,7 @@ class Result:
         """What the routing does for its users: throughput, demand met, fairness and so on."""
         if "metrics" in self.document:
             return dict(self.document["metrics"])
-        from sparseroute.coordinator.routing.metrics import metrics
-
-        rates = np.concatenate(list(self.rates.values()))
-        return metrics(Network(self.problem, self.settings["utility"]), rates)
+        return metrics(*self._arrays)
 
     @cached_property
     def routing(self) -> Table:
@@ -123,12 +123,22 @@ class Result:
     def gap_of(self, utility: float | None) -> float | None:
         """The gap of another routing of this problem, such as a stage's, from its utility.
 
-        It is None for a mix of utilities, whose gap depends on the rates themselves.
+        With one utility for all, that is 1 − U⁻¹(utility/Σw) / U⁻¹(bound/Σw). With a mix it
+        depends on who gets what, which is taken to be as in this routing.
         """
         if utility is None or utility == self.utility:
             return None if utility is None else self.gap
         rate, best = map(self.objective.equivalent_rate, (utility, self.upper_bound))
-        return max(0.0, 1 - rate / best) if rate is not None and best else None
+        if rate is not None and best:
+            return max(0.0, 1 - rate / best)
+        network, rates = self._arrays
+        return relative_gap(network, utility, self.upper_bound, rates)
+
+    @cached_property
+    def _arrays(self) -> tuple[Network, Floats]:
+        """Slow to make for a large problem, so the common cases do without."""
+        network = Network(self.problem, self.settings["utility"])
+        return network, np.concatenate([[], *self.rates.values()])
 
     def __repr__(self) -> str:
         return (
@@ -218,7 +228,7 @@ def result_from(
         timing={name: float(seconds) for name, seconds in document["timing"].items()},
         messages={name: int(count) for name, count in document["messages"].items()},
         trace=trace,
-        steps={},
+        steps=read_steps(folder),
         document=document,
     )
 
@@ -246,20 +256,3 @@ def naming_misfits(folder: Path) -> Iterator[None]:
 def finite_or_none(value: float) -> float | None:
     """JSON has no -inf, which is the log utility of a stage that leaves a user without a rate."""
     return value if math.isfinite(value) else None
-
-
-_NOTES = {
-    "relaxed": "all rates, scaled to fit",
-    "projected": "each user's W largest",
-    "refit": "best rates on those paths",
-    "polished": "other paths tried",
-}
-
-
-def stage_note(stage: str, result: Result) -> str:
-    if stage == "polished":
-        if not (result.settings["polish"] and result.settings["polish_budget"]):
-            return "polish was off"
-        if result.status == "interrupted":
-            return "polish was cut short"
-    return _NOTES[stage]

@@ -1,82 +1,140 @@
-"""Nodes, links and users, for the map and the tables. They refer to each other by position."""
+"""Nodes, links and users, for the report's map and tables. They refer to each other by position.
 
-from collections.abc import Collection, Iterator
+A large run has more of them than a page can hold. Links and users are therefore described in
+order of interest until their room is full, and nothing is worked out for the others.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.node_layout import place_nodes
-from sparseroute.coordinator.reporting.quantities import NOTHING, Shown, shown_rate
+from sparseroute.coordinator.reporting.quantities import (
+    NOTHING,
+    Shown,
+    fitting,
+    plotted,
+    shown_rate,
+)
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem import Problem, User
+
+EXTREME_USERS = 20
+"""So many of the fastest and of the slowest are always shown."""
+
+Record = dict[str, Any]
 
 
-def network(result: Result, problem: Problem, cut_off: Collection[str]) -> dict[str, Any]:
-    """`problem` is the one that the run began with, so it has all links and users."""
-    names, places = Names(problem), place_nodes(problem)
-    nodes = [
-        {"name": names.node(node), "x": x, "y": y, "guessed": node in places.guessed}
-        for node, (x, y) in places.points.items()
-    ]
-    node_numbers = {node: number for number, node in enumerate(places.points)}
-    return {
-        "map": {
-            "nodes": nodes,
-            "note": places.note,
-            "graticule": places.graticule,
-            "directed": not _crossed_backwards(problem),
-        },
-        "links": list(_links(result, problem, names, node_numbers)),
-        "users": list(_users(result, problem, names, set(cut_off))),
-    }
-
-
-def _links(
-    result: Result, problem: Problem, names: Names, node_numbers: dict[str, int]
-) -> Iterator[dict[str, Any]]:
+def link_records(result: Result, problem: Problem, names: Names, room: float) -> list[Record]:
+    """Those that failed and the fullest, in the problem's order. `ends` are node ids as yet."""
     states = zip(result.problem.links, result.loads.tolist(), result.prices.tolist(), strict=True)
     final = {link.id: (link.capacity, load, price) for link, load, price in states}
-    for link in problem.links:
+
+    def interest(number: int) -> tuple[float, float]:
+        capacity, load, price = final.get(problem.links[number].id, (1, np.inf, 0))
+        return round(load / capacity, 3), price
+
+    def record(number: int) -> tuple[int, Record]:
+        link = problem.links[number]
         capacity, load, price = final.get(link.id, (link.capacity, None, None))
-        ends = [node_numbers[end] for end in (link.source, link.target) if end in node_numbers]
-        yield {
+        has_ends = None not in (link.source, link.target) and link.source != link.target
+        return number, {
             "id": link.id,
             "name": names.link(link.id),
-            "ends": ends if len(set(ends)) == 2 else None,
+            "ends": [link.source, link.target] if has_ends else None,
             "capacity": shown_rate(capacity, problem.unit),
             "load": shown_rate(load, problem.unit),
             "share": Shown(None, "failed") if load is None else _shown_share(load / capacity),
             "price": NOTHING if price is None else Shown(price, f"{price:.3g}"),
         }
 
+    order = sorted(range(len(problem.links)), key=interest, reverse=True)
+    return [each for _, each in sorted(fitting(map(record, order), room))]
 
-def _users(
-    result: Result, problem: Problem, names: Names, cut_off: Collection[str]
-) -> Iterator[dict[str, Any]]:
-    link_numbers = {link.id: number for number, link in enumerate(problem.links)}
-    final_paths = {user.id: user.paths for user in result.problem.users}
-    for user in problem.users:
-        rates = result.rates[user.id].tolist() if user.id in final_paths else []
-        unmatched = list(zip(final_paths.get(user.id, ()), rates, strict=True))
-        paths = []
-        for path in user.paths:  # Those across failed links are missing; the order is kept.
-            rate = unmatched.pop(0)[1] if unmatched and unmatched[0][0] == path else None
-            paths.append(
-                {
-                    "name": names.path(user, path),
-                    "links": [link_numbers[link] for link in path],
-                    "rate": shown_rate(rate, problem.unit),
-                }
-            )
+
+def user_records(
+    result: Result,
+    problem: Problem,
+    names: Names,
+    links: Sequence[Record],
+    preferred: Collection[str],
+    room: float,
+) -> list[Record]:
+    """The fastest and the slowest, then the `preferred`, then a fair sample of the others."""
+    link_numbers = {link["id"]: number for number, link in enumerate(links)}
+    final = {user.id: user for user in result.problem.users}
+    up, cut_off = {link.id for link in result.problem.links}, set(result.document["cut_off"])
+
+    def paths(first: User) -> Iterator[Record]:
+        """Those of the result, which a search may have changed, and those that are down."""
+        user = final.get(first.id)
+        rated = zip(user.paths, result.rates[user.id].tolist(), strict=True) if user else ()
+        down = [(path, None) for path in first.paths if not user or not up.issuperset(path)]
+        for path, rate in (*down, *rated):
+            yield {
+                "name": names.path(first, path),
+                "links": [link_numbers[link] for link in path if link in link_numbers],
+                "rate": shown_rate(rate, problem.unit),
+            }
+
+    def record(number: int) -> tuple[int, Record]:
+        first, total = problem.users[number], totals[number]
+        user = final.get(first.id, first)
         absent = Shown(None, "cut off" if user.id in cut_off else "absent")
-        yield {
+        limit = user.max_paths or problem.max_paths
+        return number, {
             "id": user.id,
             "name": names.user(user),
-            "rate": shown_rate(sum(rates), problem.unit) if rates else absent,
-            "demand": shown_rate(user.demand, problem.unit),
-            "share": _shown_share(sum(rates) / user.demand) if user.demand else NOTHING,
+            "rate": shown_rate(total, problem.unit) if user.id in final else absent,
+            "demand": shown_rate(user.demand, problem.unit) if user.id in final else NOTHING,
+            "share": _shown_share(total / user.demand) if user.demand else NOTHING,
             "weight": Shown(user.weight, f"{user.weight:.4g}"),
-            "paths": paths,
+            "utility": user.utility or result.settings["utility"],
+            "limit": str(limit),
+            "paths": list(paths(first)),
         }
+
+    totals = [sum(result.rates[u.id].tolist()) if u.id in final else 0.0 for u in problem.users]
+    by_rate = np.argsort(totals, kind="stable").tolist()
+    shuffled = np.random.default_rng(0).permutation(len(totals)).tolist()
+    order = dict.fromkeys(
+        [
+            *(
+                n
+                for rank in range(min(EXTREME_USERS, len(totals)))
+                for n in (by_rate[~rank], by_rate[rank])
+            ),
+            *(n for n in shuffled if problem.users[n].id in preferred),
+            *shuffled,
+        ]
+    )
+    return [each for _, each in sorted(fitting(map(record, order), room))]
+
+
+def map_of(problem: Problem, names: Names, links: Sequence[Record]) -> dict[str, Any]:
+    """The nodes that the links need. It turns the links' `ends` into positions among them."""
+    places = place_nodes(problem)
+    needed = {end for link in links for end in link["ends"] or ()}
+    has_room = len(places.points) <= 2 * len(links) and len(links) == len(problem.links)
+    nodes = [node for node in places.points if has_room or node in needed]
+    numbers = {node: number for number, node in enumerate(nodes)}
+    for link in links:
+        link["ends"] = link["ends"] and [numbers[end] for end in link["ends"]]
+    return {
+        "nodes": [
+            {
+                "name": names.node(node),
+                **dict(zip("xy", plotted(places.points[node]), strict=True)),
+                "guessed": node in places.guessed,
+            }
+            for node in nodes
+        ],
+        "note": places.note,
+        "graticule": places.graticule,
+        "directed": not _has_two_way_links(problem),
+    }
 
 
 def _shown_share(share: float) -> Shown:
@@ -84,14 +142,14 @@ def _shown_share(share: float) -> Shown:
     return Shown(round(share, 4), f"{share:.0%}")
 
 
-def _crossed_backwards(problem: Problem) -> bool:
-    """Whether links serve both directions with one capacity, so that arrows would mislead."""
+def _has_two_way_links(problem: Problem) -> bool:
+    """Then arrows would mislead. A file may not say so, but its first users' paths show it."""
     links = {link.id: link for link in problem.links}
-    for user in problem.users:
+    for user in problem.users[:1000]:
         for path in user.paths:
             here = user.source
             for link in map(links.__getitem__, path):
                 if here is not None and here == link.target != link.source:
                     return True
                 here = link.target
-    return False
+    return any(link.two_way for link in problem.links)

@@ -1,16 +1,24 @@
-"""Numbers for the report's tables, charts and sentences.
+"""Numbers for the report's tables and charts, and the room that they may take.
 
-The page formats nothing itself. It gets each number with the text that stands for it, so the
+The page formats little itself. It gets each number with the text that stands for it, so the
 report and the terminal write a rate in the same way.
 """
 
+import json
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from sparseroute.coordinator.formatting import format_utility
+from sparseroute.coordinator.formatting import (
+    AxisUnit,
+    format_metric,
+    format_share,
+    rate_axis,
+)
 from sparseroute.coordinator.records.result import Result
-from sparseroute.topologies.units import format_rate, unit_scale
+from sparseroute.topologies.units import format_rate
+
+T = TypeVar("T")
 
 
 class Shown(NamedTuple):
@@ -18,13 +26,6 @@ class Shown(NamedTuple):
 
     value: float | None
     text: str
-
-
-class AxisUnit(NamedTuple):
-    """The unit of a chart's axis, and the factor that takes values into it."""
-
-    factor: float = 1.0
-    unit: str | None = None
 
 
 NOTHING = Shown(None, "–")
@@ -37,35 +38,50 @@ def shown_rate(rate: float | None, unit: str | None) -> Shown:
 
 
 def shown_utility(value: float | None, result: Result) -> Shown:
-    if value is None or value == -math.inf:
+    if value is None:
+        return NOTHING
+    if value == -math.inf:
         return Shown(None, "−∞")
-    text = format_utility(value, result.settings["utility"], result.problem.unit)
+    text = result.objective.format(value)
     return Shown(value, text.replace("-", "−", 1) if value < 0 else text)
+
+
+def shown_gap(gap: float | None) -> Shown:
+    return NOTHING if gap is None else Shown(gap, format_share(gap))
+
+
+def shown_metric(name: str, result: Result) -> Shown:
+    value = result.metrics[name]
+    return Shown(value, format_metric(name, value, result.problem.unit))
 
 
 def shown_seconds(seconds: float) -> Shown:
     return Shown(seconds, f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.2f} s")
 
 
-def rate_scale(largest: float, unit: str | None) -> AxisUnit:
-    """The unit in which people would write the largest rate.
-
-    >>> rate_scale(40_000, "Mbit/s")
-    AxisUnit(factor=0.001, unit='Gbit/s')
-    """
-    own = unit and unit_scale(unit)
-    if not own or not largest > 0:
-        return AxisUnit(1.0, unit)
-    chosen = format_rate(largest, unit).split()[-1]
-    return AxisUnit(own / (unit_scale(chosen) or own), chosen)
-
-
-def utility_scale(result: Result) -> AxisUnit:
-    if result.settings["utility"] != "throughput":
+def utility_axis(result: Result) -> AxisUnit:
+    if not result.objective.is_throughput:
         return AxisUnit()
-    return rate_scale(result.upper_bound, result.problem.unit)
+    largest = max(result.upper_bound, result.trace["upper_bound"][-1:].max(initial=0))
+    return rate_axis(largest, result.problem.unit)
 
 
 def plotted(values: Iterable[float], digits: int = 7) -> list[float | None]:
     """Short in JSON. What is not finite becomes a hole in the line."""
     return [float(f"{each:.{digits}g}") if math.isfinite(each) else None for each in values]
+
+
+def page_json(value: object) -> str:
+    """Without "<", no name can end the script element that holds this, or open a comment in it."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def fitting(items: Iterable[T], room: float) -> list[T]:
+    """The first items, at least one, that fit in `room` bytes. Later ones are never made."""
+    kept: list[T] = []
+    for item in items:
+        room -= len(page_json(item))
+        if room < 0 and kept:
+            break
+        kept.append(item)
+    return kept

@@ -5,7 +5,6 @@ No markup is made in Python, so names from a user's files can only ever be text.
 """
 
 import html
-import json
 from collections.abc import Mapping
 from importlib.resources import files
 from importlib.util import find_spec
@@ -19,12 +18,16 @@ from sparseroute.coordinator.records.folder import REPORT, RESULT, replace_file,
 from sparseroute.coordinator.records.manifest import read_initial_problem
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.reporting.comparison import compare, labels_of
+from sparseroute.coordinator.reporting.quantities import page_json
 from sparseroute.coordinator.reporting.run_content import describe
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 COMPARISON = "comparison.html"
-FORMAT, VERSION = "sparseroute-report", 1
+FORMAT, VERSION = "sparseroute-report", 2
+
+_DATA_BYTES = 4_500_000
+"""For all the runs together. With plotly.js, that keeps a page under 10 MB."""
 
 _STYLES = ("page.css", "figures.css")
 _SCRIPTS = (
@@ -75,7 +78,7 @@ def _content(results: Mapping[Path, Result]) -> dict[str, Any]:
     for (folder, result), label in zip(results.items(), labels, strict=True):
         problems.append(read_initial_problem(folder) or result.problem)
         with naming_misfits(folder):
-            runs.append(describe(result, problems[-1], folder, label))
+            runs.append(describe(result, problems[-1], folder, label, _DATA_BYTES / len(results)))
     comparison = compare(list(results.values()), problems, labels) if len(runs) > 1 else None
     return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
 
@@ -85,14 +88,12 @@ def _page(content: dict[str, Any]) -> bytes:
         return files(__package__).joinpath("page", name).read_text(encoding="utf-8")
 
     heading = content["comparison"] or content["runs"][0]
-    # Without "<", no name can end the script element or open a comment in it.
-    data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
     parts = {
         "title": html.escape(heading["title"]),
         "sentence": html.escape(heading["sentence"]),
         "release": RELEASE,
         "style": "".join(map(asset, _STYLES)),
-        "data": data,
+        "data": page_json(content),
         "script": "".join(map(asset, _SCRIPTS)),
     }
     before, after = (

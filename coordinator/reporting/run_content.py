@@ -1,80 +1,183 @@
 """All that the report shows of one run, as plain values for JSON.
 
-`describe` gathers it. The words come from `verdict` and the map from `network_tables`; the
-settings, the events and the curves over the rounds are made here.
+`describe` gathers it: the words from `verdict`, the map and tables from `network_tables`, and the
+charts from `curves`. It shares out the run's room on the page, and lists what did not fit.
 """
 
-import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
 from sparseroute.coordinator.records.folder import EVENTS, HISTORY
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting import verdict
-from sparseroute.coordinator.reporting.network_tables import network
-from sparseroute.coordinator.reporting.quantities import (
-    Shown,
-    plotted,
-    rate_scale,
-    shown_seconds,
-    utility_scale,
+from sparseroute.coordinator.reporting import curves, verdict
+from sparseroute.coordinator.reporting.network_tables import (
+    EXTREME_USERS,
+    link_records,
+    map_of,
+    user_records,
 )
-from sparseroute.coordinator.routing.network import Floats, Indices
+from sparseroute.coordinator.reporting.quantities import (
+    fitting,
+    shown_gap,
+    shown_metric,
+    shown_seconds,
+    shown_utility,
+)
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
 
+_SHARES = {"links": 0.25, "users": 0.3, "history": 0.12, "events": 0.03, "curves": 0.05}
+"""Of a run's room. The rest is for the nodes, which take no more than their links."""
 _TIMES = {
     "startup_s": "start-up",
     "rounds_s": "rounds",
     "finish_s": "finish",
     "virtual_s": "virtual time",
 }
-_ROUTINE = ("ready", "listening", "converged", "round_limit")
-_BUCKETS = 200
-_HISTORY_VALUES = 200_000
-_FEWEST_SAMPLES = 20
+_FULL = 0.999
 
 
-def describe(result: Result, problem: Problem, folder: Path, label: str) -> dict[str, Any]:
-    """`problem` is the one that the run began with: it has the links and users that went."""
-    document, happened = result.to_json(), events(read_entries(folder / EVENTS), problem)
-    return {
+def describe(
+    result: Result, problem: Problem, folder: Path, label: str, size: float
+) -> dict[str, Any]:
+    """In about `size` bytes. `problem` is the one that the run began with, so it has the links
+    and users that have gone since."""
+    room, names = {part: share * size for part, share in _SHARES.items()}, Names(problem)
+    samples = read_entries(folder / HISTORY)
+    notable = curves.notable_events(read_entries(folder / EVENTS), problem)
+    events = curves.events(notable, problem, names, room["events"])
+    recorded = {user for sample in samples for user in sample["rates"]}
+    links = link_records(result, problem, names, room["links"])
+    users = user_records(result, problem, names, links, recorded, room["users"])
+    link_ids, user_ids = ([each["id"] for each in records] for records in (links, users))
+    ending, worth = verdict.ending(result), verdict.worth(result)
+    cut_short = result.status in ("interrupted", "degraded")
+    content: dict[str, Any] = {
         "label": label,
         "title": problem.name or label,
-        "status": result.status,
-        "subtitle": verdict.subtitle(result),
-        "sentence": verdict.sentence(result),
-        "figures": verdict.figures(result, document["cut_off"]),
-        "stages": verdict.stages(result),
-        "events": happened,
-        "trace": trace(result, [event["round"].value for event in happened]),
-        "history": history(read_entries(folder / HISTORY), problem),
-        **network(result, problem, document["cut_off"]),
-        "assumptions": list(dict.fromkeys(problem.warnings + result.problem.warnings)),
-        "facts": facts(result, document),
+        "status": verdict.status_of(result),
+        "subtitle": _subtitle(result, problem),
+        # That a run was cut short is its first news.
+        "sentence": f"{ending} {worth}" if cut_short else worth,
+        "story": [*([] if cut_short else [ending]), *verdict.service(result)],
+        "hints": list(verdict.hints(result)),
+        "figures": list(_figures(result)),
+        "central": verdict.is_finished_centrally(result),
+        "stages": _stages(result),
+        "metrics": _metrics(result),
+        "events": events,
+        "trace": curves.trace(result, [event["round"].value for event in events], room["curves"]),
+        "steps": curves.steps(result, room["curves"]),
+        "history": curves.history(samples, link_ids, user_ids, problem.unit, room["history"]),
+        "map": map_of(problem, names, links),
+        "links": links,
+        "users": users,
+        "counts": {
+            "links": len(problem.links),
+            "users": len(problem.users),
+            "events": len(notable),
+        },
+        "assumptions": fitting(
+            dict.fromkeys(problem.warnings + result.problem.warnings), room["events"]
+        ),
+        "facts": _facts(result),
         "settings": [(name, setting_text(value)) for name, value in settings(result).items()],
     }
+    return {**content, "omissions": list(_omissions(content, result, len(samples)))}
 
 
 def settings(result: Result) -> dict[str, object]:
     """Those that have a value, spelt as on the command line."""
     given = result.settings.items()
-    return {name.replace("_", "-"): value for name, value in given if value is not None}
+    return {name.replace("_", "-"): value for name, value in given if value not in (None, {})}
 
 
-def facts(result: Result, document: Mapping[str, Any]) -> list[tuple[str, str]]:
-    hosts = document["placement"]["agents"] if document["placement"] else {}
+def setting_text(value: object) -> str:
+    match value:
+        case None:
+            return "–"
+        case bool():
+            return "on" if value else "off"
+        case {"version": _}:  # The content of a fault file.
+            assert isinstance(value, Mapping)
+            kinds = ("fault", "change")
+            return ", ".join(counted(len(value.get(kind, ())), kind) for kind in kinds)
+        case Mapping():
+            return " ".join(f"{name}={each}" for name, each in value.items())
+        case list():
+            return " ".join(map(str, value))
+    return str(value)
+
+
+def _subtitle(result: Result, problem: Problem) -> list[str]:
+    limits = {user.max_paths or problem.max_paths for user in problem.users}
+    sized = problem if result.steps else result.problem
+    return [
+        counted(len(sized.users), "user"),
+        counted(len(sized.links), "link"),
+        f"W = {limits.pop()}" if len(limits) == 1 else "W by user",
+        " + ".join(result.objective.utilities[:3]),
+        f"method {result.settings['method']}",
+    ]
+
+
+def _figures(result: Result) -> Iterator[tuple[str, str]]:
+    def utility(value: float) -> str:
+        return shown_utility(value, result).text
+
+    links, users = result.problem.links, result.problem.users
+    yield result.objective.name, utility(result.utility)
+    if verdict.is_finished_centrally(result):
+        yield "the agents’ own", utility(result.stages["projected"])
+    yield "upper bound", utility(result.upper_bound)
+    if result.upper_bound_all_paths is not None:
+        yield "bound on all paths", utility(result.upper_bound_all_paths)
+    yield "gap", format_share(result.gap)
+    yield "users served", f"{result.metrics['users_served']:,} of {len(users):,}"
+    if cut_off := result.document["cut_off"]:
+        yield "users cut off", f"{len(cut_off):,}"
+    if result.metrics["demand_met"] is not None:
+        yield "demand met", shown_metric("demand_met", result).text
+    full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
+    yield "full links", f"{full:,} of {len(links):,}"
+
+
+def _stages(result: Result) -> list[dict[str, Any]]:
+    """Each stage's gap to the bound, then those of the routings that --compare found."""
+    own = verdict.stages_run(result)
+    return [
+        {
+            **stage._asdict(),
+            "utility": shown_utility(stage.utility, result).text,
+            "gap": shown_gap(result.gap_of(stage.utility)),
+            "final": stage is own[-1],
+        }
+        for stage in (*own, *verdict.references(result))
+    ]
+
+
+def _metrics(result: Result) -> list[list[str]]:
+    """A table with its header, and a column for each baseline."""
+    columns = verdict.metrics_compared(result)
+    rows = [
+        [each.label, *(format_metric(name, x[name], result.problem.unit) for x in columns.values())]
+        for name, each in METRICS.items()
+    ]
+    return [["", *columns], *rows]
+
+
+def _facts(result: Result) -> list[tuple[str, str]]:
+    placement = result.document["placement"]
+    hosts = placement["agents"] if placement else {}
     counts = {
+        "rounds played": result.rounds_played,
         "agents": sum(hosts.values()),
         "hosts": len(hosts),
-        "restarts": document["restarts"],
+        "restarts": result.restarts,
         **{f"messages {fate}": count for fate, count in result.messages.items()},
     }
     times = {name: result.timing[key] for key, name in _TIMES.items() if key in result.timing}
@@ -84,91 +187,29 @@ def facts(result: Result, document: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def setting_text(value: object) -> str:
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "on" if value else "off"
-    if isinstance(value, Mapping):  # The content of a fault file.
-        return ", ".join(counted(len(value.get(kind, ())), kind) for kind in ("fault", "change"))
-    return " ".join(value) if isinstance(value, list) else str(value)
-
-
-def events(entries: Iterable[Mapping[str, Any]], problem: Problem) -> list[dict[str, Any]]:
-    """Agents get the names that the map and the tables use, where the log has "link:10-17"."""
-    notable = [
-        entry
-        for entry in entries
-        if entry["event"] not in _ROUTINE and entry["message"] not in problem.warnings
-    ]
-    if not notable:
-        return []
-    names = Names(problem)
-    agents = {f"link:{link.id}": f"link {names.link(link.id)}" for link in problem.links}
-    agents |= {f"user:{user.id}": f"user {names.user(user)}" for user in problem.users}
-    log = "\n".join(entry["message"] for entry in notable)
-    longest_first = sorted((agent for agent in agents if agent in log), key=len, reverse=True)
-    mention = re.compile("|".join(map(re.escape, longest_first)) or "(?!)")
-    return [
-        {
-            "round": Shown(int(entry["round"]), f"{entry['round']:,}"),
-            "time": shown_seconds(entry["time_s"]),
-            "kind": str(entry["event"]),
-            "message": mention.sub(lambda found: agents[found[0]], entry["message"]),
-        }
-        for entry in notable
-    ]
-
-
-def trace(result: Result, event_rounds: Sequence[int]) -> dict[str, Any]:
-    columns, scale = result.trace, utility_scale(result)
-    kept = telling_rows(columns["round"], columns["relaxed"], event_rounds)
-    return {
-        "rounds": plotted(columns["round"][kept], digits=13),
-        "utility": plotted(columns["relaxed"][kept] * scale.factor),
-        "bound": plotted(columns["upper_bound"][kept] * scale.factor),
-        "gap": plotted(columns["relaxed_gap"][kept], digits=4),
-        "final": [result.rounds, *plotted([result.utility * scale.factor])],
-        "tolerance": result.settings["tolerance"],
-        "unit": scale.unit,
-    }
-
-
-def telling_rows(rounds: Floats, values: Floats, event_rounds: Sequence[int]) -> Indices:
-    """The rows that keep a line's shape on a linear axis and on a logarithmic one.
-
-    They are each bucket's lowest and highest, the two ends, and the rows around each event.
-    """
-    count = len(rounds)
-    if count <= 4 * _BUCKETS:
-        return np.arange(count)
-    edges = np.concatenate([np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS)])
-    rows = [0, count - 1]
-    for start, end in pairwise(np.unique(edges.round().astype(int))):
-        rows += [start + np.argmin(values[start:end]), start + np.argmax(values[start:end])]
-    after = np.searchsorted(rounds, event_rounds)
-    return np.unique(np.clip(np.concatenate([rows, after - 1, after]), 0, count - 1))
-
-
-def history(samples: Sequence[Mapping[str, Any]], problem: Problem) -> dict[str, Any]:
-    """A line for each link's price and each user's rate, with holes while it is absent."""
-    most = max(_FEWEST_SAMPLES, _HISTORY_VALUES // (len(problem.links) + len(problem.users)))
-    if len(samples) > most:
-        samples = [samples[round(n)] for n in np.linspace(0, len(samples) - 1, most)]
-    largest = max((max(sample["rates"].values(), default=0) for sample in samples), default=0)
-    scale = rate_scale(largest, problem.unit)
-
-    def lines(key: str, ids: list[str]) -> list[list[float | None]]:
-        return [[_finite(sample[key].get(each)) for sample in samples] for each in ids]
-
-    return {
-        "rounds": [int(sample["round"]) for sample in samples],
-        "prices": lines("prices", [link.id for link in problem.links]),
-        "rates": lines("rates", [user.id for user in problem.users]),
-        "rateFactor": scale.factor,
-        "rateUnit": scale.unit,
-    }
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
+def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iterator[str]:
+    """Each part that was thinned, with the file that holds it whole."""
+    counts, extremes = content["counts"], f"the {EXTREME_USERS} fastest and slowest, and a sample"
+    steps = min((len(x) for x, _ in content["steps"].values()), default=0)
+    for noun, shown, total, which, file in (
+        ("users", len(content["users"]), counts["users"], extremes, "users.csv"),
+        ("links", len(content["links"]), counts["links"], "the failed and fullest", "links.csv"),
+        ("events", len(content["events"]), counts["events"], "changes of links first", EVENTS),
+        (
+            "checkpoints",
+            len(content["trace"]["rounds"]),
+            len(result.trace["round"]),
+            "the peaks and dips",
+            "trace.csv",
+        ),
+        ("steps", steps, len(result.steps.get("step", ())), "the peaks and dips", "steps.csv"),
+        (
+            "samples of prices and rates",
+            len(content["history"]["rounds"]),
+            samples,
+            "evenly spaced",
+            HISTORY,
+        ),
+    ):
+        if shown < total:
+            yield f"It shows {shown:,} of {total:,} {noun}: {which}. All are in {file}."

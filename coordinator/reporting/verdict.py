@@ -1,113 +1,210 @@
-"""How a run came out: a sentence, a few figures, and the four stages."""
+"""How a run came out, in words: why it ended, who computed what, and what deserves a second look.
+
+The terminal's summary and the report both say it from here. They keep what the agents reached by
+themselves apart from what a central solver added, and leave out the stages that did not run.
+"""
 
 import math
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-from sparseroute.coordinator.formatting import format_share
-from sparseroute.coordinator.records.result import Result, stage_note
-from sparseroute.coordinator.reporting.quantities import shown_utility
-from sparseroute.coordinator.routing.bounds import relative_gap
-from sparseroute.coordinator.routing.network import Network
+import numpy as np
+
+from sparseroute.coordinator.formatting import format_metric, format_percent, format_share
+from sparseroute.coordinator.records.result import STAGES, Result
 from sparseroute.topologies.errors import counted
+from sparseroute.topologies.units import format_rate
 
-_FULL = 0.999
+BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits over fewest-hop paths"}
+"""The central models that stand for routing as it is done today."""
+
+_STAGE_NOTES = {
+    "relaxed": "rates on all paths, scaled to fit",
+    "projected": "own routing on W paths, scaled to fit",
+    "refit": "best rates on those paths",
+    "polished": "other paths tried",
+}
 _OPTIMAL = 1e-9
+_MANY_STARVE = 0.1
+"""As a share of the users."""
+_ABSURDLY_LITTLE_MET, _ABSURDLY_IDLE = 0.1, 0.001
+_NOTABLE_GAIN = 0.02
 
 
-def utility_name(result: Result) -> str:
-    utility = str(result.settings["utility"])
-    return utility if utility == "throughput" else f"{utility} utility"
+class Stage(NamedTuple):
+    name: str
+    by: str
+    """agents or coordinator; for the routings of --compare, baseline or central model."""
+    note: str
+    utility: float | None
 
 
-def subtitle(result: Result) -> list[str]:
-    problem = result.problem
+def stages_run(result: Result) -> list[Stage]:
+    """The last is the result's own routing."""
+    settings, notes = result.settings, dict(_STAGE_NOTES)
+    if settings.get("finish") == "project":
+        del notes["refit"], notes["polished"]
+    elif settings.get("finish") == "refit" or not (
+        settings["polish"] and settings["polish_budget"]
+    ):
+        del notes["polished"]
+    elif result.status == "interrupted":
+        notes["polished"] = "other paths tried, until interrupted"
     return [
-        counted(len(problem.users), "user"),
-        counted(len(problem.links), "link"),
-        f"W = {problem.max_paths}",
-        f"method {result.settings['method']}",
+        Stage(name, "agents" if name in STAGES[:2] else "coordinator", note, result.stages[name])
+        for name, note in notes.items()
     ]
 
 
-def sentence(result: Result) -> str:
-    if not math.isfinite(result.utility):
-        return f"{_course(result)} leaves a user with no rate, so its {utility_name(result)} is −∞."
-    value = shown_utility(result.utility, result).text
-    if result.settings["utility"] == "throughput" and result.problem.unit:
-        worth = f"carries {value}" if _unweighted(result) else f"carries a weighted {value}"
+def is_finished_centrally(result: Result) -> bool:
+    return stages_run(result)[-1].by != "agents"
+
+
+def references(result: Result) -> Iterator[Stage]:
+    """The routings that --compare found, baselines first."""
+    for name, found in sorted(result.references.items(), key=lambda each: each[0] not in BASELINES):
+        if found.get("reason"):
+            note = "gave no routing"
+        elif found.get("proven_optimal") is False:
+            note = "not proven optimal"
+        elif name in BASELINES:
+            note = BASELINES[name]
+        elif found["objective"] is None or found["objective"] == found["utility"]:
+            note = "its routing"
+        else:
+            note = f"a routing from its value of {result.objective.format(found['objective'])}"
+        yield Stage(
+            name, "baseline" if name in BASELINES else "central model", note, found["utility"]
+        )
+
+
+def metrics_compared(result: Result) -> dict[str, Mapping[str, Any]]:
+    """The run's metrics, and after --compare the baselines' beside them."""
+    found = {name: result.references.get(name, {}).get("metrics") for name in BASELINES}
+    return {"this run": result.metrics, **{name: each for name, each in found.items() if each}}
+
+
+def status_of(result: Result) -> str:
+    """A run that ended for want of progress is not within the tolerance, so it has its own word."""
+    if result.steps and result.status in ("converged", "round_limit"):
+        return "finished"
+    return "settled" if result.stopped_by == "patience" else result.status
+
+
+def ending(result: Result) -> str:
+    """Why the rounds ended, and which of them the result is from."""
+    rounds, tolerance = counted(result.rounds_played, "round"), result.settings["tolerance"]
+    so_far = f"This is the best result so far, from round {result.rounds:,}."
+    if result.status == "interrupted":
+        return f"Interrupted. {so_far}"
+    if result.status == "degraded":
+        return f"Degraded: {result.reason}. {so_far}"
+    if result.steps:
+        return f"Followed {counted(len(result.steps['step']), 'traffic step')} in {rounds}."
+    if result.stopped_by == "patience":
+        why = f"Settled after {rounds}, when more attempts had stopped helping"
+    elif result.status == "converged":
+        why = f"Converged in {rounds}"
+    elif not tolerance:
+        why = f"Played all {rounds}"
     else:
-        worth = f"has {utility_name(result)} {value}"
+        why = f"The round limit ({result.rounds_played:,}) came before the tolerance"
+        if not result.document.get("chooses_paths"):
+            why += (
+                f": the agents' gap is {format_share(result.relaxed_gap)}, not {100 * tolerance:g}%"
+            )
+    if result.rounds < result.rounds_played:
+        return f"{why}; the best routing is from round {result.rounds:,}."
+    return f"{why}."
+
+
+def worth(result: Result) -> str:
+    """What the routing achieves, as a rate where there is one, and how near the bound that is."""
+    objective, unit = result.objective, result.problem.unit
+    subject = "The last step's routing" if result.steps else "The routing"
+    if not result.problem.users:
+        return "The last step has no traffic." if result.steps else "No user is left to route."
+    if not math.isfinite(result.utility):
+        return f"{subject} leaves a user with no rate, so its {objective.name} is −∞."
+    value, rate = objective.format(result.utility), objective.equivalent_rate(result.utility)
+    if objective.is_throughput:
+        does = f"carries {value}" if unit else f"has throughput {value}"
+        does = f"has a weighted throughput of {value}" if objective.is_weighted else does
+    elif rate is None:
+        carried = format_metric("throughput", result.metrics["throughput"], unit)
+        does = f"carries {carried}, with a {objective.name} of {value}"
+    elif objective.kind == "log":
+        mean = "weighted geometric mean" if objective.is_weighted else "geometric mean"
+        does = f"gives users a {mean} rate of {format_rate(rate, unit)}"
+    else:
+        does = f"is as good as a rate of {format_rate(rate, unit)} for every user"
     if result.gap < _OPTIMAL:
-        return f"{_course(result)} {worth}, which is provably the best possible."
-    gap = format_share(result.gap).removeprefix("<")
-    return f"{_course(result)} {worth}, within {gap} of the proven upper bound."
+        return f"{subject} {does}, provably the best on these paths."
+    return f"{subject} {does}, within {format_share(result.gap).removeprefix('<')} of the bound."
 
 
-def figures(result: Result, cut_off: Collection[str]) -> list[tuple[str, str]]:
-    links = result.problem.links
-    full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
-    served = sum(bool(rates.any()) for rates in result.rates.values())
-    return [
-        (utility_name(result), shown_utility(result.utility, result).text),
-        ("upper bound", shown_utility(result.upper_bound, result).text),
-        ("gap", format_share(result.gap)),
-        ("rounds", f"{result.rounds:,}"),
-        ("users with a rate", f"{served:,} of {len(result.rates):,}"),
-        *([("users cut off", f"{len(cut_off):,}")] if cut_off else []),
-        ("full links", f"{full:,} of {len(links):,}"),
-    ]
+def service(result: Result) -> Iterator[str]:
+    """Who is served, and how much of the result is the agents' own work."""
+    if result.problem.users:
+        users, met = counted(len(result.problem.users), "user"), result.metrics["demand_met"]
+        demand = "" if met is None else f" and meets {format_percent(met)} of the demand"
+        yield f"It serves {result.metrics['users_served']:,} of {users}{demand}."
+        yield _credit(result)
+    if result.steps:
+        yield from _over_the_steps(result)
 
 
-def stages(result: Result) -> list[dict[str, Any]]:
-    """Each stage's gap to the bound, then those of the central models' routings."""
-    network = Network(result.problem, result.settings["utility"])
-
-    def row(name: str, note: str, value: float | None, central: bool) -> dict[str, Any]:
-        reached = -math.inf if value is None else value
-        gap = relative_gap(network, reached, result.upper_bound)
-        return {
-            "name": name,
-            "note": note,
-            "utility": "–" if value is None else shown_utility(value, result).text,
-            "gap": None if value is None else (gap, format_share(gap)),
-            "central": central,
-        }
-
-    return [
-        *(
-            row(name, stage_note(name, result), value, False)
-            for name, value in result.stages.items()
-        ),
-        *(
-            row(name, _model_note(each), each["utility"], True)
-            for name, each in result.references.items()
-        ),
-    ]
-
-
-def _model_note(reference: Mapping[str, Any]) -> str:
-    if reference.get("reason"):
-        return "central; it gave no routing"
-    unproven = reference.get("proven_optimal") is False
-    return "central; not proven optimal" if unproven else "central; its routing"
+def hints(result: Result) -> Iterator[str]:
+    """What a newcomer might take for an answer, when it is a matter of the options."""
+    metrics, users = result.metrics, len(result.problem.users)
+    if result.status not in ("converged", "round_limit") or not users:
+        return
+    starved, met = users - metrics["users_served"], metrics["demand_met"]
+    if starved >= max(2, _MANY_STARVE * users) and "throughput" in result.objective.utilities:
+        yield (
+            f"{starved:,} of {users:,} users get nothing, since throughput does not care who is "
+            "served. --utility log, with --method settle or pdhg, gives every user a share."
+        )
+    scale = "--capacity sets capacities that were guessed, and --load 2 scales the demands to fit"
+    if met is not None and 0 < met < _ABSURDLY_LITTLE_MET:
+        yield (
+            f"The demands are {1 / met:,.0f} times what is carried, so their unit may not be that "
+            f"of the capacities. {scale}."
+        )
+    elif met is not None and met > 0.99 and metrics["max_utilisation"] < _ABSURDLY_IDLE:
+        yield (
+            f"No link is even {_ABSURDLY_IDLE:.1%} full, so the demands' unit may not be that of "
+            f"the capacities. {scale}."
+        )
+    if (gain := result.document.get("path_gain")) and gain > _NOTABLE_GAIN:
+        yield (
+            f"The prices suggest that other paths would gain up to {gain:.0%}. --find-paths, with "
+            "--method settle or pdhg, looks for them."
+        )
 
 
-def _unweighted(result: Result) -> bool:
-    return all(user.weight == 1 for user in result.problem.users)
+def _credit(result: Result) -> str:
+    if not is_finished_centrally(result):
+        return "The agents found it themselves, with no solver."
+    own = result.stages["projected"]
+    if not math.isfinite(own):
+        return "The agents' own routing left a user with no rate; a central solver finished it."
+    rate, final = map(result.objective.equivalent_rate, (own, result.utility))
+    if own >= result.utility or (rate and final and rate > (1 - 1e-4) * final):
+        return "The agents' own routing was as good; a central solver added nothing."
+    reached = f"{format_percent(rate / final)} of it" if rate is not None and final else None
+    return (
+        f"The agents' own routing reached {reached or result.objective.format(own)}; "
+        "a central solver added the rest."
+    )
 
 
-def _course(result: Result) -> str:
-    """The sentence up to its verb."""
-    rounds = counted(result.rounds, "round")
-    so_far = f"the best routing so far, from round {result.rounds:,},"
-    match result.status:
-        case "converged":
-            return f"Converged in {rounds} to a routing that"
-        case "round_limit" if result.settings["tolerance"]:
-            return f"Stopped at the limit of {rounds}, before converging, with a routing that"
-        case "round_limit":
-            return f"Played all {rounds}, ending with a routing that"
-        case "interrupted":
-            return f"Interrupted: {so_far}"
-    return f"Degraded, as {result.reason}: {so_far}"
+def _over_the_steps(result: Result) -> Iterator[str]:
+    met, changes = result.steps["demand_met"], result.steps["path_changes"][1:]
+    if (met := met[np.isfinite(met)]).size:
+        yield (
+            f"Over all steps, {format_percent(met.mean())} of the demand is met on average, and "
+            f"{format_percent(met.min())} at the least."
+        )
+    if changes.size:
+        yield f"Path changes: {np.nansum(changes):,.0f}, or {np.nanmean(changes):.2f} a step."

@@ -1,30 +1,29 @@
 """Run a sweep's cells in worker processes, so that a cell that dies costs only itself.
 
-`run_jobs` is the sweep's side. A worker is this module run as a program: it reads one line of
-JSON for each cell, and answers with one line that holds the cause of its failure, or null.
+`run_jobs` is the sweep's side. A worker is this module run as a program. It reads a pickled cell
+from the sweep's pipe, and answers with a line of JSON: the cause of its failure, or null.
 """
 
 import contextlib
 import json
 import os
+import pickle
 import queue
 import selectors
-import shutil
 import signal
 import subprocess
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sparseroute.agents.host.children import describe_exit
-from sparseroute.topologies.errors import InputError, SparserouteError
+from sparseroute.topologies.errors import SparserouteError
 
 if TYPE_CHECKING:  # A worker starts from this module, and must start quickly.
-    from sparseroute.coordinator.sweeps.cells import Job
+    from sparseroute.coordinator.sweeps.cells import CellRunner, Job
 
 # -P keeps a file such as random.py beside the sweep file from shadowing a module.
 _WORKER_COMMAND = (sys.executable, "-P", "-m", __name__)
@@ -50,10 +49,10 @@ class _Worker:
         self._orders, self.replies = self.process.stdin, self.process.stdout
 
     def begin(self, job: "Job", runs: Path) -> None:
-        folder = str(runs.absolute() / job.key)
-        order = {"source": job.cell.source, "options": job.cell.options, "folder": folder}
+        # Twice, so that the worker can take it off the pipe before it has imported a cell's class.
+        order = pickle.dumps(pickle.dumps((job.cell, runs.absolute() / job.key)))
         with contextlib.suppress(BrokenPipeError):  # `failure` will say why it ended.
-            self._orders.write(json.dumps(order).encode() + b"\n")
+            self._orders.write(order)
             self._orders.flush()
 
     def failure(self) -> str | None:
@@ -112,45 +111,32 @@ def _serve() -> None:
     sys.stdout = sys.stderr
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, orders), daemon=True).start()
+    # Imported only now, so that the pipe is watched during the second that this takes.
+    from sparseroute.coordinator.sweeps.cells import CellRunner
+
+    runner = CellRunner()
     while True:
-        failure = _attempt(json.loads(orders.get()))
+        failure = _attempt(runner, orders.get())
         with contextlib.suppress(BrokenPipeError), open(replies, "w", closefd=False) as pipe:
             print(json.dumps(failure), file=pipe)
 
 
 def _listen(incoming: int, orders: queue.SimpleQueue[bytes]) -> None:
     """The pipe ends when the sweep does, even by SIGKILL. Our hosts follow us the same way."""
-    with open(incoming, "rb") as pipe:
-        for line in pipe:
-            orders.put(line)
+    with open(incoming, "rb") as pipe, contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            orders.put(pickle.load(pipe))
     os._exit(0)
 
 
-def _attempt(order: dict[str, Any]) -> str | None:
+def _attempt(runner: "CellRunner", order: bytes) -> str | None:
     try:
-        _run_cell(order["source"], order["options"], Path(order["folder"]))
+        runner.run(*pickle.loads(order))
     except SparserouteError as error:
         return str(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return None
-
-
-def _run_cell(source: str, options: dict[str, Any], folder: Path) -> None:
-    # Imported only now, so that the pipe is watched during the second that this takes.
-    from sparseroute.coordinator.planning.run_plan import RunPlan
-    from sparseroute.coordinator.running.runs import run, split_options
-    from sparseroute.coordinator.sweeps.cells import key_of
-    from sparseroute.topologies import load
-
-    source_options, settings = split_options(options)
-    problem = load(source, **source_options)
-    run_plan = RunPlan(problem, settings, Path.cwd())
-    if key_of(run_plan) != folder.name:
-        raise InputError("one of its files changed after the sweep began")
-    # From round 0: resuming would draw other faults, and so let a stop show in the results.
-    shutil.rmtree(folder, ignore_errors=True)
-    run(problem, out=folder, report=False, **asdict(run_plan.settings))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Read a sweep file: fixed options, a grid and seeds.
+"""Read a sweep file: fixed options, a grid, seeds, and what to plot.
 
 Each entry of the grid is an axis: one option's values, or named cases that set any options.
 The cells are all combinations of the axes, once for each seed. docs/sweeps.md has the format.
@@ -9,23 +9,31 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.sweeps.cells import Cell, describe, is_reserved
+from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, describe
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.documents import read_toml, versioned
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.source_options import SourceOptions
 
-FORMAT, VERSION = "sparseroute-sweep", 1
+FORMAT, VERSION = "sparseroute-sweep", 2
 MOST_CELLS = 100_000
+PLOT_FORMATS = ("png", "pdf", "svg")
 
-_OPTIONS = ["source", *(each.name for kind in (Settings, SourceOptions) for each in fields(kind))]
+_OPTIONS = ["source", *(Settings.declared() | SourceOptions.declared()).keys() - {"seed"}]
+_PARAMETER = "set."
+"""Within a sweep, each parameter of the method is an option of its own, such as set.patience."""
+_RESERVED = ("seed", "status", "cause", "folder")
 
 Options = Mapping[str, Any]
 Axis = Mapping[str, Options]
@@ -34,23 +42,30 @@ Axis = Mapping[str, Options]
 
 @dataclass(frozen=True)
 class Sweep:
-    path: Path
+    path: Path | None
+    """None for a sweep that Python gave as a dict."""
     axes: Mapping[str, Axis]
     seeds: Sequence[int]
     cells: Sequence[Cell]
+    plotted: Sequence[str]
+    """The measures that get a figure of their own."""
+    formats: Sequence[str]
+
+    @property
+    def directory(self) -> Path:
+        """Where relative paths start."""
+        return self.path.parent if self.path else Path()
 
 
-def read_sweep(path: Path) -> Sweep:
-    """Checks the file's shape and its options' names; `check_cells` does their values."""
-    body = checks.table(versioned(read_toml(path), FORMAT, VERSION), ("seeds", "options", "grid"))
+def read_sweep(given: Path | Mapping[str, Any]) -> Sweep:
+    """Checks the sweep's shape and its options' names. Planning the cells checks their values."""
+    path = given if isinstance(given, Path) else None
+    document = read_toml(given) if isinstance(given, Path) else {"version": VERSION, **given}
+    keys = ("seeds", "options", "grid", "plots")
+    body = checks.table(versioned(_plain(document), FORMAT, VERSION), keys)
     with located("[options]"):
         fixed = _options(body.get("options", {}))
-    if not isinstance(grid := body.get("grid", {}), Mapping):
-        raise InputError(f"[grid]: expected a table, not {quoted(grid)}")
-    axes = {}
-    for name, entry in grid.items():
-        with located(f"[grid] {name}"):
-            axes[name] = _axis(name, entry)
+    axes = dict(_axes(body.get("grid", {})))
     _check_overlap(fixed, axes)
     seeds = _seeds(body.get("seeds", 1))
     if (count := len(seeds) * math.prod(map(len, axes.values()))) > MOST_CELLS:
@@ -60,36 +75,83 @@ def read_sweep(path: Path) -> Sweep:
         for labels in itertools.product(*axes.values())
         for seed in seeds
     ]
-    return Sweep(path, axes, seeds, cells)
+    with located("[plots]"):
+        plots = checks.table(body.get("plots", {}), ("y", "formats"))
+        plotted = _choices("y", plots.get("y", []), MEASURES)
+        formats = _choices("formats", plots.get("formats", ["png", "pdf"]), PLOT_FORMATS)
+    return Sweep(path, axes, seeds, cells, plotted, formats)
+
+
+def label_of(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _plain(value: object) -> Any:
+    """Python's ways to write a list or a number, such as a range, become those of TOML."""
+    match value:
+        case dict():
+            return {key: _plain(each) for key, each in value.items()}
+        case list() | tuple() | range():
+            return list(map(_plain, value))
+        case np.generic() | np.ndarray(ndim=1):
+            return value.tolist()
+        case PathLike():
+            return str(value)
+    return value
 
 
 def _options(entry: object) -> Options:
     if isinstance(entry, Mapping) and entry.keys() & {"seed", "seeds"}:
         raise InputError("write `seeds = 5` or `seeds = [1, 2]` above the file's first table")
-    return checks.table(entry, [name for name in _OPTIONS if name != "seed"])
+    parameters = {}
+    if isinstance(entry, Mapping):
+        parameters = {k: v for k, v in entry.items() if str(k).startswith(_PARAMETER)}
+        entry = {k: v for k, v in entry.items() if k not in parameters}
+    options = dict(checks.table(entry, _OPTIONS))
+    if not isinstance(table := options.pop("set", {}), Mapping):
+        raise InputError(f"set must be a table, such as {{ name = 2 }}, not {quoted(table)}")
+    if isinstance(options.get("method"), Method):
+        raise InputError(
+            "cells run in other processes, which a Method object cannot reach; "
+            'save the rules in a file, and give method = "FILE.py:NAME"'
+        )
+    return options | parameters | {f"{_PARAMETER}{name}": each for name, each in table.items()}
+
+
+def _axes(grid: object) -> Iterator[tuple[str, Axis]]:
+    if not isinstance(grid, Mapping):
+        raise InputError(f"[grid]: expected a table, not {quoted(grid)}")
+    for name, entry in grid.items():
+        entries = {str(name): entry}
+        if name == "set" and isinstance(entry, Mapping) and not _are_cases(entry):
+            entries = {f"{_PARAMETER}{parameter}": each for parameter, each in entry.items()}
+        for axis, values in entries.items():
+            with located(f"[grid] {axis}"):
+                found = _axis(axis, values)
+            yield axis, found
+
+
+def _are_cases(entry: Mapping[str, object]) -> bool:
+    return all(isinstance(each, Mapping) for each in entry.values())
 
 
 def _axis(name: str, entry: object) -> Axis:
     """Either one option's values, or named cases that each set any options."""
     if not isinstance(entry, Mapping):
-        _options({name: entry})
+        _options({name: {}})  # A misspelt name is the likelier fault, so it is named first.
     if not isinstance(entry, list | Mapping) or not entry:
         raise InputError(f"expected a list of values or a table of cases, not {quoted(entry)}")
     if isinstance(entry, list):
-        labels = [_label(value) for value in entry]
+        labels = [label_of(value) for value in entry]
         _refuse_repeats(labels)
-        return {label: {name: value} for label, value in zip(labels, entry, strict=True)}
-    if is_reserved(name) or not re.fullmatch(r"[A-Za-z]\w*", name):
-        raise InputError("an axis needs a name of one word that no column of results has")
+        return {label: _options({name: value}) for label, value in zip(labels, entry, strict=True)}
+    if name in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name):
+        raise InputError(f"an axis needs a name of one word, other than {', '.join(_RESERVED)}")
     cases = {}
     for label, options in entry.items():
         with located(label):
-            cases[label] = _options(options)
+            cases[str(label)] = _options(options)
     return cases
-
-
-def _label(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def _seeds(entry: object) -> Sequence[int]:
@@ -99,6 +161,11 @@ def _seeds(entry: object) -> Sequence[int]:
         seeds = [whole("a seed", each, least=0) for each in entry]
         _refuse_repeats(seeds)
     return seeds
+
+
+def _choices(field: str, entry: object, among: Collection[str]) -> list[str]:
+    given = entry if isinstance(entry, list) else [entry]
+    return list(dict.fromkeys(checks.choice(field, each, among) for each in given))
 
 
 def _refuse_repeats(items: Iterable[object]) -> None:
@@ -121,8 +188,11 @@ def _cell(fixed: Options, axes: Mapping[str, Axis], labels: Mapping[str, str], s
     options = {**fixed, "seed": seed}
     for name, label in labels.items():
         options |= axes[name][label]
+    if parameters := [name for name in options if name.startswith(_PARAMETER)]:
+        options["set"] = {name.removeprefix(_PARAMETER): options.pop(name) for name in parameters}
     with located(describe(labels) or None):
         if "source" not in options:
             raise InputError('source is missing; put one, such as source = "relay", in [options]')
-        source = checks.text("source", options.pop("source"))
+        if isinstance(source := options.pop("source"), str | int | float | list | dict):
+            checks.text("source", source)  # Only Python can give a Problem or a graph.
     return Cell(labels, seed, source, options)

@@ -5,18 +5,29 @@ and traces.csv one for each checkpoint of each cell. The manifest's version cove
 """
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.errors import RunError, describe_os_error
-from sparseroute.coordinator.records.folder import claimed, csv_bytes, json_bytes, replace_file
+from sparseroute.coordinator.records.folder import (
+    claimed,
+    csv_bytes,
+    json_bytes,
+    make_named_folder,
+    replace_file,
+)
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
+from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, Outcome
-from sparseroute.coordinator.sweeps.sweep_file import Sweep
+from sparseroute.coordinator.sweeps.sweep_file import PLOT_FORMATS, Sweep, label_of
+from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located
 
-FORMAT, VERSION = "sparseroute-sweep-folder", 1
+FORMAT, VERSION = "sparseroute-sweep-folder", 2
 
 MANIFEST = "sweep.json"
 RUNS = "cells"
@@ -24,11 +35,16 @@ RUNS = "cells"
 CELLS = "cells.csv"
 TRACES = "traces.csv"
 PLOTS = "plots"
+
+_RELEASE_OF_VERSION_1 = "0.1.0"
+_OUR_PLOT = re.compile(
+    rf"((convergence|summary)(-\d+)?|{'|'.join(MEASURES)})\.({'|'.join(PLOT_FORMATS)})"
+)
 _WHOLE = ("round", *TRACED_COUNTS)
 
 
 @contextlib.contextmanager
-def opened(folder: Path, sweep: Sweep) -> Iterator[None]:
+def opened(folder: Path, sweep: Sweep, warn: Callable[[str], None]) -> Iterator[None]:
     """Hold a new folder, or one of an earlier sweep, whose tables and plots are now out of date."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -36,7 +52,12 @@ def opened(folder: Path, sweep: Sweep) -> Iterator[None]:
         raise InputError(f"cannot make {folder}: {error.strerror}; name one with --out") from None
     with claimed(folder, fresh=False):
         try:
-            _check_ownership(folder)
+            if (release := _release_of(folder)) != RELEASE:
+                warn(
+                    f"the cells in {folder} are from sparseroute {release}, whose rules may differ "
+                    f"from those of {RELEASE}, so they are run again. The old cells stay, and "
+                    f"their tables and plots are now in {_set_aside(folder, release)}"
+                )
             _begin(folder, sweep)
             yield
         except OSError as error:
@@ -45,58 +66,95 @@ def opened(folder: Path, sweep: Sweep) -> Iterator[None]:
             ) from error
 
 
-def _check_ownership(folder: Path) -> None:
+def plots_in(folder: Path) -> list[Path]:
+    """Those that a sweep draws. A person's own files may lie among them."""
+    return sorted(path for path in folder.glob(f"{PLOTS}/*") if _OUR_PLOT.fullmatch(path.name))
+
+
+def write_sweep_tables(
+    folder: Path, sweep: Sweep, keys: Mapping[Cell, str], outcomes: Mapping[Cell, Outcome]
+) -> Table:
+    """Returns the table of cells."""
+    found = {name for outcome in outcomes.values() for name in outcome.measures}
+    measures = [*MEASURES, *sorted(found.difference(MEASURES))]
+    cells = Table.from_rows(
+        _header(sweep, ("status", *measures, "stopped_by", "folder", "cause")),
+        (
+            (
+                *_coordinates(sweep, cell),
+                outcome.status,
+                *map(outcome.measures.get, measures),
+                outcome.stopped_by,
+                f"{RUNS}/{keys[cell]}" if cell in keys else None,
+                outcome.cause,
+            )
+            for cell, outcome in outcomes.items()
+        ),
+    )
+    cells.write(folder / CELLS)
+    rows = itertools.chain([_header(sweep, TRACE_COLUMNS)], _trace_rows(sweep, outcomes))
+    replace_file(folder / TRACES, csv_bytes(rows))
+    return cells
+
+
+def _release_of(folder: Path) -> str:
     if (folder / MANIFEST).exists():
         with located(folder / MANIFEST):
-            versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
-    elif any(not path.name.startswith(".") for path in folder.iterdir()):
+            manifest = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
+        return str(manifest.get("release", _RELEASE_OF_VERSION_1))
+    if any(not path.name.startswith(".") for path in folder.iterdir()):
         raise InputError(f"{folder} is neither empty nor a sweep's folder; name another with --out")
+    return RELEASE
+
+
+def _set_aside(folder: Path, release: str) -> Path:
+    """Only the old cells.csv tells which run folder holds which cell, so it must not be lost."""
+    archive = make_named_folder(folder, f"release {release}")
+    for path in (folder / CELLS, folder / TRACES, *plots_in(folder)):
+        with contextlib.suppress(FileNotFoundError):
+            path.rename(archive / path.name)
+    return archive
 
 
 def _begin(folder: Path, sweep: Sweep) -> None:
     manifest = {
         "format": FORMAT,
         "version": VERSION,
-        "file": str(sweep.path.absolute()),
+        "release": RELEASE,
+        "file": sweep.path and str(sweep.path.absolute()),
         "axes": {name: list(axis) for name, axis in sweep.axes.items()},
         "seeds": list(sweep.seeds),
     }
     replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
-    plots = [
-        path for name in ("convergence", "summary") for path in folder.glob(f"{PLOTS}/{name}*.png")
-    ]
-    for path in (folder / CELLS, folder / TRACES, *plots):
+    for path in (folder / CELLS, folder / TRACES, *plots_in(folder)):
         path.unlink(missing_ok=True)
     for name in (RUNS, PLOTS):
         (folder / name).mkdir(exist_ok=True)
 
 
-def write_tables(
-    folder: Path, sweep: Sweep, keys: Mapping[Cell, str], outcomes: Mapping[Cell, Outcome]
-) -> None:
-    replace_file(folder / CELLS, csv_bytes(_cell_rows(sweep, keys, outcomes)))
-    replace_file(folder / TRACES, csv_bytes(_trace_rows(sweep, outcomes)))
+def _header(sweep: Sweep, columns: Iterable[str]) -> list[str]:
+    """An axis keeps its name, even one that a measure has too."""
+    return [*sweep.axes, "seed", *(f"{n}.measured" if n in sweep.axes else n for n in columns)]
 
 
-def _cell_rows(
-    sweep: Sweep, keys: Mapping[Cell, str], outcomes: Mapping[Cell, Outcome]
-) -> Iterator[Sequence[object]]:
-    found = {name for outcome in outcomes.values() for name in outcome.measures}
-    measures = [*MEASURES, *sorted(found.difference(MEASURES))]
-    yield (*sweep.axes, "seed", "status", *measures, "folder", "cause")
-    for cell in sweep.cells:
-        outcome = outcomes[cell]
-        numbers = map(outcome.measures.get, measures)
-        folder = f"{RUNS}/{keys[cell]}"
-        yield (*cell.labels.values(), cell.seed, outcome.status, *numbers, folder, outcome.cause)
+def _coordinates(sweep: Sweep, cell: Cell) -> list[object]:
+    """Its labels, as numbers where they stand for numbers, and its seed."""
+    values = {name: sweep.axes[name][label].get(name) for name, label in cell.labels.items()}
+    return [
+        *(
+            values[name] if is_number(values[name]) and label_of(values[name]) == label else label
+            for name, label in cell.labels.items()
+        ),
+        cell.seed,
+    ]
 
 
 def _trace_rows(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[Sequence[object]]:
-    yield (*sweep.axes, "seed", *TRACE_COLUMNS)
-    for cell in sweep.cells:
+    for cell, outcome in outcomes.items():
+        coordinates = _coordinates(sweep, cell)
         columns = [
             (column.astype(int) if name in _WHOLE else column).tolist()
-            for name, column in outcomes[cell].trace.items()
+            for name, column in outcome.trace.items()
         ]
         for row in zip(*columns, strict=True):
-            yield (*cell.labels.values(), cell.seed, *row)
+            yield (*coordinates, *row)

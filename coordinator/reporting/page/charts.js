@@ -3,46 +3,77 @@
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
 const LONG_RUN = 100; // The last checkpoint's round over the first's.
 const EVENTS_PER_TOOLTIP = 5;
+const FEW_POINTS = 12;
+const MOST_MINOR_STEMS = 6;
 
 /** A series for `chart`. `tell(point)` gives its tooltip, and `choose()` answers a click. */
 function line(x, y, style, { tell, choose, ...rest } = {}) {
-  const mode = x.length === 1 ? "markers" : "lines";
-  const trace = { x, y, mode, line: style, marker: { color: style.color }, ...rest };
+  const mode = tell && x.length <= FEW_POINTS ? "lines+markers" : "lines";
+  const marker = { color: style.color, size: 2 * style.width + 2 };
+  const trace = { x, y, mode, line: style, marker, ...rest };
   return { trace: { ...trace, hoverinfo: tell ? "none" : "skip" }, tell, choose };
 }
 
-/** A flag at the top for each round with events, and a line down from it. */
-function eventSeries(events) {
-  const messages = new Map();
-  for (const { round, message } of events) {
-    if (!messages.has(valueOf(round))) messages.set(valueOf(round), []);
-    messages.get(valueOf(round)).push(message);
-  }
-  const rounds = [...messages.keys()];
-  const tell = (point) => {
-    const all = messages.get(rounds[point]);
-    const more = all.length - EVENTS_PER_TOOLTIP;
-    const lines = [`Round ${whole(rounds[point])}`, ...all.slice(0, EVENTS_PER_TOOLTIP)];
-    return more > 0 ? [...lines, `and ${whole(more)} more`] : lines;
-  };
-  const marker = { symbol: "triangle-down", size: 9, color: COLOUR.event };
-  const flags = { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell };
-  const [xs, ys] = [rounds.flatMap((x) => [x, x, null]), rounds.flatMap(() => [0, 1, null])];
-  const stems = line(xs, ys, { color: COLOUR.event, width: 1 }, { yaxis: "y2", opacity: 0.35 });
-  return rounds.length
-    ? [
-        stems,
-        line(
-          rounds,
-          rounds.map(() => 1),
-          {},
-          flags,
-        ),
-      ]
-    : [];
+/** A cold run starts from no rates. Where checkpoints are few, a dotted line leads from there. */
+function leadIn({ rounds, cold }, values, start, { color }) {
+  if (!cold || rounds.length > FEW_POINTS || values[0] == null) return [];
+  return [line([0, rounds[0]], [start, values[0]], { color, width: 1.25, dash: "2px,3px" })];
 }
 
-function plotLayout(roundScale, yaxis) {
+/**
+ * A flag at the top for each round with events. Changes of links also get a line down from it.
+ * So do other events, if they are few enough not to hide those.
+ */
+function eventSeries(events) {
+  const byRound = new Map();
+  for (const event of events) {
+    if (!byRound.has(valueOf(event.round))) byRound.set(valueOf(event.round), []);
+    byRound.get(valueOf(event.round)).push(event);
+  }
+  const isMajor = (round) => byRound.get(round).some(({ major }) => major);
+  const flags = (rounds, color, size) => {
+    const tell = (point) => {
+      const all = byRound.get(rounds[point]).map(({ message }) => message);
+      const more = all.length - EVENTS_PER_TOOLTIP;
+      const lines = [`Round ${whole(rounds[point])}`, ...all.slice(0, EVENTS_PER_TOOLTIP)];
+      return more > 0 ? [...lines, `and ${whole(more)} more`] : lines;
+    };
+    const [tops, marker] = [rounds.map(() => 1), { symbol: "triangle-down", size, color }];
+    return line(rounds, tops, {}, { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell });
+  };
+  const stems = (rounds, color) => {
+    const [xs, ys] = [rounds.flatMap((x) => [x, x, null]), rounds.flatMap(() => [0, 1, null])];
+    return line(xs, ys, { color, width: 1 }, { yaxis: "y2", opacity: 0.4 });
+  };
+  const rounds = [...byRound.keys()];
+  const [major, minor] = [rounds.filter(isMajor), rounds.filter((round) => !isMajor(round))];
+  return [
+    stems(minor.length <= MOST_MINOR_STEMS ? minor : [], COLOUR.minor),
+    stems(major, COLOUR.event),
+    flags(minor, COLOUR.minor, 7),
+    flags(major, COLOUR.event, 10),
+  ].filter(({ trace }) => trace.x.length);
+}
+
+/** Plotly's own ticks on a short logarithmic axis are its digits, whose labels overprint. */
+function logAxis(values, label) {
+  const positive = values.filter((value) => value > 0);
+  const [least, most] = [lowest(positive), highest(positive)].map(Math.log10);
+  const margin = Math.max(0.05 * (most - least), (1 - (most - least)) / 2);
+  const range = [least - margin, most + margin];
+  const decades = range[1] - range[0];
+  const digits = decades < 2.2 ? [1, 2, 5] : [1];
+  const tickvals = [];
+  for (let power = Math.ceil(range[1]); power > range[0] - 1; power -= Math.ceil(decades / 6)) {
+    tickvals.push(...digits.map((digit) => digit * 10 ** power));
+  }
+  return { type: "log", range, tickvals, ticktext: tickvals.map(label) };
+}
+
+const percent = (share) => (share == null ? "–" : `${amount(100 * share)}%`);
+const gapAxis = (values) => logAxis(values, (gap) => `${percent(gap)} `);
+
+function plotLayout(across, xaxis, yaxis) {
   const axis = {
     automargin: true,
     zeroline: false,
@@ -51,23 +82,26 @@ function plotLayout(roundScale, yaxis) {
     minexponent: 7,
   };
   const ticks = { ticks: "outside", ticklen: 4, tickcolor: "#cdd3dc", linecolor: "#cdd3dc" };
-  const title = { text: "round", standoff: 4, font: { size: 11 } };
+  const title = { text: across, standoff: 4, font: { size: 11 } };
   return {
     font: { family: pageStyle.fontFamily, size: 11, color: COLOUR.muted },
     margin: { l: 36, r: 10, t: 12, b: 36 },
     showlegend: false,
     hovermode: "closest",
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    xaxis: { ...axis, ...ticks, ...roundScale, title, showgrid: false, tickformat: ",~f" },
+    xaxis: { ...axis, ...ticks, title, showgrid: false, tickformat: ",~f", ...xaxis },
     yaxis: { ...axis, nticks: 6, separatethousands: true, ticksuffix: " ", ...yaxis },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
   };
 }
 
-/** Draws `series()`, and draws it again when `logRounds` or one of `follows` changes. */
-function chart(series, { logRounds, follows = [], yaxis }) {
+/**
+ * Draws `series()`, and draws it again when `logRounds` or one of `follows` changes.
+ * `yaxis(values)` gives that axis's settings.
+ */
+function chart(series, { logRounds = shared(false), follows = [], yaxis, across = "round" }) {
   if (!series().some(({ trace }) => !trace.yaxis && trace.y.some((y) => y != null))) {
-    return el("p.empty", null, "No checkpoint has a value to draw.");
+    return el("p.empty", null, "There is no value to draw.");
   }
   const plot = el("div");
   const frame = el("div.chart", { onpointerleave: hideTooltip }, plot);
@@ -77,11 +111,13 @@ function chart(series, { logRounds, follows = [], yaxis }) {
     if (!frame.clientWidth || !window.Plotly) return;
     const first = !drawn;
     drawn = series();
+    const own = drawn.map(({ trace }) => trace).filter((trace) => !trace.yaxis);
+    const [xs, ys] = [own.flatMap(({ x }) => x), own.flatMap(({ y }) => y)];
     const scale = logRounds.get()
-      ? { type: "log", nticks: 6 }
-      : { type: "linear", rangemode: "tozero" };
+      ? logAxis(xs, whole)
+      : { type: "linear", rangemode: "tozero", dtick: highest(xs) < 8 ? 1 : undefined };
     const size = { width: frame.clientWidth, height: frame.clientHeight };
-    const layout = { ...plotLayout(scale, yaxis), ...size, uirevision: scale.type };
+    const layout = { ...plotLayout(across, scale, yaxis?.(ys)), ...size, uirevision: scale.type };
     Plotly.react(
       plot,
       drawn.map(({ trace }) => trace),
@@ -105,7 +141,8 @@ function chart(series, { logRounds, follows = [], yaxis }) {
 /** Whether rounds start on a logarithmic axis: in long runs, unless events are the story. */
 function roundScaleOf(runs) {
   const long = runs.some(({ trace: { rounds } }) => rounds.at(-1) >= LONG_RUN * rounds[0]);
-  return shared(long && runs.every(({ events }) => events.every(({ round }) => !valueOf(round))));
+  const isCalm = ({ events, steps }) => !steps.gap && events.every(({ round }) => !valueOf(round));
+  return shared(long && runs.every(isCalm));
 }
 
 function scaleSwitch(logRounds) {
@@ -119,15 +156,11 @@ function scaleSwitch(logRounds) {
   return el("div.buttons", { role: "group", "aria-label": "Scale of the rounds" }, buttons);
 }
 
-const GAP_AXIS = { type: "log", tickformat: ".3~p" };
+const GAPS = { projected_gap: "own routing, W paths", relaxed_gap: "rates on all paths" };
 
 /** A gap of zero has no place on a logarithmic axis, so tiny ones rest on a floor. */
-function gapLine({ rounds, gap }, style, name) {
-  const tell = (n) => [name, `Round ${whole(rounds[n])}: ${amount(100 * gap[n])}%`];
-  return line(
-    rounds,
-    gap.map((each) => (each == null ? null : Math.max(each, 1e-7))),
-    style,
-    { tell },
-  );
+function gapLines(trace, column, style, name) {
+  const gaps = trace[column].map((gap) => (gap == null ? null : Math.max(gap, 1e-6)));
+  const tell = (n) => [name, `Round ${whole(trace.rounds[n])}: ${percent(trace[column][n])}`];
+  return [...leadIn(trace, gaps, 1, style), line(trace.rounds, gaps, style, { tell })];
 }

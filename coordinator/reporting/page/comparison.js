@@ -14,9 +14,12 @@ const runKey = (runs) => (n) => key(swatch(runStyle(n).color, runStyle(n).dash),
 function runTable({ rows, groups, differing }, runs, shown) {
   const figures = {
     Rounds: "rounds",
-    Utility: "utility",
+    "Agents’ own": "own",
+    Final: "utility",
     Bound: "bound",
     Gap: "gap",
+    Served: "served",
+    ...(rows.some(({ met }) => valueOf(met) != null) && { "Demand met": "met" }),
     Time: "time",
   };
   const setting = (name, at) => ({ title: `--${name}`, cell: (n) => rows[n].settings[at] });
@@ -40,23 +43,23 @@ const eventsOf = (runs) =>
     events.map((e) => ({ ...e, message: `${label}: ${e.message}` })),
   );
 
-function gapsCard(runs, logRounds) {
-  const series = () => [
-    ...runs.map(({ trace, label }, n) => gapLine(trace, runStyle(n), label)),
-    ...eventSeries(eventsOf(runs)),
-  ];
-  const options = { note: "Each against its own bound.", control: scaleSwitch(logRounds) };
-  const legend = el("div.legend", null, byNumber(runs).map(runKey(runs)));
-  return card(
-    "gaps",
-    "The agents’ gap",
-    options,
-    legend,
-    chart(series, { logRounds, yaxis: GAP_AXIS }),
-  );
+function gapCards(runs, logRounds) {
+  return Object.entries(GAPS).map(([column, what], at) => {
+    const series = () => [
+      ...runs.flatMap(({ trace, label }, n) => gapLines(trace, column, runStyle(n), label)),
+      ...eventSeries(eventsOf(runs)),
+    ];
+    const control = at === 0 && scaleSwitch(logRounds);
+    const options = { note: "Each run against its own bound, with no central solver.", control };
+    const drawn = chart(series, { logRounds, yaxis: gapAxis });
+    return card(column, `Gap of the agents’ ${what}`, options, legendOf(byNumber(runs).map(runKey(runs))), drawn);
+  });
 }
 
 function groupCard({ title, unit, factors, runs: members }, number, runs, logRounds) {
+  // A run of version 1 did not record its own routing by round.
+  const isOld = ({ trace }) => hasValues(trace.relaxed) && !hasValues(trace.projected_gap);
+  const column = members.some((n) => isOld(runs[n])) ? "relaxed" : "projected";
   const linesOf = (n, at) => {
     const { label, trace } = runs[n];
     const drawn = (name, values, style) => {
@@ -68,13 +71,13 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
       return line(trace.rounds, ys, style, { tell });
     };
     const dotted = { ...runStyle(n), dash: "2px,3px", width: 1.5 };
-    return [drawn("bound", trace.bound, dotted), drawn("utility", trace.utility, runStyle(n))];
+    return [drawn("bound", trace.upper_bound, dotted), drawn("utility", trace[column], runStyle(n))];
   };
   const series = () => [
     ...members.flatMap(linesOf),
     ...eventSeries(eventsOf(members.map((n) => runs[n]))),
   ];
-  const note = `Of the agents’ rates${unit ? `, in ${unit}` : ""}. Bounds are dotted.`;
+  const note = `Of the agents’ ${GAPS[`${column}_gap`]}${unit ? `, in ${unit}` : ""}. Bounds are dotted.`;
   const legend = el("div.legend", null, members.map(runKey(runs)));
   return card(`utilities-${number}`, title, { note }, legend, chart(series, { logRounds }));
 }
@@ -99,9 +102,10 @@ function comparisonPage(comparison, runs) {
       null,
       el("h1", null, comparison.title),
       el("p.sentence", null, comparison.sentence),
+      comparison.credit && el("p.story", null, comparison.credit),
     ),
     el("div.row", null, runTable(comparison, runs, shown)),
-    el("div.row.wrapping", null, charts, gapsCard(runs, logRounds)),
+    el("div.row.wrapping", null, charts, gapCards(runs, logRounds)),
     el("label.run-picker", null, "One run in full", picker),
     detail,
   ];

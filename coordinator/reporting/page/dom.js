@@ -3,7 +3,7 @@
 
 const pageStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
-  ["ink", "muted", "rule", "blue", "chosen", "event"].map((name) => [
+  ["ink", "muted", "rule", "blue", "pale", "central", "chosen", "event", "minor"].map((name) => [
     name,
     pageStyle.getPropertyValue(`--${name}`).trim(),
   ]),
@@ -34,6 +34,7 @@ const highest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const quantile = (values, at) =>
   Float64Array.from(values).sort()[Math.floor(at * (values.length - 1))];
 const distance = (a, b) => Math.hypot(b.x - a.x, b.y - a.y);
+const hasValues = (values) => values.some((value) => value != null);
 const whole = (count) => count.toLocaleString("en");
 
 /** Numbers that the page shows come as [value, text]. */
@@ -68,6 +69,10 @@ function swatch(color, dash = "solid") {
   const cap = dash === "dot" ? "round" : null;
   return svg("svg", null, svg("path", { d: "M0 5H20", "stroke-linecap": cap, ...stroke }));
 }
+
+/** Text in which flags stand out as code. */
+const withFlags = (text) =>
+  text.split(/(--[a-z][a-z-]{1,24})/).map((part, n) => (n % 2 ? el("code", null, part) : part));
 
 const key = (mark, label) => el("span.key", null, mark, label);
 const glyph = (character, color) => el("span", { style: `color: ${color}` }, character);

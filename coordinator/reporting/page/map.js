@@ -218,5 +218,7 @@ function mapCard(run, choice) {
     legend,
     choicePanel(run, choice),
   ];
-  return card("map", "Load on the network", { note: map.note, control }, body);
+  const title = run.steps.gap ? "Load in the last step" : "Load on the network";
+  const part = links.length < run.counts.links ? ` Only the ${whole(links.length)} fullest links are drawn.` : "";
+  return card("map", title, { note: map.note + part, control }, body);
 }

@@ -1,6 +1,6 @@
 // The page of one run.
 
-function runHeader({ title, subtitle, status, sentence, figures, assumptions }) {
+function runHeader({ title, subtitle, status, sentence, story, hints, figures, assumptions, omissions }) {
   const count = assumptions.length;
   const caveat = `${count} assumption${count === 1 ? "" : "s"} about the input`;
   const byline = [
@@ -8,8 +8,14 @@ function runHeader({ title, subtitle, status, sentence, figures, assumptions }) 
     statusBadge(status),
     el("span", null, subtitle.join(" · ")),
     count > 0 && el("a", { href: "#assumptions" }, caveat),
+    omissions.length > 0 && el("a", { href: "#omissions" }, "a large run, shown in part"),
   ];
-  const parts = [el("div.byline", null, byline), el("p.sentence", null, sentence)];
+  const parts = [
+    el("div.byline", null, byline),
+    el("p.sentence", null, sentence),
+    el("p.story", null, story.join(" ")),
+    hints.map((hint) => el("p.hint", null, withFlags(hint))),
+  ];
   return el("header", null, parts, pairs("figures", figures));
 }
 
@@ -25,7 +31,11 @@ function descending(records, ...fields) {
   return byNumber(records).sort((a, b) => fields.reduce(order(a, b), 0));
 }
 
-function linkTable({ links }, choice) {
+/** What a table's note begins with when the report holds only some of its rows. */
+const portion = (records, count) =>
+  records.length < count ? `${whole(records.length)} of ${whole(count)}. ` : "";
+
+function linkTable({ links, counts }, choice) {
   const fields = {
     Link: "name",
     Load: "load",
@@ -34,7 +44,7 @@ function linkTable({ links }, choice) {
     Price: "price",
   };
   return tableCard("links", "Links", {
-    note: "The fullest first. Click one to find it on the map.",
+    note: `${portion(links, counts.links)}The fullest first. Click one to find it on the map.`,
     columns: fieldColumns(links, fields),
     rows: descending(links, "share", "price"),
     searched: (n) => `${links[n].name} ${links[n].id}`,
@@ -42,19 +52,22 @@ function linkTable({ links }, choice) {
   });
 }
 
-function userTable({ users }, choice) {
+function userTable({ users, counts }, choice) {
+  const differ = (field) => users.some((user) => user[field] !== users[0][field]);
   const fields = {
     User: "name",
     Rate: "rate",
     ...(users.some(({ demand }) => valueOf(demand) != null) && { Demand: "demand", Met: "share" }),
     ...(users.some(({ weight }) => valueOf(weight) !== 1) && { Weight: "weight" }),
+    ...(differ("utility") && { Utility: "utility" }),
+    ...(differ("limit") && { W: "limit" }),
   };
   const paths = (n) => {
     const used = pathsInUse(users[n]).length;
     return [used, `${used} of ${users[n].paths.length}`];
   };
   return tableCard("users", "Users", {
-    note: "The fastest first. Click one to light up its paths.",
+    note: `${portion(users, counts.users)}The fastest first. Click one to light up its paths.`,
     columns: [...fieldColumns(users, fields), { title: "Paths", cell: paths }],
     rows: descending(users, "rate"),
     searched: (n) => `${users[n].name} ${users[n].id}`,
@@ -62,37 +75,54 @@ function userTable({ users }, choice) {
   });
 }
 
-function eventTable({ events }) {
+function eventTable({ events, counts }) {
   return tableCard("events", "Events", {
+    note: `${portion(events, counts.events)}Changes of links first, then by kind.`,
     columns: fieldColumns(events, { Event: "message", Kind: "kind", Round: "round", Time: "time" }),
     rows: byNumber(events),
     searched: (n) => `${events[n].kind} ${events[n].message}`,
   });
 }
 
-function assumptionsCard({ assumptions }) {
-  const withFlags = (text) =>
-    text.split(/(--[a-z][a-z-]{1,24})/).map((part, n) => (n % 2 ? el("code", null, part) : part));
-  const list = el(
-    "ul.assumptions",
-    null,
-    assumptions.map((text) => el("li", null, withFlags(text))),
-  );
-  const note = !assumptions.length && "None: the input was used as it stands.";
-  return card("assumptions", "Assumptions about the input", { note }, list);
+function metricsCard({ metrics: [header, ...rows] }) {
+  const row = (tag) => (cells) =>
+    el(
+      "tr",
+      null,
+      cells.map((text, n) => el(`${tag}.${n ? "number" : "text"}`, null, text)),
+    );
+  const head = header.length > 2 && el("thead", null, row("th")(header));
+  const table = el("table", null, head, el("tbody", null, rows.map(row("td"))));
+  return card("metrics", "What users get", {}, el("div.scroller", null, table));
+}
+
+function listCard(id, title, texts, otherwise) {
+  const items = texts.map((text) => el("li", null, withFlags(text)));
+  return card(id, title, { note: !texts.length && otherwise }, el("ul.assumptions", null, items));
 }
 
 function runPage(run) {
   const [choice, logRounds] = [shared(firstChoice(run)), roundScaleOf([run])];
   const progress = el("div.stack", null, convergenceCard(run, logRounds), stagesCard(run));
-  const cost = card("facts", "What it took", {}, pairs("pairs", run.facts));
+  const smallPrint = [
+    listCard("assumptions", "Assumptions about the input", run.assumptions, "None: the input was used as it stands."),
+    run.omissions.length > 0 && listCard("omissions", "What this report leaves out", run.omissions),
+    card("facts", "What it took", {}, pairs("pairs", run.facts)),
+  ];
   const settings = card("settings", "Settings", {}, pairs("pairs", run.settings));
   return [
     runHeader(run),
+    run.steps.gap && el("div.row.even", null, stepCards(run)),
     el("div.row.lead", null, mapCard(run, choice), progress),
     el("div.row.even", null, gapCard(run, logRounds), historyCards(run, choice, logRounds)),
     el("div.row.even", null, linkTable(run, choice), userTable(run, choice)),
     run.events.length > 0 && el("div.row", null, eventTable(run)),
-    el("div.row.even", null, el("div.stack", null, assumptionsCard(run), cost), settings),
+    el(
+      "div.row.even",
+      null,
+      metricsCard(run),
+      el("div.stack", null, smallPrint),
+      settings,
+    ),
   ];
 }

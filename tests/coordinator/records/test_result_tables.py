@@ -79,8 +79,10 @@ def test_the_gap_of_another_utility_is_the_one_that_the_bound_uses(utility):
 
 
 def test_a_result_prints_in_one_line(result):
-    assert repr(result).startswith("<Result: converged after ")
-    assert repr(result).endswith("weighted throughput 8, gap 0.00%, 1 of 2 users served>")
+    assert repr(result).startswith(
+        f"<Result: converged after {result.rounds} rounds, weighted throughput 8, "
+    )
+    assert repr(result).endswith(", 1 of 2 users served>")
     assert repr(result.routing).startswith("<Table of 2 rows: user, path, rate")
 
 

@@ -44,8 +44,8 @@ def show(page, label):
 def test_every_run_has_a_row_a_key_and_a_line(page, runs):
     labels = [*runs, CROWD]
     assert page.locator("#runs tbody td:first-child").all_text_contents() == labels
-    assert page.locator("#gaps .legend .key").all_text_contents() == labels
-    lines = page.locator("#gaps .js-plotly-plot").evaluate(
+    assert page.locator("#projected_gap .legend .key").all_text_contents() == labels
+    lines = page.locator("#projected_gap .js-plotly-plot").evaluate(
         "(plot) => plot.data.filter((trace) => !trace.yaxis).map(({ line }) => line)"
     )
     assert len({(line["color"], line["dash"]) for line in lines}) == len(labels)
@@ -79,8 +79,10 @@ def test_a_thousand_users_are_paged_filtered_and_sampled(page):
     assert page.locator("#users tbody tr").count() == 12
     assert 10 < page.locator("#rates .scatterlayer .trace").count() < 50
     page.locator("#users").get_by_label("Next page").click()
-    assert page.inner_text("#users .pager span") == "13–24 of 1,000"
-    page.get_by_label("Filter Users").fill("U987")
+    assert page.inner_text("#users .pager span").startswith("13–24 of ")
+    assert "of 1,000 users" in page.inner_text("#omissions")
+    user = page.inner_text("#users tbody td")
+    page.get_by_label("Filter Users").fill(f"{user} {user}".upper())
     page.locator("#users tbody tr").press("Enter")
-    assert page.inner_text(".choice option:checked") == "u987"
-    assert page.get_attribute(".casing", "data-link") == "7"
+    assert page.inner_text(".choice option:checked") == user
+    assert page.get_attribute(".casing", "data-link") == str(int(user[1:]) % 20)

@@ -7,8 +7,8 @@ import pytest
 
 from sparseroute.coordinator import read_result, write_report
 from sparseroute.coordinator.reporting.comparison import labels_of
-from sparseroute.coordinator.reporting.run_content import history, telling_rows
-from sparseroute.topologies.problem import Link, Problem, User
+from sparseroute.coordinator.reporting.curves import history, telling_rows
+from sparseroute.topologies.problem import User
 from support.reported_runs import content_of, solved, square
 
 
@@ -25,16 +25,17 @@ def content(runs, tmp_path):
     ("name", "words"),
     [
         ("plain", ["Converged in", "carries 10.9 Gbit/s"]),
-        ("log", ["has log utility"]),
+        ("log", ["geometric mean rate of 1", "bit/s"]),
         ("short", ["Played all 2 rounds"]),
-        ("unconverged", ["limit of 20 rounds, before converging"]),
+        ("unconverged", ["round limit (20) came before the tolerance"]),
         ("degraded", ["Degraded", "uca crashed", "from round 10"]),
         ("unstarted", ["Interrupted", "from round 0"]),
         ("nodeless", ["has throughput 3"]),
     ],
 )
 def test_the_sentence_tells_the_outcome(content, name, words):
-    sentence = content(name)["runs"][0]["sentence"]
+    [shown] = content(name)["runs"]
+    sentence = " ".join([shown["sentence"], *shown["story"]])
     assert [each for each in words if each not in sentence] == []
 
 
@@ -76,19 +77,19 @@ def test_thinning_a_long_trace_keeps_its_spikes_its_start_and_its_events():
     rounds = np.arange(1.0, 10_001)
     values = np.log(rounds)
     values[[4321, 8765]] = -5, 50
-    kept = set(telling_rows(rounds, values, [7007]).tolist())
+    kept = set(telling_rows(rounds, values, 200, [7007]).tolist())
     assert len(kept) < 1000
     assert {*range(20), 4321, 8765, 7005, 7006, 9999} <= kept
 
 
 def test_a_large_history_is_thinned_but_keeps_its_ends():
-    problem = Problem((Link("x", 1),), tuple(User(str(n), (("x",),)) for n in range(1000)))
-    rates = {user.id: 1.0 for user in problem.users}
+    rates = {str(n): 1.0 for n in range(1000)}
     samples = [{"round": n, "prices": {"x": n}, "rates": rates} for n in range(1, 501)]
-    thinned = history(samples, problem)
+    thinned = history(samples, ["x"], [*rates, "unrecorded"], None, room=2_000_000)
     assert len(thinned["rounds"]) < 250
     assert (thinned["rounds"][0], thinned["rounds"][-1]) == (1, 500)
     assert thinned["prices"] == [thinned["rounds"]]
+    assert thinned["rates"][-1] == []
 
 
 def test_runs_of_one_problem_are_ranked(content):

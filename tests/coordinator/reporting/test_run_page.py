@@ -1,6 +1,7 @@
 """One run's page in a browser. Every name in the run is full of markup."""
 
 import re
+from itertools import pairwise
 
 import pytest
 
@@ -72,11 +73,28 @@ def test_names_stay_text(page):
 
 
 def test_convergence_shows_the_trace_and_marks_the_events(page, folder):
-    trace, (bound, utility, *_, flags) = read_result(folder).trace, traces(page, "convergence")
-    assert utility["x"] == trace["round"].tolist()
-    assert utility["y"] == pytest.approx(trace["relaxed"] / 1000)
-    assert bound["y"] == pytest.approx(trace["upper_bound"] / 1000)
-    assert sorted(flags["x"]) == [10, 15, 30]
+    trace, drawn = read_result(folder).trace, traces(page, "convergence")
+    curves = {each["name"]: each for each in drawn if "name" in each}
+    assert list(curves) == ["upper_bound", "relaxed", "projected"]
+    for name, curve in curves.items():
+        assert curve["x"] == trace["round"].tolist()
+        assert curve["y"] == pytest.approx(trace[name] / 1000)
+    assert [sorted(flags["x"]) for flags in drawn[-2:]] == [[10, 15], [30]]
+
+
+def test_a_curve_of_few_checkpoints_leads_in_from_round_0(page):
+    for card, start in (("convergence", 0), ("gap", 1)):
+        assert [0, start] in [[each["x"][0], each["y"][0]] for each in traces(page, card)]
+
+
+def test_no_two_labels_of_an_axis_overprint(page):
+    for scale in ("Log", "Linear"):
+        page.get_by_role("button", name=scale, exact=True).click()
+        for axis, start, size in (("y", "y", "height"), ("x", "x", "width")):
+            ticks = page.locator(f"#gap .{axis}tick text").all()
+            boxes = sorted((box[start], box[size]) for box in (x.bounding_box() for x in ticks))
+            assert len(boxes) >= 2
+            assert all(at + length <= after for (at, length), (after, _) in pairwise(boxes))
 
 
 def test_a_chart_tooltip_shows_names_as_text(page):

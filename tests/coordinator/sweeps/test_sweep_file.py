@@ -1,12 +1,14 @@
 import pytest
 
+from sparseroute.coordinator.sweeps.cells import Watcher
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 from sparseroute.coordinator.sweeps.sweeping import check_cells
 from support.sweeps import TINY, sweep, sweep_file
 
 
 def keys(path):
-    return [job.key for job in check_cells(read_sweep(path))]
+    jobs, _ = check_cells(read_sweep(path), Watcher())
+    return [job.key for job in jobs]
 
 
 def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
@@ -26,6 +28,21 @@ def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "grid",
+    [
+        '"set.a" = [1, 2]',
+        "[grid.set]\na = [1, 2]",
+        "set = [{a = 1}, {a = 2}]",
+        "m = {one = {set = {a = 1}}, two = {set.a = 2}}",
+        "set = {one = {set.a = 1}, two = {'set.a' = 2}}",
+    ],
+)
+def test_an_axis_over_one_parameter_keeps_the_others(tmp_path, grid):
+    cells = read_sweep(sweep_file(tmp_path, grid, options=f"{TINY}\nset = {{b = 5}}")).cells
+    assert [cell.options["set"] for cell in cells] == [{"a": 1, "b": 5}, {"a": 2, "b": 5}]
+
+
+@pytest.mark.parametrize(
     ("parts", "message"),
     [
         ({"grid": "los = [0]"}, "[grid] los: unknown key 'los'; did you mean 'loss'"),
@@ -38,8 +55,14 @@ def test_cells_are_every_combination_of_values_cases_and_seeds(tmp_path):
         ({"grid": "rounds = [5]"}, "rounds is set both in [options] and in [grid] rounds"),
         ({"grid": "loss = [0]\nm = {a = {loss = 1}}"}, "both in [grid] loss and in [grid] m"),
         ({"grid": "m = {a = 1}"}, "[grid] m: a: expected a table"),
-        ({"grid": "status = {a = {}}"}, "that no column of results has"),
-        ({"grid": 'utility = ["throughput", "log"]'}, "utility = log, seed = 0: --method paper"),
+        ({"grid": "status = {a = {}}"}, "other than seed, status"),
+        ({"grid": 'utility = ["alpha:2", "log"]'}, "no cell can run: --method paper serves"),
+        ({"grid": "set.nothing = [1]"}, "no cell can run: --set: the method has no parameter"),
+        ({"grid": "set.a = 1"}, "[grid] set.a: expected a list"),
+        ({"options": f"{TINY}\nset = 3"}, "[options]: set must be a table"),
+        ({"options": f"{TINY}\nset.a = 1", "grid": "set.a = [2]"}, "set.a is set both in"),
+        ({"grid": '[plots]\ny = "demand_mat"'}, "demand_met"),
+        ({"grid": '[plots]\nformats = ["gif"]'}, "[plots]: formats must be"),
         ({"grid": 'method = ["pdhg", "mine.py:M"]'}, "there is no file mine.py"),
         ({"grid": 'faults = ["gone.toml"]'}, "seed = 0: gone.toml"),
         ({"grid": "users = [3]"}, "--users cannot apply"),
@@ -64,7 +87,7 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(tmp_path, parts, mess
     ("name", "content", "message"),
     [
         ("cells.csv", "mine", "neither empty nor a sweep's folder"),
-        ("sweep.json", '{"version": 2}', "newer than this sparseroute"),
+        ("sweep.json", '{"version": 3}', "newer than this sparseroute"),
         ("sweep.json", '{"format": "other", "version": 1}', "format must be"),
     ],
 )

@@ -2,14 +2,21 @@ import contextlib
 import os
 import pty
 import re
+import shutil
 import signal
 import subprocess
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
-from sparseroute.coordinator import run, verify
+from sparseroute import coordinator
+from sparseroute.agents.methods.paper import METHOD
+from sparseroute.coordinator import run, verify, write_report
+from sparseroute.topologies import InputError
 from support.processes import SPARSEROUTE, Command, running, until
 from support.sweeps import TINY, finished, rows, sweep, sweep_file
 
@@ -56,6 +63,9 @@ def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_p
     assert (row["loss"], row["seed"], row["rounds_played"]) == ("0.3", "1", "20")
     assert float(row["relaxed"]) == alone.stages["relaxed"]
     assert int(row["dropped"]) == alone.messages["dropped"] > 0
+    assert {
+        name: float(row[name]) for name in ("throughput", "stretch")
+    }.items() < alone.metrics.items()
     assert verify(out / row["folder"]) == []
     traces = rows(out / "traces.csv")
     assert [each["round"] for each in traces] == 4 * ["10", "20"]
@@ -67,6 +77,50 @@ def test_rows_match_single_runs_and_an_edited_file_runs_only_its_new_cells(tmp_p
     assert before.items() < finished(out).items()
     assert [each["loss"] for each in rows(out / "cells.csv")] == ["0.3", "0.3", "0.4", "0.4"]
     assert {each["loss"] for each in rows(out / "traces.csv")} == {"0.3", "0.4"}
+
+
+def test_cells_of_another_release_are_run_again_aloud_and_the_old_ones_stay(tmp_path):
+    stored = shutil.copytree(Path(__file__).parents[2] / "stored" / "v1", tmp_path / "v1")
+    out, table = stored / "sweep", (stored / "sweep" / "cells.csv").read_bytes()
+    [old] = (out / "cells").iterdir()
+    before = {path: path.read_bytes() for path in old.iterdir()}
+
+    done = sweep(stored / "sweep.toml", out)
+    assert done.returncode == 0
+    assert "from sparseroute 0.1.0" in done.stderr
+    assert "run again" in done.stderr
+    assert {path: path.read_bytes() for path in old.iterdir()} == before
+    assert [path.read_bytes() for path in out.glob("release-*/cells.csv")] == [table]
+    assert verify(old) == []
+    assert write_report(old).exists()
+    [row] = rows(out / "cells.csv")
+    assert out / row["folder"] != old
+
+    written = finished(out)
+    again = sweep(stored / "sweep.toml", out)
+    assert ("run again" in again.stderr, finished(out)) == (False, written)
+
+
+def test_python_sweeps_a_graph_and_skips_what_a_method_cannot_serve(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    options = {"source": nx.cycle_graph(4), "capacity": 10, "engine": "sim", "rounds": 20}
+    grid = {"method": ("paper", "pdhg"), "utility": ["throughput", "log"], "users": np.array([3])}
+    grid["stretch"] = {"short": {"paths": 1}}
+    cells = pd.DataFrame(coordinator.sweep({"options": options, "grid": grid}, jobs=1))
+    assert (cells["status"] == "skipped").tolist() == [False, True, False, False]
+    assert "serves throughput only" in cells["cause"][1]
+    assert cells.loc[3, ["users", "users_served", "stretch", "stretch.measured"]].tolist() == [
+        3,
+        3,
+        "short",
+        1,
+    ]
+    assert (list(tmp_path.iterdir()), capfd.readouterr()) == ([], ("", ""))
+
+
+def test_a_method_object_is_refused_with_the_way_out():
+    with pytest.raises(InputError, match=r"FILE\.py:NAME"):
+        coordinator.sweep({"options": {"source": "fig1", "method": METHOD}})
 
 
 def test_failed_cells_are_recorded_and_the_others_go_on(tmp_path, out):

@@ -1,0 +1,183 @@
+"""The axes of a sweep's plots: what each one measures, in which unit, and where its ticks go."""
+
+import itertools
+import textwrap
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from sparseroute.coordinator.formatting import AxisUnit, rate_axis
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.sweeps.cells import MEASURES, Outcome
+from sparseroute.topologies import checks
+from sparseroute.topologies.errors import InputError
+
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # Labels come from the user's file.
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": "medium",
+    "errorbar.capsize": 2.5,
+    "grid.alpha": 0.3,
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sparseroute",
+}
+
+_OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+_LEAST_GAP = 1e-6
+"""Where a gap of zero is drawn, on a logarithmic axis."""
+_CLOSEST_TICKS = 1 / 12
+_X_CAPTIONS = {
+    "max_paths": "W, the most paths for a user",
+    "paths": "candidate paths for a user",
+    "loss": "share of messages lost",
+    "load": "load (times the busiest link's capacity)",
+    "delay": "delay of a message",
+}
+
+
+class YAxis:
+    """One measure, for cells in which it means the same."""
+
+    def __init__(self, measure: str, outcomes: Sequence[Outcome]) -> None:
+        self.measure, self._quantity = measure, MEASURES[measure]
+        self._meaning = _meaning(measure, outcomes[0])
+        objective, kind = outcomes[0].objective, self._quantity.kind
+        assert objective
+        self._caption, self._unit = (
+            self._quantity.label,
+            AxisUnit(1, "s" if kind == "seconds" else None),
+        )
+        if kind == "utility":
+            self._caption = f"{objective.name}, {self._caption}"
+        if kind == "rate" or (kind == "utility" and objective.is_throughput):
+            largest = max(each.measures.get(measure) or 0 for each in outcomes)
+            self._unit = rate_axis(largest, objective.rate_unit)
+
+    @classmethod
+    def all_for(cls, measure: str, outcomes: Sequence[Outcome]) -> list[Self]:
+        """As many axes as it takes to keep unlike utilities and units apart."""
+        alike = defaultdict(list)
+        for outcome in outcomes:
+            alike[_meaning(measure, outcome)].append(outcome)
+        return [cls(measure, each) for each in alike.values()]
+
+    def holds(self, outcome: Outcome) -> bool:
+        return _meaning(self.measure, outcome) == self._meaning
+
+    def scaled(self, values: Floats) -> Floats:
+        if self._quantity.kind == "gap":
+            return np.maximum(values, _LEAST_GAP)
+        return values * self._unit.factor
+
+    def finish(self, panel: Axes) -> None:
+        """Set the caption, the range and the ticks, once all is drawn."""
+        unit, kind = self._unit.unit, self._quantity.kind
+        panel.set_ylabel(shown(f"{self._caption} ({unit})" if unit else self._caption, 44))
+        if not np.isfinite(panel.dataLim.intervaly).all():
+            panel.text(0.5, 0.5, "no cell has a value", transform=panel.transAxes, ha="center")
+            panel.set_yticks([])
+        elif kind == "gap":
+            _use_log_percentages(panel)
+        elif kind in ("count", "seconds"):
+            panel.set_ylim(0, 1.06 * panel.dataLim.ymax or 1)
+            panel.yaxis.set_major_locator(
+                ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=kind == "count")
+            )
+        else:
+            _hide_rounding_errors(panel)
+            if kind == "share":
+                panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
+
+
+def x_caption(axis: str) -> str:
+    return _X_CAPTIONS.get(axis) or shown(axis)
+
+
+def shown(text: str, width: int = 40) -> str:
+    """A user's text, without control characters and short enough to leave room for the plot."""
+    plain = "".join(c if c.isprintable() else " " for c in text)
+    if len(plain) > 2 * width:  # Paths and settings differ at either end.
+        plain = f"{plain[: width - 1]}…{plain[-width:]}"
+    return textwrap.fill(plain, width)
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(_OKABE_ITO):
+        return list(_OKABE_ITO[:count])
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.95, count)))
+
+
+def place_labels(panel: Axes, labels: Sequence[str]) -> tuple[Floats, bool]:
+    """Lay out the x axis. Returns each label's place, and whether they are quantities.
+
+    Quantities stand to scale unless that would crowd them, as with 0.01, 0.1 and 1.
+    """
+    places, quantities = np.arange(len(labels), dtype=float), _quantities(labels)
+    if quantities:
+        steps = [b - a for a, b in itertools.pairwise(sorted(quantities))]
+        to_scale = steps and min(steps) > _CLOSEST_TICKS * sum(steps)
+        places = np.array(quantities) if to_scale else places[np.argsort(np.argsort(quantities))]
+    slanted = sum(map(len, labels)) > 40
+    panel.set_xticks(
+        places,
+        [shown(label, 20) for label in labels],
+        rotation=30 if slanted else 0,
+        horizontalalignment="right" if slanted else "center",
+    )
+    panel.margins(x=0.08 if quantities else 0.5 / len(labels))
+    return places, bool(quantities)
+
+
+def _quantities(labels: Sequence[str]) -> list[float]:
+    """The labels as numbers or as times, if all are. "all" is a number beyond every other."""
+    for read in (float, lambda label: checks.seconds("label", label)):
+        try:
+            numbers = {label: read(label) for label in labels if label != "all"}
+        except (ValueError, InputError):
+            continue
+        if np.isfinite(list(numbers.values())).all():
+            return [numbers.get(label, np.inf) for label in labels]
+    return []
+
+
+def _meaning(measure: str, outcome: Outcome) -> Hashable:
+    objective = outcome.objective
+    assert objective
+    match MEASURES[measure].kind:
+        case "utility":
+            return objective.name, tuple(objective.utilities), objective.rate_unit
+        case "rate":
+            return objective.rate_unit
+    return None
+
+
+def _use_log_percentages(panel: Axes) -> None:
+    panel.set_yscale("log")
+    low, high = panel.get_ylim()
+    panel.set_ylim(min(low, high / 5), high)  # Wide enough for two ticks.
+    if high < 100 * low:
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter(
+        lambda share, _: f"{100 * share:.7f}".rstrip("0").rstrip(".") + "%"
+    )
+    panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _hide_rounding_errors(panel: Axes) -> None:
+    """Keep an axis from zooming in on values that differ only in their last digits."""
+    low, high = panel.get_ylim()
+    if high - low < (least := 1e-4 * abs(high)):
+        panel.set_ylim(low - least, high + least)
