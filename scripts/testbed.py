@@ -23,6 +23,8 @@ from pathlib import Path
 
 HOSTS = ("host1", "host2", "host3")
 MACHINES = ("coordinator", *HOSTS)
+IPV6_ADDRESSES = {machine: f"fd77::{n}" for n, machine in enumerate(MACHINES, 10)}
+"""On each machine, the name MACHINE.v6 stands for this address and no other."""
 ADDRESSES = {machine: f"10.77.0.{n}" for n, machine in enumerate(MACHINES, 10)}
 
 _PATH = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
@@ -62,6 +64,7 @@ class Bed:
         """A command line that runs `command` there, under the machine's name."""
         steps = [
             f"echo {machine} >/proc/sys/kernel/hostname",
+            f"mount --bind {shlex.quote(str(self.folder / 'names'))} /etc/hosts",
             f"export TMPDIR={shlex.quote(str(self.temp(machine)))}",
         ]
         if machine in HOSTS:  # `ip netns exec` keeps these mounts from everyone else.
@@ -77,6 +80,23 @@ class Bed:
     def partition(self, machine: str) -> contextlib.AbstractContextManager[None]:
         """Cut a machine off."""
         return self._filter(machine, input="iifname eth0 drop", output="oifname eth0 drop")
+
+    def partition_from_hosts(self, host: str) -> contextlib.AbstractContextManager[None]:
+        """Cut a host off from the other hosts, but not from the coordinator."""
+        others = f"{{ {', '.join(ADDRESSES[other] for other in HOSTS if other != host)} }}"
+        return self._filter(host, input=f"ip saddr {others} drop", output=f"ip daddr {others} drop")
+
+    def break_connections(self, host: str) -> contextlib.AbstractContextManager[None]:
+        """Drop all that is sent on a host's present connections to other hosts. New ones work."""
+        listing = _run("ip", "netns", "exec", self.namespace(host), "ss", "-Htn4")
+        ends = (line.replace(":", " ").split()[3:7] for line in listing.splitlines())
+        others = {ADDRESSES[other] for other in HOSTS}
+        ports = ", ".join(f"{own} . {theirs}" for _, own, ip, theirs in ends if ip in others)
+        return self._filter(
+            host,
+            input=f"tcp dport . tcp sport {{ {ports} }} drop",
+            output=f"tcp sport . tcp dport {{ {ports} }} drop",
+        )
 
     def firewall(self, machine: str, ports: str) -> contextlib.AbstractContextManager[None]:
         """Let new connections in only to sshd and to a range of ports."""
@@ -125,6 +145,8 @@ def _remove(bed: Bed, machine: str) -> None:
 
 
 def _lay_cables(bed: Bed) -> None:
+    names = "".join(f"{address} {machine}.v6\n" for machine, address in IPV6_ADDRESSES.items())
+    (bed.folder / "names").write_text(f"127.0.0.1 localhost\n{names}")
     bridge = bed.namespace("bridge")
     _run("ip", "-n", bridge, "link", "add", "name", "br0", "up", "type", "bridge")
     for machine, address in ADDRESSES.items():
@@ -134,6 +156,7 @@ def _lay_cables(bed: Bed) -> None:
             (bridge, f"link add name {machine} type veth peer name eth0 netns {inside}"),
             (bridge, f"link set dev {machine} master br0 up"),
             (inside, f"address add {address}/24 dev eth0"),
+            (inside, f"address add {IPV6_ADDRESSES[machine]}/64 dev eth0 nodad"),
             (inside, "link set dev eth0 up"),
             (inside, "link set dev lo up"),
         ):

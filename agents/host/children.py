@@ -7,6 +7,7 @@ death. A child that is stuck cannot notice that, so a watchdog process kills wha
 import contextlib
 import gc
 import os
+import select
 import selectors
 import shutil
 import signal
@@ -19,6 +20,8 @@ from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 from sparseroute.agents.process.control import Channel
+
+_GRACE_MS = 5000
 
 ChildMain = Callable[[int, Channel], None]
 
@@ -48,10 +51,7 @@ class Children:
         ours, theirs = socket.socketpair()
         self._highest = max(self._highest, ours.fileno(), theirs.fileno())
         gc.freeze()  # A collection in the child would copy every page that it shares with us.
-        with warnings.catch_warnings():
-            # Our only other threads are ZeroMQ's, and the child never touches their context.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            pid = os.fork()
+        pid = _fork()
         if pid == 0:
             _run_child(number, theirs, main, self._shared, self._highest)
         theirs.close()
@@ -124,20 +124,22 @@ def _run_child(
 
 
 @contextlib.contextmanager
-def watchdog(folder: str) -> Iterator[int]:
+def watchdog(folder: str, uplink: int) -> Iterator[int]:
     """Fork a process that cleans up after the host, even after SIGKILL. Yields its process group.
 
     Agents join that group. Once the host leaves this block or dies, the watchdog removes the
-    socket folder and kills the group, itself included.
+    socket folder and kills the group, itself included. It also watches the connection to the
+    coordinator, `uplink`, in case that ends while the host is stopped or stuck.
     """
     watched, held = os.pipe()
-    pid = os.fork()
+    host, pid = os.getpid(), _fork()
     if pid == 0:
         try:
             ignore_signals()
             os.setpgid(0, 0)
             os.close(held)
-            os.read(watched, 1)
+            _outlive(host, watched, uplink)
+            os.killpg(0, signal.SIGTERM)  # So that no agent adds to the folder meanwhile.
             shutil.rmtree(folder, ignore_errors=True)
             os.killpg(0, signal.SIGKILL)
         finally:
@@ -149,6 +151,27 @@ def watchdog(folder: str) -> Iterator[int]:
     finally:
         os.close(held)
         os.waitpid(pid, 0)
+
+
+def _outlive(host: int, pipe: int, uplink: int) -> None:
+    """Return once the host has closed the pipe. If the coordinator goes first, see that it does."""
+    poller = select.poll()
+    poller.register(pipe, select.POLLIN)
+    poller.register(uplink, getattr(select, "POLLRDHUP", select.POLLHUP))
+    ready = poller.poll()
+    poller.unregister(uplink)
+    for signum in (signal.SIGCONT, signal.SIGKILL):
+        if pipe not in dict(ready):
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(host, signum)
+            ready = poller.poll(_GRACE_MS)
+
+
+def _fork() -> int:
+    with warnings.catch_warnings():
+        # Our only other threads are ZeroMQ's, and the child never touches their context.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return os.fork()
 
 
 def ignore_signals() -> None:

@@ -12,7 +12,7 @@ from itertools import islice
 
 from sparseroute.agents.host import limits
 from sparseroute.agents.host.children import Children, ignore_signals, watchdog
-from sparseroute.agents.host.uplink import STDIN, HostConfig, HostError, Uplink
+from sparseroute.agents.host.uplink import HostConfig, HostError, Uplink
 from sparseroute.agents.methods.loading import load_method
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
@@ -31,11 +31,12 @@ from sparseroute.agents.process.sockets import (
     SocketConfig,
     address_towards,
     host_in,
-    make_socket_folder,
+    name_socket_folder,
     own_address,
 )
 from sparseroute.agents.process.worker import Worker
 from sparseroute.agents.protocol.messages import Died
+from sparseroute.agents.surroundings import STDIN
 
 _FORKS_AT_ONCE = 16
 
@@ -145,13 +146,16 @@ class Host:
 
 def host(config: HostConfig) -> None:
     """Join the coordinator and serve it until the run ends. Raises HostError if that fails."""
-    folder = config.folder or make_socket_folder()
-    with watchdog(folder) as group, contextlib.closing(Uplink(config)) as uplink:
-        uplink.connect()
-        sockets = _public_sockets(config, folder) if config.key else SocketConfig(folder)
-        uplink.send(Hello(config.name, config.share))
-        Host(uplink, sockets, group, watches_stdin=config.watches_stdin).serve()
-        sockets.remove_folder()  # Before the uplink closes: the coordinator waits for that.
+    local = SocketConfig(config.folder or name_socket_folder())
+    with contextlib.closing(Uplink(config)) as uplink:
+        try:
+            uplink.connect()
+            with watchdog(local.folder, uplink.connection) as group:
+                sockets = _public_sockets(config, local.folder) if config.key else local
+                uplink.send(Hello(config.name, config.share))
+                Host(uplink, sockets, group, watches_stdin=config.watches_stdin).serve()
+        finally:
+            local.remove_folder()  # Before the uplink closes: the coordinator waits for that.
 
 
 def _public_sockets(config: HostConfig, folder: str) -> SocketConfig:

@@ -4,21 +4,25 @@ A launcher gives the host a `HostConfig`, with which the host opens its `Uplink`
 that connection and news goes up. It is never reopened: once it breaks, the host exits.
 """
 
+import contextlib
 import dataclasses
 import json
 import math
 import struct
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from socket import create_connection
 from typing import Self
+from urllib.parse import urlsplit
 
 import zmq
 
 from sparseroute.agents.process import control
-from sparseroute.agents.process.sockets import Socket, encrypt
+from sparseroute.agents.process.sockets import Socket, encrypt, host_in, needs_ipv6
 from sparseroute.agents.protocol.messages import Malformed
+from sparseroute.agents.surroundings import STDIN
 from sparseroute.agents.version import VERSION
 
 HOST_MODULE = "sparseroute.agents.host"
@@ -66,7 +70,7 @@ FAILED_HANDSHAKES = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
-STDIN = 0
+_REFUSALS = 3
 
 
 class HostError(Exception):
@@ -95,12 +99,13 @@ class Uplink:
     """The host's end of its connection to the coordinator."""
 
     def __init__(self, config: HostConfig) -> None:
+        self.connection = -1
+        """The descriptor of the connection itself, once it is made."""
         self._config = config
         self._coordinator = f"the coordinator at {config.address.removeprefix('tcp://')}"
         self._context: zmq.Context[Socket] = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.maxmsgsize = control.MAX_CONTROL_BYTES
-        self._socket.ipv6 = config.address.startswith("tcp://[")
         tune_control_socket(self._socket, over_tcp=bool(config.key))
         if config.key:
             encrypt(self._socket, config.key, server=False)
@@ -108,29 +113,72 @@ class Uplink:
 
     def connect(self) -> None:
         """Raises HostError unless the coordinator answers in time and takes our key."""
-        config, poller = self._config, zmq.Poller()
-        poller.register(self._monitor, zmq.POLLIN)
-        if config.watches_stdin:
-            poller.register(STDIN, zmq.POLLIN)
-        self._socket.connect(config.address)
+        config = self._config
         give_up = time.monotonic() + config.connect_timeout
-        while (left := give_up - time.monotonic()) > 0:
-            if not (ready := poller.poll(math.ceil(1000 * left))):
-                break
-            if STDIN in dict(ready):
-                raise self.loss()
-            event, _ = next_event(self._monitor)
-            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+        if config.key:
+            self._socket.ipv6 = self._resolve(give_up)
+        self._socket.connect(config.address)
+        refusals, count_from, hint = 0, 0.0, ""
+        for event, detail in self._events_until(give_up):
+            if event == zmq.EVENT_CONNECTED:
+                self.connection = detail
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
-            if event & FAILED_HANDSHAKES:
-                raise HostError(
-                    f"{self._coordinator} refused this host's key, or is no coordinator; "
-                    "give both the same key file"
-                )
-            if event == zmq.EVENT_CONNECT_RETRIED and config.watches_stdin:
+            elif event == zmq.EVENT_CONNECT_RETRIED and config.watches_stdin and config.key:
                 # A launcher binds before it starts hosts, so there is nothing to wait for.
                 raise HostError(f"cannot reach {self._coordinator}")
-        raise HostError(f"cannot reach {self._coordinator} within {config.connect_timeout:g} s")
+            elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
+                # A coordinator hangs up on a wrong key, but so does a port forwarder with nothing
+                # behind it yet. And since the coordinator may just have come, we look a few times.
+                hint = "; something there takes connections, but does not answer"
+                if not self._is_answered():
+                    refusals = 0
+                elif time.monotonic() > count_from:
+                    refusals, count_from = refusals + 1, time.monotonic() + 0.1
+                if refusals == _REFUSALS:
+                    raise self._refusal()
+            elif event & FAILED_HANDSHAKES:
+                raise self._refusal()
+        raise HostError(
+            f"cannot reach {self._coordinator} within {config.connect_timeout:g} s{hint}"
+        )
+
+    def _resolve(self, give_up: float) -> bool:
+        """Whether it needs IPv6. In a container network, its name may come only when it starts."""
+        while True:
+            try:
+                return needs_ipv6(host_in(self._config.address))
+            except OSError as error:
+                if self._config.watches_stdin or time.monotonic() > give_up:
+                    raise HostError(f"cannot reach {self._coordinator}: {error.strerror}") from None
+            time.sleep(0.25)
+
+    def _events_until(self, give_up: float) -> Iterator[tuple[int, int]]:
+        poller = zmq.Poller()
+        poller.register(self._monitor, zmq.POLLIN)
+        if self._config.watches_stdin:
+            poller.register(STDIN, zmq.POLLIN)
+        while (left := give_up - time.monotonic()) > 0:
+            if STDIN in (ready := dict(poller.poll(math.ceil(1000 * left)))):
+                raise self.loss()
+            if ready:
+                yield next_event(self._monitor)
+
+    def _is_answered(self) -> bool:
+        """Whether a plain connection to the coordinator's address is greeted."""
+        address = urlsplit(self._config.address)
+        with (
+            contextlib.suppress(OSError),
+            create_connection((address.hostname, address.port or 0), timeout=2) as probe,
+        ):
+            return bool(probe.recv(1))
+        return False
+
+    def _refusal(self) -> HostError:
+        return HostError(
+            f"{self._coordinator} refused this host's key, or is no coordinator; "
+            "give both the same key file"
+        )
 
     def descriptors(self) -> list[int]:
         """They signal only changes, so call `orders` until it is empty before waiting on them."""

@@ -102,7 +102,7 @@ class SocketConfig:
         return f"ipc://{self.folder}/{process}.{epoch}"
 
     def renew_folder(self) -> None:
-        """Clear out the last epoch's sockets, or make the folder again if a cleaner took it."""
+        """Clear out the last epoch's sockets, or make the folder, which a tmp cleaner may take."""
         folder = Path(self.folder)
         folder.mkdir(0o700, parents=True, exist_ok=True)
         found = folder.lstat()
@@ -123,9 +123,9 @@ def temporary_root() -> str:
     return root if usable and os.access(root, os.W_OK) else "/tmp"
 
 
-def make_socket_folder() -> str:
-    """A new folder that only this user can enter."""
-    return tempfile.mkdtemp(prefix="sparseroute-", dir=temporary_root())
+def name_socket_folder() -> str:
+    """A path for `renew_folder`. Name it first, so that someone can be ready to remove it."""
+    return f"{temporary_root()}/sparseroute-{os.urandom(6).hex()}"
 
 
 def bind_tcp(router: Socket, ip: str, ports: Sequence[int] | None) -> int | None:
@@ -151,6 +151,11 @@ def host_and_port(host: str, port: int) -> str:
 
 def tcp_address(host: str, port: int) -> str:
     return f"tcp://{host_and_port(host, port)}"
+
+
+def every_interface() -> str:
+    """The address that stands for all of them, with IPv6 too where the machine has it."""
+    return "::" if socket.has_dualstack_ipv6() else "0.0.0.0"
 
 
 def host_in(address: str) -> str:

@@ -58,7 +58,7 @@ class ResendTimer:
 
     def observe(self, round_trip: float) -> None:
         # After an outage, the resends that were queued meanwhile all return with its length.
-        if self._round_trip is None or self._round_trip > 4 * max(round_trip, _LONGEST_BACKOFF_S):
+        if self._round_trip is None or self._timeout > 4 * max(round_trip, _LONGEST_BACKOFF_S):
             self._round_trip, self._spread = round_trip, round_trip / 2
         self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
         self._round_trip += (round_trip - self._round_trip) / 8

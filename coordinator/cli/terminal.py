@@ -1,4 +1,8 @@
-"""The two consoles, and text that is safe to show on them."""
+"""The two consoles, and text that is safe to show on them.
+
+Results go to standard output. Progress, warnings and errors go to standard error, where a failed
+write is dropped (see agents/surroundings.py), so none of them can end a run.
+"""
 
 import json
 import sys

@@ -57,12 +57,13 @@ class ClusterEngine:
 
     def launch(self, epoch: Epoch) -> None:
         plans = epoch.plans()
-        if not self._switches:
-            self._hosts.gather(self._start_timeout, self._stop)
+        hosts = self._hosts
+        if not hosts.lost and not hosts.shares:  # At first, and after the local host has died.
+            hosts.gather(self._start_timeout, self._stop)
             if self._stop.is_set():
                 return
-            check_pinned_hosts(self._pins, self._hosts.shares)
-            self._switches = {host: -n for n, host in enumerate(self._hosts.shares, 1)}
+            check_pinned_hosts(self._pins, [*hosts.shares, *hosts.lost])
+            self._switches = {host: -n for n, host in enumerate(hosts.shares, 1)}
         if not (shares := self._hosts.shares):
             return  # The next poll tells of the last host's loss.
         self._place(plans, shares)
@@ -101,7 +102,8 @@ class ClusterEngine:
         for epoch, answer in self._hosts.poll(timeout):
             news += self._hear(epoch, answer)
         if self._hosts.lost:
-            news += [HostLost(name, bool(self._hosts.shares)) for name in self._hosts.lost]
+            any_left = bool(self._hosts.shares) or self._hosts.can_restart
+            news += [HostLost(name, any_left) for name in self._hosts.lost]
             self._hosts.lost.clear()
         elif self._awaited and time.monotonic() > self._give_up:
             raise RunError(self._explain_delay())

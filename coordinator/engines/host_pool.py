@@ -41,6 +41,7 @@ class ControlSocket:
         self.malformed = 0
         self.last_refusal: str | None = None
         self._announce = announce
+        self._probed_until = 0.0
         self._refusals: Counter[str] = Counter()
         self._context: zmq.Context[Socket] = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
@@ -118,7 +119,8 @@ class ControlSocket:
                 detail == zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC
             ):
                 self._note("key", "refused a host: it has another key")
-            else:
+                self._probed_until = time.monotonic() + 2  # It calls to see if anyone is here.
+            elif time.monotonic() > self._probed_until:
                 self._note("noise", "refused a connection that did not come from a host")
 
     def _note(self, kind: str, message: str) -> None:
@@ -131,6 +133,7 @@ class ControlSocket:
 
 _PING_EVERY_S = 0.25
 _DISMISSAL_S = 2.0
+_REPLACEMENT_S = 2.0
 
 Heard = tuple[int, control.Answer]
 """An answer, and the epoch in which it was given."""
@@ -159,18 +162,30 @@ class HostPool:
         """Of the hosts that are here, by name, in an order that does not depend on timing."""
         return dict(sorted((each.name, each.share) for each in self._members.values()))
 
+    @property
+    def can_restart(self) -> bool:
+        """Whether `gather` may be called again once every host is gone: only on this machine."""
+        return self._launcher.key is None
+
     def gather(self, timeout: float, stop: threading.Event) -> None:
-        """Start the hosts and wait until all have said Hello, or `stop` is set."""
+        """Start the hosts, and wait until each has said Hello or has died, or `stop` is set."""
         self._expected = self._launcher.start(self._control.socket, stop)
-        give_up = time.monotonic() + timeout
+        give_up, go_on_at = time.monotonic() + timeout, math.inf
         while len(self._members) < self._expected and not stop.is_set():
             self._hear(0.05)
-            if failure := self._launcher.failure():
-                raise RunError(failure)
-            if time.monotonic() > give_up:
+            self._note_exits()
+            now = time.monotonic()
+            if len({*self.shares, *self.lost}) >= self._expected:
+                if self._launcher.host_names() or (self._members and now > go_on_at):
+                    break
+                # Whoever started a host that joins may be starting it again.
+                go_on_at = min(go_on_at, now + _REPLACEMENT_S)
+            if now > give_up:
                 raise RunError(self._who_is_missing(timeout))
+        if len(self._members) == self._expected:
+            self.lost.clear()
+        self.lost[:] = dict.fromkeys(self.lost)
         self._expected = 0
-        self.lost.clear()
 
     def order(self, host: str, order: control.Order) -> None:
         for identity in [each for each, member in self._members.items() if member.name == host]:
@@ -197,6 +212,14 @@ class HostPool:
         finally:
             self._control.close()
             self._launcher.close()
+
+    def _note_exits(self) -> None:
+        """Of hosts that never said Hello. The control socket notices the others."""
+        for name, end in self._launcher.exits().items():
+            if name not in self.shares and name not in self.lost:
+                if not end.killed:
+                    raise RunError(f"host {name}: {end.reason}")
+                self.lost.append(name)
 
     def _hear(self, timeout: float) -> list[Heard]:
         heard: list[Heard] = []

@@ -17,6 +17,7 @@ from sparseroute.agents.process.sockets import (
     Socket,
     address_towards,
     bind_tcp,
+    every_interface,
     own_address,
     tcp_address,
 )
@@ -47,7 +48,7 @@ def endpoint(field: str, value: str) -> tuple[str, int]:
     match = _HOST_AND_PORT.fullmatch(value)
     if not match or int(match[2]) > LAST_PORT:
         raise InputError(f"{field} must be HOST:PORT, such as node1:7000, not {quoted(value)}")
-    return "0.0.0.0" if match[1] in ("", "*") else host(field, match[1]), int(match[2])
+    return every_interface() if match[1] in ("", "*") else host(field, match[1]), int(match[2])
 
 
 def remote_endpoint(field: str, value: str) -> tuple[str, int]:
@@ -142,7 +143,7 @@ class Listener:
             # A host on this very machine must use the address that the others can reach too.
             return min(routes, key=is_loopback)
         if self.advertised_host:
-            return "::" if ":" in self.advertised_host else "0.0.0.0"
+            return every_interface()
         raise RunError(f"{failure}; check its address or, behind a jump host, give --advertise")
 
 

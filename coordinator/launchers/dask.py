@@ -5,7 +5,7 @@ import threading
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
@@ -13,7 +13,7 @@ from sparseroute.agents.process.sockets import Socket
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.launchers.addresses import LAST_PORT, REACH_HINT, Listener
-from sparseroute.coordinator.launchers.launcher import HostProcess, stop_processes
+from sparseroute.coordinator.launchers.launcher import Exit, HostProcess, stop_processes
 from sparseroute.topologies.errors import InputError
 
 _ASK_EVERY_S = 0.25
@@ -45,18 +45,19 @@ class DaskLauncher:
                 self.key,
                 connect_timeout=self._listener.connect_timeout,
             )
-            if reason := self._ask(name, start_host, config):
-                raise RunError(f"host {name}: {reason}")
+            if end := self._ask(name, start_host, config):
+                raise RunError(f"host {name}: {end.reason}")
         return len(machines)
 
-    def failure(self) -> str | None:
+    def exits(self) -> Mapping[str, Exit]:
+        exits = {}
         if time.monotonic() > self._next_question:
             for name in self._workers:
-                if reason := self._ask(name, exit_reason):
-                    hint = f"; {REACH_HINT}" if "cannot reach" in reason else ""
-                    return f"host {name}: {reason}{hint}"
+                if end := self._ask(name, host_exit):
+                    hint = f"; {REACH_HINT}" if "cannot reach" in end.reason else ""
+                    exits[name] = end._replace(reason=end.reason + hint)
             self._next_question = time.monotonic() + _ASK_EVERY_S
-        return None
+        return exits
 
     def host_names(self) -> Sequence[str]:
         return list(self._workers)
@@ -98,7 +99,7 @@ class DaskLauncher:
                     f"{timeout:g} s; see --start-timeout"
                 )
 
-    def _ask(self, name: str, question: Callable[..., str | None], *more: object) -> str | None:
+    def _ask(self, name: str, question: Callable[..., Exit | None], *more: object) -> Exit | None:
         worker, connect_timeout = self._workers[name], self._listener.connect_timeout
         try:
             answers = self._client.run(
@@ -106,8 +107,9 @@ class DaskLauncher:
             )
         except Exception as error:  # Whatever the worker or the way to it raised.
             if "No module named 'sparseroute" in str(error):
-                return f"sparseroute {VERSION} is not installed in its Dask worker's Python"
-            return f"its Dask worker {worker} failed: {error!r}"
+                reason = f"sparseroute {VERSION} is not installed in its Dask worker's Python"
+                return Exit(reason, killed=False)
+            return Exit(f"its Dask worker {worker} failed: {error!r}", isinstance(error, OSError))
         return answers[worker]  # type: ignore[no-any-return]
 
 
@@ -141,18 +143,18 @@ _REMEMBERED_S = 10
 _processes: dict[str, HostProcess] = {}
 
 
-def start_host(run: str, config: HostConfig) -> str | None:
+def start_host(run: str, config: HostConfig) -> Exit | None:
     """Returns the reason if it cannot: Dask would log the arguments of a call that raises."""
     try:
         _processes[run] = HostProcess(HOST_COMMAND, config)
     except OSError as error:
-        return f"cannot start its process: {error.strerror}"
+        return Exit(f"cannot start its process: {error.strerror}", killed=False)
     threading.Thread(target=_reap, args=[run], daemon=True).start()
     return None
 
 
-def exit_reason(run: str) -> str | None:
-    return _processes[run].exit_reason() if run in _processes else "its process has ended"
+def host_exit(run: str) -> Exit | None:
+    return _processes[run].exit() if run in _processes else Exit("its process has ended", False)
 
 
 def _reap(run: str) -> None:

@@ -5,24 +5,40 @@ machine alone, and for hosts that join by themselves. ssh.py and dask.py hold th
 """
 
 import contextlib
+import os
 import shlex
-import shutil
 import socket
 import subprocess
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sparseroute.agents.host.children import describe_exit
 from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
-from sparseroute.agents.process.sockets import WILDCARDS, Socket, host_and_port, make_socket_folder
+from sparseroute.agents.process.sockets import (
+    WILDCARDS,
+    Socket,
+    SocketConfig,
+    host_and_port,
+    name_socket_folder,
+    temporary_root,
+)
+from sparseroute.agents.surroundings import STDERR
 from sparseroute.coordinator.launchers.addresses import Listener, is_loopback
 from sparseroute.topologies.errors import counted
 
 Announce = Callable[[str, str], None]
 """Takes an event's kind and its message."""
+
+
+class Exit(NamedTuple):
+    """How a host's process ended."""
+
+    reason: str
+    killed: bool
+    """From outside, which a run survives. Otherwise the host could not work, and says why."""
 
 
 class Launcher(Protocol):
@@ -34,8 +50,8 @@ class Launcher(Protocol):
     def start(self, control: Socket, stop: threading.Event) -> int:
         """Bind the control socket and start the hosts. Returns how many will come."""
 
-    def failure(self) -> str | None:
-        """Why a host that it started will never come, once that is known."""
+    def exits(self) -> Mapping[str, Exit]:
+        """Of the hosts that it started and that have ended, by name."""
 
     def host_names(self) -> Sequence[str]:
         """The hosts' names, if they are known before they come."""
@@ -46,7 +62,6 @@ class Launcher(Protocol):
 
 _GRACE_S = 1.5
 _LAST_LINES = 4
-_STDERR = 2
 
 
 class HostProcess:
@@ -59,11 +74,11 @@ class HostProcess:
     def __init__(
         self, command: Sequence[str], config: HostConfig, env: Mapping[str, str] | None = None
     ) -> None:
-        self.errors = tempfile.TemporaryFile()  # noqa: SIM115 (`stop_processes` closes it)
+        self.errors = tempfile.TemporaryFile(dir=temporary_root())  # noqa: SIM115
         self.popen = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
-            stdout=_STDERR,  # What a researcher's rule prints must not land in our JSON.
+            stdout=_our_stderr(),  # What a researcher's rule prints must not land in our JSON.
             stderr=self.errors,
             bufsize=0,
             env=env,
@@ -71,17 +86,27 @@ class HostProcess:
         )
         assert self.popen.stdin is not None
         self.stdin = self.popen.stdin
-        with contextlib.suppress(BrokenPipeError):  # `exit_reason` will say why it ended.
+        with contextlib.suppress(BrokenPipeError):  # `exit` will say why it ended.
             self.stdin.write(config.to_line())
 
-    def exit_reason(self) -> str | None:
-        """Why it ended; None while it runs."""
+    def exit(self) -> Exit | None:
+        """None while it runs."""
         if (code := self.popen.poll()) is None:
             return None
         self.errors.seek(0)
         lines = self.errors.read().decode(errors="replace").strip().splitlines()
         reason = " ".join(line.strip().removeprefix("error: ") for line in lines[-_LAST_LINES:])
-        return reason or f"its process {describe_exit(code)}"
+        # A shell reports a signal as 128 and its number, and ssh as 255 with no word.
+        killed = code < 0 or 128 < code < 255 or (code == 255 and not reason)
+        return Exit(reason or f"its process {describe_exit(code)}", killed)
+
+
+def _our_stderr() -> int:
+    """If it was closed, its number may now be a file of ours; those are not inheritable."""
+    with contextlib.suppress(OSError):
+        if os.get_inheritable(STDERR):
+            return STDERR
+    return subprocess.DEVNULL
 
 
 def stop_processes(processes: Collection[HostProcess]) -> None:
@@ -101,26 +126,27 @@ def stop_processes(processes: Collection[HostProcess]) -> None:
 
 
 class LocalLauncher:
-    """One host on this machine, over ipc sockets in a private folder."""
+    """One host on this machine, over ipc sockets in a private folder. It can start another."""
 
     key: str | None = None
 
     def __init__(self) -> None:
         self._name = socket.gethostname()
-        self._folder: str | None = None
+        self._sockets: SocketConfig | None = None
         self._process: HostProcess | None = None
 
     def start(self, control: Socket, stop: threading.Event) -> int:
-        self._folder = make_socket_folder()
-        address = f"ipc://{self._folder}/control"
-        control.bind(address)
-        config = HostConfig(address, self._name, folder=self._folder)
+        self.close()
+        self._sockets = sockets = SocketConfig(name_socket_folder())
+        config = HostConfig(f"ipc://{sockets.folder}/control", self._name, folder=sockets.folder)
+        # The host comes first, so that it removes the folder whenever we are killed.
         self._process = HostProcess(HOST_COMMAND, config)
+        sockets.renew_folder()
+        control.bind(config.address)
         return 1
 
-    def failure(self) -> str | None:
-        reason = self._process and self._process.exit_reason()
-        return f"host {self._name}: {reason}" if reason else None
+    def exits(self) -> Mapping[str, Exit]:
+        return {self._name: end} if self._process and (end := self._process.exit()) else {}
 
     def host_names(self) -> Sequence[str]:
         return [self._name]
@@ -128,8 +154,8 @@ class LocalLauncher:
     def close(self) -> None:
         if self._process:
             stop_processes([self._process])
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
+        if self._sockets:
+            self._sockets.remove_folder()
 
 
 class JoiningLauncher:
@@ -162,8 +188,8 @@ class JoiningLauncher:
         )
         return self._count
 
-    def failure(self) -> str | None:
-        return None
+    def exits(self) -> Mapping[str, Exit]:
+        return {}
 
     def host_names(self) -> Sequence[str]:
         return []

@@ -15,7 +15,7 @@ from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.launchers.addresses import REACH_HINT, Listener
 from sparseroute.coordinator.launchers.hosts_file import HostEntry
-from sparseroute.coordinator.launchers.launcher import HostProcess, stop_processes
+from sparseroute.coordinator.launchers.launcher import Exit, HostProcess, stop_processes
 from sparseroute.topologies.errors import InputError
 
 _SSH_FAILED, _CANNOT_RUN, _NOT_FOUND = 255, 126, 127
@@ -28,6 +28,7 @@ class SshLauncher:
         self.key: str | None = listener.key
         self._listener, self._entries = listener, entries
         self._processes: dict[str, HostProcess] = {}
+        self._quiet: set[str] = set()  # Hosts whose ssh is set to fail without a word.
 
     def start(self, control: Socket, stop: threading.Event) -> int:
         listener = self._listener
@@ -35,6 +36,8 @@ class SshLauncher:
         address = listener.listen_towards(control, [config["hostname"] for config in configs])
         environment = {**os.environ, "SSH_ASKPASS_REQUIRE": "never"}  # For jump hosts too.
         for entry, config in zip(self._entries, configs, strict=True):
+            if config.get("loglevel") in ("SILENT", "QUIET"):
+                self._quiet.add(entry.name)
             host_config = HostConfig(
                 address,
                 entry.name,
@@ -52,11 +55,14 @@ class SshLauncher:
             self._processes[entry.name] = HostProcess(command, host_config, environment)
         return len(self._entries)
 
-    def failure(self) -> str | None:
+    def exits(self) -> Mapping[str, Exit]:
+        exits = {}
         for name, process in self._processes.items():
-            if reason := process.exit_reason():
-                return f"host {name}: {_diagnosis(process.popen.returncode, reason)}"
-        return None
+            if end := process.exit():
+                code = process.popen.returncode
+                unsure = code == _SSH_FAILED and name in self._quiet
+                exits[name] = Exit(_diagnosis(code, end.reason), end.killed and not unsure)
+        return exits
 
     def host_names(self) -> Sequence[str]:
         return list(self._processes)
@@ -97,7 +103,8 @@ def _effective_config(entry: HostEntry, connect_timeout: float) -> dict[str, str
     """What ssh makes of the entry and the user's config; an alias becomes its HostName."""
     try:
         done = subprocess.run(
-            ["ssh", "-G", *_ssh(entry, ())[1:]],
+            # On Debian, BatchMode brings a keep-alive of 300 s, which is not the user's choice.
+            ["ssh", "-G", "-o", "BatchMode=no", *_ssh(entry, ())[1:]],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

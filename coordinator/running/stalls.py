@@ -18,16 +18,10 @@ class StallWatch:
     """Follows the agents' rounds, and says when the next survey is due."""
 
     def __init__(
-        self,
-        roster: Roster,
-        timeout: float,
-        now: float,
-        round_: int,
-        hosts: Mapping[int, str] | None = None,
+        self, roster: Roster, timeout: float, now: float, round_: int, hosts: Mapping[int, str]
     ) -> None:
         """`hosts` has the host of each agent that plays."""
-        self._roster, self._timeout = roster, timeout
-        self._hosts = hosts or dict.fromkeys(range(len(roster)), "")
+        self._roster, self._timeout, self._hosts = roster, timeout, hosts
         self._rounds = dict.fromkeys(self._hosts, round_)
         self._statuses: dict[int, Status] = {}
         self._surveys = 0

@@ -23,7 +23,8 @@ from sparseroute.agents.methods import paper
 
 class Source(paper.PaperUser):
     def update(self, prices):
-        while self.t == 25 and not pathlib.Path({opened!r}).exists():
+        self.rounds = getattr(self, "rounds", 0) + 1
+        while self.rounds == 25 and not pathlib.Path({opened!r}).exists():
             pathlib.Path({reached!r}).touch()
             time.sleep(0.02)
         return super().update(prices)

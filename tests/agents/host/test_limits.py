@@ -1,4 +1,7 @@
 import resource
+import sys
+
+import pytest
 
 from sparseroute.agents.host import limits
 from support.runs import sparseroute
@@ -24,5 +27,61 @@ def test_a_soft_limit_on_files_is_raised(tmp_path):
 
 
 def test_more_processes_than_the_machine_can_hold_are_refused():
-    assert "--engine sim" in limits.limit_exceeded_by(10**9)
+    assert "--engine array" in limits.limit_exceeded_by(10**9)
     assert limits.limit_exceeded_by(2) is None
+
+
+def test_tasks_that_already_run_count_against_the_accounts_limit(monkeypatch):
+    """The agents alone would just fit."""
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (60, 60))
+    assert "`ulimit -u` allows 60" in limits.limit_exceeded_by(
+        20 if sys.platform == "linux" else 61
+    )
+
+
+def test_a_limit_that_the_system_lowers_in_silence_is_noticed(monkeypatch):
+    now = [(256, resource.RLIM_INFINITY)]
+    monkeypatch.setattr(resource, "getrlimit", lambda _: now[-1])
+    monkeypatch.setattr(
+        resource, "setrlimit", lambda _, new: now.append((min(new[0], 999), new[1]))
+    )
+    assert "limit of 999" in limits.make_room([600], 0, over_tcp=False)
+    assert limits.make_room([400], 0, over_tcp=False) is None
+
+
+GIB = 2**30
+V1, V2 = "7:pids:/slurm/job/step\n5:cpu,memory:/slurm/job/step", "0::/slurm/job/step"
+MOUNTS = """\
+30 20 0:1 / {0}/pids rw - cgroup cgroup rw,pids
+31 20 0:2 / {0}/memory rw shared:9 - cgroup cgroup rw,cpu,memory
+32 20 0:3 /slurm {0}/unified rw - cgroup2 cgroup2 rw
+"""
+TASKS = {"pids.max": 1000, "pids.current": 400}
+MEMORY_V1 = {
+    "memory.limit_in_bytes": GIB,
+    "memory.usage_in_bytes": GIB,
+    "memory.stat": f"cache 1\ntotal_inactive_file {600 << 20}",
+}
+MEMORY_V2 = {"memory.max": GIB, "memory.current": GIB, "memory.stat": f"active_file {600 << 20}"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts threads")
+@pytest.mark.parametrize(
+    ("groups", "parent", "files"),
+    [
+        (V1, "pids/slurm/job", TASKS),
+        (V2, "unified/job", TASKS),
+        (V1, "memory/slurm/job", MEMORY_V1),
+        (V2, "unified/job", MEMORY_V2),
+    ],
+)
+def test_what_a_parent_cgroup_has_left_is_the_limit(groups, parent, files, tmp_path, monkeypatch):
+    tree = {"self/cgroup": groups, "self/mountinfo": MOUNTS.format(tmp_path)}
+    tree |= {f"{parent}/{name}": content for name, content in files.items()}
+    tree |= {f"{parent}/step/{name}": "max" for name in ("pids.max", "memory.max")}
+    for name, content in tree.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n".replace("\n\n", "\n"))
+    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    assert limits.limit_exceeded_by(200) is None
+    assert f"{parent}/{next(iter(files))}" in limits.limit_exceeded_by(201)

@@ -9,7 +9,7 @@ import zmq
 from sparseroute.agents.process.control import Prepare
 from sparseroute.agents.process.drivers import make_driver
 from sparseroute.agents.process.peer_socket import PeerSocket, identity_of
-from sparseroute.agents.process.sockets import SocketConfig, make_socket_folder
+from sparseroute.agents.process.sockets import SocketConfig, name_socket_folder
 from sparseroute.topologies import Link, Problem, User
 from support.agents import plans_for
 from support.processes import until
@@ -49,7 +49,8 @@ class Bench:
 
 @pytest.fixture
 def bench():
-    context, sockets = zmq.Context(), SocketConfig(make_socket_folder())
+    context, sockets = zmq.Context(), SocketConfig(name_socket_folder())
+    sockets.renew_folder()
     yield Bench(context, sockets)
     context.destroy(linger=0)
     sockets.remove_folder()

@@ -6,7 +6,7 @@ from math import inf
 import pytest
 
 from sparseroute.agents.protocol.messages import ACK, RESEND, VALUE, Malformed, Report
-from sparseroute.agents.protocol.rounds import Rounds
+from sparseroute.agents.protocol.rounds import ResendTimer, Rounds
 from support.agents import FORK, PAIR, plans_for
 
 KIND, TAG = 2, 3
@@ -101,6 +101,14 @@ def test_the_resend_timer_follows_the_observed_delay(round_trip):
     link.advance(user.advance(link.advance([], sent_at), sent_at), now)
     assert link.round == 1
     assert round_trip < link.wake_at - now <= 3.01 * round_trip
+
+
+def test_the_timer_forgets_an_outage_as_soon_as_a_quick_answer_comes():
+    timer = ResendTimer(plans_for(PAIR, loss=0.1)[1][0].config)
+    for round_trip in (*range(30, 0, -2), 0.01):
+        timer.observe(round_trip)
+    timer.start(0)
+    assert timer.due < 0.1
 
 
 def test_at_its_deadline_an_agent_goes_on_with_the_last_values():

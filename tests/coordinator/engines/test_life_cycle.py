@@ -38,13 +38,12 @@ def test_an_interrupt_writes_the_best_result_so_far(endless, tmp_path, temp, sig
     assert not list(temp.iterdir())
 
 
-@pytest.mark.parametrize("with_host", [False, True])
-def test_nothing_outlives_a_killed_coordinator(endless, tmp_path, temp, with_host):
+@pytest.mark.parametrize("before", ["agent stopped", "host stopped", "host killed"])
+def test_nothing_outlives_a_killed_coordinator(endless, tmp_path, temp, before):
     agent = psutil.Process(agents_of(tmp_path)[0]["pid"])
-    if with_host:
-        agent.parent().kill()
-    else:
-        agent.suspend()  # Even one that cannot notice anything.
+    endless.send_signal(signal.SIGSTOP)  # Or it would start another host.
+    victim = agent.parent() if "host" in before else agent
+    victim.send_signal(signal.SIGSTOP if "stopped" in before else signal.SIGKILL)
     endless.kill()
     assert endless.leaves_no_process()
     until(lambda: not list(temp.iterdir()))

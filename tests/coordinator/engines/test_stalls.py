@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import socket
 
 import psutil
 import pytest
@@ -61,6 +62,12 @@ def test_a_stopped_agent_is_named_and_those_that_have_sent_are_not(transport, tm
 def test_a_stopped_switch_is_named(delay, tmp_path):
     reason = reason_after_stopping(switch, tmp_path, transport="switch", delay=delay)
     assert set(re.findall(r"waits for (.*?) in round", reason)) == {"switch:1"}
+
+
+def test_a_stopped_host_is_named_in_place_of_its_agents(tmp_path):
+    reason = reason_after_stopping(lambda pids: first_user(pids).parent(), tmp_path)
+    count = len(agents_of(tmp_path))
+    assert reason.endswith(f": no answer from host {socket.gethostname()} or its {count} agents")
 
 
 def test_rounds_that_outlast_the_timeout_without_a_checkpoint_are_no_stall(tmp_path):

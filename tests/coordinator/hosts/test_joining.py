@@ -1,7 +1,11 @@
 """Hosts that join over loopback: TCP, CURVE and recovery, without root."""
 
+import contextlib
+import select
 import shlex
 import signal
+import socket
+import socketserver
 import threading
 
 import psutil
@@ -123,3 +127,55 @@ def test_a_missing_host_is_named_at_the_start_timeout(loopback):
 def test_stopping_ends_the_wait_for_hosts(loopback):
     stop = threading.Event()
     assert loopback.run(on={"listening": stop.set}, stop=stop).status == "interrupted"
+
+
+def test_a_host_that_dies_while_others_are_awaited_is_left_out(loopback):
+    def replace_first():
+        loopback.hosts["a"].kill()
+        loopback.join("b")
+
+    result = loopback.run(on={"listening": lambda: loopback.join("a"), "joined": replace_first})
+    assert answer(result) == answer_of_sim()
+    assert list(result.to_json()["placement"]["agents"]) == ["b"]
+
+
+class Forwarder(socketserver.ThreadingTCPServer):
+    """Like `ssh -L`: it takes every connection, and closes it if nothing is behind it."""
+
+    daemon_threads, target, closed = True, None, 0
+
+    def finish_request(self, near, _):
+        if self.target is None:
+            self.closed += 1
+            return
+        with contextlib.suppress(OSError), socket.create_connection(self.target) as far:
+            other = {near: far, far: near}
+            while chunk := (source := select.select(other, [], [])[0][0]).recv(1 << 16):
+                other[source].sendall(chunk)
+
+
+def test_a_host_waits_behind_a_port_forwarder_for_its_coordinator(loopback):
+    def forward():
+        forwarder.target = ("127.0.0.1", int(loopback.address.rpartition(":")[2]))
+
+    with Forwarder(("127.0.0.1", 0), None) as forwarder:
+        threading.Thread(target=forwarder.serve_forever, daemon=True).start()
+        loopback.address = f"127.0.0.1:{forwarder.server_address[1]}"
+        host = loopback.join("a")
+        until(lambda: forwarder.closed > 8 or host.poll() is not None)
+        assert host.poll() is None, host.output
+        assert answer(loopback.run("a", on={"listening": forward})) == answer_of_sim()
+        host.succeeds()
+        forwarder.shutdown()
+
+
+def test_the_agents_of_a_stopped_host_end_with_the_coordinator(loopback):
+    stop = threading.Event()
+
+    def stop_host():
+        loopback.hosts["a"].send_signal(signal.SIGSTOP)
+        stop.set()
+
+    assert loopback.run("a", at_round_20=stop_host, stop=stop).status == "interrupted"
+    until(lambda: not running(agent["pid"] for agent in agents_of(loopback.out)))
+    until(lambda: loopback.hosts["a"].poll() is not None)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from sparseroute.agents.process.sockets import every_interface
 from sparseroute.coordinator import run
 from sparseroute.coordinator.launchers import addresses
 from sparseroute.coordinator.launchers.hosts_file import HostEntry, read_hosts
@@ -106,7 +107,7 @@ def test_the_path_of_a_python_stays_text_but_may_start_at_home(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "parts"),
-    [("tcp://a.b:1", ("a.b", 1)), ("[::1]:70", ("::1", 70)), ("*:70", ("0.0.0.0", 70))],
+    [("tcp://a.b:1", ("a.b", 1)), ("[::1]:70", ("::1", 70)), ("*:70", (every_interface(), 70))],
 )
 def test_endpoints_take_the_usual_forms(text, parts):
     assert addresses.endpoint("--listen", text) == parts

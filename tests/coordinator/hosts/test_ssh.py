@@ -8,10 +8,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from sparseroute.coordinator import RunError
+from sparseroute.coordinator import RunError, read_result
 from sparseroute.coordinator.launchers.keys import read_key, write_key
 from support.hosts import answer_of_sim
 from support.processes import SPARSEROUTE, running
+from support.runs import answer
 from support.testbed import ADDRESSES, HOSTS, open_bed
 
 pytestmark = pytest.mark.xdist_group("ssh")
@@ -71,6 +72,9 @@ def test_a_killed_coordinator_leaves_nothing_and_showed_no_key(trial):
     for process in (*psutil.Process(coordinator.pid).children(), trial.host_process("host1")):
         assert read_key(key_file) not in str([*process.cmdline(), *process.environ().values()])
     assert all(map(trial.leftovers, HOSTS))
+    for ssh in psutil.Process(coordinator.pid).children():  # Whatever BatchMode's own default is.
+        assert "ServerAliveInterval=3" in ssh.cmdline()
+    trial.host_process("host2").suspend()
     coordinator.kill()
     trial.await_tidiness()
 
@@ -110,3 +114,36 @@ def test_a_second_bed_stands_beside_the_first_and_removes_what_it_made(bed):
     assert not second.folder.exists()
     assert not Path("/run/netns", second.namespace("bridge")).exists()
     assert bed.pids("host1")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("--transport", "direct"), ("--transport", "switch"), ("--delay", "1ms")],
+    ids=["lockstep", "lockstep through switches", "tagged"],
+)
+def test_connections_that_fall_silent_are_dialled_again_with_no_restart(trial, flags):
+    coordinator = trial.run_to_the_gate(
+        "--hosts", trial.bed.hosts_file, "--max-restarts", 0, *flags
+    )
+    with trial.bed.break_connections("host2"):
+        trial.open_gate()
+        coordinator.succeeds()
+    assert trial.answer() == answer_of_sim()
+    assert read_result(trial.out).messages["malformed"] == 0
+
+
+def test_machines_may_have_names_with_only_an_ipv6_address(trial):
+    key = trial.folder / "run.key"
+    write_key(key)
+    coordinator = trial.run("--listen", "*:7000", "--expect-hosts", 2, "--key", key)
+    for host in HOSTS[:2]:
+        join = ("--join", "coordinator.v6:7000", "--key", key, "--advertise", f"{host}.v6")
+        trial.start(host, SPARSEROUTE, "host", *join)
+    coordinator.succeeds()
+    assert trial.answer() == answer_of_sim()
+
+
+def test_a_host_that_is_killed_as_it_starts_leaves_its_agents_to_the_others(trial):
+    hosts = trial.hosts_file("{address = 'host1', command = 'kill -9 $$; :'}, {address = 'host2'}")
+    result = trial.run_in_a_thread(hosts=hosts)
+    assert (answer(result), result.restarts) == (answer_of_sim(), 1)
