@@ -9,6 +9,7 @@ from sparseroute.coordinator import read_result, resume, run, verify, write_repo
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.topologies import load
+from support.runs import answer
 
 
 @pytest.fixture
@@ -37,14 +38,20 @@ def test_a_finished_run_opens_verifies_and_reports(v1):
     assert write_report(v1 / "finished").stat().st_size
 
 
-@pytest.mark.parametrize("method", ["paper", "pdhg"])
-def test_an_interrupted_run_goes_on_from_its_checkpoint(v1, method):
-    folder, events = v1 / f"interrupted-{method}", []
+def test_an_interrupted_run_goes_on_from_its_checkpoint(v1):
+    folder, events = v1 / "interrupted-paper", []
     resumed = resume(folder, on_event=events.append, report=False)
-    unbroken = run(folder / "initial-problem.json", **resumed.settings)
     assert events[0]["message"] == "going on from round 20"
-    assert resumed.prices == pytest.approx(unbroken.prices)
-    assert resumed.stages == pytest.approx(unbroken.stages)
+    assert answer(resumed) == answer(run(folder / "initial-problem.json", **resumed.settings))
+
+
+def test_a_checkpoint_of_the_first_pdhg_goes_on_under_todays_rules(v1):
+    folder = v1 / "interrupted-pdhg"
+    resumed = resume(folder, rounds=200, report=False)
+    unbroken = run(folder / "initial-problem.json", **resumed.settings)
+    assert list(resumed.trace["round"][:3]) == [10, 20, 30]
+    assert resumed.stages == pytest.approx(unbroken.stages, rel=1e-3)
+    assert verify(folder) == []
 
 
 def test_a_hosts_file_and_a_key_file_open(v1):

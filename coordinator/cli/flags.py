@@ -2,13 +2,13 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from types import NoneType
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin, get_type_hints
 
 import typer
 
-from sparseroute.coordinator.cli.terminal import err, warn
+from sparseroute.coordinator.cli.terminal import warn
 from sparseroute.topologies.options import Option, Options, flag
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
@@ -16,7 +16,6 @@ from sparseroute.topologies.source_options import SourceOptions
 if TYPE_CHECKING:
     from sparseroute.topologies.sources import Loaded
 
-Item = TypeVar("Item")
 Command = Callable[..., None]
 Given = dict[str, Any]
 """The options that were on the command line, by their Python names."""
@@ -105,17 +104,11 @@ def load_source(source: str, options: Given) -> Problem:
 
 
 def load_source_with_records(source: str, options: Given) -> "Loaded":
+    from sparseroute.coordinator.cli.live import working
     from sparseroute.topologies.sources import load_with_records
 
-    loaded = load_with_records(source, SourceOptions(**options), progress_bar)
+    with working("loading") as track:
+        loaded = load_with_records(source, SourceOptions(**options), track)
     for warning in loaded.problem.warnings:
         warn(warning)
     return loaded
-
-
-def progress_bar(items: Iterable[Item], label: str = "Finding paths") -> Iterable[Item]:
-    if not err.is_terminal:
-        return items
-    from rich.progress import track
-
-    return track(items, label, console=err, transient=True)

@@ -11,7 +11,6 @@ from sparseroute.coordinator.cli.flags import (
     Given,
     SourceArgument,
     bare,
-    progress_bar,
     valued,
     with_flags,
 )
@@ -52,12 +51,13 @@ def run(
 
     sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
     """
-    from sparseroute.coordinator.cli.live import watching
+    from sparseroute.coordinator.cli.live import watching, working
     from sparseroute.coordinator.records.folder import make_named_folder
     from sparseroute.coordinator.running.runs import plan_run, run_planned
 
     out = out and checks.path("--out", out)
-    plan = plan_run(source, {**of_run, **of_source}, progress_bar, warn)
+    with working("loading and planning") as track:
+        plan = plan_run(source, {**of_run, **of_source}, track, warn)
     _suggest_quicker_ways(plan)
     folder = out or make_named_folder(Path("runs"), plan.problem.name or Path(source).stem)
     made_here = out is None or not folder.exists()
@@ -100,7 +100,10 @@ def verify(folder: RunFolder) -> None:
 
     sparseroute verify runs/geant
     """
-    findings = coordinator.verify(folder)
+    from sparseroute.coordinator.cli.live import working
+
+    with working("checking"):
+        findings = coordinator.verify(folder)
     for finding in findings[:_FINDINGS_SHOWN]:
         complain(finding)
     if len(findings) > _FINDINGS_SHOWN:
@@ -156,4 +159,8 @@ def report(
 
     sparseroute report runs/paper runs/pdhg -o methods.html
     """
-    say(f"Wrote {coordinator.write_report(*folders, out=out)}")
+    from sparseroute.coordinator.cli.live import working
+
+    with working("writing the report"):
+        written = coordinator.write_report(*folders, out=out)
+    say(f"Wrote {written}")

@@ -9,7 +9,6 @@ import time
 
 import numpy as np
 
-from sparseroute.agents.protocol.messages import Status
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 from sparseroute.coordinator.planning.timeline import Phase
@@ -39,7 +38,7 @@ class ArrayEngine:
         self._limit = limit
 
     def survey(self) -> None:
-        self._news.append(Status(0, self._round, (), {}))  # All agents are at the same round.
+        """Arrays wait for nobody, so they cannot stall."""
 
     def poll(self, timeout: float) -> list[News]:
         give_up = time.monotonic() + _LONGEST_POLL_S

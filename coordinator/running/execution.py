@@ -45,6 +45,7 @@ def carry_out(saved: SavedState, folder: Path, recorder: Recorder, stop: threadi
         conclusion, document = _conclude(supervisor, recorder, ending, timing, _stopped())
     if document["status"] in ("converged", "round_limit"):
         recorder.step(conclusion)
+    recorder.event("finishing", "writing the result", saved.checkpoint.round, saved.tally.clock)
     result = conclusion.write(folder, document)
     if interrupt:
         raise interrupt

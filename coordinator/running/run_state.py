@@ -21,8 +21,8 @@ from sparseroute.coordinator.planning.stretch import (
 )
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
-from sparseroute.coordinator.routing.bounds import relative_gap
-from sparseroute.coordinator.routing.network import Floats, Network, project
+from sparseroute.coordinator.routing.bounds import gap_to
+from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.running.carry_over import moved, onto_paths, path_origins
 from sparseroute.coordinator.running.scoreboard import Scoreboard
 from sparseroute.topologies.problem import Problem
@@ -68,17 +68,17 @@ class RunState:
         unchanged = phase.problem is paths.problem
         network = paths.network if unchanged else Network(phase.problem, plan.settings.utility)
         taus = paths.static_prices[phase.open_paths]
-        scores = Scoreboard.start(
-            network, taus, plan.method, plan.settings, stretch.position.warm, memory
-        )
+        scores = Scoreboard.start(network, taus, plan.method, plan.settings, memory=memory)
         return cls(stretch, checkpoint, scores)
 
     def after(self, checkpoint: Checkpoint) -> "RunState":
-        if self.stretch.phase_at(checkpoint.round) is not self.phase:
-            return RunState.at(self.stretch, checkpoint)
-        return RunState(
-            self.stretch, checkpoint, self.scores if self.is_regular else self.earlier_scores
-        )
+        scores = self.scores if self.is_regular else self.earlier_scores
+        if (phase := self.stretch.phase_at(checkpoint.round)) is self.phase:
+            return RunState(self.stretch, checkpoint, scores)
+        # Scores are void on a changed network, but any prices prove a bound on it.
+        certificate = np.zeros(len(checkpoint.prices))
+        certificate[self.phase.open_links] = scores.certificate
+        return RunState.at(self.stretch, checkpoint, {"certificate": certificate[phase.open_links]})
 
     @property
     def round(self) -> int:
@@ -116,9 +116,7 @@ class RunState:
             scores.certificate,
             latest.relaxed_gap,
             latest.projected,
-            relative_gap(
-                scores.network, answer.projected, scores.upper_bound, np.maximum(answer.rates, 0)
-            ),
+            gap_to(scores.network, answer.routing, scores.upper_bound),
         )
 
     @property
@@ -191,9 +189,7 @@ class RunState:
         present = tuple(user for user in phase.whole.users if user.id not in phase.away)
         # The best routing so far must outlive the search, since it may yet be the answer.
         best = np.zeros(len(self.checkpoint.rates))
-        best[self.phase.open_paths] = project(
-            self.scores.network, np.maximum(self.scores.best.rates, 0)
-        )
+        best[self.phase.open_paths] = self.scores.best.routing
 
         def by_user(values: Any) -> dict[str, Any]:
             parts = np.split(values, paths.offsets[1:-1])

@@ -49,7 +49,7 @@ from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem_file import read_problem
 from sparseroute.topologies.source_options import SourceOptions
-from sparseroute.topologies.sources import load_with_records
+from sparseroute.topologies.sources import load_series, load_with_records
 
 if TYPE_CHECKING:
     from sparseroute.topologies.building import ProgressBar
@@ -98,8 +98,6 @@ def plan_run(
     if settings.traffic is None:
         problem, demands = load_with_records(source, source_options, progress, admit).problem, None
     else:
-        from sparseroute.topologies.sources import load_series
-
         problem, demands = load_series(source, settings.traffic, source_options, progress, admit)
     for warning in problem.warnings:
         warn(warning)

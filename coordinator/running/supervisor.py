@@ -42,7 +42,7 @@ class Supervisor:
         self._assembler = Assembler(saved.stretch, saved.checkpoint, self.tally.counts)
         self._epoch = 0
         self._last_restart = self.tally.restarts + self._settings.max_restarts
-        self._watch: StallWatch | None = None  # None during a handshake.
+        self._watch: StallWatch | None = None  # None during a handshake, and for arrays.
 
     @cached_property
     def state(self) -> RunState:
@@ -126,7 +126,10 @@ class Supervisor:
         if started != before:
             self._recorder.agents(started, round_, self._engine.now())
         self._engine.allow(self._assembler.limit)
-        self._watch = StallWatch(self._roster, timeout, self._engine.now(), round_, started.hosts)
+        if started.hosts:
+            self._watch = StallWatch(
+                self._roster, timeout, self._engine.now(), round_, started.hosts
+            )
 
     def _recover(self, losses: list[str]) -> Ending | None:
         """Roll everyone back: what the dead had heard since the checkpoint is gone with them."""

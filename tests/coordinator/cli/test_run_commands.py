@@ -22,7 +22,7 @@ def test_a_piped_summary_is_plain_and_says_that_the_round_limit_came_first(tmp_p
     [folder] = (tmp_path / "runs").iterdir()
     assert (done.returncode, done.stderr) == (0, "")
     assert "\x1b" not in done.stdout
-    for phrase in ("came before the tolerance", "--method pdhg", "refit", "exact", folder.name):
+    for phrase in ("came before the tolerance", "--method settle", "refit", "exact", folder.name):
         assert phrase in done.stdout
     assert invoke("verify", folder).returncode == 0
 
@@ -54,7 +54,7 @@ def test_a_terminal_shows_progress_and_names_cannot_drive_it(tmp_path):
             while chunk := os.read(ours, 4096):
                 screen += chunk
     os.close(ours)
-    assert b"left at most" in screen
+    assert b"loading and planning" in screen
     assert rb"[bold]\x1b]0;owned\x07" in screen
     assert b"\x1b]0;" not in screen
 

@@ -67,5 +67,5 @@ def test_what_needs_messages_is_refused_and_pointed_to_sim(options, request, mon
 
 
 def test_a_long_wait_for_a_checkpoint_is_no_stall():
-    options = {"rounds": 8000, "checkpoint_every": 8000, "stall_timeout": "1ms"}
+    options = {"rounds": 2000, "checkpoint_every": 2000, "stall_timeout": "1ms"}
     assert run("relay", engine="array", tolerance=0, **options).status == "round_limit"

@@ -34,9 +34,9 @@ def matrices(*steps):
 
 SERIES = matrices(
     {(0, 2): 8, (1, 2): 6},
-    {(0, 2): 8, (1, 2): 6, (3, 2): 9},
+    {(0, 2): 8, (1, 2): 6, (3, 2): 1},
     {},
-    {(0, 2): 30, (3, 1): 2},
+    {(0, 2): 30, (3, 0): 2},
 )
 FOLLOW = {"traffic": SERIES, "rounds_per_step": 25, "rounds": 45, **QUIET}
 
@@ -113,7 +113,7 @@ def test_each_matrix_gets_a_routing_and_a_bound(method, tmp_path):
     result = run(RING, method=method, engine="array", out=tmp_path, **options)
     steps = steps_of(result)
     assert steps["round"] == [200, 260, 320, 380]
-    assert steps["utility"] == pytest.approx([14, 16, 0, 12], rel=0.07)
+    assert steps["utility"] == pytest.approx([14, 15, 0, 12], rel=0.01)
     assert all(np.array(steps["upper_bound"]) >= steps["utility"])
     assert [user.demand for user in result.problem.users] == [30, 2]
     assert verify(tmp_path) == []
