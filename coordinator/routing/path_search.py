@@ -6,8 +6,10 @@ source and capacity finds those. `PathSearch` offers each user the best of them,
 taken over all of them bounds every routing on any paths.
 """
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Mapping, Set
+from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,7 @@ from sparseroute.coordinator.routing.network import (
     Mask,
     Network,
     choose_paths,
+    equal_shares,
     rank_paths,
     shortest_paths,
 )
@@ -33,8 +36,18 @@ MOST_PATHS = 8
 _HOP_COST = 0.003
 """What a path of the usual length pays for its hops, as a share of what a unit of rate is worth."""
 _NOISE = 1e-9
+_SAMPLE = 1000
+"""Users enough to estimate a gain from."""
 _ARCS_A_USER = 20
 _FEWEST_CLASSES, _MOST_CLASSES, _ARCS_SEARCHED = 8, 64, 10_000_000
+
+
+class Offer(NamedTuple):
+    """A new path for the user with this number, and what it adds to the user's surplus."""
+
+    user: int
+    path: tuple[str, ...]
+    gain: float
 
 
 class PathSearch:
@@ -74,22 +87,19 @@ class PathSearch:
 
         kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
         changed = {}
-        for number, path in sorted(self._best_routes(network, costs)):
-            if path not in (user := users[number]).paths:
-                own = kept[network.offsets[number] : network.offsets[number + 1]]
-                changed[user.id] = (*compress(user.paths, own), path)
+        for number, path, _ in self.offers(network, costs):
+            own = kept[network.offsets[number] : network.offsets[number + 1]]
+            changed[users[number].id] = (*compress(users[number].paths, own), path)
         return changed
 
-    def _best_routes(
-        self, network: Network, costs: Floats
-    ) -> Iterator[tuple[int, tuple[str, ...]]]:
-        """Each user that a route would add surplus to, by number, with its best one."""
+    def offers(self, network: Network, costs: Floats) -> list[Offer]:
+        """The best new path of each user that has one, if each link charges its cost."""
         users = network.problem.users
         ends = np.array([self._ends[user.id] for user in users])
         max_hops = np.array([user.max_hops or np.inf for user in users])
         listed = Dual.at(network, costs)
-        to_beat = listed.surplus()
-        to_beat *= 1 + _NOISE * np.sign(to_beat)
+        at_present = listed.surplus()
+        best = at_present * (1 + _NOISE * np.sign(at_present))
         cut_off = network.count(network.bottleneck > 0) == 0
         widths = np.zeros(len(users))  # of each user's latest route; infinite once it finds none
         searches: list[tuple[Indices, Routes]] = []
@@ -108,12 +118,17 @@ class PathSearch:
             corners = np.where(reached, network.max_paths * np.minimum(widths, network.demand), 0)
 
             surplus = listed.with_paths(corners, route_costs).surplus()
-            wins = reached & ((surplus > to_beat) | cut_off)
-            winners[wins], to_beat[wins], cut_off[wins] = len(searches), surplus[wins], False
+            wins = reached & ((surplus > best) | cut_off)
+            winners[wins], best[wins], cut_off[wins] = len(searches), surplus[wins], False
             searches.append((asking, routes))
+
+        gains = np.subtract(best, at_present, out=np.zeros(len(users)), where=best > at_present)
+        offers: list[Offer] = []
         for search, (asking, routes) in enumerate(searches):
             won = winners[asking] == search
-            yield from zip(asking[won].tolist(), self._graph.paths(routes[won]), strict=True)
+            numbers, paths = asking[won].tolist(), self._graph.paths(routes[won])
+            offers += map(Offer, numbers, paths, gains[asking[won]].tolist())
+        return sorted(offer for offer in offers if offer.path not in users[offer.user].paths)
 
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
         """The paths that stay if their user gets one more: above all those that it lives on."""
@@ -211,8 +226,28 @@ def tighten_all_paths(network: Network, *candidates: Floats) -> tuple[Floats, fl
 
 
 def gain_from_other_paths(network: Network, prices: Floats, bound: float) -> float | None:
-    """The share by which the prices suggest that paths beyond the listed ones would raise rates."""
+    """Roughly the share of rate that the listed paths lose; None if no others can be sought.
+
+    Each user claims the surplus of its best new path. Many want the same cheap links, which makes
+    the bound over all paths several times too hopeful. So the claims are scaled to fit the links.
+    """
+    problem = network.problem
+    if not problem.users:
+        return 0.0
+    stride = -(-len(problem.users) // _SAMPLE)
+    sampled = zip(problem.users[::stride], network.alpha[::stride].tolist(), strict=True)
+    users = tuple(replace(user, utility=f"alpha:{alpha!r}") for user, alpha in sampled)
+    sample = Network(replace(problem, users=users))
     try:
-        return relative_gap(network, bound, all_paths_bound(network, prices))
+        search = PathSearch(sample.problem)
     except InputError:
         return None
+    fair = equal_shares(network, shortest_paths(network))
+    offers = search.offers(sample, prices + _hop_cost(network, fair))
+    claimants = tuple(replace(users[offer.user], paths=(offer.path,)) for offer in offers)
+    claims = Network(replace(problem, users=claimants))
+    wanted = claims.utility.wanted(claims.weight, claims.path_prices(prices))
+    loads = stride * claims.loads(np.minimum(wanted, claims.bottleneck))
+    granted = claims.least_along(claims.capacity / np.maximum(loads, claims.capacity))
+    gain = stride * float(np.sum(granted * [offer.gain for offer in offers]))
+    return relative_gap(network, bound, bound + gain, fair)

@@ -222,3 +222,12 @@ def test_a_network_with_no_users_has_nothing_to_find():
     assert PathSearch(ladder()).improve(empty, "log", {}, {}, {}) == {}
     assert tighten_all_paths(Network(empty, "log"), np.ones(6))[1] == 0
     assert gain_from_other_paths(Network(empty), np.zeros(6), 0.0) == 0
+
+
+@pytest.mark.parametrize("sample", [1, 3, 6])
+def test_the_estimate_counts_a_free_link_once_however_many_users_want_it(sample, monkeypatch):
+    monkeypatch.setattr(path_search, "_SAMPLE", sample)
+    links = Link("listed", 3, "s", "t"), Link("free", 1, "s", "t")
+    network = Network(Problem(links, tuple(User(f"u{n}", (("listed",),)) for n in range(6))))
+    assert gain_from_other_paths(network, np.array([1.0, 0]), 3) == pytest.approx(0.25, abs=0.001)
+    assert gain_from_other_paths(network, np.array([1.0, 1]), 3) == 0
