@@ -82,7 +82,8 @@ def strict_violations(schedule: Schedule, played: Played, clean: Played) -> Iter
 def answer(result: Result) -> str:
     document = result.to_json()
     keys = ("status", "rounds", "users", "links", "stages", "upper_bound", "certificate")
-    return json.dumps([document[key] for key in keys])
+    steps = {name: column.tolist() for name, column in result.steps.items()}
+    return json.dumps([steps, *(document[key] for key in keys)])
 
 
 def record(result: Result) -> str:
@@ -102,9 +103,11 @@ def check(schedule: Schedule, seen: Counter[str]) -> list[str]:
     try:
         played = play(schedule)
         result, options = played.result, schedule.options
+        last = result.rounds_played
         seen.update([options["method"], f"{options['sync']} {result.status}"])
+        seen.update(options.keys() & {"traffic", "find_paths"})
         seen.update({fault["kind"] for fault in result.to_json()["faults"]})
-        seen.update({each["kind"] for each in schedule.changes if each["round"] <= result.rounds})
+        seen.update({each["kind"] for each in schedule.changes if each["round"] <= last})
         return list(violations(schedule, played))
     except Exception:
         return [traceback.format_exc()]
@@ -112,25 +115,30 @@ def check(schedule: Schedule, seen: Counter[str]) -> list[str]:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def main() -> None:
+def seeds_from_arguments(description: str, default_count: int) -> range:
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("count", nargs="?", type=int, default=1000, metavar="N")
+    parser.add_argument("count", nargs="?", type=int, default=default_count, metavar="N")
     parser.add_argument("--first", type=int, default=0, metavar="SEED")
     arguments = parser.parse_args()
     if arguments.count < 1 or arguments.first < 0:
         parser.error("N must be 1 or more, and SEED 0 or more")
+    return range(arguments.first, arguments.first + arguments.count)
+
+
+def main() -> None:
+    seeds = seeds_from_arguments(__doc__, 1000)
     seen: Counter[str] = Counter()
     failures = 0
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    for seed in seeds:
         schedule = draw_schedule(seed)
         if findings := check(schedule, seen):
             failures += 1
             print(f"seed {seed} FAILED", *findings, sep="\n")
             print(f"# {schedule.command()}\n{schedule.fault_file()}\n", flush=True)
     print("seen:", ", ".join(f"{name} {count}" for name, count in sorted(seen.items())))
-    print(f"{arguments.count} schedules, {failures} failed")
+    print(f"{len(seeds)} schedules, {failures} failed")
     sys.exit(1 if failures else 0)
 
 

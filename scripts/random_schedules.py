@@ -1,17 +1,22 @@
-"""Draw a small run with random faults and changes from a seed, for fault_schedules.py."""
+"""Draw small runs from a seed, for kill_trials.py, and faults for them, for fault_schedules.py."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, permutations
 from random import Random
 from typing import Any
 
 from sparseroute.coordinator.planning.roster import Roster
-from sparseroute.topologies import Problem, load
+from sparseroute.coordinator.running.runs import plan_run
+from sparseroute.topologies import Problem
 
-SOURCES = (
-    *("fig1", "fig3", "remark3", "relay:users=3,relays=2"),
-    *("random:links=6,users=3,paths=3", "waxman:nodes=4,degree=3"),
+SOURCES = ("fig1", "fig3", "remark3", "relay:users=3,relays=2", "random:links=6,users=3,paths=3")
+NODES = 4
+NETWORK = f"waxman:nodes={NODES},degree=3"
+METHODS = (
+    *2 * [("paper", "throughput"), ("settle", "throughput")],
+    *[("pdhg", "throughput"), ("pdhg", "log"), ("settle", "log")],
 )
 ON_MESSAGES = ("loss", "corrupt", "duplicate", "delay", "partition")
 KINDS = (*ON_MESSAGES, "slow", "freeze", "crash")
@@ -35,30 +40,63 @@ class Schedule:
         return "\n".join(lines)
 
     def command(self) -> str:
-        flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in self.options.items())
-        return f"sparseroute run {self.source} {flags} --faults FILE"
+        flags = " ".join(flags_for(self.options, "TRAFFIC"))
+        traffic = "".join(f"\n# TRAFFIC: {line}" for line in traffic_lines(self.options))
+        return f"sparseroute run {self.source} {flags} --faults FILE{traffic}"
+
+
+def flags_for(options: Table, traffic_file: str) -> Iterator[str]:
+    for name, value in options.items():
+        yield f"--{name.replace('_', '-')}"
+        if value is not True:
+            yield traffic_file if name == "traffic" else str(value)
+
+
+def traffic_lines(options: Table) -> list[str]:
+    """A matrix on each."""
+    return [" ".join(map(str, chain(*matrix))) for matrix in options.get("traffic", [])]
+
+
+def draw_run(rng: Random, seed: int) -> tuple[str, Table]:
+    """A source and options. Runs on a network may follow traffic, find paths, or both."""
+    method, utility = rng.choice(METHODS)
+    options: Table = {"seed": seed, "max_paths": rng.randint(1, 2)}
+    options |= {"method": method, "utility": utility, "polish_budget": 10}
+    if rng.random() < 0.6:
+        return rng.choice(SOURCES), options
+    options |= {"users": 3, "paths": rng.randint(1, 2)}
+    if rng.random() < 0.5:
+        options["find_paths"] = True
+    if rng.random() < 0.5:
+        del options["users"]
+        options |= {"traffic": draw_traffic(rng), "load": 3, "rounds_per_step": rng.randint(5, 20)}
+    return NETWORK, options
+
+
+def draw_traffic(rng: Random) -> list[list[list[int]]]:
+    """Three pairs, of which one always sends. The others come and go."""
+    pairs = rng.sample(list(permutations(range(NODES), 2)), 3)
+    series = [[[0] * NODES for _ in range(NODES)] for _ in range(rng.randint(2, 4))]
+    for matrix in series:
+        for number, (source, target) in enumerate(pairs):
+            matrix[source][target] = rng.randint(1, 9) if not number or rng.random() < 0.7 else 0
+    return series
 
 
 def draw_schedule(seed: int) -> Schedule:
     rng = Random(seed)
-    source = rng.choice(SOURCES)
-    options: Table = {"seed": seed, "max_paths": rng.randint(1, 2)}
-    if source.startswith("waxman"):
-        options |= {"users": 3, "paths": 2}
-    problem = load(source, **options)
-    rounds, heals = rng.randint(8, 40), rng.random() < 0.8
-    method, utility = rng.choice(
-        [*2 * [("paper", "throughput")], ("pdhg", "throughput"), ("pdhg", "log")]
-    )
+    source, options = draw_run(rng, seed)
+    problem = plan_run(source, options | {"engine": "sim"}).problem
+    # The first path search, and the first squeeze of settle, come only after 40 or 50 rounds.
+    long = "find_paths" in options or (options["method"] == "settle" and rng.random() < 0.3)
+    rounds, heals = rng.randint(41, 90) if long else rng.randint(8, 40), rng.random() < 0.8
     options |= {
         "engine": "sim",
-        "method": method,
-        "utility": utility,
         "rounds": rounds,
-        "checkpoint_every": rng.choice([1, 3, 10]),
+        "finish": rng.choices(["project", "refit", "polish"], [8, 1, 1])[0],
+        "checkpoint_every": rng.choice([7, 10] if long else [1, 3, 10, 10]),
         "tolerance": rng.choice([0, 0, 0.05]) if heals else 0,
         "max_restarts": 1000,
-        "polish_budget": 10,
     }
     if strict := rng.random() < 0.6:
         options["sync"] = "strict"
@@ -66,7 +104,8 @@ def draw_schedule(seed: int) -> Schedule:
         options |= {"sync": "deadline", "deadline": draw_time(rng, 0.3, 30)}
     faults = [draw_fault(rng, problem, rounds, strict) for _ in range(rng.randint(1, 4))]
     if not heals:
-        faults.append(draw_lasting_fault(rng, problem, rounds))
+        # After a path search, a link may have other peers or none.
+        faults.append(draw_lasting_fault(rng, problem, 40 if "find_paths" in options else rounds))
     return Schedule(source, options, faults, list(draw_changes(rng, problem, rounds)), heals)
 
 
@@ -136,6 +175,10 @@ def draw_changes(rng: Random, problem: Problem, rounds: int) -> Iterator[Table]:
             sorted(rng.choices(range(1, rounds + 1), k=rng.randint(1, 2))), kinds, strict=False
         ):
             yield {"kind": kind, key: name, "round": round_}
+    if rng.random() < 0.25:
+        user = rng.choice(problem.users)
+        demand = problem.links[0].capacity * rng.choice([0.05, 0.5, 4])
+        yield {"kind": "demand", "user": user.id, "demand": demand, "round": rng.randint(1, rounds)}
     if rng.random() < 0.25:
         link = rng.choice(problem.links)
         capacity = link.capacity * rng.choice([0.1, 0.5, 3])

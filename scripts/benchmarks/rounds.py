@@ -1,6 +1,10 @@
-"""Rounds a second, start-up and memory on the cluster, against a bare pyzmq loop."""
+"""Rounds a second on the cluster: against a bare pyzmq loop, and on a joined host against local.
+
+By default it takes SNDlib's GÉANT with 100 users, and about two minutes.
+"""
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -10,17 +14,34 @@ from pathlib import Path
 from statistics import median
 
 from bare_loop import WARM_UP
-from measuring import print_machine, print_table, proportional_bytes, running, size_of, timed_run
+from measuring import (
+    joined_run,
+    print_machine,
+    print_table,
+    proportional_bytes,
+    running,
+    size_of,
+    timed_run,
+)
 
 from sparseroute.topologies import load
+from sparseroute.topologies.problem_file import problem_to_json
 
-VARIANTS = {
-    "direct, paper": ("--method", "paper"),
-    "direct, pdhg": ("--method", "pdhg"),
-    "switch, pdhg": ("--method", "pdhg", "--transport", "switch"),
-    "sim, pdhg": ("--method", "pdhg", "--engine", "sim"),
+BARE = "bare loop"
+DEFAULT = {"source": "topohub:sndlib/geant", "users": 100}
+VARIANTS = {  # How it is run, and what it is compared with.
+    "direct, paper": (timed_run, ("--method", "paper"), BARE),
+    "direct, pdhg": (timed_run, ("--method", "pdhg"), BARE),
+    "direct, settle": (timed_run, ("--method", "settle"), BARE),
+    "direct, settle, joined": (joined_run, ("--method", "settle"), "direct, settle"),
+    "switch, settle": (timed_run, ("--method", "settle", "--transport", "switch"), BARE),
+    "switch, settle, joined": (
+        joined_run,
+        ("--method", "settle", "--transport", "switch"),
+        "switch, settle",
+    ),
 }
-FREEZE = "version = 1\nfault = [{kind='freeze', agents='link:*', from_round=15, duration='15s'}]"
+FREEZE = "version = 1\nfault = [{kind='freeze', agents='link:*', from_round=15, duration='9s'}]"
 
 
 def bare_loop(problem: str, rounds: int) -> tuple[float, float]:
@@ -32,36 +53,31 @@ def bare_loop(problem: str, rounds: int) -> tuple[float, float]:
 
 def speeds(problem: str, messages_in_all: int, repeats: int) -> None:
     agents, messages = size_of(load(problem))
-    rounds = WARM_UP + max(10, round(messages_in_all / messages, -1))
-    flags = ("--rounds", int(rounds), "--tolerance", 0, "--no-polish", "--no-report")
+    rounds = WARM_UP + max(10, int(round(messages_in_all / messages, -1)))
+    flags = ("--rounds", rounds, "--tolerance", 0, "--finish", "project", "--no-report")
     samples = defaultdict(list)
-    for _ in range(repeats):  # In turn, so that a change in the machine's mood hits all alike.
-        samples["bare loop"].append(bare_loop(problem, int(rounds)))
-        for name, variant in VARIANTS.items():
-            timed = timed_run(problem, *flags, *variant)
+    for _ in range(repeats):  # In turn, so that a change in the machine's load hits all alike.
+        samples[BARE].append(bare_loop(problem, rounds))
+        for name, (start, variant, _) in VARIANTS.items():
+            timed = start(problem, *flags, *variant)
             samples[name].append((timed.rounds_per_s, timed.startup_s))
     rates = {name: [rate for rate, _ in each] for name, each in samples.items()}
+    baselines = {name: baseline for name, (*_, baseline) in VARIANTS.items()}
     print_table(
-        (
-            "Run",
-            "Rounds/s",
-            "Against the bare loop",
-            "Against direct, pdhg",
-            "µs a message",
-            "Start-up",
-        ),
+        ("Run", "Rounds/s", "Against", "Ratio", "µs a message", "Start-up"),
         (
             (
                 name,
                 f"{median(own):.3g}",
-                *(ratio(own, rates[other]) for other in ("bare loop", "direct, pdhg")),
+                baselines.get(name, ""),
+                ratio(own, rates[baselines.get(name, name)]),
                 f"{1e6 / median(own) / messages:.1f}",
                 f"{median(startup for _, startup in samples[name]):.2f} s",
             )
             for name, own in rates.items()
         ),
         title=f"{Path(problem).stem}: {agents:,} agents, {messages:,} messages a round, "
-        f"{rounds:.0f} rounds, medians of {repeats}",
+        f"{rounds} rounds, medians of {repeats}",
     )
 
 
@@ -80,7 +96,7 @@ def footprint(problem: str) -> None:
         flags = ("--method", "pdhg", "--rounds", 20, "--tolerance", 0, "--no-polish")
         with running(problem, *flags, "--faults", faults.name, "--stall-timeout", "1h") as timed:
             timed.wait_for(lambda: "freeze" in timed.log("events.jsonl"))
-            time.sleep(3)
+            time.sleep(2)
             [host] = timed.process.children()
             agents = host.children()
             before = sum(sum(agent.cpu_times()[:2]) for agent in agents)
@@ -90,13 +106,20 @@ def footprint(problem: str) -> None:
     print(f"\nEach agent holds {each:.1f} MB (PSS). Waiting for 5 s, all used {used:.2f} s of CPU.")
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="+", help="problem files; see `sparseroute convert`")
-    parser.add_argument("--messages", type=int, default=400_000, help="in each run")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("problems", nargs="*", help="problem files; see `sparseroute convert`")
+    parser.add_argument("--messages", type=int, default=200_000, help="in each run")
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     print_machine()
-    for each in arguments.problems:
-        speeds(each, arguments.messages, arguments.repeats)
-        footprint(each)
+    with tempfile.TemporaryDirectory() as folder:
+        default = Path(folder, "geant-100.json")
+        default.write_text(json.dumps(problem_to_json(load(**DEFAULT))), encoding="utf-8")
+        for problem in arguments.problems or [str(default)]:
+            speeds(problem, arguments.messages, arguments.repeats)
+            footprint(problem)
+
+
+if __name__ == "__main__":
+    main()

@@ -10,7 +10,7 @@ import pytest
 from sparseroute.agents.protocol.rounds import Rounds
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-CHANGES = ("fail", "return", "capacity", "leave", "join")
+CHANGES = ("fail", "return", "capacity", "demand", "leave", "join")
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +21,21 @@ def script():
         return SimpleNamespace(**drawing | runpy.run_path(str(SCRIPTS / "fault_schedules.py")))
 
 
+@pytest.fixture(scope="module")
+def kills():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(SCRIPTS)
+        return SimpleNamespace(**runpy.run_path(str(SCRIPTS / "kill_trials.py")))
+
+
 def test_a_sample_of_schedules_holds_and_covers_everything(script):
     seen = Counter()
-    for seed in range(12):
+    expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "settle", "traffic", "find_paths"}
+    expected |= {"strict degraded", "deadline round_limit"}
+    for seed in range(60):
         assert script.check(script.draw_schedule(seed), seen) == [], f"seed {seed}"
-    expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "strict degraded", "deadline round_limit"}
+        if expected <= seen.keys():
+            break
     assert expected <= seen.keys()
 
 
@@ -34,17 +44,15 @@ def test_a_protocol_that_faults_can_mislead_is_caught_and_shown(script, monkeypa
     monkeypatch.setattr(
         Rounds, "_resend", lambda *given: [(*m[:4], m[4] + 1, *m[5:]) for m in resend(*given)]
     )
-    seed, schedule = next(
-        (seed, schedule)
-        for seed in range(1000)
-        if (schedule := script.draw_schedule(seed)).options["sync"] == "strict"
-        and {"kind": "loss", "agents": "user:*", "probability": 0.5} in schedule.faults
-    )
-    monkeypatch.setattr("sys.argv", ["fault_schedules.py", "1", "--first", str(seed)])
+    options = {"engine": "sim", "method": "pdhg", "sync": "strict", "rounds": 20, "tolerance": 0}
+    loss = {"kind": "loss", "agents": "user:*", "probability": 0.5}
+    schedule = script.Schedule("fig3", options, [loss], [], heals=True)
+    monkeypatch.setitem(script.main.__globals__, "draw_schedule", lambda _: schedule)
+    monkeypatch.setattr("sys.argv", ["fault_schedules.py", "1", "--first", "7"])
     with pytest.raises(SystemExit, match="1"):
         script.main()
     printed = capsys.readouterr().out
-    assert f"seed {seed} FAILED\nrates or prices differ" in printed
+    assert "seed 7 FAILED\nrates or prices differ" in printed
     toml = printed[printed.index("# sparseroute run") : printed.index("seen:")]
     assert tomllib.loads(toml)["fault"] == schedule.faults
 
@@ -54,3 +62,10 @@ def test_a_lasting_fault_that_goes_unnoticed_is_caught(script):
     harmless = next(s for s in schedules if s.heals and s.options["sync"] == "strict")
     findings = script.check(replace(harmless, heals=False), Counter())
     assert "a fault never heals, but the run ended" in findings[0]
+
+
+@pytest.mark.parametrize("seed", [0, 2, 26])
+def test_a_run_whose_processes_are_killed_gives_the_clean_result_and_leaves_nothing(kills, seed):
+    seen = Counter()
+    assert kills.check(kills.draw_trial(seed), seen) == []
+    assert any(" in " in name for name in seen), "no kill found its victim"
