@@ -9,9 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator.routing.network import Network
-from sparseroute.topologies.problem import Problem
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,10 +91,6 @@ def theorems_apply(network: Network) -> bool:
     """Sections IV and V of the paper are about throughput, with one W and no demands or weights."""
     plain = np.isinf(network.demand) & (network.weight == 1)
     return network.is_linear and bool(plain.all()) and len(set(network.max_paths)) == 1
-
-
-def guarantees_for(problem: Problem, utility: Utility, perturbation: float) -> list[Guarantee]:
-    return guarantees_of(Network(problem, f"alpha:{utility.alpha}"), perturbation)
 
 
 def guarantees_of(network: Network, perturbation: float) -> list[Guarantee]:

@@ -35,7 +35,7 @@ MOST_PATHS = 8
 """A user keeps this many paths, or as many as it began with."""
 _HOP_COST = 0.003
 """What a path of the usual length pays for its hops, as a share of what a unit of rate is worth."""
-_NOISE = 1e-9
+_NOISE, _FULL = 1e-9, 0.98
 _SAMPLE = 1000
 """Users enough to estimate a gain from."""
 _ARCS_A_USER = 20
@@ -75,7 +75,7 @@ class PathSearch:
         least used paths, but none that `keep` marks.
         """
         users, link_ids = problem.users, [link.id for link in problem.links]
-        if not users:
+        if not users or down >= set(link_ids):
             return {}
         network = Network(problem, utility)
         if down:
@@ -83,6 +83,7 @@ class PathSearch:
         link_prices = np.array([prices.get(link, 0.0) for link in link_ids])
         link_prices = np.clip(np.nan_to_num(link_prices), 0, 1e300)
         flat_rates = np.where(network.bottleneck > 0, _flat(problem, rates), 0.0).clip(min=0)
+        link_prices = np.maximum(link_prices, _hidden_prices(network, flat_rates))
         costs = link_prices + _hop_cost(network, flat_rates)
 
         kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
@@ -147,13 +148,40 @@ def _flat(problem: Problem, by_user: Mapping[str, ArrayLike]) -> Floats:
     return np.concatenate(parts, dtype=float)
 
 
-def _hop_cost(network: Network, rates: Floats) -> float:
-    """Enough to keep routes short where links are free, and too little to outweigh a price."""
+def _unlimited(problem: Problem) -> Mask:
+    """The users whose W is "all", and so grows with every path that they are given."""
+    return np.array(
+        [(u.max_paths or problem.max_paths) == "all" for u in problem.users], dtype=bool
+    )
+
+
+def _worths(network: Network, rates: Floats) -> Floats:
+    """What one more unit of rate is worth to each user. One that has none is taken as content."""
     totals = network.totals(rates)
     totals = np.where(totals > 0, totals, np.minimum(network.demand, network.capacity.max()))
-    worths = network.weight * network.utility.marginal(totals)
-    modest = np.sort(worths)[len(worths) // 10]
+    return network.weight * network.utility.marginal(totals)
+
+
+def _hop_cost(network: Network, rates: Floats) -> float:
+    """Enough to keep routes short where links are free, and too little to outweigh a price."""
+    modest = np.sort(_worths(network, rates))[len(network.weight) // 10]
     return float(np.clip(_HOP_COST * modest / network.hops.mean(), 1e-300, 1e300))
+
+
+def _hidden_prices(network: Network, rates: Floats) -> Floats:
+    """Prices for the links of a user with no limit that fills every one of its paths by itself.
+
+    Its own set Q holds it back before they do, so their prices stay at zero. Yet any further path
+    would raise its rate.
+    """
+    filled = (rates >= _FULL * network.bottleneck) & (network.bottleneck > 0)
+    held_back = _unlimited(network.problem) & (network.count(filled) >= network.max_paths)
+    own = rates * held_back[network.owner]
+    loads = network.loads(own)
+    earned = network.loads(own * _worths(network, rates)[network.owner])
+    return np.divide(
+        earned, loads, out=np.zeros(len(loads)), where=loads > _FULL * network.capacity
+    )
 
 
 def _capacity_classes(
@@ -186,18 +214,15 @@ class _AllPaths:
         self._ends = np.array(list(map(self._graph.ends, problem.users)), dtype=np.intp).reshape(
             -1, 2
         )
-        self._unlimited = np.array(
-            [(u.max_paths or problem.max_paths) == "all" for u in problem.users], dtype=bool
-        )
 
     def dual_at(self, network: Network, prices: Floats) -> Dual:
         """Each class gives a user one corner: the price of its cheapest path over those links or
         wider ones, at the class's largest capacity. No real path is both wider and cheaper.
         """
-        graph, ends = self._graph, self._ends
+        graph, ends, unlimited = self._graph, self._ends, _unlimited(network.problem)
         # With no limit, a user needs at most a path for each link, and its ends hold it back.
-        max_paths = np.where(self._unlimited, len(network.capacity), network.max_paths)
-        through = np.where(self._unlimited, graph.capacity_at(ends, network.capacity), np.inf)
+        max_paths = np.where(unlimited, len(network.capacity), network.max_paths)
+        through = np.where(unlimited, graph.capacity_at(ends, network.capacity), np.inf)
         network = network.altered(demand=np.minimum(network.demand, through))
 
         classes = _capacity_classes(network, graph, ends)
@@ -250,4 +275,5 @@ def gain_from_other_paths(network: Network, prices: Floats, bound: float) -> flo
     loads = stride * claims.loads(np.minimum(wanted, claims.bottleneck))
     granted = claims.least_along(claims.capacity / np.maximum(loads, claims.capacity))
     gain = stride * float(np.sum(granted * [offer.gain for offer in offers]))
-    return relative_gap(network, bound, bound + gain, fair)
+    with_all_demand = float(np.sum(network.weight * network.utility.value(network.demand)))
+    return relative_gap(network, bound, min(bound + gain, with_all_demand), fair)

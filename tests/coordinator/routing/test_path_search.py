@@ -158,6 +158,12 @@ def test_among_free_paths_the_shortest_is_found():
     assert improved(ladder()) == {}
 
 
+def test_a_user_with_no_limit_gets_another_path_once_it_fills_its_own():
+    unlimited = ladder(max_paths="all")
+    assert improved(unlimited, rates={"u": [1.0]}) == {"u": (("st0",), ("sm", "mt"))}
+    assert improved(unlimited, rates={"u": [0.5]}) == improved(ladder(), rates={"u": [1.0]}) == {}
+
+
 def test_a_hop_limit_prefers_a_dearer_path_to_none():
     assert improved(ladder(), [0.5, 0.2])["u"][-1] == ("sx", "xy", "yt")
     assert improved(ladder(max_hops=2), [0.5, 0.2])["u"][-1] == ("sm", "mt")
@@ -231,3 +237,9 @@ def test_the_estimate_counts_a_free_link_once_however_many_users_want_it(sample,
     network = Network(Problem(links, tuple(User(f"u{n}", (("listed",),)) for n in range(6))))
     assert gain_from_other_paths(network, np.array([1.0, 0]), 3) == pytest.approx(0.25, abs=0.001)
     assert gain_from_other_paths(network, np.array([1.0, 1]), 3) == 0
+
+
+def test_the_estimate_is_at_most_what_the_demands_lack():
+    links = Link("listed", 9, "s", "t"), Link("free", 10, "s", "t")
+    network = Network(Problem(links, tuple(User(f"u{n}", (("listed",),), 5) for n in range(2))))
+    assert gain_from_other_paths(network, np.array([1.0, 0]), 9) == pytest.approx(0.1)
