@@ -38,7 +38,8 @@ def exact(network: Network, deadline: Deadline) -> Answer:
     if gap_to(network, rates, bound) > aim and not deadline.passed():
         found, proven = _search(free.network, free.guide_rates(rates), aim, deadline)
         if (found_value := total_utility(network, free.restore(found))) > value:
-            rates, value = without_detours(free, free.restore(found), deadline), found_value
+            rates, value = free.restore(found), found_value
+            rates = without_detours(free, rates, Deadline(stop=deadline.stop))
         bound = max(value, min(bound, free.restore_utility(proven)))
 
     gap = gap_to(network, rates, bound)

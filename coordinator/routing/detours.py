@@ -34,7 +34,7 @@ _ROUNDING = 1e-10
 _WORTH_A_MOVE = 1e-6
 _VISIBLE = 1e-6
 _MOST_SWEEPS = 8
-_MOST_PATHS = 10_000
+_MOST_PATHS = 5000
 """With more, the linear program would take longer than the refit, and single moves must do."""
 _MOST_SOLVES, _MOST_EFFORT, _MOST_SWITCHES = 200, 2e7, 150
 _FEW_PATHS = 50
