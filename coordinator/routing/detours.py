@@ -32,11 +32,14 @@ from sparseroute.coordinator.routing.solvers.programs import (
 _ROUNDING = 1e-10
 """Two amounts that differ by a smaller share are the same."""
 _WORTH_A_MOVE = 1e-6
+"""The least part of a rate for which it is split."""
 _VISIBLE = 1e-6
+"""The least part of the utility that a linear program can keep track of in a sum."""
 _MOST_SWEEPS = 8
 _MOST_PATHS = 5000
 """With more, the linear program would take longer than the refit, and single moves must do."""
 _MOST_SOLVES, _MOST_EFFORT, _MOST_SWITCHES = 200, 2e7, 150
+"""Limits on work and not on time, so that the result is the same on a busy machine."""
 _FEW_PATHS = 50
 """With no more, the integer search takes in every path."""
 

@@ -8,6 +8,7 @@ what the agents reached apart from what a solver added.
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sparseroute.coordinator.routing.bounds import tighten, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import (
@@ -18,7 +19,6 @@ from sparseroute.coordinator.routing.network import (
     serve_everyone,
 )
 
-STAGES = ("relaxed", "projected", "refit", "polished")
 _GRACE_S = 2.0
 """How long a solver may go on after a stop. A small run that is cut short still gets its refit."""
 
@@ -46,21 +46,24 @@ def finish(
     """Turn the agents' rates and prices into a feasible routing with at most W paths a user.
 
     `certificate` is the best prices seen in the run. `last_stage` is "project", "refit" or
-    "polish". A stage that is not run, that fails or is stopped, or that would lower the utility,
-    keeps the routing of the stage before.
+    "polish", which needs a budget. A stage that is not run, that fails or is stopped, or that would
+    lower the utility, keeps the routing of the stage before.
     """
     certificate, bound = tighten(network, certificate, prices)
-    final = project(network, rates)
-    values = [total_utility(network, network.fit(rates)), total_utility(network, final)]
+    routings = [project(network, rates)]
     if last_stage != "project" and len(rates):
         budget = polish_budget if last_stage == "polish" else 0
-        for final in _solve(network, rates, prices, certificate, budget, stop):
-            # Moving a rate to a shorter path can cost the last bits of a sum, which is no loss.
-            values.append(max(values[-1], total_utility(network, final)))
-    values += values[-1:] * (len(STAGES) - len(values))
-    stages = dict(zip(STAGES, values, strict=True))
+        routings += _solve(network, rates, prices, certificate, budget, stop)
+    # Moving a rate to a shorter path can cost the last bits of a sum, which is no loss.
+    values = list(accumulate((total_utility(network, each) for each in routings), max))
+    stages = {
+        "relaxed": total_utility(network, network.fit(rates)),
+        "projected": values[0],
+        "refit": values[min(1, len(values) - 1)],
+        "polished": values[-1],
+    }
     # Where the bound is tight, rounding can leave it a last bit below the utility.
-    return Finished(final, stages, certificate, max(bound, values[-1]))
+    return Finished(routings[-1], stages, certificate, max(bound, values[-1]))
 
 
 def _solve(

@@ -35,11 +35,13 @@ MOST_PATHS = 8
 """A user keeps this many paths, or as many as it began with."""
 _HOP_COST = 0.003
 """What a path of the usual length pays for its hops, as a share of what a unit of rate is worth."""
-_NOISE, _FULL = 1e-9, 0.98
+_NOISE = 1e-9
+_FULL = 0.98
+_FEWEST_CLASSES, _MOST_CLASSES = 8, 64
+_ARCS_SEARCHED, _ARCS_A_USER = 10_000_000, 20
+"""The work for which classes of capacity are allowed, in arcs, and what each user adds to it."""
 _SAMPLE = 1000
 """Users enough to estimate a gain from."""
-_ARCS_A_USER = 20
-_FEWEST_CLASSES, _MOST_CLASSES, _ARCS_SEARCHED = 8, 64, 10_000_000
 
 
 class Offer(NamedTuple):
@@ -216,8 +218,10 @@ class _AllPaths:
         )
 
     def dual_at(self, network: Network, prices: Floats) -> Dual:
-        """Each class gives a user one corner: the price of its cheapest path over those links or
-        wider ones, at the class's largest capacity. No real path is both wider and cheaper.
+        """Each class of capacity gives each user one corner.
+
+        It has the class's largest capacity, at the price of the cheapest path over links of that
+        class or wider. So for every real path there is a corner as wide and as cheap.
         """
         graph, ends, unlimited = self._graph, self._ends, _unlimited(network.problem)
         # With no limit, a user needs at most a path for each link, and its ends hold it back.

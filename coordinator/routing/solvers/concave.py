@@ -27,6 +27,7 @@ Clarabel can stall near a cone's boundary, or on a cone that is worth next to no
 _BUSY = 0.6
 _GROWTH_STEPS = 8
 _MOST_GUESSES, _GOOD_GUESS = 6, 2.0
+"""A guess is good if a correction changes the logarithm of its marginal utility by less."""
 _NEARLY_LOG = 1e-4
 """A power cone degenerates as α nears 1, where the logarithm is the better model."""
 _LEAST_SHARE = 1e-12
