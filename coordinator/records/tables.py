@@ -4,7 +4,6 @@ They are the run folder's CSV files and the attributes of `Result` with the same
 links and nodes go by their ids, so that the tables join; `name` and `path` are for reading.
 """
 
-import html
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from sparseroute.coordinator.records.folder import csv_bytes, replace_file
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import User
+from sparseroute.topologies.problem import User, html_table
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
@@ -39,14 +38,8 @@ class Table(dict[str, list[Any]]):
         return f"<Table of {counted(self._height, 'row')}: {', '.join(self)}>"
 
     def _repr_html_(self) -> str:
-        def row(tag: str, values: Iterable[object]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{_html_text(each)}</{tag}>' for each in values)}</tr>"
-
-        body = "".join(row("td", each) for each in itertools.islice(self.rows(), _ROWS_SHOWN))
-        table = f"<table><thead>{row('th', self)}</thead><tbody>{body}</tbody></table>"
-        if self._height > _ROWS_SHOWN:
-            return f"{table}<p>The first {_ROWS_SHOWN} of {self._height:,} rows.</p>"
-        return table
+        rows = [list(map(_brief, row)) for row in itertools.islice(self.rows(), _ROWS_SHOWN)]
+        return html_table(list(self), rows, self._height)
 
     @property
     def _height(self) -> int:
@@ -123,7 +116,5 @@ def _ends(user: User, names: Names) -> tuple[str | None, str | None]:
     return user.source, user.target
 
 
-def _html_text(value: object) -> str:
-    text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-    # Jupyter would set text between two dollar signs as mathematics, unless an element parts them.
-    return html.escape(text).replace("$", "<span>$</span>")
+def _brief(value: object) -> object:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else value

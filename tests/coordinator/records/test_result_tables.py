@@ -92,4 +92,4 @@ def test_a_notebook_shows_names_as_text_and_only_the_first_rows():
     assert "&lt;img src=x" in shown
     assert "<img" not in shown
     long = Table(n=list(range(5000)))._repr_html_()
-    assert (long.count("<td>"), "10 of 5,000 rows" in long) == (10, True)
+    assert (long.count("<td>"), "and 4,990 more" in long) == (10, True)

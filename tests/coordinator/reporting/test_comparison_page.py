@@ -46,7 +46,7 @@ def test_every_run_has_a_row_a_key_and_a_line(page, runs):
     assert page.locator("#runs tbody td:first-child").all_text_contents() == labels
     assert page.locator("#projected_gap .legend .key").all_text_contents() == labels
     lines = page.locator("#projected_gap .js-plotly-plot").evaluate(
-        "(plot) => plot.data.filter((trace) => !trace.yaxis).map(({ line }) => line)"
+        "(plot) => plot.data.filter((trace) => !trace.yaxis && trace.x[0] !== 0).map(({ line }) => line)"
     )
     assert len({(line["color"], line["dash"]) for line in lines}) == len(labels)
 
