@@ -25,6 +25,8 @@ def print_summary(result: Result) -> None:
         verdict.ending(result),
         _STYLES.get(result.status, "bold" if result.steps else "bold yellow"),
     )
+    if series := verdict.over_the_steps(result):
+        say(series)
     for line in (verdict.worth(result), *verdict.service(result)):
         say(line)
     for line in (*verdict.hints(result), *_next_steps(result)):

@@ -3,7 +3,6 @@
 Utilities are ranked only where they measure the same thing. Gaps have no unit, and always compare.
 """
 
-import math
 import os
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -23,8 +22,6 @@ from sparseroute.coordinator.reporting.quantities import (
 from sparseroute.coordinator.reporting.run_content import setting_text, settings
 from sparseroute.coordinator.reporting.verdict import is_finished_centrally
 from sparseroute.topologies.problem import Problem
-
-_TIE = 1e-9
 
 
 def labels_of(folders: Sequence[Path]) -> list[str]:
@@ -126,7 +123,7 @@ def _ranking(results: Sequence[Result], labels: Sequence[str], values: Sequence[
     winners = [
         label
         for label, value in zip(labels, values, strict=True)
-        if math.isclose(value, best, rel_tol=_TIE)
+        if shown_utility(value, results[0]).text == highest  # No winner by digits that do not show.
     ]
     if len(winners) == len(results):
         return f"All runs reach the same {name}, {highest}."

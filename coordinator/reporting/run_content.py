@@ -29,6 +29,7 @@ from sparseroute.coordinator.reporting.quantities import (
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.units import format_rate
 
 _SHARES = {"links": 0.25, "users": 0.3, "history": 0.12, "events": 0.03, "curves": 0.05}
 """Of a run's room. The rest is for the nodes, which take no more than their links."""
@@ -54,16 +55,14 @@ def describe(
     links = link_records(result, problem, names, room["links"])
     users = user_records(result, problem, names, links, recorded, room["users"])
     link_ids, user_ids = ([each["id"] for each in records] for records in (links, users))
-    ending, worth = verdict.ending(result), verdict.worth(result)
-    cut_short = result.status in ("interrupted", "degraded")
+    sentence, *story = _sentences(result)
     content: dict[str, Any] = {
         "label": label,
         "title": problem.name or label,
         "status": verdict.status_of(result),
         "subtitle": _subtitle(result, problem),
-        # That a run was cut short is its first news.
-        "sentence": f"{ending} {worth}" if cut_short else worth,
-        "story": [*([] if cut_short else [ending]), *verdict.service(result)],
+        "sentence": sentence,
+        "story": story,
         "hints": list(verdict.hints(result)),
         "figures": list(_figures(result)),
         "central": verdict.is_finished_centrally(result),
@@ -91,9 +90,15 @@ def describe(
 
 
 def settings(result: Result) -> dict[str, object]:
-    """Those that have a value, spelt as on the command line."""
-    given = result.settings.items()
-    return {name.replace("_", "-"): value for name, value in given if value not in (None, {})}
+    """Those that have a value and played a part, spelt as on the command line."""
+    idle = set() if result.steps else {"rounds_per_step"}
+    if result.settings.get("finish", "polish") != "polish":
+        idle |= {"polish", "polish_budget"}
+    return {
+        name.replace("_", "-"): value
+        for name, value in result.settings.items()
+        if value not in (None, {}) and name not in idle
+    }
 
 
 def setting_text(value: object) -> str:
@@ -113,6 +118,13 @@ def setting_text(value: object) -> str:
     return str(value)
 
 
+def _sentences(result: Result) -> list[str]:
+    """The first is the headline: what was achieved, unless the run was cut short."""
+    series, ending = verdict.over_the_steps(result), verdict.ending(result)
+    news = [*filter(None, [series]), verdict.worth(result), *verdict.service(result)]
+    return [ending, *news] if result.status in ("interrupted", "degraded") else [*news, ending]
+
+
 def _subtitle(result: Result, problem: Problem) -> list[str]:
     limits = {user.max_paths or problem.max_paths for user in problem.users}
     sized = problem if result.steps else result.problem
@@ -120,7 +132,7 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
         counted(len(sized.users), "user"),
         counted(len(sized.links), "link"),
         f"W = {limits.pop()}" if len(limits) == 1 else "W by user",
-        " + ".join(result.objective.utilities[:3]),
+        result.objective.name,
         f"method {result.settings['method']}",
     ]
 
@@ -130,7 +142,10 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
         return shown_utility(value, result).text
 
     links, users = result.problem.links, result.problem.users
-    yield result.objective.name, utility(result.utility)
+    objective = result.objective
+    if not objective.is_throughput and (rate := objective.equivalent_rate(result.utility)):
+        yield "equivalent rate", format_rate(rate, result.problem.unit)
+    yield objective.name, utility(result.utility)
     if verdict.is_finished_centrally(result):
         yield "the agents’ own", utility(result.stages["projected"])
     yield "upper bound", utility(result.upper_bound)

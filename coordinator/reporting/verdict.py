@@ -15,17 +15,17 @@ from sparseroute.coordinator.records.result import STAGES, Result
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.units import format_rate
 
-BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits over fewest-hop paths"}
+BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits on fewest hops"}
 """The central models that stand for routing as it is done today."""
 
 _STAGE_NOTES = {
-    "relaxed": "rates on all paths, scaled to fit",
-    "projected": "own routing on W paths, scaled to fit",
+    "relaxed": "rates on all paths",
+    "projected": "own routing, on W paths",
     "refit": "best rates on those paths",
     "polished": "other paths tried",
 }
 _OPTIMAL = 1e-9
-_MANY_STARVE = 0.1
+_MANY_STARVE = 0.2
 """As a share of the users."""
 _ABSURDLY_LITTLE_MET, _ABSURDLY_IDLE = 0.1, 0.001
 _NOTABLE_GAIN = 0.02
@@ -72,7 +72,7 @@ def references(result: Result) -> Iterator[Stage]:
         elif found["objective"] is None or found["objective"] == found["utility"]:
             note = "its routing"
         else:
-            note = f"a routing from its value of {result.objective.format(found['objective'])}"
+            note = f"its own value is {result.objective.format(found['objective'])}"
         yield Stage(
             name, "baseline" if name in BASELINES else "central model", note, found["utility"]
         )
@@ -118,6 +118,20 @@ def ending(result: Result) -> str:
     return f"{why}."
 
 
+def over_the_steps(result: Result) -> str | None:
+    """What is asked of a series: how much demand is met, and how often flows move."""
+    if not result.steps:
+        return None
+    met, changes = result.steps["demand_met"], result.steps["path_changes"][1:]
+    if not (met := met[np.isfinite(met)]).size:
+        return None
+    moves = f", with {np.mean(changes):,.2f} path changes a step" if changes.size else ""
+    return (
+        f"The steps meet {format_percent(met.mean())} of the demand on average and "
+        f"{format_percent(met.min())} at the least{moves}."
+    )
+
+
 def worth(result: Result) -> str:
     """What the routing achieves, as a rate where there is one, and how near the bound that is."""
     objective, unit = result.objective, result.problem.unit
@@ -150,8 +164,6 @@ def service(result: Result) -> Iterator[str]:
         demand = "" if met is None else f" and meets {format_percent(met)} of the demand"
         yield f"It serves {result.metrics['users_served']:,} of {users}{demand}."
         yield _credit(result)
-    if result.steps:
-        yield from _over_the_steps(result)
 
 
 def hints(result: Result) -> Iterator[str]:
@@ -165,7 +177,7 @@ def hints(result: Result) -> Iterator[str]:
             f"{starved:,} of {users:,} users get nothing, since throughput does not care who is "
             "served. --utility log, with --method settle or pdhg, gives every user a share."
         )
-    scale = "--capacity sets capacities that were guessed, and --load 2 scales the demands to fit"
+    scale = "See --unit and --capacity, or scale the demands to the network with --load 2"
     if met is not None and 0 < met < _ABSURDLY_LITTLE_MET:
         yield (
             f"The demands are {1 / met:,.0f} times what is carried, so their unit may not be that "
@@ -197,14 +209,3 @@ def _credit(result: Result) -> str:
         f"The agents' own routing reached {reached or result.objective.format(own)}; "
         "a central solver added the rest."
     )
-
-
-def _over_the_steps(result: Result) -> Iterator[str]:
-    met, changes = result.steps["demand_met"], result.steps["path_changes"][1:]
-    if (met := met[np.isfinite(met)]).size:
-        yield (
-            f"Over all steps, {format_percent(met.mean())} of the demand is met on average, and "
-            f"{format_percent(met.min())} at the least."
-        )
-    if changes.size:
-        yield f"Path changes: {np.nansum(changes):,.0f}, or {np.nanmean(changes):.2f} a step."

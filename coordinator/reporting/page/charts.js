@@ -17,7 +17,7 @@ function line(x, y, style, { tell, choose, ...rest } = {}) {
 /** A cold run starts from no rates. Where checkpoints are few, a dotted line leads from there. */
 function leadIn({ rounds, cold }, values, start, { color }) {
   if (!cold || rounds.length > FEW_POINTS || values[0] == null) return [];
-  return [line([0, rounds[0]], [start, values[0]], { color, width: 1.25, dash: "2px,3px" })];
+  return [line([0, rounds[0]], [start, values[0]], { color, width: 1, dash: "2px,3px" })];
 }
 
 /**

@@ -50,9 +50,9 @@ function gapCards(runs, logRounds) {
       ...eventSeries(eventsOf(runs)),
     ];
     const control = at === 0 && scaleSwitch(logRounds);
-    const options = { note: "Each run against its own bound, with no central solver.", control };
+    const options = { note: "The agents alone, against each run’s bound.", control };
     const drawn = chart(series, { logRounds, yaxis: gapAxis });
-    return card(column, `Gap of the agents’ ${what}`, options, legendOf(byNumber(runs).map(runKey(runs))), drawn);
+    return card(column, `Gap: ${what}`, options, legendOf(byNumber(runs).map(runKey(runs))), drawn);
   });
 }
 

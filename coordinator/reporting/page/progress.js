@@ -79,7 +79,7 @@ function gapCard({ trace, events }, logRounds) {
   const best = stopsOn === "projected_gap" ? "The routing is the best so far. " : "";
   const note = tolerance
     ? `${best}The run stops when the ${best ? "dark" : "pale"} line falls to ${percent(tolerance)}.`
-    : `${best}This run had no tolerance to stop at.`;
+    : best;
   const legend = legendOf(styles.map(([column, { color }]) => key(swatch(color), GAPS[column])));
   const drawn = chart(series, { logRounds, yaxis: gapAxis });
   return card("gap", "The agents’ gap to the bound", { note }, legend, drawn);
@@ -131,16 +131,17 @@ function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, fact
   const typical = typicalLines(lines);
   const drawn = (style) => (number) => {
     const values = lines[number].map((value) => (value == null ? null : value * factor));
-    return line(values.length ? rounds : [], values, style, {
+    const own = line(values.length ? rounds : [], values, style, {
       tell: (n) => [records[number].name, `Round ${whole(rounds[n])}: ${amount(values[n], unit)}`],
       choose: () => choice.set({ [kind]: number }),
     });
+    return [...leadIn({ rounds, cold: run.trace.cold }, values, 0, style), own];
   };
   const series = () => [
-    ...typical.map(drawn({ color: "rgba(84, 116, 156, 0.32)", width: 1 })),
+    ...typical.flatMap(drawn({ color: "rgba(84, 116, 156, 0.32)", width: 1 })),
     ...lit()
       .slice(0, MOST_LINES)
-      .map(drawn({ color: COLOUR.chosen, width: 2 })),
+      .flatMap(drawn({ color: COLOUR.chosen, width: 2 })),
     ...eventSeries(run.events),
   ];
   const which =

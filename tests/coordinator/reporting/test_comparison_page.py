@@ -46,7 +46,7 @@ def test_every_run_has_a_row_a_key_and_a_line(page, runs):
     assert page.locator("#runs tbody td:first-child").all_text_contents() == labels
     assert page.locator("#projected_gap .legend .key").all_text_contents() == labels
     lines = page.locator("#projected_gap .js-plotly-plot").evaluate(
-        "(plot) => plot.data.filter((trace) => !trace.yaxis && trace.x[0] !== 0).map(({ line }) => line)"
+        "(plot) => plot.data.filter(({ yaxis, x }) => !yaxis && x[0] !== 0).map(({ line }) => line)"
     )
     assert len({(line["color"], line["dash"]) for line in lines}) == len(labels)
 
@@ -77,7 +77,7 @@ def test_links_without_nodes_are_tiles_that_light_up(page):
 def test_a_thousand_users_are_paged_filtered_and_sampled(page):
     show(page, CROWD)
     assert page.locator("#users tbody tr").count() == 12
-    assert 10 < page.locator("#rates .scatterlayer .trace").count() < 50
+    assert 10 < page.locator("#rates .scatterlayer .trace:has(.point)").count() < 50
     page.locator("#users").get_by_label("Next page").click()
     assert page.inner_text("#users .pager span").startswith("13–24 of ")
     assert "of 1,000 users" in page.inner_text("#omissions")
