@@ -70,6 +70,11 @@ def format_utility(value: float, utility: str, unit: str | None) -> str:
     return format_rate(value, unit) if utility == "throughput" else f"{value:.6g}"
 
 
+def format_status(status: str, stopped_by: str | None) -> str:
+    """A run that ended for want of progress is not within the tolerance, so it has its own word."""
+    return "settled" if stopped_by == "patience" else status.replace("_", " ")
+
+
 def format_share(share: float) -> str:
     """A gap, which may be small."""
     return f"{share:.2%}" if share >= 1e-4 or share < 1e-9 else "<0.01%"

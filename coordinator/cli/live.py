@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from rich import progress as bars
 
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
-from sparseroute.coordinator.formatting import Objective, format_share
+from sparseroute.coordinator.formatting import Objective, format_share, format_status
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
 
@@ -153,7 +153,7 @@ class SweepView(Watcher):
     def ended(self, cell: Cell, outcome: Outcome) -> None:
         self._bar.advance(self._task)
         if self._bar.disable:
-            task, status = self._bar.tasks[0], outcome.status.replace("_", " ")
+            task, status = self._bar.tasks[0], format_status(outcome.status, outcome.stopped_by)
             note(f"[{task.completed}/{task.total}] {cell}: {status}")
         if outcome.cause:
             warn(f"{cell}: {outcome.cause}")

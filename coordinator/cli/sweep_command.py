@@ -8,6 +8,7 @@ import typer
 
 from sparseroute.coordinator.cli.flags import valued
 from sparseroute.coordinator.cli.terminal import complain, note, say
+from sparseroute.coordinator.formatting import format_status
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import counted
 
@@ -36,7 +37,7 @@ def sweep(
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on where the sweep was.")
         raise typer.Exit(130) from None
-    statuses = Counter(status.replace("_", " ") for status in cells["status"])
+    statuses = Counter(map(format_status, cells["status"], cells["stopped_by"]))
     tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     files = [*sorted(folder.glob("*.csv")), *plots_in(folder)]
     for line in (f"{counted(statuses.total(), 'cell')}: {tally}.", *map(str, files)):

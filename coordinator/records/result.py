@@ -17,7 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import METRICS, Objective, format_metric, format_share
+from sparseroute.coordinator.formatting import (
+    METRICS,
+    Objective,
+    format_metric,
+    format_share,
+    format_status,
+)
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.records.steps import read_steps
@@ -142,7 +148,8 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"<Result: {self.status} after {counted(self.rounds_played, 'round')}, "
+            f"<Result: {format_status(self.status, self.stopped_by)} "
+            f"after {counted(self.rounds_played, 'round')}, "
             f"{self.objective.name} {self.objective.format(self.utility)}, "
             f"gap {format_share(self.gap)}, "
             f"{self.metrics['users_served']:,} of {counted(len(self.rates), 'user')} served>"
@@ -151,7 +158,7 @@ class Result:
     def _repr_html_(self) -> str:
         shown, unit = self.objective.format, self.problem.unit
         outcome = {
-            "status": [self.status],
+            "status": [format_status(self.status, self.stopped_by)],
             "rounds": [f"{self.rounds_played:,}"],
             self.objective.name: [shown(self.utility)],
             "the agents’ own": [shown(self.stages["projected"])],

@@ -10,7 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import format_metric, format_percent, format_share
+from sparseroute.coordinator.formatting import (
+    format_metric,
+    format_percent,
+    format_share,
+    format_status,
+)
 from sparseroute.coordinator.records.result import STAGES, Result
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.units import format_rate
@@ -85,10 +90,9 @@ def metrics_compared(result: Result) -> dict[str, Mapping[str, Any]]:
 
 
 def status_of(result: Result) -> str:
-    """A run that ended for want of progress is not within the tolerance, so it has its own word."""
     if result.steps and result.status in ("converged", "round_limit"):
-        return "finished"
-    return "settled" if result.stopped_by == "patience" else result.status
+        return "finished"  # A series ends with its last matrix.
+    return format_status(result.status, result.stopped_by)
 
 
 def ending(result: Result) -> str:

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparseroute.agents.host.children import describe_exit
+from sparseroute.agents.surroundings import STDERR, STDIN, STDOUT, tame_surroundings
 from sparseroute.topologies.errors import SparserouteError
 
 if TYPE_CHECKING:  # A worker starts from this module, and must start quickly.
@@ -31,7 +32,6 @@ _GRACE_S = 5.0
 
 OnEnd = Callable[["Job", str | None], None]
 """Takes a job, and the cause if it failed."""
-_STDIN, _STDOUT, _STDERR = 0, 1, 2
 
 
 class _Worker:
@@ -102,12 +102,13 @@ def run_jobs(
 
 
 def _serve() -> None:
+    tame_surroundings()
     # Unwinding lets a cluster dismiss its hosts.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     # A researcher's rule may print or read, so the pipes move out of its way.
-    incoming, replies = os.dup(_STDIN), os.dup(_STDOUT)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
-    os.dup2(_STDERR, _STDOUT)
+    incoming, replies = os.dup(STDIN), os.dup(STDOUT)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), STDIN)
+    os.dup2(STDERR, STDOUT)
     sys.stdout = sys.stderr
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, orders), daemon=True).start()

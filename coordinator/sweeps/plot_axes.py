@@ -56,12 +56,10 @@ class YAxis:
         self._meaning = _meaning(measure, outcomes[0])
         objective, kind = outcomes[0].objective, self._quantity.kind
         assert objective
-        self._caption, self._unit = (
-            self._quantity.label,
-            AxisUnit(1, "s" if kind == "seconds" else None),
-        )
+        self._caption = self._quantity.label
         if kind == "utility":
-            self._caption = f"{objective.name}, {self._caption}"
+            self._caption += f"\n{objective.name}"
+        self._unit = AxisUnit(1, "s" if kind == "seconds" else None)
         if kind == "rate" or (kind == "utility" and objective.is_throughput):
             largest = max(each.measures.get(measure) or 0 for each in outcomes)
             self._unit = rate_axis(largest, objective.rate_unit)
@@ -85,7 +83,7 @@ class YAxis:
     def finish(self, panel: Axes) -> None:
         """Set the caption, the range and the ticks, once all is drawn."""
         unit, kind = self._unit.unit, self._quantity.kind
-        panel.set_ylabel(shown(f"{self._caption} ({unit})" if unit else self._caption, 44))
+        panel.set_ylabel(self._caption + (f" ({shown(unit)})" if unit else ""))
         if not np.isfinite(panel.dataLim.intervaly).all():
             panel.text(0.5, 0.5, "no cell has a value", transform=panel.transAxes, ha="center")
             panel.set_yticks([])

@@ -33,7 +33,7 @@ PLOT_FORMATS = ("png", "pdf", "svg")
 _OPTIONS = ["source", *(Settings.declared() | SourceOptions.declared()).keys() - {"seed"}]
 _PARAMETER = "set."
 """Within a sweep, each parameter of the method is an option of its own, such as set.patience."""
-_RESERVED = ("seed", "status", "cause", "folder")
+_RESERVED = ("seed", "status", "stopped_by", "cause", "folder")
 
 Options = Mapping[str, Any]
 Axis = Mapping[str, Options]

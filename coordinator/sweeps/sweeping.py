@@ -79,7 +79,7 @@ def run_sweep(
         finally:
             outcomes = {cell: skipped.get(cell) or by_key[keys[cell]] for cell in study.cells}
             cells = write_sweep_tables(folder, study, keys, outcomes)
-        if with_plots and any(outcome.finished for outcome in outcomes.values()):
+        if with_plots and study.formats and any(outcome.finished for outcome in outcomes.values()):
             watcher.stage("drawing plots")
             from sparseroute.coordinator.sweeps.plots import write_plots  # Slow to import.
 

@@ -55,3 +55,10 @@ def solved(problem, folder, **options):
 def content_of(report):
     found = re.search(r'id="content" type="application/json">(.*?)</script>', report.read_text())
     return json.loads(found[1])
+
+
+def series(folder, demands):
+    """A traffic series for the square, in which A alone sends, to C."""
+    rows = [f"{step},a,c,{demand}" for step, demand in enumerate(demands)]
+    (folder / "series.csv").write_text("\n".join(["time,source,target,demand", *rows]))
+    return folder / "series.csv"

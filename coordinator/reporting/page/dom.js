@@ -60,7 +60,7 @@ function pairs(kind, entries) {
 }
 
 const statusBadge = (status) =>
-  el(`b.status.${status.replace(/\W/g, "")}`, null, status.replace("_", " "));
+  el(`b.status.${status.replace(/\W/g, "")}`, null, status);
 
 const DASHES = { solid: null, dash: "5 3", dot: "0.1 4", dashdot: "6 3 1 3" };
 

@@ -5,7 +5,7 @@ import pytest
 
 from sparseroute.topologies.problem import Link, Problem, User
 from support.browser import chromium
-from support.reported_runs import solved, square, troubles
+from support.reported_runs import series, solved, square, troubles
 
 
 # Playwright keeps an event loop running in this thread, so it must not outlive its tests.
@@ -33,5 +33,6 @@ def runs(tmp_path_factory):
         "degraded": (square(), {"faults": troubles(), "max_restarts": 0}),
         "unstarted": (square(), {"utility": "log", "stop": at_once}),
         "nodeless": (nodeless, {"compare": True}),
+        "traffic": (square(), {"traffic": series(parent, [100, 0, 18_000, 0]), "method": "settle"}),
     }
     return {name: solved(case, parent / name, **options) for name, (case, options) in cases.items()}

@@ -1,5 +1,7 @@
 """Runs of all kinds on one page in a browser, one of them with 1,000 users."""
 
+from pathlib import Path
+
 import pytest
 
 from sparseroute.coordinator import write_report
@@ -7,6 +9,7 @@ from sparseroute.topologies.problem import Link, Problem, User
 from support.browser import settle, visiting
 from support.reported_runs import solved
 
+OLD = Path(__file__).parents[2] / "stored" / "v1" / "finished"
 CROWD = "<img src=x onerror=alert(1)>"
 
 pytestmark = pytest.mark.xdist_group("comparison page")
@@ -25,7 +28,9 @@ def visit(browser, runs, tmp_path_factory):
         rounds=2,
         checkpoint_every=1,
     )
-    with visiting(browser, write_report(*runs.values(), crowd, out=parent / "all.html")) as opened:
+    with visiting(
+        browser, write_report(*runs.values(), OLD, crowd, out=parent / "all.html")
+    ) as opened:
         yield opened
 
 
@@ -42,10 +47,10 @@ def show(page, label):
 
 
 def test_every_run_has_a_row_a_key_and_a_line(page, runs):
-    labels = [*runs, CROWD]
+    labels = [*runs, OLD.name, CROWD]
     assert page.locator("#runs tbody td:first-child").all_text_contents() == labels
-    assert page.locator("#projected_gap .legend .key").all_text_contents() == labels
-    lines = page.locator("#projected_gap .js-plotly-plot").evaluate(
+    assert page.locator("#relaxed_gap .legend .key").all_text_contents() == labels
+    lines = page.locator("#relaxed_gap .js-plotly-plot").evaluate(
         "(plot) => plot.data.filter(({ yaxis, x }) => !yaxis && x[0] !== 0).map(({ line }) => line)"
     )
     assert len({(line["color"], line["dash"]) for line in lines}) == len(labels)
@@ -65,6 +70,21 @@ def test_a_run_without_a_checkpoint_has_a_map_but_no_charts(page):
     show(page, "unstarted")
     assert page.locator("#detail .empty").count() == 4
     assert page.locator("#detail .node").count() == 4
+
+
+def test_a_series_is_drawn_by_step_with_holes_where_there_is_no_traffic(page):
+    show(page, "traffic")
+    [met] = page.locator("#demand_met-steps .js-plotly-plot").evaluate("(plot) => plot.data")
+    assert met["x"] == [0, 1, 2, 3]
+    assert met["y"] == [pytest.approx(1, abs=0.01), None, pytest.approx(0.5, abs=0.01), None]
+    assert page.locator("#demand_met-steps .point").count() == 2
+    assert page.locator("[id$=-steps] .js-plotly-plot").count() == 4
+
+
+def test_a_run_of_the_first_release_is_drawn_without_the_curve_that_it_lacks(page):
+    show(page, "finished")
+    assert "own routing" not in page.inner_text("#convergence .legend")
+    assert page.locator("#convergence .js-line").count() >= 2
 
 
 def test_links_without_nodes_are_tiles_that_light_up(page):

@@ -7,8 +7,10 @@ import pytest
 
 from sparseroute.coordinator import read_result, write_report
 from sparseroute.coordinator.reporting.comparison import labels_of
-from sparseroute.coordinator.reporting.curves import history, telling_rows
-from sparseroute.topologies.problem import User
+from sparseroute.coordinator.reporting.curves import events, history, telling_rows
+from sparseroute.coordinator.reporting.quantities import page_json
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.problem import Link, Problem, User
 from support.reported_runs import content_of, solved, square
 
 
@@ -113,3 +115,51 @@ def test_utilities_of_different_problems_are_never_compared(content):
 
 def test_folders_of_one_name_are_told_apart():
     assert labels_of([Path("s/pdhg/run"), Path("s/paper/run")]) == ["pdhg/run", "paper/run"]
+
+
+def test_a_failure_comes_before_any_number_of_crashes_and_outlasts_them():
+    crashes = [
+        {"round": n, "time_s": 0, "event": "fault", "message": "crash of user:uac"}
+        for n in range(500)
+    ]
+    failure = {"round": 400, "time_s": 0, "event": "change", "message": "link:ab fails"}
+    shown = events([*crashes, failure], square(), Names(square()), room=2000)
+    assert [each["message"] for each in shown[:2]] == ["link A → B fails", "crash of user A → C"]
+    assert len(shown) < 30
+
+
+def test_a_run_too_large_for_its_room_keeps_its_extremes_and_says_what_is_missing(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sparseroute.coordinator.reporting.report._DATA_BYTES", 100_000)
+    links = tuple(Link(f"l{n}", 1000, f"n{n}", f"n{n + 1}") for n in range(1000))
+    users = tuple(User(f"u{n}", ((f"l{n}",),), demand=1 + n) for n in range(1000))
+    folder = solved(Problem(links, users), tmp_path, engine="array", tolerance=0, rounds=300)
+    [shown] = content_of(write_report(folder))["runs"]
+    assert len(page_json(shown)) < 100_000
+    assert {"u0", "u19", "u980", "u999"} < {user["id"] for user in shown["users"]}
+    assert shown["links"][-1]["id"] == "l999"
+    assert f"{len(shown['users'])} of 1,000 users" in shown["omissions"][0]
+    assert f"{len(shown['links'])} of 1,000 links" in shown["omissions"][1]
+    [path] = shown["users"][-1]["paths"]
+    ends = shown["links"][path["links"][0]]["ends"]
+    assert [shown["map"]["nodes"][end]["name"] for end in ends] == ["n999", "n1000"]
+
+
+def test_a_small_run_leaves_nothing_out(content):
+    assert content("troubled")["runs"][0]["omissions"] == []
+
+
+def test_paths_that_a_search_found_are_shown(content, tmp_path):
+    narrow = replace(square(), users=(User("u", (("ac",),), source="a", target="c"),))
+    [shown] = content(solved(narrow, tmp_path / "found", find_paths=True))["runs"]
+    rates = {path["name"]: path["rate"][1] for path in shown["users"][0]["paths"]}
+    assert rates["A → B → C"] == "9 Gbit/s"
+    assert "bound on all paths" in dict(shown["figures"])
+
+
+def test_a_comparison_ranks_the_agents_apart_from_the_solver(content, runs, tmp_path):
+    early = solved(square(), tmp_path / "early", rounds=1)
+    comparison = content("plain", early)["comparison"]
+    assert comparison["sentence"].startswith("All runs reach the same")
+    assert "“plain” reaches the highest" in comparison["credit"]

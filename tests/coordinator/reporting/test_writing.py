@@ -30,7 +30,7 @@ def test_resuming_replaces_the_report(tmp_path):
     assert content_of(tmp_path / "report.html")["runs"][0]["status"] == "interrupted"
     resume(tmp_path)
     [shown] = content_of(tmp_path / "report.html")["runs"]
-    assert shown["status"] == "round_limit"
+    assert shown["status"] == "round limit"
     assert [event["kind"] for event in shown["events"]] == ["interrupted", "resume"]
 
 

@@ -58,7 +58,7 @@ def curves(panel):
 
 def test_the_agents_routing_stands_apart_from_the_final_one_the_bound_and_the_baseline(tmp_path):
     summary = drawn(tmp_path, "max_paths = [1, 2]")["summary"]
-    assert summary.axes[0].get_ylabel() == "throughput, agents' own routing (Gbit/s)"
+    assert summary.axes[0].get_ylabel() == "agents' own routing\nthroughput (Gbit/s)"
     for expected in ([1, 2], [1.5, 2.5], [9, 9], [0.7, 0.7]):
         assert pytest.approx(expected) in curves(summary.axes[0])
     legend = [text.get_text().strip() for text in summary.legends[0].texts]
@@ -69,7 +69,7 @@ def test_unlike_utilities_get_axes_of_their_own_and_rates_share_one(tmp_path):
     grid = 'max_paths = [1, 2]\nutility = ["throughput", "log"]'
     found = drawn(tmp_path, f'{grid}\n[plots]\ny = ["projected", "min_rate"]')
     linear, logarithmic = found["projected"].axes
-    assert logarithmic.get_ylabel().startswith("log utility")
+    assert logarithmic.get_ylabel().endswith("log utility")
     assert ([-1, -2] in curves(logarithmic), [-1, -2] in curves(linear)) == (True, False)
     assert [panel.get_ylabel() for panel in found["min_rate"].axes] == ["least rate (kbit/s)"]
 

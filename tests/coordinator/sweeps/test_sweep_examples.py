@@ -18,22 +18,25 @@ def results(name, labels, **overrides):
         return [run(cell.source, **{**cell.options, **overrides}) for cell in cells]
 
 
-def test_loss_slows_deadline_rounds_and_leaves_strict_ones_as_they_are():
-    clean, strict, lossy, lossy_strict = results("loss", ["0", "0.3"], rounds=30, polish=False)
-    assert clean.relaxed_gap == strict.relaxed_gap == lossy_strict.relaxed_gap < lossy.relaxed_gap
+def test_loss_slows_deadline_rounds_and_costs_strict_ones_only_time():
+    clean, strict, lossy, lossy_strict = results("loss", ["0", "0.6"], rounds=20)
+    assert clean.utility == strict.utility == lossy_strict.utility > lossy.utility
+    assert lossy_strict.timing["virtual_s"] > 10 * strict.timing["virtual_s"]
+    assert lossy.utility == lossy.stages["projected"]
 
 
-def test_delay_beyond_the_deadline_slows_convergence():
-    short, long = results("delay", ["10ms", "100ms"], rounds=30, polish=False)
-    assert short.relaxed_gap < long.relaxed_gap
+def test_delay_beyond_the_deadline_slows_the_agents():
+    short, long = results("delay", ["10ms", "200ms"], rounds=30)
+    assert short.stages["projected"] > long.stages["projected"]
 
 
-def test_pdhg_recovers_from_the_link_failure():
-    [result] = results("link_failure", ["pdhg"], rounds=300, polish=False)
-    gap = dict(zip(result.trace["round"], result.trace["relaxed_gap"], strict=True))
-    assert max(gap[145], gap[295]) < 0.01 < 0.05 < gap[150]
+def test_settle_recovers_from_the_link_failure():
+    [result] = results("link_failure", ["settle"], rounds=300)
+    carried = dict(zip(result.trace["round"], result.trace["projected"], strict=True))
+    assert carried[150] < 0.9 * carried[145]
+    assert max(carried[round_] for round_ in range(155, 300, 5)) > 0.98 * carried[145]
 
 
 def test_more_paths_give_more_utility():
-    one, two = results("max_paths", ["1", "2"])
+    one, two = results("max_paths", ["1", "2"], rounds=200)
     assert one.upper_bound < two.utility

@@ -15,9 +15,11 @@ import pytest
 
 from sparseroute import coordinator
 from sparseroute.agents.methods.paper import METHOD
-from sparseroute.coordinator import run, verify, write_report
+from sparseroute.coordinator import read_result, run, verify, write_report
+from sparseroute.coordinator.sweeps.cells import CellRunner
 from sparseroute.topologies import InputError
 from support.processes import SPARSEROUTE, Command, running, until
+from support.reported_runs import series, square
 from support.sweeps import TINY, finished, rows, sweep, sweep_file
 
 METHODS = """
@@ -118,6 +120,34 @@ def test_python_sweeps_a_graph_and_skips_what_a_method_cannot_serve(tmp_path, mo
     assert (list(tmp_path.iterdir()), capfd.readouterr()) == ([], ("", ""))
 
 
+def test_array_cells_run_at_once_with_traffic_a_warm_start_found_paths_and_a_parameter(
+    tmp_path, monkeypatch
+):
+    widths = {}
+
+    def run_here(jobs, at_once, directory, runs, on_end):
+        for job in jobs:
+            widths[job.engine] = at_once
+            CellRunner().run(job.cell, runs / job.key)
+            on_end(job, None)
+
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.sweeping.run_jobs", run_here)
+    options = {"method": "settle", "engine": "array", "rounds": 50, "tolerance": 0}
+    cases = {
+        "series": {"traffic": series(tmp_path, [100, 18_000])},
+        "warm": {"warm_start": run(square(), **options)},
+        "found": {"find_paths": True},
+    }
+    grid = {"kind": cases, "set.noise": [0.2]}
+    study = {"options": {"source": square(), **options}, "grid": grid, "plots": {"formats": []}}
+    cells = coordinator.sweep(study, out=tmp_path / "out", jobs=3)
+    assert widths == {"array": 3}
+    assert cells["mean_demand_met"] == [pytest.approx(0.75, abs=0.03), None, None]
+    assert [bound is None for bound in cells["upper_bound_all_paths"]] == [True, True, False]
+    settings = read_result(tmp_path / "out" / cells["folder"][1]).settings
+    assert (settings["set"]["noise"], bool(settings["warm_start"])) == (0.2, True)
+
+
 def test_a_method_object_is_refused_with_the_way_out():
     with pytest.raises(InputError, match=r"FILE\.py:NAME"):
         coordinator.sweep({"options": {"source": "fig1", "method": METHOD}})
@@ -160,7 +190,8 @@ def test_a_stopped_sweep_leaves_no_process_and_goes_on(tmp_path, out, signum, st
 
 def test_sim_cells_run_at_once_behind_a_bar_and_a_file_edited_meanwhile_is_not_used(tmp_path, out):
     options = f'{TINY}\nmethod = "mine.py:GATED"'
-    command = [SPARSEROUTE, "sweep", sweep_file(tmp_path, options=options, seeds=3), "--jobs", "2"]
+    path = sweep_file(tmp_path, '[plots]\nformats = "svg"', options, seeds=3)
+    command = [SPARSEROUTE, "sweep", path, "--jobs", "2"]
     screen, terminal = pty.openpty()
     os.set_blocking(screen, False)
     shown = bytearray()
@@ -184,4 +215,4 @@ def test_sim_cells_run_at_once_behind_a_bar_and_a_file_edited_meanwhile_is_not_u
     assert re.search(rb"running cells.*0/3", shown)
     causes = [row["cause"] for row in rows(Path(tmp_path, "sweeps", "study", "cells.csv"))]
     assert causes == ["", "", "one of its files changed after the sweep began"]
-    assert (tmp_path / "sweeps" / "study" / "plots" / "summary.png").exists()
+    assert (tmp_path / "sweeps" / "study" / "plots" / "summary.svg").exists()

@@ -1,0 +1,51 @@
+"""The tutorial's commands and code run in order, and what it says of their results is true."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from support.commands import invoke
+from support.sweeps import rows
+
+ROOT = Path(__file__).parents[2]
+
+
+def follow(page, folder):
+    """Returns the names that the page's Python leaves behind."""
+    names, files = {}, [path.read_text() for path in folder.iterdir()]
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        elif language == "sh":
+            program, *arguments = shlex.split(block.replace("\\\n", ""))
+            done = invoke(*arguments)
+            assert (program, done.returncode) == ("sparseroute", 0), done.stderr
+        else:
+            assert any(each.startswith(block) for each in files), "the page quotes no such file"
+    return names
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "copy"))
+    names = follow((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), folder)
+
+    assert (names["one"].utility, names["one"].upper_bound) == pytest.approx((51e3, 55e3), rel=0.04)
+    one, two, three, unlimited = names["by_w"]["projected"]
+    ecmp = names["by_w"]["reference_ecmp"].max()
+    assert ecmp < one < (one + unlimited) / 2 < two < 0.97 * unlimited < three
+    assert (folder / "sweeps/paths/plots/projected.pdf").read_bytes().startswith(b"%PDF")
+
+    worst = {}
+    for row in rows(folder / "sweeps/loss/cells.csv"):
+        worst[row["loss"]] = min(float(row["projected"]), worst.get(row["loss"], unlimited))
+    assert worst["0.2"] > 0.95 * worst["0"]
+    assert worst["0"] > worst["0.6"] > 1.2 * ecmp
+    assert (folder / "sweeps/loss/plots/convergence.png").exists()
+
+    day = names["day"]
+    assert len(day) == 24
+    assert day["demand_met"][3] > 0.99 > 0.95 > day["demand_met"][15]
+    assert day["path_changes"].median() < 4
