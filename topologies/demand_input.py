@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.topologies.building import ProgressBar
 from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.formats import existing, is_json, read_declared_format
@@ -85,7 +84,7 @@ class DemandReader:
         if not number:
             raise InputError("there is no matrix in this series")
 
-    def one_step(self, source: object, progress: ProgressBar) -> list[Demand]:
+    def one_step(self, source: object) -> list[Demand]:
         """The only step, or the one that --demand-step picks."""
         wanted, steps = self._options.demand_step, self.steps(source)
         if wanted is None:
@@ -98,7 +97,7 @@ class DemandReader:
                     "or run them all with --traffic"
                 )
         else:
-            for step in progress(steps, "Reading demands"):
+            for step in steps:
                 if step.number == wanted:
                     break
             else:
@@ -238,12 +237,12 @@ class DemandReader:
             order = self._order
             if len(matrix.rates) != len(order):
                 raise matrices.wrong_size(f"there are {len(matrix.rates):,} rows", len(order))
-            self.used_options.add("demand_nodes")
-            if self._options.demand_nodes is None:
+            if self._options.demand_nodes is None and "demand_nodes" not in self.used_options:
                 shown = ", ".join(order if len(order) <= 4 else [*order[:3], "...", order[-1]])
                 self._warnings.append(
                     f"the matrix names no nodes: read in the order {shown} (see --demand-nodes)"
                 )
+            self.used_options.add("demand_nodes")
             return replace(matrix, sources=order, targets=order).checked()
         with located(matrix.place):
             sources, targets = self._ids_of(matrix.sources), self._ids_of(matrix.targets)

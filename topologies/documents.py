@@ -8,6 +8,7 @@ import json
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from sparseroute.topologies import limits
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.text import read_unicode
+
+_CONTAINERS = {dict, list}
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
@@ -74,11 +77,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_depth(document: Any) -> None:
     level: list[Any] = [[document]]
     for _ in range(limits.NESTING + 1):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, dict | list)
-        ]
-    if level:
-        raise InputError(limits.TOO_DEEP)
+        members = list(chain.from_iterable(p.values() if type(p) is dict else p for p in level))
+        if _CONTAINERS.isdisjoint(map(type, members)):
+            return
+        level = [member for member in members if type(member) in _CONTAINERS]
+    raise InputError(limits.TOO_DEEP)

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from sparseroute.topologies.catalog import suggest_topohub
 from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, quoted, suggestion
-from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem import Problem, collector_paused
 from sparseroute.topologies.problem_file import problem_from_json
-from sparseroute.topologies.readers.columns import EDGE_COLUMNS, find_table
+from sparseroute.topologies.readers.columns import EDGE_COLUMNS, find_table, frame_table
 from sparseroute.topologies.readers.dot import read_dot
 from sparseroute.topologies.readers.gml import read_gml
 from sparseroute.topologies.readers.graphml import read_graphml
@@ -60,6 +61,14 @@ def read_file(path: Path, options: SourceOptions, warnings: list[str]) -> Topolo
     if not options.columns and looks_like_matrix(text):
         raise InputError(_A_MATRIX)
     table = find_table(text, EDGE_COLUMNS, options.columns, (), warnings)
+    return read_edge_list(table, options.decimal, warnings)
+
+
+def read_frame(frame: Any, options: SourceOptions, warnings: list[str]) -> Topology:
+    """A pandas DataFrame with a row for each link."""
+    if not options.columns and len(frame) > 2 and list(frame.index) == list(frame.columns):
+        raise InputError(_A_MATRIX)
+    table = frame_table(frame, EDGE_COLUMNS, options.columns, warnings)
     return read_edge_list(table, options.decimal, warnings)
 
 
@@ -121,6 +130,7 @@ def _read_xml(text: str, warnings: list[str]) -> Topology:
     raise InputError(f"{root.place}: {quoted(root.tag)} is neither GraphML nor an SNDlib network")
 
 
+@collector_paused()
 def _read_json(text: str) -> Topology | Problem:
     document = parse_json(text)
     keys = document.keys() if isinstance(document, dict) else set()

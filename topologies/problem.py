@@ -3,8 +3,10 @@
 These are plain frozen records, and the only thing that the rest of the project knows of its input.
 """
 
+import gc
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from html import escape
 from typing import Literal
@@ -135,6 +137,18 @@ def with_load(problem: Problem, load: float) -> Problem:
 def with_demands(problem: Problem, demands: Iterable[float | None]) -> Problem:
     pairs = zip(problem.users, demands, strict=True)
     return replace(problem, users=tuple(replace(user, demand=demand) for user, demand in pairs))
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large problem is a million tuples and no cycle, which the collector would scan in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[object]], total: int) -> str:

@@ -1,4 +1,8 @@
-"""The problem file: JSON with the fields of `Problem`, under a format name and a version."""
+"""The problem file: JSON with the fields of `Problem`, under a format name and a version.
+
+People write these by hand, so ids may be numbers, rates may have units, and a misspelt key gets a
+suggestion. Version 2 added users' own utilities and limits, and links that run both ways.
+"""
 
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -7,7 +11,7 @@ from typing import Any
 from sparseroute.topologies.checks import listed
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
-from sparseroute.topologies.problem import Link, Node, Problem, User
+from sparseroute.topologies.problem import Link, Node, Problem, User, collector_paused
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
@@ -22,6 +26,7 @@ _DEFAULTS: dict[type, dict[str, Any]] = {
 }
 
 
+@collector_paused()
 def read_problem(path: str | Path) -> Problem:
     """Read and check a problem file, such as a run folder's problem.json.
 
@@ -31,6 +36,7 @@ def read_problem(path: str | Path) -> Problem:
         return problem_from_json(read_json(Path(path)), allow_no_users=True)
 
 
+@collector_paused()
 def problem_to_json(problem: Problem) -> dict[str, Any]:
     """The document that `read_problem` turns back into an equal problem.
 
@@ -79,9 +85,9 @@ def _plain(value: Any) -> Any:
     if type(value) not in _DEFAULTS:
         return value
     return {
-        name: _plain(getattr(value, name))
+        name: list(map(list, member)) if name == "paths" else _plain(member)
         for name, default in _DEFAULTS[type(value)].items()
-        if getattr(value, name) != default
+        if (member := getattr(value, name)) != default
     }
 
 
@@ -107,7 +113,7 @@ def _known_fields(place: str, record: object, kind: type, unknown: set[str]) -> 
 
 def _ids_as_text(value: object) -> object:
     """People number their links, so 3 stands for "3"."""
-    if isinstance(value, list):
+    if isinstance(value, list) and not {str}.issuperset(map(type, value)):
         return [_ids_as_text(each) for each in value]
     return str(value) if type(value) is int else value
 

@@ -16,12 +16,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from sparseroute.topologies.building import Admit, ProgressBar
 from sparseroute.topologies.catalog import GENERATORS, TOPOHUB, generate, read_topohub
 from sparseroute.topologies.errors import InputError, counted, located, quoted
-from sparseroute.topologies.formats import existing, read_file
+from sparseroute.topologies.formats import existing, read_file, read_frame
 from sparseroute.topologies.options import flag
-from sparseroute.topologies.problem import Node, Problem, with_demands, with_load
+from sparseroute.topologies.problem import Node, Problem, collector_paused, with_demands, with_load
 from sparseroute.topologies.readers.attributes import fields_by_role
-from sparseroute.topologies.readers.columns import EDGE_COLUMNS, frame_table, is_frame
-from sparseroute.topologies.readers.lists import read_edge_list
+from sparseroute.topologies.readers.columns import is_frame
 from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.text import LEGACY_GUESS
@@ -119,7 +118,7 @@ class _Loading:
         """What the source holds. --columns is for the demands if it names a column of theirs."""
         roles = fields_by_role(self.options.columns or ()).keys()
         columns = None if has_demands and roles & _ROLES_OF_DEMANDS else self.options.columns
-        with located(_name_of(self.source)):
+        with located(_name_of(self.source)), self._stage("Reading the source"):
             found = self._read(replace(self.options, columns=columns))
             if isinstance(found, Problem):
                 because = "the source already has its links, users and paths"
@@ -162,19 +161,21 @@ class _Loading:
             return
         reader = self.demand_reader(topology)
         name = _name_of(self.source) if given is None else _name_of(given) or "demands"
-        with located(name):
-            topology.demands = reader.one_step(topology if given is None else given, self.progress)
+        with located(name), self._stage("Reading demands"):
+            topology.demands = reader.one_step(topology if given is None else given)
         if given is not None and _name_of(given):
             for demand in topology.demands:
                 demand.place = f"{name}: {demand.place}"
         self.used_options |= reader.used_options
 
+    @collector_paused()
     def build(self, topology: Topology) -> Problem:
         from sparseroute.topologies.building.build import build_problem
 
         with located(_name_of(self.source)):
             return build_problem(topology, self.options, self.warnings, self.progress, self.admit)
 
+    @collector_paused()
     def with_demand_options(self, problem: Problem) -> Problem:
         if self.options.load:
             with located(_name_of(self.source)):
@@ -200,16 +201,21 @@ class _Loading:
         # A warning about an earlier W may no longer hold.
         earlier = [each for each in problem.warnings if not each.startswith(_W_IS_IDLE)]
         warnings = dict.fromkeys([*earlier, *map(_as_text, _one_of_each_kind(self.warnings))])
-        with located(_name_of(self.source)):
+        with located(_name_of(self.source)), self._stage("Checking the problem"):
             return checked(replace(problem, warnings=tuple(warnings)))
+
+    @contextmanager
+    def _stage(self, label: str) -> Iterator[None]:
+        """Show a stage whose length is not known."""
+        for _ in self.progress((once for once in [label]), label):
+            yield
 
     def _read(self, options: SourceOptions) -> Problem | Topology:
         source = self.source
         if isinstance(source, Problem):
             return source
         if is_frame(source):
-            table = frame_table(source, EDGE_COLUMNS, options.columns, self.warnings)
-            return read_edge_list(table, options.decimal, self.warnings)
+            return read_frame(source, options, self.warnings)
         if hasattr(source, "is_multigraph"):
             return read_graph(source)
         if not isinstance(source, str | os.PathLike):

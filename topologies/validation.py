@@ -22,7 +22,7 @@ from sparseroute.topologies.checks import (
     whole,
 )
 from sparseroute.topologies.errors import InputError, quoted, suggestion
-from sparseroute.topologies.problem import Link, Node, Problem, User
+from sparseroute.topologies.problem import Link, Node, Problem, User, collector_paused
 
 Item = TypeVar("Item", Link, User, Node)
 
@@ -33,12 +33,13 @@ class _CheckedUsers(tuple[User, ...]):
     links: tuple[Link, ...] | None = None
 
 
+@collector_paused()
 def checked(problem: Problem, *, allow_no_users: bool = False) -> Problem:
     """Return the problem with tuples and plain floats throughout, or raise InputError."""
     links, users = problem.links, problem.users
     if not (isinstance(users, _CheckedUsers) and users.links is links):
         links = _checked_all("links", links, Link, _checked_link)
-        check_user = partial(_checked_user, link_ids={link.id for link in links})
+        check_user = partial(_checked_user, link_ids={link.id: link.id for link in links})
         users = _CheckedUsers(_checked_all("users", users, User, check_user))
         users.links = links
         whole("the number of users", len(users), least=0, most=limits.USERS)
@@ -85,10 +86,9 @@ def _checked_link(link: Link) -> Link:
     )
 
 
-def _checked_user(user: User, link_ids: set[str]) -> User:
+def _checked_user(user: User, link_ids: dict[str, str]) -> User:
     paths = tuple(
-        _checked_path(f"paths[{k}]", path, link_ids)
-        for k, path in enumerate(listed("paths", user.paths))
+        [_checked_path(k, path, link_ids) for k, path in enumerate(listed("paths", user.paths))]
     )
     if not paths:
         raise InputError("paths is empty; a user needs at least one path")
@@ -119,14 +119,18 @@ def _checked_user(user: User, link_ids: set[str]) -> User:
     )
 
 
-def _checked_path(field: str, path: object, link_ids: set[str]) -> tuple[str, ...]:
-    links = tuple(listed(field, path))
+def _checked_path(index: int, path: object, link_ids: dict[str, str]) -> tuple[str, ...]:
+    """The path, made of the links' own ids: millions of equal strings would fill the memory."""
+    field = f"paths[{index}]"
+    given = listed(field, path)
+    try:
+        links = tuple(map(link_ids.__getitem__, given))
+    except (KeyError, TypeError):
+        link = next(each for each in given if not isinstance(each, str) or each not in link_ids)
+        hint = suggestion(str(link), link_ids)
+        raise InputError(f"{field} has the unknown link {quoted(link)}{hint}") from None
     if not links:
         raise InputError(f"{field} is empty; a path needs at least one link")
-    for link in links:
-        if not isinstance(link, str) or link not in link_ids:
-            hint = suggestion(str(link), link_ids)
-            raise InputError(f"{field} has the unknown link {quoted(link)}{hint}")
     if len(set(links)) < len(links):
         repeated = Counter(links).most_common(1)[0][0]
         raise InputError(f"{field} has the link {quoted(repeated)} twice")

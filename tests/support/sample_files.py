@@ -1,6 +1,9 @@
 """One small network, written in every format: Genève, Lyon and Paris in a triangle."""
 
+import io
 import json
+
+import numpy as np
 
 from sparseroute.topologies import load
 from sparseroute.topologies.naming import Names
@@ -113,6 +116,31 @@ NODE_LINK = json.dumps(
 )
 CSV = "source,target,capacity (Mbit/s)\nGenève,Lyon,2500.5\nLyon,Paris,10000\nParis,Genève,100\n"
 CSV_DEMANDS = "source,target,demand\nGenève,Paris,300\nLyon,Paris,40\n"
+DOT = """// a comment {
+graph backbone {
+  edge [capacity="100 Mbps"];
+  g [label="Genève"];
+  g -- Lyon [capacity="2500.5M", src_port=1];
+  subgraph north { Lyon -- Paris [capacity="10Gbps"] }
+  Paris -- g;
+}
+"""
+EDGELIST = """Genève Lyon {'capacity': '2500.5M', 'tags': ['old']}
+Lyon Paris {'capacity': '10G'}
+Paris Genève {'capacity': '100M', 'weight': np.float64(2.0)}
+"""
+YED = """<graphml xmlns:y="http://www.yworks.com/xml/graphml">
+<key for="node" id="n" yfiles.type="nodegraphics"/>
+<key for="edge" id="e" yfiles.type="edgegraphics"/>
+<graph edgedefault="directed">
+<node id="a"><data key="n"><y:ShapeNode><y:NodeLabel>Paris<y:LabelModel/></y:NodeLabel>
+</y:ShapeNode></data></node>
+<node id="b"><data key="n"><y:GenericNode><y:Geometry x="90" y="40"/>
+<y:NodeLabel>Lyon</y:NodeLabel></y:GenericNode></data></node>
+<edge source="a" target="b"><data key="e"><y:ArcEdge><y:EdgeLabel>10 Gbit/s</y:EdgeLabel>
+<y:Arrows source="none" target="none"/></y:ArcEdge></data></edge>
+</graph></graphml>
+"""
 
 NETWORKS = {
     "gml": GML,
@@ -122,6 +150,8 @@ NETWORKS = {
     "repetita": REPETITA,
     "node-link": NODE_LINK,
     "csv": CSV,
+    "dot": DOT,
+    "edgelist": EDGELIST,
 }
 
 
@@ -130,6 +160,12 @@ def saved(folder, content, name="network"):
     path.unlink(missing_ok=True)  # Overwriting a file makes some file systems wait for the disk.
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
 
 
 def load_text(folder, content, demand_text=None, **options):

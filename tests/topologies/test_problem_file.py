@@ -49,6 +49,9 @@ def test_a_problem_survives_the_round_trip(tmp_path):
         (document(user={"static_prices": [0.1, -1]}), "static_prices[1]"),
         (document(user={"wieght": 2}), "did you mean 'weight'"),
         (document(user={"id": "\ud800"}), "users[0].id is not valid Unicode"),
+        (document(user={"utility": "fair"}), "users[0].utility: 'fair' is not a utility"),
+        (document(user={"max_paths": 0}), "users[0].max_paths"),
+        (document(user={"paths": [["a", "b"]], "max_hops": 1}), "one of the paths has 2 links"),
         (document(users=[]), "users is empty"),
         (document(max_paths=0), "max_paths"),
         (document(max_paths=1.5), "max_paths"),
@@ -88,3 +91,36 @@ def test_a_problem_built_by_hand_gets_the_same_checks():
     assert load(Problem([Link("a", 1)], [User("u", [["a"]])])).users[0].paths == (("a",),)
     with pytest.raises(InputError, match=r"links\[0\]\.capacity"):
         load(Problem((Link("a", 0),), (User("u", (("a",),)),)))
+
+
+@pytest.mark.parametrize(
+    ("text", "version", "limit"),
+    [
+        (document(), 1, 1),
+        (document(max_paths="all"), 2, 2),
+        (document(user={"max_paths": 1}, max_paths=2), 2, 1),
+        (document(user={"max_paths": "all"}), 2, 2),
+        (document(user={"utility": "log"}), 2, 1),
+        (document(user={"max_hops": 3}), 2, 1),
+        (document(link={"two_way": True}), 2, 1),
+    ],
+)
+def test_a_problem_is_written_in_the_oldest_version_that_holds_it(tmp_path, text, version, limit):
+    problem = load_text(tmp_path, text)
+    written = problem_to_json(problem)
+    assert (written["version"], problem.path_limit(problem.users[0])) == (version, limit)
+    assert load_text(tmp_path, json.dumps(written)) == problem
+
+
+def test_only_a_run_folders_problem_may_have_no_users(tmp_path):
+    problem = replace(load("fig1"), users=())
+    assert read_problem(saved(tmp_path, json.dumps(problem_to_json(problem)))) == problem
+
+
+def test_a_problem_prints_briefly_and_its_names_stay_text_in_a_notebook():
+    problem = load("random:users=30")
+    assert repr(problem) == "<Problem 'random:users=30': 10 links, 30 users, 150 paths, W = 1>"
+    users = (replace(problem.users[0], id="<img>"), *problem.users[1:])
+    shown = replace(problem, name="<img>", users=users, warnings=("<img>",))._repr_html_()
+    assert ("<img" in shown, shown.count("&lt;img&gt;")) == (False, 4)
+    assert "and 20 more" in shown

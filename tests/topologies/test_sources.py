@@ -1,4 +1,5 @@
 import doctest
+import gc
 import importlib
 import re
 import subprocess
@@ -11,7 +12,9 @@ import pytest
 
 from sparseroute.topologies import InputError, load
 from sparseroute.topologies.catalog import topohub_files
-from support.sample_files import CSV, capacities, demands, saved
+from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.sources import load_with_records
+from support.sample_files import CSV, capacities, demands, saved, warned
 
 
 @pytest.mark.parametrize(
@@ -38,6 +41,11 @@ from support.sample_files import CSV, capacities, demands, saved
         ("waxman", {"encoding": "zip"}, "--encoding"),
         ("waxman", {"uniform_capacity": True}, "needs --capacity"),
         ("waxman", {"demands": "gravty"}, "did you mean 'gravity'"),
+        ("waxman", {"columns": "source,target,capacty"}, "did you mean 'capacity'"),
+        ("waxman", {"columns": "source,delay"}, "must name a source and a target"),
+        ("waxman", {"delay_unit": "days"}, "--delay-unit must be"),
+        ("waxman", {"demand_step": 1}, "--demand-step cannot apply"),
+        ("waxman", {"demands": 3}, "--demands must be"),
         ("x" * 5000, {}, "no such file"),
         ("", {}, "no such file"),
         (3, {}, "is not a file"),
@@ -101,3 +109,29 @@ def test_the_docstrings_examples_hold(module):
     outcome = doctest.testmod(importlib.import_module(f"sparseroute.topologies.{module}"))
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_a_w_beyond_every_users_paths_is_reported_while_it_holds():
+    problem = load("relay", max_paths=4)
+    assert warned(problem, "it is 4, and no user has more than 3 paths")
+    assert load(problem, max_paths=3).warnings == load(problem, max_paths="all").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("source", "users"), [("waxman:nodes=750", 750 * 749), ("random:users=900000", 900_000)]
+)
+def test_a_problem_can_be_refused_before_it_is_made(source, users):
+    def refuse(user_count, link_count):
+        raise MemoryError(user_count)
+
+    options = SourceOptions(users="all" if "waxman" in source else None)
+    with pytest.raises(MemoryError, match=f"^{users}$"):
+        load_with_records(source, options, lambda *_: pytest.fail("it searched"), refuse)
+    assert gc.isenabled()
+
+
+def test_a_loaded_problem_is_checked_again_only_where_it_has_changed():
+    problem = load("relay")
+    assert load(replace(problem, max_paths=1)).users is problem.users
+    with pytest.raises(InputError, match="unknown link"):
+        load(replace(problem, links=problem.links[1:]))

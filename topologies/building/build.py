@@ -12,7 +12,7 @@ from sparseroute.topologies.building.demands import (
     ConnectedPairs,
     pairs_wanted,
     select_demands,
-    with_gravity,
+    set_gravity_rates,
 )
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
@@ -56,7 +56,7 @@ def build_problem(
         admit(count, len(links))
         demands = pairs.draw(count, options.seed)
     if gravity:
-        demands = with_gravity(demands, terminals, options.seed)
+        set_gravity_rates(demands, terminals, options.seed)
 
     paths = _candidate_paths(demands, graph, by_edge, options, warnings, progress)
     problem = Problem(
@@ -115,15 +115,18 @@ def _candidate_paths(
             "(from --paths, --shortest-by or --disjoint)"
         )
         demands = [replace(demand, paths=[]) for demand in demands]
-    found = search_paths(graph, [each for each in demands if not each.paths], options, progress)
-    return [
-        [
-            path
-            for path in listed_paths(demand, by_edge) or found[demand.source, demand.target]
-            if demand.max_hops is None or len(path) <= demand.max_hops
-        ]
-        for demand in demands
-    ]
+    unlisted = [demand for demand in demands if not demand.paths]
+    found = iter(search_paths(graph, unlisted, options, progress))
+    candidates, too_long = [], 0
+    for demand in demands:
+        paths = listed_paths(demand, by_edge) or next(found)
+        if demand.max_hops is not None:
+            too_long += sum(len(path) > demand.max_hops for path in paths)
+            paths = [path for path in paths if len(path) <= demand.max_hops]
+        candidates.append(paths)
+    if too_long:
+        warnings.append(f"left out {counted(too_long, 'listed path')} beyond the hop limit")
+    return candidates
 
 
 def _users(

@@ -1,4 +1,8 @@
-"""Give every edge a capacity, and put capacities and demands in one unit."""
+"""Give every edge a capacity, and put capacities and demands in one unit.
+
+If any rate has a unit, the problem is in Mbit/s; otherwise its numbers stay as they are. What had
+to be guessed is remembered, so that absurd demands can be traced to it.
+"""
 
 from dataclasses import dataclass, replace
 from statistics import median

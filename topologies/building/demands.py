@@ -1,7 +1,10 @@
-"""Who sends to whom: the file's demands or seeded pairs, and how much."""
+"""Who sends to whom, and how much.
+
+The users are the source's demands that can be routed, or else a seeded sample of the pairs of
+nodes. A gravity model can give those pairs demands.
+"""
 
 from collections import defaultdict
-from dataclasses import replace
 from math import inf
 from random import Random
 
@@ -88,13 +91,12 @@ def pairs_wanted(total: int, options: SourceOptions, warnings: list[str]) -> int
     return wanted
 
 
-def with_gravity(demands: list[Demand], terminals: list[str], seed: int) -> list[Demand]:
+def set_gravity_rates(demands: list[Demand], terminals: list[str], seed: int) -> None:
     """Rates in proportion to out(source) · in(target), both exponential for each node."""
     rng = Random(f"gravity {seed}")
     sends, receives = ({node: rng.expovariate(1) for node in terminals} for _ in range(2))
-    return [
-        replace(each, rate=Rate(sends[each.source] * receives[each.target])) for each in demands
-    ]
+    for demand in demands:
+        demand.rate = Rate(sends[demand.source] * receives[demand.target])
 
 
 def _fault(demand: Demand, graph: Graph) -> str | None:

@@ -1,4 +1,8 @@
-"""The arcs of a network as a sparse matrix, and who can reach whom."""
+"""The arcs of a network in the forms that the path searches need, and who can reach whom.
+
+SciPy's routines want a sparse matrix, and the best-first search wants each node's arcs in a list.
+Both work on node numbers; `links_along` turns what they find into link ids.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
@@ -21,6 +25,7 @@ class Graph:
         self.number = {node: i for i, node in enumerate(nodes)}
         self.size = len(nodes)
         self._links: dict[tuple[int, int], str | None] = {}
+        """The link that an arc completes; None for the first half of a parallel one."""
         # A matrix cannot tell a length of zero from no arc, and no sum may round a length away.
         shortest = 1e-14 * sum(lengths) or 1.0
         entries = []
@@ -38,6 +43,8 @@ class Graph:
         tails, heads, sorted_lengths = zip(*sorted(entries), strict=True)
         self.tails, self.heads = np.array(tails, np.int32), np.array(heads, np.int32)
         self.lengths = np.array(sorted_lengths, float)
+        self.link_ids = [self._links[arc] for arc in zip(tails, heads, strict=True)]
+        self.first_halfway = len(nodes)
 
         blocks = _blocks(self._links)
         self.onward: list[list[tuple[int, float, int]]] = [[] for _ in range(self.size)]

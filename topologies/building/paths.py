@@ -1,6 +1,7 @@
 """Search for each demand's candidate paths: the K shortest loop-free ones, or K disjoint ones.
 
 Searches for one target share one shortest-path tree towards it, which is what makes them quick.
+A demand whose hop limit those paths break gets a slower search of its own, in `hop_limits.py`.
 """
 
 from collections import defaultdict
@@ -18,6 +19,7 @@ from scipy.sparse.csgraph import dijkstra, yen
 from sparseroute.topologies import limits
 from sparseroute.topologies.building import ProgressBar
 from sparseroute.topologies.building.graph import Graph, trace
+from sparseroute.topologies.building.hop_limits import disjoint_within, shortest_within
 from sparseroute.topologies.building.links import Arc
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.source_options import SourceOptions
@@ -45,26 +47,32 @@ def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) ->
 
 def search_paths(
     graph: Graph, demands: list[Demand], options: SourceOptions, progress: ProgressBar
-) -> dict[tuple[str, str], list[tuple[str, ...]]]:
-    """The paths, as link ids, for each pair of nodes that has a demand."""
+) -> list[list[tuple[str, ...]]]:
+    """Each demand's paths, as link ids. All are within its hop limit, so there may be none."""
     count = options.paths or DEFAULT_PATHS
     if len(demands) * count > limits.PATHS:
         raise InputError(
             f"{len(demands):,} users with {count:,} paths each are above the limit of "
             f"{limits.PATHS:,} paths; lower --users or --paths"
         )
-    pairs = sorted({(demand.source, demand.target) for demand in demands}, key=itemgetter(1, 0))
-    numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
-    if options.disjoint:
-        found: Iterable[list[list[int]]] = (
-            disjoint_paths(graph, *pair, count) for pair in numbered
-        )
-    else:
-        found = shortest_paths(graph, numbered, count)
-    return {
-        pair: [graph.links_along(nodes) for nodes in paths]
-        for pair, paths in zip(progress(pairs, "Finding paths"), found, strict=True)
-    }
+    # Of the paths with fewest hops, those within a limit are all that there are.
+    may_hide_paths = options.disjoint or options.shortest_by not in (None, "hops")
+    order = sorted(range(len(demands)), key=lambda index: demands[index].target)
+    pairs = [(graph.number[demands[i].source], graph.number[demands[i].target]) for i in order]
+    search = disjoint_paths if options.disjoint else shortest_paths
+    found: list[list[tuple[str, ...]]] = [[] for _ in demands]
+    for index, pair, routes in zip(
+        progress(order, "Finding paths"), pairs, search(graph, pairs, count), strict=True
+    ):
+        paths = [graph.links_along(nodes) for nodes in routes]
+        limit = demands[index].max_hops
+        if limit is not None and max(map(len, paths)) > limit:
+            paths = [path for path in paths if len(path) <= limit]
+            if may_hide_paths:
+                search_within = disjoint_within if options.disjoint else shortest_within
+                paths = max(paths, search_within(graph, *pair, count, limit), key=len)
+        found[index] = paths
+    return found
 
 
 class _Exits(dict[int, list[tuple[float, int, int]]]):
@@ -149,7 +157,13 @@ def _best_first(
     return found
 
 
-def disjoint_paths(graph: Graph, source: int, target: int, count: int) -> list[list[int]]:
+def disjoint_paths(
+    graph: Graph, pairs: Iterable[tuple[int, int]], count: int
+) -> Iterator[list[list[int]]]:
+    return (_suurballe(graph, source, target, count) for source, target in pairs)
+
+
+def _suurballe(graph: Graph, source: int, target: int, count: int) -> list[list[int]]:
     """As many link-disjoint paths as exist, up to `count`, of least total length.
 
     Suurballe's method: each new path may undo arcs of the earlier ones, so a shortest path

@@ -117,6 +117,9 @@ def _header_among(top: list[Row], delimiter: str, nodes: Container[str]) -> Row 
     for index, row in enumerate(top):
         if delimiter == " " and row.cells[0] == "#":
             row = Row(row.place, row.cells[1:])
+        words = [cell for cell in row.cells if not is_numeric(cell)]
+        if len(words) < 2 or not {"source", "target"} <= fields_by_role(words).keys():
+            continue
         above, below = _data(top[:index]), _data(top[index + 1 :])
         if _is_header(row, above, [each for each in below if each.cells != row.cells], nodes) and (
             delimiter != " " or _is_no_prose(row, below, row is top[index])
@@ -128,8 +131,6 @@ def _header_among(top: list[Row], delimiter: str, nodes: Container[str]) -> Row 
 
 def _is_header(row: Row, above: list[Row], below: list[Row], nodes: Container[str]) -> bool:
     fields = fields_by_role(row.cells)
-    if "source" not in fields or "target" not in fields:
-        return False
     if _is_unmistakable(row):
         return len(fields) > 2 or not any(map(is_numeric, row.cells))
     ends = [fields[role].name for role in ("source", "target")]

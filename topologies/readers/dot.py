@@ -6,6 +6,7 @@ edges. pydot keeps no lines, so a record's place is its statement.
 
 import re
 import threading
+import warnings
 from collections.abc import Mapping
 from itertools import product
 from typing import Any
@@ -18,7 +19,10 @@ from sparseroute.topologies.readers.delimited import is_numeric
 from sparseroute.topologies.text import line_at
 from sparseroute.topologies.topology import Edge, Topology, settle_geography
 
-_BRACE = re.compile(r'"(?:[^"\\]|\\.)*"|/\*.*?\*/|(?://|#)[^\n]*|([{}])', re.DOTALL)
+_QUOTE_OR_COMMENT = r'"(?:[^"\\]|\\.)*+"|/\*.*?(?:\*/|\Z)|(?://|#)[^\n]*'
+_BRACE = re.compile(rf"{_QUOTE_OR_COMMENT}|([{{}}])", re.DOTALL)
+# pydot passes attributes on as keywords, where these would clash with its own unless quoted.
+_CLASHING = re.compile(rf"{_QUOTE_OR_COMMENT}|\b(name|src|dst|self|obj_dict)\b", re.DOTALL)
 _NODE_ID = re.compile(r'"(?:[^"\\]|\\.)*"|<.*>|[^:]*', re.DOTALL)
 _PARSER_LOCK = threading.Lock()  # pydot has one parser, which is not safe in threads
 
@@ -81,7 +85,8 @@ class _Contents:
 
 
 def _parse(text: str) -> Mapping[str, Any]:
-    from pydot.dot_parser import GraphParser
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        from pydot.dot_parser import GraphParser  # it calls pyparsing by older names
     from pyparsing import ParseBaseException
 
     depth = 0
@@ -94,16 +99,20 @@ def _parse(text: str) -> Mapping[str, Any]:
             )
     try:
         with _PARSER_LOCK:
-            graphs = GraphParser.parser.parse_string(text, parse_all=True)
+            graphs = GraphParser.parser.parse_string(
+                _CLASHING.sub(_in_quotes, text), parse_all=True
+            )
     except ParseBaseException as error:
         cause = "the file ends too early" if depth > 0 else quoted(error.line.strip())
         raise InputError(f"line {error.lineno}: not valid DOT: {cause}") from None
-    except TypeError:  # pydot passes attributes as keywords, beside its own "name", "src" and "dst"
-        raise InputError("the DOT parser cannot take an attribute named name, src or dst") from None
     if len(graphs) != 1:
         raise InputError(f"the file holds {len(graphs)} graphs, not one")
     graph: Mapping[str, Any] = graphs[0].obj_dict
     return graph
+
+
+def _in_quotes(match: re.Match[str]) -> str:
+    return f'"{match[1]}"' if match[1] else match[0]
 
 
 def _statements(graph: Mapping[str, Any]) -> list[Mapping[str, Any]]:

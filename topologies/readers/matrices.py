@@ -136,8 +136,7 @@ def text_matrices(
     def body() -> Iterator[Row]:
         rows = split_rows(text, layout.delimiter)
         for row in dropwhile(lambda row: row.place != layout.body[0].place, rows):
-            is_header = layout.header and row.cells == layout.header.cells
-            if not (row.is_comment or is_header or row.cells[0].lower() in _TOTALS):
+            if not row.is_comment and row.cells[0].lower() not in _TOTALS:
                 yield row
 
     mark = MARKS.get(decimal or "", ".")
@@ -147,14 +146,7 @@ def text_matrices(
         cells = ((row.place, cell) for row in body() for cell in row.cells[layout.has_row_names :])
         mark = decimal_mark(cells, layout.delimiter, warnings)
 
-    rows = body()
-    if layout.targets is not None and layout.has_row_names:
-        blocks = _until_a_name_recurs(rows)
-    else:
-        on_one_line = not layout.is_named and len(layout.body[0].cells) > size + 1
-        height = layout.width if layout.is_named else 1 if on_one_line else size
-        blocks = iter(lambda: list(islice(rows, height)), [])
-    for block in blocks:
+    for block in _blocks(body(), layout, size):
         yield partial(_read_block, block, layout, size, mark)
 
 
@@ -231,7 +223,7 @@ def wrong_size(found: str, size: int) -> InputError:
 
 
 def _find_layout(text: str, nodes: Container[str]) -> Layout | None:
-    for delimiter in DELIMITERS:
+    for delimiter in filter(text.__contains__, DELIMITERS):
         top = [row for row in top_rows(text, delimiter) if not row.is_comment]
         widest = max((len(_filled(row.cells)) for row in top[-2:]), default=0)
         start = next((i for i, row in enumerate(top) if _holds_rates(row.cells, widest)), None)
@@ -239,8 +231,9 @@ def _find_layout(text: str, nodes: Container[str]) -> Layout | None:
             continue
         body = [row for row in top[start:] if row.cells[0].lower() not in _TOTALS]
         layout = _layout_of(delimiter, top[start - 1] if start else None, body, nodes)
-        surely = layout and layout.targets and all(name in nodes for name in layout.targets)
-        return layout if layout and (surely or not has_header(text)) else None
+        names_nodes = layout and layout.targets and all(name in nodes for name in layout.targets)
+        only_numbers = all(map(is_numeric, top[0].cells)) and layout and layout.width > _WIDEST_LIST
+        return layout if layout and (names_nodes or only_numbers or not has_header(text)) else None
     return None
 
 
@@ -290,14 +283,26 @@ def _holds_rates(cells: list[str], width: int) -> bool:
     return len(cells) >= width - 1 and all(map(_is_rate, cells[1:]))
 
 
-def _until_a_name_recurs(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    block: dict[str, Row] = {}
-    for row in rows:
-        if row.cells[0] in block:
+def _blocks(rows: Iterator[Row], layout: Layout, size: int) -> Iterator[list[Row]]:
+    """The rows of each matrix. In a series, the header may stand above each or only the first."""
+    header = layout.header and layout.header.cells
+    if header and layout.has_row_names:
+        block: dict[str, Row] = {}
+        for row in rows:
+            if block and (row.cells == header or row.cells[0] in block):
+                yield list(block.values())
+                block = {}
+            if row.cells != header:
+                block[row.cells[0]] = row
+        if block:
             yield list(block.values())
-            block = {}
-        block[row.cells[0]] = row
-    yield list(block.values())
+        return
+    on_one_line = not layout.is_named and len(layout.body[0].cells) > size + 1
+    height = layout.width if layout.is_named else 1 if on_one_line else size
+    for count, first in enumerate(rows):
+        kept = [] if count and first.cells == header else [first]
+        if kept := kept + list(islice(rows, height - len(kept))):
+            yield kept
 
 
 def _read_block(rows: list[Row], layout: Layout, size: int, mark: str) -> Matrix:

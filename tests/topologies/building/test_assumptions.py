@@ -94,3 +94,26 @@ def test_gravity_demands_are_seeded_products_of_masses():
     )
     assert first == again != other
     assert first["a", "c"] * first["b", "d"] == pytest.approx(first["a", "d"] * first["b", "c"])
+
+
+@pytest.mark.parametrize(
+    ("capacity", "demand", "options", "advice"),
+    [
+        (
+            "1G",
+            "4e8",
+            {},
+            "400,000 times the capacity of the busiest link, by a guess at their unit",
+        ),
+        ("", "400G", {}, "a guess at capacities (see --capacity)"),
+        ("1e9", "4", {}, "only 4e-07% of the capacity"),
+        ("1G", "400G", {}, None),
+        ("1G", "400", {}, None),
+        ("1G", "4e8", {"unit": "bit/s"}, None),
+        ("1G", "4e8", {"load": 100}, None),
+    ],
+)
+def test_demands_made_absurd_by_a_guess_name_the_flag(tmp_path, capacity, demand, options, advice):
+    links, listing = f"{HEADER}A,B,{capacity}\n", f"from,to,demand\nA,B,{demand}\n"
+    problem = load_text(tmp_path, links, listing, **options)
+    assert warned(problem, advice or "busiest link") == bool(advice)

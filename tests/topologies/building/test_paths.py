@@ -90,3 +90,48 @@ def test_the_metric_decides_which_path_is_first(tmp_path, metric, path):
 def test_a_metric_that_the_source_lacks_is_refused():
     with pytest.raises(InputError, match="no link has a delay"):
         load("fattree", shortest_by="delay")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_hop_limit_holds_within_the_search(seed):
+    graph = nx.MultiDiGraph(random_graph(seed))
+    graph.add_edges_from(list(graph.edges())[::3], weight=2)
+    graph.graph["demands"] = [
+        {"source": a, "target": b, "demand": 1, "max_hops": 1 + (a + b) % 4}
+        for a in graph
+        for b in nx.descendants(graph, a)
+    ]
+    for _, _, attributes in graph.edges(data=True):
+        attributes["delay"] = attributes["weight"]
+    problem = load(graph, paths=3, shortest_by="delay", keep_parallel=True)
+    delays = {link.id: link.delay_ms for link in problem.links}
+    found = {
+        (int(user.source), int(user.target)): [sum(map(delays.get, path)) for path in user.paths]
+        for user in problem.users
+    }
+    expected = {}
+    for demand in graph.graph["demands"]:
+        ends = demand["source"], demand["target"]
+        routes = nx.all_simple_edge_paths(graph, *ends, cutoff=demand["max_hops"])
+        if lengths := sorted(sum(graph.edges[e]["delay"] for e in route) for route in routes):
+            expected[ends] = lengths[:3]
+    assert found == expected
+
+
+def test_disjoint_paths_are_sought_within_the_hop_limit():
+    graph = nx.Graph(demands=[{"from": 0, "to": 9, "demand": 1, "max_hops": 2}])
+    for way, weight in (([0, 1, 2, 9], 1), ([0, 3, 9], 5), ([0, 9], 50)):
+        nx.add_path(graph, way, weight=weight)
+    problem = load(graph, disjoint=True, shortest_by="weight", paths=2)
+    assert walks(problem, problem.users[0]) == [[0, 3, 9], [0, 9]]
+    assert problem.users[0].max_hops == 2
+
+
+def test_gml_and_graphml_give_the_same_paths_in_any_order_of_edges(tmp_path):
+    edges = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(3, 4)).edges)
+    found = []
+    for seed, write in enumerate([nx.generate_gml, nx.generate_graphml] * 2):
+        graph = nx.empty_graph(12)
+        graph.add_edges_from(Random(seed).sample(edges, len(edges)))
+        found.append(load_text(tmp_path, "\n".join(write(graph)), users="all").users)
+    assert found[1:] == found[:-1]

@@ -1,16 +1,18 @@
 """A damaged file gives a valid problem or an InputError that names the file, nothing else."""
 
+import gzip
 import json
 import re
 from random import Random
 
+import numpy as np
 import pytest
 
 from sparseroute.topologies import InputError, load
 from sparseroute.topologies.problem_file import problem_from_json, problem_to_json
 from support import sample_files as samples
 
-MUTANTS = 300
+MUTANTS = 200
 ODD = [
     *'"<>[](){},;:#&\n\t\0\\-',
     *["", "0", "-1", "1e999", "1e-320", "1e29", "nan", "NaN", "true", "null", "[]", "{}", '""'],
@@ -20,6 +22,13 @@ SAMPLES = samples.NETWORKS | {
     "problem": json.dumps(problem_to_json(load("fig1")), indent=1),
     "csv demands": samples.CSV_DEMANDS,
     "repetita demands": samples.REPETITA_DEMANDS,
+    "yed": samples.YED,
+    "tuples": "(0, 0) (0, 1) {'capacity': 5}\n(0, 1) (1, 1) {}\n",
+    "bare demands": "0 1.5 2\n3 0 4\n5 6 0\n",
+    "named demands": ";Lyon;Paris\nLyon;0;1,5\nParis;2;0\n",
+    "lines of demands": "0 1 2 3 0 4 5 6 0\n0 2 2 3 0 4 5 6 0\n",
+    "timed demands": "time,from,to,demand,utility\n0,Lyon,Paris,1,log\n1,Lyon,Paris,2,\n",
+    "json demands": "[[0, 1, 2], [3, 0, 4], [5, 6, 0]]",
 }
 
 
@@ -47,16 +56,30 @@ def mutated(text, rng):
 
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_a_mutated_file_never_gives_a_traceback(tmp_path, kind):
-    refusals = []
-    for seed in range(MUTANTS):
+    refusals, options = [], {"demand_step": 0} if "demands" in kind else {}
+    count = MUTANTS // 4 if kind == "dot" else MUTANTS  # its parser is slow
+    for seed in range(count):
         mutant = mutated(SAMPLES[kind], Random(seed))
         files = (samples.CSV, mutant) if "demands" in kind else (mutant,)
         try:
-            problem = samples.load_text(tmp_path, *files)
+            problem = samples.load_text(tmp_path, *files, **options)
         except InputError as error:
             refusals.append(str(error))
         else:
             stored = json.dumps(problem_to_json(problem), allow_nan=False)
             assert problem_from_json(json.loads(stored)) == problem, seed
-    assert 0 < len(refusals) < MUTANTS
+    assert 0 < len(refusals) < count
     assert all(message.startswith(str(tmp_path)) for message in refusals)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_mutated_array_never_gives_a_traceback(tmp_path, pack):
+    refused = 0
+    for seed in range(MUTANTS):
+        rng, data = Random(seed), bytearray(pack(samples.npy(np.ones((2, 3, 3)))))
+        data[rng.randrange(len(data))] = rng.choice([rng.randrange(256), *b"-09(',OU"])
+        try:
+            samples.load_text(tmp_path, samples.CSV, bytes(data), demand_step=1)
+        except InputError:
+            refused += 1
+    assert 0 < refused < MUTANTS

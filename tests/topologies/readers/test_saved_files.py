@@ -1,10 +1,22 @@
 import gzip
 import pickle
 
+import numpy as np
 import pytest
 
 from sparseroute.topologies import InputError, limits, load
-from support.sample_files import BOTH_WAYS, CSV, GRAPHML, NETWORKS, capacities, load_text, warned
+from sparseroute.topologies.documents import read_toml
+from support.sample_files import (
+    BOTH_WAYS,
+    CSV,
+    GRAPHML,
+    NETWORKS,
+    capacities,
+    load_text,
+    npy,
+    saved,
+    warned,
+)
 
 SAVED_AS = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -14,6 +26,7 @@ SAVED_AS = {
     "code page": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
     "blank lines": lambda text: "\n" + text.replace("\n", " \n\n"),
 }
 
@@ -46,6 +59,9 @@ OTHER_FILES = {
     "empty": (b"", "empty"),
     "pickle": (pickle.dumps({"links": []}), "pickle"),
     "cut gzip": (gzip.compress(CSV.encode(), mtime=0)[:-9], "gzip data is damaged"),
+    "npy": (npy(np.eye(2)), "a NumPy array; name a topology as the source"),
+    "net2plan": ('<network><node id="0"/><layer/></network>', "a Net2Plan file"),
+    "deep dot": ("graph {" + "{" * 60, "nested deeper"),
     "workbook": (b"PK\x03\x04", "save it as CSV"),
     "web page": ("<!DOCTYPE html><html><br>", "web page"),
     "letter": ("Dear reader,\nthis is a letter.\n", "line 1: 'Dear reader,' does not start"),
@@ -71,3 +87,21 @@ def test_a_file_above_the_size_limit_is_refused(tmp_path):
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="above the limit"):
         load(tmp_path / "huge")
+
+
+def test_the_size_limit_holds_after_unpacking(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="above the limit"):
+        load_text(tmp_path, gzip.compress(CSV.encode() + b"\n" * 10_000))
+
+
+def test_a_gzipped_file_gives_the_name_that_it_has_unpacked(tmp_path):
+    assert load(saved(tmp_path, gzip.compress(CSV.encode()), "links.csv.gz")).name == "links"
+
+
+def test_toml_in_a_code_page_is_refused_unless_only_comments_show_it(tmp_path):
+    text = '# Genève\nversion = 1\nhost = "Zürich"\n'
+    assert read_toml(saved(tmp_path, text.encode("utf-16")))["host"] == "Zürich"
+    assert read_toml(saved(tmp_path, text.replace("ü", "u").encode("cp1252")))["host"] == "Zurich"
+    with pytest.raises(InputError, match=r"^line 3 is not UTF-8, as TOML must be; save the file"):
+        read_toml(saved(tmp_path, text.encode("cp1252")))

@@ -1,8 +1,10 @@
 import re
 
+import networkx as nx
+import pandas as pd
 import pytest
 
-from sparseroute.topologies import InputError
+from sparseroute.topologies import InputError, load
 from support.sample_files import BOTH_WAYS, CSV, capacities, demands, load_text, warned
 
 ROWS = CSV.partition("\n")[2]
@@ -26,6 +28,9 @@ ROWS = CSV.partition("\n")[2]
         "source,target,capacity\n-,-,(Mbit/s)\n" + ROWS,
         "u v bw\n" + ROWS.replace(",", "  "),
         ROWS,
+        "# source target capacity_mbps\n" + ROWS.replace(",", " "),
+        "Links from here to there\nsrc dst bw_mbps p_fail\n"
+        + ROWS.replace("\n", ",.1\n").replace(",", " "),
         "to,Gbps,from\nLyon,2.5005,Genève\nParis,10,Lyon\nGenève,0.1,Paris\n",
     ],
 )
@@ -33,8 +38,77 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text):
     assert capacities(load_text(tmp_path, text)) == BOTH_WAYS
 
 
-def test_a_first_link_between_short_names_is_not_taken_for_a_header(tmp_path):
-    assert ("s", "t") in capacities(load_text(tmp_path, "s,t,10\na,b,5\n"))
+@pytest.mark.parametrize("delimiter", " ,\t")
+@pytest.mark.parametrize(
+    "rows",
+    ["A B;B C;C D;A D", "S T", "s t 10;a b 5", "x y;u v;y u", "node1 node2;node2 node3", "u v;v w"],
+)
+def test_a_link_between_short_names_is_not_taken_for_a_header(tmp_path, rows, delimiter):
+    text = rows.replace(" ", delimiter).replace(";", "\n")
+    pairs = {tuple(row.split()[:2]) for row in rows.split(";")}
+    assert capacities(load_text(tmp_path, text, direction="one-way")).keys() == pairs
+    assert demands(load_text(tmp_path, text, text)).keys() == pairs
+
+
+def test_each_guess_at_the_columns_is_reported(tmp_path):
+    assert warned(load_text(tmp_path, "u v\n1 2\n"), "'u v', is taken for a header (see --columns)")
+    assert warned(
+        load_text(tmp_path, "A B 7\n"), "read as source, target, capacity (see --columns)"
+    )
+    listing = "from,to,demand,run\nLyon,Paris,1,a\nLyon,Paris,2,b\n"
+    assert warned(load_text(tmp_path, CSV, listing), "if 'run' tells matrices apart")
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("A,+x1 B,+x2 7\n", "source,target,delay"),
+        ("7000;0.5;A,+x1;B,+x2\n", "delay_us,-,from,to"),
+        ('von,nach,Laufzeit\n"A,+x1","B,+x2",7\n', ["source", "target", "delay"]),
+        ("to from capacity more\nA,+x1 B,+x2 7 1\n", "source, target, latency"),
+    ],
+)
+def test_the_columns_can_be_named(tmp_path, text, columns):
+    problem = load_text(tmp_path, text, columns=columns, direction="one-way")
+    assert [(e.source, e.target, e.delay_ms) for e in problem.links] == [("A,+x1", "B,+x2", 7)]
+
+
+def test_columns_that_name_a_demand_are_for_the_demand_list(tmp_path):
+    listing = "0 5 Lyon Paris\n1 6 Lyon Paris\n"
+    problem = load_text(tmp_path, ROWS, listing, columns="time,demand,from,to", demand_step=1)
+    assert demands(problem) == {("Lyon", "Paris"): 6}
+    assert warned(load("fattree", columns="from,to"), "--columns is not used")
+
+
+@pytest.mark.parametrize("data", [True, False, ["capacity"]])
+@pytest.mark.parametrize("delimiter", " ,\t")
+@pytest.mark.parametrize("graph", [nx.path_graph("ABC"), nx.grid_2d_graph(2, 2)])
+def test_the_edge_lists_of_networkx_give_its_graph(tmp_path, graph, delimiter, data):
+    graph = nx.Graph(graph)
+    nx.set_edge_attributes(graph, 2.5 if data else None, "capacity")
+    text = "\n".join(nx.generate_edgelist(graph, delimiter, data))
+    assert capacities(load_text(tmp_path, text)) == capacities(load(graph))
+
+
+def test_a_data_frame_is_a_source():
+    frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "Gbps": [2.5, None], "delay": [1.234, 2]})
+    for each in (frame, frame.set_index(["from", "to"]), frame.astype(float)):
+        links = load(each, direction="one-way", capacity="1G").links
+        found = [(link.id, link.capacity, link.delay_ms) for link in links]
+        assert found == [("1-2", 2500, 1.234), ("2-3", 1000, 2)]
+    with pytest.raises(InputError, match="no column named target"):
+        load(frame.drop(columns="to"))
+    with pytest.raises(InputError, match="looks like a matrix"):
+        load(pd.DataFrame([[0, 1, 2], [3, 0, 4], [5, 6, 0]]))
+
+
+def test_a_demand_may_have_its_own_utility_and_limits(tmp_path):
+    listing = "from,to,utility,max_paths,max_hops\nLyon,Paris,alpha:1,All,1\nParis,Lyon,,2,\n"
+    users = load_text(tmp_path, CSV, listing).users
+    found = [(user.utility, user.max_paths, user.max_hops, len(user.paths)) for user in users]
+    assert found == [("log", "all", 1, 1), (None, 2, None, 2)]
+    with pytest.raises(InputError, match="line 2: utility: 'fair' is not a utility"):
+        load_text(tmp_path, CSV, listing.replace("alpha:1", "fair"))
 
 
 @pytest.mark.parametrize(
@@ -66,6 +140,12 @@ def test_a_doubtful_number_follows_the_delimiter_or_the_option(tmp_path, row, op
         ("here,target,capacity\nA,B,1\n", "line 1: no column is named source"),
         ("from,to,delay (days)\nA,B,1\n", "unknown unit 'days'"),
         ("from,to,capacity\n", "no link"),
+        ("0,10,20\n30,0,40\n50,60,0\n", "looks like a matrix"),
+        (",A,B\nA,0,1\nB,1,0\n", "looks like a matrix"),
+        ("0 1 2 3 0 4 5 6 0\n", "looks like a matrix"),
+        ("day,from,to,capacity\n1,A,B,5\n2,A,B,6\n", "listed again for each day"),
+        ("A B {'capacity': open('x')}\n", "line 1: \"{'capacity': open('x')}\" is not a dict"),
+        ("New York Boston {}\n", "line 1: expected two nodes"),
     ],
 )
 def test_an_unclear_table_is_refused_with_the_cause(tmp_path, text, message):

@@ -1,0 +1,259 @@
+import gzip
+import io
+import json
+import re
+import tracemalloc
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from sparseroute.topologies import InputError, limits, load
+from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.sources import load_series
+from support.sample_files import demands, load_text, npy, saved, warned
+
+LINKS = "source,target,capacity\nA,B,10\nB,C,10\n"
+NUMBERED = "source,target,capacity\n2,0,10\n0,1,10\n"
+MATRIX = np.array([[0, 1, 2], [3, 0, 4.5], [0, 6, 0]])
+FRAME = pd.DataFrame(MATRIX, list("ABC"), list("ABC"))
+SERIES = np.array([MATRIX, np.zeros((3, 3)), 2 * MATRIX.T])
+
+
+def entries(matrix, names="ABC"):
+    return {(names[i], names[j]): matrix[i, j] for i, j in np.argwhere(matrix)}
+
+
+def lines(rows, delimiter=" "):
+    return "".join(delimiter.join(f"{cell:g}" for cell in row) + "\n" for row in rows)
+
+
+def as_list(matrix):
+    return "from,to,demand\n" + "".join(f"{a},{b},{x}\n" for (a, b), x in entries(matrix).items())
+
+
+MATRIX_FILES = {
+    "commas": lines(MATRIX, ","),
+    "a title and decimal commas": "Traffic, May\n\n" + lines(MATRIX, ";").replace(".", ","),
+    "savetxt": "# a comment\n" + "".join(" ".join(f"{x:e}" for x in row) + "\n" for row in MATRIX),
+    "one line": lines([MATRIX.flat]),
+    "a blank diagonal": ",1,2\n3,,4.5\n0,6,\n",
+    "names": FRAME.to_csv(),
+    "names in another order": FRAME.loc[list("CAB"), list("BCA")].to_csv(sep="\t"),
+    "names and a corner": FRAME.to_csv(index_label="from/to"),
+    "names between spaces": FRAME.to_string(),
+    "names above": FRAME.to_csv(index=False),
+    "names at the side": FRAME.to_csv(header=False),
+    "totals": ",A,B,C,Total\nA,-,1,2,3\nB,3,-,4.5,7.5\nC,0,6,-,6\nTotal,3,7,6.5,16.5\n",
+    "pandas' numbers": pd.DataFrame(MATRIX).to_csv(),
+    "pandas' numbers above": pd.DataFrame(MATRIX).to_csv(index=False),
+    "numbers above the same numbers": "0,1,2\n" + lines(MATRIX, ","),
+    "json": json.dumps(MATRIX.tolist()),
+    "npy": npy(MATRIX),
+    "npy by columns": npy(np.asfortranarray(MATRIX, ">f4")),
+    "flat npy": npy(MATRIX.ravel()),
+    "gzipped npy": gzip.compress(npy(MATRIX)),
+}
+
+
+@pytest.mark.parametrize("form", MATRIX_FILES)
+def test_a_matrix_is_read_however_it_was_saved(tmp_path, form):
+    assert demands(load_text(tmp_path, LINKS, MATRIX_FILES[form])) == entries(MATRIX)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        MATRIX,
+        MATRIX.tolist(),
+        FRAME,
+        FRAME.replace(0, np.nan).iloc[::-1],
+        pd.DataFrame(MATRIX),
+        FRAME.stack(),
+        FRAME.stack().rename_axis(["src", "dst"]).to_frame("traffic"),
+        pd.read_csv(io.StringIO(as_list(MATRIX))),
+        entries(MATRIX),
+        FRAME.to_dict("index"),
+        [{"from": a, "to": b, "rate": rate} for (a, b), rate in entries(MATRIX).items()],
+    ],
+    ids=lambda given: type(given).__name__,
+)
+def test_python_may_hand_over_demands(tmp_path, given):
+    assert demands(load_text(tmp_path, LINKS, demands=given)) == entries(MATRIX)
+
+
+@pytest.mark.parametrize(
+    "text", [lines(MATRIX), pd.DataFrame(MATRIX).iloc[::-1, ::-1].to_csv(), npy(MATRIX)]
+)
+def test_numbered_nodes_are_taken_in_the_order_of_their_numbers(tmp_path, text):
+    assert demands(load_text(tmp_path, NUMBERED, text)) == entries(MATRIX, "012")
+
+
+def test_the_order_of_nodes_is_guessed_aloud_and_can_be_given(tmp_path):
+    assert warned(load_text(tmp_path, LINKS, lines(MATRIX)), "in the order A, B, C")
+    for order in (saved(tmp_path, "C\nA\n", "hosts"), saved(tmp_path, "c, a", "line"), ["C", "A"]):
+        problem = load_text(tmp_path, LINKS, "0 5 7 0", demand_nodes=order)
+        assert demands(problem) == {("C", "A"): 5, ("A", "C"): 7}
+        assert not warned(problem, "--demand-nodes")
+
+
+def test_a_matrix_may_state_units(tmp_path):
+    links = LINKS.replace("10", "10G")
+    for text in ("Gbit/s,A,C\nA,0,2\nC,0,0\n", ",A,C\nA,0,2G\nC,0,0\n"):
+        assert demands(load_text(tmp_path, links, text)) == {("A", "C"): 2000}
+
+
+def test_three_columns_of_numbers_are_a_list_if_they_name_nodes(tmp_path):
+    listed = {("0", "1"): 5, ("1", "2"): 3, ("2", "0"): 4}
+    assert demands(load_text(tmp_path, NUMBERED, "0 1 5\n1 2 3\n2 0 4\n")) == listed
+    either = "0 1 2\n1 0 2\n2 1 0\n"
+    with pytest.raises(InputError, match="may be a matrix or a list"):
+        load_text(tmp_path, NUMBERED, either)
+    assert len(load_text(tmp_path, NUMBERED, either, columns="source,target,demand").users) == 2
+    assert len(load_text(tmp_path, NUMBERED, either, demand_nodes=[0, 1, 2]).users) == 6
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0 1 2 3 4\n", "line 1: there are 5 numbers, but a matrix for 3 nodes"),
+        ("0 1 2\n3 0 4\n", "line 2: the matrix ends after 2 rows"),
+        ("0 1 2\n3 0\n5 6 0\n", "line 2: there are 2 numbers"),
+        ("0 x 2\n3 0 4\n5 6 0\n", "line 1: 'x' is not a rate"),
+        ("0 1 2\n3 0 -4\n5 6 0\n", "the demand from 'B' to 'C' must be 0, or between"),
+        ("0 1 2\n3 0 nan\n5 6 0\n", "not nan"),
+        ("0 1G 2G\n3 0 4\n5 6 0\n", "some rates of the matrix have a unit"),
+        (",A,B,Cc\nA,0,1,2\n", "unknown node 'Cc'; did you mean 'C'"),
+        ("0 0 0 0 0 0 0 0 0", "nor a matrix with any traffic"),
+        (npy(np.ones((4, 4))), "shape is (4, 4), but a matrix for 3 nodes"),
+        (npy(np.array([{}, {}])), "never unpickled"),
+        (npy(MATRIX)[:-1], "the file ends too early"),
+        (npy(MATRIX)[:20], "header of this .npy file is damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "npy",
+)
+def test_a_bad_matrix_is_refused_with_the_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match="demands: .*" + re.escape(message)):
+        load_text(tmp_path, LINKS, content)
+
+
+def test_the_size_limit_holds_for_a_gzipped_array(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="above the limit"):
+        load_text(tmp_path, LINKS, gzip.compress(npy(np.ones((200, 3, 3)))), demand_step=0)
+
+
+def timed_rows(times):
+    rows = [(times[1], "A", "B", 0)]
+    rows += [(times[i], *pair, x) for i in (2, 0) for pair, x in entries(SERIES[i]).items()]
+    return pd.DataFrame(rows, columns=["time", "source", "target", "demand"])
+
+
+def folder_of(tmp_path, write):
+    (tmp_path / "day").mkdir()
+    for name, matrix in zip(["tm2", "tm10", "tm11"], SERIES, strict=True):
+        saved(tmp_path / "day", write(matrix), name)
+    saved(tmp_path / "day", b"\0", ".DS_Store")
+    return tmp_path / "day"
+
+
+SERIES_FORMS = {
+    "lines": lambda _: lines(SERIES.reshape(3, 9)),
+    "squares": lambda _: "\n".join(map(lines, SERIES)),
+    "named squares": lambda _: "".join((FRAME * 0 + each).to_csv() for each in SERIES),
+    "npy": lambda _: npy(SERIES),
+    "flat npy": lambda _: npy(SERIES.reshape(3, 9)),
+    "a time column": lambda _: timed_rows([5, 10, 100]).to_csv(index=False),
+    "a column t": lambda _: timed_rows([0, 1, 2]).to_csv(index=False).replace("time", "t"),
+    "dates": lambda _: timed_rows([f"2024-05-0{day} 00:00" for day in "123"]).to_csv(),
+    "json": lambda _: json.dumps({"demands": timed_rows([0, 1, 2]).to_dict("records")}),
+    "a folder of lists": lambda folder: folder_of(folder, as_list),
+    "a folder of arrays": lambda folder: folder_of(folder, npy),
+    "an array": lambda _: SERIES,
+    "a list of matrices": lambda _: [FRAME, {}, SERIES[2].tolist()],
+    "a DataFrame": lambda _: timed_rows([0, 1, 2]),
+}
+
+
+@pytest.fixture(params=SERIES_FORMS)
+def series(request, tmp_path):
+    made = SERIES_FORMS[request.param](tmp_path)
+    return saved(tmp_path, made, "series") if isinstance(made, str | bytes) else made
+
+
+def test_a_series_is_never_summed_and_one_step_can_be_picked(tmp_path, series):
+    with pytest.raises(InputError, match=r"a series.*--demand-step.*--traffic"):
+        load_text(tmp_path, LINKS, demands=series)
+    assert demands(load_text(tmp_path, LINKS, demands=series, demand_step=2)) == entries(SERIES[2])
+    with pytest.raises(InputError, match="the last step is 2"):
+        load_text(tmp_path, LINKS, demands=series, demand_step=3)
+
+
+def test_a_series_gives_each_users_demand_in_each_step(tmp_path, series):
+    problem, rates = load_series(saved(tmp_path, LINKS), series, SourceOptions())
+    rows, columns = zip(*(map("ABC".index, ends) for ends in demands(problem)), strict=True)
+    assert rates.shape == (3, 6)
+    assert (rates == SERIES[:, rows, columns]).all()
+    picked = load_text(tmp_path, LINKS, demands=series, demand_step=2)
+    assert {user.id for user in picked.users} < {user.id for user in problem.users}
+
+
+def test_one_factor_and_one_choice_of_users_serve_a_whole_series(tmp_path):
+    steps = [{}, {("A", "B"): 1, ("A", "C"): 3, ("C", "A"): 2}, {("A", "B"): 8}]
+    problem, rates = load_series(saved(tmp_path, LINKS), steps, SourceOptions(load=2, users=2))
+    assert [user.id for user in problem.users] == ["A_B", "A_C"]
+    assert rates.tolist() == [[0, 0], [5, 15], [40, 0]]
+
+
+def test_a_series_is_put_in_the_problems_unit(tmp_path):
+    links, steps = saved(tmp_path, LINKS.replace("10", "1G")), [{("A", "B"): 5}, {("A", "B"): "2G"}]
+    assert load_series(links, steps, SourceOptions(unit="kbps"))[1].tolist() == [[0.005], [2000]]
+    with pytest.raises(InputError, match="has no unit"):
+        load_series(saved(tmp_path, LINKS), steps, SourceOptions())
+
+
+def test_a_problem_keeps_its_users_under_a_series():
+    steps = [{("D", "C"): 2, ("A", "B"): 9}, {("D", "C"): 3}]
+    problem, rates = load_series("fig1", steps, SourceOptions())
+    assert problem.users == load("fig1").users
+    assert rates.tolist() == [[0, 2], [0, 3]]
+    assert warned(problem, "1 pair with no user")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lines([MATRIX.flat, [1, 2]]), "series: step 1: line 2: there are 2 numbers"),
+        (npy(np.array([MATRIX, MATRIX, -MATRIX])), "series: step 2: the demand from 'A' to 'B'"),
+        ("t,from,to,demand\n0,A,B,1\n1,A,D,1\n", "series: step 1: line 3: unknown node 'D'"),
+        ("t,from,to,demand\n0,A,B,1\n1,A,B,\n", "series: step 1: line 3: the demand has no value"),
+        (npy(0 * SERIES), "series: no step of this series has any traffic"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "npy",
+)
+def test_a_bad_matrix_is_named_with_its_step(tmp_path, content, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_series(saved(tmp_path, LINKS), saved(tmp_path, content, "series"), SourceOptions())
+
+
+@pytest.mark.parametrize("content", ["<network>", "0 1\n"])
+def test_a_bad_file_of_a_folder_is_named_with_its_step(tmp_path, content):
+    folder = folder_of(tmp_path, lines)
+    saved(folder, content, "tm10")
+    with pytest.raises(InputError, match="day: step 1: tm10: line 1"):
+        load_series(saved(tmp_path, LINKS), folder, SourceOptions())
+
+
+def test_memory_does_not_grow_with_the_steps(tmp_path):
+    def peak(steps):
+        path = saved(tmp_path, npy(np.ones((steps, 12, 12))), "series")
+        tracemalloc.start()
+        shape = load_series(nx.cycle_graph(12), path, SourceOptions())[1].shape
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert shape == (steps, 132)
+        return used
+
+    peak(1)  # imports what is needed
+    assert peak(1000) < 1.5 * peak(10)
