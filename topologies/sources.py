@@ -95,7 +95,7 @@ def load_series(
     with _loading(source, options, progress, admit) as loading:
         found = loading.open(*_OPTIONS_OF_DEMANDS, has_demands=True)
         reader = loading.demand_reader(found)
-        steps = partial(loading.progress, reader.steps(traffic), "Reading traffic")
+        steps = partial(loading.progress, reader.steps(traffic), "reading traffic")
         problem, demands = problem_and_series(
             found, steps, _name_of(traffic) or "traffic", loading.build, options, loading.warnings
         )
@@ -118,7 +118,7 @@ class _Loading:
         """What the source holds. --columns is for the demands if it names a column of theirs."""
         roles = fields_by_role(self.options.columns or ()).keys()
         columns = None if has_demands and roles & _ROLES_OF_DEMANDS else self.options.columns
-        with located(_name_of(self.source)), self._stage("Reading the source"):
+        with located(_name_of(self.source)):
             found = self._read(replace(self.options, columns=columns))
             if isinstance(found, Problem):
                 because = "the source already has its links, users and paths"
@@ -161,7 +161,7 @@ class _Loading:
             return
         reader = self.demand_reader(topology)
         name = _name_of(self.source) if given is None else _name_of(given) or "demands"
-        with located(name), self._stage("Reading demands"):
+        with located(name):
             topology.demands = reader.one_step(topology if given is None else given)
         if given is not None and _name_of(given):
             for demand in topology.demands:
@@ -201,14 +201,8 @@ class _Loading:
         # A warning about an earlier W may no longer hold.
         earlier = [each for each in problem.warnings if not each.startswith(_W_IS_IDLE)]
         warnings = dict.fromkeys([*earlier, *map(_as_text, _one_of_each_kind(self.warnings))])
-        with located(_name_of(self.source)), self._stage("Checking the problem"):
+        with located(_name_of(self.source)):
             return checked(replace(problem, warnings=tuple(warnings)))
-
-    @contextmanager
-    def _stage(self, label: str) -> Iterator[None]:
-        """Show a stage whose length is not known."""
-        for _ in self.progress((once for once in [label]), label):
-            yield
 
     def _read(self, options: SourceOptions) -> Problem | Topology:
         source = self.source

@@ -62,7 +62,7 @@ def search_paths(
     search = disjoint_paths if options.disjoint else shortest_paths
     found: list[list[tuple[str, ...]]] = [[] for _ in demands]
     for index, pair, routes in zip(
-        progress(order, "Finding paths"), pairs, search(graph, pairs, count), strict=True
+        progress(order, "finding paths"), pairs, search(graph, pairs, count), strict=True
     ):
         paths = [graph.links_along(nodes) for nodes in routes]
         limit = demands[index].max_hops

@@ -83,4 +83,4 @@ def test_the_path_search_shows_progress_on_a_terminal():
             while chunk := os.read(screen, 4096):
                 shown += chunk
     os.close(screen)
-    assert b"Finding paths" in shown
+    assert b"finding paths" in shown
