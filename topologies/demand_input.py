@@ -9,7 +9,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -243,10 +243,10 @@ class DemandReader:
                     f"the matrix names no nodes: read in the order {shown} (see --demand-nodes)"
                 )
             self.used_options.add("demand_nodes")
-            return replace(matrix, sources=order, targets=order).checked()
+            return matrix.between(order, order)
         with located(matrix.place):
             sources, targets = self._ids_of(matrix.sources), self._ids_of(matrix.targets)
-        return replace(matrix, sources=sources, targets=targets).checked()
+        return matrix.between(sources, targets)
 
     def _ids_of(self, names: Sequence[str]) -> list[str]:
         self._nodes.warn_of_twofold(names, self._warnings)

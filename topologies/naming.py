@@ -1,4 +1,8 @@
-"""Readable names for a problem's nodes, links, users and paths."""
+"""Readable names for a problem's nodes, links, users and paths.
+
+Ids such as "u17" and "4-12" mean little to people. The terminal, the report and the tables all take
+their names from here, so that one thing is called the same everywhere.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +32,8 @@ class Names:
             for link in problem.links
             if link.source is not None and link.target is not None
         }
-        self._links_between = Counter(self._link_ends.values())
+        between = Counter(self._link_ends.values())
+        self._parallel = {link for link, ends in self._link_ends.items() if between[ends] > 1}
         self._users_between = Counter((user.source, user.target) for user in problem.users)
 
     def node(self, node_id: str) -> str:
@@ -39,7 +44,7 @@ class Names:
         ends = self._link_ends.get(link_id)
         if ends is None:
             return link_id
-        return self._chain(ends, [link_id] if self._links_between[ends] > 1 else [])
+        return self._chain(ends, [link_id] if link_id in self._parallel else [])
 
     def user(self, user: User) -> str:
         """Such as "Paris → Nice"; one of several users between two nodes also shows its id."""
@@ -53,12 +58,11 @@ class Names:
         nodes = self.walk(user, path)
         if nodes is None:
             return ", ".join(path)
-        parallel = [link for link in path if self._links_between[self._link_ends[link]] > 1]
-        return self._chain(nodes, parallel)
+        return self._chain(nodes, list(filter(self._parallel.__contains__, path)))
 
     def walk(self, user: User, path: Sequence[str]) -> list[str] | None:
         """The ids of the nodes along a path. A shared link may be crossed backwards."""
-        if any(link not in self._link_ends for link in path):
+        if not all(map(self._link_ends.__contains__, path)):
             return None
         nodes = [self._link_ends[path[0]][0] if user.source is None else user.source]
         for link in path:
@@ -69,5 +73,5 @@ class Names:
         return nodes
 
     def _chain(self, nodes: Sequence[str], ids: Sequence[str]) -> str:
-        chain = " → ".join(map(self.node, nodes))
+        chain = " → ".join(map(self._labels.get, nodes, nodes))
         return f"{chain} [{', '.join(ids)}]" if ids else chain

@@ -1,4 +1,7 @@
-"""What `inspect` says about a source, as JSON and for people."""
+"""What `inspect` says about a source, as JSON and for people.
+
+`describe` gathers the facts once, and the text is written from that same document.
+"""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -36,6 +39,8 @@ def describe(loaded: Loaded, settings: Settings) -> Description:
         "users": len(problem.users),
         "paths": len(paths),
         "max_paths": problem.max_paths,
+        "users_with_own_max_paths": sum(user.max_paths is not None for user in problem.users),
+        "users_with_own_utility": sum(user.utility is not None for user in problem.users),
         "processes": len(problem.users) + len(crossed),
         "unit": problem.unit,
         "capacity": _spread([link.capacity for link in problem.links]),
@@ -100,6 +105,9 @@ def _facts(description: Description) -> Iterator[tuple[str, str]]:
     limit = description["max_paths"]
     allowed = "any of its paths" if limit == "all" else f"at most W = {counted(limit, 'path')}"
     yield "Users", f"{description['users']:,}, each on {allowed}"
+    for key, label in (("max_paths", "Own W"), ("utility", "Own utility")):
+        if description[f"users_with_own_{key}"]:
+            yield label, count(f"users_with_own_{key}", "user")
     if description["demand"]:
         yield "Demands", spread("demand", description["unit"])
     yield "Paths", f"{description['paths']:,}, with hop count {spread('hops', None)}"

@@ -1,4 +1,4 @@
-"""`inspect`, `convert` and `list`."""
+"""The commands that look at a source without solving it: `inspect`, `convert` and `list`."""
 
 import json
 import sys
@@ -74,7 +74,7 @@ def convert(
     from sparseroute.topologies.problem_file import problem_to_json
 
     if output:
-        _refuse_to_replace(output, source, options.get("demands"))
+        _refuse_to_replace(output, source, options.get("demands"), options.get("demand_nodes"))
     problem = load_source(source, options)
     text = _one_record_a_line(problem_to_json(problem))
     if output is None or str(output) == "-":

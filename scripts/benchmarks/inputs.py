@@ -1,4 +1,4 @@
-"""The path search against networkx, and the file readers at ten times the usual size."""
+"""The path search against networkx, loading many users, and the readers at ten times the size."""
 
 import argparse
 import json
@@ -6,7 +6,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import networkx as nx
@@ -15,7 +15,7 @@ from measuring import print_table
 from sparseroute.topologies import load
 from sparseroute.topologies.formats import read_file
 from sparseroute.topologies.generators import waxman
-from sparseroute.topologies.problem_file import problem_to_json
+from sparseroute.topologies.problem_file import problem_to_json, read_problem
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Topology
 
@@ -30,6 +30,23 @@ def search_rows(pairs: int) -> Iterator[tuple[object, ...]]:
         ours, theirs = time_path_search(degree, metric, count)
         times = f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×"
         yield degree, metric, f"{count:,}", *times
+
+
+def loading_rows(source: str) -> Iterator[tuple[str, ...]]:
+    """CPU seconds to make a problem, to load it again, to write it and to read it back."""
+    for users in (20_000, 100_000):
+        clock = [time.process_time()]
+        problem = load(source, demands="gravity", load=20, users=users)
+        clock.append(time.process_time())
+        load(problem)
+        clock.append(time.process_time())
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "problem.json")
+            path.write_text(json.dumps(problem_to_json(problem)))
+            clock.append(time.process_time())
+            read_problem(path)
+            clock.append(time.process_time())
+        yield f"{users:,}", *(f"{end - start:.2f} s" for start, end in pairwise(clock))
 
 
 def reading_rows() -> Iterator[tuple[str, ...]]:
@@ -146,10 +163,17 @@ WRITERS: dict[str, Callable[[Topology], str]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=5000)
+    parser.add_argument("--network", default=f"waxman:nodes={NODES},degree=2.4", help="any SOURCE")
+    arguments = parser.parse_args()
     print_table(
         ("Mean degree", "Shortest by", "Pairs", "sparseroute", "networkx", "Speed-up"),
-        search_rows(parser.parse_args().pairs),
+        search_rows(arguments.pairs),
         title=f"{PATHS} paths for each pair on a {NODES}-node Waxman network:",
+    )
+    print_table(
+        ("Users", "Load", "Load again", "Write", "Read back"),
+        loading_rows(arguments.network),
+        title=f"Loading {arguments.network} with gravity demands:",
     )
     print_table(
         ("Format", "Size", "Time", "Peak memory", "Size at 10×", "Time at 10×", "Memory at 10×"),

@@ -36,7 +36,7 @@ NUMERIC_ROLES = ("capacity", "demand", "delay", "distance", "weight")
 
 # Words that are also common as the names of nodes.
 _NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:in|e)gress", re.I)
-_TUPLES = re.compile(r"^\([^\n{]*\)", re.MULTILINE)
+_TUPLES = re.compile(r"^\([^\n{]*\)|^[^\n{]*\)(?=.\{)", re.MULTILINE)
 _INNERMOST_TUPLE = re.compile(r"\(([^(),]*,[^()]*)\)")
 _ATTRIBUTED_EDGE = re.compile(r"(.+?)[\s,;|]+(\{.*\})\s*")
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
@@ -218,10 +218,14 @@ def _table_with(
     names = _padded(columns, max(len(row.cells) for row in data if fits(row)), warnings)
     header = _header_among(data, delimiter, ())
     if not (header and _is_unmistakable(header)):
-        # Above the first row that fits there may be words of any kind, but no numbers.
-        above = data[: data.index(first)]
-        header = above[-1] if above and not any(map(is_numeric, above[-1].cells)) else None
-        if header:
+        # The row above the first that fits is a title or a header, unless it is a faulty link.
+        start = data.index(first)
+        header = data[start - 1] if start else None
+        words = set(filter(None, header.cells)) if header else set()
+        known = {cell for row in data[start:] for cell in row.cells}
+        if len(words) > 1 and (words & known or any(map(is_numeric, words))):
+            header = None
+        elif header:
             warnings.append(f"{header.place} is taken for a header, which --columns replaces")
     if header:
         return _table_under(header, text, delimiter, names)

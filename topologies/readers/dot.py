@@ -6,6 +6,7 @@ edges. pydot keeps no lines, so a record's place is its statement.
 
 import re
 import threading
+import unicodedata
 import warnings
 from collections.abc import Mapping
 from itertools import product
@@ -30,7 +31,7 @@ _Attributes = dict[str, str]
 
 
 def read_dot(text: str) -> Topology:
-    graph = _parse(text)
+    graph = _parse(unicodedata.normalize("NFC", text))
     contents = _Contents()
     contents.graph = _unquoted_all(graph["attributes"])
     contents.add(graph, {"node": {}, "edge": {}})

@@ -50,18 +50,17 @@ class Matrix:
     scale: float | None = None
     """The bit/s that a rate of 1 stands for, if the file says."""
 
-    def checked(self) -> "Matrix":
-        """The matrix with its names, once each rate is zero or within the limits."""
-        assert self.sources is not None
-        assert self.targets is not None
+    def between(self, sources: Sequence[str], targets: Sequence[str]) -> "Matrix":
+        """The matrix for these nodes, once each rate is zero or within the limits."""
         rates = self.rates
         valid = (rates == 0) | ((rates >= SMALLEST) & (rates <= LARGEST))
-        for row, column in np.argwhere(~valid)[:1]:
-            raise InputError(
-                f"the demand from {quoted(self.sources[row])} to {quoted(self.targets[column])} "
-                f"must be 0, or between {SMALLEST} and {LARGEST}, not {rates[row, column]:g}"
-            )
-        return self
+        for row, column in np.argwhere(~valid).tolist():
+            if sources[row] != targets[column]:  # a diagonal is often filled with NaN or -1
+                raise InputError(
+                    f"the demand from {quoted(sources[row])} to {quoted(targets[column])} must be "
+                    f"0, or between {SMALLEST} and {LARGEST}, not {rates[row, column]:g}"
+                )
+        return replace(self, rates=np.where(valid, rates, 0), sources=sources, targets=targets)
 
 
 Matrices = Iterator[Callable[[], Matrix]]
@@ -153,10 +152,10 @@ def text_matrices(
 def array_matrices(value: object, size: int) -> Matrices:
     """The matrices of an array or of nested lists, for `size` nodes."""
     try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError("the rows of the matrix are not all of one length") from None
-    for each in array if _is_series(array.shape, array.dtype, size) else [array]:
+        array = value if isinstance(value, np.ndarray) else np.asarray(value, float)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError("a matrix must be rows of plain numbers, all of one length") from None
+    for each in np.asarray(array) if _is_series(array.shape, array.dtype, size) else [array]:
         yield partial(_from_array, each, size)
 
 
@@ -226,7 +225,12 @@ def _find_layout(text: str, nodes: Container[str]) -> Layout | None:
     for delimiter in filter(text.__contains__, DELIMITERS):
         top = [row for row in top_rows(text, delimiter) if not row.is_comment]
         widest = max((len(_filled(row.cells)) for row in top[-2:]), default=0)
-        start = next((i for i, row in enumerate(top) if _holds_rates(row.cells, widest)), None)
+        starts = (
+            index
+            for index, row in enumerate(top)
+            if _holds_rates(row.cells, widest) or (index and _is_below_names(top[index - 1], row))
+        )
+        start = next(starts, None)
         if start is None:
             continue
         body = [row for row in top[start:] if row.cells[0].lower() not in _TOTALS]
@@ -281,6 +285,12 @@ def _holds_rates(cells: list[str], width: int) -> bool:
     if _is_rate(cells[0]):
         return 2 * numbers > len(list(filter(None, cells))) or all(map(_is_rate, cells))
     return len(cells) >= width - 1 and all(map(_is_rate, cells[1:]))
+
+
+def _is_below_names(above: Row, row: Row) -> bool:
+    """Whether the row above has the empty corner of a matrix, and this one a name and numbers."""
+    has_corner = not above.cells[0] and len(_filled(above.cells)) > 2
+    return has_corner and bool(row.cells[0]) and any(map(is_numeric, row.cells[1:]))
 
 
 def _blocks(rows: Iterator[Row], layout: Layout, size: int) -> Iterator[list[Row]]:

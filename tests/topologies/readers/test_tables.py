@@ -176,3 +176,9 @@ def test_a_demand_list_may_have_ids_weights_and_gaps(tmp_path):
 def test_an_unknown_node_in_a_demand_list_gets_a_suggestion(tmp_path):
     with pytest.raises(InputError, match=r"demands: line 2: unknown node 'Lyons'; did you mean"):
         load_text(tmp_path, CSV, "from,to\nLyons,Paris\n")
+
+
+def test_a_faulty_first_link_is_no_header_under_named_columns(tmp_path):
+    with pytest.raises(InputError, match="line 1: delay must be a number"):
+        load_text(tmp_path, "A,B,#REF!\nB,C,5\n", columns="source,target,delay")
+    assert load_text(tmp_path, "My links\nB,C,5\n", columns="from,to,delay").links[0].delay_ms == 5
