@@ -39,6 +39,8 @@ STEEPEST_FALL, LEAST_TOTAL = 0.5, 1e-12
 by at most this factor in a round, and stays above this part of the user's shares."""
 CAUTION = 2.0
 """Steps are divided by 1 + CAUTION × the recent age of the values, in rounds."""
+STALE = 0.5
+"""As that age nears this, the overshoot fades out, and every link comes to count as active."""
 LOOKAHEAD = 4.0
 """A user sends y + (1 + LOOKAHEAD × that age)(y - x): 2y - x when values are fresh. Short steps
 alone leave late values swinging; looking further ahead makes up for the lag, and damps that."""
@@ -71,8 +73,8 @@ class _Iterate:
     def _caution(self) -> float:
         return 1 + CAUTION * self.staleness
 
-    def _stride(self) -> float:
-        return 1 + OVERSHOOT / self._caution()
+    def _boldness(self) -> float:
+        return max(0.0, 1 - self.staleness / STALE)
 
 
 class PdhgUser(_Iterate, UserRule):
@@ -131,7 +133,7 @@ class PdhgUser(_Iterate, UserRule):
             start[k] = self.point[k] - steps[k] * cost
         rates = proximal_step(user, start, steps, worth, self.recent_total)
 
-        ahead, stride, sent = 1 + LOOKAHEAD * self.staleness, self._stride(), []
+        ahead, stride, sent = 1 + LOOKAHEAD * self.staleness, 1 + OVERSHOOT * self._boldness(), []
         for k, rate in enumerate(rates):
             move = rate - self.point[k]
             sent.append(rate + ahead * move)
@@ -185,11 +187,12 @@ class PdhgLink(_Iterate, LinkRule):
         if self._scale:
             step = self.activity / (self._scale * self._caution())
             price = max(0.0, self.point + step * (fsum(rates) - link.capacity))
-        self.point += self._stride() * (price - self.point)
+        boldness = self._boldness()
+        self.point += (1 + OVERSHOOT * boldness) * (price - self.point)
         self.price += self._weight() * (price - self.price)
         self.recent_price = follow(self.recent_price, price)
         pressure = self.recent_price * self._scale / link.capacity
-        self.activity = min(1.0, IDLE_ACTIVITY + ACTIVITY_GAIN * pressure)
+        self.activity = min(1.0, IDLE_ACTIVITY + ACTIVITY_GAIN * pressure + (1 - boldness))
         self.share = link.capacity / link.path_count
 
 
