@@ -8,13 +8,16 @@ Time is cut into *attempts*, which every user reads off the round number. Each h
 3. Hold: a user sends on its leaders alone, and the rates converge to the best for those paths.
    That is the paper's Remark 5, with no solver.
 
-The first attempt is long, and everyone takes part. Later ones are short: about half the users
-relax, each seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of
-the last routing, and the coordinator keeps the best checkpoint. Links are pdhg's own.
+The first attempt is long, and everyone takes part. Later ones are short: some users relax, each
+seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of the last
+routing, and the coordinator keeps the best checkpoint.
+
+After a warm start the aim is to move few users. So every attempt is short, prices are seen as they
+are, and a path that the user did not begin with pays a surcharge. Links are always pdhg's own.
 """
 
 from collections.abc import Sequence
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from sparseroute.agents.methods.chance import stream_of, uniform
@@ -30,8 +33,12 @@ class Attempt(NamedTuple):
     hold: int
 
 
-FIRST, LATER, WARM = Attempt(50, 100, 50), Attempt(5, 25, 20), Attempt(10, 20, 20)
-PATIENCE = 400
+FIRST, LATER, WARM = Attempt(60, 80, 60), Attempt(10, 25, 15), Attempt(10, 20, 20)
+PATIENCE = 500
+"""A run ends after this many rounds without a better routing."""
+THRIFT, THRIFTY_ROUNDS = 30.0, 15
+"""An attempt begins with τ this many times as large, and fades that out. τ alone is too small to
+pull a user off a needless detour before the squeeze locks it there."""
 FULL_PRESSURE = 2.0
 """The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
 RIVALRY = 0.9
@@ -45,9 +52,10 @@ NEGLIGIBLE = 0.01
 class Moment(NamedTuple):
     """Where a round falls in the timetable."""
 
-    attempt: int
-    pressure: float
-    held: int
+    attempt: int = 0
+    pressure: float = 0.0
+    thrift: float = 0.0
+    held: int = 0
     """1 in the first round of a hold, and 0 before it."""
 
     @property
@@ -58,20 +66,25 @@ class Moment(NamedTuple):
 
 
 def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
-    """The timetable. A warm stretch makes one attempt and then holds, so that few users move."""
-    attempt, age = 0, round_ - since - 1
-    parts = WARM if warm else FIRST
+    """The timetable; the arguments after the round are those of a `UserView`."""
+    age, first, later = round_ - since - 1, WARM if warm else FIRST, LATER
     if until is not None:
-        length = min(until - since, sum(FIRST))
-        parts = Attempt(*(-(-part * length // sum(WARM)) for part in WARM))
-    elif not warm and age >= sum(FIRST):
-        done, age = divmod(age - sum(FIRST), sum(LATER))
-        attempt, parts = done + 1, LATER
-    squeezed = age + 1 - parts.relax
-    if squeezed > parts.squeeze:
-        return Moment(attempt, 0.0, squeezed - parts.squeeze)
+        # A step of a traffic series holds whole attempts, so that it ends on a routing.
+        if attempts := round((until - since) / sum(WARM)):
+            length = ceil((until - since) / attempts)
+            relax, squeeze, _ = (part * length // sum(WARM) for part in WARM)
+            first = later = Attempt(relax, squeeze, length - relax - squeeze)
+        else:
+            age = (round_ - 1) % sum(WARM)  # Too short for that: one attempt spans several steps.
+    attempt, parts = 0, first
+    if age >= sum(first):
+        done, age = divmod(age - sum(first), sum(later))
+        attempt, parts = done + 1, later
+    if (squeezed := age + 1 - parts.relax) > parts.squeeze:
+        return Moment(attempt, held=squeezed - parts.squeeze)
     progress = max(0, squeezed) / parts.squeeze
-    return Moment(attempt, FULL_PRESSURE * progress * progress, 0)
+    thrift = 0.0 if warm else THRIFT * max(0.0, 1 - age / THRIFTY_ROUNDS)
+    return Moment(attempt, FULL_PRESSURE * progress * progress, thrift)
 
 
 class SettleUser(PdhgUser):
@@ -82,7 +95,7 @@ class SettleUser(PdhgUser):
         self.home = [0.0] * len(user.paths)
         """1 for the paths that it used when a warm stretch began."""
         self._stream = stream_of(user.seed, user.id)
-        self._moment = Moment(0, 0.0, 0)
+        self._moment = Moment()
         self._joins = True
         self._errors = [0.0] * len(user.paths)
 
@@ -92,9 +105,9 @@ class SettleUser(PdhgUser):
         self._moment = moment_of(round_, user.since, user.until, user.warm)
         if (attempt := self._moment.attempt) != before:
             self._joins = uniform(self._stream, attempt) < user.parameters["turnout"]
+            noise = 0.0 if user.warm else user.parameters["noise"]
             self._errors = [
-                user.parameters["noise"] * uniform(self._stream, attempt, k)
-                for k in range(len(user.paths))
+                noise * uniform(self._stream, attempt, k) for k in range(len(self.home))
             ]
 
     def _surcharges(self, worth: float) -> Sequence[float]:
@@ -110,7 +123,8 @@ class SettleUser(PdhgUser):
         surcharges = []
         for k in paths:
             behind = 1 - RIVALRY * rates[k] / least if least and k not in leaders else 0.0
-            own = moment.pressure * behind + reluctance * (1 - self.home[k])
+            own = moment.pressure * behind + moment.thrift * user.static_prices[k]
+            own += reluctance * (1 - self.home[k])
             surcharges.append(worth * own + self._errors[k] * self.recent_prices[k])
         return surcharges
 
@@ -143,7 +157,7 @@ METHOD = Method(
         "noise": Parameter(
             0.1, "In later attempts, the most by which a user overrates a path's price.", most=10
         ),
-        "turnout": Parameter(0.5, "The share of users that take part in a later attempt.", most=1),
+        "turnout": Parameter(0.65, "The share of users that take part in a later attempt.", most=1),
     },
     note_size=2,
     static_prices="hops",

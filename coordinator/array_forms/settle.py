@@ -19,7 +19,7 @@ class SettleArrays(PdhgArrays):
         self._streams = np.array(
             [stream_of(settings.seed, user.id) for user in network.problem.users], dtype=np.uint64
         )
-        self._moment = Moment(0, 0.0, 0)
+        self._moment = Moment()
         self._joins = np.ones(len(static_prices), dtype=bool)
         self._errors = np.zeros(len(static_prices))
 
@@ -30,7 +30,8 @@ class SettleArrays(PdhgArrays):
             owner, parameters = network.owner, settings.parameters
             k = (np.arange(len(owner)) - network.offsets[owner]).astype(np.uint64)
             self._joins = (uniform(self._streams, attempt) < parameters["turnout"])[owner]
-            self._errors = parameters["noise"] * uniform(self._streams[owner], attempt, k)
+            noise = 0.0 if settings.warm else parameters["noise"]
+            self._errors = noise * uniform(self._streams[owner], attempt, k)
         super().play(round_)
 
     def _surcharges(self, worth: Floats) -> Floats:
@@ -44,6 +45,7 @@ class SettleArrays(PdhgArrays):
 
         behind = ~leaders & (least > 0)
         own = moment.pressure * behind * (1 - RIVALRY * rates / np.where(behind, least, np.inf))
+        own += moment.thrift * self.static_prices
         if settings.warm:
             has_home = (network.totals(self.home) > 0)[network.owner]
             own += settings.parameters["reluctance"] * has_home * (1 - self.home)

@@ -66,7 +66,6 @@ class Scoreboard:
         taus: Floats,
         method: Method,
         settings: Settings,
-        warm: bool = False,
         memory: Mapping[str, Any] | None = None,
     ) -> Self:
         """`memory` is any part of an earlier `memory()`. Its arrays must fit this network."""
@@ -118,20 +117,26 @@ class Scoreboard:
             return None
         if patience is None:
             return "tolerance" if self.latest.relaxed_gap <= tolerance else None
-        routing = self.best.routing
-        near = self._gap(routing, self.best.projected, self.certificate) <= tolerance
-        # A detour through idle links costs no utility, so the gap does not show it.
-        if near and _needless_detours(self.network, routing) <= tolerance * len(
-            self.network.weight
-        ):
+        if self._has_settled():
             return "tolerance"
         return "patience" if self.latest.round - self.last_gain >= patience else None
 
+    def _has_settled(self) -> bool:
+        """Whether the users are down to W paths, near the bound, and off needless detours.
+
+        A detour through idle links costs no utility, so the gap would not show it.
+        """
+        network, best, tolerance = self.network, self.best, self.settings.tolerance
+        return (
+            not _is_split(network, self.latest.rates)
+            and self._gap(best.routing, best.projected, self.certificate) <= tolerance
+            and _needless_detours(network, best.routing) <= tolerance * len(network.weight)
+        )
+
     def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
         network, usable = self.network, np.maximum(rates, 0)
-        fitted = routing = network.fit(usable)
-        if (network.count(usable > 0) > network.max_paths).any():
-            routing = project(network, usable)
+        fitted = network.fit(usable)
+        routing = project(network, usable) if _is_split(network, usable) else fitted
         merit = relaxed = total_utility(network, fitted)
         projected = total_utility(network, routing)
         if self.method.chooses_paths:
@@ -155,6 +160,10 @@ class Scoreboard:
         network = self.network
         worth = network.weight * network.utility.marginal(network.totals(rates))
         return self.taus * np.where(np.isfinite(worth), worth, 0.0)[network.owner]
+
+
+def _is_split(network: Network, rates: Floats) -> bool:
+    return bool((network.count(rates > 0) > network.max_paths).any())
 
 
 def _needless_detours(network: Network, routing: Floats) -> int:
