@@ -74,8 +74,10 @@ def strict_violations(schedule: Schedule, played: Played, clean: Played) -> Iter
         yield f"a fault never heals, but the run ended {result.status}"
     elif not re.search(r"(user|link):\S+ waits for (user|link):", reason):
         yield f"the reason does not say who waits for whom: {reason}"
-    bits = np.concatenate([*result.relaxed_rates.values(), result.prices]).tobytes()
-    if bits != (clean.checkpoints.get(result.rounds) if result.rounds else bytes(len(bits))):
+    # A path search after the last checkpoint puts its rates on other paths.
+    rates = [] if "find_paths" in schedule.options else result.relaxed_rates.values()
+    bits = np.concatenate([*rates, result.prices]).tobytes()
+    if not (clean.checkpoints[result.rounds] if result.rounds else bytes(len(bits))).endswith(bits):
         yield f"the result differs from the clean run's round {result.rounds}"
 
 

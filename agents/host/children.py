@@ -50,6 +50,7 @@ class Children:
     def fork(self, number: int, main: ChildMain) -> None:
         ours, theirs = socket.socketpair()
         self._highest = max(self._highest, ours.fileno(), theirs.fileno())
+        gc.collect()  # Or garbage would be frozen too, and pile up over many launches.
         gc.freeze()  # A collection in the child would copy every page that it shares with us.
         pid = _fork()
         if pid == 0:

@@ -13,6 +13,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import msgpack
@@ -169,12 +170,13 @@ def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
 def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]:
     if size == 1:
         return _numbers(name, notes, count)
-    if len(notes) == count and type(notes[0]) is float and not any(notes):
-        return [blank_note(size)] * count  # As the rule's base class left them.
-    with contextlib.suppress(TypeError, ValueError):
-        columns = [_numbers(name, column, count) for column in zip(*notes, strict=True)]
-        if len(columns) == size:
-            return [*zip(*columns, strict=True)]
+    try:
+        numbers = [*map(float, chain.from_iterable(notes))]
+        if len(notes) == count and {*map(len, notes)} == {size} and math.isfinite(sum(numbers)):
+            return [*zip(*[iter(numbers)] * size, strict=True)]
+    except TypeError:
+        if list(notes) == [0.0] * count:  # As the rule's base class left them.
+            return [blank_note(size)] * count
     raise ValueError(f"{name} must hold {size} finite numbers for each peer, not {list(notes)}")
 
 
