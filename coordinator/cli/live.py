@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
+from rich.text import Text
 
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
 from sparseroute.coordinator.formatting import Objective, format_share, format_status
@@ -70,7 +71,10 @@ class RunView:
     def __init__(self, settings: Settings) -> None:
         self.heeds_stop = False
         """Whether the run has begun to watch its `stop` event."""
-        self.bar = progress_bar(bars.TextColumn("{task.fields[left]}"), redirect_stdout=False)
+        self.notice = Text(style="yellow")
+        """A signal handler may set this, since that takes no lock."""
+        columns = bars.TextColumn("{task.fields[left]}"), bars.RenderableColumn(self.notice)
+        self.bar = progress_bar(*columns, redirect_stdout=False)
         self._task = self.bar.add_task("planning the run", total=None, left="")
         self._utility, self._last_round = settings.utility, settings.rounds
         self._objective: Objective | None = None
@@ -125,6 +129,7 @@ def watching(settings: Settings) -> Iterator[dict[str, Any]]:
         if not view.heeds_stop:
             raise KeyboardInterrupt
         stop.set()
+        view.notice.plain = "stopping; Ctrl-C quits"
         signal.signal(signum, signal.SIG_DFL)  # A second one ends us; the hosts then stop too.
 
     earlier = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}

@@ -131,7 +131,7 @@ def over_the_steps(result: Result) -> str | None:
         return None
     moves = f", with {np.mean(changes):,.2f} path changes a step" if changes.size else ""
     return (
-        f"The steps meet {format_percent(met.mean())} of the demand on average and "
+        f"Demand met: {format_percent(met.mean())} on average and "
         f"{format_percent(met.min())} at the least{moves}."
     )
 
@@ -166,7 +166,9 @@ def service(result: Result) -> Iterator[str]:
     if result.problem.users:
         users, met = counted(len(result.problem.users), "user"), result.metrics["demand_met"]
         demand = "" if met is None else f" and meets {format_percent(met)} of the demand"
-        yield f"It serves {result.metrics['users_served']:,} of {users}{demand}."
+        lost = len(result.document["cut_off"])
+        besides = f", not counting {counted(lost, 'user')} cut off by failed links" if lost else ""
+        yield f"It serves {result.metrics['users_served']:,} of {users}{demand}{besides}."
         yield _credit(result)
 
 
@@ -175,7 +177,12 @@ def hints(result: Result) -> Iterator[str]:
     metrics, users = result.metrics, len(result.problem.users)
     if result.status not in ("converged", "round_limit") or not users:
         return
-    starved, met = users - metrics["users_served"], metrics["demand_met"]
+    starved = users - metrics["users_served"]
+    met, fullest = metrics["demand_met"], metrics["max_utilisation"]
+    if result.steps:  # One odd hour says nothing of the units.
+        met, fullest = (
+            np.nanmax(result.steps[n], initial=0) for n in ("demand_met", "max_utilisation")
+        )
     if starved >= max(2, _MANY_STARVE * users) and "throughput" in result.objective.utilities:
         yield (
             f"{starved:,} of {users:,} users get nothing, since throughput does not care who is "
@@ -187,7 +194,7 @@ def hints(result: Result) -> Iterator[str]:
             f"The demands are {1 / met:,.0f} times what is carried, so their unit may not be that "
             f"of the capacities. {scale}."
         )
-    elif met is not None and met > 0.99 and metrics["max_utilisation"] < _ABSURDLY_IDLE:
+    elif met is not None and met > 0.99 and fullest < _ABSURDLY_IDLE:
         yield (
             f"No link is even {_ABSURDLY_IDLE:.1%} full, so the demands' unit may not be that of "
             f"the capacities. {scale}."

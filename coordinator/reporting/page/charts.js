@@ -39,7 +39,12 @@ function eventSeries(events) {
       return more > 0 ? [...lines, `and ${whole(more)} more`] : lines;
     };
     const [tops, marker] = [rounds.map(() => 1), { symbol: "triangle-down", size, color }];
-    return line(rounds, tops, {}, { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell });
+    return line(
+      rounds,
+      tops,
+      {},
+      { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell },
+    );
   };
   const stems = (rounds, color) => {
     const [xs, ys] = [rounds.flatMap((x) => [x, x, null]), rounds.flatMap(() => [0, 1, null])];
@@ -85,7 +90,7 @@ function plotLayout(across, xaxis, yaxis) {
   const title = { text: across, standoff: 4, font: { size: 11 } };
   return {
     font: { family: pageStyle.fontFamily, size: 11, color: COLOUR.muted },
-    margin: { l: 36, r: 10, t: 12, b: 36 },
+    margin: { l: 36, r: 20, t: 12, b: 36 },
     showlegend: false,
     hovermode: "closest",
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

@@ -80,7 +80,9 @@ function choicePanel(run, choice) {
     if (user == null) {
       fill(linkOption, links[link].name);
       fill(facts, linkFacts(links[link]));
-      const others = users.length < run.counts.users && el("li.unused", null, "Users that this report leaves out may cross it too.");
+      const others =
+        users.length < run.counts.users &&
+        el("li.unused", null, "Users that this report leaves out may cross it too.");
       fill(list, litUsers(run, { link }).map(userItem), others);
     } else {
       fill(facts, userFacts(users[user]));

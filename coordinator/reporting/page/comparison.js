@@ -71,7 +71,10 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
       return line(trace.rounds, ys, style, { tell });
     };
     const dotted = { ...runStyle(n), dash: "2px,3px", width: 1.5 };
-    return [drawn("bound", trace.upper_bound, dotted), drawn("utility", trace[column], runStyle(n))];
+    return [
+      drawn("bound", trace.upper_bound, dotted),
+      drawn("utility", trace[column], runStyle(n)),
+    ];
   };
   const series = () => [
     ...members.flatMap(linesOf),

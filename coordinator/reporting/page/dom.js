@@ -59,8 +59,7 @@ function pairs(kind, entries) {
   return el(`dl.${kind}`, null, entries.map(pair));
 }
 
-const statusBadge = (status) =>
-  el(`b.status.${status.replace(/\W/g, "")}`, null, status);
+const statusBadge = (status) => el(`b.status.${status.replace(/\W/g, "")}`, null, status);
 
 const DASHES = { solid: null, dash: "5 3", dot: "0.1 4", dashdot: "6 3 1 3" };
 

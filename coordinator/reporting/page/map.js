@@ -151,7 +151,7 @@ function networkLayers(run, choice, points, size) {
       "stroke-width": widest / 3,
       cx: points[n].x,
       cy: points[n].y,
-      r: widest + (onPath.has(n) ? 2.8 : 1.6),
+      r: widest * (onPath.has(n) ? 1.7 : 1.4),
       ...explained(() => (guessed ? [name, "No coordinates in the input"] : [name])),
     });
   const label = ({ node, text, at }) =>
@@ -219,6 +219,9 @@ function mapCard(run, choice) {
     choicePanel(run, choice),
   ];
   const title = run.steps.gap ? "Load in the last step" : "Load on the network";
-  const part = links.length < run.counts.links ? ` Only the ${whole(links.length)} fullest links are drawn.` : "";
+  const part =
+    links.length < run.counts.links
+      ? ` Only the ${whole(links.length)} fullest links are drawn.`
+      : "";
   return card("map", title, { note: map.note + part, control }, body);
 }

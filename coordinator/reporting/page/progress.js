@@ -19,7 +19,9 @@ function convergenceCard({ trace, events, counts, central }, logRounds) {
     `Rates on all paths ${amount(relaxed[n], unit)}`,
     `Own routing ${amount(projected[n], unit)}`,
   ];
-  const [ending, color] = central ? ["after a central solver", COLOUR.central] : ["result", OWN.color];
+  const [ending, color] = central
+    ? ["after a central solver", COLOUR.central]
+    : ["result", OWN.color];
   const routing = {
     mode: "markers",
     marker: { symbol: "diamond", size: 11, color, line: { color: "#fff", width: 1 } },
@@ -38,7 +40,7 @@ function convergenceCard({ trace, events, counts, central }, logRounds) {
     ...eventSeries(events),
   ];
   const legend = legendOf(
-    key(swatch(LIMIT.color, "dash"), "upper bound"),
+    key(swatch(LIMIT.color, "dash"), "bound"),
     key(swatch(RELAXED.color), GAPS.relaxed_gap),
     hasValues(projected) && key(swatch(OWN.color), GAPS.projected_gap),
     key(glyph("◆", color), ending),
@@ -60,14 +62,15 @@ function eventList(events, count) {
     .slice(0, Math.max(LISTED_EVENTS, Math.min(changes, LISTED_CHANGES)))
     .sort((a, b) => valueOf(a.round) - valueOf(b.round));
   const item = ({ round, message, major }) =>
-    el(`li${flagged("major", major)}`, null, el("b", null, `▼ ${textOf(round)}`), message);
+    el(`li${flagged("major", major)}`, null, el("b", null, `▼ Round ${textOf(round)}`), message);
   const rest = el("li", null, el("a", { href: "#events" }, `${whole(count - listed.length)} more`));
   return count > 0 && el("ul.recent", null, listed.map(item), count > listed.length && rest);
 }
 
 function gapCard({ trace, events }, logRounds) {
   const { rounds, tolerance, stopsOn } = trace;
-  const limit = () => line([logRounds.get() ? rounds[0] : 0, rounds.at(-1)], [tolerance, tolerance], LIMIT);
+  const limit = () =>
+    line([logRounds.get() ? rounds[0] : 0, rounds.at(-1)], [tolerance, tolerance], LIMIT);
   const styles = Object.entries({ relaxed_gap: RELAXED, projected_gap: OWN }).filter(([column]) =>
     hasValues(trace[column]),
   );
@@ -107,9 +110,13 @@ function stepCards({ steps }) {
     const [x, y] = steps[column];
     const tell = (n) => [`Step ${whole(x[n])}`, `${title} ${text(y[n])}`];
     const alone = y.some((value, n) => value != null && y[n - 1] == null && y[n + 1] == null);
-    const style = { ...OWN, width: x.length > 200 ? 1 : 2, shape: yaxis === counts ? "hvh" : "linear" };
+    const style = {
+      ...OWN,
+      width: x.length > 200 ? 1 : 2,
+      shape: yaxis === counts ? "hvh" : "linear",
+    };
     const series = () => [line(x, y, style, { tell, ...(alone && { mode: "lines+markers" }) })];
-    return card(column + "-steps", title, { note }, chart(series, { yaxis, across: "step" }));
+    return card(`${column}-steps`, title, { note }, chart(series, { yaxis, across: "step" }));
   });
 }
 
@@ -195,7 +202,11 @@ function stagesCard({ stages }) {
       `div.stage.${by.split(" ")[0]}${flagged("final", final)}`,
       null,
       el("span", null, el("b", null, name), el("span.note", null, `${by}: ${note}`)),
-      el("span.track", null, valueOf(gap) != null && el("i", { style: `width: ${(100 * valueOf(gap)) / span}%` })),
+      el(
+        "span.track",
+        null,
+        valueOf(gap) != null && el("i", { style: `width: ${(100 * valueOf(gap)) / span}%` }),
+      ),
       el("span.number", null, utility),
       el("span.number", null, textOf(gap)),
     );

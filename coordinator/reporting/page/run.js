@@ -1,6 +1,18 @@
 // The page of one run.
 
-function runHeader({ title, subtitle, status, sentence, story, hints, figures, assumptions, omissions }) {
+const LONG_SERIES = 100; // Beyond so many steps, their charts need more width.
+
+function runHeader({
+  title,
+  subtitle,
+  status,
+  sentence,
+  story,
+  hints,
+  figures,
+  assumptions,
+  omissions,
+}) {
   const count = assumptions.length;
   const caveat = `${count} assumption${count === 1 ? "" : "s"} about the input`;
   const byline = [
@@ -105,24 +117,28 @@ function runPage(run) {
   const [choice, logRounds] = [shared(firstChoice(run)), roundScaleOf([run])];
   const progress = el("div.stack", null, convergenceCard(run, logRounds), stagesCard(run));
   const smallPrint = [
-    listCard("assumptions", "Assumptions about the input", run.assumptions, "None: the input was used as it stands."),
+    listCard(
+      "assumptions",
+      "Assumptions about the input",
+      run.assumptions,
+      "None: the input was used as it stands.",
+    ),
     run.omissions.length > 0 && listCard("omissions", "What this report leaves out", run.omissions),
     card("facts", "What it took", {}, pairs("pairs", run.facts)),
   ];
   const settings = card("settings", "Settings", {}, pairs("pairs", run.settings));
   return [
     runHeader(run),
-    run.steps.gap && el("div.row.even", null, stepCards(run)),
+    run.steps.gap &&
+      el(
+        `div.row.${run.steps.gap[0].length > LONG_SERIES ? "halves" : "even"}`,
+        null,
+        stepCards(run),
+      ),
     el("div.row.lead", null, mapCard(run, choice), progress),
     el("div.row.even", null, gapCard(run, logRounds), historyCards(run, choice, logRounds)),
     el("div.row.even", null, linkTable(run, choice), userTable(run, choice)),
     run.events.length > 0 && el("div.row", null, eventTable(run)),
-    el(
-      "div.row.even",
-      null,
-      metricsCard(run),
-      el("div.stack", null, smallPrint),
-      settings,
-    ),
+    el("div.row.even", null, metricsCard(run), el("div.stack", null, smallPrint), settings),
   ];
 }

@@ -103,5 +103,5 @@ def test_baselines_stand_beside_the_run(summary):
 def test_a_series_is_summed_up_even_if_it_ends_without_traffic(summary, tmp_path):
     said = summary(square(), traffic=series(tmp_path, [100, 18_000, 0]), method="settle")
     assert "Followed 3 traffic steps" in said
-    assert "75% of the demand on average and 50% at the least" in said
+    assert "75% on average and 50% at the least" in said
     assert "The last step has no traffic." in said
