@@ -138,7 +138,7 @@ def _is_header(row: Row, above: list[Row], below: list[Row], nodes: Container[st
     others = [each.cells[i] for each in below for i in positions if i < len(each.cells)]
     if (
         any(map(is_numeric, row.cells))
-        or any(len(each.cells) == len(row.cells) for each in above)
+        or any(cell in (*others, *ends) for each in above for cell in each.cells[:2])
         or any(end in others for end in ends)
         or all(end in nodes for end in ends)
     ):

@@ -5,6 +5,7 @@ that are a series. Each matrix is handed out as a function that reads it, so tha
 never held as a whole, and a fault in one matrix can be named with its step.
 """
 
+import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -32,7 +33,7 @@ from sparseroute.topologies.readers.delimited import (
     top_rows,
 )
 from sparseroute.topologies.text import check_size
-from sparseroute.topologies.units import MEGABIT, parse_rate, unit_scale
+from sparseroute.topologies.units import MEGABIT, NUMBER, parse_rate, unit_scale
 
 _NO_TRAFFIC = ("", "-", "–", "—")
 _TOTALS = ("total", "totals", "sum", "grand total", "all")
@@ -102,8 +103,9 @@ def looks_like_matrix(text: str) -> bool:
         return False
     if width > _WIDEST_LIST:
         return len(rows) == width or isqrt(width) ** 2 == width or layout.has_zero_diagonal
-    are_ids = all(cell.isdecimal() for row in rows for cell in row[:2])
-    return len(rows) == width and (layout.has_zero_diagonal or not are_ids)
+    ends = (cell for row in rows for cell in row[:2])
+    has_fractions = any(re.fullmatch(NUMBER, cell) and float(cell) % 1 for cell in ends)
+    return len(rows) == width and (layout.has_zero_diagonal or has_fractions)
 
 
 def matrix_layout(text: str, nodes: Container[str], size: int, is_matrix: bool) -> Layout | None:

@@ -41,7 +41,15 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text):
 @pytest.mark.parametrize("delimiter", " ,\t")
 @pytest.mark.parametrize(
     "rows",
-    ["A B;B C;C D;A D", "S T", "s t 10;a b 5", "x y;u v;y u", "node1 node2;node2 node3", "u v;v w"],
+    [
+        "A B;B C;C D;A D",
+        "S T",
+        "s t 10;a b 5",
+        "x y;u v;y u",
+        "node1 node2;node2 node3",
+        "u v;v w",
+        "10.0.0.1 10.0.0.2 1;10.0.0.2 10.0.0.3 1;10.0.0.3 10.0.0.1 1",
+    ],
 )
 def test_a_link_between_short_names_is_not_taken_for_a_header(tmp_path, rows, delimiter):
     text = rows.replace(" ", delimiter).replace(";", "\n")
@@ -51,7 +59,9 @@ def test_a_link_between_short_names_is_not_taken_for_a_header(tmp_path, rows, de
 
 
 def test_each_guess_at_the_columns_is_reported(tmp_path):
-    assert warned(load_text(tmp_path, "u v\n1 2\n"), "'u v', is taken for a header (see --columns)")
+    assert warned(
+        load_text(tmp_path, "My links\nu v\n1 2\n"), "'u v', is taken for a header (see --columns)"
+    )
     assert warned(
         load_text(tmp_path, "A B 7\n"), "read as source, target, capacity (see --columns)"
     )
