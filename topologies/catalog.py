@@ -23,6 +23,7 @@ from sparseroute.topologies.readers.nodelink import read_node_link
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Topology
 
+TOPOHUB = "topohub:"
 GENERATORS: dict[str, Callable[..., Problem | Topology]] = {
     "fig1": generators.fig1,
     "fig3": generators.fig3,
@@ -83,9 +84,6 @@ def _parse_arguments(written: str, defaults: dict[str, float]) -> dict[str, Any]
             value = text
         arguments[key] = whole(key, value) if kind is int else positive(key, value)
     return arguments
-
-
-TOPOHUB = "topohub:"
 
 
 @cache

@@ -13,6 +13,8 @@ from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Link, Node, Problem, User
 from sparseroute.topologies.topology import Edge, Topology
 
+_WAXMAN_SIDE_KM = 3000.0
+
 
 def fig1() -> Problem:
     """Fig. 1: five unit links, two users with two paths each."""
@@ -88,19 +90,6 @@ def random(*, links: int = 10, users: int = 4, paths: int = 5, seed: int) -> Pro
     )
 
 
-def _parallel_links(capacities: tuple[float, ...], users: int) -> Problem:
-    links = tuple(Link(f"l{i + 1}", c, "A", "B") for i, c in enumerate(capacities))
-    paths = tuple((link.id,) for link in links)
-    return Problem(
-        links=links,
-        users=tuple(User(f"u{i + 1}", paths, source="A", target="B") for i in range(users)),
-        nodes=(Node("A", x=0, y=0), Node("B", x=1, y=0)),
-    )
-
-
-_WAXMAN_SIDE_KM = 3000.0
-
-
 def fattree(*, k: int = 4) -> Topology:
     """A data centre's fat-tree of k-port switches; its k³/4 hosts are the users' ends."""
     if k % 2:
@@ -155,4 +144,14 @@ def waxman(*, nodes: int = 50, degree: float = 4.0, alpha: float = 0.1, seed: in
         nodes=[Node(f"n{i}", x=x, y=y) for i, (x, y) in enumerate(points.tolist())],
         edges=edges,
         directed=False,
+    )
+
+
+def _parallel_links(capacities: tuple[float, ...], users: int) -> Problem:
+    links = tuple(Link(f"l{i + 1}", c, "A", "B") for i, c in enumerate(capacities))
+    paths = tuple((link.id,) for link in links)
+    return Problem(
+        links=links,
+        users=tuple(User(f"u{i + 1}", paths, source="A", target="B") for i in range(users)),
+        nodes=(Node("A", x=0, y=0), Node("B", x=1, y=0)),
     )

@@ -15,6 +15,8 @@ from sparseroute.topologies.errors import InputError, counted, quoted, suggestio
 from sparseroute.topologies.problem import Node, PathLimit
 from sparseroute.topologies.units import Rate
 
+EARTH_RADIUS_KM = 6371.0
+
 
 @dataclass(slots=True)
 class Edge:
@@ -138,9 +140,6 @@ class NodeIndex:
 
 def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
-
-
-EARTH_RADIUS_KM = 6371.0
 
 
 def fit_the_globe(nodes: Iterable[Node]) -> bool:

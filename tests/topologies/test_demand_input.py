@@ -260,3 +260,21 @@ def test_memory_does_not_grow_with_the_steps(tmp_path):
 
     peak(1)  # imports what is needed
     assert peak(1000) < 1.5 * peak(10)
+
+
+def test_a_pair_that_is_listed_twice_in_a_step_is_two_users(tmp_path):
+    steps = [[{"from": "A", "to": "B", "demand": x} for x in rates] for rates in ([1, 2], [0, 3])]
+    problem, rates = load_series(saved(tmp_path, LINKS), steps, SourceOptions())
+    assert [user.id for user in problem.users] == ["A_B", "A_B#2"]
+    assert rates.tolist() == [[1, 2], [0, 3]]
+
+
+@pytest.mark.parametrize("size", [2, 4, 12, 60])
+@pytest.mark.parametrize(("index", "header"), [(True, True), (False, True), (False, False)])
+def test_a_matrix_of_whole_numbers_is_told_from_its_numbered_names(tmp_path, size, index, header):
+    matrix = np.random.default_rng(size).integers(1, 99, (size, size)) * (
+        1 - np.eye(size, dtype=int)
+    )
+    given = saved(tmp_path, pd.DataFrame(matrix).to_csv(index=index, header=header))
+    problem = load(nx.path_graph(size), demands=given, paths=1)
+    assert demands(problem) == entries(matrix, list(map(str, range(size))))

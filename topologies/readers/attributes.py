@@ -85,12 +85,14 @@ _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 _BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
 _MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
 _MEASURED = ("capacity", "demand", "delay", "distance")
-_TRUTH = {"true": True, "yes": True, "y": True, "1": True} | dict.fromkeys(
-    ("false", "no", "n", "0"), False
-)
-_ONE_WAY = dict.fromkeys(("directed", "unidirectional", "oneway", "forward"), True) | dict.fromkeys(
-    ("undirected", "bidirectional", "twoway", "both", "mutual"), False
-)
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "1"), True),
+    **dict.fromkeys(("false", "no", "n", "0"), False),
+}
+_ONE_WAY = {
+    **dict.fromkeys(("directed", "unidirectional", "oneway", "forward"), True),
+    **dict.fromkeys(("undirected", "bidirectional", "twoway", "both", "mutual"), False),
+}
 
 Value = TypeVar("Value")
 Units = Mapping[str, str]

@@ -38,6 +38,7 @@ from sparseroute.topologies.units import MEGABIT, NUMBER, parse_rate, unit_scale
 _NO_TRAFFIC = ("", "-", "–", "—")
 _TOTALS = ("total", "totals", "sum", "grand total", "all")
 _WIDEST_LIST = 4
+_MANY_ROWS = 45
 
 
 @dataclass(frozen=True)
@@ -224,59 +225,68 @@ def wrong_size(found: str, size: int) -> InputError:
 
 
 def _find_layout(text: str, nodes: Container[str]) -> Layout | None:
+    """None if no delimiter gives rows of numbers, or if they stand under the header of a list."""
     for delimiter in filter(text.__contains__, DELIMITERS):
         top = [row for row in top_rows(text, delimiter) if not row.is_comment]
-        widest = max((len(_filled(row.cells)) for row in top[-2:]), default=0)
-        starts = (
-            index
-            for index, row in enumerate(top)
-            if _holds_rates(row.cells, widest) or (index and _is_below_names(top[index - 1], row))
-        )
-        start = next(starts, None)
+        start = _first_row_of_rates(top)
         if start is None:
             continue
         body = [row for row in top[start:] if row.cells[0].lower() not in _TOTALS]
         layout = _layout_of(delimiter, top[start - 1] if start else None, body, nodes)
-        names_nodes = layout and layout.targets and all(name in nodes for name in layout.targets)
-        only_numbers = all(map(is_numeric, top[0].cells)) and layout and layout.width > _WIDEST_LIST
-        return layout if layout and (names_nodes or only_numbers or not has_header(text)) else None
+        if layout is None or (layout.targets and all(name in nodes for name in layout.targets)):
+            return layout
+        only_numbers = layout.width > _WIDEST_LIST and all(map(is_numeric, top[0].cells))
+        return layout if only_numbers or not has_header(text) else None
+    return None
+
+
+def _first_row_of_rates(top: list[Row]) -> int | None:
+    width = max((len(_filled(row.cells)) for row in top[-2:]), default=0)
+    for index, row in enumerate(top):
+        if _holds_rates(row.cells, width) or (index and _is_below_names(top[index - 1], row)):
+            return index
     return None
 
 
 def _layout_of(
     delimiter: str, above: Row | None, body: list[Row], nodes: Container[str]
 ) -> Layout | None:
-    """Tell names from numbers, although the names may be numbers too."""
+    """The names may stand above the rows of numbers, or be numbers and so the first of them."""
     if not body:
         return None
     for header, rows in ((above, body), (body[0], body[1:])):
-        if header is None or not rows:
-            continue
-        cells, width = _filled(header.cells), max(len(_filled(row.cells)) for row in rows)
-        firsts = {row.cells[0] for row in rows if row.cells != header.cells}
-        has_corner = not is_numeric(cells[0]) and cells[0] not in firsts and cells[0] not in nodes
-        names = cells[has_corner:]
-        if len(names) > 1 and names[-1].lower() in _TOTALS:
-            names, width = names[:-1], width - 1
-        known = sum(name in nodes for name in names) * 2 > len(names)
-        if len(set(names)) < max(2, len(names)) or (header is not above and "" in firsts):
-            continue
-        if has_corner or width == len(names) + 1:
-            if firsts <= set(names) or (header is above and (known or not cells[0])):
-                return Layout(delimiter, rows, header, names, has_row_names=True)
-        elif header is above:
-            if known:
-                return Layout(delimiter, rows, header, names, has_row_names=False)
-        elif (_counts_from_zero(names) or all(name in nodes for name in names)) and (
-            len(rows) == width or width >= len(body) > 2 * _WIDEST_LIST
-        ):
-            return Layout(delimiter, rows, header, names, has_row_names=False)
-    has_row_names = not _is_rate(body[0].cells[0])
-    if has_row_names and not (
-        body[0].cells[0] in nodes and len(body[0].cells) > 2 and body[0].cells[1] not in nodes
-    ):
+        if header and rows and (named := _under(header, rows, delimiter, header is above, nodes)):
+            return named
+    first, *rest = body[0].cells
+    has_row_names = not _is_rate(first)
+    if has_row_names and (first not in nodes or len(rest) < 2 or rest[0] in nodes):
         return None
     return Layout(delimiter, body, None, None, has_row_names)
+
+
+def _under(
+    header: Row, rows: list[Row], delimiter: str, in_words: bool, nodes: Container[str]
+) -> Layout | None:
+    """The layout if `header` names the columns of `rows`. One of numbers needs more proof."""
+    cells, width = _filled(header.cells), max(len(_filled(row.cells)) for row in rows)
+    firsts = {row.cells[0] for row in rows if row.cells != header.cells}
+    has_corner = not is_numeric(cells[0]) and cells[0] not in firsts and cells[0] not in nodes
+    names = cells[has_corner:]
+    if len(names) > 1 and names[-1].lower() in _TOTALS:
+        names, width = names[:-1], width - 1
+    if len(set(names)) < max(2, len(names)) or (not in_words and "" in firsts):
+        return None
+    known = sum(name in nodes for name in names)
+    has_row_names = has_corner or width == len(names) + 1
+    if has_row_names:
+        fits = firsts <= set(names) or (in_words and (2 * known > len(names) or not cells[0]))
+    elif in_words:
+        fits = 2 * known > len(names)
+    else:
+        # One row more than a square has, as far as the top rows show.
+        is_one_too_many = len(rows) == width or width > len(rows) >= _MANY_ROWS
+        fits = is_one_too_many and (_counts_from_zero(names) or known == len(names))
+    return Layout(delimiter, rows, header, names, has_row_names) if fits else None
 
 
 def _holds_rates(cells: list[str], width: int) -> bool:

@@ -14,6 +14,12 @@ from sparseroute.topologies.text import line_at
 from sparseroute.topologies.topology import Demand, Edge, Topology, fit_the_globe
 from sparseroute.topologies.units import Rate, converted, unit_scale
 
+_TOKEN = re.compile(r"[()]|[^\s()]+")
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+
+_Ids = tuple[str | None, str | None, str | None]
+"""A record's id, source and target."""
+
 
 def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
     topology = Topology("SNDlib XML")
@@ -46,66 +52,41 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
     return topology
 
 
-_Ids = tuple[str | None, str | None, str | None]
-"""A record's id, source and target."""
-
-
-def _edge(
-    place: str,
-    ids: _Ids,
-    installed: str | None,
-    modules: list[str],
-    routing_cost: str | None,
-    unit: str | None,
-) -> Edge:
-    def with_capacity(capacity: str | None) -> Edge:
-        attributes = {"capacity": capacity, "unit": unit, "cost": routing_cost}
-        return make_edge(place, ids[1], ids[2], attributes, ids[0])
-
-    edge = with_capacity(installed)
-    edge.hint = max(filter(None, (with_capacity(each).capacity for each in modules)), default=None)
-    return edge
-
-
-def _demand(
-    place: str,
-    ids: _Ids,
-    routing_unit: str | None,
-    value: str | None,
-    max_hops: str | None,
-    unit: str | None,
-) -> Demand:
-    demand = make_demand(place, ids[1], ids[2], {"demand": value, "unit": unit}, ids[0])
-    if demand.rate is None:
-        raise InputError(f"{place}: the demand has no value")
-    # The value counts routing units, such as 4 circuits of 155 Mbit/s.
-    with located(place):
-        size = Record({"value (routing unit)": routing_unit}).number("demand")
-    if size:
-        demand.rate = Rate(converted(demand.rate.number, size), demand.rate.scale)
-    if max_hops and max_hops.upper() != "UNLIMITED":
-        if not max_hops.isdecimal() or len(max_hops) > 12:
-            raise InputError(
-                f"{place}: the path length must be a whole number or UNLIMITED, "
-                f"not {quoted(max_hops)}"
-            )
-        demand.max_hops = int(max_hops)
-    return demand
-
-
-def _known_unit(unit: str | None, warnings: list[str]) -> str | None:
-    if unit and not unit_scale(unit):
-        warnings.append(f"the file's unit {quoted(unit)} is not known: left out (see --unit)")
-        return None
-    return unit
-
-
 def _xml_ids(element: Element) -> _Ids:
     return element.attributes.get("id"), element.text_at("source"), element.text_at("target")
 
 
-_TOKEN = re.compile(r"[()]|[^\s()]+")
-_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
+    if kind := re.search(r"^\?SNDlib.*type: *(model|solution)", text, re.MULTILINE):
+        raise InputError(
+            f"line {line_at(text, kind.start())}: this is an SNDlib {kind[1]}, not a network"
+        )
+    topology, tokens, unit = Topology("SNDlib native"), _Tokens(text), None
+    while tokens.next:
+        place, section = tokens.place, tokens.word().upper()
+        if section not in _SECTIONS:
+            hint = suggestion(section, _SECTIONS)
+            raise InputError(f"{place}: unknown section {quoted(section)}{hint}")
+        if section == "META":
+            unit = _known_unit(_meta(tokens).get("unit"), warnings)
+        elif section == "NODES":
+            for place in tokens.group():
+                name = tokens.word()
+                add_node(topology, place, name, {"pos": tokens.next == "(" and tokens.words()})
+                tokens.skip_groups()  # the node's hardware: its designs and their costs
+        elif section == "LINKS":
+            for place in tokens.group():
+                ids = _native_ids(tokens, place)
+                installed, _, cost, _ = (tokens.word() for _ in range(4))
+                modules = tokens.words() if tokens.next == "(" else []
+                topology.edges.append(_edge(place, ids, installed, modules[::2], cost, unit))
+        elif section == "DEMANDS":
+            demands = [_native_demand(tokens, place, unit) for place in tokens.group()]
+            topology.demands = (topology.demands or []) + demands
+        else:
+            _add_paths(tokens, topology.demands or [])
+    topology.geographic = fit_the_globe(topology.nodes)
+    return topology
 
 
 class _Tokens:
@@ -162,39 +143,6 @@ class _Tokens:
         return tokens
 
 
-def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
-    if kind := re.search(r"^\?SNDlib.*type: *(model|solution)", text, re.MULTILINE):
-        raise InputError(
-            f"line {line_at(text, kind.start())}: this is an SNDlib {kind[1]}, not a network"
-        )
-    topology, tokens, unit = Topology("SNDlib native"), _Tokens(text), None
-    while tokens.next:
-        place, section = tokens.place, tokens.word().upper()
-        if section not in _SECTIONS:
-            hint = suggestion(section, _SECTIONS)
-            raise InputError(f"{place}: unknown section {quoted(section)}{hint}")
-        if section == "META":
-            unit = _known_unit(_meta(tokens).get("unit"), warnings)
-        elif section == "NODES":
-            for place in tokens.group():
-                name = tokens.word()
-                add_node(topology, place, name, {"pos": tokens.next == "(" and tokens.words()})
-                tokens.skip_groups()  # the node's hardware: its designs and their costs
-        elif section == "LINKS":
-            for place in tokens.group():
-                ids = _native_ids(tokens, place)
-                installed, _, cost, _ = (tokens.word() for _ in range(4))
-                modules = tokens.words() if tokens.next == "(" else []
-                topology.edges.append(_edge(place, ids, installed, modules[::2], cost, unit))
-        elif section == "DEMANDS":
-            demands = [_native_demand(tokens, place, unit) for place in tokens.group()]
-            topology.demands = (topology.demands or []) + demands
-        else:
-            _add_paths(tokens, topology.demands or [])
-    topology.geographic = fit_the_globe(topology.nodes)
-    return topology
-
-
 def _meta(tokens: _Tokens) -> dict[str, str]:
     entries = (" ".join(tokens.rest_of(place)).partition("=") for place in tokens.group())
     return {key.strip().lower(): value.strip() for key, _, value in entries}
@@ -224,3 +172,53 @@ def _add_paths(tokens: _Tokens, demands: list[Demand]) -> None:
             tokens.word()
             if links := tokens.words():
                 by_id[name].paths.append(links)
+
+
+def _edge(
+    place: str,
+    ids: _Ids,
+    installed: str | None,
+    modules: list[str],
+    routing_cost: str | None,
+    unit: str | None,
+) -> Edge:
+    def with_capacity(capacity: str | None) -> Edge:
+        attributes = {"capacity": capacity, "unit": unit, "cost": routing_cost}
+        return make_edge(place, ids[1], ids[2], attributes, ids[0])
+
+    edge = with_capacity(installed)
+    edge.hint = max(filter(None, (with_capacity(each).capacity for each in modules)), default=None)
+    return edge
+
+
+def _demand(
+    place: str,
+    ids: _Ids,
+    routing_unit: str | None,
+    value: str | None,
+    max_hops: str | None,
+    unit: str | None,
+) -> Demand:
+    demand = make_demand(place, ids[1], ids[2], {"demand": value, "unit": unit}, ids[0])
+    if demand.rate is None:
+        raise InputError(f"{place}: the demand has no value")
+    # The value counts routing units, such as 4 circuits of 155 Mbit/s.
+    with located(place):
+        size = Record({"value (routing unit)": routing_unit}).number("demand")
+    if size:
+        demand.rate = Rate(converted(demand.rate.number, size), demand.rate.scale)
+    if max_hops and max_hops.upper() != "UNLIMITED":
+        if not max_hops.isdecimal() or len(max_hops) > 12:
+            raise InputError(
+                f"{place}: the path length must be a whole number or UNLIMITED, "
+                f"not {quoted(max_hops)}"
+            )
+        demand.max_hops = int(max_hops)
+    return demand
+
+
+def _known_unit(unit: str | None, warnings: list[str]) -> str | None:
+    if unit and not unit_scale(unit):
+        warnings.append(f"the file's unit {quoted(unit)} is not known: left out (see --unit)")
+        return None
+    return unit

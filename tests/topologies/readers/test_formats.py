@@ -159,3 +159,8 @@ def test_a_truncated_file_is_refused_with_a_line(tmp_path, kind):
 def test_a_demand_file_given_as_the_source_points_to_the_option(tmp_path, listing):
     with pytest.raises(InputError, match=r"2 demands but no links.*--demands"):
         load_text(tmp_path, listing)
+
+
+def test_a_listed_path_may_start_at_either_end(tmp_path):
+    problem = load_text(tmp_path, samples.SNDLIB.replace("( L1 L2 )", "( L2 L1 )"))
+    assert problem.users[0].paths[0] == ("L1", "L2")
