@@ -67,6 +67,12 @@ def test_under_throughput_another_user_may_take_over_but_not_one_of_less_weight(
     assert shortened(weighted, [0, 1, 1, 0]).tolist() == [0, 1, 1, 0]
 
 
+def test_a_shorter_routing_that_a_solvers_tolerance_made_worse_is_not_taken(monkeypatch):
+    network = network_of({"a": 1 - 1e-8, "x": 1}, ["a", "xy"], utility="throughput")
+    monkeypatch.setattr(detours._DetourProgram, "dive", lambda *_: np.array([1.0, 0.0]))
+    assert shortened(network, [0, 1]).tolist() == [0, 1]
+
+
 @pytest.mark.usefixtures("any_size")
 @pytest.mark.parametrize("decades", [1, 10])
 def test_any_routing_keeps_its_utility_and_is_left_with_no_single_move(decades):

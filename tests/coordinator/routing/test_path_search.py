@@ -192,6 +192,26 @@ def test_beyond_the_limit_the_least_used_path_goes_unless_it_is_to_be_kept():
     assert dropped(keep={"u": np.ones(MOST_PATHS, dtype=bool)}) == set()
 
 
+def test_a_user_loses_neither_its_shortest_path_nor_those_that_it_may_use():
+    ends = ["st", *["sm"] * (MOST_PATHS + 1), "mt"]
+    links = tuple(Link(f"{pair}{n}", 1, *pair) for n, pair in enumerate(ends))
+    paths = (("st0",), *((link.id, links[-1].id) for link in links[1:MOST_PATHS]))
+    rates = {"u": np.arange(MOST_PATHS) / 100}
+
+    def dropped(max_paths):
+        problem = Problem(links, (User("u", paths),), max_paths)
+        return set(paths) - set(improved(problem, [0.5] * MOST_PATHS, rates)["u"])
+
+    assert dropped(1) == {paths[1]}
+    assert dropped(MOST_PATHS) == set()
+
+
+def test_users_with_one_source_each_keep_to_their_own_hop_limit():
+    problem = ladder()
+    users = tuple(replace(problem.users[0], id=f"u{hops}", max_hops=hops) for hops in (1, 2))
+    assert improved(replace(problem, users=users), [0.5, 0.2]) == {"u2": (("st0",), ("sm", "mt"))}
+
+
 def test_ends_come_from_the_paths_even_where_a_link_is_crossed_backwards():
     links = (
         Link("ts", 1, "t", "s", two_way=True),
