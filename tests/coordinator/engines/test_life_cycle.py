@@ -96,3 +96,27 @@ def test_runs_work_side_by_side_even_with_a_long_temporary_path(tmp_path, monkey
         results = list(pool.map(lambda seed: run(SMALL, rounds=50, seed=seed), range(3)))
     for seed, result in enumerate(results):
         assert answer(result) == answer(run(SMALL, rounds=50, seed=seed, engine="sim"))
+
+
+def test_many_launches_keep_the_users_processes_and_leave_no_more_files(
+    temp, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(temp))
+    seen = {}
+
+    def look(progress):
+        user = psutil.Process(agents_of(tmp_path)[0]["pid"])
+        host = user.parent()
+        files = len(list(temp.glob("*/*"))) + user.num_fds() + host.num_fds()
+        seen[progress.round] = (user.pid, files, len(host.children()) - len(agents_of(tmp_path)))
+
+    traffic = [[[0, 5, 0], [0, 0, 1 + step % 3], [0, 0, 0]] for step in range(40)]
+    options = {"traffic": traffic, "rounds": 2, "rounds_per_step": 2, "tolerance": 0, "load": 3}
+    options |= {"find_paths": True, "paths": 1, "method": "settle"}
+    result = run(
+        "waxman:nodes=3,degree=2", out=tmp_path, on_checkpoint=look, report=False, **options
+    )
+    assert answer(result) == answer(run("waxman:nodes=3,degree=2", engine="sim", **options))
+    (first_pid, first_files, _), (pid, files, others) = seen[20], seen[80]
+    assert (pid, others) == (first_pid, 1)  # The watchdog.
+    assert files <= first_files + 4  # The last epoch's sockets may still be closing.
