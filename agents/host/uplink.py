@@ -129,7 +129,8 @@ class Uplink:
                 raise HostError(f"cannot reach {self._coordinator}")
             elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
                 # A coordinator hangs up on a wrong key, but so does a port forwarder with nothing
-                # behind it yet. And since the coordinator may just have come, we look a few times.
+                # behind it yet. Only the first greets a plain connection. It may have started
+                # just after this failure, so it takes a few in a row, spaced in time, to be sure.
                 hint = "; something there takes connections, but does not answer"
                 if not self._is_answered():
                     refusals = 0

@@ -31,7 +31,7 @@ from sparseroute.coordinator.planning.run_plan import RunPlan
 
 Item = TypeVar("Item")
 
-_NO_EPOCH = -2
+_NO_EPOCH = -2  # Not -1, which marks the answers of a host that has had no epoch yet.
 
 
 class ClusterEngine:
@@ -56,31 +56,15 @@ class ClusterEngine:
         self._zero_time: float | None = None
 
     def launch(self, epoch: Epoch) -> None:
+        if not self._hosts.lost and not self._hosts.shares:  # At first, or if the local one died.
+            self._gather_hosts()
+        if self._stop.is_set() or not (shares := self._hosts.shares):
+            return  # The supervisor sees the stop, or the next poll tells of the last host's loss.
         plans = epoch.plans()
-        hosts = self._hosts
-        if not hosts.lost and not hosts.shares:  # At first, and after the local host has died.
-            hosts.gather(self._start_timeout, self._stop)
-            if self._stop.is_set():
-                return
-            check_pinned_hosts(self._pins, [*hosts.shares, *hosts.lost])
-            self._switches = {host: -n for n, host in enumerate(hosts.shares, 1)}
-        if not (shares := self._hosts.shares):
-            return  # The next poll tells of the last host's loss.
         self._place(plans, shares)
-        # Agents that read their surveys too seldom would seem to have stalled.
-        command_interval = min(1.0, self._run_plan.settings.seconds("stall_timeout") / 10)
-        if self._run_plan.settings.transport == "switch":
-            self._wiring = wire_through_switches(
-                plans, self._homes, self._switches, command_interval
-            )
-        else:
-            self._wiring = wire_directly(plans, self._homes, command_interval)
+        self._wiring = self._wire(plans)
+        self._epoch, self._bound, self._surveys = epoch.number, {}, SurveyFilter(self._wiring)
 
-        self._epoch, self._bound, self._surveys = (
-            plans[0].config.epoch,
-            {},
-            SurveyFilter(self._wiring),
-        )
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
         ports = port_range("--ports", self._run_plan.settings.ports)
         by_host, method = self._by_host(connections), self._run_plan.method_source
@@ -115,13 +99,27 @@ class ClusterEngine:
     def close(self) -> None:
         self._hosts.close()
 
+    def _gather_hosts(self) -> None:
+        self._hosts.gather(self._start_timeout, self._stop)
+        if not self._stop.is_set():
+            check_pinned_hosts(self._pins, [*self._hosts.shares, *self._hosts.lost])
+        self._switches = {host: -n for n, host in enumerate(self._hosts.shares, 1)}
+
     def _place(self, plans: Sequence[AgentPlan], shares: Mapping[str, float]) -> None:
-        """Agents that have a process stay where it is."""
+        """An agent that has a process stays on its host."""
         earlier = self._pins | self._homes
         index = {plan.agent: n for n, plan in enumerate(plans)}
         fixed = {n: earlier[agent] for agent, n in index.items() if earlier.get(agent) in shares}
         peers = [[index[peer] for peer in plan.peers] for plan in plans]
         self._homes = dict(zip(index, place(peers, shares, fixed), strict=True))
+
+    def _wire(self, plans: Sequence[AgentPlan]) -> Wiring:
+        settings = self._run_plan.settings
+        # Agents that read their surveys too seldom would seem to have stalled.
+        command_interval = min(1.0, settings.seconds("stall_timeout") / 10)
+        if settings.transport == "switch":
+            return wire_through_switches(plans, self._homes, self._switches, command_interval)
+        return wire_directly(plans, self._homes, command_interval)
 
     def _hear(self, epoch: int, answer: control.Answer) -> list[News]:
         if epoch != self._epoch:

@@ -182,9 +182,8 @@ class HostPool:
                 go_on_at = min(go_on_at, now + _REPLACEMENT_S)
             if now > give_up:
                 raise RunError(self._who_is_missing(timeout))
-        if len(self._members) == self._expected:
-            self.lost.clear()
-        self.lost[:] = dict.fromkeys(self.lost)
+        complete = len(self._members) == self._expected
+        self.lost = [] if complete else sorted({*self.lost} - {*self.shares})
         self._expected = 0
 
     def order(self, host: str, order: control.Order) -> None:
