@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from sparseroute.coordinator.records.folder import csv_bytes, replace_file
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import User, html_table
+from sparseroute.topologies.problem import User, collector_paused, html_table
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
@@ -46,6 +46,7 @@ class Table(dict[str, list[Any]]):
         return max(map(len, self.values()), default=0)
 
 
+@collector_paused()
 def write_tables(folder: Path, result: "Result") -> None:
     result.routing.write(folder / "routing.csv")
     result.users.write(folder / "users.csv")

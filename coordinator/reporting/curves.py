@@ -6,6 +6,7 @@ way that keeps their shape, and where events are many, those that explain the cu
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -160,7 +161,7 @@ def events(
             "message": renamed(entry["message"]),
             "major": _changes_a_link(entry),
         }
-        for entry in sorted(notable, key=_rank)
+        for entry in _by_interest(notable)
     )
     return fitting(described, room)
 
@@ -169,10 +170,17 @@ def _changes_a_link(entry: Entry) -> bool:
     return bool(entry["event"] == "change" and entry["message"].startswith("link"))
 
 
-def _rank(entry: Entry) -> int:
-    if _changes_a_link(entry):
-        return -1
-    return (*_BY_INTEREST, entry["event"]).index(entry["event"])
+def _by_interest(entries: Iterable[Entry]) -> list[Entry]:
+    """By kind. Within a kind, every round has its first event before any round has a second."""
+    seen: Counter[tuple[int, int]] = Counter()
+
+    def rank(entry: Entry) -> tuple[int, int]:
+        kinds = (*_BY_INTEREST, entry["event"])
+        kind = -1 if _changes_a_link(entry) else kinds.index(entry["event"])
+        seen[kind, entry["round"]] += 1
+        return kind, seen[kind, entry["round"]]
+
+    return sorted(entries, key=rank)
 
 
 def _buckets(room: float, most: int) -> int:

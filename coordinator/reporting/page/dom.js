@@ -43,7 +43,7 @@ const textOf = (cell) => (Array.isArray(cell) ? cell[1] : cell);
 
 function amount(value, unit) {
   if (value == null) return "–";
-  const plain = value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e12);
+  const plain = value === 0 || (Math.abs(value) >= 1e-5 && Math.abs(value) < 1e12);
   const notation = plain ? "standard" : "scientific";
   const text = value.toLocaleString("en", { maximumSignificantDigits: 5, notation });
   return unit ? `${text} ${unit}` : text;

@@ -152,9 +152,9 @@ function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, fact
     ...eventSeries(run.events),
   ];
   const which =
-    typical.length < MOST_LINES
+    typical.length < MOST_LINES && records.length === run.counts[`${kind}s`]
       ? `Each ${kind} ever above zero`
-      : `${MOST_LINES} of ${whole(run.counts[`${kind}s`])} ${kind}s, high to low`;
+      : `${typical.length} of ${whole(run.counts[`${kind}s`])} ${kind}s, high to low`;
   const options = { logRounds, follows: [choice], yaxis: () => ({ rangemode: "tozero" }) };
   const note = `${which}; your choice in orange.`;
   return card(id, unit ? `${title}, ${unit}` : title, { note }, chart(series, options));

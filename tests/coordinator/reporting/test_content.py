@@ -126,6 +126,8 @@ def test_a_failure_comes_before_any_number_of_crashes_and_outlasts_them():
     shown = events([*crashes, failure], square(), Names(square()), room=2000)
     assert [each["message"] for each in shown[:2]] == ["link A → B fails", "crash of user A → C"]
     assert len(shown) < 30
+    many = events([*[failure] * 500, {**failure, "round": 450}], square(), Names(square()), 2000)
+    assert [each["round"].value for each in many[:3]] == [400, 450, 400]
 
 
 def test_a_run_too_large_for_its_room_keeps_its_extremes_and_says_what_is_missing(

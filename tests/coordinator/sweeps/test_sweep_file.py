@@ -115,3 +115,9 @@ def test_a_cells_key_follows_the_content_of_the_files_beside_the_sweep(tmp_path)
         (tmp_path / name).write_text(content.replace("7", "8"))
         seen += keys(path)
     assert len(set(seen)) == 4
+
+
+def test_a_cells_key_follows_the_release(tmp_path, monkeypatch):
+    before = keys(sweep_file(tmp_path))
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.cells.RELEASE", "99.0.0")
+    assert keys(sweep_file(tmp_path)) != before
