@@ -87,13 +87,16 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
 
 
 def spread(samples: Sequence[Sequence[float | None]] | Floats) -> Floats:
-    """The least, median and greatest of each row's finite values; NaN where it has none."""
+    """The least, median and greatest of each row's known values; NaN where that cannot be drawn.
+
+    A utility of −∞ counts as the lowest. Leaving that seed out would flatter the others.
+    """
     if not isinstance(samples, np.ndarray):  # Seeds that failed leave some rows shorter.
         padded = itertools.zip_longest(*samples, [None])
         samples = np.array(list(padded), dtype=float).T[:-1]
-    finite = np.ma.masked_invalid(samples)
-    statistics = (np.ma.min, np.ma.median, np.ma.max)
-    return np.array([np.ma.filled(each(finite, axis=1), np.nan) for each in statistics])
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A row with no value.
+        found = np.array([each(samples, axis=1) for each in (np.nanmin, np.nanmedian, np.nanmax)])
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def _grouped(outcomes: Mapping[Cell, Outcome]) -> dict[str, Group]:

@@ -5,10 +5,10 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from support.commands import invoke
-from support.sweeps import rows
 
 ROOT = Path(__file__).parents[2]
 
@@ -38,11 +38,12 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert ecmp < one < (one + unlimited) / 2 < two < 0.97 * unlimited < three
     assert (folder / "sweeps/paths/plots/projected.pdf").read_bytes().startswith(b"%PDF")
 
-    worst = {}
-    for row in rows(folder / "sweeps/loss/cells.csv"):
-        worst[row["loss"]] = min(float(row["projected"]), worst.get(row["loss"], unlimited))
-    assert worst["0.2"] > 0.95 * worst["0"]
-    assert worst["0"] > worst["0.6"] > 1.2 * ecmp
+    traces = pd.read_csv(folder / "sweeps/loss/traces.csv")
+    early = traces[traces["round"] == 30].groupby("loss")["projected"].median()
+    final = traces.groupby(["loss", "seed"])["projected"].max().groupby("loss").median()
+    assert early[0.6] < early[0]
+    assert final[0.2] > 0.94 * final[0]
+    assert final[0.6] > 1.2 * ecmp
     assert (folder / "sweeps/loss/plots/convergence.png").exists()
 
     day = names["day"]

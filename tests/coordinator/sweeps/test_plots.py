@@ -13,9 +13,10 @@ from support.reported_runs import square
 from support.sweeps import sweep_file
 
 
-def test_the_spread_passes_over_failed_and_infinite_values():
-    found = spread([[3, 1, 10], [None, 2, -inf], []])
-    np.testing.assert_equal(found, [[1, 2, nan], [3, 2, nan], [10, 2, nan]])
+def test_the_spread_passes_over_failed_seeds_but_not_over_those_that_starve_a_user():
+    found = spread([[3, 1, 10], [None, 2], [-inf, 2, 4], [-inf, -inf, 4], []])
+    expected = [[1, 3, 10], [2, 2, 2], [nan, 2, 4], [nan, nan, 4], [nan, nan, nan]]
+    np.testing.assert_equal(found.T, expected)
 
 
 @pytest.mark.parametrize(
