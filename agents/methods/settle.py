@@ -8,12 +8,12 @@ Time is cut into *attempts*, which every user reads off the round number. Each h
 3. Hold: a user sends on its leaders alone, and the rates converge to the best for those paths.
    That is the paper's Remark 5, with no solver.
 
-The first attempt is long, and everyone takes part. Later ones are short: some users relax, each
+The first attempt is long, and everyone takes part. Most later ones are short: some users relax, each
 seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of the last
 routing, and the coordinator keeps the best checkpoint.
 
-After a warm start the aim is to move few users. So every attempt is short, prices are seen as they
-are, and a path that the user did not begin with pays a surcharge. Links are always pdhg's own.
+After a warm start the aim is to move few users. So the first attempt is short, prices are seen as
+they are, and a path that the user did not begin with pays a surcharge. Links are always pdhg's own.
 """
 
 from collections.abc import Sequence
@@ -26,18 +26,26 @@ from sparseroute.agents.methods.rules import Method, Parameter, UserView
 
 
 class Attempt(NamedTuple):
-    """How many rounds each part takes."""
+    """How many rounds each part takes, and whether only some users take part."""
 
     relax: int
     squeeze: int
     hold: int
+    is_partial: bool = False
+
+    @property
+    def length(self) -> int:
+        return self.relax + self.squeeze + self.hold
 
 
-FIRST, LATER, WARM = Attempt(60, 80, 60), Attempt(10, 25, 15), Attempt(10, 20, 20)
+FIRST, WARM = Attempt(60, 100, 40), Attempt(10, 20, 20)
+CYCLE = (*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20))
+"""What follows the first attempt, over and over. Only a full attempt yields prices that prove a
+tight bound, and the network may have changed since the last."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing."""
 THRIFT, THRIFTY_ROUNDS = 30.0, 15
-"""An attempt begins with τ this many times as large, and fades that out. τ alone is too small to
+"""A cold run begins with τ this many times as large, and fades that out. τ alone is too small to
 pull a user off a needless detour before the squeeze locks it there."""
 FULL_PRESSURE = 2.0
 """The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
@@ -52,7 +60,8 @@ NEGLIGIBLE = 0.01
 class Moment(NamedTuple):
     """Where a round falls in the timetable."""
 
-    attempt: int = 0
+    partial: int = 0
+    """The number of the attempt if only some users take part in it, and else 0."""
     pressure: float = 0.0
     thrift: float = 0.0
     held: int = 0
@@ -67,24 +76,31 @@ class Moment(NamedTuple):
 
 def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
     """The timetable; the arguments after the round are those of a `UserView`."""
-    age, first, later = round_ - since - 1, WARM if warm else FIRST, LATER
+    age, first, cycle = round_ - since - 1, WARM if warm else FIRST, CYCLE
+    thrift = 0.0 if warm else THRIFT * max(0.0, 1 - age / THRIFTY_ROUNDS)
     if until is not None:
         # A step of a traffic series holds whole attempts, so that it ends on a routing.
-        if attempts := round((until - since) / sum(WARM)):
+        if attempts := round((until - since) / WARM.length):
             length = ceil((until - since) / attempts)
-            relax, squeeze, _ = (part * length // sum(WARM) for part in WARM)
-            first = later = Attempt(relax, squeeze, length - relax - squeeze)
+            relax, squeeze = (part * length // WARM.length for part in (WARM.relax, WARM.squeeze))
+            first = Attempt(relax, squeeze, length - relax - squeeze)
+            cycle = (first._replace(is_partial=True),)
         else:
-            age = (round_ - 1) % sum(WARM)  # Too short for that: one attempt spans several steps.
-    attempt, parts = 0, first
-    if age >= sum(first):
-        done, age = divmod(age - sum(first), sum(later))
-        attempt, parts = done + 1, later
+            age = (round_ - 1) % WARM.length  # Too short for that: an attempt spans several steps.
+    number, parts = 0, first
+    if age >= first.length:
+        cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
+        number = cycles * len(cycle)
+        for parts in cycle:
+            number += 1
+            if age < parts.length:
+                break
+            age -= parts.length
+    partial = number if parts.is_partial else 0
     if (squeezed := age + 1 - parts.relax) > parts.squeeze:
-        return Moment(attempt, held=squeezed - parts.squeeze)
+        return Moment(partial, held=squeezed - parts.squeeze)
     progress = max(0, squeezed) / parts.squeeze
-    thrift = 0.0 if warm else THRIFT * max(0.0, 1 - age / THRIFTY_ROUNDS)
-    return Moment(attempt, FULL_PRESSURE * progress * progress, thrift)
+    return Moment(partial, FULL_PRESSURE * progress * progress, thrift)
 
 
 class SettleUser(PdhgUser):
@@ -101,13 +117,13 @@ class SettleUser(PdhgUser):
 
     def start_round(self, round_: int) -> None:
         super().start_round(round_)
-        user, before = self.user, self._moment.attempt
+        user, before = self.user, self._moment.partial
         self._moment = moment_of(round_, user.since, user.until, user.warm)
-        if (attempt := self._moment.attempt) != before:
-            self._joins = uniform(self._stream, attempt) < user.parameters["turnout"]
-            noise = 0.0 if user.warm else user.parameters["noise"]
+        if (partial := self._moment.partial) != before:
+            noise = user.parameters["noise"] if partial and not user.warm else 0.0
+            self._joins = not partial or uniform(self._stream, partial) < user.parameters["turnout"]
             self._errors = [
-                noise * uniform(self._stream, attempt, k) for k in range(len(self.home))
+                noise * uniform(self._stream, partial, k) for k in range(len(self.home))
             ]
 
     def _surcharges(self, worth: float) -> Sequence[float]:
@@ -115,17 +131,17 @@ class SettleUser(PdhgUser):
         leaders, paths = self._leaders(worth), range(len(rates))
         if user.warm and self.t == 1:
             self.home = [float(k in leaders and rates[k] > 0) for k in paths]
-        if moment.held or not self._joins:
-            return [0.0 if k in leaders else inf for k in paths]
-
         reluctance = user.parameters["reluctance"] * (user.warm and any(self.home))
+        moving = [worth * reluctance * (1 - at_home) for at_home in self.home]
+        if moment.held or not self._joins:
+            return [inf if k not in leaders else 0.0 if rates[k] else moving[k] for k in paths]
+
         least = rates[leaders[-1]]  # Zero if it has a leader to spare, and so no need to choose.
         surcharges = []
         for k in paths:
             behind = 1 - RIVALRY * rates[k] / least if least and k not in leaders else 0.0
             own = moment.pressure * behind + moment.thrift * user.static_prices[k]
-            own += reluctance * (1 - self.home[k])
-            surcharges.append(worth * own + self._errors[k] * self.recent_prices[k])
+            surcharges.append(worth * own + moving[k] + self._errors[k] * self.recent_prices[k])
         return surcharges
 
     def _leaders(self, worth: float) -> list[int]:
@@ -152,7 +168,7 @@ METHOD = Method(
     concave=True,
     parameters={
         "reluctance": Parameter(
-            0.02, "After a warm start, the share of a rate's worth that a move must gain.", most=1
+            0.05, "After a warm start, the share of a rate's worth that a move must gain.", most=1
         ),
         "noise": Parameter(
             0.1, "In later attempts, the most by which a user overrates a path's price.", most=10

@@ -24,32 +24,34 @@ class SettleArrays(PdhgArrays):
         self._errors = np.zeros(len(static_prices))
 
     def play(self, round_: int) -> None:
-        network, settings, before = self.network, self.settings, self._moment.attempt
+        network, settings, before = self.network, self.settings, self._moment.partial
         self._moment = moment_of(round_, settings.since, settings.until, settings.warm)
-        if (attempt := self._moment.attempt) != before:
+        if (partial := self._moment.partial) != before:
             owner, parameters = network.owner, settings.parameters
+            noise = parameters["noise"] if partial and not settings.warm else 0.0
+            turnout = parameters["turnout"] if partial else 1.0
             k = (np.arange(len(owner)) - network.offsets[owner]).astype(np.uint64)
-            self._joins = (uniform(self._streams, attempt) < parameters["turnout"])[owner]
-            noise = 0.0 if settings.warm else parameters["noise"]
-            self._errors = noise * uniform(self._streams[owner], attempt, k)
+            self._joins = (uniform(self._streams, partial) < turnout)[owner]
+            self._errors = noise * uniform(self._streams[owner], partial, k)
         super().play(round_)
 
     def _surcharges(self, worth: Floats) -> Floats:
         network, settings, rates, moment = self.network, self.settings, self.rates, self._moment
         leaders, least = self._leaders(worth)
+        moving: Floats | float = 0.0
         if settings.warm:
             np.copyto(self.home, leaders & (rates > 0), where=(self.t == 1)[network.owner])
-        holding = np.where(leaders, 0.0, np.inf)
+            has_home = (network.totals(self.home) > 0)[network.owner]
+            moving = worth * settings.parameters["reluctance"] * has_home * (1 - self.home)
+        holding = np.where(leaders, moving * (rates == 0), np.inf)
         if moment.held:
             return holding
 
         behind = ~leaders & (least > 0)
         own = moment.pressure * behind * (1 - RIVALRY * rates / np.where(behind, least, np.inf))
         own += moment.thrift * self.static_prices
-        if settings.warm:
-            has_home = (network.totals(self.home) > 0)[network.owner]
-            own += settings.parameters["reluctance"] * has_home * (1 - self.home)
-        return np.where(self._joins, worth * own + self._errors * self.recent_prices, holding)
+        surcharges = worth * own + moving + self._errors * self.recent_prices
+        return np.where(self._joins, surcharges, holding)
 
     def _leaders(self, worth: Floats) -> tuple[Mask, Floats]:
         """Also, for each path, the rate of its user's last leader."""

@@ -20,7 +20,7 @@ from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, 
 from sparseroute.coordinator.routing.network import Floats, Network, project, shortest_paths
 from sparseroute.coordinator.settings import Settings
 
-_TIE_BREAK = 0.001
+_TIE_BREAK = 1e-4
 """This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
 _NOTABLE_GAIN = 0.1
 """A gain renews a method's patience if it is this much of the tolerance."""

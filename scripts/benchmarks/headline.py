@@ -1,55 +1,69 @@
-"""Seconds from the command to 99% of the optimum of (9): pdhg, Algorithm 1, a central solver."""
+"""Seconds from the command to an answer: settle on each engine, and a central solver.
+
+Each answer is a feasible routing with at most W paths a user.
+"""
 
 import argparse
 import json
 import subprocess
+import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 
-from measuring import SPARSEROUTE, print_machine, print_table, running
+from measuring import SPARSEROUTE, print_machine, print_table, timed_run
+from varied import Case, varied_cases
 
-GOAL = 0.99
+from sparseroute.topologies.problem_file import problem_to_json
+
+RUNS = {
+    "settle, array": ("--engine", "array"),
+    "settle, sim": ("--engine", "sim"),
+    "settle, cluster, switch": ("--transport", "switch"),
+    "settle, cluster, direct": (),
+}
+ROUNDS = 200
 
 
-def central(problem: str) -> tuple[float, float]:
-    command = [SPARSEROUTE, "solve", problem, "--json"]
+def central(file: str, case: Case) -> tuple[float, float]:
+    command = [SPARSEROUTE, "solve", file, "--model", "improved", "--utility", case.utility]
     began = time.time()
-    solution = json.loads(subprocess.check_output([*command, "--model", "improved"]))
-    return solution["objective"], time.time() - began
+    solution = json.loads(subprocess.check_output([*command, "--json"]))
+    return time.time() - began, solution["utility"]
 
 
-def race(problem: str, optimum: float, cap: float, *flags: str) -> tuple[str, ...]:
-    def reached() -> list[tuple[int, float]]:
-        rows = [line.split(",") for line in timed.log("trace.csv").split("\n")[1:-1]]
-        return [(int(row[0]), float(row[2]) / optimum) for row in rows]
-
-    with running(problem, *flags, "--rounds", 10**9, "--tolerance", 0, "--no-report") as timed:
-        timed.wait_for(
-            lambda: time.time() - timed.launched > cap or any(s >= GOAL for _, s in reached())
-        )
-        seconds, course = time.time() - timed.launched, reached()
-        timed.process.terminate()
-    round_, share = next((point for point in course if point[1] >= GOAL), course[-1])
-    time_taken = f"{seconds:.1f} s" if share >= GOAL else f"not within the cap of {cap:.0f} s"
-    return time_taken, f"{round_:,}", f"{share:.1%}"
+def distributed(file: str, case: Case, flags: Sequence[str]) -> tuple[float, float]:
+    options = ("--utility", case.utility, "--rounds", ROUNDS, "--no-report")
+    timed = timed_run(file, "--method", "settle", *options, *flags)
+    return timed.total_s, timed.result.utility
 
 
-def rows(problem: str, cap: float) -> Iterator[tuple[str, ...]]:
-    name, (optimum, seconds) = Path(problem).stem, central(problem)
-    yield name, "central HiGHS", f"{seconds:.1f} s", "", "100%"
-    for method, transport in (("pdhg", "direct"), ("pdhg", "switch"), ("paper", "switch")):
-        flags = ("--method", method, "--transport", transport)
-        yield name, f"{method}, {transport}", *race(problem, optimum, cap, *flags)
+def rows(cases: Sequence[Case], folder: Path) -> Iterator[tuple[str, ...]]:
+    files = [str(folder / f"{n}.json") for n in range(len(cases))]
+    for file, case in zip(files, cases, strict=True):
+        Path(file).write_text(json.dumps(problem_to_json(case.problem)), encoding="utf-8")
+    for name, flags in {"solve --model improved": None, **RUNS}.items():
+        times, shares = [], []
+        for file, case in zip(files, cases, strict=True):
+            seconds, value = (
+                central(file, case) if flags is None else distributed(file, case, flags)
+            )
+            times.append(seconds)
+            shares.append(case.share(value, case.relaxation))
+        spread = f"{median(times):.1f} s", f"{max(times):.1f} s"
+        yield name, *spread, f"{median(shares):.2%}", f"{min(shares):.2%}"
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="+")
-    parser.add_argument("--cap", type=float, default=120, help="seconds for each run")
-    arguments = parser.parse_args()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("files", nargs="*")
+    files = parser.parse_args().files
+    cases = varied_cases(files)[:: 1 if files else 5][: len(files) or 5]
     print_machine()
-    print_table(
-        ("Problem", "Run", "Time to 99%", "Round", "Reached"),
-        (row for problem in arguments.problems for row in rows(problem, arguments.cap)),
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            ("Run", "Median time", "Longest", "Median share of (9)", "Least"),
+            rows(cases, Path(folder)),
+            f"At most {ROUNDS} rounds, on {'; '.join(case.name for case in cases)}:",
+        )

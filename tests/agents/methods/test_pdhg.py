@@ -66,3 +66,18 @@ def test_large_static_prices_are_scaled_down_unless_the_perturbation_allows_them
     assert capped.problem.users[0].static_prices == pytest.approx((0.01, 0.00125))
     assert "static prices" in capped.problem.warnings[-1]
     assert (capped.stages["relaxed"], kept.stages["relaxed"]) == pytest.approx((2, 1), rel=1e-3)
+
+
+def test_it_stops_by_itself_with_several_paths_a_user():
+    problem = load("topohub:sndlib/geant", users=100, max_paths=3, paths=12)
+    result = run(problem, method="pdhg", engine="array", finish="project")
+    assert (result.status, result.rounds <= 200) == ("converged", True)
+    assert result.stages["relaxed"] >= 0.995 * solve(problem, "improved").objective
+
+
+@pytest.mark.parametrize("method", ["paper", "pdhg"])
+def test_a_warm_start_is_not_thrown_away_in_the_first_rounds(method):
+    options = {"method": method, "engine": "sim", "finish": "project"}
+    earlier = run("random", **options)
+    cold, warm = (run("random", rounds=3, warm_start=each, **options) for each in (None, earlier))
+    assert warm.stages["relaxed"] >= 0.98 * earlier.stages["relaxed"] > cold.stages["relaxed"]

@@ -1,0 +1,108 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from statistics import fmean
+
+import numpy as np
+import pytest
+
+from sparseroute.agents.methods.settle import moment_of
+from sparseroute.coordinator import run, solve
+from sparseroute.topologies import Link, Problem, User, load
+
+
+def settle(problem, **options):
+    return run(problem, **{"method": "settle", "engine": "array", **options})
+
+
+def geant(level, **options):
+    return load("topohub:sndlib/geant", users=50, demands="gravity", load=level, **options)
+
+
+def test_the_users_own_routing_is_near_the_exact_optimum():
+    problems = [load("random", seed=seed, max_paths=1 + seed % 2) for seed in range(6)]
+    shares = []
+    for problem in problems:
+        seen = []
+        result = settle(problem, rounds=400, tolerance=0, on_checkpoint=seen.append)
+        paths_in_use = np.count_nonzero(seen[-1].relaxed_rates.reshape(len(problem.users), -1), 1)
+        assert paths_in_use.max() <= problem.max_paths
+        assert result.utility == pytest.approx(result.trace["projected"].max(), rel=1e-4)
+        shares.append(result.utility / solve(problem).objective)
+    assert fmean(shares) >= 0.98
+
+
+def test_later_attempts_part_flows_that_share_a_link():
+    problem = load("fattree:k=4", users=16)
+    result = settle(problem, utility="log")
+    optimum = solve(problem, "improved", utility="log").objective
+    assert np.exp((result.utility - optimum) / 16) >= 0.97
+
+
+@pytest.mark.parametrize(("utility", "max_paths"), [("throughput", 1), ("log", 2)])
+def test_where_shortest_paths_carry_everything_it_takes_no_detour(utility, max_paths):
+    result = settle(geant(0.9, max_paths=max_paths), utility=utility)
+    assert (result.status, result.stopped_by) == ("converged", "tolerance")
+    assert result.metrics["stretch"] == pytest.approx(1, abs=1e-12)
+    assert result.metrics["demand_met"] == pytest.approx(1, abs=1e-3)
+
+
+def test_users_with_different_utilities_share_a_link_as_solved_by_hand():
+    # The linear user sets the price at 1, at which the others want 2/1 and √(9/1).
+    path = (("a",),)
+    users = (
+        User("linear", path),
+        User("log", path, weight=2.0, utility="log"),
+        User("square", path, weight=9.0, utility="alpha:2"),
+    )
+    result = settle(Problem((Link("a", 10.0),), users), tolerance=0, rounds=200)
+    assert [*np.concatenate([*result.rates.values()])] == pytest.approx([5, 2, 3], rel=1e-3)
+
+
+def test_a_warm_run_leaves_a_path_only_for_a_gain_above_its_reluctance():
+    def two_links(capacity):
+        return Problem((Link("a", 10.0), Link("b", capacity)), (User("u", (("a",), ("b",))),))
+
+    earlier = settle(two_links(5.0))
+    for reluctance, rates in ((0.02, [0, 14]), (0.5, [10, 0])):
+        options = {"warm_start": earlier, "rounds": 300, "set": {"reluctance": reluctance}}
+        assert settle(two_links(14.0), **options).rates["u"] == pytest.approx(rates, rel=1e-3)
+
+
+def test_a_small_change_of_demand_moves_next_to_nobody():
+    problem = geant(8)
+    earlier, (first, *others) = settle(problem), problem.users
+    changed = replace(problem, users=(replace(first, demand=1.01 * first.demand), *others))
+    warm = settle(changed, warm_start=earlier, rounds=50)
+    moved = [
+        user
+        for user, rates in earlier.rates.items()
+        if rates.any() and warm.rates[user][rates == 0].any()
+    ]
+    assert warm.utility >= 0.99 * earlier.utility
+    assert len(moved) <= 2
+
+
+def test_a_traffic_step_that_is_long_enough_for_an_attempt_ends_in_a_hold():
+    for length in range(26, 600):
+        assert not moment_of(71, 70, 70 + length, True).held
+        assert moment_of(70 + length, 70, 70 + length, True).held >= 5
+
+
+def test_it_needs_no_solver_and_no_function_that_machines_round_differently():
+    script = """
+import sys
+sys.modules.update(highspy=None, clarabel=None)
+from sparseroute.coordinator import run
+for utility in ("log", "alpha:3", "alpha:0.5"):
+    result = run("random", method="settle", engine="sim", utility=utility, rounds=230, tolerance=0)
+    print(result.rounds, [rates.tolist() for rates in result.rates.values()])
+"""
+    plain_cpu = {**os.environ, "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX2,-FMA"}
+    here, there = (
+        subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
+        for env in (os.environ, plain_cpu)
+    )
+    assert here.count("\n") == 3
+    assert here == there
