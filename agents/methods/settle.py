@@ -8,8 +8,8 @@ Time is cut into *attempts*, which every user reads off the round number. Each h
 3. Hold: a user sends on its leaders alone, and the rates converge to the best for those paths.
    That is the paper's Remark 5, with no solver.
 
-The first attempt is long, and everyone takes part. Most later ones are short: some users relax, each
-seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of the last
+The first attempt is long, and everyone takes part. Most later ones are short: some users relax,
+each seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of the last
 routing, and the coordinator keeps the best checkpoint.
 
 After a warm start the aim is to move few users. So the first attempt is short, prices are seen as
@@ -63,7 +63,9 @@ class Moment(NamedTuple):
     partial: int = 0
     """The number of the attempt if only some users take part in it, and else 0."""
     pressure: float = 0.0
+    """λ, which scales the squeeze's surcharge."""
     thrift: float = 0.0
+    """How many more times τ counts."""
     held: int = 0
     """1 in the first round of a hold, and 0 before it."""
 
@@ -122,9 +124,8 @@ class SettleUser(PdhgUser):
         if (partial := self._moment.partial) != before:
             noise = user.parameters["noise"] if partial and not user.warm else 0.0
             self._joins = not partial or uniform(self._stream, partial) < user.parameters["turnout"]
-            self._errors = [
-                noise * uniform(self._stream, partial, k) for k in range(len(self.home))
-            ]
+            paths = range(len(user.paths))
+            self._errors = [noise * uniform(self._stream, partial, k) for k in paths]
 
     def _surcharges(self, worth: float) -> Sequence[float]:
         user, rates, moment = self.user, self.rates, self._moment

@@ -30,7 +30,7 @@ def proximal_step(
 
         users, kept = np.flatnonzero(searching), np.flatnonzero(searching[owner])
         paths, owner = paths[kept], (searching.cumsum() - 1)[owner[kept]]
-        start, steps, strain, rates = (x[kept] for x in (start, steps, strain, rates))
+        start, steps, strain, rates = start[kept], steps[kept], strain[kept], rates[kept]
         max_paths, demand = max_paths[users], demand[users]
         worth, around, bend = worth[users], around[users], bend[users]
         level, low, high, charge, surplus, room, error = (
