@@ -6,7 +6,7 @@ Both work on node numbers; `links_along` turns what they find into link ids.
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
-from itertools import pairwise
+from operator import getitem
 from typing import Any
 
 import networkx as nx
@@ -24,29 +24,32 @@ class Graph:
     def __init__(self, nodes: Sequence[str], arcs: Sequence[Arc], lengths: Sequence[float]) -> None:
         self.number = {node: i for i, node in enumerate(nodes)}
         self.size = len(nodes)
-        self._links: dict[tuple[int, int], str | None] = {}
-        """The link that an arc completes; None for the first half of a parallel one."""
+        # The link that each arc completes; None for the first half of a parallel one.
+        links: dict[tuple[int, int], str | None] = {}
         # A matrix cannot tell a length of zero from no arc, and no sum may round a length away.
         shortest = 1e-14 * sum(lengths) or 1.0
         entries = []
         for arc, length in zip(arcs, lengths, strict=True):
             tail, head, length = self.number[arc.tail], self.number[arc.head], max(length, shortest)
-            if (tail, head) in self._links:
+            if (tail, head) in links:
                 # Nor can it hold parallel arcs, so each further one gets a node halfway along.
                 halfway, length = self.size, length / 2
                 self.size += 1
-                self._links[tail, halfway] = None
+                links[tail, halfway] = None
                 entries.append((tail, halfway, length))
                 tail = halfway
-            self._links[tail, head] = arc.link.id
+            links[tail, head] = arc.link.id
             entries.append((tail, head, length))
         tails, heads, sorted_lengths = zip(*sorted(entries), strict=True)
         self.tails, self.heads = np.array(tails, np.int32), np.array(heads, np.int32)
         self.lengths = np.array(sorted_lengths, float)
-        self.link_ids = [self._links[arc] for arc in zip(tails, heads, strict=True)]
+        self.link_ids = [links[arc] for arc in zip(tails, heads, strict=True)]
+        self._link_to: list[dict[int, str | None]] = [{} for _ in range(self.size)]
+        for (tail, head), link_id in links.items():
+            self._link_to[tail][head] = link_id
         self.first_halfway = len(nodes)
 
-        blocks = _blocks(self._links)
+        blocks = _blocks(links)
         self.onward: list[list[tuple[int, float, int]]] = [[] for _ in range(self.size)]
         for tail, head, length in entries:
             self.onward[tail].append((head, length, blocks[tail, head]))
@@ -67,7 +70,8 @@ class Graph:
         return bool(self.reached_from(self.number[source])[self.number[target]])
 
     def links_along(self, nodes: Sequence[int]) -> tuple[str, ...]:
-        return tuple(filter(None, map(self._links.get, pairwise(nodes))))
+        leaving = map(self._link_to.__getitem__, nodes)
+        return tuple(filter(None, map(getitem, leaving, nodes[1:])))
 
 
 def trace(predecessors: Sequence[int], target: int) -> list[int]:

@@ -136,24 +136,27 @@ def _best_first(
     while frontier and len(found) < count:
         _, length, rank, detour, stem = heappop(frontier)
         path = stem[:length]
-        options = exits[path[-1]]
-        while rank < len(options):
+        options, visited = exits[path[-1]], set(path)
+        choices = len(options)
+        while rank < choices:
             extra, head, block = options[rank]
             rank += 1
-            if block not in blocks or head in path:
+            if head in visited or block not in blocks:
                 continue
             if extra and frontier and detour + extra > frontier[0][0]:
-                heappush(frontier, (detour + extra, len(path), rank - 1, detour, path))
+                heappush(frontier, (detour + extra, length, rank - 1, detour, path))
                 break
-            if rank < len(options):
-                heappush(frontier, (detour + options[rank][0], len(path), rank, detour, path))
+            if rank < choices:
+                heappush(frontier, (detour + options[rank][0], length, rank, detour, path))
             path.append(head)
             if head == target:
                 found.append(path)
                 break
             if (steps := steps - 1) < 0:
                 return None
-            options, rank, detour = exits[head], 0, detour + extra
+            visited.add(head)
+            options, rank, length = exits[head], 0, length + 1
+            choices, detour = len(options), detour + extra
     return found
 
 

@@ -92,18 +92,18 @@ def test_a_metric_that_the_source_lacks_is_refused():
         load("fattree", shortest_by="delay")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_hop_limit_holds_within_the_search(seed):
     graph = nx.MultiDiGraph(random_graph(seed))
     graph.add_edges_from(list(graph.edges())[::3], weight=2)
     graph.graph["demands"] = [
-        {"source": a, "target": b, "demand": 1, "max_hops": 1 + (a + b) % 4}
+        {"source": a, "target": b, "demand": 1, "max_hops": 1 + (a + b) % 5}
         for a in graph
         for b in nx.descendants(graph, a)
     ]
     for _, _, attributes in graph.edges(data=True):
         attributes["delay"] = attributes["weight"]
-    problem = load(graph, paths=3, shortest_by="delay", keep_parallel=True)
+    problem = load(graph, paths=5, shortest_by="delay", keep_parallel=True)
     delays = {link.id: link.delay_ms for link in problem.links}
     found = {
         (int(user.source), int(user.target)): [sum(map(delays.get, path)) for path in user.paths]
@@ -114,7 +114,7 @@ def test_a_hop_limit_holds_within_the_search(seed):
         ends = demand["source"], demand["target"]
         routes = nx.all_simple_edge_paths(graph, *ends, cutoff=demand["max_hops"])
         if lengths := sorted(sum(graph.edges[e]["delay"] for e in route) for route in routes):
-            expected[ends] = lengths[:3]
+            expected[ends] = lengths[:5]
     assert found == expected
 
 
