@@ -27,7 +27,7 @@ from sparseroute.topologies.problem import Problem
 
 SEARCH_EVERY = 40
 """Rounds between searches for paths: enough for the prices to take in the last ones found."""
-SEARCHES = 4
+SEARCHES = 6
 """At most, at the start and again after each change of the network."""
 
 FoundPaths = Mapping[str, tuple[tuple[str, ...], ...]]

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.stretch import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.records.checkpoint_file import SavedState, load_state, save_warm_start
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
@@ -106,6 +107,12 @@ def plan_run(
     plan = RunPlan(problem, settings, Path.cwd(), demands, earlier)
     if earlier:
         check_warm_start(plan, earlier)
+    searching = SEARCHES * SEARCH_EVERY
+    if settings.find_paths and plan.method.chooses_paths and settings.rounds < 2 * searching:
+        plan.warnings.append(
+            f"--find-paths may search until round {searching}, and users choose among their paths "
+            f"only after that; {2 * searching} rounds or more are advised (see --rounds)"
+        )
     return plan
 
 
