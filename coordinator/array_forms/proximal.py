@@ -18,10 +18,9 @@ def proximal_step(
     bend = network.alpha * worth / around
     level, low, high = worth, worth.copy(), np.full(len(worth), np.inf)
     for iteration in range(MAX_ITERATIONS):
-        count = len(level)
         rates, charge = _project(start + steps * level[owner], steps, strain, owner, max_paths)
         result[paths] = rates
-        total = np.bincount(owner, rates, count)
+        total = np.bincount(owner, rates, len(level))
         surplus, room = worth - bend * (total - around) - level, demand - total
         error = np.minimum(surplus / worth, 1 - total / demand)
         searching = np.abs(error) > PRECISION
@@ -33,9 +32,8 @@ def proximal_step(
         start, steps, strain, rates = start[kept], steps[kept], strain[kept], rates[kept]
         max_paths, demand = max_paths[users], demand[users]
         worth, around, bend = worth[users], around[users], bend[users]
-        level, low, high, charge, surplus, room, error = (
-            x[users] for x in (level, low, high, charge, surplus, room, error)
-        )
+        level, low, high, charge = level[users], low[users], high[users], charge[users]
+        surplus, room, error = surplus[users], room[users], error[users]
         if not iteration:
             np.minimum.at(low, owner, -start / steps)
         low, high = np.where(error > 0, level, low), np.where(error > 0, high, level)
