@@ -21,7 +21,7 @@ from typing import Any, ClassVar
 from sparseroute.agents.methods.proximal import proximal_step
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 
-OMEGA_LINEAR, OMEGA_CONCAVE = 2.5, 1.5
+OMEGA_LINEAR, OMEGA_CONCAVE = 2.0, 1.5
 """ω: how much further rates move than prices."""
 UNUSED_SCALE = 0.4
 """A path that carries nothing is scaled as if it carried this much of its share."""

@@ -38,15 +38,18 @@ class Attempt(NamedTuple):
         return self.relax + self.squeeze + self.hold
 
 
-FIRST, WARM = Attempt(60, 100, 40), Attempt(10, 20, 20)
+FIRST, WARM = Attempt(70, 90, 40), Attempt(10, 20, 20)
 CYCLE = (*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20))
 """What follows the first attempt, over and over. Only a full attempt yields prices that prove a
 tight bound, and the network may have changed since the last."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing."""
 THRIFT, THRIFTY_ROUNDS = 30.0, 15
-"""A cold run begins with τ this many times as large, and fades that out. τ alone is too small to
+"""An attempt begins with τ this many times as large, and fades that out. τ alone is too small to
 pull a user off a needless detour before the squeeze locks it there."""
+FREE = 0.02
+"""In a partial attempt, only a user whose path of least τ costs less than this share of its U′ is
+thrifty. The others may well need their detours."""
 FULL_PRESSURE = 2.0
 """The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
 RIVALRY = 0.9
@@ -79,7 +82,6 @@ class Moment(NamedTuple):
 def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
     """The timetable; the arguments after the round are those of a `UserView`."""
     age, first, cycle = round_ - since - 1, WARM if warm else FIRST, CYCLE
-    thrift = 0.0 if warm else THRIFT * max(0.0, 1 - age / THRIFTY_ROUNDS)
     if until is not None:
         # A step of a traffic series holds whole attempts, so that it ends on a routing.
         if attempts := round((until - since) / WARM.length):
@@ -102,6 +104,7 @@ def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
     if (squeezed := age + 1 - parts.relax) > parts.squeeze:
         return Moment(partial, held=squeezed - parts.squeeze)
     progress = max(0, squeezed) / parts.squeeze
+    thrift = 0.0 if warm or (number and not partial) else THRIFT * max(0, 1 - age / THRIFTY_ROUNDS)
     return Moment(partial, FULL_PRESSURE * progress * progress, thrift)
 
 
@@ -138,10 +141,12 @@ class SettleUser(PdhgUser):
             return [inf if k not in leaders else 0.0 if rates[k] else moving[k] for k in paths]
 
         least = rates[leaders[-1]]  # Zero if it has a leader to spare, and so no need to choose.
+        shortest = min(paths, key=user.static_prices.__getitem__)
+        thrift = moment.thrift * (not moment.partial or self.recent_prices[shortest] < FREE * worth)
         surcharges = []
         for k in paths:
             behind = 1 - RIVALRY * rates[k] / least if least and k not in leaders else 0.0
-            own = moment.pressure * behind + moment.thrift * user.static_prices[k]
+            own = moment.pressure * behind + thrift * user.static_prices[k]
             surcharges.append(worth * own + moving[k] + self._errors[k] * self.recent_prices[k])
         return surcharges
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparseroute.agents.methods.chance import stream_of, uniform
-from sparseroute.agents.methods.settle import NEGLIGIBLE, RIVALRY, Moment, moment_of
+from sparseroute.agents.methods.settle import FREE, NEGLIGIBLE, RIVALRY, Moment, moment_of
 from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
 from sparseroute.coordinator.array_forms.pdhg import PdhgArrays
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
@@ -19,6 +19,7 @@ class SettleArrays(PdhgArrays):
         self._streams = np.array(
             [stream_of(settings.seed, user.id) for user in network.problem.users], dtype=np.uint64
         )
+        self._shortest = first_largest(-static_prices, network.offsets)[network.owner]
         self._moment = Moment()
         self._joins = np.ones(len(static_prices), dtype=bool)
         self._errors = np.zeros(len(static_prices))
@@ -49,7 +50,9 @@ class SettleArrays(PdhgArrays):
 
         behind = ~leaders & (least > 0)
         own = moment.pressure * behind * (1 - RIVALRY * rates / np.where(behind, least, np.inf))
-        own += moment.thrift * self.static_prices
+        if moment.thrift:
+            is_free = (self.recent_prices < FREE * worth)[self._shortest]
+            own += moment.thrift * self.static_prices * (is_free | (not moment.partial))
         surcharges = worth * own + moving + self._errors * self.recent_prices
         return np.where(self._joins, surcharges, holding)
 

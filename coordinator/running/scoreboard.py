@@ -20,6 +20,7 @@ from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, 
 from sparseroute.coordinator.routing.network import Floats, Network, project, shortest_paths
 from sparseroute.coordinator.settings import Settings
 
+_ROUNDING = 1e-9
 _TIE_BREAK = 1e-4
 """This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
 _NOTABLE_GAIN = 0.1
@@ -167,8 +168,13 @@ def _is_split(network: Network, rates: Floats) -> bool:
 
 
 def _needless_detours(network: Network, routing: Floats) -> int:
-    """How many users on a detour would fit on a shortest path, even if all such users moved."""
+    """How many users on a detour would fit on a shortest path: all together, or each alone."""
     detours = routing * (network.extra_hops() > 0)
-    moving = shortest_paths(network) * network.totals(detours)[network.owner]
-    room = network.capacity - network.loads(routing - detours + moving)
-    return int(np.count_nonzero((moving > 0) & (network.least_along(room) >= 0)))
+    totals = network.totals(detours)
+    moves = shortest_paths(network) * totals[network.owner] - detours
+    room = (1 + _ROUNDING) * network.capacity - network.loads(routing)
+    if (network.loads(moves) <= room).all():
+        return int(np.count_nonzero(totals))
+    added = (network.user_rows(moves) @ network.incidence.T).tocoo()
+    blocked = np.unique(added.row[added.data > room[added.col]])
+    return int(np.count_nonzero(totals)) - len(blocked)
