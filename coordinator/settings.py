@@ -138,7 +138,9 @@ class Settings(Options):
         "STAGE",
         "The last stage: project (no solver), refit or polish. Default: the method's.",
     )
-    polish: bool = _of_method(True, boolean, "", "Try other paths after the refit.")
+    polish: bool = _of_method(
+        True, boolean, "", "--no-polish ends at refit, even with --finish polish."
+    )
     polish_budget: int = _of_method(1500, _count_from_zero, "N", "The work that polish may do.")
     compare: bool = _of_method(False, boolean, "", "Also solve the central models.")
 

@@ -16,7 +16,6 @@ from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
-from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Problem, User
 
 _DELAY_TIE_BREAK, _HOPS_TIE_BREAK = 0.01, 0.1
@@ -54,7 +53,7 @@ def draw_static_prices(
 def with_static_prices(problem: Problem, settings: Settings, method: Method) -> Problem:
     """The problem as it will be solved, with any τ that the settings change written into it."""
     if settings.static_prices == "delay":
-        return _by_delay(problem, settings)
+        return with_delay_prices(problem, settings, problem)
     largest = max((max(user.static_prices or [0.0]) for user in problem.users), default=0.0)
     if not method.caps_static_prices or largest <= settings.perturbation:
         return problem
@@ -75,18 +74,6 @@ def with_static_prices(problem: Problem, settings: Settings, method: Method) -> 
     return replace(problem, users=users, warnings=(*problem.warnings, warning))
 
 
-def link_delays_ms(problem: Problem, needed_by: str) -> dict[str, float]:
-    delays = {link.id: link.delay_ms for link in problem.links if link.delay_ms is not None}
-    for user in problem.users:
-        for path in user.paths:
-            for link in path:
-                if link not in delays:
-                    raise InputError(
-                        f"{needed_by} needs a delay for every link, and {quoted(link)} has none"
-                    )
-    return delays
-
-
 def _by_hops(users: Sequence[User], seed: int) -> Floats:
     """In [0, 1): the share of a path's hops that are a detour, and too little chance to undo it."""
     counts = np.array([len(user.paths) for user in users], dtype=np.intp)
@@ -100,16 +87,20 @@ def _by_hops(users: Sequence[User], seed: int) -> Floats:
     return taus
 
 
-def _by_delay(problem: Problem, settings: Settings) -> Problem:
-    """Remark 4: τ in proportion to the path's delay, with the slowest path at about b."""
-    delay = link_delays_ms(problem, "--static-prices delay")
-    delays = [[fsum(delay[link] for link in path) for path in user.paths] for user in problem.users]
-    per_ms = (1 - _DELAY_TIE_BREAK) * settings.perturbation / (max(map(max, delays)) or 1.0)
+def with_delay_prices(problem: Problem, settings: Settings, initial: Problem) -> Problem:
+    """Remark 4: τ in proportion to a path's delay, with the slowest of `initial` at about b."""
+    delay = {link.id: link.delay_ms or 0.0 for link in problem.links}
+
+    def delays(user: User) -> list[float]:
+        return [fsum(delay[link] for link in path) for path in user.paths]
+
+    slowest = max(max(delays(user)) for user in initial.users)
+    per_ms = (1 - _DELAY_TIE_BREAK) * settings.perturbation / (slowest or 1.0)
     users = []
-    for user, path_delays in zip(problem.users, delays, strict=True):
+    for user in problem.users:
         chance = draw_static_prices(
             settings.seed, user.id, len(user.paths), _DELAY_TIE_BREAK * settings.perturbation
         )
-        taus = tuple(per_ms * ms + tie for ms, tie in zip(path_delays, chance, strict=True))
+        taus = tuple(per_ms * ms + tie for ms, tie in zip(delays(user), chance, strict=True))
         users.append(replace(user, static_prices=taus))
     return replace(problem, users=tuple(users))

@@ -180,6 +180,13 @@ class _Series:
         column = self.columns.setdefault((demand.source, demand.target, earlier), len(self.columns))
         if column == len(self._first_seen):
             self._first_seen.append(demand)
+        for name in ("weight", "utility", "max_paths"):
+            first, now = getattr(self._first_seen[column], name), getattr(demand, name)
+            if now != first:
+                raise InputError(
+                    f"{demand.place}: the {name} of {demand.source} → {demand.target} is {now}, "
+                    f"but was {first} in an earlier step; only demands may change in a series"
+                )
         return column
 
     def _factor(self, scale: float | None) -> float:

@@ -4,7 +4,6 @@ It plays a method's array form in clean synchronous rounds. No message is sent, 
 lost or late, and a checkpoint is a copy of the arrays. Its clock is the real time spent so far.
 """
 
-import pkgutil
 import time
 
 import numpy as np
@@ -19,8 +18,8 @@ _LONGEST_POLL_S = 0.2  # A request to stop is noticed between polls.
 
 
 class ArrayEngine:
-    def __init__(self, array_form: str, clock: float = 0.0) -> None:
-        self._kind: type[ArrayForm] = pkgutil.resolve_name(array_form)
+    def __init__(self, array_form: type[ArrayForm], clock: float = 0.0) -> None:
+        self._kind = array_form
         self._clock = clock
         self._zero_time: float | None = None
         self._news: list[News] = []
@@ -86,7 +85,9 @@ class ArrayEngine:
         self._phase, self._form = phase, self._kind(network, stretch.paths.static_prices, settings)
         # An agent that is away loses its state, and so comes back afresh.
         self._present = sending[network.owner], sending, phase.open_links
-        for arrays, present in zip(vars(state).values(), self._present, strict=True):
+        for arrays, present in zip(
+            (state.paths, state.users, state.links), self._present, strict=True
+        ):
             for name, values in arrays.items():
                 setattr(self._form, name, np.where(present, values, 0.0))
 

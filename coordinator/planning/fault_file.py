@@ -14,7 +14,6 @@ from sparseroute.agents.protocol.plan import Fault, FaultKind, Window
 from sparseroute.coordinator.planning.roster import Peers, Roster
 from sparseroute.coordinator.planning.timeline import Change
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.static_prices import link_delays_ms
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import listed, positive, whole
 from sparseroute.topologies.documents import versioned
@@ -215,7 +214,7 @@ def _silences_users(spec: FaultSpec, link: int, users: Sequence[int]) -> bool:
 
 def _latencies(problem: Problem, roster: Roster) -> dict[tuple[int, int], float]:
     """Seconds between a user and a link: along its quickest path there, that link included."""
-    delay_ms = link_delays_ms(problem, "a delay that follows the topology")
+    delay_ms = {link.id: link.delay_ms or 0.0 for link in problem.links}
     latency: dict[tuple[int, int], float] = {}
     for number, user in enumerate(problem.users):
         for path in user.paths:

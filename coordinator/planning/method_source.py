@@ -5,6 +5,7 @@ travels to the hosts as source text.
 """
 
 import importlib.util
+import pkgutil
 import sys
 import traceback
 from collections.abc import Mapping
@@ -15,7 +16,8 @@ from math import log10
 from pathlib import Path
 
 from sparseroute.agents.methods.loading import BUILT_IN, MethodFile, load_method
-from sparseroute.agents.methods.rules import LinkRule, Method, UserRule
+from sparseroute.agents.methods.rules import LinkRule, Method, Parameter, UserRule
+from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.settings import METHOD_OBJECT, Settings
 from sparseroute.topologies import checks
@@ -91,11 +93,21 @@ def with_method_defaults(settings: Settings, method: Method) -> Settings:
     )
 
 
+def array_form_of(method: Method) -> type[ArrayForm]:
+    if method.array_form is None:
+        raise UnservedError("this method has no array form; use --engine sim")
+    try:
+        form: type[ArrayForm] = pkgutil.resolve_name(method.array_form)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"the method's array form cannot be loaded: {error}") from None
+    return form
+
+
 def check_service(method: Method, settings: Settings, problem: Problem) -> None:
     """Raise InputError unless the method can solve this problem on this engine."""
     name = settings.to_json()["method"]
-    if settings.engine == "array" and method.array_form is None:
-        raise UnservedError(f"--method {name} has no array form; use --engine sim")
+    if settings.engine == "array":
+        array_form_of(method)
     if settings.engine == "cluster" and isinstance(settings.method, Method):
         raise UnservedError(
             "a Method object lives in this process, and agents on the cluster have their own; "
@@ -122,6 +134,9 @@ def check_service(method: Method, settings: Settings, problem: Problem) -> None:
 
 
 def _parameters(given: Mapping[str, object], method: Method) -> dict[str, float]:
+    for name, declared in method.parameters.items():
+        if not isinstance(declared, Parameter):
+            raise InputError(f"the method's parameter {quoted(name)} must be a Parameter(default)")
     values = {name: parameter.default for name, parameter in method.parameters.items()}
     for name, value in given.items():
         if (parameter := method.parameters.get(name)) is None:

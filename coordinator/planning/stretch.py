@@ -21,7 +21,7 @@ from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.routing.network import Floats, Indices, Network
-from sparseroute.coordinator.static_prices import static_prices
+from sparseroute.coordinator.static_prices import static_prices, with_delay_prices
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
@@ -54,6 +54,8 @@ class PathSet:
     def __init__(self, plan: RunPlan, found: FoundPaths) -> None:
         self._plan, self.found = plan, found
         self.problem = with_paths(plan.problem, found)
+        if found and plan.settings.static_prices == "delay":
+            self.problem = with_delay_prices(self.problem, plan.settings, plan.problem)
         self.offsets: Indices = np.cumsum([0, *(len(user.paths) for user in self.problem.users)])
         """User i has the paths `offsets[i]:offsets[i + 1]`."""
 
@@ -106,7 +108,7 @@ class Stretch:
 
     @classmethod
     def first(cls, plan: RunPlan) -> "Stretch":
-        searches = SEARCHES if plan.path_search and not plan.opening_step else 0
+        searches = SEARCHES if plan.path_search and plan.opening_step == 0 else 0
         position = Position(warm=plan.settings.warm_start is not None, searches_left=searches)
         return cls(plan, PathSet(plan, {}), position)
 
@@ -146,7 +148,8 @@ class Stretch:
     def may_stop_at(self, round_: int) -> bool:
         """Whether the step may end early here, with no change or search left out."""
         plan = self.plan
-        later = (plan.steps - 1 - self.position.step) * plan.settings.rounds_per_step
+        # A change may fall in a later step, so long as a whole one is left to follow it.
+        later = max(0, plan.steps - 2 - self.position.step) * plan.settings.rounds_per_step
         to_come = plan.timeline.rounds_between(round_ + later, inf)
         return self.is_opening and not self.position.searches_left and not to_come
 

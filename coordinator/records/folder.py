@@ -119,7 +119,7 @@ def replace_file(
         if keep_old_as and path.exists():
             path.replace(keep_old_as)
         draft.replace(path)
-    except OSError:
+    except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
         raise

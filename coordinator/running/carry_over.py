@@ -14,6 +14,7 @@ import numpy as np
 
 from sparseroute.agents.protocol.runner import freeze, thaw
 from sparseroute.coordinator.array_forms.base import ArrayForm
+from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.stretch import PathSet, with_paths
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
@@ -48,6 +49,8 @@ def moved(values: Floats | Sequence[float], origins: Indices) -> Floats:
 def check_warm_start(plan: RunPlan, earlier: "Result") -> None:
     if (path_origins(earlier.problem, plan.problem) == _NEW).all():
         raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
+    if plan.opening_step:
+        plan.warnings.append("--warm-start is lost: the series begins with a matrix that is empty")
     for what, was, now in (
         ("utility", earlier.settings["utility"], plan.settings.utility),
         ("unit", earlier.problem.unit, plan.problem.unit),
@@ -97,25 +100,26 @@ def onto_paths(
 ) -> Checkpoint:
     """The same checkpoint, for users who now have other paths."""
     origins = path_origins(old.problem, new.problem)
-    crossed = new.network.loads(np.ones(len(origins))) > 0
-    state = checkpoint.state
+    # A link that had no agent, or keeps none, has no state.
+    was, now = (each.network.loads(np.ones(each.offsets[-1])) > 0 for each in (old, new))
+    crossed, state = was & now, checkpoint.state
     if isinstance(state, StateArrays):
         paths = {name: moved(values, origins) for name, values in state.paths.items()}
         links = {name: values * crossed for name, values in state.links.items()}
         state = StateArrays(paths, state.users, links)
     else:
         state = {agent: packed for agent, packed in state.items() if agent in new.peers}
-        for agent in state:
-            rule, heard = (saved := thaw(state[agent]))["rule"], saved.get("heard")
+        for agent, packed in state.items():
+            saved = thaw(packed)
             if new.peers[agent] != old.peers[agent]:
-                heard = None
-            if rule and agent not in new.link_rows:
+                # What it heard, and the notes that it sends, are one for each peer that it had.
+                saved["heard"] = None
+                (saved["rule"] or {}).pop("notes", None)
+            if saved["rule"] and agent not in new.link_rows:
                 own = origins[slice(*new.offsets[agent : agent + 2])]
                 own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
-                rule |= {name: moved(rule[name], own).tolist() for name in path_state}
-                if new.peers[agent] != old.peers[agent]:
-                    rule.pop("notes", None)  # One for each link that it had.
-            state[agent] = freeze({"rule": rule, "heard": heard})
+                _move_path_state(saved["rule"], path_state, own)
+            state[agent] = freeze(saved)
     rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
     return replace(checkpoint, rates=rates, prices=prices, state=state)
 
@@ -160,7 +164,17 @@ def state_arrays(checkpoint: Checkpoint, paths: PathSet, form: type[ArrayForm]) 
     return arrays
 
 
+def _move_path_state(rule: dict[str, Any], names: Sequence[str], origins: Indices) -> None:
+    for name in names:
+        if name not in rule:
+            raise RunError(
+                f"the user rule's path_state names {name!r}, which the rule does not save"
+            )
+        rule[name] = moved(rule[name], origins).tolist()
+
+
 def _attribute(link_array: str) -> str:
+    """A link's array may have "link_" before the rule's name for it, to tell it from a user's."""
     return link_array.removeprefix("link_")
 
 

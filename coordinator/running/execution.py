@@ -4,9 +4,9 @@ import contextlib
 import threading
 import time
 from pathlib import Path
-from typing import Any
 
 from sparseroute.coordinator.engines.engine import Engine
+from sparseroute.coordinator.planning.method_source import array_form_of
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.checkpoint_file import SavedState
 from sparseroute.coordinator.records.result import Result
@@ -25,28 +25,20 @@ def carry_out(saved: SavedState, folder: Path, recorder: Recorder, stop: threadi
             ending = supervisor.supervise()
         except KeyboardInterrupt as error:
             interrupt, ending, stop = error, Ending("interrupted"), _stopped()
+        except BaseException:
+            recorder.save(supervisor.saved_state())
+            raise
         finally:
-            ended, saved = time.monotonic(), supervisor.saved_state()
-            recorder.save(saved)
-    if ending.status == "degraded":
-        recorder.save(saved, again=True)  # Or `resume` would replay the fault that ended the run.
-    recorder.sample(supervisor.state.progress, saved.tally.clock)
-    message = ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}"
-    recorder.event(ending.status, message, saved.checkpoint.round, saved.tally.clock)
-
+            ended, supervisor.tally.clock = time.monotonic(), engine.now()
     first_round = supervisor.started_at or ended
     timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
     if plan.settings.engine == "sim":
-        timing["virtual_s"] = saved.tally.clock
+        timing["virtual_s"] = supervisor.tally.clock
     try:
-        conclusion, document = _conclude(supervisor, recorder, ending, timing, stop)
+        result = _conclude(supervisor, recorder, ending, timing, stop, folder)
     except KeyboardInterrupt as error:
         interrupt = error
-        conclusion, document = _conclude(supervisor, recorder, ending, timing, _stopped())
-    if document["status"] in ("converged", "round_limit"):
-        recorder.step(conclusion)
-    recorder.event("finishing", "writing the result", saved.checkpoint.round, saved.tally.clock)
-    result = conclusion.write(folder, document)
+        result = _conclude(supervisor, recorder, ending, timing, _stopped(), folder)
     if interrupt:
         raise interrupt
     return result
@@ -58,9 +50,18 @@ def _conclude(
     ending: Ending,
     timing: dict[str, float],
     stop: threading.Event,
-) -> tuple[Conclusion, dict[str, Any]]:
-    began, state = time.monotonic(), supervisor.state
-    settings, moment = state.stretch.plan.settings, (state.round, supervisor.tally.clock)
+    folder: Path,
+) -> Result:
+    """It may be interrupted at any point, and called again."""
+    state, saved = supervisor.state, supervisor.saved_state()
+    settings, moment = state.stretch.plan.settings, (state.round, saved.tally.clock)
+    # A degraded run is saved again, or `resume` would replay the fault that ended it.
+    recorder.save(saved, again=ending.status == "degraded")
+    recorder.sample(state.progress, saved.tally.clock)
+    message = ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}"
+    recorder.event(ending.status, message, *moment)
+
+    began = time.monotonic()
     recorder.event("finishing", f"finishing: {settings.finish}", *moment)
     conclusion = Conclusion(state, stop, cut_short=ending.cut_short)
     if stop.is_set() and not ending.cut_short:
@@ -72,7 +73,10 @@ def _conclude(
 
         recorder.event("finishing", "solving the central models", *moment)
         document["references"] = references(state.phase.problem, settings, stop.is_set)
-    return conclusion, document
+    recorder.event("finishing", "writing the result", *moment)
+    if not ending.cut_short:
+        recorder.step(conclusion)
+    return conclusion.write(folder, document)
 
 
 def _stopped() -> threading.Event:
@@ -88,10 +92,10 @@ def _engine(plan: RunPlan, recorder: Recorder, stop: threading.Event, clock: flo
         from sparseroute.coordinator.engines.sim import SimEngine
 
         return SimEngine(plan.method, clock)
-    if plan.settings.engine == "array" and plan.method.array_form:
+    if plan.settings.engine == "array":
         from sparseroute.coordinator.engines.array import ArrayEngine
 
-        return ArrayEngine(plan.method.array_form, clock)
+        return ArrayEngine(array_form_of(plan.method), clock)
     from sparseroute.coordinator.engines.cluster import ClusterEngine
 
     def announce(kind: str, message: str) -> None:

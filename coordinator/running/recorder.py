@@ -6,6 +6,7 @@ the caller gave. A full disk costs log lines and checkpoints, but it does not st
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from pathlib import Path
@@ -31,7 +32,7 @@ from sparseroute.coordinator.records.manifest import update_manifest
 from sparseroute.coordinator.records.steps import StepLog
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.conclusion import Conclusion
-from sparseroute.coordinator.running.run_state import Progress
+from sparseroute.coordinator.running.run_state import Progress, RunState
 from sparseroute.topologies.problem import Link, User
 
 OnCheckpoint = Callable[[Progress], object]
@@ -106,8 +107,8 @@ class Recorder:
         self._announced_faults.add(began.fault)
         self.event("fault", f"fault {began.fault}: {message}", began.round, began.time)
 
-    def checkpoint(self, progress: Progress, state: SavedState) -> None:
-        clock, counts = state.tally.clock, state.tally.counts
+    def log(self, state: RunState, clock: float, counts: Counter[str]) -> None:
+        progress = state.progress
         for change in self._run_plan.timeline.changes:
             if self._round < change.round <= progress.round:
                 self.event("change", str(change), change.round, clock)
@@ -124,11 +125,13 @@ class Recorder:
         )
         with self._writing(TRACE, clock):
             append(self._folder / TRACE, csv_bytes([row]))
-        settled_for = progress.round - state.stretch.phase_at(progress.round).first_round
+        settled_for = progress.round - state.phase.first_round
         if progress.round - self._sampled_round >= _SAMPLE_SPACING * settled_for:
             self.sample(progress, clock)
+
+    def checkpoint(self, progress: Progress, state: SavedState) -> None:
         if time.monotonic() >= self._next_save:
-            self.save(state)  # After the logs: `resume` can cut them back, but not fill a hole.
+            self.save(state)
         if self._on_checkpoint:
             self._on_checkpoint(progress)
 

@@ -103,7 +103,7 @@ class RunState:
         every = self.stretch.plan.settings.checkpoint_every
         return self.round > self.stretch.position.start and self.round % every == 0
 
-    @property
+    @cached_property
     def progress(self) -> Progress:
         scores, latest, answer = self.scores, self.scores.latest, self.scores.answer(False)
         return Progress(
@@ -156,6 +156,11 @@ class RunState:
             origins = path_origins(self.phase.problem, stretch.phase_at(self.round).problem)
             memory["best_rates"] = moved(memory["best_rates"], origins)
         return RunState.at(stretch, checkpoint, memory), len(found)
+
+    def searched_if_due(self) -> "RunState":
+        """A change in round 1 has its search before any round is played."""
+        due = self.round == 0 and self._change_is_next() and not self.stretch.paths.found
+        return self.next_stretch()[0] if due else self
 
     def _next_step(self) -> Position:
         plan, step = self.stretch.plan, self.stretch.position.step + 1

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparseroute.agents.host.limits import limit_exceeded_by
+from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.stretch import SEARCH_EVERY, SEARCHES
@@ -107,6 +108,11 @@ def plan_run(
     plan = RunPlan(problem, settings, Path.cwd(), demands, earlier)
     if earlier:
         check_warm_start(plan, earlier)
+    if settings.find_paths and not plan.method.array_form:
+        plan.warnings.append(
+            f"--find-paths moves only the user rule's {', '.join(plan.method.user.path_state)} to "
+            "new paths; name any other list with a number for each path in its path_state"
+        )
     searching = SEARCHES * SEARCH_EVERY
     if settings.find_paths and plan.method.chooses_paths and settings.rounds < 2 * searching:
         plan.warnings.append(
@@ -210,6 +216,8 @@ def _changed(settings: Settings, options: Mapping[str, Any]) -> Settings:
     # A Method object is not stored, so only the caller can give it back.
     method = ["method"] if settings.method == METHOD_OBJECT else []
     changes = checks.table(options, [*RESUME_OPTIONS, *method])
+    if not isinstance(changes.get("method", None), Method | None):
+        raise InputError("method must be the Method object that the run began with")
     if settings.traffic is not None and changes.get("rounds", settings.rounds) != settings.rounds:
         raise InputError("--rounds cannot change in a run with --traffic: its matrices end it")
     for name in ("hosts", "key"):  # The run's own relative paths start from where it began.
@@ -244,8 +252,10 @@ def _emptied_if_nothing_ran(folder: Path) -> Iterator[None]:
     """So that the same command works once its cause is mended. The folder was empty before."""
     try:
         yield
-    except SparserouteError:
-        if not (folder / CHECKPOINT).exists() and not (folder / RESULT).exists():
+    except (SparserouteError, KeyboardInterrupt) as error:
+        # After an interrupt, `resume` needs only the manifest.
+        marks = [MANIFEST] if isinstance(error, KeyboardInterrupt) else [CHECKPOINT, RESULT]
+        if not any((folder / name).exists() for name in marks):
             for name in STARTING_FILES:
                 (folder / name).unlink(missing_ok=True)
         raise

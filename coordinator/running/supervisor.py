@@ -51,6 +51,8 @@ class Supervisor:
 
     def supervise(self) -> Ending:
         ending = None
+        if self._settings.find_paths:
+            self._enter(self.state.searched_if_due())
         if self._saved.checkpoint.round and self.state.ends_stretch:
             ending = self._end_stretch()
         else:
@@ -70,7 +72,7 @@ class Supervisor:
         return ending
 
     def saved_state(self) -> SavedState:
-        state, self.tally.clock = self.state, self._engine.now()
+        state = self.state
         return SavedState(
             state.stretch, state.checkpoint, state.earlier_scores.memory(), self.tally
         )
@@ -160,8 +162,12 @@ class Supervisor:
         return None
 
     def _score(self, checkpoint: Checkpoint) -> Ending | None:
-        self.state = self.state.after(checkpoint)
-        self._recorder.checkpoint(self.state.progress, self.saved_state())
+        state = self.state.after(checkpoint)
+        # Logged before it is adopted: `resume` can cut the logs back, but not fill a hole.
+        self.tally.clock = self._engine.now()
+        self._recorder.log(state, self.tally.clock, self.tally.counts)
+        self.state = state
+        self._recorder.checkpoint(state.progress, self.saved_state())
         if self.state.ends_stretch:
             return self._end_stretch()
         self._engine.allow(self._assembler.limit)
@@ -177,15 +183,18 @@ class Supervisor:
             if self._stop.is_set():
                 return Ending("interrupted")  # It may be cut short, so `resume` concludes again.
             self._recorder.step(conclusion)
-        self.state, rerouted = state.next_stretch()
+        following, rerouted = state.next_stretch()
         if rerouted:
             message = f"{counted(rerouted, 'user')} got other paths"
             self._recorder.event("paths", message, state.round, self._engine.now())
-        self._assembler.discard_partial()
-        self._stretch = self.state.stretch
-        self._assembler = Assembler(self._stretch, self.state.checkpoint, self.tally.counts)
+        self._enter(following)
         self._launch()
         return None
+
+    def _enter(self, state: RunState) -> None:
+        self._assembler.discard_partial()
+        self.state, self._stretch = state, state.stretch
+        self._assembler = Assembler(state.stretch, state.checkpoint, self.tally.counts)
 
     def _check_for_stall(self) -> Ending | None:
         if self._watch is None or self._engine.now() < self._watch.next_survey:

@@ -215,3 +215,53 @@ def test_verify_rechecks_the_bound_on_all_paths(tmp_path):
     result["upper_bound_all_paths"] = result["upper_bound"]
     (tmp_path / "result.json").write_text(json.dumps(result))
     assert "certificate_all_paths proves" in " ".join(verify(tmp_path))
+
+
+@pytest.mark.parametrize("method", ["paper", "pdhg"])
+def test_a_link_that_comes_into_use_starts_afresh_on_arrays_too(method):
+    options = {
+        "method": method,
+        "find_paths": True,
+        "rounds": 50,
+        "tolerance": 0,
+        "finish": "project",
+    }
+    sim, array = (run(detour(), engine=engine, **options) for engine in ("sim", "array"))
+    assert array.relaxed_rates["u"] == pytest.approx(sim.relaxed_rates["u"])
+    assert len(sim.relaxed_rates["u"]) == 2
+
+
+def test_a_failure_in_the_first_round_is_routed_around_at_once():
+    failure = faults(changes=[{"kind": "fail", "link": "a", "round": 1}])
+    result = run(detour(), method="pdhg", engine="sim", find_paths=True, faults=failure, rounds=20)
+    assert result.utility == pytest.approx(5)
+
+
+def test_found_paths_get_static_prices_by_delay():
+    problem = replace(detour(), links=tuple(replace(x, delay_ms=1) for x in detour().links))
+    options = {"method": "pdhg", "static_prices": "delay", "find_paths": True, "rounds": 50}
+    [user] = run(problem, engine="array", **options).problem.users
+    assert user.static_prices == pytest.approx((0.01, 0.02), rel=0.02)
+
+
+def test_only_demands_may_change_in_a_series(tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "time,source,target,demand,utility\n0,0,2,5,log\n1,0,2,6,alpha:2\n"
+    )
+    with pytest.raises(InputError, match=r"step 1.*utility of 0 → 2 is alpha:2, but was log"):
+        run(RING, method="settle", engine="array", traffic=tmp_path / "day.csv")
+
+
+@pytest.mark.parametrize("event", ["change", "round_limit", "finishing"])
+def test_a_keyboard_interrupt_leaves_a_result_and_no_hole_in_the_logs(event, tmp_path):
+    left = [KeyboardInterrupt]
+
+    def interrupt(entry):
+        if entry["event"] == event and left:
+            raise left.pop()
+
+    change = faults(changes=[{"kind": "fail", "link": "r1-d", "round": 15}])
+    with pytest.raises(KeyboardInterrupt):
+        run("relay", engine="array", rounds=30, faults=change, on_event=interrupt, out=tmp_path)
+    assert read_result(tmp_path).status == "interrupted"
+    assert list(resume(tmp_path, **QUIET).trace["round"]) == [10, 20, 30]
