@@ -23,6 +23,9 @@ from sparseroute.coordinator.settings import Settings
 _ROUNDING = 1e-9
 _TIE_BREAK = 1e-4
 """This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
+_DETOUR_ALLOWANCE = 10
+"""A run may stop with this many times the tolerance of its traffic on needless detours. Among
+thousands of users, some small ones always fit into a gap on a shorter path."""
 _NOTABLE_GAIN = 0.1
 """A gain renews a method's patience if it is this much of the tolerance."""
 
@@ -131,7 +134,7 @@ class Scoreboard:
         return (
             not _is_split(network, self.latest.rates)
             and self._gap(best.routing, best.projected, self.certificate) <= tolerance
-            and _needless_detours(network, best.routing) <= tolerance * len(network.weight)
+            and _needless_detours(network, best.routing) <= _DETOUR_ALLOWANCE * tolerance
         )
 
     def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
@@ -167,14 +170,17 @@ def _is_split(network: Network, rates: Floats) -> bool:
     return bool((network.count(rates > 0) > network.max_paths).any())
 
 
-def _needless_detours(network: Network, routing: Floats) -> int:
-    """How many users on a detour would fit on a shortest path: all together, or each alone."""
+def _needless_detours(network: Network, routing: Floats) -> float:
+    """The share of the traffic that is on a detour, though its user would fit on a shortest path.
+
+    It is 1 if all such users would fit at once: then no detour is needed, however small.
+    """
     detours = routing * (network.extra_hops() > 0)
     totals = network.totals(detours)
     moves = shortest_paths(network) * totals[network.owner] - detours
     room = (1 + _ROUNDING) * network.capacity - network.loads(routing)
     if (network.loads(moves) <= room).all():
-        return int(np.count_nonzero(totals))
+        return float(totals.any())
     added = (network.user_rows(moves) @ network.incidence.T).tocoo()
-    blocked = np.unique(added.row[added.data > room[added.col]])
-    return int(np.count_nonzero(totals)) - len(blocked)
+    totals[added.row[added.data > room[added.col]]] = 0
+    return float(totals.sum() / routing.sum())
