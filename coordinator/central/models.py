@@ -20,7 +20,7 @@ from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.static_prices import draw_static_prices
+from sparseroute.coordinator.static_prices import static_prices
 from sparseroute.topologies import checks, load
 from sparseroute.topologies.problem import Problem
 
@@ -114,18 +114,9 @@ def _solution(
 
 def _answer(network: Network, options: SolveOptions, deadline: Deadline) -> Answer:
     if options.model == "heuristic":
-        taus = _static_prices(network.problem, options.seed, options.perturbation)
+        taus = static_prices(network.problem, "random", options.seed, options.perturbation)
         return heuristic(network, deadline, taus, options.iterations)
     if options.model == "envelope":
         return envelope(network, deadline, options.seed)
     plain = (exact, multipath, improved, shortest, ecmp)
     return {model.__name__: model for model in plain}[options.model](network, deadline)
-
-
-def _static_prices(problem: Problem, seed: int, perturbation: float) -> Floats:
-    return np.concatenate(
-        [
-            user.static_prices or draw_static_prices(seed, user.id, len(user.paths), perturbation)
-            for user in problem.users
-        ]
-    )

@@ -17,7 +17,7 @@ from sparseroute.coordinator.cli.flags import (
     with_flags,
 )
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
-from sparseroute.coordinator.formatting import format_share, format_utility
+from sparseroute.coordinator.formatting import Objective, format_share
 from sparseroute.topologies import checks
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
@@ -76,10 +76,9 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
-    utilities = {user.utility or solution.settings["utility"] for user in problem.users}
-    utility = utilities.pop() if len(utilities) == 1 else "mixed"
+    objective = Objective(problem, solution.settings["utility"])
     for name, value, meaning in _rows(solution):
-        table.add_row(name, printable(format_utility(value, utility, problem.unit)), meaning)
+        table.add_row(name, printable(objective.format(value)), meaning)
     table.add_row()
     for name, shown, meaning in _metric_rows(solution.metrics, problem):
         table.add_row(name, printable(shown), meaning)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from sparseroute.coordinator.records.folder import csv_bytes, replace_file
+from sparseroute.coordinator.records.folder import LINKS, ROUTING, USERS, csv_bytes, replace_file
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import User, collector_paused, html_table
@@ -48,9 +48,9 @@ class Table(dict[str, list[Any]]):
 
 @collector_paused()
 def write_tables(folder: Path, result: "Result") -> None:
-    result.routing.write(folder / "routing.csv")
-    result.users.write(folder / "users.csv")
-    result.links.write(folder / "links.csv")
+    result.routing.write(folder / ROUTING)
+    result.users.write(folder / USERS)
+    result.links.write(folder / LINKS)
 
 
 def routing_table(result: "Result") -> Table:

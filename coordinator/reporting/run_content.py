@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
-from sparseroute.coordinator.records.folder import EVENTS, HISTORY
+from sparseroute.coordinator.records.folder import EVENTS, HISTORY, LINKS, STEPS, TRACE, USERS
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting import curves, verdict
@@ -207,17 +207,17 @@ def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iter
     counts, extremes = content["counts"], f"the {EXTREME_USERS} fastest and slowest, and a sample"
     steps = min((len(x) for x, _ in content["steps"].values()), default=0)
     for noun, shown, total, which, file in (
-        ("users", len(content["users"]), counts["users"], extremes, "users.csv"),
-        ("links", len(content["links"]), counts["links"], "the failed and fullest", "links.csv"),
+        ("users", len(content["users"]), counts["users"], extremes, USERS),
+        ("links", len(content["links"]), counts["links"], "the failed and fullest", LINKS),
         ("events", len(content["events"]), counts["events"], "changes of links first", EVENTS),
         (
             "checkpoints",
             len(content["trace"]["rounds"]),
             len(result.trace["round"]),
             "the peaks and dips",
-            "trace.csv",
+            TRACE,
         ),
-        ("steps", steps, len(result.steps.get("step", ())), "the peaks and dips", "steps.csv"),
+        ("steps", steps, len(result.steps.get("step", ())), "the peaks and dips", STEPS),
         (
             "samples of prices and rates",
             len(content["history"]["rounds"]),
