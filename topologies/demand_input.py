@@ -24,7 +24,7 @@ from sparseroute.topologies.readers import matrices
 from sparseroute.topologies.readers.attributes import fields_by_role
 from sparseroute.topologies.readers.columns import (
     DEMAND_COLUMNS,
-    Table,
+    RawTable,
     find_table,
     frame_table,
     is_frame,
@@ -193,7 +193,7 @@ class DemandReader:
         table = find_table(text, DEMAND_COLUMNS, options.columns, self._nodes, warnings)
         return self._lists_in(table)
 
-    def _lists_in(self, table: Table) -> _Readings:
+    def _lists_in(self, table: RawTable) -> _Readings:
         for read in read_demand_lists(table, self._options.decimal, self._warnings):
             yield partial(self._matched, read)
 

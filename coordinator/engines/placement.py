@@ -121,11 +121,11 @@ class _Split:
     def _meet_quotas(self) -> None:
         """Move the last few from hosts with too many, cheapest first."""
         short = [host for host in self._hosts if self._extra_agents[host] < 0]
-        offers = []
+        moves = []
         for agent in self._free:
             if self._extra_agents[home := self.homes[agent]] > 0:
                 near = Counter([self.homes[peer] for peer in self._peers[agent]])
-                offers += [(near[home] - near[host], agent, host) for host in short]
-        for _, agent, host in sorted(offers):
+                moves += [(near[home] - near[host], agent, host) for host in short]
+        for _, agent, host in sorted(moves):
             if self._extra_agents[self.homes[agent]] > 0 > self._extra_agents[host]:
                 self._move(agent, host)

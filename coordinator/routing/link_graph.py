@@ -156,9 +156,9 @@ class LinkGraph:
             distance[np.arange(len(sources)), sources] = 0
             last_arcs = np.full((limits[users].max(), *distance.shape), -1, dtype=np.int32)
             for last_arc in last_arcs:
-                offers = distance[:, tails] + costs[links]
-                least = np.minimum.reduceat(offers, firsts, axis=1)
-                winners = np.where(offers == least[:, group], np.arange(len(arcs)), -1)
+                via_arc = distance[:, tails] + costs[links]
+                least = np.minimum.reduceat(via_arc, firsts, axis=1)
+                winners = np.where(via_arc == least[:, group], np.arange(len(arcs)), -1)
                 better = least < distance[:, heads]
                 last_arc[:, heads] = np.where(better, np.maximum.reduceat(winners, firsts, 1), -1)
                 distance[:, heads] = np.minimum(least, distance[:, heads])

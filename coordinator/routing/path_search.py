@@ -2,7 +2,7 @@
 
 A user cares about two things in a path: its price and its width. So among all paths of the network,
 it only ever wants the cheapest one over the links of at least some capacity. One Dijkstra for each
-source and capacity finds those. `PathSearch` offers each user the best of them, and the certificate
+source and capacity finds those. `PathSearch` gives each user the best of them, and the certificate
 taken over all of them bounds every routing on any paths.
 """
 
@@ -44,8 +44,8 @@ _SAMPLE = 1000
 """Users enough to estimate a gain from."""
 
 
-class Offer(NamedTuple):
-    """A new path for the user with this number, and what it adds to the user's surplus."""
+class NewPath(NamedTuple):
+    """A path for the user with this number, and what it adds to the user's surplus."""
 
     user: int
     path: tuple[str, ...]
@@ -90,12 +90,12 @@ class PathSearch:
 
         kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
         changed = {}
-        for number, path, _ in self.offers(network, costs):
+        for number, path, _ in self.best_new_paths(network, costs):
             own = kept[network.offsets[number] : network.offsets[number + 1]]
             changed[users[number].id] = (*compress(users[number].paths, own), path)
         return changed
 
-    def offers(self, network: Network, costs: Floats) -> list[Offer]:
+    def best_new_paths(self, network: Network, costs: Floats) -> list[NewPath]:
         """The best new path of each user that has one, if each link charges its cost."""
         users = network.problem.users
         ends = np.array([self._ends[user.id] for user in users])
@@ -126,12 +126,12 @@ class PathSearch:
             searches.append((asking, routes))
 
         gains = np.subtract(best, at_present, out=np.zeros(len(users)), where=best > at_present)
-        offers: list[Offer] = []
+        found: list[NewPath] = []
         for search, (asking, routes) in enumerate(searches):
             won = winners[asking] == search
             numbers, paths = asking[won].tolist(), self._graph.paths(routes[won])
-            offers += map(Offer, numbers, paths, gains[asking[won]].tolist())
-        return sorted(offer for offer in offers if offer.path not in users[offer.user].paths)
+            found += map(NewPath, numbers, paths, gains[asking[won]].tolist())
+        return sorted(new for new in found if new.path not in users[new.user].paths)
 
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
         """The paths that stay if their user gets one more: above all those that it lives on."""
@@ -272,12 +272,12 @@ def gain_from_other_paths(network: Network, prices: Floats, bound: float) -> flo
     except InputError:
         return None
     fair = equal_shares(network, shortest_paths(network))
-    offers = search.offers(sample, prices + _hop_cost(network, fair))
-    claimants = tuple(replace(users[offer.user], paths=(offer.path,)) for offer in offers)
+    found = search.best_new_paths(sample, prices + _hop_cost(network, fair))
+    claimants = tuple(replace(users[new.user], paths=(new.path,)) for new in found)
     claims = Network(replace(problem, users=claimants))
     wanted = claims.utility.wanted(claims.weight, claims.path_prices(prices))
     loads = stride * claims.loads(np.minimum(wanted, claims.bottleneck))
     granted = claims.least_along(claims.capacity / np.maximum(loads, claims.capacity))
-    gain = stride * float(np.sum(granted * [offer.gain for offer in offers]))
+    gain = stride * float(np.sum(granted * [new.gain for new in found]))
     with_all_demand = float(np.sum(network.weight * network.utility.value(network.demand)))
     return relative_gap(network, bound, min(bound + gain, with_all_demand), fair)

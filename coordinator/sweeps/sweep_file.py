@@ -35,8 +35,8 @@ _PARAMETER = "set."
 """Within a sweep, each parameter of the method is an option of its own, such as set.patience."""
 _RESERVED = ("seed", "status", "stopped_by", "cause", "folder")
 
-Options = Mapping[str, Any]
-Axis = Mapping[str, Options]
+OptionValues = Mapping[str, Any]
+Axis = Mapping[str, OptionValues]
 """For each label, the options that it sets."""
 
 
@@ -100,7 +100,7 @@ def _plain(value: object) -> Any:
     return value
 
 
-def _options(entry: object) -> Options:
+def _options(entry: object) -> OptionValues:
     if isinstance(entry, Mapping) and entry.keys() & {"seed", "seeds"}:
         raise InputError("write `seeds = 5` or `seeds = [1, 2]` above the file's first table")
     parameters = {}
@@ -174,7 +174,7 @@ def _refuse_repeats(items: Iterable[object]) -> None:
         raise InputError(f"{quoted(item)} is listed more than once")
 
 
-def _check_overlap(fixed: Options, axes: Mapping[str, Axis]) -> None:
+def _check_overlap(fixed: OptionValues, axes: Mapping[str, Axis]) -> None:
     """An option set in two places would give some cells a label that is not true."""
     places = dict.fromkeys(fixed, "[options]")
     for name, axis in axes.items():
@@ -184,7 +184,9 @@ def _check_overlap(fixed: Options, axes: Mapping[str, Axis]) -> None:
                 raise InputError(f"{option} is set both in {places[option]} and in {here}")
 
 
-def _cell(fixed: Options, axes: Mapping[str, Axis], labels: Mapping[str, str], seed: int) -> Cell:
+def _cell(
+    fixed: OptionValues, axes: Mapping[str, Axis], labels: Mapping[str, str], seed: int
+) -> Cell:
     options = {**fixed, "seed": seed}
     for name, label in labels.items():
         options |= axes[name][label]

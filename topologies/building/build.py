@@ -37,7 +37,7 @@ def build_problem(
     topology = _without_self_loops(topology, warnings)
     gravity = options.gravity
     demands = [] if gravity else topology.demands or []
-    capacities, scale = settle_capacities(topology.edges, demands, options, warnings)
+    capacities, conversion = settle_capacities(topology.edges, demands, options, warnings)
     arcs, by_edge = make_arcs(topology, capacities, options, warnings)
     links = tuple({arc.link.id: arc.link for arc in arcs}.values())
     node_ids = [node.id for node in topology.nodes]
@@ -48,7 +48,7 @@ def build_problem(
 
     terminals = topology.terminals or node_ids
     if demands:
-        demands = select_demands(demands, graph, scale, options, warnings)
+        demands = select_demands(demands, graph, conversion, options, warnings)
         admit(len(demands), len(links))
     else:
         pairs = ConnectedPairs(terminals, graph)
@@ -61,9 +61,9 @@ def build_problem(
     paths = _candidate_paths(demands, graph, by_edge, options, warnings, progress)
     problem = Problem(
         links=links,
-        users=_users(demands, paths, scale, warnings),
+        users=_users(demands, paths, conversion, warnings),
         name=topology.name,
-        unit=scale.unit,
+        unit=conversion.unit,
         nodes=tuple(topology.nodes),
         geographic=topology.geographic,
     )
@@ -71,16 +71,16 @@ def build_problem(
         warnings.append(f"gravity demands scaled to a load of {GRAVITY_LOAD:g} (see --load)")
         return with_load(problem, GRAVITY_LOAD)
     if not (options.load or options.no_demand_limits):
-        _warn_if_absurd(problem, scale, options, warnings)
+        _warn_if_absurd(problem, conversion, options, warnings)
     return problem
 
 
 def _warn_if_absurd(
-    problem: Problem, scale: UnitConversion, options: SourceOptions, warnings: list[str]
+    problem: Problem, conversion: UnitConversion, options: SourceOptions, warnings: list[str]
 ) -> None:
     """Demands far above or below the capacities suggest that a guess about either was wrong."""
-    guesses = list(scale.guesses)
-    if scale.unit is None and options.demands is not None:
+    guesses = list(conversion.guesses)
+    if conversion.unit is None and options.demands is not None:
         guesses.append("that both are in one unit")
     level = guesses and load_level(problem, (user.demand for user in problem.users))
     if level and not _SENSIBLE_LOADS[0] < level < _SENSIBLE_LOADS[1]:
@@ -132,7 +132,7 @@ def _candidate_paths(
 def _users(
     demands: list[Demand],
     paths: list[list[tuple[str, ...]]],
-    scale: UnitConversion,
+    conversion: UnitConversion,
     warnings: list[str],
 ) -> tuple[User, ...]:
     ids = UniqueIds()
@@ -140,7 +140,7 @@ def _users(
         User(
             id=ids.claim(demand.id or f"u{position}"),
             paths=tuple(candidates),
-            demand=scale(demand.rate) if demand.rate else None,
+            demand=conversion(demand.rate) if demand.rate else None,
             weight=demand.weight,
             source=demand.source,
             target=demand.target,

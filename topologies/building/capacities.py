@@ -44,14 +44,16 @@ def settle_capacities(
     if fallback is None and missing == len(edges):
         fallback = _GIGABIT_LINK
 
-    scale = _choose_scale(
+    conversion = _choose_conversion(
         [(edge.place, rate) for edge, rate in zip(edges, known, strict=True) if rate],
         fallback,
         [demand.rate for demand in demands if demand.rate],
         options,
         warnings,
     )
-    filler = scale(fallback) if fallback else median(scale(rate) for rate in known if rate)
+    filler = (
+        conversion(fallback) if fallback else median(conversion(rate) for rate in known if rate)
+    )
 
     hinted = sum(edge.capacity is None and edge.hint is not None for edge in edges)
     if hinted and not options.uniform_capacity:
@@ -64,15 +66,17 @@ def settle_capacities(
         advice = "from" if options.capacity else "see"
         warnings.append(
             f"no capacity for {counted(missing, 'link')}: "
-            f"using {format_rate(filler, scale.unit)}{origin} ({advice} --capacity)"
+            f"using {format_rate(filler, conversion.unit)}{origin} ({advice} --capacity)"
         )
     if (missing or hinted) and options.capacity is None:
         remedy = "--capacity RATE --uniform-capacity" if hinted else "--capacity"
-        scale = replace(scale, guesses=(*scale.guesses, f"at capacities (see {remedy})"))
-    return [scale(rate) if rate else filler for rate in known], scale
+        conversion = replace(
+            conversion, guesses=(*conversion.guesses, f"at capacities (see {remedy})")
+        )
+    return [conversion(rate) if rate else filler for rate in known], conversion
 
 
-def _choose_scale(
+def _choose_conversion(
     capacities: list[tuple[str, Rate]],
     fallback: Rate | None,
     demands: list[Rate],

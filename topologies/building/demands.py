@@ -24,7 +24,7 @@ DEFAULT_USERS = 20
 def select_demands(
     demands: list[Demand],
     graph: Graph,
-    scale: UnitConversion,
+    conversion: UnitConversion,
     options: SourceOptions,
     warnings: list[str],
 ) -> list[Demand]:
@@ -47,7 +47,7 @@ def select_demands(
     wanted = _wanted(options.users or "all", len(usable), "usable demand", warnings)
     if wanted < len(usable):
         warnings.append(f"kept the {wanted:,} largest of {len(usable):,} demands (from --users)")
-    sizes = [scale(demand.rate) if demand.rate else inf for demand in usable]
+    sizes = [conversion(demand.rate) if demand.rate else inf for demand in usable]
     largest = sorted(range(len(usable)), key=lambda i: -sizes[i])[:wanted]
     return [usable[i] for i in sorted(largest)]
 

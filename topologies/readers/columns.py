@@ -42,7 +42,9 @@ _ATTRIBUTED_EDGE = re.compile(r"(.+?)[\s,;|]+(\{.*\})\s*")
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
+    """The names of a list's columns, and its rows as text."""
+
     delimiter: str
     header: list[str]
     rows: Callable[[], Iterator[Row]]
@@ -55,7 +57,7 @@ def find_table(
     columns: Sequence[str] | None,
     nodes: Container[str],
     warnings: list[str],
-) -> Table:
+) -> RawTable:
     """The columns are those given, else the header's, else the `usual` ones."""
     text = _TUPLES.sub(_join_tuples, text)
     tops = {delimiter: top_rows(text, delimiter) for delimiter in DELIMITERS}
@@ -75,7 +77,7 @@ def find_table(
         data = [row.cells for row in _data(top)]
         if _is_bare_table(data, len(usual), nodes):
             names = _by_position(usual, max(map(len, data)), warnings)
-            return Table(delimiter, names, partial(split_rows, text, delimiter))
+            return RawTable(delimiter, names, partial(split_rows, text, delimiter))
     raise _refusal(text, [row for delimiter in DELIMITERS[:-1] for row in tops[delimiter]], usual)
 
 
@@ -91,7 +93,7 @@ def is_frame(value: object) -> bool:
 
 def frame_table(
     frame: Any, usual: Sequence[str], columns: Sequence[str] | None, warnings: list[str]
-) -> Table:
+) -> RawTable:
     """A DataFrame's rows. A named index, as after `groupby`, counts among the columns."""
     if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
@@ -109,7 +111,7 @@ def frame_table(
             if any(cells := [_as_cell(value) for value in values]):
                 yield Row(f"row {quoted(index)}", cells)
 
-    return Table(",", names, rows)
+    return RawTable(",", names, rows)
 
 
 def _header_among(top: list[Row], delimiter: str, nodes: Container[str]) -> Row | None:
@@ -168,7 +170,7 @@ def _is_no_prose(header: Row, below: list[Row], stands_alone: bool) -> bool:
     return all(map(_may_be_number, numbers)) and (bool(numbers) or abs(source - target) == 1)
 
 
-def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = ()) -> Table:
+def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = ()) -> RawTable:
     names = list(names or header.cells)
     _refuse_repeats(header.place, names)
 
@@ -193,12 +195,12 @@ def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = 
         if full and short == 1 and is_short and not text.endswith("\n"):
             raise InputError(f"{row.place}: the file ends too early, in the middle of a row")
 
-    return Table(delimiter, list(names), rows)
+    return RawTable(delimiter, list(names), rows)
 
 
 def _table_with(
     columns: Sequence[str], text: str, tops: dict[str, list[Row]], warnings: list[str]
-) -> Table:
+) -> RawTable:
     """The table under the user's own names, which replace any header that it has."""
     fields = fields_by_role(columns)
     numeric = [columns.index(fields[role].name) for role in NUMERIC_ROLES if role in fields]
@@ -229,10 +231,10 @@ def _table_with(
             warnings.append(f"{header.place} is taken for a header, which --columns replaces")
     if header:
         return _table_under(header, text, delimiter, names)
-    return Table(delimiter, names, partial(split_rows, text, delimiter))
+    return RawTable(delimiter, names, partial(split_rows, text, delimiter))
 
 
-def _networkx_table(text: str, columns: Sequence[str] | None) -> Table:
+def _networkx_table(text: str, columns: Sequence[str] | None) -> RawTable:
     """What `write_edgelist` writes: two nodes and a Python dict on each line."""
     if columns:
         raise InputError("--columns cannot apply: this edge list names its own attributes")
@@ -247,7 +249,7 @@ def _networkx_table(text: str, columns: Sequence[str] | None) -> Table:
         Row(place, [*ends, *(_as_cell(attributes.get(key)) for key in keys)])
         for place, (ends, attributes) in records.items()
     ]
-    return Table(",", ["source", "target", *map(str, keys)], rows.__iter__)
+    return RawTable(",", ["source", "target", *map(str, keys)], rows.__iter__)
 
 
 def _networkx_edge(line: str) -> tuple[list[str], dict[Any, Any]]:

@@ -18,7 +18,7 @@ from sparseroute.topologies.readers.attributes import (
     make_edge,
     time_fields,
 )
-from sparseroute.topologies.readers.columns import NUMERIC_ROLES, Table
+from sparseroute.topologies.readers.columns import NUMERIC_ROLES, RawTable
 from sparseroute.topologies.readers.delimited import MARKS, decimal_mark, plain_number
 from sparseroute.topologies.topology import Demand, Topology, folded
 from sparseroute.topologies.units import NUMBER
@@ -31,7 +31,7 @@ _Record = tuple[str, dict[str, str]]
 """A row's place, and its cells by column."""
 
 
-def read_edge_list(table: Table, decimal: str | None, warnings: list[str]) -> Topology:
+def read_edge_list(table: RawTable, decimal: str | None, warnings: list[str]) -> Topology:
     fields = fields_by_role(table.header)
     if "demand" in fields and "capacity" not in fields:
         # In an edge list, "rate" or "Gbps" is the capacity; "traffic" marks a demand list.
@@ -56,7 +56,7 @@ def read_edge_list(table: Table, decimal: str | None, warnings: list[str]) -> To
 
 
 def read_demand_lists(
-    table: Table, decimal: str | None, warnings: list[str]
+    table: RawTable, decimal: str | None, warnings: list[str]
 ) -> Iterator[Callable[[], list[Demand]]]:
     """For each time in the table, in order, a function that reads its demands."""
     rows = _Rows(table, "demand", decimal, warnings)
@@ -99,7 +99,9 @@ def natural_order(name: str) -> list[tuple[int, str]]:
 class _Rows:
     """A table's rows of data, which may be gone through again and again."""
 
-    def __init__(self, table: Table, wanted: str, decimal: str | None, warnings: list[str]) -> None:
+    def __init__(
+        self, table: RawTable, wanted: str, decimal: str | None, warnings: list[str]
+    ) -> None:
         self._table, self._warnings = table, warnings
         fields = fields_by_role(table.header)
         self._source, self._target = (fields[role].name for role in ("source", "target"))

@@ -17,7 +17,7 @@ from scipy import sparse
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.topologies.errors import SparserouteError
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 _DATA_DIGITS = 12
 _GUIDE_DIGITS = 6
@@ -121,7 +121,7 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining == 0
 
-    def run(self, solver: Callable[[], Outcome]) -> Outcome:
+    def run(self, solver: Callable[[], Returned]) -> Returned:
         """Call a solver in a thread of its own, and wait for it.
 
         Python sees no Ctrl-C while its main thread is in a solver. And HiGHS keeps a pool of
