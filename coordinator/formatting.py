@@ -71,7 +71,7 @@ def format_utility(value: float, utility: str, unit: str | None) -> str:
 
 
 def format_status(status: str, stopped_by: str | None) -> str:
-    """A run that ended for want of progress is not within the tolerance, so it has its own word."""
+    """A run that stopped improving has not met the tolerance, so it is shown as settled."""
     return "settled" if stopped_by == "patience" else status.replace("_", " ")
 
 

@@ -49,7 +49,7 @@ class Driver(ABC):
 
 
 class Forwarder(Driver):
-    """A switch has no rounds of its own, so its status only shows that it is there."""
+    """The base of both switches. They play no rounds, so a status only shows that one is there."""
 
     def __init__(self, socket: PeerSocket) -> None:
         super().__init__([])

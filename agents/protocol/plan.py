@@ -16,12 +16,13 @@ FaultKind = Literal["loss", "partition", "delay", "duplicate", "corrupt", "slow"
 
 @dataclass(frozen=True, slots=True)
 class RoundConfig:
-    """What all agents of a run agree on."""
+    """What all agents of an epoch agree on."""
 
     epoch: int
-    """Counts the run's restarts. Frames from another epoch fail their checksum."""
+    """Counts launches: one for each stretch and each restart. It seeds the frames' checksum."""
     seed: int
     last_round: int
+    """Of the stretch, which need not be the run's last."""
     checkpoint_every: int
     deadline: float = inf
     """How long to wait before going on with old values; infinite in strict rounds."""

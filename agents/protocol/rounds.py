@@ -1,4 +1,4 @@
-"""One agent's side of the rounds.
+"""One agent's side of the rounds, for runs with faults or deadlines. `lockstep.py` has the rest.
 
 In round t a user takes its links' prices of round t-1 and sends them its rates; a link takes its
 users' rates of round t and sends them its price. These messages are the only barrier. Each is

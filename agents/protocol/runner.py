@@ -82,7 +82,7 @@ class RuleRunner:
             raise RuleError(round_, error) from error
 
     def save(self, round_: int, heard: Payload | None) -> tuple[list[float], bytes]:
-        """The method's answer so far (empty while the agent is away), and all to go on from."""
+        """The agent's answer so far (empty while it is away), and its state for a checkpoint."""
         try:
             state = freeze({"rule": self._attributes(), "heard": heard})
             match self._rule:
@@ -136,10 +136,10 @@ class RuleRunner:
 
 
 def _override(rule: Rule | None, name: str, *arguments: object) -> Any:
-    """The rule's own version of an optional method, or None.
+    """The rule's own version of an optional hook, or None.
 
-    A rule that is older than the method may use its name for something else. So only a function
-    of the class counts, and only if it takes these arguments.
+    A rule that was written before this hook existed may use its name for something else. So only
+    a function of the class counts, and only if it takes these arguments.
     """
     for owner in type(rule).__mro__:
         if owner not in (Rule, LinkRule) and inspect.isfunction(function := vars(owner).get(name)):

@@ -1,1 +1,1 @@
-"""The two ways to drive agents: real processes, or one process in virtual time."""
+"""The three ways to play the rounds: real processes, one process in virtual time, or arrays."""

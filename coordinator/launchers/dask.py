@@ -1,4 +1,8 @@
-"""One host on each worker machine of a Dask cluster. Dask only starts them."""
+"""One host on each worker machine of a Dask cluster. Dask only starts them.
+
+One worker on each machine starts a host as its child process. The host then calls the coordinator
+as any other does, so no message of the rounds passes through Dask.
+"""
 
 import contextlib
 import threading

@@ -1,4 +1,9 @@
-"""One host on each machine of a hosts file, through the system's OpenSSH client."""
+"""One host on each machine of a hosts file, through the system's OpenSSH client.
+
+Each host's config, with the run's key, goes to it on ssh's standard input, and the host ends when
+that closes. `ssh -G` first tells what the user's own config sets, so that its aliases and
+timeouts still hold.
+"""
 
 import math
 import os

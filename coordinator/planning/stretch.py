@@ -89,7 +89,7 @@ class PathSet:
 
 @dataclass(frozen=True)
 class Position:
-    """Where a stretch lies in its run. A start is the last round played before."""
+    """Where a stretch lies in its run. Each start is the number of rounds played before it."""
 
     start: int = 0
     step: int = 0
@@ -97,6 +97,7 @@ class Position:
     since: int = 0
     """The start of the step, or of the paths if they came later."""
     warm: bool = False
+    """Whether the agents began this step from an earlier routing."""
     searches_left: int = 0
 
 

@@ -94,7 +94,7 @@ class Timeline:
         moves = [change for change in self.changes if change.kind in ("join", "leave")]
         first_moves = {move.subject: move.kind for move in reversed(moves)}
         self._latecomers = {user for user, kind in first_moves.items() if kind == "join"}
-        _missing_after(self.changes, self._latecomers)
+        _missing_after(self.changes, self._latecomers)  # Refuses a change that changes nothing.
 
     def rounds_between(self, after: int, last: float) -> list[int]:
         """The rounds in that span which begin with a change."""

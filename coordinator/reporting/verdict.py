@@ -123,7 +123,7 @@ def ending(result: Result) -> str:
 
 
 def over_the_steps(result: Result) -> str | None:
-    """What is asked of a series: how much demand is met, and how often flows move."""
+    """The summary of a traffic series: how much demand is met, and how often flows move."""
     if not result.steps:
         return None
     met, changes = result.steps["demand_met"], result.steps["path_changes"][1:]
@@ -173,7 +173,7 @@ def service(result: Result) -> Iterator[str]:
 
 
 def hints(result: Result) -> Iterator[str]:
-    """What a newcomer might take for an answer, when it is a matter of the options."""
+    """Advice for a result that looks poor or odd, where other options would change that."""
     metrics, users = result.metrics, len(result.problem.users)
     if result.status not in ("converged", "round_limit") or not users:
         return

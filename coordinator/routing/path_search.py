@@ -134,7 +134,7 @@ class PathSearch:
         return sorted(new for new in found if new.path not in users[new.user].paths)
 
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
-        """The paths that stay if their user gets one more: above all those that it lives on."""
+        """The paths that stay if their user gets one more: first of all those that it sends on."""
         keep = keep | shortest_paths(network) | (choose_paths(network, rates) & (rates > 0))
         ranks = rank_paths(
             network, network.path_prices(costs), network.bottleneck == 0, -rates, ~keep
@@ -158,7 +158,7 @@ def _unlimited(problem: Problem) -> Mask:
 
 
 def _worths(network: Network, rates: Floats) -> Floats:
-    """What one more unit of rate is worth to each user. One that has none is taken as content."""
+    """What one more unit of rate is worth to each user; to an idle one, at its largest rate."""
     totals = network.totals(rates)
     totals = np.where(totals > 0, totals, np.minimum(network.demand, network.capacity.max()))
     return network.weight * network.utility.marginal(totals)
@@ -171,7 +171,7 @@ def _hop_cost(network: Network, rates: Floats) -> float:
 
 
 def _hidden_prices(network: Network, rates: Floats) -> Floats:
-    """Prices for the links of a user with no limit that fills every one of its paths by itself.
+    """Prices for the links of a user whose W is "all", and that fills every path by itself.
 
     Its own set Q holds it back before they do, so their prices stay at zero. Yet any further path
     would raise its rate.

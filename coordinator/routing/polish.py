@@ -27,7 +27,7 @@ from sparseroute.coordinator.routing.solvers.programs import SolverError
 _TRUST_IN_PRICES = 10.0
 _TRUST_IN_RATES = 30.0
 _IN_USE = 0.1
-"""A smaller part of an equal share is what an average keeps of early rounds, not a choice."""
+"""The part of an equal share above which a path was in use. Less is left from early rounds."""
 _NOISE = 1e-6
 
 
@@ -142,7 +142,7 @@ _CLOSE_ENOUGH = 1e-4
 _WORTH_THE_BUDGET = 0.01
 """At a smaller gap, only that part of the budget may be spent without a gain."""
 _LEAST_GAIN = 1e-7
-"""A smaller relative gain is the solver's doing."""
+"""A smaller relative gain is within the solver's tolerance."""
 
 
 def polish(

@@ -17,7 +17,7 @@ WINDOW = 3
 
 
 class Assembler:
-    """Serves one stretch."""
+    """Collects the reports of one stretch, and says how far its agents may play."""
 
     def __init__(self, stretch: Stretch, latest: Checkpoint, counts: Counter[str]) -> None:
         self.latest = latest
@@ -43,8 +43,8 @@ class Assembler:
             return
         reports = self._reports[report.round]
         reports[report.agent] = report
-        # In deadline rounds nobody waits for a frozen agent, so nor does its checkpoint. The last
-        # one does, since the result should have everyone's word or say that it has not.
+        # In deadline rounds nobody waits for a frozen agent, and neither does a checkpoint. The
+        # last one does wait: a result holds every agent's answer, or else it is degraded.
         if 2 * len(reports) >= len(self._paths.peers) and report.round < self._config.last_round:
             grace = self._config.checkpoint_every * self._config.deadline
             self._closing_times.setdefault(report.round, now + grace)

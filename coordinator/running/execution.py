@@ -1,4 +1,8 @@
-"""Take a run from a saved state to a written result, however its rounds end."""
+"""Take a run from a saved state to a written result, however its rounds end.
+
+`carry_out` makes the engine, lets a supervisor play the rounds on it, and closes it. Then it
+concludes from the last checkpoint, also after Ctrl-C or a loss that the run could not recover from.
+"""
 
 import contextlib
 import threading

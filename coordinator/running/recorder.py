@@ -62,7 +62,7 @@ class Recorder:
         self._next_save = -inf
         self._announced_faults: set[int] = set()
         self._unwritable: set[str] = set()
-        # A run that is extended forgets the odd round at which it had stopped.
+        # An extended run drops the checkpoint at its old limit, unless a longer run has it too.
         odd = round_ % self._run_plan.settings.checkpoint_every
         passed_by = odd and saved.stretch.position.start < round_ < saved.stretch.end
         rewind_logs(folder, round_ - 1 if passed_by else round_)

@@ -53,7 +53,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class RunState:
-    """Replaced whole, so that a KeyboardInterrupt never leaves parts of two networks."""
+    """It is immutable, so a KeyboardInterrupt can never leave it half updated."""
 
     stretch: Stretch
     checkpoint: Checkpoint
@@ -96,9 +96,10 @@ class RunState:
 
     @property
     def is_regular(self) -> bool:
-        """Whether the agents played up to this checkpoint, and would have in a longer run too.
+        """Whether this checkpoint was played in this stretch, at a multiple of `checkpoint_every`.
 
-        Others are scored for a run that ends there, and forgotten by one that goes on.
+        Any other counts only for a run that ends there. One that goes on forgets its score, and so
+        takes the course of a run that was longer from the start.
         """
         every = self.stretch.plan.settings.checkpoint_every
         return self.round > self.stretch.position.start and self.round % every == 0

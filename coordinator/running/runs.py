@@ -108,6 +108,7 @@ def plan_run(
     plan = RunPlan(problem, settings, Path.cwd(), demands, earlier)
     if earlier:
         check_warm_start(plan, earlier)
+    # A method with an array form has had to declare all of its state for each path already.
     if settings.find_paths and not plan.method.array_form:
         plan.warnings.append(
             f"--find-paths moves only the user rule's {', '.join(plan.method.user.path_state)} to "

@@ -1,1 +1,1 @@
-"""A grid of runs, for `sparseroute sweep`. Nothing here is part of the Python API."""
+"""Sweeps: a run for each cell of a grid of options and seeds, then tables and plots of them."""

@@ -109,13 +109,13 @@ class Watcher:
         """A cell has been run."""
 
     def note(self, message: str) -> None:
-        """Something to know, which the results also show."""
+        """A remark, such as that cells are skipped. The results show it too."""
 
     def assumed(self, message: str) -> None:
         """An assumption about a source, which each cell's problem also holds."""
 
     def warn(self, message: str) -> None:
-        """Something that nobody should miss."""
+        """A warning, which also reaches a caller in Python."""
         warnings.warn(message, stacklevel=2)
 
 

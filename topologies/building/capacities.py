@@ -23,7 +23,7 @@ class UnitConversion:
     bare: float = MEGABIT
     """The bit/s that a number without a unit stands for."""
     guesses: tuple[str, ...] = ()
-    """What had to be guessed, as it goes on after "a guess", with the flag that would say."""
+    """For a warning, each guess and the flag that settles it: "at their unit (see --unit)"."""
 
     def __call__(self, rate: Rate) -> float:
         return Rate(rate.number, rate.scale or self.bare).expressed_in(MEGABIT)
