@@ -1,7 +1,8 @@
 """Linear programs, through HiGHS.
 
 `LinearProgram` finds the greatest weighted throughput on a set of paths. The functions below it
-are a thin layer over highspy, for the integer program, the detour search and the envelope model too.
+are a thin layer over highspy, which the integer program, the detour search and the envelope model
+use too.
 """
 
 from typing import Any
