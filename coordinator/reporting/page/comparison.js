@@ -96,7 +96,7 @@ function comparisonPage(comparison, runs) {
   };
   shown.onChange(show);
   show(0);
-  // A run with no like has nothing to be drawn against; its own page has its chart.
+  // A run that compares with no other needs no chart here; its own page has one.
   const groups = comparison.groups.filter((group) => group.runs.length > 1);
   const charts = groups.map((group, n) => groupCard(group, n, runs, logRounds));
   return [

@@ -28,7 +28,7 @@ function convergenceCard({ trace, events, counts, central }, logRounds) {
     tell: () => ["Final routing", amount(final[1], unit)],
   };
   const curve = (name, style) => [
-    // No rate is worth 0 only as throughput.
+    // Only under throughput do rates of zero have a utility of 0.
     ...(trace.name.endsWith("throughput") ? leadIn(trace, trace[name], 0, style) : []),
     line(rounds, trace[name], style, { tell, name }),
   ];
