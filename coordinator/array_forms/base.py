@@ -51,6 +51,9 @@ class ArrayForm:
             for name in names:
                 setattr(self, name, np.zeros_like(like))
 
+    def open(self) -> None:
+        """Links speak once before a launch's first round, before any change in that round."""
+
     def play(self, round_: int) -> None:
         """Update every user, then every link. State arrays may be changed in place or replaced."""
         raise NotImplementedError

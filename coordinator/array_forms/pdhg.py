@@ -49,6 +49,9 @@ class PdhgArrays(ArrayForm):
         self._link_shares: Floats | None = None
         self._round = 0
 
+    def open(self) -> None:
+        self.share = np.where(self.link_t == 0, self._own_share, self.share)
+
     def play(self, round_: int) -> None:
         self._round = round_
         self._listen()
@@ -59,9 +62,6 @@ class PdhgArrays(ArrayForm):
         if new.any():
             self.link_point[new] = self.recent_price[new] = self.price[new]
             self.activity[new] = np.where(self.price[new] > 0, 1.0, IDLE_ACTIVITY)
-            # Links speak before a stretch begins. One that comes back later is heard a round late.
-            if self._round == self.settings.since + 1 or new.all():
-                self.share[new] = self._own_share[new]
         if self._link_shares is None or (self.share != self._link_shares).any():
             self._link_shares = self.share.copy()
             self._shares = np.minimum(network.least_along(self.share), network.bottleneck)

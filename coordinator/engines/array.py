@@ -30,6 +30,7 @@ class ArrayEngine:
         self._round = self._limit = epoch.checkpoint.round
         state = state_arrays(epoch.checkpoint, stretch.paths, self._kind)
         self._enter(stretch.phase_at(self._round), state)
+        self._form.open()
         self._news = [Started({}, {})]
 
     def allow(self, limit: int) -> None:

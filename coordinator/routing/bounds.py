@@ -170,7 +170,7 @@ def relative_gap(
     (bound − value)/bound for throughput. If not, γ depends on who has which part of the utility.
     That is taken from `rates`; without them, it is estimated from equal shares of the links.
     """
-    if value >= bound:
+    if value >= bound or not len(network.weight):
         return 0.0
     if not math.isfinite(bound - value):
         return 1.0

@@ -11,6 +11,7 @@ from support.runs import answer, faults
 
 CHANGES = faults(
     changes=[
+        {"kind": "capacity", "link": "r3-d", "capacity": 0.1, "round": 1},
         {"kind": "join", "user": "u4", "round": 7},
         {"kind": "fail", "link": "r1-d", "round": 13},
         {"kind": "demand", "user": "u2", "demand": 0.4, "round": 13},

@@ -140,6 +140,7 @@ def test_a_series_resumes_from_any_round(engine, round_, tmp_path):
 
 def test_a_series_may_begin_and_end_without_traffic(tmp_path):
     options = {**FOLLOW, "traffic": matrices({}, {(0, 2): 8}, {}), "report": True}
+    options |= {"utility": "log", "capacity": 5, "uniform_capacity": True, "checkpoint_every": 1}
     result = run(RING, method="pdhg", engine="sim", tolerance=0, out=tmp_path, **options)
     assert steps_of(result)["round"] == [25, 70, 95]
     assert (result.utility, result.problem.users, verify(tmp_path)) == (0, (), [])
