@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from sparseroute.coordinator import read_result, resume, run, verify, write_report
+from sparseroute.coordinator import read_result, resume, run, sweep, verify, write_report
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.topologies import load
@@ -59,3 +59,46 @@ def test_a_hosts_file_and_a_key_file_open(v1):
     assert (first.python, first.ports, second.share) == ("~/env/bin/python", (7000, 7200), 2)
     (v1 / "example.key").chmod(0o600)
     assert len(read_key(v1 / "example.key")) == 40
+
+
+@pytest.fixture
+def v2(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("stored") / "v2", tmp_path / "v2")
+
+
+def test_a_problem_file_of_version_2_opens_whole(v2):
+    problem = load(v2 / "problem.json")
+    video, backup = problem.users
+    assert (video.utility, video.max_hops, problem.links[0].two_way) == ("log", 2, True)
+    assert (problem.max_paths, problem.path_limit(video), backup.demand) == ("all", 1, 4)
+
+
+def test_a_finished_series_opens_verifies_and_reports(v2):
+    result = read_result(v2 / "finished")
+    assert list(result.steps["throughput"]) == pytest.approx([9, 0, 13], rel=0.01)
+    assert result.upper_bound_all_paths >= result.utility
+    assert verify(v2 / "finished") == []
+    assert write_report(v2 / "finished").stat().st_size
+
+
+@pytest.mark.parametrize("engine", ["sim", "array"])
+def test_an_interrupted_series_goes_on_with_its_found_paths(v2, engine):
+    folder, events = v2 / f"interrupted-{engine}", []
+    resumed = resume(folder, on_event=events.append, report=False)
+    assert events[0]["message"] == "going on from round 310"
+    assert list(resumed.steps["throughput"]) == pytest.approx([9, 0, 13], rel=0.01)
+    assert verify(folder) == []
+
+
+def test_a_warm_start_goes_on_from_its_own_copy_of_round_0(v2):
+    resumed = resume(v2 / "warm", report=False)
+    assert resumed.trace["projected"][0] == pytest.approx(resumed.utility, rel=0.01)
+    assert resumed.metrics["throughput"] == pytest.approx(9, rel=0.01)
+
+
+def test_a_sweep_of_version_2_goes_on_in_its_folder(v2):
+    [cell] = (v2 / "sweep" / "cells").iterdir()
+    before = (cell / "result.json").read_bytes()
+    table = sweep(v2 / "sweep.toml", out=v2 / "sweep", jobs=1)
+    assert table["projected"] == pytest.approx([read_result(cell).utility], rel=0.01)
+    assert (cell / "result.json").read_bytes() == before

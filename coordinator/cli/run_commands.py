@@ -121,7 +121,7 @@ def _suggest_quicker_ways(plan: "RunPlan") -> None:
         note(
             f"note: {len(roster):,} processes will send {messages:,} messages a round. "
             "--transport switch batches them and is several times quicker, and --engine sim is "
-            "quicker still; both give the same result."
+            "quicker still; both give the same result. --engine array is quickest."
         )
 
 

@@ -121,7 +121,8 @@ class RunPlan:
         digest = sha256(json.dumps(inputs, sort_keys=True).encode())
         arrays = [] if self.demands is None else [*self.demands]
         if self.earlier:
-            arrays += [self.earlier.prices, *self.earlier.rates.values()]
+            earlier = self.earlier
+            arrays += [earlier.prices, *earlier.rates.values(), *earlier.relaxed_rates.values()]
         for array in arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()

@@ -107,7 +107,7 @@ def check_cells(study: Sweep, watcher: Watcher) -> tuple[list[Job], dict[Cell, O
                 continue
             choose_launcher(plan, lambda *_: None)
         jobs.append(Job(cell, key_of(plan), plan.settings.engine))
-        for warning in plan.problem.warnings:
+        for warning in dict.fromkeys([*plan.problem.warnings, *plan.warnings]):
             watcher.assumed(f"{cell.source}: {warning}")
     if not jobs:
         raise InputError(f"no cell can run: {skipped[study.cells[0]].cause}")
