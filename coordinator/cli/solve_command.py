@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
 from rich.table import Table
 
@@ -17,11 +17,10 @@ from sparseroute.coordinator.cli.flags import (
     with_flags,
 )
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
-from sparseroute.coordinator.formatting import Objective, format_share
+from sparseroute.coordinator.formatting import METRICS, Objective, format_metric, format_share
 from sparseroute.topologies import checks
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
-from sparseroute.topologies.units import format_rate
 
 _LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
 _TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
@@ -80,8 +79,12 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     for name, value, meaning in _rows(solution):
         table.add_row(name, printable(objective.format(value)), meaning)
     table.add_row()
-    for name, shown, meaning in _metric_rows(solution.metrics, problem):
-        table.add_row(name, printable(shown), meaning)
+    for name, quantity in METRICS.items():
+        if (metric := solution.metrics[name]) is not None:
+            whole = f"of {len(problem.users):,}" if name == "users_served" else ""
+            table.add_row(
+                quantity.label, printable(format_metric(name, metric, problem.unit)), whole
+            )
     out.print()
     out.print(table)
 
@@ -121,15 +124,3 @@ def _rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         if "loss_bound" in details:
             theorem = _LOSS_BOUNDS[solution.model]
             yield "loss bound", details["loss_bound"], f"the most that projection loses ({theorem})"
-
-
-def _metric_rows(metrics: Mapping[str, Any], problem: Problem) -> Iterator[tuple[str, str, str]]:
-    yield "throughput", format_rate(metrics["throughput"], problem.unit), "all rates together"
-    yield "users served", f"{metrics['users_served']:,}", f"of {len(problem.users):,}"
-    if metrics["demand_met"] is not None:
-        yield "demand met", format_share(metrics["demand_met"]), "carried over demanded"
-    yield "least rate", format_rate(metrics["min_rate"], problem.unit), "of any user"
-    yield "busiest link", format_share(metrics["max_utilisation"]), "of its capacity"
-    if metrics["throughput"]:
-        yield "fairness", f"{metrics['jain_index']:.3f}", "Jain's index; 1 if all rates are equal"
-        yield "stretch", f"{metrics['stretch']:.3f}", "hops taken over the fewest possible"

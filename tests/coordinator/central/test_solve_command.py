@@ -58,6 +58,12 @@ def test_the_summary_says_what_was_shown(arguments, said):
     assert said in output_of(*arguments.split())
 
 
+def test_the_metrics_have_the_words_and_digits_of_a_runs_summary():
+    rows = [" ".join(row.split()) for row in output_of("fig3").splitlines()]
+    assert {"total rate 2", "users served 1 of 1", "highest link utilisation 100%"} <= set(rows)
+    assert not any(row.startswith("demand met") for row in rows)
+
+
 def test_a_mix_of_utilities_is_shown_with_no_unit(tmp_path):
     def utility_row(own):
         users = User("u", (("a",),)), User("v", (("a",),), utility=own)
