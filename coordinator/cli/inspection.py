@@ -62,8 +62,11 @@ def print_description(description: Description) -> None:
             value = format_utility(value, description["utility"], description["unit"])
         rows.append((guarantee["name"], f"{guarantee['statement']} {value}"))
     out.print()
-    title = f"The paper's worst-case guarantees, for {description['utility']} utility"
-    _print_section(title, rows or [("None", "its bounds are infinite for this utility")])
+    utility = f"{description['utility']} utility"
+    if description["users_with_own_utility"]:
+        utility = f"users' own utilities, else {description['utility']}"
+    title = f"The paper's worst-case guarantees, for {utility}"
+    _print_section(title, rows or [("None", "its bounds are infinite here")])
 
 
 def _counts_of_problem(problem: Problem) -> Description:

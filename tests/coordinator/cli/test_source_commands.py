@@ -32,6 +32,12 @@ def test_inspect_shows_the_guarantees_for_the_chosen_utility():
     assert [guarantee["name"] for guarantee in found["guarantees"]] == ["Theorem 2"]
 
 
+def test_inspect_says_when_the_guarantees_are_for_users_own_utilities(tmp_path):
+    listing = saved(tmp_path, "from,to,utility\nParis,Lyon,log\n", "demands.csv")
+    shown = invoke("inspect", saved(tmp_path, CSV), "--demands", listing).stdout
+    assert "for users' own utilities, else throughput" in " ".join(shown.split())
+
+
 def test_names_from_a_file_cannot_drive_the_terminal(tmp_path):
     shown = invoke("inspect", saved(tmp_path, CSV, "[red]\x1b[2J.csv")).stdout
     assert shown.startswith("[red]\\x1b[2J\n")
