@@ -105,6 +105,8 @@ class DemandReader:
             with located(step.place):
                 traffic = step.read()
         demands = as_demands(traffic)
+        if not demands and wanted is not None:
+            raise InputError(f"step {wanted} has no traffic; pick another with --demand-step")
         if not demands:
             raise InputError("there is no list of demands here, nor a matrix with any traffic")
         if wanted is not None or not isinstance(source, str | os.PathLike | Topology):

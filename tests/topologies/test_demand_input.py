@@ -71,6 +71,8 @@ def test_a_matrix_is_read_however_it_was_saved(tmp_path, form):
         FRAME,
         FRAME.replace(0, np.nan).iloc[::-1],
         pd.DataFrame(MATRIX),
+        pd.read_csv(io.StringIO(FRAME.iloc[::-1].to_csv())),
+        np.ma.masked_equal(np.where(MATRIX, MATRIX, 999), 999),
         FRAME.stack(),
         FRAME.stack().rename_axis(["src", "dst"]).to_frame("traffic"),
         pd.read_csv(io.StringIO(as_list(MATRIX))),
@@ -176,6 +178,12 @@ SERIES_FORMS = {
     "an array": lambda _: SERIES,
     "a list of matrices": lambda _: [FRAME, {}, SERIES[2].tolist()],
     "a DataFrame": lambda _: timed_rows([0, 1, 2]),
+    "an index of dates": lambda _: (
+        timed_rows(pd.date_range("2024", periods=3)).set_index("time").rename_axis(None)
+    ),
+    "one time spelt two ways": lambda _: (
+        timed_rows([0, 1, 2]).to_csv(index=False).replace("\n2,", "\n2.0,", 1)
+    ),
 }
 
 
@@ -191,6 +199,11 @@ def test_a_series_is_never_summed_and_one_step_can_be_picked(tmp_path, series):
     assert demands(load_text(tmp_path, LINKS, demands=series, demand_step=2)) == entries(SERIES[2])
     with pytest.raises(InputError, match="the last step is 2"):
         load_text(tmp_path, LINKS, demands=series, demand_step=3)
+
+
+def test_a_step_without_traffic_is_named(tmp_path):
+    with pytest.raises(InputError, match="step 1 has no traffic"):
+        load_text(tmp_path, LINKS, demands=SERIES, demand_step=1)
 
 
 def test_a_series_gives_each_users_demand_in_each_step(tmp_path, series):

@@ -9,7 +9,7 @@ import ast
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from functools import partial
-from itertools import dropwhile, islice
+from itertools import dropwhile, islice, pairwise
 from typing import Any, NamedTuple
 
 from sparseroute.topologies import limits
@@ -20,6 +20,7 @@ from sparseroute.topologies.readers.attributes import (
     is_blank,
     is_unit,
     node_id,
+    time_fields,
 )
 from sparseroute.topologies.readers.delimited import (
     DELIMITERS,
@@ -94,7 +95,7 @@ def is_frame(value: object) -> bool:
 def frame_table(
     frame: Any, usual: Sequence[str], columns: Sequence[str] | None, warnings: list[str]
 ) -> RawTable:
-    """A DataFrame's rows. A named index, as after `groupby`, counts among the columns."""
+    """A DataFrame's rows. An index of times, or one with a name, counts among the columns."""
     if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     names = [str(name) for name in frame.columns]
@@ -105,6 +106,8 @@ def frame_table(
     elif missing := [end for end in ("source", "target") if end not in fields_by_role(names)]:
         raise InputError(f"the DataFrame has no column named {' or '.join(missing)} (see columns=)")
     _refuse_repeats("the DataFrame", names)
+    if frame.index.inferred_type.startswith(("date", "time", "period")) and not time_fields(names):
+        frame, names = frame.reset_index(allow_duplicates=True), ["time", *names]
 
     def rows() -> Iterator[Row]:
         for index, *values in frame.astype(object).where(frame.notna(), "").itertuples(name=None):
@@ -342,6 +345,13 @@ def _refusal(text: str, rows: list[Row], usual: Sequence[str]) -> InputError:
         missing = [end for end in ("source", "target") if end not in fields]
         if fields and missing and len(row.cells) > 1:
             return InputError(f"{row.place}: no column is named {' or '.join(missing)}, {example}")
+    for row, below in pairwise(top_rows(text, " ")):
+        names, cells = (list(filter(None, each.cells)) for each in (row, below))
+        if len(names) != len(cells) and {"source", "target", usual[2]} <= {*fields_by_role(names)}:
+            return InputError(
+                f"{below.place}: {len(cells)} cells under the {len(names)} names of {row.place}; "
+                "cells that are empty or hold spaces need another delimiter"
+            )
     number, line = next((n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip())
     return InputError(
         f"line {number}: {quoted(line)} does not start GraphML, GML, DOT, SNDlib, REPETITA or "

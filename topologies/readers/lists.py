@@ -26,6 +26,7 @@ from sparseroute.topologies.units import NUMBER
 _SURELY_DEMAND = re.compile("demand|traffic|volume|flow|load", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"0{0,9}(\d+)(?:\.0*)?")
 _SORTABLE_TIME = re.compile(r"\d{4}[-/]?\d\d.*|\d\d?:\d\d(?::\d\d)?|[^\W\d]+[ _-]?\d+")
+_PAPERS_SYMBOLS = {"w": "max_paths or weight", "alpha": "utility, with cells such as alpha:2"}
 
 _Record = tuple[str, dict[str, str]]
 """A row's place, and its cells by column."""
@@ -60,6 +61,9 @@ def read_demand_lists(
 ) -> Iterator[Callable[[], list[Demand]]]:
     """For each time in the table, in order, a function that reads its demands."""
     rows = _Rows(table, "demand", decimal, warnings)
+    for name in rows.unread:
+        if meant := _PAPERS_SYMBOLS.get(name.lower()):
+            warnings.append(f"the column {quoted(name)} is not read; did you mean {meant}?")
 
     def read(records: list[_Record]) -> list[Demand]:
         repeats = len(records) - len({rows.ends(record) for record in records})
@@ -144,7 +148,7 @@ class _Rows:
         return record[1][self._source], record[1][self._target]
 
     def time(self, record: _Record) -> str:
-        return " ".join([record[1][name] for name in self.time_columns])
+        return " ".join([record[1][name].removesuffix(".0") for name in self.time_columns])
 
     def arguments(self, record: _Record) -> tuple[str, str, str, dict[str, str], str | None]:
         """What `make_edge` and `make_demand` take."""

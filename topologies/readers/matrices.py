@@ -158,7 +158,9 @@ def array_matrices(value: object, size: int) -> Matrices:
         array = value if isinstance(value, np.ndarray) else np.asarray(value, float)
     except (ValueError, TypeError, OverflowError):
         raise InputError("a matrix must be rows of plain numbers, all of one length") from None
-    for each in np.asarray(array) if _is_series(array.shape, array.dtype, size) else [array]:
+    is_series = _is_series(array.shape, array.dtype, size)
+    array = np.asarray(np.ma.filled(array, 0))  # a masked entry is a gap, like an empty cell
+    for each in array if is_series else [array]:
         yield partial(_from_array, each, size)
 
 
@@ -189,6 +191,11 @@ def npy_matrices(file: Any, size: int) -> Matrices:
 
 def frame_matrix(frame: Any, nodes: Container[str]) -> Matrix | None:
     """A DataFrame whose index and columns are nodes; None if it is a list of demands."""
+    if len(frame.columns) == len(frame) + 1 > 2:
+        # `read_csv` without `index_col` leaves the rows' names in the first column.
+        side = [str(name) for name in frame.iloc[:, 0]]
+        if set(side) == set(map(str, frame.columns[1:])):
+            frame = frame.iloc[:, 1:].set_axis(side)
     sources, targets = ([node_id("a name", name) for name in axis] for axis in frame.axes)
     named = [sum(name in nodes for name in names) * 2 > len(names) for names in (sources, targets)]
     numbered = [_counts_from_zero(names) for names in (sources, targets)]

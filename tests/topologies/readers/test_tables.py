@@ -192,3 +192,14 @@ def test_a_faulty_first_link_is_no_header_under_named_columns(tmp_path):
     with pytest.raises(InputError, match="line 1: delay must be a number"):
         load_text(tmp_path, "A,B,#REF!\nB,C,5\n", columns="source,target,delay")
     assert load_text(tmp_path, "My links\nB,C,5\n", columns="from,to,delay").links[0].delay_ms == 5
+
+
+def test_a_row_that_does_not_fit_a_header_between_spaces_is_named(tmp_path):
+    with pytest.raises(InputError, match="line 2: 3 cells under the 4 names of line 1"):
+        load_text(tmp_path, "src dst cap owner\nA B 10\nB C 10 us\n")
+
+
+def test_a_column_under_one_of_the_papers_symbols_is_not_dropped_in_silence(tmp_path):
+    problem = load_text(tmp_path, CSV, "from,to,demand,W,alpha\nParis,Lyon,1,2,1\n")
+    assert warned(problem, "'W' is not read; did you mean max_paths")
+    assert warned(problem, "'alpha' is not read")
