@@ -41,7 +41,7 @@ Traffic = Matrix | list[Demand]
 """The demands of one step."""
 
 _NO_MATRIX = re.compile(
-    r"\.|(?:readme|licen[cs]e|thumbs\.db|desktop\.ini|__macosx)\b", re.IGNORECASE
+    r"\.|.*~$|(?:readme|licen[cs]e|thumbs\.db|desktop\.ini|__macosx)\b", re.IGNORECASE
 )
 _Readings = Iterator[Callable[[], Traffic]]
 
@@ -217,6 +217,8 @@ class DemandReader:
         at = defaultdict(list)
         for demand in demands:
             at[demand.time].append(demand)
+        if len(at) > 1 and "" in at:
+            raise InputError(f"{at[''][0].place}: this demand has no time, but others have")
         for time in in_time_order(at) or [""]:
             yield partial(self._matched, at[time].copy, uses_ids)
 

@@ -160,6 +160,7 @@ def folder_of(tmp_path, write):
     for name, matrix in zip(["tm2", "tm10", "tm11"], SERIES, strict=True):
         saved(tmp_path / "day", write(matrix), name)
     saved(tmp_path / "day", b"\0", ".DS_Store")
+    saved(tmp_path / "day", write(MATRIX), "tm2~")
     return tmp_path / "day"
 
 
@@ -170,6 +171,7 @@ SERIES_FORMS = {
     "npy": lambda _: npy(SERIES),
     "flat npy": lambda _: npy(SERIES.reshape(3, 9)),
     "a time column": lambda _: timed_rows([5, 10, 100]).to_csv(index=False),
+    "lines under pandas' numbers": lambda _: pd.DataFrame(SERIES.reshape(3, 9)).to_csv(index=False),
     "a column t": lambda _: timed_rows([0, 1, 2]).to_csv(index=False).replace("time", "t"),
     "dates": lambda _: timed_rows([f"2024-05-0{day} 00:00" for day in "123"]).to_csv(),
     "json": lambda _: json.dumps({"demands": timed_rows([0, 1, 2]).to_dict("records")}),
@@ -199,6 +201,25 @@ def test_a_series_is_never_summed_and_one_step_can_be_picked(tmp_path, series):
     assert demands(load_text(tmp_path, LINKS, demands=series, demand_step=2)) == entries(SERIES[2])
     with pytest.raises(InputError, match="the last step is 2"):
         load_text(tmp_path, LINKS, demands=series, demand_step=3)
+
+
+@pytest.mark.parametrize(
+    ("times", "order"),
+    [
+        (["t10", "t9"], [2, 1]),
+        (["2024/10/1 0:00", "2024/09/30 9:00"], [2, 1]),
+        (["2024-05-01T00:00:01.5", "2024-05-01T00:00:01.25"], [2, 1]),
+        (["2024-10-27T02:30+02:00", "2024-10-27T02:00+01:00"], [1, 2]),
+        (["2024-05-01 11:00 AM", "2024-05-01 1:00 PM"], [1, 2]),
+        (["Jan 2024", "Feb 2024"], [1, 2]),
+        (["23:00", "0:00"], [2, 1]),
+    ],
+)
+def test_times_are_sorted_only_where_their_order_is_known(tmp_path, times, order):
+    series = saved(tmp_path, "time,from,to,demand\n{},A,B,1\n{},A,B,2\n".format(*times), "series")
+    problem, rates = load_series(saved(tmp_path, LINKS), series, SourceOptions())
+    assert rates.ravel().tolist() == order
+    assert warned(problem, "midnight") == ("23:00" in times)
 
 
 def test_a_step_without_traffic_is_named(tmp_path):
@@ -244,6 +265,8 @@ def test_a_problem_keeps_its_users_under_a_series():
         (npy(np.array([MATRIX, MATRIX, -MATRIX])), "series: step 2: the demand from 'A' to 'B'"),
         ("t,from,to,demand\n0,A,B,1\n1,A,D,1\n", "series: step 1: line 3: unknown node 'D'"),
         ("t,from,to,demand\n0,A,B,1\n1,A,B,\n", "series: step 1: line 3: the demand has no value"),
+        ("t,from,to,demand\n0,A,B,1\n,A,C,1\n", "series: line 3: 't' is empty"),
+        ('[{"from": "A", "to": "B", "time": 0}, {"from": "A", "to": "C"}]', "has no time"),
         (npy(0 * SERIES), "series: no step of this series has any traffic"),
     ],
     ids=lambda value: value if isinstance(value, str) else "npy",

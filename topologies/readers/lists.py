@@ -7,8 +7,11 @@ time column is a series, and gives one list for each time.
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from itertools import groupby
+from string import digits
 
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.problem import Node
@@ -25,7 +28,8 @@ from sparseroute.topologies.units import NUMBER
 
 _SURELY_DEMAND = re.compile("demand|traffic|volume|flow|load", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"0{0,9}(\d+)(?:\.0*)?")
-_SORTABLE_TIME = re.compile(r"\d{4}[-/]?\d\d.*|\d\d?:\d\d(?::\d\d)?|[^\W\d]+[ _-]?\d+")
+_YEAR_FIRST = re.compile(r"\d{4}[-/]?\d\d[\d\s:/_.TZ+-]*(?:UTC|GMT)?")
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d)?")
 _PAPERS_SYMBOLS = {"w": "max_paths or weight", "alpha": "utility, with cells such as alpha:2"}
 
 _Record = tuple[str, dict[str, str]]
@@ -78,7 +82,14 @@ def read_demand_lists(
     if not runs:
         yield partial(read, list(rows))
         return
+    if len(runs) > 1 and not all(map(str.strip, runs)):
+        place, _ = next(row for row in rows if not rows.time(row).strip())
+        raise InputError(f"{place}: {quoted(rows.time_columns[0])} is empty; fill it in every row")
     rank = {time: position for position, time in enumerate(in_time_order(runs))}
+    if (earliest := next(iter(rank))) != runs[0] and _CLOCK.fullmatch(earliest):
+        warnings.append(
+            f"the times are read as one day's, from {earliest}; add dates if they pass midnight"
+        )
     ordered = rows if runs == list(rank) else sorted(rows, key=lambda row: rank[rows.time(row)])
     for _, records in groupby(ordered, rows.time):
         yield partial(read, list(records))
@@ -89,7 +100,10 @@ def in_time_order(times: Iterable[str]) -> list[str]:
     distinct = list(dict.fromkeys(times))
     if all(re.fullmatch(NUMBER, time) for time in distinct):
         return sorted(distinct, key=float)
-    if all(map(_SORTABLE_TIME.fullmatch, distinct)):
+    with suppress(ValueError, TypeError):  # not ISO, or only some have a time zone
+        return sorted(distinct, key=datetime.fromisoformat)
+    is_counted = len({time.rstrip(digits) for time in distinct}) == 1  # "t12", but not "May 12"
+    if is_counted or any(all(map(form.fullmatch, distinct)) for form in (_YEAR_FIRST, _CLOCK)):
         return sorted(distinct, key=natural_order)
     return distinct
 

@@ -148,7 +148,11 @@ def text_matrices(
         cells = ((row.place, cell) for row in body() for cell in row.cells[layout.has_row_names :])
         mark = decimal_mark(cells, layout.delimiter, warnings)
 
-    for block in _blocks(body(), layout, size):
+    top = layout.body[0]
+    is_flat_series = len(top.cells) == size**2 and len(layout.body) > 1 and not layout.is_named
+    if has_positions := is_flat_series and _counts_from_zero(top.cells):  # as pandas writes them
+        warnings.append(f"{top.place} counts from 0, and is taken for a header")
+    for block in _blocks(islice(body(), has_positions, None), layout, size):
         yield partial(_read_block, block, layout, size, mark)
 
 
