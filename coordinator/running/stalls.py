@@ -54,8 +54,13 @@ class StallWatch:
         roster = self._roster
         causes = list(self._silences())
         # Those furthest behind are next to the cause; the others only wait for them.
+        # One that may play no further counts only if it lacks the value of a silent peer.
         waiting = sorted(
-            (each for each in self._statuses.values() if each.awaited and each.round < limit),
+            (
+                each
+                for each in self._statuses.values()
+                if each.awaited and (each.round < limit or not self._all_answered(each.awaited))
+            ),
             key=lambda each: (each.round, each.agent),
         )
         causes += [
@@ -66,6 +71,9 @@ class StallWatch:
         if len(waiting) > _NAMES_SHOWN:
             causes.append(f"{len(waiting) - _NAMES_SHOWN} more wait behind them")
         return f"no round was played for {self._timeout:g} s (--stall-timeout): {'; '.join(causes)}"
+
+    def _all_answered(self, agents: Iterable[int]) -> bool:
+        return all(agent in self._statuses for agent in agents)
 
     def _silences(self) -> Iterator[str]:
         """Answers pass through the agents' host, so a stopped host silences all of them."""
