@@ -20,15 +20,19 @@ class PaperArrays(ArrayForm):
         self._vertices = _Vertices(network)
         self._weight = network.weight[network.owner]
         self._present = (network.totals(network.bottleneck) > 0)[network.owner]
+        self._static_costs = self._weight * static_prices
+        self._up = network.capacity > 0
+        self._has_played = False
 
     def play(self, round_: int) -> None:
         network = self.network
-        if not (self.t.all() and self.link_t.all()):
+        if not self._has_played:
+            self._has_played = True
             self.t[(self.t == 0) & (network.totals(self.rates) > 0)] = WARM_AGE
             self.link_t[self.link_t == 0] = WARM_AGE * self.settings.warm
         self.t += 1
         # 1) The aggregate cost of each path.
-        costs = network.path_prices(self.price) + self._weight * self.static_prices
+        costs = network.path_prices(self.price) + self._static_costs
         # 2) and 3) All that Q allows on the most profitable path, if any is profitable.
         bursts = self._vertices.best(self._weight - costs)
         # 4) The running average.
@@ -40,7 +44,7 @@ class PaperArrays(ArrayForm):
         step = self.settings.step / self.link_t
         # 2) The projected subgradient step.
         price = self.price - step * (network.capacity - network.loads(bursts))
-        self.price = np.maximum(price, 0) * (network.capacity > 0)
+        self.price = np.maximum(price, 0) * self._up
 
 
 class _Vertices:

@@ -84,6 +84,12 @@ class Dual:
         factor = min(bounds, key=bounds.__getitem__)
         return factor * self.prices, bounds[factor]
 
+    @property
+    def _best_is_a_corner(self) -> bool:
+        """So it is for throughput, as in the paper, unless a demand cuts a corner off."""
+        widest = np.maximum.reduceat(self.corners, self.offsets[:-1])
+        return self.network.is_linear and bool((widest <= self.network.demand).all())
+
     def _hull(self) -> Iterator[Segment]:
         """The least cost of each total rate, one segment at a time, for all users at once.
 
@@ -107,6 +113,11 @@ class Dual:
     def _surplus(self, factor: float, hull: Iterable[Segment]) -> Floats:
         """Each user walks along its hull until the slope passes its marginal utility."""
         network = self.network
+        if self._best_is_a_corner:
+            weights = network.weight.repeat(self.offsets[1:] - self.offsets[:-1])
+            with np.errstate(all="ignore"):
+                gains = self.corners * (weights - factor * self.costs)
+            return np.fmax(np.fmax.reduceat(gains, self.offsets[:-1]), 0)
         rate, paid = np.zeros((2, len(network.weight)))
         walking = np.ones(len(rate), dtype=bool)
         with np.errstate(all="ignore"):
