@@ -21,7 +21,7 @@ def blocks(page, language):
 def test_the_readmes_commands_run(tmp_path):
     lines = [line for block in blocks(PAGES[0], "sh") for line in block.splitlines()]
     commands = [shlex.split(line, comments=True) for line in lines]
-    runs = [command[1:] for command in commands if command[0] == "scripts/run"]
+    runs = [command[1:] for command in commands if command[:1] == ["scripts/run"]]
     assert len(runs) >= 3
     for arguments in runs:
         done = sparseroute(*arguments, cwd=tmp_path)

@@ -35,9 +35,14 @@ def caller():
 
 
 def test_a_host_with_another_key_is_named_on_both_sides_and_harms_nothing(loopback):
+    def admit_the_others():
+        loopback.hosts["stranger"].wait()  # It needs a few refusals, and the run is short.
+        for name in "ab":
+            loopback.join(name)
+
     on = {
         "listening": lambda: loopback.join("stranger", key=new_key()),
-        "refused": lambda: [loopback.join(name) for name in "ab"],
+        "refused": admit_the_others,
     }
     assert answer(loopback.run(on=on)) == answer_of_sim()
     assert loopback.said("refused") == ["refused a host: it has another key"]
