@@ -71,8 +71,8 @@ def format_utility(value: float, utility: str, unit: str | None) -> str:
 
 
 def format_status(status: str, stopped_by: str | None) -> str:
-    """A run that stopped improving has not met the tolerance, so it is shown as settled."""
-    return "settled" if stopped_by == "patience" else status.replace("_", " ")
+    """A run that ran out of patience has not met the tolerance, so it is not called converged."""
+    return "plateaued" if stopped_by == "patience" else status.replace("_", " ")
 
 
 def format_share(share: float) -> str:

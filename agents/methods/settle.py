@@ -114,7 +114,7 @@ class SettleUser(PdhgUser):
     def __init__(self, user: UserView) -> None:
         super().__init__(user)
         self.home = [0.0] * len(user.paths)
-        """1 for the paths that it used when a warm stretch began."""
+        """1 for the paths that it used when a warm leg began."""
         self._stream = stream_of(user.seed, user.id)
         self._moment = Moment()
         self._joins = True

@@ -19,10 +19,10 @@ class RoundConfig:
     """What all agents of an epoch agree on."""
 
     epoch: int
-    """Counts launches: one for each stretch and each restart. It seeds the frames' checksum."""
+    """Counts launches: one for each leg and each restart. It seeds the frames' checksum."""
     seed: int
     last_round: int
-    """Of the stretch, which need not be the run's last."""
+    """Of the leg, which need not be the run's last."""
     checkpoint_every: int
     deadline: float = inf
     """How long to wait before going on with old values; infinite in strict rounds."""

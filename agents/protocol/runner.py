@@ -37,7 +37,7 @@ class RuleRunner:
     """One agent's rule, through every change of its part of the network."""
 
     def __init__(self, method: Method, plan: AgentPlan) -> None:
-        saved = thaw(plan.state) if plan.state else {}
+        saved = unpack_state(plan.state) if plan.state else {}
         self._saved_heard: Any = saved.get("heard")
         self._method = method
         self._peer_count = len(plan.peers)
@@ -84,7 +84,7 @@ class RuleRunner:
     def save(self, round_: int, heard: Payload | None) -> tuple[list[float], bytes]:
         """The agent's answer so far (empty while it is away), and its state for a checkpoint."""
         try:
-            state = freeze({"rule": self._attributes(), "heard": heard})
+            state = pack_state({"rule": self._attributes(), "heard": heard})
             match self._rule:
                 case UserRule(rates=rates, user=user):
                     return _numbers("rates", rates, len(user.paths)), state
@@ -183,23 +183,23 @@ def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]
 _TUPLE, _ARRAY = 1, 2
 
 
-def freeze(state: object) -> bytes:
+def pack_state(state: object) -> bytes:
     # The default buffer is large enough to be mapped and unmapped at every call.
     packed: bytes = msgpack.packb(state, default=_extend, strict_types=True, buf_size=1024)
     return packed
 
 
-def thaw(packed: bytes) -> Any:
+def unpack_state(packed: bytes) -> Any:
     return msgpack.unpackb(packed, ext_hook=_restore, strict_map_key=False)
 
 
 def _extend(value: Any) -> Any:
     if type(value) is tuple:
-        return msgpack.ExtType(_TUPLE, freeze(list(value)))
+        return msgpack.ExtType(_TUPLE, pack_state(list(value)))
     # Agents do not import numpy, but a researcher's rule may have.
     numpy = sys.modules.get("numpy")
     if numpy and isinstance(value, numpy.ndarray | numpy.generic) and value.dtype.kind in "biuf":
-        return msgpack.ExtType(_ARRAY, freeze([value.dtype.str, value.shape, value.tobytes()]))
+        return msgpack.ExtType(_ARRAY, pack_state([value.dtype.str, value.shape, value.tobytes()]))
     raise TypeError(
         f"a checkpoint cannot hold an attribute of type {type(value).__name__}; keep state in "
         "numbers, text, lists, tuples, dicts and arrays, and give constants a leading underscore"
@@ -208,7 +208,7 @@ def _extend(value: Any) -> Any:
 
 def _restore(code: int, packed: bytes) -> Any:
     if code == _TUPLE:
-        return tuple(thaw(packed))
-    dtype, shape, content = thaw(packed)
+        return tuple(unpack_state(packed))
+    dtype, shape, content = unpack_state(packed)
     numpy = importlib.import_module("numpy")  # A rule may import it only once it needs it.
     return numpy.frombuffer(content, dtype).reshape(shape).copy()[()]

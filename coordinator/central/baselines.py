@@ -15,7 +15,7 @@ from sparseroute.coordinator.routing.network import (
     Mask,
     Network,
     choose_paths,
-    shortest_paths,
+    fewest_hop_paths,
 )
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
@@ -23,7 +23,7 @@ from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
 
 def shortest(network: Network, deadline: Deadline) -> Answer:
     """Each user sends on its first path with the fewest hops."""
-    return _best_with_split(network, shortest_paths(network), deadline)
+    return _best_with_split(network, fewest_hop_paths(network), deadline)
 
 
 def ecmp(network: Network, deadline: Deadline) -> Answer:

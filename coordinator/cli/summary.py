@@ -29,7 +29,7 @@ def print_summary(result: Result) -> None:
         say(series)
     for line in (verdict.worth(result), *verdict.service(result)):
         say(line)
-    for line in (*verdict.hints(result), *_next_steps(result)):
+    for line in (*verdict.hints(result), *_what_to_try(result)):
         say(line, "yellow")
     if result.problem.users:
         for table in (_stages(result), _metrics(result), _busiest_links(result)):
@@ -40,7 +40,7 @@ def print_summary(result: Result) -> None:
         say(line)
 
 
-def _next_steps(result: Result) -> Iterator[str]:
+def _what_to_try(result: Result) -> Iterator[str]:
     resume = f"sparseroute resume {shlex.quote(str(result.folder))}"
     if result.status in ("interrupted", "degraded"):
         yield f"To go on: {resume}"

@@ -25,11 +25,11 @@ class ArrayEngine:
         self._news: list[News] = []
 
     def launch(self, epoch: Epoch) -> None:
-        self._stretch = stretch = epoch.stretch
-        self._config = stretch.plan.round_config(epoch.number, stretch.end)
+        self._leg = leg = epoch.leg
+        self._config = leg.plan.round_config(epoch.number, leg.end)
         self._round = self._limit = epoch.checkpoint.round
-        state = state_arrays(epoch.checkpoint, stretch.paths, self._kind)
-        self._enter(stretch.phase_at(self._round), state)
+        state = state_arrays(epoch.checkpoint, leg.paths, self._kind)
+        self._enter(leg.phase_at(self._round), state)
         self._form.open()
         self._news = [Started({}, {})]
 
@@ -45,7 +45,7 @@ class ArrayEngine:
         checkpoint = self._config.checkpoint_after(self._round)
         while self._round < self._limit:
             self._round += 1
-            if (phase := self._stretch.phase_at(self._round)) is not self._phase:
+            if (phase := self._leg.phase_at(self._round)) is not self._phase:
                 self._enter(phase, self._state())
             self._form.play(self._round)
             if self._round == checkpoint:
@@ -66,8 +66,8 @@ class ArrayEngine:
 
     def _enter(self, phase: Phase, state: StateArrays) -> None:
         """Build the rules anew for this phase, as an agent does when its view changes."""
-        stretch, plan, at = self._stretch, self._stretch.plan, self._stretch.position
-        network = stretch.paths.network
+        leg, plan, at = self._leg, self._leg.plan, self._leg.position
+        network = leg.paths.network
         sending = np.logical_or.reduceat(phase.open_paths, network.offsets[:-1])
         capacity = np.array([link.capacity for link in phase.whole.links])
         demand = np.array([user.demand or np.inf for user in phase.whole.users])
@@ -78,12 +78,12 @@ class ArrayEngine:
         settings = ArraySettings(
             plan.settings.set or {},
             plan.settings.seed,
-            plan.link_step,
+            plan.link_step_size,
             at.since,
-            stretch.until,
+            leg.until,
             at.warm,
         )
-        self._phase, self._form = phase, self._kind(network, stretch.paths.static_prices, settings)
+        self._phase, self._form = phase, self._kind(network, leg.paths.static_prices, settings)
         # An agent that is away loses its state, and so comes back afresh.
         self._present = sending[network.owner], sending, phase.open_links
         for arrays, present in zip(

@@ -10,25 +10,25 @@ from typing import Protocol
 
 from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.coordinator.planning.stretch import Stretch
+from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
 from sparseroute.coordinator.running.carry_over import agent_states
 
 
 @dataclass(frozen=True)
 class Epoch:
-    """The rounds from one launch to the next. Every stretch and every restart begins one."""
+    """The rounds from one launch to the next. Every leg and every restart begins one."""
 
     number: int
-    stretch: Stretch
+    leg: Leg
     checkpoint: Checkpoint
     """What the agents go on from."""
     began: Mapping[tuple[int, int], float]
     """When each fault began that already has, by (agent, fault)."""
 
     def plans(self) -> list[AgentPlan]:
-        states = agent_states(self.checkpoint, self.stretch.paths)
-        return self.stretch.agent_plans(self.number, self.checkpoint.round, states, self.began)
+        states = agent_states(self.checkpoint, self.leg.paths)
+        return self.leg.agent_plans(self.number, self.checkpoint.round, states, self.began)
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class RunPlan:
         return bool(self.timeline.changes or self.path_search) or self.demands is not None
 
     @cached_property
-    def link_step(self) -> float:
+    def link_step_size(self) -> float:
         """Algorithm 1's α, for a network whose largest capacity need not be the paper's."""
         largest = max(link.capacity for link in self.problem.links)
         return self.settings.step * _PAPER_LARGEST_CAPACITY / largest

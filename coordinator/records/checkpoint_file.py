@@ -1,7 +1,7 @@
 """The checkpoint file: all that a run needs to go on from a round.
 
 It is a msgpack map, followed by the CRC-32 of it. The folder keeps the two newest, so a torn or
-damaged one costs only some rounds. Version 1 had no stretches, and listed the agents' answers and
+damaged one costs only some rounds. Version 1 had no legs, and listed the agents' answers and
 states by position.
 """
 
@@ -17,8 +17,8 @@ import msgpack
 import numpy as np
 
 from sparseroute.agents.protocol.messages import FaultBegan
+from sparseroute.coordinator.planning.leg import Leg, PathSet, Position
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.planning.stretch import PathSet, Position, Stretch
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
     PREVIOUS_CHECKPOINT,
@@ -44,7 +44,7 @@ class StateArrays:
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """The agents' answer and state after one round, for all of a stretch's paths and links."""
+    """The agents' answer and state after one round, for all of a leg's paths and links."""
 
     round: int
     rates: Floats
@@ -66,7 +66,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class SavedState:
-    stretch: Stretch
+    leg: Leg
     checkpoint: Checkpoint
     scores: Mapping[str, Any] = field(default_factory=dict)
     """The scoreboard's memory of the checkpoints before this one."""
@@ -74,9 +74,9 @@ class SavedState:
 
     @classmethod
     def cold(cls, plan: RunPlan) -> "SavedState":
-        stretch = Stretch.first(plan)
-        rates, prices = np.zeros(stretch.paths.offsets[-1]), np.zeros(len(plan.problem.links))
-        return cls(stretch, Checkpoint(0, rates, prices, {}))
+        leg = Leg.first(plan)
+        rates, prices = np.zeros(leg.paths.offsets[-1]), np.zeros(len(plan.problem.links))
+        return cls(leg, Checkpoint(0, rates, prices, {}))
 
 
 def save_state(folder: Path, saved: SavedState) -> None:
@@ -116,8 +116,8 @@ def _sealed(saved: SavedState) -> list[bytes]:
         "rates": checkpoint.rates,
         "prices": checkpoint.prices,
         **({"arrays": vars(state)} if isinstance(state, StateArrays) else {"states": state}),
-        "position": asdict(saved.stretch.position),
-        "found_paths": saved.stretch.paths.found,
+        "position": asdict(saved.leg.position),
+        "found_paths": saved.leg.paths.found,
         "scores": saved.scores,
         "clock": tally.clock,
         "restarts": tally.restarts,
@@ -146,7 +146,7 @@ def _parse(packed: bytes, plan: RunPlan) -> SavedState:
     state = StateArrays(**body["arrays"]) if "arrays" in body else body["states"]
     faults = {(each.agent, each.fault): each for each in (FaultBegan(*f) for f in body["faults"])}
     return SavedState(
-        Stretch(plan, paths, Position(**body["position"])),
+        Leg(plan, paths, Position(**body["position"])),
         Checkpoint(body["round"], body["rates"], body["prices"], state),
         body["scores"],
         Tally(body["clock"], body["restarts"], Counter(body["counts"]), faults),

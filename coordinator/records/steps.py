@@ -24,7 +24,7 @@ STEP_COLUMNS = (
     *("jain_index", "max_utilisation", "stretch", "projected", "gap"),
 )
 
-Routing = Mapping[str, list[dict[str, Any]]]
+Flows = Mapping[str, list[dict[str, Any]]]
 """For each user that is served, the `path` and `rate` of each path in use."""
 
 
@@ -35,7 +35,7 @@ class StepLog:
         self._folder = folder
         rewind_table(folder / STEPS, STEP_COLUMNS, step - 1)
         rewind_entries(folder / STEP_ROUTINGS, "step", step - 1)
-        self._last_routing: Routing = {}
+        self._last_routing: Flows = {}
         for entry in read_step_routings(folder):
             self._last_routing = entry["routing"]
 
@@ -50,10 +50,10 @@ class StepLog:
         self._last_routing = entry["routing"]
 
 
-def path_changes(before: Routing, after: Routing) -> int:
+def path_changes(before: Flows, after: Flows) -> int:
     """The users, served in both steps, that use a path which they did not use before."""
 
-    def paths(routing: Routing, user: str) -> set[tuple[str, ...]]:
+    def paths(routing: Flows, user: str) -> set[tuple[str, ...]]:
         return {tuple(flow["path"]) for flow in routing[user]}
 
     return sum(not paths(after, user) <= paths(before, user) for user in after if user in before)

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.planning.fault_file import parse_fault_file
+from sparseroute.coordinator.planning.leg import with_paths
 from sparseroute.coordinator.planning.roster import Roster
-from sparseroute.coordinator.planning.stretch import with_paths
 from sparseroute.coordinator.planning.timeline import Change, Timeline
 from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, STEP_ROUTINGS, STEPS
 from sparseroute.coordinator.records.manifest import read_traffic
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
-from sparseroute.coordinator.records.steps import Routing, path_changes, read_step_routings
+from sparseroute.coordinator.records.steps import Flows, path_changes, read_step_routings
 from sparseroute.coordinator.routing.bounds import gap_to, total_utility, upper_bound
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats, Network
@@ -66,7 +66,7 @@ def _check_steps(result: Result, folder: Path) -> Iterator[str]:
     if faults := result.settings["faults"]:
         _, changes = parse_fault_file(faults, initial, Roster(initial, every_link=True))
     timeline = Timeline(changes, read_traffic(folder, initial))
-    before: Routing = {}
+    before: Flows = {}
     checked = 0
     for step, entry in enumerate(read_step_routings(folder)):
         if entry["step"] != step or list(table.get("step", ()))[step : step + 1] != [step]:

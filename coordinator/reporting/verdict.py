@@ -106,7 +106,7 @@ def ending(result: Result) -> str:
     if result.steps:
         return f"Followed {counted(len(result.steps['step']), 'traffic step')} in {rounds}."
     if result.stopped_by == "patience":
-        why = f"Settled after {rounds}, when more attempts had stopped helping"
+        why = f"Plateaued after {rounds}, when more attempts had stopped helping"
     elif result.status == "converged":
         why = f"Converged in {rounds}"
     elif not tolerance:

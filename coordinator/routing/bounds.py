@@ -18,7 +18,7 @@ Segment = tuple[Floats, Floats]
 """For each user, a price for each further unit of rate, and the total rate up to which it holds."""
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_GOLDEN_STEPS = 32
+_GOLDEN_PROBES = 32
 _LARGEST_FACTOR = 2.0
 _LARGEST_LOG_LIFT, _BISECTIONS = 64.0, 64
 
@@ -74,7 +74,7 @@ class Dual:
         low, high = 0.0, _LARGEST_FACTOR
         best = _GOLDEN * high
         least = self._bound(best, hull)
-        for _ in range(_GOLDEN_STEPS):
+        for _ in range(_GOLDEN_PROBES):
             probe = low + high - best
             bound = self._bound(probe, hull)
             if bound < least:

@@ -18,8 +18,8 @@ from sparseroute.coordinator.routing.network import (
     Floats,
     Mask,
     Network,
+    fewest_hop_paths,
     rank_paths,
-    shortest_paths,
 )
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import (
@@ -73,7 +73,7 @@ def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats
 
 def _all_demand_on_shortest_paths(network: Network) -> Floats | None:
     """That routing, if it is feasible. No other has more utility, or fewer hops."""
-    rates = np.where(shortest_paths(network), network.demand[network.owner], 0.0)
+    rates = np.where(fewest_hop_paths(network), network.demand[network.owner], 0.0)
     fits = np.all(network.loads(rates) <= (1 + _ROUNDING / 1000) * network.capacity)
     return network.fit(rates) if fits else None
 

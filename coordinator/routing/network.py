@@ -213,7 +213,7 @@ def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:
     return ranks - network.offsets[network.owner]
 
 
-def shortest_paths(network: Network) -> Mask:
+def fewest_hop_paths(network: Network) -> Mask:
     """For each user, the first of its paths with the fewest hops."""
     first: Mask = rank_paths(network, network.hops) == 0
     return first

@@ -23,8 +23,8 @@ from sparseroute.coordinator.routing.network import (
     Network,
     choose_paths,
     equal_shares,
+    fewest_hop_paths,
     rank_paths,
-    shortest_paths,
 )
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem
@@ -135,7 +135,7 @@ class PathSearch:
 
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
         """The paths that stay if their user gets one more: first of all those that it sends on."""
-        keep = keep | shortest_paths(network) | (choose_paths(network, rates) & (rates > 0))
+        keep = keep | fewest_hop_paths(network) | (choose_paths(network, rates) & (rates > 0))
         ranks = rank_paths(
             network, network.path_prices(costs), network.bottleneck == 0, -rates, ~keep
         )
@@ -271,7 +271,7 @@ def gain_from_other_paths(network: Network, prices: Floats, bound: float) -> flo
         search = PathSearch(sample.problem)
     except InputError:
         return None
-    fair = equal_shares(network, shortest_paths(network))
+    fair = equal_shares(network, fewest_hop_paths(network))
     found = search.best_new_paths(sample, prices + _hop_cost(network, fair))
     claimants = tuple(replace(users[new.user], paths=(new.path,)) for new in found)
     claims = Network(replace(problem, users=claimants))

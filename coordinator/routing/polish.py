@@ -20,7 +20,7 @@ from sparseroute.coordinator.routing.network import (
     choose_paths,
     equal_shares,
 )
-from sparseroute.coordinator.routing.refit import Refitter, Routing
+from sparseroute.coordinator.routing.refit import Refit, Refitter
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.coordinator.routing.solvers.programs import SolverError
 
@@ -52,14 +52,14 @@ class SwapPicker:
         used = agent_rates > _IN_USE * equal_shares(network, np.ones(len(surplus), dtype=bool))
         self._favour = np.exp(-_TRUST_IN_PRICES * regret) * np.where(used, _TRUST_IN_RATES, 1)
 
-    def offer(self, routing: Routing, count: int) -> Mask:
+    def offer(self, routing: Refit, count: int) -> Mask:
         """Up to `count` paths outside the routing, whether or not they would gain on their own."""
         odds = self._favour / (1 + self._offers) ** 2 * self._random.random(len(routing.paths))
         offered = _highest(odds, ~routing.paths, count)
         self._offers += offered
         return offered
 
-    def pick(self, routing: Routing, count: int) -> Mask:
+    def pick(self, routing: Refit, count: int) -> Mask:
         """Up to `count` paths outside the routing that, at its prices, beat one that is in use."""
         network, paths = self._network, routing.paths
         surplus, worth = self._surplus(routing.prices)
@@ -104,7 +104,7 @@ _GAP = 1e-7
 class Jumper:
     """Leaves a local optimum that no chain of single swaps is likely to leave. For throughput."""
 
-    def __init__(self, refitter: Refitter, picker: SwapPicker, start: Routing) -> None:
+    def __init__(self, refitter: Refitter, picker: SwapPicker, start: Refit) -> None:
         self._refitter, self._picker = refitter, picker
         in_use = int(np.count_nonzero(start.paths))
         self._new_paths = max(_LEAST_NEW_PATHS, in_use // 3)
@@ -120,7 +120,7 @@ class Jumper:
         work = self._refitter.work
         return work - max(last_gain, self._last_jump) >= self._pause and work + _WORK <= budget
 
-    def jump(self, start: Routing) -> tuple[Routing, float]:
+    def jump(self, start: Refit) -> tuple[Refit, float]:
         """The best routing found on the paths of `start` and a few more, and a bound on (1)."""
         refitter, network = self._refitter, self._refitter.network
         offered = start.paths | self._picker.offer(start, self._new_paths)
@@ -148,18 +148,18 @@ _LEAST_GAIN = 1e-7
 def polish(
     refitter: Refitter,
     picker: SwapPicker,
-    start: Routing,
+    start: Refit,
     bound: float,
     budget: int,
     stop: Callable[[], bool],
-) -> Routing:
+) -> Refit:
     """The best routing met on a walk from `start`, which is the same on every run.
 
     The walk swaps many paths at a time while that pays, and then one; when that fails, it jumps.
     It ends at the bound, when the budget is spent, or when it has long been in vain.
     """
 
-    def short(routing: Routing, of: float) -> float:
+    def short(routing: Refit, of: float) -> float:
         return relative_gap(refitter.network, routing.value, of, routing.rates)
 
     users = len(refitter.network.weight)
@@ -195,7 +195,7 @@ def polish(
     return best
 
 
-def _try_swaps(refitter: Refitter, current: Routing, entering: Mask) -> Routing | None:
+def _try_swaps(refitter: Refitter, current: Refit, entering: Mask) -> Refit | None:
     """One path takes the place of its user's least used; several must first win their places."""
     with contextlib.suppress(SolverError):
         if np.count_nonzero(entering) == 1:

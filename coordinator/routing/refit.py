@@ -21,7 +21,7 @@ _NO_ROOM = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
-class Routing:
+class Refit:
     """A set of paths, the best rates on them, and those rates' link prices and utility."""
 
     paths: Mask
@@ -48,22 +48,22 @@ class Refitter:
         self.work = 0.0
         self._program = program_for(network, deadline=deadline)
 
-    def refit(self, paths: Mask) -> Routing:
+    def refit(self, paths: Mask) -> Refit:
         try:
             found = self._program.solve(paths)
         finally:
             self.work += self._program.last_work(int(np.count_nonzero(paths)))
         value = total_utility(self.network, found.rates)
-        return Routing(paths, found.rates, found.prices, value)
+        return Refit(paths, found.rates, found.prices, value)
 
-    def fill_up(self, routing: Routing, agent_prices: Floats) -> Routing:
+    def fill_up(self, routing: Refit, agent_prices: Floats) -> Refit:
         """Refit once more, with each path that got no rate replaced by its user's cheapest."""
         if routing.rates[routing.paths].all():
             return routing
         costs = self.network.path_prices(routing.prices + agent_prices)
         return self.refit(choose_paths(self.network, routing.rates, costs))
 
-    def final_rates(self, routing: Routing) -> Floats:
+    def final_rates(self, routing: Refit) -> Floats:
         """The routing's rates, solved again in the capacity left for users too small to be seen.
 
         A user whose part in the objective is below the solver's tolerance gets an arbitrary rate,

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from math import inf
 
 from sparseroute.agents.protocol.messages import Report
-from sparseroute.coordinator.planning.stretch import Stretch
+from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
 from sparseroute.coordinator.running.carry_over import agent_states
 
@@ -17,12 +17,12 @@ WINDOW = 3
 
 
 class Assembler:
-    """Collects the reports of one stretch, and says how far its agents may play."""
+    """Collects the reports of one leg, and says how far its agents may play."""
 
-    def __init__(self, stretch: Stretch, latest: Checkpoint, counts: Counter[str]) -> None:
+    def __init__(self, leg: Leg, latest: Checkpoint, counts: Counter[str]) -> None:
         self.latest = latest
-        self._paths, self._counts = stretch.paths, counts
-        self._config = stretch.plan.round_config(0, stretch.end)
+        self._paths, self._counts = leg.paths, counts
+        self._config = leg.plan.round_config(0, leg.end)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
         self._closing_times: dict[int, float] = {}
 

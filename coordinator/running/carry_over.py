@@ -1,4 +1,4 @@
-"""Carry the agents' state from one stretch, run or engine to another.
+"""Carry the agents' state from one leg, run or engine to another.
 
 Whatever is carried is matched by id and never by position: a user by its id, a link by its id, and
 a path by its links. What has no match starts from zero. A warm start and a new set of paths are
@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparseroute.agents.protocol.runner import freeze, thaw
+from sparseroute.agents.protocol.runner import pack_state, unpack_state
 from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.errors import RunError
+from sparseroute.coordinator.planning.leg import PathSet, with_paths
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.planning.stretch import PathSet, with_paths
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.errors import InputError
@@ -110,7 +110,7 @@ def onto_paths(
     else:
         state = {agent: packed for agent, packed in state.items() if agent in new.peers}
         for agent, packed in state.items():
-            saved = thaw(packed)
+            saved = unpack_state(packed)
             if new.peers[agent] != old.peers[agent]:
                 # What it heard, and the notes that it sends, are one for each peer that it had.
                 saved["heard"] = None
@@ -119,7 +119,7 @@ def onto_paths(
                 own = origins[slice(*new.offsets[agent : agent + 2])]
                 own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
                 _move_path_state(saved["rule"], path_state, own)
-            state[agent] = freeze(saved)
+            state[agent] = pack_state(saved)
     rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
     return replace(checkpoint, rates=rates, prices=prices, state=state)
 
@@ -138,7 +138,7 @@ def agent_states(checkpoint: Checkpoint, paths: PathSet) -> Mapping[int, bytes]:
             own = slice(*paths.offsets[agent : agent + 2])
             rule = {name: each[own].tolist() for name, each in state.paths.items()}
             rule |= {name: float(each[agent]) for name, each in state.users.items()}
-        states[agent] = freeze({"rule": rule, "heard": None})
+        states[agent] = pack_state({"rule": rule, "heard": None})
     return states
 
 
@@ -152,7 +152,7 @@ def state_arrays(checkpoint: Checkpoint, paths: PathSet, form: type[ArrayForm]) 
         {name: np.zeros(len(paths.problem.links)) for name in form.LINK_STATE},
     )
     for agent, packed in checkpoint.state.items():
-        rule = thaw(packed)["rule"] or {}
+        rule = unpack_state(packed)["rule"] or {}
         if (row := paths.link_rows.get(agent)) is not None:
             for name, each in arrays.links.items():
                 each[row] = rule.get(_attribute(name), 0.0)

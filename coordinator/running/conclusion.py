@@ -53,7 +53,7 @@ class Conclusion:
     """The routing that a run's state comes to. Setting `stop` cuts the search for it short."""
 
     def __init__(self, state: RunState, stop: threading.Event, *, cut_short: bool = False) -> None:
-        self._state, self._plan, self._network = state, state.stretch.plan, state.scores.network
+        self._state, self._plan, self._network = state, state.leg.plan, state.scores.network
         self._answer = answer = state.scores.answer(cut_short)
         settings, prices = self._plan.settings, np.maximum(answer.prices, 0)
         self._final = finish(
@@ -68,7 +68,7 @@ class Conclusion:
         self._all_paths = self._bound_all_paths(prices) if settings.find_paths else {}
 
     def log_step(self, log: StepLog) -> None:
-        stretch, problem, final = self._state.stretch, self._network.problem, self._final
+        leg, problem, final = self._state.leg, self._network.problem, self._final
         flows = {
             user.id: [
                 {"path": path, "rate": x} for path, x in zip(user.paths, rates, strict=True) if x
@@ -77,11 +77,11 @@ class Conclusion:
             if any(rates)
         }
         entry = {
-            "step": stretch.position.step,
-            "start": stretch.position.step_start,
+            "step": leg.position.step,
+            "start": leg.position.step_start,
             "round": self._state.round,
             "routing": flows,
-            "found_paths": stretch.paths.found,
+            "found_paths": leg.paths.found,
             **self._proof(),
         }
         projected = final.stages["projected"]
@@ -99,7 +99,7 @@ class Conclusion:
         links = zip(
             problem.links, answer.prices.tolist(), network.loads(final.rates).tolist(), strict=True
         )
-        steps = state.stretch.position.step + (not ending.cut_short)
+        steps = state.leg.position.step + (not ending.cut_short)
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -193,7 +193,7 @@ def _injected(plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
 
 
 def _placement(started: Started, state: RunState) -> dict[str, Any]:
-    hosts, peers = started.hosts, state.stretch.paths.peers
+    hosts, peers = started.hosts, state.leg.paths.peers
     crossing = [hosts.get(agent) != hosts.get(peer) for agent in peers for peer in peers[agent]]
     return {
         "agents": dict(sorted(Counter(hosts.values()).items())),

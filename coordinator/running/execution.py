@@ -21,7 +21,7 @@ from sparseroute.coordinator.running.supervisor import Supervisor
 
 def carry_out(saved: SavedState, folder: Path, recorder: Recorder, stop: threading.Event) -> Result:
     """On KeyboardInterrupt, write the result so far and then raise it again."""
-    plan, began, interrupt = saved.stretch.plan, time.monotonic(), None
+    plan, began, interrupt = saved.leg.plan, time.monotonic(), None
     recorder.event("starting", "starting the agents", recorder.round, saved.tally.clock)
     with contextlib.closing(_engine(plan, recorder, stop, saved.tally.clock)) as engine:
         supervisor = Supervisor(saved, engine, recorder, stop)
@@ -58,7 +58,7 @@ def _conclude(
 ) -> Result:
     """It may be interrupted at any point, and called again."""
     state, saved = supervisor.state, supervisor.saved_state()
-    settings, moment = state.stretch.plan.settings, (state.round, saved.tally.clock)
+    settings, moment = state.leg.plan.settings, (state.round, saved.tally.clock)
     # A degraded run is saved again, or `resume` would replay the fault that ended it.
     recorder.save(saved, again=ending.status == "degraded")
     recorder.sample(state.progress, saved.tally.clock)

@@ -56,7 +56,7 @@ class Recorder:
         on_checkpoint: OnCheckpoint | None,
         on_event: OnEvent | None,
     ) -> None:
-        self._folder, self._run_plan = folder, saved.stretch.plan
+        self._folder, self._run_plan = folder, saved.leg.plan
         self._on_checkpoint, self._on_event = on_checkpoint, on_event
         self._round = self._saved_round = self._sampled_round = round_ = saved.checkpoint.round
         self._next_save = -inf
@@ -64,10 +64,10 @@ class Recorder:
         self._unwritable: set[str] = set()
         # An extended run drops the checkpoint at its old limit, unless a longer run has it too.
         odd = round_ % self._run_plan.settings.checkpoint_every
-        passed_by = odd and saved.stretch.position.start < round_ < saved.stretch.end
+        passed_by = odd and saved.leg.position.start < round_ < saved.leg.end
         rewind_logs(folder, round_ - 1 if passed_by else round_)
         has_steps = self._run_plan.demands is not None
-        self._steps = StepLog(folder, saved.stretch.position.step) if has_steps else None
+        self._steps = StepLog(folder, saved.leg.position.step) if has_steps else None
 
     @property
     def round(self) -> int:
@@ -125,8 +125,8 @@ class Recorder:
         )
         with self._writing(TRACE, clock):
             append(self._folder / TRACE, csv_bytes([row]))
-        settled_for = progress.round - state.phase.first_round
-        if progress.round - self._sampled_round >= _SAMPLE_SPACING * settled_for:
+        rounds_in_phase = progress.round - state.phase.first_round
+        if progress.round - self._sampled_round >= _SAMPLE_SPACING * rounds_in_phase:
             self.sample(progress, clock)
 
     def checkpoint(self, progress: Progress, state: SavedState) -> None:

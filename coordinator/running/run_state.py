@@ -1,7 +1,7 @@
 """A run as of its newest checkpoint: how it scores, and what comes next.
 
 The supervisor asks this state three things after each checkpoint: whether the run is over, whether
-the stretch is, and what the next stretch begins from. Each answer depends on the checkpoints alone,
+the leg is, and what the next leg begins from. Each answer depends on the checkpoints alone,
 so a run takes the same course on every engine, and after any restart or `resume`.
 """
 
@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.planning.stretch import (
+from sparseroute.coordinator.planning.leg import (
     SEARCHES,
     FoundPaths,
+    Leg,
     PathSet,
     Position,
-    Stretch,
 )
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
@@ -55,30 +55,30 @@ class Progress:
 class RunState:
     """It is immutable, so a KeyboardInterrupt can never leave it half updated."""
 
-    stretch: Stretch
+    leg: Leg
     checkpoint: Checkpoint
     earlier_scores: Scoreboard
     """Of this phase's checkpoints before this one."""
 
     @classmethod
     def at(
-        cls, stretch: Stretch, checkpoint: Checkpoint, memory: Mapping[str, Any] | None = None
+        cls, leg: Leg, checkpoint: Checkpoint, memory: Mapping[str, Any] | None = None
     ) -> "RunState":
-        plan, paths, phase = stretch.plan, stretch.paths, stretch.phase_at(checkpoint.round)
+        plan, paths, phase = leg.plan, leg.paths, leg.phase_at(checkpoint.round)
         unchanged = phase.problem is paths.problem
         network = paths.network if unchanged else Network(phase.problem, plan.settings.utility)
         taus = paths.static_prices[phase.open_paths]
         scores = Scoreboard.start(network, taus, plan.method, plan.settings, memory=memory)
-        return cls(stretch, checkpoint, scores)
+        return cls(leg, checkpoint, scores)
 
     def after(self, checkpoint: Checkpoint) -> "RunState":
         scores = self.scores if self.is_regular else self.earlier_scores
-        if (phase := self.stretch.phase_at(checkpoint.round)) is self.phase:
-            return RunState(self.stretch, checkpoint, scores)
+        if (phase := self.leg.phase_at(checkpoint.round)) is self.phase:
+            return RunState(self.leg, checkpoint, scores)
         # Scores are void on a changed network, but any prices prove a bound on it.
         certificate = np.zeros(len(checkpoint.prices))
         certificate[self.phase.open_links] = scores.certificate
-        return RunState.at(self.stretch, checkpoint, {"certificate": certificate[phase.open_links]})
+        return RunState.at(self.leg, checkpoint, {"certificate": certificate[phase.open_links]})
 
     @property
     def round(self) -> int:
@@ -86,7 +86,7 @@ class RunState:
 
     @property
     def phase(self) -> Phase:
-        return self.stretch.phase_at(self.round)
+        return self.leg.phase_at(self.round)
 
     @cached_property
     def scores(self) -> Scoreboard:
@@ -96,13 +96,13 @@ class RunState:
 
     @property
     def is_regular(self) -> bool:
-        """Whether this checkpoint was played in this stretch, at a multiple of `checkpoint_every`.
+        """Whether this checkpoint was played in this leg, at a multiple of `checkpoint_every`.
 
         Any other counts only for a run that ends there. One that goes on forgets its score, and so
         takes the course of a run that was longer from the start.
         """
-        every = self.stretch.plan.settings.checkpoint_every
-        return self.round > self.stretch.position.start and self.round % every == 0
+        every = self.leg.plan.settings.checkpoint_every
+        return self.round > self.leg.position.start and self.round % every == 0
 
     @cached_property
     def progress(self) -> Progress:
@@ -123,26 +123,26 @@ class RunState:
     @property
     def stop_reason(self) -> str | None:
         """Why more rounds in this step are not worth playing, if they are not."""
-        at_limit = self.round >= self.stretch.step_end
-        if (self.is_regular or at_limit) and self.stretch.may_stop_at(self.round):
+        at_limit = self.round >= self.leg.step_end
+        if (self.is_regular or at_limit) and self.leg.may_stop_at(self.round):
             return self.scores.stop_reason
         return None
 
     @property
     def ends_step(self) -> bool:
-        return self.round >= self.stretch.step_end or self.stop_reason is not None
+        return self.round >= self.leg.step_end or self.stop_reason is not None
 
     @property
-    def ends_stretch(self) -> bool:
-        return self.round >= self.stretch.end or self.ends_step
+    def ends_leg(self) -> bool:
+        return self.round >= self.leg.end or self.ends_step
 
     @property
     def ends_run(self) -> bool:
-        return self.stretch.position.step == self.stretch.plan.steps - 1 and self.ends_step
+        return self.leg.position.step == self.leg.plan.steps - 1 and self.ends_step
 
-    def next_stretch(self) -> tuple["RunState", int]:
-        """The state that the next stretch begins from, and how many users got other paths."""
-        plan, paths, new_step = self.stretch.plan, self.stretch.paths, self.ends_step
+    def next_leg(self) -> tuple["RunState", int]:
+        """The state that the next leg begins from, and how many users got other paths."""
+        plan, paths, new_step = self.leg.plan, self.leg.paths, self.ends_step
         position = self._next_step() if new_step else self._next_search()
         found = self._search(position)
         checkpoint, memory = self.checkpoint, None if new_step else self.scores.memory()
@@ -152,19 +152,19 @@ class RunState:
             position = replace(position, since=self.round)
         elif not (new_step or self._change_is_next()):
             position = replace(position, searches_left=0)
-        stretch = Stretch(plan, paths, position)
+        leg = Leg(plan, paths, position)
         if found and memory:
-            origins = path_origins(self.phase.problem, stretch.phase_at(self.round).problem)
+            origins = path_origins(self.phase.problem, leg.phase_at(self.round).problem)
             memory["best_rates"] = moved(memory["best_rates"], origins)
-        return RunState.at(stretch, checkpoint, memory), len(found)
+        return RunState.at(leg, checkpoint, memory), len(found)
 
     def searched_if_due(self) -> "RunState":
         """A change in round 1 has its search before any round is played."""
-        due = self.round == 0 and self._change_is_next() and not self.stretch.paths.found
-        return self.next_stretch()[0] if due else self
+        due = self.round == 0 and self._change_is_next() and not self.leg.paths.found
+        return self.next_leg()[0] if due else self
 
     def _next_step(self) -> Position:
-        plan, step = self.stretch.plan, self.stretch.position.step + 1
+        plan, step = self.leg.plan, self.leg.position.step + 1
         opening = step == plan.opening_step
         return Position(
             start=self.round,
@@ -176,17 +176,17 @@ class RunState:
         )
 
     def _next_search(self) -> Position:
-        position = self.stretch.position
-        anew = self._change_is_next() and self.stretch.is_opening
+        position = self.leg.position
+        anew = self._change_is_next() and self.leg.is_opening
         left = SEARCHES if anew else max(0, position.searches_left - 1)
         return replace(position, start=self.round, searches_left=left)
 
     def _change_is_next(self) -> bool:
-        return bool(self.stretch.plan.timeline.rounds_between(self.round, self.round + 1))
+        return bool(self.leg.plan.timeline.rounds_between(self.round, self.round + 1))
 
     def _search(self, position: Position) -> FoundPaths:
         """Better paths at the links' present prices, for the network of the next round."""
-        plan, paths = self.stretch.plan, self.stretch.paths
+        plan, paths = self.leg.plan, self.leg.paths
         if plan.path_search is None:
             return {}
         phase = plan.timeline.phase(

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.errors import RunError, describe_os_error
+from sparseroute.coordinator.planning.leg import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.planning.stretch import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.records.checkpoint_file import SavedState, load_state, save_warm_start
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,

@@ -17,7 +17,7 @@ import numpy as np
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
-from sparseroute.coordinator.routing.network import Floats, Network, project, shortest_paths
+from sparseroute.coordinator.routing.network import Floats, Network, fewest_hop_paths, project
 from sparseroute.coordinator.settings import Settings
 
 _ROUNDING = 1e-9
@@ -121,11 +121,11 @@ class Scoreboard:
             return None
         if patience is None:
             return "tolerance" if self.latest.relaxed_gap <= tolerance else None
-        if self._has_settled():
+        if self._meets_tolerance():
             return "tolerance"
         return "patience" if self.latest.round - self.last_gain >= patience else None
 
-    def _has_settled(self) -> bool:
+    def _meets_tolerance(self) -> bool:
         """Whether the users are down to W paths, near the bound, and off needless detours.
 
         A detour through idle links costs no utility, so the gap would not show it.
@@ -177,7 +177,7 @@ def _needless_detours(network: Network, routing: Floats) -> float:
     """
     detours = routing * (network.extra_hops() > 0)
     totals = network.totals(detours)
-    moves = shortest_paths(network) * totals[network.owner] - detours
+    moves = fewest_hop_paths(network) * totals[network.owner] - detours
     room = (1 + _ROUNDING) * network.capacity - network.loads(routing)
     if (network.loads(moves) <= room).all():
         return float(totals.any())

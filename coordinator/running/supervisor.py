@@ -34,12 +34,12 @@ class Supervisor:
         self, saved: SavedState, engine: Engine, recorder: Recorder, stop: threading.Event
     ) -> None:
         self._saved, self._engine, self._recorder, self._stop = saved, engine, recorder, stop
-        self._settings, self._roster = saved.stretch.plan.settings, saved.stretch.plan.roster
+        self._settings, self._roster = saved.leg.plan.settings, saved.leg.plan.roster
         self.tally = saved.tally
         self.started: Started | None = None
         self.started_at: float | None = None
-        self._stretch = saved.stretch
-        self._assembler = Assembler(saved.stretch, saved.checkpoint, self.tally.counts)
+        self._leg = saved.leg
+        self._assembler = Assembler(saved.leg, saved.checkpoint, self.tally.counts)
         self._epoch = 0
         self._last_restart = self.tally.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake, and for arrays.
@@ -47,14 +47,14 @@ class Supervisor:
     @cached_property
     def state(self) -> RunState:
         """First made when it is needed, so that a new run's agents start before scipy loads."""
-        return RunState.at(self._saved.stretch, self._saved.checkpoint, self._saved.scores)
+        return RunState.at(self._saved.leg, self._saved.checkpoint, self._saved.scores)
 
     def supervise(self) -> Ending:
         ending = None
         if self._settings.find_paths:
             self._enter(self.state.searched_if_due())
-        if self._saved.checkpoint.round and self.state.ends_stretch:
-            ending = self._end_stretch()
+        if self._saved.checkpoint.round and self.state.ends_leg:
+            ending = self._end_leg()
         else:
             self._launch()
         while ending is None:
@@ -73,16 +73,14 @@ class Supervisor:
 
     def saved_state(self) -> SavedState:
         state = self.state
-        return SavedState(
-            state.stretch, state.checkpoint, state.earlier_scores.memory(), self.tally
-        )
+        return SavedState(state.leg, state.checkpoint, state.earlier_scores.memory(), self.tally)
 
     def _launch(self) -> None:
         self._assembler.discard_partial()
         self._watch = None
         self._epoch += 1
         began = {key: fault.time for key, fault in self.tally.faults.items()}
-        self._engine.launch(Epoch(self._epoch, self._stretch, self._assembler.latest, began))
+        self._engine.launch(Epoch(self._epoch, self._leg, self._assembler.latest, began))
 
     def _take(self, news: list[News]) -> Ending | None:
         now, losses = self._engine.now(), []
@@ -168,13 +166,13 @@ class Supervisor:
         self._recorder.log(state, self.tally.clock, self.tally.counts)
         self.state = state
         self._recorder.checkpoint(state.progress, self.saved_state())
-        if self.state.ends_stretch:
-            return self._end_stretch()
+        if self.state.ends_leg:
+            return self._end_leg()
         self._engine.allow(self._assembler.limit)
         return None
 
-    def _end_stretch(self) -> Ending | None:
-        """End the run, or launch its next stretch."""
+    def _end_leg(self) -> Ending | None:
+        """End the run, or launch its next leg."""
         state = self.state
         if state.ends_run:
             return Ending("converged" if state.stop_reason else "round_limit")
@@ -183,7 +181,7 @@ class Supervisor:
             if self._stop.is_set():
                 return Ending("interrupted")  # It may be cut short, so `resume` concludes again.
             self._recorder.step(conclusion)
-        following, rerouted = state.next_stretch()
+        following, rerouted = state.next_leg()
         if rerouted:
             message = f"{counted(rerouted, 'user')} got other paths"
             self._recorder.event("paths", message, state.round, self._engine.now())
@@ -193,8 +191,8 @@ class Supervisor:
 
     def _enter(self, state: RunState) -> None:
         self._assembler.discard_partial()
-        self.state, self._stretch = state, state.stretch
-        self._assembler = Assembler(state.stretch, state.checkpoint, self.tally.counts)
+        self.state, self._leg = state, state.leg
+        self._assembler = Assembler(state.leg, state.checkpoint, self.tally.counts)
 
     def _check_for_stall(self) -> Ending | None:
         if self._watch is None or self._engine.now() < self._watch.next_survey:

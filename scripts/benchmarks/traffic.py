@@ -11,7 +11,7 @@ from measuring import print_machine, print_table, timed_run
 
 from sparseroute.coordinator import Result, run, solve
 from sparseroute.coordinator.planning.timeline import Timeline
-from sparseroute.coordinator.records.steps import Routing, path_changes
+from sparseroute.coordinator.records.steps import Flows, path_changes
 from sparseroute.coordinator.running.runs import plan_run
 from sparseroute.topologies import load
 
@@ -28,7 +28,7 @@ def drifting(source: str, steps: int) -> np.ndarray:
     return np.outer(masses, masses) * np.exp(drift) * (1 - np.eye(nodes))
 
 
-def routing_of(result: Result) -> Routing:
+def routing_of(result: Result) -> Flows:
     return {
         user.id: [{"path": p} for p, x in zip(user.paths, result.rates[user.id], strict=True) if x]
         for user in result.problem.users

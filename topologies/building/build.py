@@ -7,7 +7,7 @@ their candidate paths. Every assumption on the way adds a warning that names the
 from dataclasses import replace
 
 from sparseroute.topologies.building import Admit, ProgressBar
-from sparseroute.topologies.building.capacities import UnitConversion, settle_capacities
+from sparseroute.topologies.building.capacities import UnitConversion, resolve_capacities
 from sparseroute.topologies.building.demands import (
     ConnectedPairs,
     pairs_wanted,
@@ -37,7 +37,7 @@ def build_problem(
     topology = _without_self_loops(topology, warnings)
     gravity = options.gravity
     demands = [] if gravity else topology.demands or []
-    capacities, conversion = settle_capacities(topology.edges, demands, options, warnings)
+    capacities, conversion = resolve_capacities(topology.edges, demands, options, warnings)
     arcs, by_edge = make_arcs(topology, capacities, options, warnings)
     links = tuple({arc.link.id: arc.link for arc in arcs}.values())
     node_ids = [node.id for node in topology.nodes]

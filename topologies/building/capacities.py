@@ -29,7 +29,7 @@ class UnitConversion:
         return Rate(rate.number, rate.scale or self.bare).expressed_in(MEGABIT)
 
 
-def settle_capacities(
+def resolve_capacities(
     edges: list[Edge], demands: list[Demand], options: SourceOptions, warnings: list[str]
 ) -> tuple[list[float], UnitConversion]:
     """Each edge's own capacity; else its hint, --capacity, the median, or 1 Gbit/s."""

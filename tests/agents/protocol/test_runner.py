@@ -7,7 +7,7 @@ import pytest
 
 from sparseroute.agents import LinkRule, Method, UserRule
 from sparseroute.agents.methods import paper
-from sparseroute.agents.protocol.runner import RuleError, RuleRunner, freeze
+from sparseroute.agents.protocol.runner import RuleError, RuleRunner, pack_state
 from sparseroute.topologies import Link, Problem, User
 from support.agents import FORK, plans_for
 
@@ -34,10 +34,12 @@ def test_a_rule_that_changes_its_view_leaves_the_plan_alone():
 
 def test_a_new_process_restores_an_array_before_the_rule_has_imported_numpy():
     script = (
-        "import sys; from sparseroute.agents.protocol.runner import thaw; "
-        "print(thaw(sys.stdin.buffer.read()))"
+        "import sys; from sparseroute.agents.protocol.runner import unpack_state; "
+        "print(unpack_state(sys.stdin.buffer.read()))"
     )
-    printed = subprocess.check_output([sys.executable, "-c", script], input=freeze(np.arange(3)))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], input=pack_state(np.arange(3))
+    )
     assert printed == b"[0 1 2]\n"
 
 
@@ -92,7 +94,7 @@ def test_a_rule_that_uses_the_hooks_names_for_something_else_is_left_alone(rule)
 
 
 def test_saved_notes_of_another_size_count_as_not_heard():
-    plan = replace(plans_for(FORK)[1][0], state=freeze({"heard": ([1.0, 2.0], [3.0, 4.0])}))
+    plan = replace(plans_for(FORK)[1][0], state=pack_state({"heard": ([1.0, 2.0], [3.0, 4.0])}))
     narrow, wide = (RuleRunner(Method(UserRule, Quiet, note_size=n), plan) for n in (1, 2))
     assert narrow.heard_before() == ([1.0, 2.0], [3.0, 4.0])
     assert wide.heard_before() == ([1.0, 2.0], [(0.0, 0.0)] * 2)

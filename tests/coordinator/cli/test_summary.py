@@ -55,7 +55,7 @@ def test_what_a_solver_added_is_told_apart(summary):
 
 def test_running_out_of_patience_is_not_called_convergence(summary):
     said = summary(SPLIT, method="settle", rounds=5000)
-    assert said.startswith("Settled after")
+    assert said.startswith("Plateaued after")
     assert "has throughput 5, within 16." in said
     assert "Converged" not in said
 

@@ -1,7 +1,7 @@
-"""A run is a sequence of stretches, each with a fixed set of agents and peers.
+"""A run is a sequence of legs, each with a fixed set of agents and peers.
 
-An ordinary run is one stretch. Another begins with each matrix of a traffic series, and after each
-search for paths. A stretch knows where it ends and which phases lie in it, and it tells each agent
+An ordinary run is one leg. Another begins with each matrix of a traffic series, and after each
+search for paths. A leg knows where it ends and which phases lie in it, and it tells each agent
 its own part of the problem. `running/carry_over.py` takes the agents' state from one to the next.
 """
 
@@ -89,7 +89,7 @@ class PathSet:
 
 @dataclass(frozen=True)
 class Position:
-    """Where a stretch lies in its run. Each start is the number of rounds played before it."""
+    """Where a leg lies in its run. Each start is the number of rounds played before it."""
 
     start: int = 0
     step: int = 0
@@ -102,13 +102,13 @@ class Position:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Leg:
     plan: RunPlan
     paths: PathSet
     position: Position
 
     @classmethod
-    def first(cls, plan: RunPlan) -> "Stretch":
+    def first(cls, plan: RunPlan) -> "Leg":
         searches = SEARCHES if plan.path_search and plan.opening_step == 0 else 0
         position = Position(warm=plan.settings.warm_start is not None, searches_left=searches)
         return cls(plan, PathSet(plan, {}), position)
@@ -242,7 +242,7 @@ class Stretch:
                     link.capacity,
                     users,
                     crossings[link.id],
-                    plan.link_step,
+                    plan.link_step_size,
                     plan.settings.set or {},
                     warm=self.position.warm,
                     since=self.position.since,
