@@ -59,6 +59,8 @@ class UserView:
     """In the later steps of a traffic series, the step's last round."""
     warm: bool = False
     """Whether it began, after round `since`, from a routing that is worth keeping."""
+    objective: str = "utility"
+    """The run's: "utility" or "utilisation". Under the second, the whole demand must be sent."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,7 @@ class LinkView:
     """The last round before the present paths and traffic matrix."""
     warm: bool = False
     """Whether it began from a price that is worth keeping."""
+    objective: str = "utility"
 
 
 class Rule:
@@ -186,6 +189,8 @@ class Method:
     and its run ends once this many rounds have brought no better one."""
     array_form: str | None = None
     """MODULE:NAME of the same rules on arrays, for `--engine array`."""
+    objectives: Sequence[str] = ("utility",)
+    """Those that it serves: "utility", "utilisation" or both."""
 
     @property
     def chooses_paths(self) -> bool:
