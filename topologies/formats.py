@@ -56,7 +56,7 @@ def read_file(path: Path, options: SourceOptions, warnings: list[str]) -> Topolo
         return _read_json(text)
     if topology := read_declared_format(text, warnings):
         return topology
-    from sparseroute.topologies.readers.matrices import looks_like_matrix  # brings NumPy
+    from sparseroute.topologies.demands.matrices import looks_like_matrix  # brings NumPy
 
     if not options.columns and looks_like_matrix(text):
         raise InputError(_A_MATRIX)

@@ -30,8 +30,8 @@ from sparseroute.topologies.validation import checked
 if TYPE_CHECKING:
     import networkx
 
-    from sparseroute.topologies.demand_input import DemandReader
-    from sparseroute.topologies.demand_series import Floats
+    from sparseroute.topologies.demands.reading import DemandReader
+    from sparseroute.topologies.demands.series import Floats
 
     Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph | Any
 
@@ -88,7 +88,7 @@ def load_series(
     The users are the pairs with traffic in some step, and have their mean as their own demand.
     A source that is a problem keeps its users. The array is read-only, and is mapped from a file.
     """
-    from sparseroute.topologies.demand_series import problem_and_series
+    from sparseroute.topologies.demands.series import problem_and_series
 
     for name in {"demands", "demand_step", "no_demand_limits"} & set(options.given()):
         raise InputError(f"{flag(name)} cannot apply: --traffic gives the demands of every step")
@@ -140,7 +140,7 @@ class _Loading:
         return found
 
     def demand_reader(self, found: Problem | Topology) -> "DemandReader":
-        from sparseroute.topologies.demand_input import DemandReader
+        from sparseroute.topologies.demands.reading import DemandReader
 
         if isinstance(found, Topology):
             return DemandReader(found.nodes, found.terminals, self.options, self.warnings)

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 from sparseroute.topologies.building import Admit, ProgressBar
 from sparseroute.topologies.building.capacities import UnitConversion, resolve_capacities
-from sparseroute.topologies.building.demands import (
+from sparseroute.topologies.building.graph import Graph
+from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
+from sparseroute.topologies.building.paths import arc_lengths, search_paths
+from sparseroute.topologies.demands.users import (
     ConnectedPairs,
     pairs_wanted,
     select_demands,
     set_gravity_rates,
 )
-from sparseroute.topologies.building.graph import Graph
-from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
-from sparseroute.topologies.building.paths import arc_lengths, search_paths
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.problem import Problem, User, load_level, with_load
 from sparseroute.topologies.source_options import SourceOptions

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparseroute.topologies.building.links import UniqueIds
-from sparseroute.topologies.demand_input import Step, Traffic, pair_id
+from sparseroute.topologies.demands.matrices import Matrix
+from sparseroute.topologies.demands.reading import Step, Traffic, pair_id
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, load_level, with_demands
-from sparseroute.topologies.readers.matrices import Matrix
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
 from sparseroute.topologies.units import MEGABIT, Rate, unit_scale

@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from sparseroute.topologies.demands import matrices
+from sparseroute.topologies.demands.matrices import Matrix
 from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.formats import existing, is_json, read_declared_format
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers import matrices
 from sparseroute.topologies.readers.attributes import fields_by_role
 from sparseroute.topologies.readers.columns import (
     DEMAND_COLUMNS,
@@ -30,7 +31,6 @@ from sparseroute.topologies.readers.columns import (
     is_frame,
 )
 from sparseroute.topologies.readers.lists import in_time_order, natural_order, read_demand_lists
-from sparseroute.topologies.readers.matrices import Matrix
 from sparseroute.topologies.readers.nodelink import read_demands, read_node_link
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 from sparseroute.topologies.text import NPY, all_bytes, as_text, opened, read_text
