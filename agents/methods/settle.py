@@ -1,47 +1,33 @@
 """settle: users move to at most W paths by themselves, while they take pdhg's steps.
 
-Time is cut into *attempts*, which every user reads off the round number. Each has three parts:
-
-1. Relax: plain pdhg, so the rates head for the optimum of (14).
-2. Squeeze: a user's *leaders* are its W paths of largest rate. The others pay a surcharge that
-   grows with time and with how far they are behind, so close rivals go on competing.
-3. Hold: a user sends on its leaders alone, and the rates converge to the best for those paths.
-   That is the paper's Remark 5, with no solver.
-
-The first attempt is long, and everyone takes part. Most later ones are short: some users relax,
-each seeing slightly wrong prices, while the rest hold. That searches the neighbourhood of the last
-routing, and the coordinator keeps the best checkpoint.
+`attempts.py` explains how. The first attempt is long, and most later ones are short and partial.
+A hold is the paper's Remark 5, with no solver.
 
 After a warm start the aim is to move few users. So the first attempt is short, prices are seen as
 they are, and a path that the user did not begin with pays a surcharge. Links are always pdhg's own.
 """
 
 from collections.abc import Sequence
-from math import ceil, inf
-from typing import NamedTuple
+from math import inf
 
-from sparseroute.agents.methods.chance import stream_of, uniform
+from sparseroute.agents.methods.attempts import (
+    Attempt,
+    Attempts,
+    Moment,
+    Timetable,
+    lags_of,
+    leaders_of,
+)
 from sparseroute.agents.methods.pdhg import RECENCY, PdhgLink, PdhgUser
 from sparseroute.agents.methods.rules import Method, Parameter, UserView
 
-
-class Attempt(NamedTuple):
-    """How many rounds each part takes, and whether only some users take part."""
-
-    relax: int
-    squeeze: int
-    hold: int
-    is_partial: bool = False
-
-    @property
-    def length(self) -> int:
-        return self.relax + self.squeeze + self.hold
-
-
-FIRST, WARM = Attempt(70, 90, 40), Attempt(10, 20, 20)
-CYCLE = (*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20))
-"""What follows the first attempt, over and over. Only a full attempt yields prices that prove a
-tight bound, and the network may have changed since the last."""
+TIMETABLE = Timetable(
+    first=Attempt(70, 90, 40),
+    warm=Attempt(10, 20, 20),
+    cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
+)
+"""Only a full attempt yields prices that prove a tight bound, and the network may have changed
+since the last."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing."""
 THRIFT, THRIFTY_ROUNDS = 30.0, 15
@@ -52,60 +38,29 @@ FREE = 0.02
 thrifty. The others may well need their detours."""
 FULL_PRESSURE = 2.0
 """The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
-RIVALRY = 0.9
-"""A path that is level with a leader is spared this much of the surcharge."""
 MOVING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
 """The weight of a round in a user's answer. The average starts again with each hold."""
 NEGLIGIBLE = 0.01
 """The average on a path that has fallen idle is dropped below this part of its share."""
 
 
-class Moment(NamedTuple):
-    """Where a round falls in the timetable."""
-
-    partial: int = 0
-    """The number of the attempt if only some users take part in it, and else 0."""
-    pressure: float = 0.0
+def pressure_at(moment: Moment) -> float:
     """λ, which scales the squeeze's surcharge."""
-    thrift: float = 0.0
+    return FULL_PRESSURE * moment.progress * moment.progress
+
+
+def thrift_at(moment: Moment, warm: bool) -> float:
     """How many more times τ counts."""
-    held: int = 0
-    """1 in the first round of a hold, and 0 before it."""
-
-    @property
-    def weight(self) -> float:
-        if not self.held:
-            return MOVING_WEIGHT
-        return max((RECENCY + 1) / (RECENCY + self.held), HOLDING_WEIGHT)
+    if warm or (moment.attempt and not moment.is_partial):
+        return 0.0
+    return THRIFT * max(0, 1 - moment.age / THRIFTY_ROUNDS)
 
 
-def moment_of(round_: int, since: int, until: int | None, warm: bool) -> Moment:
-    """The timetable; the arguments after the round are those of a `UserView`."""
-    age, first, cycle = round_ - since - 1, WARM if warm else FIRST, CYCLE
-    if until is not None:
-        # A step of a traffic series holds whole attempts, so that it ends on a routing.
-        if attempts := round((until - since) / WARM.length):
-            length = ceil((until - since) / attempts)
-            relax, squeeze = (part * length // WARM.length for part in (WARM.relax, WARM.squeeze))
-            first = Attempt(relax, squeeze, length - relax - squeeze)
-            cycle = (first._replace(is_partial=True),)
-        else:
-            age = (round_ - 1) % WARM.length  # Too short for that: an attempt spans several steps.
-    number, parts = 0, first
-    if age >= first.length:
-        cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
-        number = cycles * len(cycle)
-        for parts in cycle:
-            number += 1
-            if age < parts.length:
-                break
-            age -= parts.length
-    partial = number if parts.is_partial else 0
-    if (squeezed := age + 1 - parts.relax) > parts.squeeze:
-        return Moment(partial, held=squeezed - parts.squeeze)
-    progress = max(0, squeezed) / parts.squeeze
-    thrift = 0.0 if warm or (number and not partial) else THRIFT * max(0, 1 - age / THRIFTY_ROUNDS)
-    return Moment(partial, FULL_PRESSURE * progress * progress, thrift)
+def weight_at(moment: Moment) -> float:
+    """The weight of this round in a user's answer."""
+    if not moment.held:
+        return MOVING_WEIGHT
+    return max((RECENCY + 1) / (RECENCY + moment.held), HOLDING_WEIGHT)
 
 
 class SettleUser(PdhgUser):
@@ -115,53 +70,37 @@ class SettleUser(PdhgUser):
         super().__init__(user)
         self.home = [0.0] * len(user.paths)
         """1 for the paths that it used when a warm leg began."""
-        self._stream = stream_of(user.seed, user.id)
-        self._moment = Moment()
-        self._joins = True
-        self._errors = [0.0] * len(user.paths)
+        self._attempts = Attempts(TIMETABLE, user)
 
     def start_round(self, round_: int) -> None:
         super().start_round(round_)
-        user, before = self.user, self._moment.partial
-        self._moment = moment_of(round_, user.since, user.until, user.warm)
-        if (partial := self._moment.partial) != before:
-            noise = user.parameters["noise"] if partial and not user.warm else 0.0
-            self._joins = not partial or uniform(self._stream, partial) < user.parameters["turnout"]
-            paths = range(len(user.paths))
-            self._errors = [noise * uniform(self._stream, partial, k) for k in paths]
+        self._attempts.start_round(round_)
 
     def _surcharges(self, worth: float) -> Sequence[float]:
-        user, rates, moment = self.user, self.rates, self._moment
-        leaders, paths = self._leaders(worth), range(len(rates))
+        user, rates, attempts = self.user, self.rates, self._attempts
+        moment, paths, taus = attempts.moment, range(len(rates)), user.static_prices
+        costs = [max(0.0, self.recent_prices[k] / worth) + taus[k] for k in paths]
+        leaders = leaders_of(rates, costs, self._shares, user.max_paths)
         if user.warm and self.t == 1:
             self.home = [float(k in leaders and rates[k] > 0) for k in paths]
         reluctance = user.parameters["reluctance"] * (user.warm and any(self.home))
         moving = [worth * reluctance * (1 - at_home) for at_home in self.home]
-        if moment.held or not self._joins:
+        if moment.held or not attempts.takes_part:
             return [inf if k not in leaders else 0.0 if rates[k] else moving[k] for k in paths]
 
-        least = rates[leaders[-1]]  # Zero if it has a leader to spare, and so no need to choose.
-        shortest = min(paths, key=user.static_prices.__getitem__)
-        thrift = moment.thrift * (not moment.partial or self.recent_prices[shortest] < FREE * worth)
-        surcharges = []
-        for k in paths:
-            behind = 1 - RIVALRY * rates[k] / least if least and k not in leaders else 0.0
-            own = moment.pressure * behind + thrift * user.static_prices[k]
-            surcharges.append(worth * own + moving[k] + self._errors[k] * self.recent_prices[k])
-        return surcharges
-
-    def _leaders(self, worth: float) -> list[int]:
-        """Its W open paths of largest rate, in order. Among unused ones the cheapest come first."""
-        taus = self.user.static_prices
-
-        def rank(k: int) -> float:
-            return -self.rates[k] or max(0.0, self.recent_prices[k] / worth) + taus[k]
-
-        open_paths = [k for k, share in enumerate(self._shares) if share]
-        return sorted(open_paths, key=rank)[: self.user.max_paths]
+        shortest = min(paths, key=taus.__getitem__)
+        is_free = self.recent_prices[shortest] < FREE * worth
+        thrift = thrift_at(moment, user.warm) * (is_free or not moment.is_partial)
+        pressure = pressure_at(moment)
+        return [
+            worth * (pressure * lag + thrift * taus[k])
+            + moving[k]
+            + attempts.price_noise[k] * self.recent_prices[k]
+            for k, lag in enumerate(lags_of(rates, leaders))
+        ]
 
     def _average(self, rates: Sequence[float]) -> None:
-        weight = self._moment.weight / self._caution()
+        weight = weight_at(self._attempts.moment) / self._caution()
         for k, rate in enumerate(rates):
             self.rates[k] += weight * (rate - self.rates[k])
             if not rate and self.rates[k] < NEGLIGIBLE * self._shares[k]:

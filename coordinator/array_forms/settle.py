@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from sparseroute.agents.methods.chance import stream_of, uniform
-from sparseroute.agents.methods.settle import FREE, NEGLIGIBLE, RIVALRY, Moment, moment_of
+from sparseroute.agents.methods.settle import (
+    FREE,
+    NEGLIGIBLE,
+    TIMETABLE,
+    pressure_at,
+    thrift_at,
+    weight_at,
+)
+from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
 from sparseroute.coordinator.array_forms.pdhg import PdhgArrays
-from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.routing.network import Floats, Network
 
 
 class SettleArrays(PdhgArrays):
@@ -16,29 +23,18 @@ class SettleArrays(PdhgArrays):
 
     def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
         super().__init__(network, static_prices, settings)
-        self._streams = np.array(
-            [stream_of(settings.seed, user.id) for user in network.problem.users], dtype=np.uint64
-        )
         self._shortest = first_largest(-static_prices, network.offsets)[network.owner]
-        self._moment = Moment()
-        self._joins = np.ones(len(static_prices), dtype=bool)
-        self._errors = np.zeros(len(static_prices))
+        self._attempts = AttemptArrays(TIMETABLE, network, settings)
 
     def play(self, round_: int) -> None:
-        network, settings, before = self.network, self.settings, self._moment.partial
-        self._moment = moment_of(round_, settings.since, settings.until, settings.warm)
-        if (partial := self._moment.partial) != before:
-            owner, parameters = network.owner, settings.parameters
-            noise = parameters["noise"] if partial and not settings.warm else 0.0
-            turnout = parameters["turnout"] if partial else 1.0
-            k = (np.arange(len(owner)) - network.offsets[owner]).astype(np.uint64)
-            self._joins = (uniform(self._streams, partial) < turnout)[owner]
-            self._errors = noise * uniform(self._streams[owner], partial, k)
+        self._attempts.start_round(round_)
         super().play(round_)
 
     def _surcharges(self, worth: Floats) -> Floats:
-        network, settings, rates, moment = self.network, self.settings, self.rates, self._moment
-        leaders, least = self._leaders(worth)
+        network, settings, rates, attempts = self.network, self.settings, self.rates, self._attempts
+        moment = attempts.moment
+        costs = np.maximum(0, self.recent_prices / worth) + self.static_prices
+        leaders, least = leaders_of(network, rates, costs, self._shares > 0)
         moving: Floats | float = 0.0
         if settings.warm:
             np.copyto(self.home, leaders & (rates > 0), where=(self.t == 1)[network.owner])
@@ -48,27 +44,13 @@ class SettleArrays(PdhgArrays):
         if moment.held:
             return holding
 
-        behind = ~leaders & (least > 0)
-        own = moment.pressure * behind * (1 - RIVALRY * rates / np.where(behind, least, np.inf))
-        if moment.thrift:
+        own = pressure_at(moment) * lags_of(rates, leaders, least)
+        if thrift := thrift_at(moment, settings.warm):
             is_free = (self.recent_prices < FREE * worth)[self._shortest]
-            own += moment.thrift * self.static_prices * (is_free | (not moment.partial))
-        surcharges = worth * own + moving + self._errors * self.recent_prices
-        return np.where(self._joins, surcharges, holding)
-
-    def _leaders(self, worth: Floats) -> tuple[Mask, Floats]:
-        """Also, for each path, the rate of its user's last leader."""
-        network, rates, open_ = self.network, self.rates, self._shares > 0
-        cost = np.maximum(0, self.recent_prices / worth) + self.static_prices
-        merit = np.where(open_, np.where(rates != 0, rates, -cost), -np.inf)
-        choosing = network.max_paths < np.diff(network.offsets)
-        leaders, least = ~choosing[network.owner], np.zeros(len(choosing))
-        for rank in range(network.max_paths[choosing].max(initial=0)):
-            (users,) = (choosing & (rank < network.max_paths)).nonzero()
-            best = first_largest(merit, network.offsets)[users]
-            leaders[best], least[users], merit[best] = True, rates[best], -np.inf
-        return leaders & open_, least[network.owner]
+            own += thrift * self.static_prices * (is_free | (not moment.is_partial))
+        surcharges = worth * own + moving + attempts.price_noise * self.recent_prices
+        return np.where(attempts.takes_part, surcharges, holding)
 
     def _average(self, rates: Floats) -> None:
-        self.rates += self._moment.weight * (rates - self.rates)
+        self.rates += weight_at(self._attempts.moment) * (rates - self.rates)
         self.rates *= (rates > 0) | (self.rates >= NEGLIGIBLE * self._shares)

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.settle import moment_of
+from sparseroute.agents.methods.settle import TIMETABLE
 from sparseroute.coordinator import run, solve
 from sparseroute.topologies import Link, Problem, User, load
 
@@ -86,8 +86,8 @@ def test_a_small_change_of_demand_moves_next_to_nobody():
 
 def test_a_traffic_step_that_is_long_enough_for_an_attempt_ends_in_a_hold():
     for length in range(26, 600):
-        assert not moment_of(71, 70, 70 + length, True).held
-        assert moment_of(70 + length, 70, 70 + length, True).held >= 5
+        assert not TIMETABLE.moment(71, 70, 70 + length, True).held
+        assert TIMETABLE.moment(70 + length, 70, 70 + length, True).held >= 5
 
 
 def test_it_needs_no_solver_and_no_function_that_machines_round_differently():

@@ -1,0 +1,155 @@
+"""Attempts: how users get down to W paths each, with nobody to direct them.
+
+Time is cut into *attempts*, which every user reads off the round number. A user's *leaders* are
+its W paths of largest rate. An attempt has three parts:
+
+1. Relax: users send on any paths, so the rates head for the optimum of the relaxation.
+2. Squeeze: paths other than the leaders pay a surcharge. It grows with time and with how far a
+   path lags behind the leaders, so clear losers go first and close ones go on competing.
+3. Hold: users send on their leaders alone, and the rates converge to the best for those paths.
+
+In a *partial* attempt only some users take part, each seeing slightly wrong prices, while the
+rest hold. That searches near the last routing, and the coordinator keeps the best checkpoint.
+
+A method supplies the lengths, as a `Timetable`, and decides how large the surcharge is.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any, NamedTuple
+
+from sparseroute.agents.methods.chance import stream_of, uniform
+from sparseroute.agents.methods.rules import UserView
+
+TIE_DISCOUNT = 0.9
+"""A path that is level with a leader is spared this share of the squeeze's surcharge. At 0 the
+squeeze picks the winner of a close race too early; at 1 it never breaks an exact tie."""
+
+
+class Attempt(NamedTuple):
+    """How many rounds each part takes, and whether only some users take part."""
+
+    relax: int
+    squeeze: int
+    hold: int
+    is_partial: bool = False
+
+    @property
+    def length(self) -> int:
+        """The rounds of all three parts."""
+        return self.relax + self.squeeze + self.hold
+
+    def resized(self, length: int) -> "Attempt":
+        """The same proportions in `length` rounds. The hold gets what rounding leaves over."""
+        relax, squeeze = (part * length // self.length for part in (self.relax, self.squeeze))
+        return Attempt(relax, squeeze, length - relax - squeeze, self.is_partial)
+
+
+class Moment(NamedTuple):
+    """Where a round falls in a timetable."""
+
+    attempt: int = 0
+    """How many attempts came before this one."""
+    is_partial: bool = False
+    age: int = 0
+    """How many rounds of this attempt came before this one."""
+    progress: float = 0.0
+    """The share of the squeeze that is done: 0 while users relax, and 1 from its last round on."""
+    held: int = 0
+    """1 in the first round of the hold, 2 in the next, and 0 before it."""
+
+
+class Timetable(NamedTuple):
+    """The attempts of a method, in order."""
+
+    first: Attempt
+    warm: Attempt
+    """Takes the place of `first` after a warm start, and is the pattern for a traffic step."""
+    cycle: Sequence[Attempt]
+    """What follows the first attempt, over and over."""
+
+    def moment(self, round_: int, since: int, until: int | None, warm: bool) -> Moment:
+        """Where the round falls. The other arguments are those of a `UserView`."""
+        age, first, cycle = round_ - since - 1, self.warm if warm else self.first, self.cycle
+        if until is not None:
+            # A step of a traffic series holds whole attempts, so that it ends on a routing.
+            if count := round((until - since) / self.warm.length):
+                first = self.warm.resized(ceil((until - since) / count))
+                cycle = (first._replace(is_partial=True),)
+            else:  # The step is too short for that, so one attempt spans several steps.
+                age = (round_ - 1) % self.warm.length
+        number, attempt = 0, first
+        if age >= first.length:
+            cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
+            number = cycles * len(cycle)
+            for attempt in cycle:
+                number += 1
+                if age < attempt.length:
+                    break
+                age -= attempt.length
+        squeezed = max(0, age + 1 - attempt.relax)
+        progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
+        return Moment(number, attempt.is_partial, age, progress, held)
+
+
+def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
+    """Whether the user with this random stream takes part in the attempt. Also for arrays."""
+    return uniform(stream, moment.attempt) < (turnout if moment.is_partial else 1.0)
+
+
+def price_noise(stream: Any, path: Any, moment: Moment, noise: float, warm: bool) -> Any:
+    """The share by which a user overrates the price of its path number `path`. Also for arrays.
+
+    A warm run has no noise, since its aim is to move few users.
+    """
+    most = noise if moment.is_partial and not warm else 0.0
+    return most * uniform(stream, moment.attempt, path)
+
+
+class Attempts:
+    """One user's place in a timetable, and what it has drawn for the present attempt.
+
+    The method must declare the parameters `turnout` and `noise`. All of this follows from the seed
+    and the round, so none of it need be saved.
+    """
+
+    def __init__(self, timetable: Timetable, user: UserView) -> None:
+        self._timetable, self._user = timetable, user
+        self._stream = stream_of(user.seed, user.id)
+        self.moment = Moment()
+        self.takes_part = True
+        self.price_noise = [0.0] * len(user.paths)
+
+    def start_round(self, round_: int) -> None:
+        """Move on to this round, and draw again if it belongs to another attempt."""
+        user, before = self._user, self.moment
+        moment = self.moment = self._timetable.moment(round_, user.since, user.until, user.warm)
+        if moment.attempt != before.attempt:
+            self.takes_part = takes_part(self._stream, moment, user.parameters["turnout"])
+            self.price_noise = [
+                price_noise(self._stream, k, moment, user.parameters["noise"], user.warm)
+                for k in range(len(user.paths))
+            ]
+
+
+def leaders_of(
+    rates: Sequence[float], costs: Sequence[float], widths: Sequence[float], max_paths: int
+) -> list[int]:
+    """The W open paths of largest rate, in order. Unused ones follow, the cheapest first.
+
+    No cost may be negative. A path is open if its width, such as its bottleneck, is not zero.
+    """
+    open_paths = [k for k, width in enumerate(widths) if width]
+    return sorted(open_paths, key=lambda k: -rates[k] or costs[k])[:max_paths]
+
+
+def lags_of(rates: Sequence[float], leaders: Sequence[int]) -> list[float]:
+    """The share of the squeeze's surcharge that each path pays: 0 for a leader, 1 if it is unused.
+
+    A user whose last leader is unused has no need to choose, and pays nothing.
+    """
+    least = rates[leaders[-1]]
+    return [
+        1 - TIE_DISCOUNT * rate / least if least and k not in leaders else 0.0
+        for k, rate in enumerate(rates)
+    ]
