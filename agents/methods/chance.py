@@ -11,6 +11,7 @@ _MASK = 0xFFFFFFFF
 
 
 def stream_of(seed: int, agent_id: str) -> int:
+    """The number that stands for this agent in `uniform`."""
     return crc32(f"{seed}/{agent_id}".encode(errors="surrogatepass"))
 
 

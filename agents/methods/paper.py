@@ -15,10 +15,13 @@ Vertex = dict[int, float]
 """A rate for each path that it uses."""
 
 WARM_AGE = 300
-"""Beyond the paper: a warm start counts as this many rounds, or the first would overwrite it."""
+"""Beyond the paper: a warm start counts as this many rounds already played. With none, the first
+round would overwrite it; with many more, the average would take too long to follow the change."""
 
 
 class PaperUser(UserRule):
+    """Sends a burst on its most profitable path, and answers with the average of its bursts."""
+
     def __init__(self, user: UserView) -> None:
         super().__init__(user)  # The running average x̄, in `rates`, starts at zero.
         self.t = 0
@@ -43,6 +46,8 @@ class PaperUser(UserRule):
 
 
 class PaperLink(LinkRule):
+    """Moves its price with its overload, by a step size that shrinks as 1/t."""
+
     def __init__(self, link: LinkView) -> None:
         super().__init__(link)  # The price starts at zero.
         self.t = 0
@@ -50,9 +55,9 @@ class PaperLink(LinkRule):
     def update(self, rates: Sequence[float]) -> None:
         self.t = (self.t or WARM_AGE * self.link.warm) + 1
         # 1) The current step size.
-        step = self.link.step / self.t
+        step_size = self.link.step / self.t
         # 2) The projected subgradient step.
-        self.price = max(0.0, self.price - step * (self.link.capacity - fsum(rates)))
+        self.price = max(0.0, self.price - step_size * (self.link.capacity - fsum(rates)))
 
 
 def vertices_of(bottlenecks: Sequence[float], max_paths: int, demand: float) -> list[Vertex]:

@@ -8,10 +8,12 @@ a rate over a price, and tells each link the sum over its paths there. A link te
 *share*, c over the number of paths that cross it, and its *activity*, which is near 1 if it has a
 price and near 0 if not. Then
 
-    a path's step is  scale / Σ activity,   and a link's is  activity / Σ scale,
+    a path's step size is  scale / Σ activity,   and a link's is  activity / Σ scale,
 
 which is a diagonal preconditioning in the manner of Pock and Chambolle. Idle links hardly count,
-so a long path moves as fast as a short one. No constant here has a unit.
+so a long path moves as fast as a short one.
+
+No constant here has a unit. `scripts/benchmark mechanisms` measures what each mechanism earns.
 """
 
 from collections.abc import Sequence
@@ -21,38 +23,57 @@ from typing import Any, ClassVar
 from sparseroute.agents.methods.proximal import proximal_step
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 
-OMEGA_LINEAR, OMEGA_CONCAVE = 2.0, 1.5
-"""ω: how much further rates move than prices."""
-UNUSED_SCALE = 0.4
-"""A path that carries nothing is scaled as if it carried this much of its share."""
-IDLE_ACTIVITY, ACTIVITY_GAIN = 0.05, 10.0
+STEP_SIZE_RATIO_LINEAR, STEP_SIZE_RATIO_CONCAVE = 2.0, 1.5
+"""Paths' step sizes are multiplied by this, and links' are divided by it. Too small a ratio leaves
+rates slow to change paths, and too large a one leaves prices slow to clear an overload. A fair
+utility's curvature already pulls rates toward their optimum, so it needs less."""
+UNUSED_PATH_SIZE = 0.4
+"""A path's scale grows with its rate, plus this much of its share. At 0 an unused path could never
+start; far above 1, unused paths would use up the step sizes of their links."""
+IDLE_ACTIVITY = 0.05
+"""The activity of a link with no price. Near 0 such a link is slow to answer a new overload, and
+at 1 a path is slowed by every idle link that it crosses."""
+ACTIVITY_GAIN = 10.0
+"""A link is fully active once its price is about 1/ACTIVITY_GAIN of what its paths pay in all.
+With a low gain, links that share a path's price among them all take too small steps."""
 OVERSHOOT = 0.8
-"""A point moves 1 + OVERSHOOT times as far as the proximal step. The limit in theory is 1."""
-TRACKING = 0.1
-"""How fast the quantities that size the steps follow their latest values."""
-RECENCY = 4
-"""The answer is an average in which round t weighs about t⁴..."""
-MEMORY = 50
-"""...but that forgets within about this many rounds, so that it follows a changing network."""
-STEEPEST_FALL, LEAST_TOTAL = 0.5, 1e-12
-"""A fair utility is expanded around the last total. U′ is infinite at zero, so that total falls
-by at most this factor in a round, and stays above this part of the user's shares."""
-CAUTION = 2.0
-"""Steps are divided by 1 + CAUTION × the recent age of the values, in rounds."""
-STALE = 0.5
-"""As that age nears this, the overshoot fades out, and every link comes to count as active."""
-LOOKAHEAD = 4.0
-"""A user sends y + (1 + LOOKAHEAD × that age)(y - x): 2y - x when values are fresh. Short steps
-alone leave late values swinging; looking further ahead makes up for the lag, and damps that."""
+"""Over-relaxation: a point moves 1 + OVERSHOOT times as far as the proximal step. Convergence is
+lost at 1, and this leaves a margin for step sizes that change."""
+SMOOTHING_WEIGHT = 0.1
+"""The weight of a round in the recent rates, prices and ages that set the step sizes. Step sizes
+that followed each round's values would swing with them, and feed the swing."""
+AVERAGE_EXPONENT = 4
+"""In the answer, round t weighs about t to this power. A plain average, at 0, is held back by the
+first rounds, and the last round alone still oscillates."""
+AVERAGE_WINDOW = 50
+"""The answer forgets within about this many rounds, which is about what a solve takes. With no
+such limit, the longer a run had lasted, the slower it would follow a change of the network."""
+LEAST_TOTAL_RATIO = 0.5
+"""A fair utility is expanded around the user's last total, which may fall to no less than this
+much of the one before. Otherwise one round with no rate would make U′, and then prices, explode."""
+LEAST_TOTAL_SHARE = 1e-12
+"""That total also stays above this much of the user's shares, so that U′ cannot overflow. A user
+whose optimal rate is smaller still is not served exactly."""
+
+# The rest act only in deadline rounds, where the values that an agent uses can be rounds old.
+DAMPING_PER_AGE = 2.0
+"""Step sizes are divided by 1 + this × the values' recent age. A value that is a rounds old in
+each direction lengthens the loop from rate to price and back from 1 round to 1 + 2a."""
+STALE_AGE = 0.5
+"""As the age rises to this, the overshoot fades out and every link comes to count as active. Both
+speed-ups rely on a prompt answer from the peers, and oscillate without one."""
+EXTRAPOLATION_PER_AGE = 4.0
+"""A user sends y + (1 + this × the age)(y - x), which is 2y - x when values are fresh. Small step
+sizes alone leave late values swinging. Looking ahead by twice the added lag damps that."""
 
 
-def follow(recent: Any, latest: Any) -> Any:
-    """One step of a moving average, of numbers or of arrays."""
-    return recent + TRACKING * (latest - recent)
+def smoothed(recent: Any, latest: Any) -> Any:
+    """A moving average after one more value. Also for arrays."""
+    return recent + SMOOTHING_WEIGHT * (latest - recent)
 
 
 class _Iterate:
-    """What users and links have in common: a count of rounds, and a fear of old values."""
+    """What users and links both keep: the round count, and how old the peers' values have been."""
 
     def __init__(self) -> None:
         self.t = 0
@@ -64,20 +85,26 @@ class _Iterate:
         self._round = round_
 
     def _count_round(self, since: int) -> None:
-        """The average starts again with new paths or new demands."""
+        """The count, and so the average, starts again with new paths or new demands."""
         self.t = min(self.t + 1, self._round - since)
 
-    def _weight(self) -> float:
-        return max((RECENCY + 1) / (RECENCY + self.t), 1 / (MEMORY * self._caution()))
+    def _average_weight(self) -> float:
+        """The weight of this round in the answer."""
+        growing = (AVERAGE_EXPONENT + 1) / (AVERAGE_EXPONENT + self.t)
+        return max(growing, 1 / (AVERAGE_WINDOW * self._damping()))
 
-    def _caution(self) -> float:
-        return 1 + CAUTION * self.staleness
+    def _damping(self) -> float:
+        """What step sizes are divided by: 1 if values are fresh, and more as they age."""
+        return 1 + DAMPING_PER_AGE * self.staleness
 
-    def _boldness(self) -> float:
-        return max(0.0, 1 - self.staleness / STALE)
+    def _freshness(self) -> float:
+        """1 if values are fresh, falling to 0 at `STALE_AGE`."""
+        return max(0.0, 1 - self.staleness / STALE_AGE)
 
 
 class PdhgUser(_Iterate, UserRule):
+    """Moves its rates toward its cheaper paths. A subclass may add surcharges to their prices."""
+
     path_state: ClassVar[Sequence[str]] = ("rates", "point", "recent_rates", "recent_prices")
 
     def __init__(self, user: UserView) -> None:
@@ -87,13 +114,14 @@ class PdhgUser(_Iterate, UserRule):
         self.recent_rates = [0.0] * len(user.paths)
         self.recent_prices = [0.0] * len(user.paths)
         self.recent_total = 0.0
-        self._omega = OMEGA_LINEAR if user.utility.is_linear else OMEGA_CONCAVE
+        is_linear = user.utility.is_linear
+        self._step_size_ratio = STEP_SIZE_RATIO_LINEAR if is_linear else STEP_SIZE_RATIO_CONCAVE
         self._link_shares: Sequence[float] = ()
         self._shares: list[float] = []
         self._activities: list[float] = []
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
-        self.staleness = follow(self.staleness, staleness)
+        self.staleness = smoothed(self.staleness, staleness)
         shares, activities = zip(*notes, strict=True)
         self._activities = self.per_path(activities)
         if shares != self._link_shares:
@@ -111,37 +139,39 @@ class PdhgUser(_Iterate, UserRule):
             self.notes = [(0.0, 0.0)] * len(prices)
             return [0.0] * len(prices)
         path_prices = self.per_path(prices)
-        if not self.t:  # Zeros, unless this is a warm start.
+        if not self.t:  # It starts from `rates`, which are zero unless this is a warm start.
             self.point, self.recent_rates = list(self.rates), list(self.rates)
             self.recent_prices = list(path_prices)
         self._count_round(user.since)
         if not self.recent_total:
             self.recent_total = fsum(self.rates) or min(fsum(self._shares), user.demand)
-        worth, caution = user.weight * user.utility.marginal(self.recent_total), self._caution()
+        worth, damping = user.weight * user.utility.marginal(self.recent_total), self._damping()
 
-        scales, steps, start = ([0.0] * len(user.paths) for _ in range(3))
+        scales, step_sizes, start = ([0.0] * len(user.paths) for _ in range(3))
         for k, surcharge in enumerate(self._surcharges(worth)):
-            recent_price = self.recent_prices[k] = follow(self.recent_prices[k], path_prices[k])
+            recent_price = self.recent_prices[k] = smoothed(self.recent_prices[k], path_prices[k])
             if surcharge == inf or not self._shares[k]:
                 self.rates[k] = self.point[k] = 0.0
                 continue
-            # A path priced above its worth takes small steps, which lets its links take large ones.
-            size = UNUSED_SCALE * self._shares[k] + self.recent_rates[k]
-            scales[k] = self._omega * size / max(worth, recent_price)
-            steps[k] = scales[k] / (self._activities[k] * caution)
+            # A path priced above its worth gets a small scale, which lets its links move faster.
+            size = UNUSED_PATH_SIZE * self._shares[k] + self.recent_rates[k]
+            scales[k] = self._step_size_ratio * size / max(worth, recent_price)
+            step_sizes[k] = scales[k] / (self._activities[k] * damping)
             cost = path_prices[k] + worth * user.static_prices[k] + surcharge
-            start[k] = self.point[k] - steps[k] * cost
-        rates = proximal_step(user, start, steps, worth, self.recent_total)
+            start[k] = self.point[k] - step_sizes[k] * cost
+        rates = proximal_step(user, start, step_sizes, worth, self.recent_total)
 
-        ahead, stride, sent = 1 + LOOKAHEAD * self.staleness, 1 + OVERSHOOT * self._boldness(), []
+        ahead = 1 + EXTRAPOLATION_PER_AGE * self.staleness
+        stride = 1 + OVERSHOOT * self._freshness()
+        sent = []
         for k, rate in enumerate(rates):
             move = rate - self.point[k]
             sent.append(rate + ahead * move)
             self.point[k] += stride * move
-            self.recent_rates[k] = follow(self.recent_rates[k], rate)
+            self.recent_rates[k] = smoothed(self.recent_rates[k], rate)
         if not user.utility.is_linear:
-            least = max(STEEPEST_FALL * self.recent_total, LEAST_TOTAL * fsum(self._shares))
-            self.recent_total = max(fsum(rates), least)
+            floor = LEAST_TOTAL_SHARE * fsum(self._shares)
+            self.recent_total = max(fsum(rates), LEAST_TOTAL_RATIO * self.recent_total, floor)
         self._average(rates)
         self.notes = [(scale, 0.0) for scale in self.per_link(scales)]
         return self.per_link(sent)
@@ -151,11 +181,13 @@ class PdhgUser(_Iterate, UserRule):
         return [0.0] * len(self.rates)
 
     def _average(self, rates: Sequence[float]) -> None:
-        weight = self._weight()
+        weight = self._average_weight()
         self.rates = [old + weight * (rates[k] - old) for k, old in enumerate(self.rates)]
 
 
 class PdhgLink(_Iterate, LinkRule):
+    """Moves its price with its overload. It sends its point, and answers with the average."""
+
     def __init__(self, link: LinkView) -> None:
         LinkRule.__init__(self, link)
         _Iterate.__init__(self)
@@ -167,14 +199,14 @@ class PdhgLink(_Iterate, LinkRule):
 
     @property
     def note(self) -> tuple[float, float]:
-        """Before its first round it has only `price`: zero, unless this is a warm start."""
+        """Its share and activity. Before its first round it is active if it began with a price."""
         return self.share, self.activity or (1.0 if self.price else IDLE_ACTIVITY)
 
     def prices_for_users(self) -> Sequence[float]:
         return [self.point if self.t else self.price] * len(self.link.users)
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
-        self.staleness = follow(self.staleness, staleness)
+        self.staleness = smoothed(self.staleness, staleness)
         self._scale = fsum([scale for scale, _ in notes])
 
     def update(self, rates: Sequence[float]) -> None:
@@ -185,14 +217,14 @@ class PdhgLink(_Iterate, LinkRule):
         self._count_round(link.since)
         price = 0.0
         if self._scale:
-            step = self.activity / (self._scale * self._caution())
-            price = max(0.0, self.point + step * (fsum(rates) - link.capacity))
-        boldness = self._boldness()
-        self.point += (1 + OVERSHOOT * boldness) * (price - self.point)
-        self.price += self._weight() * (price - self.price)
-        self.recent_price = follow(self.recent_price, price)
-        pressure = self.recent_price * self._scale / link.capacity
-        self.activity = min(1.0, IDLE_ACTIVITY + ACTIVITY_GAIN * pressure + (1 - boldness))
+            step_size = self.activity / (self._scale * self._damping())
+            price = max(0.0, self.point + step_size * (fsum(rates) - link.capacity))
+        freshness = self._freshness()
+        self.point += (1 + OVERSHOOT * freshness) * (price - self.point)
+        self.price += self._average_weight() * (price - self.price)
+        self.recent_price = smoothed(self.recent_price, price)
+        relative_price = self.recent_price * self._scale / link.capacity
+        self.activity = min(1.0, IDLE_ACTIVITY + ACTIVITY_GAIN * relative_price + (1 - freshness))
         self.share = link.capacity / link.path_count
 
 

@@ -18,7 +18,7 @@ from sparseroute.agents.methods.attempts import (
     lags_of,
     leaders_of,
 )
-from sparseroute.agents.methods.pdhg import RECENCY, PdhgLink, PdhgUser
+from sparseroute.agents.methods.pdhg import AVERAGE_EXPONENT, PdhgLink, PdhgUser
 from sparseroute.agents.methods.rules import Method, Parameter, UserView
 
 TIMETABLE = Timetable(
@@ -26,44 +26,52 @@ TIMETABLE = Timetable(
     warm=Attempt(10, 20, 20),
     cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
 )
-"""Only a full attempt yields prices that prove a tight bound, and the network may have changed
-since the last."""
+"""The first attempt lets the relaxation converge, and squeezes slowly. Later ones start near a
+routing, so many short ones find more than a few long ones. Only a full attempt yields prices that
+prove a tight bound, so one recurs in case the network has changed."""
 PATIENCE = 500
-"""A run ends after this many rounds without a better routing."""
-THRIFT, THRIFTY_ROUNDS = 30.0, 15
-"""An attempt begins with τ this many times as large, and fades that out. τ alone is too small to
-pull a user off a needless detour before the squeeze locks it there."""
-FREE = 0.02
-"""In a partial attempt, only a user whose path of least τ costs less than this share of its U′ is
-thrifty. The others may well need their detours."""
-FULL_PRESSURE = 2.0
-"""The surcharge on an unused path at the end of a squeeze, in units of the user's U′."""
-MOVING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
-"""The weight of a round in a user's answer. The average starts again with each hold."""
-NEGLIGIBLE = 0.01
-"""The average on a path that has fallen idle is dropped below this part of its share."""
+"""A run ends after this many rounds without a better routing. That is ten partial attempts: each
+is a random try, so a few failures in a row say little."""
+FINAL_SURCHARGE = 2.0
+"""The surcharge on an unused path at the end of a squeeze, in units of the user's worth. From 1
+on, such a path can earn nothing. With less, the hold cuts off paths that still carry much."""
+TAU_BOOST, TAU_BOOST_ROUNDS = 30.0, 15
+"""An attempt begins with τ counted this many more times, and fades that out over these rounds. τ
+alone, about 1% of the worth, cannot pull a user off a needless detour before the squeeze locks it
+there. A boost that lasted into the squeeze would also close the detours that are needed."""
+UNCONGESTED_PRICE = 0.02
+"""In a partial attempt, τ is boosted only for a user whose path of least τ costs less than this
+share of its worth, which is next to nothing. The others may well need their detours."""
+CHOOSING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
+"""The weight of a round in a user's answer before the hold, and its least weight in the hold. The
+answer picks the leaders: it must keep up with a short squeeze, yet not swing with each round."""
+IDLE_PATH_CUTOFF = 0.01
+"""The average on a path that has fallen idle is dropped below this much of the path's share. It
+would never reach zero by itself, and the path would go on counting as used."""
 
 
-def pressure_at(moment: Moment) -> float:
-    """λ, which scales the squeeze's surcharge."""
-    return FULL_PRESSURE * moment.progress * moment.progress
+def squeeze_surcharge_at(moment: Moment) -> float:
+    """The surcharge on an unused path, over the worth. It starts slowly, to part close paths."""
+    return FINAL_SURCHARGE * moment.progress * moment.progress
 
 
-def thrift_at(moment: Moment, warm: bool) -> float:
-    """How many more times τ counts."""
+def tau_boost_at(moment: Moment, warm: bool) -> float:
+    """How many more times τ counts. Not where it would move warm users, or spoil the bound."""
     if warm or (moment.attempt and not moment.is_partial):
         return 0.0
-    return THRIFT * max(0, 1 - moment.age / THRIFTY_ROUNDS)
+    return TAU_BOOST * max(0, 1 - moment.age / TAU_BOOST_ROUNDS)
 
 
-def weight_at(moment: Moment) -> float:
-    """The weight of this round in a user's answer."""
+def average_weight_at(moment: Moment) -> float:
+    """The weight of this round in a user's answer. The average starts again with each hold."""
     if not moment.held:
-        return MOVING_WEIGHT
-    return max((RECENCY + 1) / (RECENCY + moment.held), HOLDING_WEIGHT)
+        return CHOOSING_WEIGHT
+    return max((AVERAGE_EXPONENT + 1) / (AVERAGE_EXPONENT + moment.held), HOLDING_WEIGHT)
 
 
 class SettleUser(PdhgUser):
+    """A pdhg user whose surcharges follow the timetable."""
+
     path_state = (*PdhgUser.path_state, "home")
 
     def __init__(self, user: UserView) -> None:
@@ -84,26 +92,27 @@ class SettleUser(PdhgUser):
         if user.warm and self.t == 1:
             self.home = [float(k in leaders and rates[k] > 0) for k in paths]
         reluctance = user.parameters["reluctance"] * (user.warm and any(self.home))
-        moving = [worth * reluctance * (1 - at_home) for at_home in self.home]
+        move_costs = [worth * reluctance * (1 - at_home) for at_home in self.home]
         if moment.held or not attempts.takes_part:
-            return [inf if k not in leaders else 0.0 if rates[k] else moving[k] for k in paths]
+            # A leader with no rate may stand in for a path that failed, so using it is a move.
+            return [inf if k not in leaders else 0.0 if rates[k] else move_costs[k] for k in paths]
 
         shortest = min(paths, key=taus.__getitem__)
-        is_free = self.recent_prices[shortest] < FREE * worth
-        thrift = thrift_at(moment, user.warm) * (is_free or not moment.is_partial)
-        pressure = pressure_at(moment)
+        uncongested = self.recent_prices[shortest] < UNCONGESTED_PRICE * worth
+        boost = tau_boost_at(moment, user.warm) * (uncongested or not moment.is_partial)
+        squeeze = squeeze_surcharge_at(moment)
         return [
-            worth * (pressure * lag + thrift * taus[k])
-            + moving[k]
+            worth * (squeeze * lag + boost * taus[k])
+            + move_costs[k]
             + attempts.price_noise[k] * self.recent_prices[k]
             for k, lag in enumerate(lags_of(rates, leaders))
         ]
 
     def _average(self, rates: Sequence[float]) -> None:
-        weight = weight_at(self._attempts.moment) / self._caution()
+        weight = average_weight_at(self._attempts.moment) / self._damping()
         for k, rate in enumerate(rates):
             self.rates[k] += weight * (rate - self.rates[k])
-            if not rate and self.rates[k] < NEGLIGIBLE * self._shares[k]:
+            if not rate and self.rates[k] < IDLE_PATH_CUTOFF * self._shares[k]:
                 self.rates[k] = 0.0
 
 

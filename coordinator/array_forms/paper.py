@@ -9,6 +9,8 @@ from sparseroute.coordinator.routing.network import Floats, Network
 
 
 class PaperArrays(ArrayForm):
+    """Every `PaperUser` and `PaperLink`."""
+
     USER_STATE = ("t",)
     LINK_STATE = ("price", "link_t")
 
@@ -41,9 +43,9 @@ class PaperArrays(ArrayForm):
 
         self.link_t += 1
         # 1) The current step size.
-        step = self.settings.step / self.link_t
+        step_size = self.settings.step / self.link_t
         # 2) The projected subgradient step.
-        price = self.price - step * (network.capacity - network.loads(bursts))
+        price = self.price - step_size * (network.capacity - network.loads(bursts))
         self.price = np.maximum(price, 0) * self._up
 
 

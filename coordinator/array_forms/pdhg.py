@@ -9,16 +9,16 @@ import numpy as np
 
 from sparseroute.agents.methods.pdhg import (
     ACTIVITY_GAIN,
+    AVERAGE_EXPONENT,
+    AVERAGE_WINDOW,
     IDLE_ACTIVITY,
-    LEAST_TOTAL,
-    MEMORY,
-    OMEGA_CONCAVE,
-    OMEGA_LINEAR,
+    LEAST_TOTAL_RATIO,
+    LEAST_TOTAL_SHARE,
     OVERSHOOT,
-    RECENCY,
-    STEEPEST_FALL,
-    UNUSED_SCALE,
-    follow,
+    STEP_SIZE_RATIO_CONCAVE,
+    STEP_SIZE_RATIO_LINEAR,
+    UNUSED_PATH_SIZE,
+    smoothed,
 )
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.array_forms.proximal import proximal_step
@@ -26,6 +26,8 @@ from sparseroute.coordinator.routing.network import Floats, Network
 
 
 class PdhgArrays(ArrayForm):
+    """Every `PdhgUser` and `PdhgLink`."""
+
     PATH_STATE: ClassVar[tuple[str, ...]] = ("rates", "point", "recent_rates", "recent_prices")
     USER_STATE = ("t", "recent_total")
     LINK_STATE = ("price", "link_point", "link_t", "recent_price", "activity", "share")
@@ -45,7 +47,8 @@ class PdhgArrays(ArrayForm):
         super().__init__(network, static_prices, settings)
         path_counts = network.loads(np.ones(len(static_prices)))
         self._own_share = network.capacity / np.where(path_counts > 0, path_counts, np.inf)
-        self._omega = np.where(network.alpha > 0, OMEGA_CONCAVE, OMEGA_LINEAR)[network.owner]
+        ratios = np.where(network.alpha > 0, STEP_SIZE_RATIO_CONCAVE, STEP_SIZE_RATIO_LINEAR)
+        self._step_size_ratio = ratios[network.owner]
         self._link_shares: Floats | None = None
         self._round = 0
 
@@ -78,64 +81,65 @@ class PdhgArrays(ArrayForm):
             self.recent_prices[paths] = path_prices[paths]
         self.t = np.where(active, self._counted(self.t), self.t)
         if (new := active & (self.recent_total == 0)).any():
-            totals, guess = (
-                network.totals(self.rates),
-                np.minimum(self._total_shares, network.demand),
-            )
+            totals = network.totals(self.rates)
+            guess = np.minimum(self._total_shares, network.demand)
             self.recent_total[new] = np.where(totals > 0, totals, guess)[new]
         around = np.where(active, self.recent_total, 1.0)
         worth = network.weight if network.is_linear else network.weight * around**-network.alpha
         path_worth = worth[owner]
 
         surcharges = self._surcharges(path_worth)
-        self._follow(self.recent_prices, path_prices)
+        self._smooth(self.recent_prices, path_prices)
         open_ = (surcharges < np.inf) & (self._shares > 0)
         self.rates *= open_
         self.point *= open_
-        size = (UNUSED_SCALE * self._shares + self.recent_rates) * open_
-        scales = self._omega * size / np.maximum(path_worth, self.recent_prices)
-        steps = scales / network.path_prices(self.activity)
+        scales = self._scales(path_worth) * open_
+        step_sizes = scales / network.path_prices(self.activity)
         costs = path_prices + path_worth * self.static_prices + np.where(open_, surcharges, 0)
-        rates = proximal_step(network, self.point - steps * costs, steps, worth, around)
+        rates = proximal_step(network, self.point - step_sizes * costs, step_sizes, worth, around)
 
         moves = rates - self.point
         self.point += (1 + OVERSHOOT) * moves
-        self._follow(self.recent_rates, rates)
+        self._smooth(self.recent_rates, rates)
         if not network.is_linear:
-            least = np.maximum(STEEPEST_FALL * around, LEAST_TOTAL * self._total_shares)
+            least = np.maximum(LEAST_TOTAL_RATIO * around, LEAST_TOTAL_SHARE * self._total_shares)
             totals = np.maximum(network.totals(rates), least)
             np.copyto(self.recent_total, totals, where=active & (network.alpha > 0))
         self._average(rates)
         return rates + moves, scales
 
+    def _scales(self, worth: Floats) -> Floats:
+        size = UNUSED_PATH_SIZE * self._shares + self.recent_rates
+        return self._step_size_ratio * size / np.maximum(worth, self.recent_prices)
+
     def _surcharges(self, worth: Floats) -> Floats:
         return np.zeros(len(worth))
 
     def _average(self, rates: Floats) -> None:
-        self.rates += _weight(self.t)[self.network.owner] * (rates - self.rates)
+        self.rates += _average_weight(self.t)[self.network.owner] * (rates - self.rates)
 
     def _update_links(self, sent: Floats, scales: Floats) -> None:
         network, up = self.network, self.network.capacity > 0
         self.link_t = self._counted(self.link_t)
         scale = network.loads(scales)
-        step = self.activity / np.where(scale > 0, scale, np.inf)
-        price = np.maximum(0, self.link_point + step * (network.loads(sent) - network.capacity))
-        price *= scale > 0
+        step_size = self.activity / np.where(scale > 0, scale, np.inf)
+        overload = network.loads(sent) - network.capacity
+        price = np.maximum(0, self.link_point + step_size * overload) * (scale > 0)
         self.link_point = (self.link_point + (1 + OVERSHOOT) * (price - self.link_point)) * up
-        self.price = (self.price + _weight(self.link_t) * (price - self.price)) * up
-        self.recent_price = follow(self.recent_price, price)
-        pressure = self.recent_price * scale / np.where(up, network.capacity, np.inf)
-        self.activity = np.minimum(1, IDLE_ACTIVITY + ACTIVITY_GAIN * pressure)
+        self.price = (self.price + _average_weight(self.link_t) * (price - self.price)) * up
+        self.recent_price = smoothed(self.recent_price, price)
+        relative_price = self.recent_price * scale / np.where(up, network.capacity, np.inf)
+        self.activity = np.minimum(1, IDLE_ACTIVITY + ACTIVITY_GAIN * relative_price)
         self.share = self._own_share.copy()
 
     def _counted(self, t: Floats) -> Floats:
         return np.minimum(t + 1, self._round - self.settings.since)
 
-    def _follow(self, recent: Floats, latest: Floats) -> None:
-        """A user with no open path stands still."""
+    def _smooth(self, recent: Floats, latest: Floats) -> None:
+        """Update a moving average in place, but for users with no open path."""
         moving = True if self._active.all() else self._active[self.network.owner]
-        np.copyto(recent, follow(recent, latest), where=moving)
+        np.copyto(recent, smoothed(recent, latest), where=moving)
 
 
-def _weight(t: Floats) -> Floats:
-    return np.maximum((RECENCY + 1) / (RECENCY + t), 1 / MEMORY)
+def _average_weight(t: Floats) -> Floats:
+    return np.maximum((AVERAGE_EXPONENT + 1) / (AVERAGE_EXPONENT + t), 1 / AVERAGE_WINDOW)

@@ -7,21 +7,21 @@ from sparseroute.coordinator.routing.network import Floats, Indices, Network
 
 
 def proximal_step(
-    network: Network, start: Floats, steps: Floats, worth: Floats, around: Floats
+    network: Network, start: Floats, sizes: Floats, worth: Floats, around: Floats
 ) -> Floats:
-    """Users leave the search as they find their level."""
+    """The new rate of every path. Users leave the search as they find their level."""
     result = np.zeros(len(start))
-    paths, owner = np.flatnonzero(steps), network.owner
-    start, steps, owner = start[paths], steps[paths], owner[paths]
+    paths, owner = np.flatnonzero(sizes), network.owner
+    start, sizes, owner = start[paths], sizes[paths], owner[paths]
     strain: Floats = 1 / network.bottleneck[paths]
     max_paths, demand = network.max_paths, np.where(network.demand > 0, network.demand, np.inf)
-    bend = network.alpha * worth / around
+    curvature = network.alpha * worth / around
     level, low, high = worth, worth.copy(), np.full(len(worth), np.inf)
     for iteration in range(MAX_ITERATIONS):
-        rates, charge = _project(start + steps * level[owner], steps, strain, owner, max_paths)
+        rates, charge = _project(start + sizes * level[owner], sizes, strain, owner, max_paths)
         result[paths] = rates
         total = np.bincount(owner, rates, len(level))
-        surplus, room = worth - bend * (total - around) - level, demand - total
+        surplus, room = worth - curvature * (total - around) - level, demand - total
         error = np.minimum(surplus / worth, 1 - total / demand)
         searching = np.abs(error) > PRECISION
         if not searching.any():
@@ -29,30 +29,30 @@ def proximal_step(
 
         users, kept = np.flatnonzero(searching), np.flatnonzero(searching[owner])
         paths, owner = paths[kept], (searching.cumsum() - 1)[owner[kept]]
-        start, steps, strain, rates = start[kept], steps[kept], strain[kept], rates[kept]
+        start, sizes, strain, rates = start[kept], sizes[kept], strain[kept], rates[kept]
         max_paths, demand = max_paths[users], demand[users]
-        worth, around, bend = worth[users], around[users], bend[users]
+        worth, around, curvature = worth[users], around[users], curvature[users]
         level, low, high, charge = level[users], low[users], high[users], charge[users]
         surplus, room, error = surplus[users], room[users], error[users]
         if not iteration:
-            np.minimum.at(low, owner, -start / steps)
+            np.minimum.at(low, owner, -start / sizes)
         low, high = np.where(error > 0, level, low), np.where(error > 0, high, level)
-        slope = _slope(steps * (rates > 0), strain, owner, charge)
+        slope = _slope(sizes * (rates > 0), strain, owner, charge)
         with np.errstate(divide="ignore", invalid="ignore"):
-            level = level + np.fmin(surplus / (1 + bend * slope), room / slope)
+            level = level + np.fmin(surplus / (1 + curvature * slope), room / slope)
         level = np.where((low < level) & (level < high), level, (low + high) / 2)
     return result
 
 
 def _project(
-    wanted: Floats, steps: Floats, strain: Floats, owner: Indices, max_paths: Indices
+    wanted: Floats, sizes: Floats, strain: Floats, owner: Indices, max_paths: Indices
 ) -> tuple[Floats, Floats]:
     count, rates = len(max_paths), np.zeros(len(wanted))
     charge = np.zeros(count)
     used = np.flatnonzero(wanted > 0)
     while len(used):
         users, own_wanted, own_strain = owner[used], wanted[used], strain[used]
-        relief = steps[used] * own_strain
+        relief = sizes[used] * own_strain
         excess = np.bincount(users, own_wanted * own_strain, count) - max_paths
         np.divide(excess, np.bincount(users, relief * own_strain, count), charge, where=excess > 0)
         charged = own_wanted - charge[users] * relief
@@ -62,9 +62,9 @@ def _project(
     return rates, charge
 
 
-def _slope(steps: Floats, strain: Floats, owner: Indices, charge: Floats) -> Floats:
+def _slope(sizes: Floats, strain: Floats, owner: Indices, charge: Floats) -> Floats:
     free, mixed, held = (
-        np.bincount(owner, x, len(charge)) for x in (steps, steps * strain, steps * strain * strain)
+        np.bincount(owner, x, len(charge)) for x in (sizes, sizes * strain, sizes * strain * strain)
     )
     lost = np.divide(mixed, held, np.zeros(len(charge)), where=(charge > 0) & (held > 0)) * mixed
     slope: Floats = np.maximum(free - lost, 0)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from sparseroute.agents.methods.settle import (
-    FREE,
-    NEGLIGIBLE,
+    IDLE_PATH_CUTOFF,
     TIMETABLE,
-    pressure_at,
-    thrift_at,
-    weight_at,
+    UNCONGESTED_PRICE,
+    average_weight_at,
+    squeeze_surcharge_at,
+    tau_boost_at,
 )
 from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
@@ -17,6 +17,8 @@ from sparseroute.coordinator.routing.network import Floats, Network
 
 
 class SettleArrays(PdhgArrays):
+    """Every `SettleUser` and its links."""
+
     PATH_STATE = (*PdhgArrays.PATH_STATE, "home")
 
     home: Floats
@@ -35,22 +37,22 @@ class SettleArrays(PdhgArrays):
         moment = attempts.moment
         costs = np.maximum(0, self.recent_prices / worth) + self.static_prices
         leaders, least = leaders_of(network, rates, costs, self._shares > 0)
-        moving: Floats | float = 0.0
+        move_costs: Floats | float = 0.0
         if settings.warm:
             np.copyto(self.home, leaders & (rates > 0), where=(self.t == 1)[network.owner])
             has_home = (network.totals(self.home) > 0)[network.owner]
-            moving = worth * settings.parameters["reluctance"] * has_home * (1 - self.home)
-        holding = np.where(leaders, moving * (rates == 0), np.inf)
+            move_costs = worth * settings.parameters["reluctance"] * has_home * (1 - self.home)
+        holding = np.where(leaders, move_costs * (rates == 0), np.inf)
         if moment.held:
             return holding
 
-        own = pressure_at(moment) * lags_of(rates, leaders, least)
-        if thrift := thrift_at(moment, settings.warm):
-            is_free = (self.recent_prices < FREE * worth)[self._shortest]
-            own += thrift * self.static_prices * (is_free | (not moment.is_partial))
-        surcharges = worth * own + moving + attempts.price_noise * self.recent_prices
+        own = squeeze_surcharge_at(moment) * lags_of(rates, leaders, least)
+        if boost := tau_boost_at(moment, settings.warm):
+            uncongested = (self.recent_prices < UNCONGESTED_PRICE * worth)[self._shortest]
+            own += boost * self.static_prices * (uncongested | (not moment.is_partial))
+        surcharges = worth * own + move_costs + attempts.price_noise * self.recent_prices
         return np.where(attempts.takes_part, surcharges, holding)
 
     def _average(self, rates: Floats) -> None:
-        self.rates += weight_at(self._attempts.moment) * (rates - self.rates)
-        self.rates *= (rates > 0) | (self.rates >= NEGLIGIBLE * self._shares)
+        self.rates += average_weight_at(self._attempts.moment) * (rates - self.rates)
+        self.rates *= (rates > 0) | (self.rates >= IDLE_PATH_CUTOFF * self._shares)
