@@ -1,4 +1,4 @@
-"""The host process. Every launcher starts this module, and writes it its config."""
+"""The host process. Every launcher starts this module, and sends its config on standard input."""
 
 import os
 import signal
@@ -13,7 +13,8 @@ def main() -> None:
     tame_surroundings()
     for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(signum, lambda *_: sys.exit(130))
-    # Standard error says why the host failed; all that a researcher's rule prints goes apart.
+    # The launcher reads standard error to learn why the host failed. Until that happens, point it
+    # at standard output, so that nothing a rule prints is mistaken for the reason.
     errors = os.dup(STDERR)
     os.dup2(STDOUT, STDERR)
     sys.stdout = sys.stderr

@@ -1,7 +1,7 @@
 """Fork, watch and reap a host's processes, and see that none outlives the host.
 
-Each child has a channel to the host, and the channel's end is how either learns of the other's
-death. A child that is stuck cannot notice that, so a watchdog process kills what remains.
+Each child has a channel to the host. When either dies the channel closes, which is how the other
+finds out. A child that is stuck cannot notice that, so a watchdog process kills what remains.
 """
 
 import contextlib
@@ -22,6 +22,7 @@ from typing import NamedTuple, NoReturn
 from sparseroute.agents.process.control import Channel
 
 _GRACE_MS = 5000
+"""How long a host whose coordinator has gone may take to end, before the watchdog kills it."""
 
 ChildMain = Callable[[int, Channel], None]
 
@@ -48,10 +49,13 @@ class Children:
         self._shared |= _open_descriptors() - before
 
     def fork(self, number: int, main: ChildMain) -> None:
+        """Start a child that runs `main` with its number and its channel to the host."""
         ours, theirs = socket.socketpair()
         self._highest = max(self._highest, ours.fileno(), theirs.fileno())
-        gc.collect()  # Or garbage would be frozen too, and pile up over many launches.
-        gc.freeze()  # A collection in the child would copy every page that it shares with us.
+        # A collection in the child would copy every page that it shares with us, so freeze our
+        # objects. Collect first, or frozen garbage would pile up over many launches.
+        gc.collect()
+        gc.freeze()
         pid = _fork()
         if pid == 0:
             _run_child(number, theirs, main, self._shared, self._highest)
@@ -61,6 +65,7 @@ class Children:
         self._selector.register(ours, selectors.EVENT_READ, number)
 
     def send(self, number: int, item: bytes) -> None:
+        """Send to a child, if it is alive. What does not fit now, `serve` writes later."""
         if (child := self.alive.get(number)) and not child.channel.send(item):
             both = selectors.EVENT_READ | selectors.EVENT_WRITE
             self._selector.modify(child.channel.stream, both, number)
@@ -73,7 +78,7 @@ class Children:
         return channel.receive() if events & selectors.EVENT_READ else []
 
     def end(self, numbers: list[int]) -> list[str]:
-        """Kill and reap; return how each ended. They hold nothing that needs a gentler way."""
+        """Kill and reap these children, which have nothing to save. Return how each ended."""
         for number in numbers:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.kill(self.alive[number].pid, signal.SIGKILL)
@@ -88,6 +93,7 @@ class Children:
 
 
 def describe_exit(code: int) -> str:
+    """Words such as "was killed by SIGKILL" for an exit code, which is negative for a signal."""
     if code >= 0:
         return f"exited with status {code}"
     names = {int(member): member.name for member in signal.Signals}
@@ -97,7 +103,7 @@ def describe_exit(code: int) -> str:
 def _open_descriptors() -> set[int]:
     found = set()
     for name in os.listdir("/dev/fd"):  # noqa: PTH208
-        with contextlib.suppress(OSError):  # The listing's own is closed by now.
+        with contextlib.suppress(OSError):  # The listing's own descriptor is closed by now.
             os.fstat(int(name))
             found.add(int(name))
     return found
@@ -114,7 +120,8 @@ def _run_child(
         # A copy of one of the host's sockets would hide the host's death from its peer.
         for below, above in pairwise(sorted({2, stream.fileno(), *shared, highest + 1})):
             os.closerange(below + 1, above)
-        gc.set_threshold(100_000)  # A round's messages are many, and never part of a cycle.
+        # Collect seldom: a round makes many messages, and none is part of a reference cycle.
+        gc.set_threshold(100_000)
         main(number, Channel(stream))
         status = 0
     except BaseException:
@@ -155,7 +162,11 @@ def watchdog(folder: str, uplink: int) -> Iterator[int]:
 
 
 def _outlive(host: int, pipe: int, uplink: int) -> None:
-    """Return once the host has closed the pipe. If the coordinator goes first, see that it does."""
+    """Wait until the host closes the pipe, as it does when it ends.
+
+    If the coordinator goes first, wake the host in case it is stopped, and kill it if it still
+    does not end.
+    """
     poller = select.poll()
     poller.register(pipe, select.POLLIN)
     poller.register(uplink, getattr(select, "POLLRDHUP", select.POLLHUP))
@@ -176,5 +187,6 @@ def _fork() -> int:
 
 
 def ignore_signals() -> None:
+    """Ignore requests to stop, so that they cannot interrupt a clean-up."""
     for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(signum, signal.SIG_IGN)

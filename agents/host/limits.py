@@ -1,6 +1,6 @@
 """Check a machine's limits on files, processes and memory before anything is forked.
 
-A process that meets such a limit dies with a signal and no word, so it is far better to refuse the
+A process that meets such a limit dies without an explanation, so it is far better to refuse the
 run and name the limit. There are three kinds: the account's (`ulimit`), the kernel's, and those of
 the process's cgroup and its parents, where Slurm, systemd and containers put theirs.
 """
@@ -16,11 +16,15 @@ from typing import NamedTuple
 _PROC = Path("/proc")
 
 _SPARE_FILES = 64
+"""Room for the files that a process holds besides its connections."""
 _ROOMY = 65_536
+"""Soft limits are raised at least this far where that is allowed, since the needs are estimates."""
 _UNLIMITED = 2**31 - 1
-_AGES = ("active", "inactive")
+"""Stands in for RLIM_INFINITY, which is -1 on Linux and so cannot be compared with a need."""
+_AGES = ("active", "inactive")  # The two lists of cached files in a cgroup's memory.stat.
 _FILES_PER_PROCESS = 12  # Its channel, and ZeroMQ's pollers and mailboxes.
-_LINUX = sys.platform == "linux"  # It counts threads, of which ZeroMQ has two.
+_LINUX = sys.platform == "linux"  # Its process limits count threads, and ZeroMQ adds two.
+# Rough estimates; docs/performance.md has the measured memory of an agent.
 _BYTES_PER_PROCESS = 3 << 20
 _BYTES_PER_CONNECTION = 64 << 10
 _OTHER_WAYS = "or use --engine array or --engine sim, which need one process, or more hosts"
@@ -33,13 +37,13 @@ class _Allowance(NamedTuple):
 
 
 def limit_exceeded_by(processes: int) -> str | None:
-    """A quick look, before their connections are known, at whether so many agents can fit."""
+    """Why so many agents cannot fit, or None. A quick check, before connections are known."""
     return _too_many_tasks(processes) or _too_much_memory(processes * _BYTES_PER_PROCESS)
 
 
 def make_room(connections: Collection[int], new_processes: int, *, over_tcp: bool) -> str | None:
     """Raise the soft limits for processes with these numbers of connections, or say why not."""
-    # The host holds a file a process; a restart briefly doubles a process's connections.
+    # The host holds one file for each process. A restart briefly doubles a process's connections.
     files = max(len(connections), 2 * max(connections, default=0)) + _SPARE_FILES
     if (most := _raise_limit(resource.RLIMIT_NOFILE, files)) < files:
         return (
@@ -61,7 +65,7 @@ def make_room(connections: Collection[int], new_processes: int, *, over_tcp: boo
 
 
 def _raise_limit(limit: int, needed: int) -> int:
-    """Returns the limit that then holds. It is read back, since macOS lowers some in silence."""
+    """Raise a soft limit and return its new value, read back because macOS may silently cap it."""
     soft, hard = map(_finite, resource.getrlimit(limit))
     # Prefer some room, but macOS can refuse that much.
     for wanted in (min(max(needed, _ROOMY), hard), min(needed, hard)):
@@ -104,7 +108,7 @@ def _task_allowances(raised: bool) -> Iterator[_Allowance]:
 
 
 def _tasks_of_this_user() -> int:
-    """0 where there is no /proc; a fork that fails there is named as it happens."""
+    """This account's threads. Without /proc it is 0, and only a failed fork shows the limit."""
     total, user = 0, str(os.getuid())
     for process in _PROC.glob("[0-9]*"):
         status = _fields_of(process / "status")
@@ -124,7 +128,7 @@ def _too_much_memory(needed: float) -> str | None:
 
 
 def _memory_allowances() -> Iterator[_Allowance]:
-    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")  # All that macOS tells.
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")  # macOS tells no more.
     free = 1024 * int(_fields_of(_PROC / "meminfo").get("MemAvailable:", total // 1024))
     yield _Allowance("this machine", free, 0)
     for group in _cgroups("memory"):

@@ -39,6 +39,7 @@ from sparseroute.agents.protocol.messages import Died
 from sparseroute.agents.surroundings import STDIN
 
 _FORKS_AT_ONCE = 16
+"""At about a millisecond each, this many forks keep no order or answer waiting for long."""
 
 
 class Host:
@@ -57,7 +58,7 @@ class Host:
         self._unforked: dict[int, list[bytes]] = {}  # Processes still to fork, and their commands.
 
     def serve(self) -> None:
-        """Until dismissed. However it ends, no child is left."""
+        """Relay until the coordinator dismisses the host. However that ends, no child is left."""
         try:
             while self._obey_orders():
                 self._relay_answers()
@@ -101,7 +102,7 @@ class Host:
             self._uplink.send(Relay(answers))
 
     def _provision(self, order: Provision) -> str | None:
-        """Returns the reason if it cannot."""
+        """End the processes that are not wanted and queue the missing ones, or return why not."""
         self._epoch, self._unforked = order.epoch, {}
         self._sockets = replace(self._sockets, ports=self._sockets.ports or order.ports)
         alive = self._children.alive
@@ -124,7 +125,7 @@ class Host:
         return None
 
     def _fork_some(self) -> None:
-        """Thousands take a while, and meanwhile the host must show progress and hear a stop."""
+        """Fork a few of the queued processes, so that the host can relay between the batches."""
         for number in list(islice(self._unforked, _FORKS_AT_ONCE)):
             try:
                 self._children.fork(number, self._work)

@@ -38,10 +38,10 @@ class HostConfig:
     """The coordinator's, as ipc://PATH or tcp://HOST:PORT."""
     name: str
     share: float = 1.0
-    """Of the agents, relative to the other hosts."""
+    """Its share of the agents, relative to the other hosts."""
     key: str | None = field(default=None, repr=False)
     folder: str | None = None
-    """For sockets; the host makes one if none is given, and removes it either way."""
+    """The folder for ipc sockets. The host makes one if none is given, and always removes it."""
     bind: str | None = None
     advertise: str | None = None
     ports: Sequence[int] | None = None
@@ -55,7 +55,7 @@ class HostConfig:
 
     @classmethod
     def from_line(cls, line: bytes) -> Self:
-        # A coordinator of another version may say more; the handshake names the mismatch.
+        # Ignore the fields of another version, so that the coordinator gets to name the mismatch.
         known = {each.name for each in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in json.loads(line).items() if name in known})
 
@@ -63,7 +63,8 @@ class HostConfig:
 SILENCE_S = 10
 """How long a TCP peer may leave heartbeats unanswered before it counts as gone."""
 PIECE_BYTES = 1 << 18
-"""News travels in frames this small, since anyone may send one frame before showing a key."""
+"""News is cut into frames of this size. That lets the coordinator refuse large frames, which
+matters because a stranger can send one frame before it has to show a key."""
 
 FAILED_HANDSHAKES = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -71,6 +72,7 @@ FAILED_HANDSHAKES = (
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
 _REFUSALS = 3
+"""How many hang-ups in a row mean that our key is wrong; `Uplink.connect` says why one does not."""
 
 
 class HostError(Exception):
@@ -78,8 +80,10 @@ class HostError(Exception):
 
 
 def tune_control_socket(socket: Socket, *, over_tcp: bool) -> None:
+    """Set the options that both ends of the connection between coordinator and host share."""
     socket.linger = 0
-    socket.sndhwm = socket.rcvhwm = 0  # The checkpoint window bounds what can queue up.
+    # The queues need no limit, since agents may play only a few checkpoints ahead.
+    socket.sndhwm = socket.rcvhwm = 0
     if over_tcp:
         # ZeroMQ's own thread answers these, so a busy process is not mistaken for a dead one.
         socket.heartbeat_ivl = 1000
@@ -87,7 +91,7 @@ def tune_control_socket(socket: Socket, *, over_tcp: bool) -> None:
 
 
 def monitor(socket: Socket, events: int) -> Socket:
-    """A socket that receives these events. Its queue has no limit: a full one stops ZeroMQ."""
+    """A socket that receives these events. Its queue is unlimited, as a full one blocks ZeroMQ."""
     socket.monitor("inproc://monitor", events)
     watcher: Socket = socket.context.socket(zmq.PAIR)
     watcher.rcvhwm = 0
@@ -129,8 +133,9 @@ class Uplink:
                 raise HostError(f"cannot reach {self._coordinator}")
             elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
                 # A coordinator hangs up on a wrong key, but so does a port forwarder with nothing
-                # behind it yet. Only the first greets a plain connection. It may have started
-                # just after this failure, so it takes a few in a row, spaced in time, to be sure.
+                # behind it yet. Only a coordinator greets a plain connection, so try one. The
+                # coordinator may have started just after the hang-up, so blame the key only after
+                # a few such failures in a row, spaced in time.
                 hint = "; something there takes connections, but does not answer"
                 if not self._is_answered():
                     refusals = 0
@@ -145,7 +150,10 @@ class Uplink:
         )
 
     def _resolve(self, give_up: float) -> bool:
-        """Whether it needs IPv6. In a container network, its name may come only when it starts."""
+        """Look up the coordinator's name, and return whether it needs IPv6.
+
+        A host that joins keeps trying, since a container's name may not exist until it starts.
+        """
         while True:
             try:
                 return needs_ipv6(host_in(self._config.address))
@@ -182,11 +190,11 @@ class Uplink:
         )
 
     def descriptors(self) -> list[int]:
-        """They signal only changes, so call `orders` until it is empty before waiting on them."""
+        """The descriptors to wait on. They signal only changes, so first empty `orders`."""
         return [self._socket.fileno(), self._monitor.fileno()]
 
     def orders(self) -> list[control.Order]:
-        """Those that have arrived. Raises HostError once the coordinator is gone."""
+        """The orders that have arrived. Raises HostError once the coordinator is gone."""
         lost = False
         while self._monitor.poll(0):
             lost |= next_event(self._monitor)[0] == zmq.EVENT_DISCONNECTED
@@ -206,6 +214,7 @@ class Uplink:
         return orders
 
     def loss(self) -> HostError:
+        """The error to raise when the coordinator has gone."""
         return HostError(f"lost {self._coordinator}")
 
     def send(self, news: control.HostNews) -> None:
