@@ -19,14 +19,17 @@ from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan, Fault, RoundConfig, Window
 
 MAX_CONTROL_BYTES = 1 << 28
+"""The largest record that is accepted, which bounds the memory that a faulty peer can take."""
 
 
 @dataclass(frozen=True, slots=True)
 class SwitchPlan:
+    """What a switch is told at the start of an epoch."""
+
     peers: Mapping[int, Sequence[int]]
-    """Of each agent on this host."""
+    """The peers of each agent on this host."""
     links: Sequence[int]
-    """Those of them that are links."""
+    """The agents on this host that are links."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +46,13 @@ class Prepare:
     """The switch through which to reach an agent, for those not reached directly."""
     lockstep: bool
     command_interval: float
-    """How often, in seconds, a process that need not poll looks for commands."""
+    """How often, in seconds, an agent that is busy with lockstep rounds looks for commands."""
 
 
 @dataclass(frozen=True, slots=True)
 class Bound:
+    """The answer to Prepare: where callers on this host, and on others, reach the process."""
+
     process: int
     pid: int
     local_address: str | None
@@ -63,12 +68,14 @@ class Connect:
 
 @dataclass(frozen=True, slots=True)
 class Ready:
+    """The answer to Connect: all of the process's callers have greeted it."""
+
     process: int
 
 
 @dataclass(frozen=True, slots=True)
 class Allow:
-    """Play up to this round. The first of an epoch starts the agent and sets its clock."""
+    """Play up to this round. An epoch's first Allow starts the agent and sets its clock."""
 
     limit: int
     clock: float
@@ -98,7 +105,7 @@ class Provision:
     epoch: int
     method: str | MethodFile
     connections: Mapping[int, int]
-    """How many each will hold, so that the host can check its limits first."""
+    """How many connections each process will hold, so that the host can check its limits first."""
     ports: Sequence[int] | None = None
     """The first and the last TCP port allowed, for a host that has no range of its own."""
 
@@ -112,6 +119,8 @@ class Deliver:
 
 @dataclass(frozen=True, slots=True)
 class Broadcast:
+    """A packed command for all of a host's processes."""
+
     command: bytes
 
 
@@ -188,7 +197,7 @@ _NOW = int(socket.MSG_DONTWAIT)
 class Channel:
     """Whole byte strings between a host and one of its processes, over a socket pair.
 
-    The socket may or may not block. Its end tells either side that the other has died.
+    The socket may or may not block. It closes when either side dies, which tells the other.
     """
 
     def __init__(self, stream: socket.socket) -> None:
@@ -200,6 +209,7 @@ class Channel:
         return self.stream.fileno()
 
     def send(self, item: bytes) -> bool:
+        """Queue the item and `flush`; return whether all was written."""
         self._unsent += msgpack.packb(item, buf_size=1024)
         return self.flush()
 
@@ -215,7 +225,7 @@ class Channel:
         return True
 
     def receive(self) -> list[bytes]:
-        """The items that one read completes; it never waits. Raises EOFError at the end."""
+        """The items that one read completes, without waiting. Raises EOFError once it is closed."""
         try:
             chunk = self.stream.recv(1 << 16, _NOW)
         except BlockingIOError:

@@ -30,6 +30,8 @@ from sparseroute.agents.protocol.switch import Crossbar, Switch
 
 
 class Driver(ABC):
+    """One process's part in an epoch. It leaves what the coordinator must hear in `notices`."""
+
     def __init__(self, notices: list[Notice]) -> None:
         self.notices = notices
         self.wake_at = inf
@@ -37,7 +39,7 @@ class Driver(ABC):
 
     @abstractmethod
     def work(self, now: float) -> bool:
-        """Take what has arrived and answer it. Returns whether to go on without polling."""
+        """Take what has arrived and answer it. Returns whether to call again at once."""
 
     @abstractmethod
     def allow(self, limit: int) -> None:
@@ -49,7 +51,7 @@ class Driver(ABC):
 
 
 class Forwarder(Driver):
-    """The base of both switches. They play no rounds, so a status only shows that one is there."""
+    """The base of both switches. They play no rounds, so a status only shows that they live."""
 
     def __init__(self, socket: PeerSocket) -> None:
         super().__init__([])
@@ -74,7 +76,7 @@ class LockstepDriver(Driver):
         self._senders = plan.peers if switch is None else [switch]
         self._note_size, self._codec = method.note_size, RowCodec(method.note_size, len(plan.peers))
         self._is_link, self._limit = plan.kind == "link", plan.round
-        self._tag = tag_of(plan.round + 1, prices=not self._is_link)  # Of the frames it awaits.
+        self._tag = tag_of(plan.round + 1, prices=not self._is_link)  # The tag that it awaits.
         self._heard: dict[int, bytes] = {}
         self._sent: list[tuple[int, bytes]] = []
         socket.on_reconnect = self._repeat
@@ -108,7 +110,8 @@ class LockstepDriver(Driver):
 
     def _send(self, payload: Payload) -> None:
         rows = self._codec.encode(self._tag - 1, payload)
-        # Encode all before the first write, which may hand the CPU and its caches to another.
+        # Encode every row before sending any. A send may give the CPU to another process, and the
+        # rest of the work would then run on cold caches.
         if self._switch is None:
             self._sent = [*zip(self._peers, rows)]  # noqa: B905
         else:
@@ -116,7 +119,7 @@ class LockstepDriver(Driver):
         self._socket.send(self._sent)
 
     def _repeat(self, peer: int) -> None:
-        """The peer has answered all but the last frame, so no other can have been lost."""
+        """Send the last frame again after a reconnection. The peer has answered all others."""
         self._socket.send((to, frame) for to, frame in self._sent if to == peer)
 
     def _drop_malformed(self) -> None:
@@ -141,7 +144,7 @@ class CrossbarDriver(Forwarder):
         }
         self._crossbar: Crossbar[bytes] = Crossbar(plan.peers, trunks)
         self._row_bytes = RowCodec(note_size).row_bytes
-        self._tags: dict[int, float] = {}  # Of each sender's last frame.
+        self._tags: dict[int, float] = {}  # The tag of each sender's last frame.
         self._sent: dict[int, bytes] = {}  # The last frame on each trunk.
         socket.on_reconnect = self._repeat
 
@@ -171,7 +174,7 @@ class CrossbarDriver(Forwarder):
 
 
 def _trunk(switch: int, *, links: bool) -> int:
-    """A number for a switch's links or users. Like the switch's own, it is negative."""
+    """The number of the trunk to a switch's links or users. Like a switch's, it is negative."""
     return 2 * switch + links
 
 
@@ -255,6 +258,7 @@ class SwitchDriver(Forwarder):
 
 
 def make_driver(method: Method, setup: Prepare, socket: PeerSocket) -> Driver:
+    """The driver for the role and the protocol that `setup` names."""
     plan = setup.plan
     if setup.lockstep:
         if isinstance(plan, SwitchPlan):

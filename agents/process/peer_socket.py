@@ -28,7 +28,9 @@ _send = zmq.backend.Socket.send
 
 _GREETING = b""
 _FIRST_WAIT_MS = 250
+"""How long `fill` blocks at first. It doubles the wait whenever that proves too short."""
 _REDIAL_AFTER_MS = 2000
+"""How long TCP may retry in vain before the connection is dropped; see `_secure_tcp`."""
 _FRAMES_AT_ONCE = 256  # So that a flood cannot keep a process from its timers and commands.
 
 
@@ -37,12 +39,16 @@ class SocketRemovedError(Exception):
 
 
 def identity_of(process: int, epoch: int) -> bytes:
-    """With the epoch, since a socket of the last one may dial a port that is in use again."""
+    """A process's ZeroMQ identity.
+
+    It holds the epoch, because a socket left from the last epoch may dial a port that has been
+    reused, and must not pass for a peer.
+    """
     return b"p%d.%d" % (process, epoch)
 
 
 class PeerSocket:
-    """Frames, by process number. Lives for one epoch, so that nothing survives a restart."""
+    """Sends and receives frames by process number. Each epoch has a new one, free of old frames."""
 
     def __init__(
         self,
@@ -59,23 +65,23 @@ class PeerSocket:
         self._longest_wait_ms = math.ceil(2000 * setup.command_interval)
         self._identities = {caller: identity_of(caller, setup.epoch) for caller in setup.callers}
         self._numbers = {identity: caller for caller, identity in self._identities.items()}
-        self._called: dict[int, bool] = {}  # Whether over TCP.
+        self._called: dict[int, bool] = {}  # For each peer that we called, whether it was over TCP.
         self._may_repeat: set[int] = set()
 
         self.socket = context.socket(zmq.ROUTER)
         self.socket.routing_id = identity_of(me, setup.epoch)
-        self.socket.router_mandatory = True  # Or a full queue would drop in silence.
-        self.socket.router_handover = True  # Or a peer that reconnects would be ignored.
+        self.socket.router_mandatory = True  # Otherwise a full queue drops frames silently.
+        self.socket.router_handover = True  # Otherwise a peer that reconnects is ignored.
         self.socket.linger = 0
         self.socket.rcvtimeo = min(_FIRST_WAIT_MS, self._longest_wait_ms)
         self.socket.backlog = max(100, len(setup.callers))
         plan = setup.plan
         if isinstance(plan, SwitchPlan):
-            self.socket.sndhwm = 0  # Its queues are bounded by the rounds' barrier.
+            self.socket.sndhwm = 0  # No limit: agents wait for each other, so queues stay short.
         rows = (
             sum(map(len, plan.peers.values())) if isinstance(plan, SwitchPlan) else len(plan.peers)
         )
-        # Beyond this, ZeroMQ hangs up unasked.
+        # ZeroMQ disconnects a peer that sends a larger frame, and we cannot count it as malformed.
         self.socket.maxmsgsize = max(16 * MAX_MESSAGES, rows) * message_bytes(note_size)
         local = self._listen_locally(config.ipc_address(me, setup.epoch)) if setup.callers else None
         public = None
@@ -87,9 +93,11 @@ class PeerSocket:
 
     def close(self) -> None:
         self.socket.close()
-        del self.on_reconnect  # Its driver refers to it, and the collector seldom runs here.
+        # Break the reference cycle with the driver, since agents seldom collect garbage.
+        del self.on_reconnect
 
     def call(self, addresses: Mapping[int, str]) -> None:
+        """Connect to these peers and greet them."""
         ipv6, secured = functools.cache(needs_ipv6), False
         # A connection keeps the options it was made with: plain ipc first, then TCP under CURVE.
         for peer, address in sorted(addresses.items(), key=lambda item: item[1]):
@@ -109,6 +117,7 @@ class PeerSocket:
         self.send((peer, _GREETING) for peer in addresses)
 
     def send(self, frames: Iterable[tuple[int, bytes]]) -> None:
+        """Send each frame to its process without waiting. One that cannot go now is dropped."""
         socket, identities = self.socket, self._identities
         for hop, frame in frames:
             try:
@@ -121,8 +130,9 @@ class PeerSocket:
                 if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
                     raise
 
-    # A stranger's frames and a message's surplus parts both fail the test for a known identity,
-    # which costs far less than asking ZeroMQ where a message ends.
+    # `receive` and `fill` expect an identity and then one frame, and never ask ZeroMQ where a
+    # message ends, which is slow. If a message has more parts, each is read as an unknown identity
+    # and counted as malformed, just as a stranger's message is.
 
     def receive(self) -> list[tuple[int, bytes]]:
         """What has arrived, with its senders. It never waits."""
@@ -188,8 +198,8 @@ class PeerSocket:
     def _secure_tcp(self, key: str, *, server: bool) -> None:
         """Encrypt the next connections, and have them dial again soon when they fall silent.
 
-        TCP's own retries come ever more slowly, so it would notice the end of a long partition
-        only as long again after it. Its keep-alive covers the side that has nothing to send.
+        TCP's own retries come ever more slowly, so after a long partition it could stay silent for
+        as long again. The keep-alive lets a side that has nothing to send notice the silence too.
         """
         socket = self.socket
         encrypt(socket, key, server=server)

@@ -36,7 +36,7 @@ def encrypt(socket: Socket, key: str, *, server: bool) -> None:
     if server:
         socket.curve_server = True
     else:
-        socket.curve_serverkey = public  # This also makes a client of a former server.
+        socket.curve_serverkey = public  # This also turns a server socket into a client.
 
 
 class Authenticator:
@@ -52,7 +52,7 @@ class Authenticator:
         self.socket.bind("inproc://zeromq.zap.01")
 
     def answer_in_background(self) -> None:
-        """For a process that cannot poll, because it blocks on other sockets."""
+        """Answer from a thread, for a process that blocks on other sockets and so cannot poll."""
 
         def serve() -> None:
             with contextlib.suppress(zmq.ZMQError):
@@ -62,6 +62,7 @@ class Authenticator:
         threading.Thread(target=serve, daemon=True).start()
 
     def answer(self) -> None:
+        """Take one request, and admit its client only if that holds the run's key."""
         version, request, _domain, _address, _identity, mechanism, *credentials = (
             self.socket.recv_multipart()
         )
@@ -72,8 +73,10 @@ class Authenticator:
 
 WILDCARDS = ("0.0.0.0", "::")
 
-_LONGEST_TEMP_ROOT = 60  # An ipc path holds about 103 bytes.
+_LONGEST_TEMP_ROOT = 60
+"""An ipc path holds about 103 bytes, and the names of our folder and a socket need the rest."""
 _PORT_RELEASE_S = 2.0
+"""How long to wait for the last epoch's sockets to free a port."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +84,7 @@ class SocketConfig:
     """Where a host's processes put their sockets."""
 
     folder: str
-    """Private, for ipc sockets."""
+    """A private folder for ipc sockets."""
     key: str | None = field(default=None, repr=False)
     """None in a run on one machine, which opens no TCP port."""
     bind: str = ""
@@ -102,7 +105,7 @@ class SocketConfig:
         return f"ipc://{self.folder}/{process}.{epoch}"
 
     def renew_folder(self) -> None:
-        """Clear out the last epoch's sockets, or make the folder, which a tmp cleaner may take."""
+        """Remove the last epoch's sockets. Make the folder if it is new or a cleaner took it."""
         folder = Path(self.folder)
         folder.mkdir(0o700, parents=True, exist_ok=True)
         found = folder.lstat()
@@ -124,7 +127,7 @@ def temporary_root() -> str:
 
 
 def name_socket_folder() -> str:
-    """A path for `renew_folder`. Name it first, so that someone can be ready to remove it."""
+    """A new path for a socket folder. It is made only once a process stands ready to remove it."""
     return f"{temporary_root()}/sparseroute-{os.urandom(6).hex()}"
 
 
@@ -154,7 +157,7 @@ def tcp_address(host: str, port: int) -> str:
 
 
 def every_interface() -> str:
-    """The address that stands for all of them, with IPv6 too where the machine has it."""
+    """The address that stands for every interface, with IPv6 too where the machine has it."""
     return "::" if socket.has_dualstack_ipv6() else "0.0.0.0"
 
 
@@ -164,7 +167,7 @@ def host_in(address: str) -> str:
 
 
 def needs_ipv6(host: str) -> bool:
-    """ZeroMQ must be told so before it connects. Raises OSError if the name is unknown."""
+    """Whether ZeroMQ must be set to IPv6 to reach the host. Raises OSError if it is unknown."""
     return _resolve(host)[0] == socket.AF_INET6
 
 
@@ -185,7 +188,7 @@ def own_address(host: str) -> str:
 
 
 def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
-    """IPv4 if the name has both, as ZeroMQ chooses."""
+    """The host's address family and IP address. Like ZeroMQ, it prefers IPv4."""
     found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
     family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
     return family, str(address[0])

@@ -56,7 +56,7 @@ class Worker:
             self._tell(Failed(self._me, f"could not use its sockets: {error}", in_rule=False))
 
     def _wait(self) -> bool:
-        """Until there is something to do. Returns whether the host has spoken."""
+        """Wait for a frame, a timer or a command. Returns whether the host has sent something."""
         wait = math.inf
         if self._driver and self._zero_time is not None:
             wait = self._driver.wake_at + self._zero_time - time.monotonic()
@@ -89,7 +89,7 @@ class Worker:
         driver.notices.clear()
 
     def _obey_commands(self) -> bool:
-        """Returns whether there were any."""
+        """Obey the commands that have arrived, and return whether there were any."""
         commands = self._channel.receive()
         for command in commands:
             try:

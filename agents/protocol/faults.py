@@ -22,7 +22,7 @@ class Crash(Exception):  # noqa: N818
 
 
 class FaultyRounds:
-    """`Rounds`, seen through the faults of its plan. An agent without faults never has one."""
+    """Wraps `Rounds`, and applies the plan's faults to what it sends and to when it plays."""
 
     def __init__(self, method: Method, plan: AgentPlan) -> None:
         self._rounds = Rounds(method, plan)
@@ -43,6 +43,7 @@ class FaultyRounds:
         self._order = itertools.count()
 
     def advance(self, messages: Iterable[Message], now: float) -> list[Message | Garbled]:
+        """As `Rounds.advance`, but a delayed message comes from a later call. May raise Crash."""
         rounds, in_flight = self._rounds, self._in_flight
         self._unread += messages
         if now >= self._review_at:
@@ -123,4 +124,5 @@ Agent = Rounds | FaultyRounds
 
 
 def make_agent(method: Method, plan: AgentPlan) -> Agent:
+    """An agent for tagged messages. Only one that has faults pays for injecting them."""
     return FaultyRounds(method, plan) if plan.faults else Rounds(method, plan)

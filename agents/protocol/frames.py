@@ -24,19 +24,23 @@ from sparseroute.agents.protocol.messages import (
 )
 
 MAX_MESSAGES = 1000
-"""In one frame of tagged messages."""
+"""The most tagged messages in one frame. It gives frames a largest size, which receivers check."""
 
-_WIDTH, _KIND, _NOTE = 7, 2, 5
+_WIDTH, _KIND, _NOTE = 7, 2, 5  # A `Message`'s number of fields, and the positions of two of them.
 _KINDS = frozenset((VALUE, RESEND, ACK))
 
 
 def message_bytes(note_size: int) -> int:
-    """The most that one message takes, in either protocol."""
+    """The most that one message takes, in either protocol.
+
+    msgpack needs up to 9 bytes for each of the six other fields and each number of the note, and
+    one for the note's array.
+    """
     return 55 + 9 * note_size
 
 
 class Codec:
-    """Seeds the checksum with the epoch, so that no frame outlives a restart."""
+    """Tagged messages as frames. The epoch seeds the checksum, so older frames are rejected."""
 
     def __init__(self, epoch: int, note_size: int = 1) -> None:
         self._epoch, self._note_size = epoch, note_size
@@ -44,7 +48,8 @@ class Codec:
         self._largest = MAX_MESSAGES * message_bytes(note_size)
         self._pack = msgpack.Packer(buf_size=256).pack
 
-    # No Python loop over the messages here: through a switch, each is coded four times a round.
+    # These methods avoid Python loops over the messages, since a message that passes through a
+    # switch is encoded twice and decoded twice.
 
     def encode(self, *messages: Message) -> bytes:
         fields = messages[0] if len(messages) == 1 else [*chain.from_iterable(messages)]
@@ -87,7 +92,7 @@ TAG = Struct("<d")
 
 
 def tag_of(round_: int, *, prices: bool) -> int:
-    """Counts half rounds: a round needs its prices first, and then its rates."""
+    """The tag of a round's prices, 2t − 1, or of its rates, 2t. Tags rise in order of sending."""
     return 2 * round_ - prices
 
 
@@ -105,7 +110,7 @@ class RowCodec:
         return map(self._row.pack, repeat(tag), values, *columns)
 
     def decode(self, rows: bytes) -> Payload | None:
-        """None unless they hold finite numbers for each peer."""
+        """The payload in the rows, or None unless they hold finite numbers for each peer."""
         if len(rows) != self._rows.size or not _all_finite(numbers := self._rows.unpack(rows)):
             return None
         width = self._width

@@ -16,6 +16,7 @@ from sparseroute.agents.protocol.runner import RuleRunner
 
 
 def fit_for_lockstep(plans: Sequence[AgentPlan]) -> bool:
+    """Whether the rounds are strict and no agent has a fault to inject."""
     return plans[0].config.deadline == inf and not any(plan.faults for plan in plans)
 
 
@@ -31,10 +32,12 @@ class Lockstep:
         self._sends = 0  # Since the last report.
 
     def opening(self) -> Payload:
+        """The prices with which a link opens the epoch."""
         self._sends += 1
         return self._runner.opening(self.round)
 
     def play(self, heard: Payload) -> Payload:
+        """Play the next round and return what to send. At a checkpoint, also leave a Report."""
         self.round += 1
         payload = self._runner.play(self.round, heard, 0.0)
         if self.round == self._next_checkpoint:

@@ -43,7 +43,7 @@ class Report:
     """A user's rates, or a link's price."""
     state: bytes
     counts: Mapping[str, int]
-    """Of messages, since its last report."""
+    """How many messages it has sent, resent and so on since its last report."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +58,8 @@ class Status:
 
 @dataclass(frozen=True, slots=True)
 class FaultBegan:
+    """An agent began to inject the fault with this number."""
+
     agent: int
     fault: int
     round: int
@@ -86,7 +88,7 @@ class Failed:
     agent: int
     cause: str
     in_rule: bool = True
-    """Otherwise it is the machine's fault, and the rounds so far still stand."""
+    """Whether the method's rule failed. If the machine did, the rounds so far are still valid."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,15 +22,17 @@ class RoundConfig:
     """Counts launches: one for each leg and each restart. It seeds the frames' checksum."""
     seed: int
     last_round: int
-    """Of the leg, which need not be the run's last."""
+    """The last round of the leg, which need not be the run's last."""
     checkpoint_every: int
     deadline: float = inf
     """How long to wait before going on with old values; infinite in strict rounds."""
     first_resend: float = inf
     """The wait before a resend until a round trip is measured; infinite if nothing gets lost."""
     least_resend: float = inf
+    """The shortest wait before a resend, however quick the round trips are."""
 
     def checkpoint_after(self, round_: int) -> int:
+        """The round of the next checkpoint. The leg's last round always is one."""
         return min((round_ // self.checkpoint_every + 1) * self.checkpoint_every, self.last_round)
 
 
@@ -58,11 +60,13 @@ class Fault:
     pause: float = 0.0
     """What a slow agent spends on each round."""
     began: float | None = None
-    """When it began, if that was before a restart; so a crash happens once."""
+    """When it began, if that was in an earlier epoch. This keeps a crash from happening again."""
 
 
 @dataclass(frozen=True, slots=True)
 class AgentPlan:
+    """One agent's peers, views and faults, and the round and state that it goes on from."""
+
     agent: int
     kind: Literal["user", "link"]
     peers: Sequence[int]
@@ -73,4 +77,4 @@ class AgentPlan:
     faults: Sequence[Fault] = ()
     round: int = 0
     state: bytes | None = None
-    """As it reported at that round."""
+    """The state that it reported at `round`, or None to start afresh."""

@@ -1,4 +1,4 @@
-"""One agent's side of the rounds, for runs with faults or deadlines. `lockstep.py` has the rest.
+"""One agent's side of the rounds, for runs with faults or deadlines. Others use `lockstep.py`.
 
 In round t a user takes its links' prices of round t-1 and sends them its rates; a link takes its
 users' rates of round t and sends them its price. These messages are the only barrier. Each is
@@ -27,7 +27,9 @@ from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
 from sparseroute.agents.protocol.runner import RuleRunner
 
 _BACKOFF = 1.5
+"""Each unanswered resend lengthens the wait by this factor, so that a busy peer is not flooded."""
 _LONGEST_BACKOFF_S = 1.0
+"""Backing off stops here, so that rounds go on soon after a long outage has ended."""
 
 
 class ResendTimer:
@@ -53,16 +55,20 @@ class ResendTimer:
         self.due = inf
 
     def back_off(self, now: float) -> None:
+        """Time the next resend, and lengthen the wait for the one after it."""
         self.due = now + self._wait
         self._wait = max(self._timeout, min(self._wait * _BACKOFF, _LONGEST_BACKOFF_S))
 
     def observe(self, round_trip: float) -> None:
-        # After an outage, the resends that were queued meanwhile all return with its length.
+        """Take a measured round trip into the timeout, with the gains of RFC 6298."""
+        # Resends that were queued during an outage report its whole length as their round trip,
+        # which inflates the timeout. So start the estimate afresh at the first normal one.
         if self._round_trip is None or self._timeout > 4 * max(round_trip, _LONGEST_BACKOFF_S):
             self._round_trip, self._spread = round_trip, round_trip / 2
         self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
         self._round_trip += (round_trip - self._round_trip) / 8
-        # The floor on the margin keeps a constant delay from racing its own timer.
+        # A constant delay has no spread. Without a floor on the margin, the timer would then fire
+        # just as the answer arrives.
         margin = max(4 * self._spread, self._round_trip / 2)
         self._timeout = self._wait = max(self._least, self._round_trip + margin)
 
@@ -74,7 +80,7 @@ class Rounds:
         self.round = plan.round
         """The last round played."""
         self.limit = plan.round
-        """The last round that it may play; this keeps it within reach of the checkpoints."""
+        """The last round that it may play, so that it cannot run far ahead of the checkpoints."""
         self.wake_at = inf
         self.notices: list[Notice] = []
         self.counts: Counter[str] = Counter()
@@ -174,7 +180,7 @@ class Rounds:
         ]
 
     def _resend(self, now: float) -> list[Message]:
-        """Only to peers that have neither answered nor acknowledged, so a stall goes quiet."""
+        """Resend only to peers that have neither answered nor acknowledged, so resends die out."""
         silent = [slot for slot in self._awaited() if slot not in self._acknowledged]
         if silent:
             self._resends.back_off(now)

@@ -51,7 +51,7 @@ class RuleRunner:
             raise RuleError(plan.round, error) from error
 
     def heard_before(self) -> tuple[list[float], list[Note]]:
-        """What `save` was given at the checkpoint that it starts from, or else zeros."""
+        """The peers' values and notes as saved in the checkpoint that it starts from, or zeros."""
         count, size = self._peer_count, self._method.note_size
         values, notes = [0.0] * count, [blank_note(size)] * count
         # What does not fit, such as the notes of an earlier release's rule, is left as zeros.
@@ -61,13 +61,14 @@ class RuleRunner:
         return values, notes
 
     def opening(self, round_: int) -> Payload:
-        """A link's price as it stands."""
+        """The payload with a link's present price, which it sends before any round is played."""
         try:
             return self._payload(())
         except (Exception, SystemExit) as error:
             raise RuleError(round_, error) from error
 
     def play(self, round_: int, heard: Payload, staleness: float) -> Payload:
+        """Update the rule with what was heard, and return what to send: zeros while it is away."""
         try:
             if self._changes and self._changes[-1][0] <= round_:
                 self._adopt_view(round_, self._attributes())
@@ -150,7 +151,7 @@ def _override(rule: Rule | None, name: str, *arguments: object) -> Any:
 
 
 def _copy_of(user: UserView) -> UserView:
-    """A rule may change its view, and in `sim` the next epoch starts from the same plan."""
+    """A copy that the rule may alter, since in `sim` the next epoch reuses the original."""
     return replace(
         user,
         links=list(user.links),
@@ -180,11 +181,12 @@ def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]
     raise ValueError(f"{name} must hold {size} finite numbers for each peer, not {list(notes)}")
 
 
-_TUPLE, _ARRAY = 1, 2
+_TUPLE, _ARRAY = 1, 2  # msgpack extension types. Stored checkpoints use these numbers.
 
 
 def pack_state(state: object) -> bytes:
-    # The default buffer is large enough to be mapped and unmapped at every call.
+    """A rule's state as msgpack, from which tuples and numpy arrays come back as they were."""
+    # A small buffer, since the default is so large that each call would map and unmap memory.
     packed: bytes = msgpack.packb(state, default=_extend, strict_types=True, buf_size=1024)
     return packed
 

@@ -31,6 +31,7 @@ class Switch:
         self._missing = dict(peer_counts)
 
     def advance(self, messages: Iterable[Message], now: float) -> list[Message]:
+        """Take what has arrived, and return the messages that are ready to go on."""
         released: list[Message] = []
         held, due, tags, missing = self._held, self._due, self._tags, self._missing
         for message in messages:
@@ -95,7 +96,10 @@ class Crossbar(Generic[Row]):
         return len(self._routes.get(sender, ()))
 
     def forward(self, sender: int, rows: Iterable[Row]) -> list[tuple[int, list[Row]]]:
-        """Those whose round this completes, with their rows, which last until they answer."""
+        """Sort a sender's rows, and return each receiver that now has all of its own, with them.
+
+        A returned list is reused for the next round, so read it before its receiver answers.
+        """
         complete = []
         for (inbox, slot), row in zip(self._routes[sender], rows, strict=True):
             inbox.rows[slot] = row
