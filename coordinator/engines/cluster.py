@@ -59,7 +59,7 @@ class ClusterEngine:
         if not self._hosts.lost and not self._hosts.shares:  # At first, or if the local one died.
             self._gather_hosts()
         if self._stop.is_set() or not (shares := self._hosts.shares):
-            return  # The supervisor sees the stop, or the next poll tells of the last host's loss.
+            return  # The supervisor will see the stop, or the next poll will report the lost host.
         plans = epoch.plans()
         self._place(plans, shares)
         self._wiring = self._wire(plans)
@@ -106,7 +106,7 @@ class ClusterEngine:
         self._switches = {host: -n for n, host in enumerate(self._hosts.shares, 1)}
 
     def _place(self, plans: Sequence[AgentPlan], shares: Mapping[str, float]) -> None:
-        """An agent that has a process stays on its host."""
+        """Choose a host for each agent. One that already has a process stays where it is."""
         earlier = self._pins | self._homes
         index = {plan.agent: n for n, plan in enumerate(plans)}
         fixed = {n: earlier[agent] for agent, n in index.items() if earlier.get(agent) in shares}
@@ -115,7 +115,7 @@ class ClusterEngine:
 
     def _wire(self, plans: Sequence[AgentPlan]) -> Wiring:
         settings = self._run_plan.settings
-        # Agents that read their surveys too seldom would seem to have stalled.
+        # Ten surveys are sent in a stall timeout, and an agent that missed them would seem stalled.
         command_interval = min(1.0, settings.seconds("stall_timeout") / 10)
         if settings.transport == "switch":
             return wire_through_switches(plans, self._homes, self._switches, command_interval)

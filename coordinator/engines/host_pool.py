@@ -46,7 +46,7 @@ class ControlSocket:
         self._context: zmq.Context[Socket] = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
         self.socket.router_mandatory = True
-        self.socket.maxmsgsize = 8 * PIECE_BYTES  # Beyond this, ZeroMQ hangs up unasked.
+        self.socket.maxmsgsize = 8 * PIECE_BYTES  # ZeroMQ hangs up on a larger frame.
         tune_control_socket(self.socket, over_tcp=bool(key))
         self._monitor = monitor(self.socket, FAILED_HANDSHAKES)
         self._poller = zmq.Poller()
@@ -84,6 +84,7 @@ class ControlSocket:
         return True
 
     def refuse(self, identity: bytes, kind: str, reason: str) -> None:
+        """Tell a host why it is refused. Refusals are counted by `kind`, to keep the log short."""
         self.send(identity, b"refused", f"refused: {reason}".encode())
         self._note(kind, f"refused a host: {reason}")
 
@@ -119,7 +120,9 @@ class ControlSocket:
                 detail == zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC
             ):
                 self._note("key", "refused a host: it has another key")
-                self._probed_until = time.monotonic() + 2  # It calls to see if anyone is here.
+                # That host now makes plain connections to see whether a coordinator is here.
+                # They are not worth a warning of their own.
+                self._probed_until = time.monotonic() + 2
             elif time.monotonic() > self._probed_until:
                 self._note("noise", "refused a connection that did not come from a host")
 
@@ -132,8 +135,11 @@ class ControlSocket:
 
 
 _PING_EVERY_S = 0.25
+"""A lost host shows only when a send to it fails, so this bounds the time to notice one."""
 _DISMISSAL_S = 2.0
+"""How long to wait for dismissed hosts to clean up and hang up."""
 _REPLACEMENT_S = 2.0
+"""How long to wait for another host to join in place of one that died during the start."""
 
 Heard = tuple[int, control.Answer]
 """An answer, and the epoch in which it was given."""
@@ -159,12 +165,12 @@ class HostPool:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Of the hosts that are here, by name, in an order that does not depend on timing."""
+        """Each present host's share, sorted by name so that the order of joining has no effect."""
         return dict(sorted((each.name, each.share) for each in self._members.values()))
 
     @property
     def can_restart(self) -> bool:
-        """Whether `gather` may be called again once every host is gone: only on this machine."""
+        """Whether `gather` may replace a lost host, as it may only in a run on one machine."""
         return self._launcher.key is None
 
     def gather(self, timeout: float, stop: threading.Event) -> None:
@@ -194,6 +200,7 @@ class HostPool:
         self._send_all(b"order", control.pack(order))
 
     def poll(self, timeout: float) -> list[Heard]:
+        """The answers that have come, after at most this wait. Hosts that left go into `lost`."""
         heard = self._hear(min(timeout, _PING_EVERY_S))
         if self._control.malformed:
             heard.append((-1, Malformed(self._control.malformed)))
@@ -201,7 +208,7 @@ class HostPool:
         return heard
 
     def close(self) -> None:
-        """A host hangs up once its agents and files are gone, so wait a little for that."""
+        """Dismiss the hosts, and wait briefly until they hang up, as they do after cleaning up."""
         try:
             self.order_all(control.Dismiss())
             give_up = time.monotonic() + _DISMISSAL_S
@@ -213,7 +220,7 @@ class HostPool:
             self._launcher.close()
 
     def _note_exits(self) -> None:
-        """Of hosts that never said Hello. The control socket notices the others."""
+        """Notice hosts that ended before saying Hello. The control socket notices the others."""
         for name, end in self._launcher.exits().items():
             if name not in self.shares and name not in self.lost:
                 if not end.killed:

@@ -14,8 +14,10 @@ Peers = Sequence[Sequence[int]]
 
 _NOWHERE = -1
 _STIFFNESS = (0.5, 1, 1, 2, 2, 4, 4, 8, 8, 16)
-"""The price of imbalance, in each pass."""
+"""The price of imbalance in each pass. It starts low to let agents gather with their peers, and
+rises to bring the hosts back to their shares."""
 _MOST_TRIES, _MESSAGES_FOR_ALL_TRIES = 8, 40_000
+"""Tries are cheap on a small problem, so it gets the best of several. A large one gets one."""
 
 
 def place(peers: Peers, shares: Mapping[str, float], fixed: Mapping[int, str]) -> list[str]:
@@ -41,7 +43,7 @@ def place(peers: Peers, shares: Mapping[str, float], fixed: Mapping[int, str]) -
 
 
 def _quotas(shares: Sequence[float], given: Sequence[int]) -> list[int]:
-    """Hand out the free agents as Sainte-Laguë hands out seats."""
+    """How many agents each host gets. The unfixed ones are shared by the Sainte-Laguë method."""
     taken = Counter(given)
     quotas = [taken[host] for host in range(len(shares))]
     queue = sorted(((quotas[host] + 0.5) / share, host) for host, share in enumerate(shares))
@@ -53,7 +55,7 @@ def _quotas(shares: Sequence[float], given: Sequence[int]) -> list[int]:
 
 
 class _Split:
-    """One try. An agent's load is its number of peers, since the cost of a run is per message."""
+    """One try at a placement. An agent's load is its number of peers, and so of its messages."""
 
     def __init__(self, peers: Peers, quotas: list[int], given: list[int], seed: int) -> None:
         self._peers, self._quotas = peers, quotas
@@ -105,7 +107,7 @@ class _Split:
 
     def _seek_better_home(self, agent: int, stiffness: float) -> None:
         near = Counter([self.homes[peer] for peer in self._peers[agent]])
-        # One host without a peer is also considered, or an empty one could never fill.
+        # Also consider one host that may hold none of its peers, or an empty host could never fill.
         choices = [self.homes[agent], *near, self._hosts[agent % len(self._hosts)]]
         best = max(choices, key=lambda host: near[host] - stiffness * self._strain(agent, host))
         if best != self.homes[agent]:
@@ -119,7 +121,7 @@ class _Split:
         return (by_count + by_load) / self._quotas[host]
 
     def _meet_quotas(self) -> None:
-        """Move the last few from hosts with too many, cheapest first."""
+        """Move agents off hosts with too many, first those that add the fewest crossings."""
         short = [host for host in self._hosts if self._extra_agents[host] < 0]
         moves = []
         for agent in self._free:

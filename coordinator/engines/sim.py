@@ -37,7 +37,7 @@ Row = tuple[float, Note]
 
 
 class MessageScheduler:
-    """An event queue of inboxes."""
+    """Plays tagged messages. It queues the times at which agents have messages or timers due."""
 
     def __init__(self, method: Method, plans: Sequence[AgentPlan], news: list[News]) -> None:
         self._method, self._news = method, news
@@ -108,7 +108,7 @@ class MessageScheduler:
 
 
 class LockstepScheduler:
-    """All links, then all users, then all links again: it needs no queue."""
+    """Plays lockstep rounds. All links and all users take turns, so it needs no event queue."""
 
     def __init__(self, method: Method, plans: Sequence[AgentPlan], news: list[News]) -> None:
         self._method, self._news = method, news
@@ -154,10 +154,14 @@ class LockstepScheduler:
 Scheduler = MessageScheduler | LockstepScheduler
 
 
-_TURNS_PER_POLL = 2000  # Virtual time can be slow, and Ctrl-C is noticed between polls.
+_TURNS_PER_POLL = 2000
+"""A poll returns after this many turns of agents, since Ctrl-C is noticed only between polls and
+a short virtual timeout can take long in real time."""
 
 
 class SimEngine:
+    """An `Engine` whose agents play only while `poll` runs, which moves the virtual clock."""
+
     def __init__(self, method: Method, clock: float = 0.0) -> None:
         self._method = method
         self._now = clock
@@ -166,7 +170,7 @@ class SimEngine:
 
     def launch(self, epoch: Epoch) -> None:
         plans = epoch.plans()
-        self._scheduler = None  # Before the next is built, or both would fill the memory.
+        self._scheduler = None  # Free the old agents before building the new, to save memory.
         kind = LockstepScheduler if fit_for_lockstep(plans) else MessageScheduler
         self._scheduler = scheduler = kind(self._method, plans, self._news)
         for plan in plans:

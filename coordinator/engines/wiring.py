@@ -17,13 +17,14 @@ from sparseroute.agents.protocol.plan import AgentPlan
 
 @dataclass(frozen=True)
 class Wiring:
-    """By process number: an agent's own, or a negative one for a switch."""
+    """Each process's host, calls and Prepare, by its number. Switches have negative numbers."""
 
     homes: Mapping[int, str]
     calls: Mapping[int, Sequence[int]]
     setups: Mapping[int, Prepare]
 
     def connections(self, process: int) -> int:
+        """How many connections the process holds, as caller or as called."""
         return len(self.calls[process]) + len(self.setups[process].callers)
 
 
@@ -41,7 +42,7 @@ def wire_through_switches(
     switches: Mapping[str, int],
     command_interval: float,
 ) -> Wiring:
-    """Each agent calls its host's switch, and of two switches the one with the lower number."""
+    """Each agent calls its host's switch, and each switch calls those with lower numbers."""
     roles: dict[int, AgentPlan | SwitchPlan] = {plan.agent: plan for plan in plans}
     places = dict(homes)
     calls: dict[int, Sequence[int]] = {agent: [switches[home]] for agent, home in homes.items()}
@@ -89,7 +90,10 @@ def _wiring(
 
 
 def _with_resends(role: AgentPlan | SwitchPlan) -> AgentPlan | SwitchPlan:
-    """TCP loses messages only when a connection breaks, so a slow timer is enough."""
+    """Give strict rounds between hosts a resend timer, if they have none.
+
+    TCP loses messages only when a connection breaks, so a slow timer is enough.
+    """
     if isinstance(role, AgentPlan) and role.config.deadline == role.config.first_resend == inf:
         return replace(role, config=replace(role.config, first_resend=2.0, least_resend=2.0))
     return role
@@ -98,7 +102,8 @@ def _with_resends(role: AgentPlan | SwitchPlan) -> AgentPlan | SwitchPlan:
 class SurveyFilter:
     """Works out whom an agent behind a switch really waits for, which it cannot see itself.
 
-    It uses the earlier answers of the epoch; a stall draws ten surveys, so there are some.
+    It relies on the answers to earlier surveys. Those exist, since a stall is declared only after
+    several surveys.
     """
 
     def __init__(self, wiring: Wiring) -> None:
@@ -108,11 +113,12 @@ class SurveyFilter:
         self._silent_switches: set[int] = set()
 
     def begin(self) -> None:
+        """Start a survey. Switches that did not answer the last one now count as silent."""
         self._silent_switches = self._asked_switches
         self._asked_switches = {process for process in self._wiring.homes if process < 0}
 
     def correct(self, status: Status) -> list[Status]:
-        """What to pass on: nothing of a switch's answer, which only shows that it is there."""
+        """The status with whom the agent really awaits. A switch's own is noted and dropped."""
         setup = self._wiring.setups[status.agent]
         if not isinstance(setup.plan, AgentPlan):
             self._asked_switches.discard(status.agent)
@@ -127,7 +133,8 @@ class SurveyFilter:
         }:
             awaited = sorted(switches, reverse=True)
         elif setup.lockstep:
-            # A crossbar hands over nothing until it has all, but who has played has also sent.
+            # A crossbar hands over no value until it has them all, so the agent seems to wait for
+            # every peer. But a peer that has played the round has also sent its value.
             needed = status.round + (setup.plan.kind == "link")
             behind = [peer for peer in awaited if self._rounds.get(peer, -1) < needed]
             # If none is behind, the values are held up on their way from another host's switch.

@@ -32,7 +32,7 @@ _RANGE = re.compile(r"([0-9]{1,5})-([0-9]{1,5})")
 
 
 def host(field: str, value: object) -> str:
-    """A name or an IP address, the latter without brackets."""
+    """Check a host name or an IP address. An IPv6 address is returned without brackets."""
     if isinstance(value, str):
         if _NAME.fullmatch(value):
             return value
@@ -44,7 +44,7 @@ def host(field: str, value: object) -> str:
 
 
 def endpoint(field: str, value: str) -> tuple[str, int]:
-    """HOST:PORT. A host of `*`, or none, stands for every interface."""
+    """Split HOST:PORT. A host of `*`, or none, stands for every interface."""
     match = _HOST_AND_PORT.fullmatch(value)
     if not match or int(match[2]) > LAST_PORT:
         raise InputError(f"{field} must be HOST:PORT, such as node1:7000, not {quoted(value)}")
@@ -52,7 +52,7 @@ def endpoint(field: str, value: str) -> tuple[str, int]:
 
 
 def remote_endpoint(field: str, value: str) -> tuple[str, int]:
-    """HOST:PORT, as something to call."""
+    """Split a HOST:PORT that will be connected to, and so must name one machine and one port."""
     name, port = endpoint(field, value)
     if name in WILDCARDS or not port:
         raise InputError(f"{field} must name one machine and one port, not {quoted(value)}")
@@ -60,13 +60,14 @@ def remote_endpoint(field: str, value: str) -> tuple[str, int]:
 
 
 def host_or_endpoint(field: str, value: str) -> tuple[str, int | None]:
+    """Split HOST[:PORT]."""
     if _HOST_AND_PORT.fullmatch(value):
         return remote_endpoint(field, value)
     return host(field, value), None
 
 
 def own(field: str, value: str) -> str:
-    """The IP address of one of this machine's interfaces, or the one for all of them."""
+    """Resolve an address to listen at. It must be this machine's own, or a wildcard."""
     try:
         return own_address(host(field, value))
     except OSError as error:
@@ -77,6 +78,7 @@ def own(field: str, value: str) -> str:
 
 
 def port_range(field: str, value: object) -> tuple[int, int] | None:
+    """Split FIRST-LAST, or return None if no range is given."""
     if value is None:
         return None
     match = _RANGE.fullmatch(value) if isinstance(value, str) else None
@@ -103,11 +105,11 @@ class Listener:
 
     @property
     def connect_timeout(self) -> float:
-        """For one connection. Short, so that a failure is named before the start times out."""
+        """The time for one connection. It must fail, with its cause, before the start times out."""
         return self.start_timeout / 4
 
     def listen(self, control: Socket, ip: str, port: int = 0) -> int:
-        """Returns the port that hosts call. Port 0 is any that the range allows."""
+        """Bind the socket, and return the port that hosts call. Port 0 is any allowed port."""
         ports = (port, port) if port else self.ports
         try:
             bound = bind_tcp(control, ip, ports)

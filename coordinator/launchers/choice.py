@@ -78,6 +78,7 @@ def _listener(settings: Settings, directory: Path) -> Listener:
 
 
 def split_pin(text: str) -> tuple[str, str]:
+    """Split AGENT=HOST into the pattern and the host."""
     pattern, _, host = text.rpartition("=")
     if not pattern or not host:
         raise InputError(f"--pin must be AGENT=HOST, such as user:u1=node1, not {quoted(text)}")
@@ -96,6 +97,7 @@ def resolve_pins(pins: Iterable[tuple[str, str]], roster: Roster) -> dict[int, s
 
 
 def check_pinned_hosts(pins: Mapping[int, str], hosts: Collection[str]) -> None:
+    """Raise InputError if an agent is pinned to a host that the run does not have."""
     if unknown := sorted(set(pins.values()) - set(hosts)):
         raise InputError(
             f"--pin names the host {quoted(unknown[0])}, but the hosts are {', '.join(hosts)}"

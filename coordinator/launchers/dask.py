@@ -21,9 +21,12 @@ from sparseroute.coordinator.launchers.launcher import Exit, HostProcess, stop_p
 from sparseroute.topologies.errors import InputError
 
 _ASK_EVERY_S = 0.25
+"""The pause between questions to the cluster while waiting for its machines and hosts."""
 
 
 class DaskLauncher:
+    """Starts hosts on `count` of the cluster's machines, or on all that are there."""
+
     def __init__(self, listener: Listener, scheduler: str, count: int | None) -> None:
         _check_address(scheduler)
         self.key: str | None = listener.key
@@ -31,7 +34,7 @@ class DaskLauncher:
         self._run = uuid.uuid4().hex
         self._client: Any = None
         self._workers: dict[str, str] = {}
-        """The one that starts each machine's host."""
+        """For each machine, the worker that starts its host."""
         self._next_question = 0.0
 
     def start(self, control: Socket, stop: threading.Event) -> int:
@@ -109,7 +112,7 @@ class DaskLauncher:
             answers = self._client.run(
                 question, self._run, *more, workers=[worker], callback_timeout=connect_timeout
             )
-        except Exception as error:  # Whatever the worker or the way to it raised.
+        except Exception as error:  # Anything that the worker or the connection to it raised.
             if "No module named 'sparseroute" in str(error):
                 reason = f"sparseroute {VERSION} is not installed in its Dask worker's Python"
                 return Exit(reason, killed=False)
@@ -118,7 +121,7 @@ class DaskLauncher:
 
 
 def _check_address(scheduler: str) -> None:
-    """Before a Client exists: one whose constructor fails on this holds up Python's exit."""
+    """Check the address first, since a Client that fails on a bad one delays Python's exit."""
     try:
         from distributed.comm.addressing import get_address_host_port, parse_address
         from distributed.security import Security
@@ -143,12 +146,16 @@ def _check_address(scheduler: str) -> None:
 # What follows runs inside a Dask worker. The worker's death closes the host's standard input.
 
 _REMEMBERED_S = 10
+"""How long an ended host is remembered, so that the coordinator can still ask why it ended."""
 
 _processes: dict[str, HostProcess] = {}
 
 
 def start_host(run: str, config: HostConfig) -> Exit | None:
-    """Returns the reason if it cannot: Dask would log the arguments of a call that raises."""
+    """Start the run's host, or return why that failed.
+
+    It must not raise, because Dask would then log its arguments, which hold the key.
+    """
     try:
         _processes[run] = HostProcess(HOST_COMMAND, config)
     except OSError as error:
@@ -158,10 +165,11 @@ def start_host(run: str, config: HostConfig) -> Exit | None:
 
 
 def host_exit(run: str) -> Exit | None:
+    """How the run's host ended, or None while it runs."""
     return _processes[run].exit() if run in _processes else Exit("its process has ended", False)
 
 
 def _reap(run: str) -> None:
     _processes[run].popen.wait()
-    time.sleep(_REMEMBERED_S)  # The coordinator may yet ask why.
+    time.sleep(_REMEMBERED_S)
     stop_processes([_processes.pop(run)])

@@ -20,6 +20,8 @@ _DESTINATION = re.compile(r"\w[\w.@:+-]*|::[\w.:]+")
 
 @dataclass(frozen=True, kw_only=True)
 class HostEntry:
+    """One [[host]] table, with the defaults filled in. docs/hosts.md explains the keys."""
+
     address: str
     """As ssh takes it: [USER@]HOST, or an alias."""
     name: str

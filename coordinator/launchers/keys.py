@@ -16,6 +16,7 @@ _CONTENT = re.compile(rb"\s*%b ([0-9a-f]{64})\s*" % _HEADER.encode())
 
 
 def write_key(path: Path) -> None:
+    """Write a new key to a file that does not exist yet."""
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         with os.fdopen(descriptor, "w") as file:
@@ -27,7 +28,7 @@ def write_key(path: Path) -> None:
 
 
 def read_key(path: Path) -> str:
-    """No message quotes the file, which may hold this secret or another."""
+    """The key in a key file. Errors never quote the content, which may be a secret of any kind."""
     try:
         with path.open("rb") as file:
             mode, content = stat.S_IMODE(os.fstat(file.fileno()).st_mode), file.read(1024)

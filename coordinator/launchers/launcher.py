@@ -38,7 +38,7 @@ class Exit(NamedTuple):
 
     reason: str
     killed: bool
-    """From outside, which a run survives. Otherwise the host could not work, and says why."""
+    """Whether it was killed from outside, which a run survives, rather than failing by itself."""
 
 
 class Launcher(Protocol):
@@ -51,7 +51,7 @@ class Launcher(Protocol):
         """Bind the control socket and start the hosts. Returns how many will come."""
 
     def exits(self) -> Mapping[str, Exit]:
-        """Of the hosts that it started and that have ended, by name."""
+        """How each host that it started has ended, by name. Running hosts are left out."""
 
     def host_names(self) -> Sequence[str]:
         """The hosts' names, if they are known before they come."""
@@ -61,7 +61,9 @@ class Launcher(Protocol):
 
 
 _GRACE_S = 1.5
+"""How long hosts get to end before SIGTERM, and again before SIGKILL."""
 _LAST_LINES = 4
+"""How much of a host's standard error is shown. The cause of its failure comes last."""
 
 
 class HostProcess:
@@ -90,19 +92,23 @@ class HostProcess:
             self.stdin.write(config.to_line())
 
     def exit(self) -> Exit | None:
-        """None while it runs."""
+        """How the process ended, or None while it runs."""
         if (code := self.popen.poll()) is None:
             return None
         self.errors.seek(0)
         lines = self.errors.read().decode(errors="replace").strip().splitlines()
         reason = " ".join(line.strip().removeprefix("error: ") for line in lines[-_LAST_LINES:])
-        # A shell reports a signal as 128 and its number, and ssh as 255 with no word.
+        # A shell reports a signal as 128 plus its number, and ssh as 255 with no message.
         killed = code < 0 or 128 < code < 255 or (code == 255 and not reason)
         return Exit(reason or f"its process {describe_exit(code)}", killed)
 
 
 def _our_stderr() -> int:
-    """If it was closed, its number may now be a file of ours; those are not inheritable."""
+    """Our standard error, or the null device if that was closed.
+
+    A file that we opened since may have taken its descriptor. Such files are not inheritable,
+    which tells them from the real stream.
+    """
     with contextlib.suppress(OSError):
         if os.get_inheritable(STDERR):
             return STDERR
@@ -139,7 +145,7 @@ class LocalLauncher:
         self.close()
         self._sockets = sockets = SocketConfig(name_socket_folder())
         config = HostConfig(f"ipc://{sockets.folder}/control", self._name, folder=sockets.folder)
-        # The host comes first, so that it removes the folder whenever we are killed.
+        # Start the host before making the folder, so that it can remove that if we are killed.
         self._process = HostProcess(HOST_COMMAND, config)
         sockets.renew_folder()
         control.bind(config.address)

@@ -23,7 +23,7 @@ from sparseroute.coordinator.launchers.hosts_file import HostEntry
 from sparseroute.coordinator.launchers.launcher import Exit, HostProcess, stop_processes
 from sparseroute.topologies.errors import InputError
 
-_SSH_FAILED, _CANNOT_RUN, _NOT_FOUND = 255, 126, 127
+_SSH_FAILED, _CANNOT_RUN, _NOT_FOUND = 255, 126, 127  # Exit statuses of ssh and of the shell.
 
 
 class SshLauncher:
@@ -33,7 +33,7 @@ class SshLauncher:
         self.key: str | None = listener.key
         self._listener, self._entries = listener, entries
         self._processes: dict[str, HostProcess] = {}
-        self._quiet: set[str] = set()  # Hosts whose ssh is set to fail without a word.
+        self._quiet: set[str] = set()  # Hosts whose ssh is configured to print no errors.
 
     def start(self, control: Socket, stop: threading.Event) -> int:
         listener = self._listener
@@ -77,7 +77,7 @@ class SshLauncher:
 
 
 def remote_command(entry: HostEntry) -> str:
-    """Text for the login shell. It holds no name, address or secret."""
+    """The shell text that starts a host. Its name and key follow on standard input instead."""
     module = shlex.join(HOST_COMMAND[1:])
     if entry.command:
         return f"{entry.command} host --invited"
@@ -94,7 +94,7 @@ def remote_command(entry: HostEntry) -> str:
 
 def _ssh(entry: HostEntry, more: Sequence[str]) -> list[str]:
     return [
-        # The first value of an option counts, so nothing later can bring a prompt back.
+        # ssh keeps an option's first value, so no later option can turn prompts back on.
         *("ssh", "-o", "BatchMode=yes", "-o", "RemoteCommand=none"),
         *(("-F", str(entry.ssh_config)) if entry.ssh_config else ()),
         *(("-p", str(entry.ssh_port)) if entry.ssh_port else ()),
@@ -108,7 +108,7 @@ def _effective_config(entry: HostEntry, connect_timeout: float) -> dict[str, str
     """What ssh makes of the entry and the user's config; an alias becomes its HostName."""
     try:
         done = subprocess.run(
-            # On Debian, BatchMode brings a keep-alive of 300 s, which is not the user's choice.
+            # On Debian, BatchMode sets a keep-alive of 300 s, which would look like the user's own.
             ["ssh", "-G", "-o", "BatchMode=no", *_ssh(entry, ())[1:]],
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -127,7 +127,7 @@ def _effective_config(entry: HostEntry, connect_timeout: float) -> dict[str, str
 
 
 def _timeouts(config: Mapping[str, str], connect_timeout: float) -> list[str]:
-    """Where the user has set none: by default, ssh waits for minutes on a silent machine."""
+    """The timeouts that the user has not set. Without them ssh waits minutes on a silent host."""
     options = []
     if config.get("connecttimeout", "none") == "none":
         options += ["-o", f"ConnectTimeout={math.ceil(connect_timeout)}"]
