@@ -32,20 +32,22 @@ from sparseroute.coordinator.routing.solvers.programs import (
 _ROUNDING = 1e-10
 """Two amounts that differ by a smaller share are the same."""
 _WORTH_A_MOVE = 1e-6
-"""The least part of a rate for which it is split."""
+"""A rate is split over two paths only if more than this share of it can move."""
 _VISIBLE = 1e-6
 """The least part of the utility that a linear program can keep track of in a sum."""
 _MOST_SWEEPS = 8
+"""One move can make room for another, so the moves are repeated, but only this often."""
 _MOST_PATHS = 5000
-"""With more, the linear program would take longer than the refit, and single moves must do."""
+"""With more paths, the linear program would outlast the refit, so only single moves are made."""
 _MOST_SOLVES, _MOST_EFFORT, _MOST_SWITCHES = 200, 2e7, 150
-"""Limits on work and not on time, so that the result is the same on a busy machine."""
+"""Limits on the linear solves, their pivots times rows, and the integer search's binary variables.
+They count work and not time, so that the result is the same on a busy machine."""
 _FEW_PATHS = 50
-"""With no more, the integer search takes in every path."""
+"""With at most this many paths, the integer search considers all of them."""
 
 
 def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats:
-    """A feasible routing of `free.original` that is as good as `rates`, and no longer."""
+    """A feasible routing of `free.original` as good as `rates`, with no more detours."""
     original, network = free.original, free.network
     if (direct := _all_demand_on_shortest_paths(original)) is not None:
         return direct
@@ -72,7 +74,7 @@ def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats
 
 
 def _all_demand_on_shortest_paths(network: Network) -> Floats | None:
-    """That routing, if it is feasible. No other has more utility, or fewer hops."""
+    """Every whole demand on a fewest-hop path, if that fits. No other routing can be better."""
     rates = np.where(fewest_hop_paths(network), network.demand[network.owner], 0.0)
     fits = np.all(network.loads(rates) <= (1 + _ROUNDING / 1000) * network.capacity)
     return network.fit(rates) if fits else None
@@ -181,7 +183,7 @@ class _DetourProgram:
         if not (solution := model.getSolution()).value_valid:
             raise SolverError("HiGHS found no shorter routing")
         allowed[switched] = np.array(solution.col_value)[switches] > 0.5
-        return self._solve(allowed)  # to a linear program's far tighter tolerance
+        return self._solve(allowed)  # Solved again, as a linear program's tolerance is far tighter.
 
     def _solve(self, allowed: Mask) -> Floats:
         if self._solves >= _MOST_SOLVES or self._effort >= _MOST_EFFORT:

@@ -1,6 +1,6 @@
 """Polish: a local search for better paths, which starts from the refit.
 
-Each step swaps in unused paths, which `SwapPicker` draws, and refits. When swaps keep failing,
+Each move swaps in unused paths, which `SwapPicker` draws, and refits. When swaps keep failing,
 `Jumper` runs a short integer search. The budget counts work and every draw is seeded, so the same
 start always gives the same routing.
 """
@@ -25,10 +25,16 @@ from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.coordinator.routing.solvers.programs import SolverError
 
 _TRUST_IN_PRICES = 10.0
+"""A path's odds fall by a factor of e for each tenth of its worth by which, at the agents' prices,
+it trails its user's best path."""
 _TRUST_IN_RATES = 30.0
+"""The factor on the odds of a path that the agents used. Such paths lead off a plateau of equally
+good routings far sooner than others."""
 _IN_USE = 0.1
-"""The part of an equal share above which a path was in use. Less is left from early rounds."""
+"""The agents used a path if its rate is above this part of an equal share. A smaller rate is only
+left over from early rounds."""
 _NOISE = 1e-6
+"""A smaller relative gain, or share of a bottleneck, counts as none."""
 
 
 class SwapPicker:
@@ -43,7 +49,7 @@ class SwapPicker:
         self._random = np.random.default_rng(0)
         self._tries, self._offers = np.zeros((2, len(agent_rates)))
         self._linear = (network.alpha == 0)[network.owner]
-        self._idle = np.where(self._linear, 0.0, -np.inf)  # the surplus of sending nothing
+        self._idle = np.where(self._linear, 0.0, -np.inf)  # The surplus of sending nothing.
 
         surplus, worth = self._surplus(agent_prices)
         with np.errstate(all="ignore"):
@@ -67,7 +73,8 @@ class SwapPicker:
             in_use = np.where(paths, np.maximum(surplus, self._idle), np.inf)
             weakest = np.minimum.reduceat(in_use, network.offsets[:-1])
             gain = np.minimum((surplus - weakest[network.owner]) / worth, 1)
-            # Trust fades with each try, and sooner with few users, where the relaxation is loose.
+            # The agents' advice counts for less each time that a path is tried. It fades sooner
+            # with few users, where the relaxation that they solved is a poor guide.
             favour = self._favour ** (1 / (1 + self._tries / len(weakest)))
             odds = gain * favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
         picked = _highest(odds, ~paths & (gain > _NOISE), count)
@@ -75,7 +82,7 @@ class SwapPicker:
         return picked
 
     def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
-        """What each path alone would earn over its cost, and s·U′(s) to measure that against."""
+        """What each path alone would earn beyond its cost, and w·s·U′(s) as a scale for that."""
         network = self._network
         weight, utility = network.weight[network.owner], network.utility.of(network.owner)
         with np.errstate(all="ignore"):
@@ -93,16 +100,21 @@ def _highest(scores: Floats, among: Mask, count: int) -> Mask:
 
 
 _WORK = 200
+"""What a jump costs of the budget. A refit of a small linear program costs about 1."""
 _LEAST_NEW_PATHS = 50
+"""A jump considers at least this many unused paths, so on a small network it sees them all."""
 _MOST_PATHS_IN_USE = 400
-"""With more, a jump takes longer than all single swaps together, and seldom adds to them."""
+"""With more paths, a jump takes longer than all single swaps together, and seldom gains more."""
 _LEAST_PAUSE = 100
+"""The least work that swaps must spend without a gain before a jump is tried."""
 _PIVOTS_PER_WORK = 10
+"""Turns a jump's pivots into work, so that a slow jump is followed by a long pause."""
 _GAP = 1e-7
+"""A jump's search ends at this relative gap, since polish would ignore a smaller gain."""
 
 
 class Jumper:
-    """Leaves a local optimum that no chain of single swaps is likely to leave. For throughput."""
+    """Escapes a local optimum by a short integer search. It serves only linear utilities."""
 
     def __init__(self, refitter: Refitter, picker: SwapPicker, start: Refit) -> None:
         self._refitter, self._picker = refitter, picker
@@ -113,7 +125,7 @@ class Jumper:
         if not refitter.network.is_linear or in_use > _MOST_PATHS_IN_USE:
             self._pause = math.inf
         elif len(start.paths) - in_use <= self._new_paths:
-            self._pause = 0  # One jump may settle it.
+            self._pause = 0  # One jump sees every path, and may well find the optimum.
 
     def is_due(self, last_gain: float, budget: int) -> bool:
         """Whether single swaps have failed for as long as a jump takes, and there is work left."""
@@ -140,7 +152,7 @@ class Jumper:
 _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
 _WORTH_THE_BUDGET = 0.01
-"""At a smaller gap, only that part of the budget may be spent without a gain."""
+"""From this gap up, the whole budget may be spent without a gain; below it, a proportional part."""
 _LEAST_GAIN = 1e-7
 """A smaller relative gain is within the solver's tolerance."""
 
@@ -156,14 +168,15 @@ def polish(
     """The best routing met on a walk from `start`, which is the same on every run.
 
     The walk swaps many paths at a time while that pays, and then one; when that fails, it jumps.
-    It ends at the bound, when the budget is spent, or when it has long been in vain.
+    It ends near the bound, when the budget is spent, or when it has long gained nothing.
     """
 
     def short(routing: Refit, of: float) -> float:
         return relative_gap(refitter.network, routing.value, of, routing.rates)
 
     users = len(refitter.network.weight)
-    # Small losses are taken to leave a local optimum; the more users, the less one swap matters.
+    # The walk accepts small losses, so that it can leave a local optimum. The more users there
+    # are, the less one swap changes the utility, and so the smaller the accepted loss must be.
     usual_loss, chance = 3 * users**-1.75, random.Random(0)
     batch = max(1, users // 4)
     jumper = Jumper(refitter, picker, start)
@@ -196,7 +209,11 @@ def polish(
 
 
 def _try_swaps(refitter: Refitter, current: Refit, entering: Mask) -> Refit | None:
-    """One path takes the place of its user's least used; several must first win their places."""
+    """The refit after `entering` is swapped in, or None if the solver fails.
+
+    A single path replaces its user's least used one. Several are first solved together with the
+    current paths, and each user keeps the W that get the largest rates.
+    """
     with contextlib.suppress(SolverError):
         if np.count_nonzero(entering) == 1:
             rates = np.where(entering, np.inf, current.rates)

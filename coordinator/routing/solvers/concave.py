@@ -20,14 +20,19 @@ from sparseroute.coordinator.routing.solvers.programs import (
 )
 
 _ATTEMPTS = ((0.85, 1e-7), (0.99, 1e-6), (0.7, 1e-5), (0.5, 1e-4))
-"""A step fraction, and the least stake in the objective that a user is given, against the largest.
+"""The settings to try in turn: Clarabel's step fraction, and a floor on each user's part in the
+objective, as a share of the largest user's.
 
-Clarabel can stall near a cone's boundary, or on a cone that is worth next to nothing.
+Clarabel can stall near a cone's boundary, which another step fraction may avoid, or on a cone that
+is worth next to nothing, which a higher floor removes.
 """
 _BUSY = 0.6
+"""A link this full may well bind, so it gets a constraint. Others get one if they overflow."""
 _GROWTH_STEPS = 8
+"""A few passes of `_grown` are enough, since its rates are only a guess."""
 _MOST_GUESSES, _GOOD_GUESS = 6, 2.0
-"""A guess is good if a correction changes the logarithm of its marginal utility by less."""
+"""A guess is corrected at most this often, and no more once a correction would change the
+logarithm of every marginal utility by less than the second number."""
 _NEARLY_LOG = 1e-4
 """A power cone degenerates as α nears 1, where the logarithm is the better model."""
 _LEAST_SHARE = 1e-12
@@ -58,7 +63,7 @@ class ConcaveProgram:
         least = _LEAST_SHARE * shares * (network.alpha > 0)[network.owner]
         enforced_links = self._enforced[: len(network.capacity)]
         fullness = network.loads(rates) / network.capacity
-        # Each path's fullest link too, so that no rate is unbounded.
+        # Enforce each path's fullest link, so that no rate is unbounded.
         hops = network.incidence[:, np.flatnonzero(paths)]
         fullest = -network.least_along(-fullness)[paths].repeat(np.diff(hops.indptr))
         enforced_links[hops.indices[fullness[hops.indices] == fullest]] = True
@@ -76,8 +81,8 @@ class ConcaveProgram:
     def _solve_from(self, paths: Mask, fair: Floats) -> tuple[Floats, Floats]:
         """Solve with max-min `fair` rates as the guess, which is near enough if all α are alike.
 
-        Beside a user of smaller α, one may get a millionth of that. The prices show it, and then
-        the guess is corrected, for later solves too.
+        A user that competes with one of smaller α may get only a millionth of its fair rate. The
+        prices show that, and the guess is then corrected, for later solves too.
         """
         network = self._network
         rates, prices = self._solve_enforced(paths, fair * self._discount)
@@ -172,7 +177,7 @@ class _Cone(NamedTuple):
     one_at: int
     value_sign: float = 1.0
     gain: float = 1.0
-    """U(s)/t."""
+    """The factor that turns t into U(s)."""
 
 
 @functools.lru_cache
@@ -189,13 +194,15 @@ def _utility_cone(alpha: float) -> _Cone:
 def _settings(users: int, step_fraction: float, deadline: Deadline) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.max_threads = 1  # the same bits on every run
+    settings.max_threads = 1  # So that every run has the same bits.
     settings.time_limit = deadline.remaining
     # With many thousands of cones, the last digits would take most of the time.
     tolerance = float(np.clip(1e-8 * (users / 1000) ** 2, 1e-8, 1e-5))
     settings.tol_feas, settings.tol_gap_abs = tolerance, tolerance * max(1, users / 2)
     settings.max_step_fraction = step_fraction
-    settings.min_switch_step_length = 1e-3  # the fallback that this delays is what stalls
+    # After a step this short Clarabel falls back on another strategy, which tends to stall. So
+    # put that off.
+    settings.min_switch_step_length = 1e-3
     # The program is scaled already, and both of these only slow it down.
     settings.equilibrate_enable = settings.iterative_refinement_enable = False
     return settings

@@ -25,17 +25,21 @@ _OPTIONS = {"output_flag": False, "threads": 1, "mip_lp_solver": "simplex", "mip
 """Left to itself, HiGHS picks among equal optima by the number of cores and by how it was built."""
 _QUICK_SEARCH = {
     "mip_max_nodes": 30,
-    "mip_pscost_minreliable": 0,  # no strong branching
+    "mip_pscost_minreliable": 0,  # This turns strong branching off.
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
 _PIVOTS = 2000
-"""A program that needs more, as thousands of full links do, is far quicker by interior points."""
-_NO_LIMIT = 2**31 - 1
+"""After this many simplex pivots the interior-point solver takes over. It is far quicker on
+programs that need more, such as those with thousands of full links."""
+_NO_LIMIT = 2**31 - 1  # The largest value of an integer option.
 _LARGEST_GAIN = 100.0
+"""The objective is scaled to this largest coefficient, since HiGHS's tolerances are absolute."""
 _NOISE = 1e-11
+"""A smaller share of a path's bottleneck is rounding error, and counts as no rate."""
 _OPEN = 2.0
-"""An open path's upper bound. The rows keep it to 1, so the duals stay with the links."""
+"""The upper bound on an open path's share. The constraints already keep that to 1, and a bound
+that could bind would take dual value away from the links' prices."""
 
 
 class LinearProgram:
@@ -92,12 +96,14 @@ def new_model(row_upper: Floats, row_lower: float = -np.inf) -> Model:
 def add_columns(
     model: Model, matrix: sparse.csc_array, gains: Floats, upper: float, lower: float = 0.0
 ) -> None:
+    """Add variables with these columns of the constraints, objective coefficients and bounds."""
     count = len(gains)
     entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     model.addCols(count, gains, np.full(count, lower), np.full(count, upper), *entries)
 
 
 def add_rows(model: Model, matrix: sparse.csr_array, upper: Floats) -> None:
+    """Add the constraints matrix @ x ≤ upper."""
     entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     model.addRows(len(upper), np.full(len(upper), -np.inf), upper, *entries)
 
@@ -126,7 +132,7 @@ def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
 
 
 def run_until(deadline: Deadline, model: Model, *interrupts: Any) -> None:
-    """A run that may be long, and so looks at the deadline in each of these callbacks."""
+    """Solve the model, and let each of these HiGHS callbacks interrupt it at the deadline."""
 
     def run() -> None:
         for callback in interrupts:
@@ -139,7 +145,7 @@ def run_until(deadline: Deadline, model: Model, *interrupts: Any) -> None:
 
 
 def last_effort(model: Model) -> int:
-    """Pivots times rows, where an interior-point solve counts as several runs of the simplex."""
+    """The last solve's work, as pivots times rows. An interior-point solve has a flat rate."""
     info = model.getInfo()
     pivots = 3 * _PIVOTS if info.ipm_iteration_count > 0 else info.simplex_iteration_count
     return int(pivots * model.getNumRow())

@@ -14,10 +14,14 @@ from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints
 
 _OBJECTIVE_SIZE = 1000.0
+"""The objective is scaled to this size, so that HiGHS's absolute gap stands for a relative one."""
 _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
+"""The first tangents have from 1/16 to 16 times the slope of U at the reference rate."""
 _STEEPEST = 1e5
+"""A limit on a tangent's slope, which would be infinite at a rate of zero."""
 _STATUS = highspy.HighsModelStatus
 _BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
+"""The endings after which HiGHS's dual bound holds."""
 
 
 class IntegerProgram:
@@ -32,7 +36,7 @@ class IntegerProgram:
         totals = network.totals(reference)
         at_stake = network.weight * network.utility.stake(totals)
         self._unit = float(at_stake.sum()) / _OBJECTIVE_SIZE
-        # Only a user of linear utility can be idle, and for that any measure will do.
+        # Only a user of linear utility can have no rate, and for it any positive scale will do.
         self._totals = np.where(totals > 0, totals, network.least_of_user(network.bottleneck))
         stakes = network.weight * network.utility.stake(self._totals)
         values = network.weight * network.utility.value(self._totals)
@@ -88,13 +92,16 @@ class IntegerProgram:
 
     @property
     def pivots(self) -> int:
-        """How many the last solve took."""
+        """How many simplex pivots the last solve took."""
         return int(self._model.getInfo().simplex_iteration_count)
 
     def _add_tangents(self, slopes: Floats) -> None:
-        """t ≤ U(a) − U(1) + U′(a)·(s − a), where U′(a) is the slope, s a part of the reference."""
+        """Add t ≤ U(a) − U(1) + U′(a)·(s − a) for each user, at the a where U′ has its slope.
+
+        s is the user's rate divided by its rate in the reference.
+        """
         network, utility = self._network, self._network.utility
-        # Under a small α, the point of a given slope can be out of any range.
+        # Under a small α, the point with a given slope could overflow, so it is clipped.
         logarithms = -np.log(slopes) / np.where(network.alpha > 0, network.alpha, np.inf)
         points = np.exp(np.clip(logarithms, -20, 20))
         slopes = utility.marginal(points)

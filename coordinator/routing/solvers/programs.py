@@ -20,7 +20,9 @@ from sparseroute.topologies.errors import SparserouteError
 Returned = TypeVar("Returned")
 
 _DATA_DIGITS = 12
+"""Of a float's 16 digits, this drops the last few, which a change of unit disturbs."""
 _GUIDE_DIGITS = 6
+"""The agents' rates and prices gather more rounding error, and only serve to rank paths."""
 
 
 class SolverError(SparserouteError):
@@ -36,7 +38,7 @@ class Allocation:
 
 
 class UnitFree:
-    """`network` has its widest path and its largest weight at 1.
+    """Holds `network`: the `original`, scaled to a widest path and a largest weight of 1.
 
     A change of unit moves the last bits of every number, which is enough to send a solver to
     another of many equal optima. So the numbers are rounded as well as scaled.
@@ -74,9 +76,11 @@ class UnitFree:
         return self.original.fit(rates * self._rate_unit)
 
     def restore_prices(self, prices: Floats) -> Floats:
+        """Prices of `network`, as prices of the original."""
         return prices * self._price_unit
 
     def restore_utility(self, value: float) -> float:
+        """A utility of `network`, as one of the original."""
         of_logarithms = float(self.original.weight[self.original.alpha == 1].sum())
         shift = of_logarithms * math.log(self._rate_unit)
         return value * (self._price_unit * self._rate_unit) + shift
@@ -87,9 +91,9 @@ def _rounded(values: Floats, digits: int) -> Floats:
 
 
 def constraints(network: Network, *, improved: bool = False) -> sparse.csc_array:
-    """A such that Ax ≤ 1 says Rx ≤ c, in its first rows, and that no user exceeds its demand.
+    """The matrix A of the constraints Ax ≤ 1: first the links' capacities, then the demands.
 
-    `improved` adds Σₖ xₖ/ĉₖ ≤ W, which makes (9) of (2).
+    `improved` adds Σₖ xₖ/ĉₖ ≤ W, which turns (2) into (9).
     """
     limited = np.flatnonzero(np.isfinite(network.demand))
     blocks = [
@@ -124,9 +128,9 @@ class Deadline:
     def run(self, solver: Callable[[], Returned]) -> Returned:
         """Call a solver in a thread of its own, and wait for it.
 
-        Python sees no Ctrl-C while its main thread is in a solver. And HiGHS keeps a pool of
-        workers for each calling thread, sized at first use: a new thread neither inherits the
-        pool of a program that uses HiGHS too, nor leaves it ours.
+        Python sees no Ctrl-C while its main thread is in a solver. Also, HiGHS keeps a pool of
+        workers for each calling thread, whose size is fixed at first use. With a new thread, our
+        single worker and the pool of a calling program that uses HiGHS too stay apart.
         """
         pool = ThreadPoolExecutor(1, "sparseroute-solver")
         try:
