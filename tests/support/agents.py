@@ -1,6 +1,7 @@
 """Agents made by hand, for tests without an engine."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -20,6 +21,23 @@ def plans_for(problem, **options):
     """The method, and a plan for each agent: users first, then links."""
     run_plan = RunPlan(problem, Settings(**options), Path())
     return run_plan.method, Leg.first(run_plan).agent_plans(1, 0, {}, {})
+
+
+def parallel_paths(static_prices, **changes):
+    """A greedy user whose paths are one wide link each."""
+    paths = range(len(static_prices))
+    links, widths = [f"l{k}" for k in paths], [100.0 for _ in paths]
+    view = UserView(
+        "u", links, [[k] for k in paths], widths, static_prices, math.inf, 1.0, 1, Utility()
+    )
+    return replace(view, **changes)
+
+
+def play(rule, round_, values, notes, age=0.0):
+    """One round of a rule, on its peers' values and notes."""
+    rule.start_round(round_)
+    rule.listen(notes, age)
+    return rule.update(values)
 
 
 @st.composite

@@ -7,9 +7,59 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods.settle import TIMETABLE
+from sparseroute.agents.methods.settle import TIMETABLE, SettleUser
 from sparseroute.coordinator import run, solve
 from sparseroute.topologies import Link, Problem, User, load
+from support.agents import parallel_paths, play
+
+TAUS, RATES = np.array([0.0, 0.01, 0.02]), np.array([4.0, 2.0, 1.0])
+
+
+def user_after(round_, price=0.0, warm=False, **parameters):
+    """A user with W = 1 and a worth of 2, after it has played this one round from `RATES`."""
+    parameters = {"reluctance": 0.05, "noise": 0.0, "turnout": 1.0, **parameters}
+    user = SettleUser(parallel_paths(TAUS, weight=2.0, warm=warm, parameters=parameters))
+    user.rates = list(RATES)
+    return user, np.array(play(user, round_, [price] * 3, [(5.0, 100.0)] * 3))
+
+
+def surcharges_in(round_, price=0.0, **options):
+    """As shares of the worth. It sends x + 2s(worth·(1 - τ) - price - surcharge)."""
+    step_sizes = (0.4 * 5 + RATES) / 100
+    gains = (user_after(round_, price, **options)[1] - RATES) / (2 * step_sizes)
+    return 1 - TAUS - (price + gains) / 2
+
+
+@pytest.mark.parametrize(
+    ("round_", "options", "expected"),
+    [
+        (1, {"price": 1.0}, [0, 0.3, 0.6]),  # τ counts 30 more times,
+        (6, {}, [0, 0.2, 0.4]),  # then 20,
+        (70, {}, [0, 0, 0]),  # and then no more.
+        (115, {}, [0, 0.275, 0.3875]),  # Half way through the squeeze: ½(1 - 0.9x/4).
+        (160, {}, [0, 1.1, 1.55]),  # At its end: 2(1 - 0.9x/4).
+        (201, {"price": 0.03}, [0, 0.3, 0.6]),  # A partial attempt boosts τ on cheap paths,
+        (201, {"price": 0.05}, [0, 0, 0]),  # but not where there is congestion.
+        (801, {}, [0, 0, 0]),  # A later full attempt never does.
+        (1, {"warm": True}, [0, 0.05, 0.05]),  # A warm user pays only for leaving its leader.
+    ],
+)
+def test_the_surcharges_are_as_worked_by_hand(round_, options, expected):
+    assert surcharges_in(round_, **options) == pytest.approx(expected, abs=1e-9)
+
+
+def test_noise_overrates_each_price_by_a_share_of_its_own():
+    shares = surcharges_in(201, price=0.5, noise=0.2) * 2 / 0.5
+    assert 0 < shares.min() < np.median(shares) < shares.max() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("round_", "turnout", "weight"), [(161, 1, 1), (162, 1, 5 / 6), (201, 0, 0.2)]
+)
+def test_a_user_that_holds_or_sits_out_sends_on_its_leader_alone(round_, turnout, weight):
+    user, sent = user_after(round_, turnout=turnout)  # The leader's step is 0.06 × 2.
+    assert sent == pytest.approx([4.24, 0, 0])
+    assert user.rates == pytest.approx([4 + weight * 0.12, 0, 0])
 
 
 def settle(problem, **options):
