@@ -1,0 +1,281 @@
+"""The course of a run whose agents only recite a script, so that all of it is known by hand."""
+
+import json
+import threading
+
+import pytest
+
+from sparseroute.agents import LinkRule, Method, UserRule
+from sparseroute.coordinator import resume, run, verify
+from sparseroute.topologies import Link, Problem, User
+from support.runs import faults
+
+
+class Play:
+    """A script maps a round to what the agents say up to it. Its last entry holds from then on.
+
+    An entry gives users their rates and links their prices, by id. All that it omits is zero.
+    """
+
+    def __init__(self, script, patience=None):
+        self.views = views = {}
+        """By (id, round): what each agent knew."""
+
+        def line(view, round_):
+            views[view.id, round_] = view
+            return script[min((r for r in script if r >= round_), default=max(script))].get(view.id)
+
+        class Reciter(UserRule):
+            def start_round(self, round_):
+                rates = line(self.user, round_) or []
+                self.rates = [*rates, *[0.0] * len(self.rates)][: len(self.rates)]
+
+            def update(self, prices):
+                return self.per_link(self.rates)
+
+        class Announcer(LinkRule):
+            def start_round(self, round_):
+                self.price = line(self.link, round_) or 0.0
+
+            def update(self, rates):
+                pass
+
+        self.method = Method(Reciter, Announcer, finish="project", patience=patience)
+
+    def run(self, problem, **options):
+        plain = {"engine": "sim", "perturbation": 0, "report": False}
+        return run(problem, method=self.method, **plain | options)
+
+    def resume(self, folder, **options):
+        return resume(folder, method=self.method, report=False, **options)
+
+
+def stopping_at(round_):
+    stop = threading.Event()
+    return {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
+
+
+def entries(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def rates_of(result):
+    return {user: rates.tolist() for user, rates in result.rates.items()}
+
+
+# The optimum is 6, with u on b and v on a. With W = 1, prices of a and b prove the bound
+# 4a + 2b + max(4(1 − a), 2(1 − b), 0) + max(4(1 − a), 0).
+FORK = Problem((Link("a", 4), Link("b", 2)), (User("u", (("a",), ("b",))), User("v", (("a",),))))
+CLIMB = {
+    # Link a is asked for 6, so its rates shrink to 2 each. The prices prove 7.
+    10: {"u": [3, 1], "v": [3], "a": 0.5, "b": 0.5},
+    # Worse rates, and prices that prove only 8.
+    20: {"u": [1, 2], "v": [1]},
+    # Negative numbers count as zero, so the prices prove 6.
+    30: {"u": [-1, 2], "v": [3.5], "a": 1, "b": -5},
+    40: {"u": [0, 2], "v": [4], "a": 1},
+}
+
+
+def test_the_trace_scores_each_checkpoint_against_the_least_bound_so_far():
+    trace = Play(CLIMB).run(FORK).trace
+    assert trace["round"] == pytest.approx([10, 20, 30, 40])
+    assert trace["relaxed"] == pytest.approx([5, 4, 5.5, 6])
+    assert trace["projected"] == pytest.approx([4, 3, 5.5, 6])
+    assert trace["upper_bound"] == pytest.approx([7, 7, 6, 6])
+    assert trace["relaxed_gap"] == pytest.approx([2 / 7, 3 / 7, 1 / 12, 0])
+    assert trace["projected_gap"] == pytest.approx([3 / 7, 4 / 7, 1 / 12, 0])
+
+
+def test_the_result_holds_the_routing_beside_the_agents_own_numbers(tmp_path):
+    result = Play(CLIMB).run(FORK, rounds=30, out=tmp_path)
+    assert rates_of(result) == {"u": [0, 2], "v": [3.5]}
+    assert (result.relaxed_rates["u"].tolist(), result.prices.tolist()) == ([-1, 2], [1, -5])
+    assert (result.loads.tolist(), result.certificate.tolist()) == ([3.5, 2], [1, 0])
+    assert (result.utility, result.upper_bound, result.gap) == pytest.approx((5.5, 6, 1 / 12))
+    history = entries(tmp_path / "history.jsonl")
+    assert (history[0]["round"], history[0]["rates"]) == (10, {"u": 4, "v": 3})
+    assert (history[-1]["round"], history[-1]["prices"]) == (30, {"a": 1, "b": -5})
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "last_round"),
+    [
+        ({"tolerance": 0.29}, "converged", 10),
+        ({"tolerance": 0.28}, "converged", 30),
+        ({"tolerance": 0.08}, "converged", 40),
+        ({"checkpoint_every": 7}, "converged", 35),
+        ({"rounds": 25}, "round_limit", 25),
+        ({"rounds": 31}, "converged", 31),
+        ({"tolerance": 0, "rounds": 55}, "round_limit", 55),
+    ],
+)
+def test_a_run_stops_at_the_first_checkpoint_within_its_tolerance(options, status, last_round):
+    result = Play(CLIMB).run(FORK, **options)
+    assert (result.status, result.rounds_played) == (status, last_round)
+    assert result.stopped_by == ("tolerance" if status == "converged" else None)
+
+
+def test_the_answer_is_the_last_checkpoint_unless_the_run_is_cut_short_or_users_choose():
+    last = Play(CLIMB).run(FORK, rounds=20)
+    assert (last.rounds, rates_of(last)) == (20, {"u": [0, 2], "v": [1]})
+    cut_short = Play(CLIMB).run(FORK, **stopping_at(20))
+    chosen = Play(CLIMB, patience=100).run(FORK, rounds=20)
+    for best in (cut_short, chosen):
+        assert (best.rounds, best.rounds_played, best.relaxed_gap) == (10, 20, pytest.approx(2 / 7))
+        assert rates_of(best) == {"u": [2, 0], "v": [2]}
+        assert (best.stages["relaxed"], best.stages["projected"]) == (5, 4)
+    assert chosen.trace["projected_gap"] == pytest.approx([3 / 7, 3 / 7])
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+@pytest.mark.parametrize(("gain", "last_round"), [(0.009, 40), (0.011, 50)])
+def test_only_a_gain_of_a_tenth_of_the_tolerance_renews_patience(
+    gain, last_round, interrupted, tmp_path
+):
+    script = {10: {"v": [2], "a": 1}, 20: {"v": [2 * (1 + gain)]}, 30: {"v": [1]}}
+    play, options = Play(script, patience=30), stopping_at(30) if interrupted else {}
+    play.run(FORK, tolerance=0.1, out=tmp_path, **options)
+    result = play.resume(tmp_path)
+    assert (result.stopped_by, result.rounds, result.rounds_played) == ("patience", 20, last_round)
+    assert (result.utility, result.trace["upper_bound"][-1]) == pytest.approx((2 * (1 + gain), 6))
+
+
+def test_users_who_choose_their_paths_go_on_while_one_is_split():
+    script = {20: {"u": [1e-6, 2], "v": [4], "a": 1}, 30: CLIMB[40]}
+    assert Play(script).run(FORK).rounds_played == 10
+    result = Play(script, patience=100).run(FORK)
+    assert (result.stopped_by, result.rounds_played) == ("tolerance", 30)
+
+
+def test_an_extended_run_forgets_the_checkpoint_at_its_old_limit(tmp_path):
+    play = Play({10: {"v": [2]}, 15: {"v": [4], "a": 1}, 20: {"v": [1]}}, patience=100)
+    assert play.run(FORK, rounds=15, out=tmp_path).utility == 4
+    result = play.resume(tmp_path, rounds=30)
+    assert (result.rounds, result.utility) == (10, 2)
+    assert result.trace["round"] == pytest.approx([10, 20, 30])
+    assert result.trace["upper_bound"] == pytest.approx([8, 8, 8])
+
+
+def test_a_run_waits_for_a_change_and_then_keeps_its_prices_but_not_its_best(tmp_path):
+    play = Play({20: CLIMB[40], 30: {"u": [0, 2], "v": [3]}}, patience=20)
+    change = faults(changes=[{"kind": "fail", "link": "b", "round": 25}])
+    result = play.run(FORK, faults=change, out=tmp_path)
+    assert (result.stopped_by, result.rounds_played, result.utility) == ("patience", 50, 3)
+    assert result.trace["upper_bound"] == pytest.approx([6, 6, 4, 4, 4])
+    assert [list(play.views["u", round_].bottlenecks) for round_ in (24, 25)] == [[4, 2], [4, 0]]
+    events = entries(tmp_path / "events.jsonl")
+    assert [event["round"] for event in events if event["event"] == "change"] == [25]
+
+
+def test_only_a_warm_start_tells_the_agents_that_they_are_warm():
+    play = Play(CLIMB)
+    earlier = play.run(FORK)
+    assert {view.warm for view in play.views.values()} == {False}
+    play.run(FORK, warm_start=earlier)
+    assert {view.warm for view in play.views.values()} == {True}
+
+
+# From s, one user can reach t directly or by way of m, and another goes to m.
+TRIANGLE = Problem(
+    (Link("st", 4, "s", "t"), Link("sm", 8, "s", "m"), Link("mt", 8, "m", "t")),
+    (
+        User("far", (("st",), ("sm", "mt")), source="s", target="t"),
+        User("near", (("sm",),), source="s", target="m"),
+    ),
+)
+FAR, NEAR = ("s", "t"), ("s", "m")
+SERIES = {
+    "traffic": [{}, {FAR: 3}, {FAR: 6, NEAR: 2}, {FAR: 8, NEAR: 4}, {NEAR: 5}],
+    "rounds_per_step": 15,
+}
+DAY = {
+    20: {"far": [1, 0]},
+    30: {"far": [3, 0]},  # All that is asked, so the first step with traffic ends here.
+    45: {"far": [0, 6], "near": [2]},  # All again, but a later step lasts for its 15 rounds.
+    60: {"far": [0, 5], "near": [5]},  # Link sm takes 8 of these 10.
+    75: {"far": [0, 5], "near": [4]},  # The user who is away sends nothing.
+}
+
+
+@pytest.mark.parametrize("interrupted_at", [None, 15, 30, 50, 75])
+def test_each_step_of_a_series_has_one_row(interrupted_at, tmp_path):
+    play = Play(DAY)
+    hooks = stopping_at(interrupted_at) if interrupted_at else {}
+    play.run(TRIANGLE, out=tmp_path, **SERIES, **hooks)
+    result = play.resume(tmp_path)
+    steps = result.steps
+    assert (result.status, result.to_json()["steps"]) == ("round_limit", 5)
+    assert steps["step"] == pytest.approx([0, 1, 2, 3, 4])
+    assert steps["round"] == pytest.approx([15, 30, 45, 60, 75])
+    assert steps["utility"] == pytest.approx([0, 3, 8, 8, 4])
+    assert steps["upper_bound"] == pytest.approx([0, 3, 8, 12, 5])
+    assert steps["gap"] == pytest.approx([0, 0, 0, 1 / 3, 1 / 5])
+    assert steps["path_changes"] == pytest.approx([0, 0, 1, 0, 0])
+    assert steps["demand_met"][1:] == pytest.approx([1, 1, 2 / 3, 4 / 5])
+    assert steps["stretch"][1:] == pytest.approx([1, 14 / 8, 12 / 8, 1])
+    lines = entries(tmp_path / "steps.jsonl")
+    assert [line["start"] for line in lines] == [0, 15, 30, 45, 60]
+    assert lines[2]["routing"] == {
+        "far": [{"path": ["sm", "mt"], "rate": 6}],
+        "near": [{"path": ["sm"], "rate": 2}],
+    }
+    assert verify(tmp_path) == []
+
+
+def test_the_agents_know_each_steps_demand_and_rounds_and_are_warm_after_the_first():
+    play = Play(DAY)
+    play.run(TRIANGLE, **SERIES)
+    rounds = (16, 30, 31, 45, 46, 60)
+    far, link = ([play.views[name, round_] for round_ in rounds] for name in ("far", "sm"))
+    assert [view.demand for view in far] == [3, 3, 6, 6, 8, 8]
+    assert [view.until for view in far] == [None, None, 45, 45, 60, 60]
+    for views in (far, link):
+        assert [view.since for view in views] == [15, 15, 30, 30, 45, 45]
+        assert [view.warm for view in views] == [False, False, True, True, True, True]
+
+
+def parallel_links(count, listed):
+    """Links 0, 1, 2 and so on from s to t, each wider than the last. The user knows the first."""
+    links = tuple(Link(str(n), 10 + n, "s", "t") for n in range(count))
+    return Problem(links, (User("u", tuple((link.id,) for link in links[:listed])),))
+
+
+def path_counts(play):
+    """The round from which the user has each number of paths."""
+    views = {round_: view for (name, round_), view in play.views.items() if name == "u"}
+    return {len(views[round_].paths): round_ for round_ in sorted(views, reverse=True)}
+
+
+def test_a_run_cannot_converge_until_a_search_has_found_nothing():
+    play = Play({40: {"u": [10]}, 50: {"u": [0, 11]}})
+    result = play.run(parallel_links(2, listed=1), find_paths=True)
+    assert path_counts(play) == {1: 1, 2: 41}
+    assert [play.views["u", round_].since for round_ in (40, 41, 81)] == [0, 40, 40]
+    assert (result.status, result.rounds_played, result.utility) == ("converged", 90, 11)
+
+
+def test_the_searches_end_after_six_though_more_would_find_paths():
+    # Every link in use is dear, so each search finds the widest of the others.
+    play = Play({10: {str(n): 0.9 for n in range(9)}})
+    result = play.run(parallel_links(9, listed=1), find_paths=True, tolerance=0, rounds=290)
+    assert path_counts(play) == {1: 1, 2: 41, 3: 81, 4: 121, 5: 161, 6: 201, 7: 241}
+    assert [link for (link,) in result.problem.users[0].paths] == list("0876543")
+
+
+def test_a_search_spares_the_path_of_the_best_routing_so_far():
+    # The user has as many paths as it may keep. When it gains link 8 it has left link 7, which is
+    # the dearest and so the first to go, were it not the best routing's.
+    prices = {str(n): 0.5 + n / 20 for n in range(8)}
+    play = Play({10: {"u": [0] * 7 + [17]}, 20: {"u": [0, 5], **prices}}, patience=100)
+    result = play.run(parallel_links(9, listed=8), find_paths=True, rounds=50)
+    assert [link for (link,) in result.problem.users[0].paths] == list("01234578")
+    assert (result.rounds, rates_of(result)) == (10, {"u": [0, 0, 0, 0, 0, 0, 17, 0]})
+
+
+def test_a_user_gets_another_path_in_the_very_round_that_its_own_fails():
+    play = Play({24: {"u": [10]}, 25: {"u": [0, 11]}})
+    failure = faults(changes=[{"kind": "fail", "link": "0", "round": 25}])
+    result = play.run(parallel_links(2, listed=1), find_paths=True, faults=failure, rounds=30)
+    assert path_counts(play) == {1: 1, 2: 25}
+    assert (result.utility, result.to_json()["cut_off"]) == (11, [])
