@@ -1,6 +1,7 @@
 """`Result`: its tables, its metrics and how it shows."""
 
 import json
+import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +10,7 @@ import pandas as pd
 import pytest
 
 from sparseroute.coordinator import read_result, run
-from sparseroute.coordinator.records.tables import Table, write_tables
-from sparseroute.coordinator.routing.bounds import relative_gap
-from sparseroute.coordinator.routing.network import Network
-from sparseroute.topologies.problem import Link, Problem, User
+from sparseroute.topologies import Link, Problem, User
 from support.reported_runs import MARKUP, square, troubles
 
 QUICK = {"engine": "sim", "method": "pdhg"}
@@ -29,34 +27,40 @@ TRIANGLE = Problem(
 
 
 @pytest.fixture(scope="module")
-def result():
-    return run(TRIANGLE, **QUICK)
+def result(tmp_path_factory):
+    return run(TRIANGLE, out=tmp_path_factory.mktemp("run"), report=False, **QUICK)
+
+
+def assert_columns(table, **expected):
+    for name, column in expected.items():
+        assert table[name] == pytest.approx(column), name
 
 
 def test_the_tables_hold_the_routing_solved_by_hand(result):
-    assert list(result.routing.rows()) == [
-        ("wide", "a → b", pytest.approx(6), "a", "b", 1, pytest.approx(0.75)),
-        ("wide", "a → c → b", pytest.approx(2), "a", "b", 2, pytest.approx(0.25)),
-    ]
-    users = pd.DataFrame(result.users).set_index("user")
-    assert users["rate"].tolist() == pytest.approx([8, 0])
-    assert users["paths_used"].tolist() == [2, 0]
-    assert users["demand_met"].dropna().to_dict() == pytest.approx({"wide": 0.8})
-    assert result.links["utilisation"] == pytest.approx([1, 1, 0.25])
+    routing, users, links = result.routing, result.users, result.links
+    assert list(routing)[:3] == ["user", "path", "rate"]
+    assert_columns(routing, user=["wide", "wide"], path=["a → b", "a → c → b"], hops=[1, 2])
+    assert_columns(routing, source=["a", "a"], target=["b", "b"])
+    assert_columns(routing, rate=[6, 2], split_ratio=[0.75, 0.25])
+    assert_columns(users, user=["wide", "=light"], source=["a", "a"], target=["b", "c"])
+    assert_columns(users, rate=[8, 0], demand=[10, None], demand_met=[0.8, None])
+    assert_columns(users, paths_used=[2, 0], paths=[2, 1], max_paths=[2, 2])
+    assert_columns(users, utility=["throughput", "throughput"], weight=[1, 0.5])
+    assert_columns(links, link=["ab", "ac", "cb"], source=["a", "a", "c"], target=["b", "c", "b"])
+    assert_columns(links, capacity=[6, 2, 8], load=[6, 2, 2], utilisation=[1, 1, 0.25])
 
 
-def test_the_files_hold_the_same_tables_and_no_formula(result, tmp_path):
-    write_tables(tmp_path, result)
+def test_the_files_hold_the_same_tables_and_no_formula(result):
     for name in ("routing", "users", "links"):
-        stored = pd.read_csv(tmp_path / f"{name}.csv").replace("'=light", "=light")
+        stored = pd.read_csv(result.folder / f"{name}.csv").replace("'=light", "=light")
         pd.testing.assert_frame_equal(stored, pd.DataFrame(getattr(result, name)))
-    assert "\n'=light," in (tmp_path / "users.csv").read_text()
-    assert list(result.routing)[:3] == ["user", "path", "rate"]
+    assert "\n'=light," in (result.folder / "users.csv").read_text()
 
 
 def test_a_user_who_is_cut_off_has_a_row_with_no_rate():
     users = run(square(), faults=troubles(), **QUICK).users
-    assert (users["user"][-1], users["rate"][-1], users["paths"][-1]) == ("uda", 0, 0)
+    known = {name: column[-1] for name, column in users.items() if column[-1] is not None}
+    assert known == {"user": "uda", "rate": 0, "paths_used": 0, "paths": 0}
     assert set(map(len, users.values())) == {4}
 
 
@@ -69,13 +73,21 @@ def test_a_result_of_version_1_gets_its_metrics_and_tables_on_reading(tmp_path):
     assert old.users["rate"] == [8, 4]
 
 
-@pytest.mark.parametrize("utility", ["throughput", "log", "alpha:0.5", "alpha:3"])
-def test_the_gap_of_another_utility_is_the_one_that_the_bound_uses(utility):
-    found = run(TRIANGLE, utility=utility, rounds=20, **QUICK)
-    worse = found.utility - 0.3 * abs(found.utility)
-    expected = relative_gap(Network(TRIANGLE, utility), worse, found.upper_bound)
-    assert found.gap_of(worse) == pytest.approx(expected)
-    assert expected > 0.05
+@pytest.mark.parametrize(
+    ("utilities", "utility"),
+    [
+        (["throughput"], 2),
+        (["log"], math.log(2)),
+        (["alpha:3"], -1 / 8),
+        # The best is 4 + ln 4. A mix is judged at its own rates, whose doubling adds 4 + ln 2.
+        (["throughput", "log"], math.log(2)),
+    ],
+)
+def test_the_gap_of_another_routing_is_a_half_if_the_rates_must_double(utilities, utility):
+    links = tuple(Link(name, 4) for name in utilities)
+    users = tuple(User(name, ((name,),), utility=name) for name in utilities)
+    found = run(Problem(links, users), **QUICK)
+    assert found.gap_of(utility) == pytest.approx(0.5)
 
 
 def test_a_result_prints_in_one_line(result):
@@ -87,9 +99,12 @@ def test_a_result_prints_in_one_line(result):
 
 
 def test_a_notebook_shows_names_as_text_and_only_the_first_rows():
-    marked = replace(TRIANGLE, users=(replace(TRIANGLE.users[0], id=MARKUP),))
+    marked = replace(TRIANGLE, users=(replace(TRIANGLE.users[0], id=MARKUP),), unit="Mbit/s")
     shown = run(marked, **QUICK)._repr_html_()
     assert "&lt;img src=x" in shown
     assert "<img" not in shown
-    long = Table(n=list(range(5000)))._repr_html_()
-    assert (long.count("<td>"), "and 4,990 more" in long) == (10, True)
+    assert ("rate (Mbit/s)" in shown, "a → c → b" in shown) == (True, True)
+    links = tuple(Link(f"l{n}", 1) for n in range(13))
+    many = run(Problem(links, tuple(User(f"u{x.id}", ((x.id,),)) for x in links)), **QUICK)
+    rows = many.users._repr_html_()
+    assert ("ul9" in rows, "ul10" in rows, "and 3 more" in rows) == (True, False, True)

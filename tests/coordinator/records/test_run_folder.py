@@ -2,14 +2,16 @@ import csv
 import errno
 import json
 import os
+import re
 import shutil
 import threading
 
 import numpy as np
 import pytest
 
-from sparseroute.coordinator import RunError, read_result, resume, run, verify
+from sparseroute.coordinator import RunError, read_result, resume, run
 from sparseroute.topologies import InputError, Link, Problem, User
+from support.commands import invoke
 from support.runs import SMALL, answer, faults
 
 OPTIONS = {"engine": "sim", "rounds": 60, "tolerance": 0, "report": False}
@@ -31,12 +33,12 @@ def edit(path, change):
     path.write_text(json.dumps(document))
 
 
-def stopped_at(round_, folder, start=run):
+def stopped_at(round_, folder, start=run, **options):
     stop = threading.Event()
     hooks = {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
     if start is resume:
         return resume(folder, report=False, **hooks)
-    return run(SMALL, out=folder, **hooks, **OPTIONS)
+    return run(SMALL, out=folder, **hooks, **OPTIONS, **options)
 
 
 def test_a_run_never_overwrites(tmp_path):
@@ -44,6 +46,25 @@ def test_a_run_never_overwrites(tmp_path):
     with pytest.raises(InputError, match="never overwrites"):
         run(SMALL, out=tmp_path, **OPTIONS)
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_a_new_folder_is_made_with_its_parents_and_held_while_the_run_goes(tmp_path):
+    folder = tmp_path / "runs" / "monday"
+    with pytest.raises(InputError, match="in use by a run that is still going"):
+        run(SMALL, out=folder, on_checkpoint=lambda _: resume(folder), **OPTIONS)
+    assert resume(folder, report=False).rounds_played == 60
+
+
+def test_runs_of_one_second_get_folders_of_their_own_with_a_plain_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("time.strftime", lambda pattern, *_: re.sub("%.", "0", pattern))
+    link, user = {"id": "a", "capacity": 1}, {"id": "u", "paths": [["a"]]}
+    problem = {"format": "sparseroute-problem", "version": 1, "links": [link], "users": [user]}
+    (tmp_path / "net.json").write_text(json.dumps({**problem, "name": "../My net!"}))
+    for _ in range(2):
+        invoke("run", "net.json", "--engine", "array", "--rounds", 1, "--no-report")
+    names = sorted(path.name for path in (tmp_path / "runs").iterdir())
+    assert names == ["My-net-000-000", "My-net-000-000-2"]
 
 
 def test_the_stored_settings_repeat_the_run(tmp_path):
@@ -55,38 +76,24 @@ def test_names_in_the_routing_table_stay_text(tmp_path):
     problem = Problem((Link("+a", 4),), (User('=HYPERLINK("x"),\n', (("+a",),)),))
     run(problem, out=tmp_path, **OPTIONS)
     with (tmp_path / "routing.csv").open(newline="") as file:
-        header, (user, path, rate, *_) = csv.reader(file)
-    assert (header[:3], user, path) == (["user", "path", "rate"], '\'=HYPERLINK("x"),\n', "'+a")
-    assert float(rate) == pytest.approx(4)
+        [row] = csv.DictReader(file)
+    assert (row["user"], row["path"]) == ('\'=HYPERLINK("x"),\n', "'+a")
+    assert float(row["rate"]) == pytest.approx(4)
 
 
 @pytest.mark.parametrize(
-    ("tamper", "finding"),
+    ("name", "complaint"),
     [
-        (lambda r: r["users"]["u1"].update(rates=[9.0, 0.0, 0.0]), "above its capacity"),
-        (lambda r: r["users"]["u1"].update(rates=[0.1, 0.1, 0.1]), "above W"),
-        (lambda r: r["users"]["u1"].update(rates=[-1.0, 0.0, 0.0]), "negative"),
-        (lambda r: r["users"]["u1"].update(rates=[0.0]), "1 rates for 3 paths"),
-        (lambda r: r.update(utility=r["utility"] * 1.001), "the utility is"),
-        (lambda r: r.update(upper_bound=r["upper_bound"] * 0.999), "certificate proves"),
-        (lambda r: r.update(certificate={}), "certificate proves"),
-        (lambda r: r.update(gap=0.5), "the gap is"),
+        ("elsewhere", "there is no such folder"),
+        ("run.json", "name a folder, not a file"),
+        ("..", "it has no result.json"),
+        (".", "has no result.json yet; `sparseroute resume` finishes the run"),
     ],
 )
-def test_verify_finds_what_was_tampered_with(tamper, finding, folder):
-    assert verify(folder) == []
-    edit(folder / "result.json", tamper)
-    assert finding in " ".join(verify(folder))
-
-
-@pytest.mark.parametrize(
-    ("tamper", "complaint"),
-    [(lambda r: r.update(version=3), "newer"), (lambda r: r.pop("users"), "'users' is missing")],
-)
-def test_an_unreadable_result_is_bad_input(tamper, complaint, folder):
-    edit(folder / "result.json", tamper)
-    with pytest.raises(InputError, match=f"result.json: .*{complaint}"):
-        verify(folder)
+def test_what_is_not_a_finished_run_is_told_apart(name, complaint, folder):
+    (folder / "result.json").unlink()
+    with pytest.raises(InputError, match=complaint):
+        read_result(folder / name)
 
 
 def test_the_traces_columns_are_found_by_name(folder):
@@ -126,6 +133,34 @@ def test_a_torn_checkpoint_and_torn_logs_fall_back_on_the_one_before(tmp_path):
     ]
     assert answer(result) == answer(run(SMALL, **OPTIONS))
     assert list(result.trace["round"]) == [10, 20, 30, 40, 50, 60]
+
+
+def test_a_checkpoint_of_another_problem_is_refused(folder, tmp_path):
+    stopped_at(10, tmp_path / "other")
+    shutil.copy(folder / "checkpoint.msgpack", tmp_path / "other")
+    with pytest.raises(InputError, match=r"checkpoint\.msgpack: it holds other paths or links"):
+        resume(tmp_path / "other")
+
+
+def test_with_no_whole_checkpoint_a_run_starts_again_unless_it_began_warm(tmp_path):
+    cold = stopped_at(10, tmp_path / "cold")
+    stopped_at(10, tmp_path / "warm", warm_start=cold)
+    for path in tmp_path.glob("*/*.msgpack"):
+        path.write_bytes(bytes(4))  # The checksum of nothing.
+    events = []
+    resume(tmp_path / "cold", on_event=events.append, report=False)
+    assert "going on from round 0" in [event["message"] for event in events]
+    with pytest.raises(InputError, match="has no whole checkpoint"):
+        resume(tmp_path / "warm")
+
+
+def test_a_resumed_run_goes_on_with_its_clock_and_its_counts(tmp_path):
+    crash = faults({"kind": "crash", "agents": "user:u1", "from_round": 5})
+    first = stopped_at(20, tmp_path, faults=crash, delay="1s")
+    result = resume(tmp_path, report=False)
+    assert (result.restarts, result.to_json()["faults"]) == (1, first.to_json()["faults"])
+    for column in ("time_s", "sent"):
+        assert (np.diff(result.trace[column]) > 0).all()
 
 
 def test_a_full_disk_loses_no_checkpoint(tmp_path, monkeypatch):
