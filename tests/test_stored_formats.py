@@ -99,6 +99,7 @@ def test_a_warm_start_goes_on_from_its_own_copy_of_round_0(v2):
 def test_a_sweep_of_version_2_goes_on_in_its_folder(v2):
     [cell] = (v2 / "sweep" / "cells").iterdir()
     before = (cell / "result.json").read_bytes()
-    table = sweep(v2 / "sweep.toml", out=v2 / "sweep", jobs=1)
+    with pytest.warns(UserWarning, match=r"from sparseroute 0\.2\.0"):
+        table = sweep(v2 / "sweep.toml", out=v2 / "sweep", jobs=1)
     assert table["projected"] == pytest.approx([read_result(cell).utility], rel=0.01)
     assert (cell / "result.json").read_bytes() == before

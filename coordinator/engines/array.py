@@ -10,9 +10,9 @@ import numpy as np
 
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
+from sparseroute.coordinator.engines.states import state_arrays
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
-from sparseroute.coordinator.running.carry_over import state_arrays
 
 _LONGEST_POLL_S = 0.2  # A request to stop is noticed between polls.
 

@@ -10,9 +10,9 @@ from typing import Protocol
 
 from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.coordinator.engines.states import agent_states
 from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
-from sparseroute.coordinator.running.carry_over import agent_states
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """A run is a sequence of legs, each with a fixed set of agents and peers.
 
 An ordinary run is one leg. Another begins with each matrix of a traffic series, and after each
-search for paths. A leg knows where it ends and which phases lie in it, and it tells each agent
-its own part of the problem. `running/carry_over.py` takes the agents' state from one to the next.
+search for paths. A leg knows which phases lie in it, and it tells each agent its own part of the
+problem. `running/carry_over.py` takes the agents' state from one to the next.
 """
 
 from bisect import bisect_right
@@ -19,16 +19,12 @@ from sparseroute.agents.protocol.plan import AgentPlan, Fault
 from sparseroute.coordinator.planning.fault_file import faults_by_agent
 from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.schedule import Position
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.routing.network import Floats, Indices, Network
 from sparseroute.coordinator.static_prices import static_prices, with_delay_prices
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
-
-SEARCH_EVERY = 40
-"""Rounds between searches for paths: enough for the prices to take in the last ones found."""
-SEARCHES = 6
-"""At most, at the start and again after each change of the network."""
 
 FoundPaths = Mapping[str, tuple[tuple[str, ...], ...]]
 """By user id, for the users whose paths are no longer those that the run began with."""
@@ -57,7 +53,10 @@ class PathSet:
         if found and plan.settings.static_prices == "delay":
             self.problem = with_delay_prices(self.problem, plan.settings, plan.problem)
         self.offsets: Indices = np.cumsum([0, *(len(user.paths) for user in self.problem.users)])
-        """User i has the paths `offsets[i]:offsets[i + 1]`."""
+
+    def of_user(self, number: int) -> slice:
+        """Where a user's paths lie among all paths."""
+        return slice(*self.offsets[number : number + 2])
 
     @cached_property
     def network(self) -> Network:
@@ -87,20 +86,6 @@ class PathSet:
         return faults_by_agent(specs, self.problem, plan.roster, self.peers, plan.settings.sync)
 
 
-@dataclass(frozen=True)
-class Position:
-    """Where a leg lies in its run. Each start is the number of rounds played before it."""
-
-    start: int = 0
-    step: int = 0
-    step_start: int = 0
-    since: int = 0
-    """The start of the step, or of the paths if they came later."""
-    warm: bool = False
-    """Whether the agents began this step from an earlier routing."""
-    searches_left: int = 0
-
-
 @dataclass(frozen=True, eq=False)
 class Leg:
     plan: RunPlan
@@ -109,50 +94,16 @@ class Leg:
 
     @classmethod
     def first(cls, plan: RunPlan) -> "Leg":
-        searches = SEARCHES if plan.path_search and plan.opening_step == 0 else 0
-        position = Position(warm=plan.settings.warm_start is not None, searches_left=searches)
-        return cls(plan, PathSet(plan, {}), position)
-
-    @property
-    def is_opening(self) -> bool:
-        """Whether its step lasts until the agents have converged, and not for a fixed time."""
-        return self.position.step == self.plan.opening_step
-
-    @property
-    def step_end(self) -> int:
-        settings = self.plan.settings
-        rounds = settings.rounds if self.is_opening else settings.rounds_per_step
-        return self.position.step_start + rounds
+        warm = plan.settings.warm_start is not None
+        return cls(plan, PathSet(plan, {}), plan.schedule.first(warm=warm))
 
     @cached_property
-    def search_round(self) -> float:
-        """The round after which paths are next sought in this step; infinite if there is none."""
-        if not self.plan.path_search:
-            return inf
-        start = self.position.start
-        # Just before a change, so that a user whom it would cut off has a route in time.
-        rounds = [each - 1 for each in self.plan.timeline.rounds_between(start + 1, self.step_end)]
-        if self.position.searches_left:
-            rounds.append(start + SEARCH_EVERY)
-        return min(rounds, default=inf)
-
-    @property
     def end(self) -> int:
-        """Its last round, unless the agents converge before."""
-        return int(min(self.step_end, self.search_round))
+        return self.plan.schedule.leg_end(self.position)
 
     @property
     def until(self) -> int | None:
-        """What the rules are told of the step's end. They never learn of `--rounds`."""
-        return None if self.is_opening else self.step_end
-
-    def may_stop_at(self, round_: int) -> bool:
-        """Whether the step may end early here, with no change or search left out."""
-        plan = self.plan
-        # A change may fall in a later step, so long as a whole one is left to follow it.
-        later = max(0, plan.steps - 2 - self.position.step) * plan.settings.rounds_per_step
-        to_come = plan.timeline.rounds_between(round_ + later, inf)
-        return self.is_opening and not self.position.searches_left and not to_come
+        return self.plan.schedule.until(self.position)
 
     @cached_property
     def phases(self) -> list[Phase]:
@@ -215,9 +166,7 @@ class Leg:
                 links=list(slots),
                 paths=[[slots[link] for link in path] for path in user.paths],
                 bottlenecks=[min(demand, *[capacity.get(x, 0.0) for x in p]) for p in user.paths],
-                static_prices=paths.static_prices[
-                    slice(*paths.offsets[agent : agent + 2])
-                ].tolist(),
+                static_prices=paths.static_prices[paths.of_user(agent)].tolist(),
                 demand=demand,
                 weight=user.weight,
                 max_paths=phase.whole.path_limit(user),

@@ -106,8 +106,6 @@ def array_form_of(method: Method) -> type[ArrayForm]:
 def check_service(method: Method, settings: Settings, problem: Problem) -> None:
     """Raise InputError unless the method can solve this problem on this engine."""
     name = settings.to_json()["method"]
-    if settings.engine == "array":
-        array_form_of(method)
     if settings.engine == "cluster" and isinstance(settings.method, Method):
         raise UnservedError(
             "a Method object lives in this process, and agents on the cluster have their own; "

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
@@ -23,11 +23,13 @@ from sparseroute.coordinator.planning.fault_file import (
     parse_fault_file,
 )
 from sparseroute.coordinator.planning.method_source import (
+    array_form_of,
     check_service,
     find_method,
     with_method_defaults,
 )
 from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.schedule import Schedule
 from sparseroute.coordinator.planning.timeline import Change, Timeline
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
@@ -39,10 +41,16 @@ from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json
 
 if TYPE_CHECKING:
-    from sparseroute.coordinator.records.result import Result
     from sparseroute.coordinator.routing.path_search import PathSearch
 
 _PAPER_LARGEST_CAPACITY = 10.0
+
+
+class WarmStart(NamedTuple):
+    """What every rule can begin from: a rate for each path, a price for each link."""
+
+    rates: Floats
+    prices: Floats
 
 
 class RunPlan:
@@ -52,16 +60,15 @@ class RunPlan:
         settings: Settings,
         directory: Path,
         demands: Floats | None = None,
-        earlier: "Result | None" = None,
     ) -> None:
         self.directory = directory
         """What the settings' relative paths start from."""
         self.demands = demands
         """Of a traffic series: a row for each step, and a column for each user."""
-        self.earlier = earlier
-        """The result that a warm start begins from."""
+        self.warm_start: WarmStart | None = None
         self.method_source, self.method = find_method(settings.method, directory)
         self.settings = with_method_defaults(settings, self.method)
+        self.array_form = array_form_of(self.method) if settings.engine == "array" else None
         check_service(self.method, self.settings, problem)
         self.problem = with_static_prices(problem, self.settings, self.method)
         self.warnings = list(self.problem.warnings[len(problem.warnings) :])
@@ -72,6 +79,10 @@ class RunPlan:
         self.lifted_faults: Set[int] = set()
         with located(settings.faults if isinstance(settings.faults, str) else "faults"):
             self.timeline = Timeline(self._read_fault_file(), demands)
+            self.schedule = self._schedule()
+            check_timing(
+                self.faults, self.timeline.changes, self.schedule.most_rounds, settings.sync
+            )
             self._check_that_someone_sends()
         self.faults += faults_from_flags(settings, self.roster)
         self._check_delays()
@@ -80,24 +91,6 @@ class RunPlan:
                 "--engine array sends no messages, so it has no faults, delays or deadlines; "
                 "use --engine sim"
             )
-
-    @property
-    def steps(self) -> int:
-        """A run without a traffic series is one step."""
-        return 1 if self.demands is None else len(self.demands)
-
-    @cached_property
-    def opening_step(self) -> int:
-        """The first step with traffic. It is played until it converges, as an ordinary run is."""
-        return (
-            0
-            if self.demands is None
-            else next(n for n, row in enumerate(self.demands) if row.any())
-        )
-
-    @property
-    def most_rounds(self) -> int:
-        return self.settings.rounds + (self.steps - 1) * self.settings.rounds_per_step
 
     @property
     def problem_changes(self) -> bool:
@@ -119,11 +112,7 @@ class RunPlan:
         """A hash of all that decides the run, with the content of every file that it reads."""
         inputs = [problem_to_json(self.problem), self.settings.to_json(), self.method_digest]
         digest = sha256(json.dumps(inputs, sort_keys=True).encode())
-        arrays = [] if self.demands is None else [*self.demands]
-        if self.earlier:
-            earlier = self.earlier
-            arrays += [earlier.prices, *earlier.rates.values(), *earlier.relaxed_rates.values()]
-        for array in arrays:
+        for array in (*(() if self.demands is None else self.demands), *(self.warm_start or ())):
             digest.update(array.tobytes())
         return digest.hexdigest()
 
@@ -141,6 +130,21 @@ class RunPlan:
             return replace(config, first_resend=0.1, least_resend=0.002)
         return config
 
+    def _schedule(self) -> Schedule:
+        settings = self.settings
+        has_traffic = [True] if self.demands is None else [row.any() for row in self.demands]
+        return Schedule(
+            settings.rounds,
+            settings.tolerance,
+            settings.checkpoint_every,
+            self.method.patience,
+            steps=len(has_traffic),
+            opening_step=has_traffic.index(True),
+            rounds_per_step=settings.rounds_per_step,
+            finds_paths=settings.find_paths,
+            changes=[change.round for change in self.timeline.changes],
+        )
+
     def _path_search(self) -> "PathSearch | None":
         if not self.settings.find_paths:
             return None
@@ -157,13 +161,12 @@ class RunPlan:
         if not isinstance(content := self.settings.faults, Mapping):
             return []
         self.faults, changes = parse_fault_file(content, self.problem, self.roster)
-        check_timing(self.faults, changes, self.most_rounds, self.settings.sync)
         return changes
 
     def _check_that_someone_sends(self) -> None:
         if self.path_search or self.demands is not None:
             return  # A search may find another route, and a step may have no traffic.
-        for round_ in [0, *self.timeline.rounds_between(0, self.most_rounds)]:
+        for round_ in [0, *self.schedule.changes]:
             if not self.timeline.phase(self.problem, round_).problem.users:
                 raise InputError(f"from round {round_}, the changes leave no user who can send")
 

@@ -2,7 +2,7 @@
 
 It is a msgpack map, followed by the CRC-32 of it. The folder keeps the two newest, so a torn or
 damaged one costs only some rounds. Version 1 had no legs, and listed the agents' answers and
-states by position.
+states by position. Version 2 did not say whether a search had come before the leg.
 """
 
 import zlib
@@ -17,8 +17,9 @@ import msgpack
 import numpy as np
 
 from sparseroute.agents.protocol.messages import FaultBegan
-from sparseroute.coordinator.planning.leg import Leg, PathSet, Position
+from sparseroute.coordinator.planning.leg import Leg, PathSet
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.schedule import Position
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
     PREVIOUS_CHECKPOINT,
@@ -29,7 +30,7 @@ from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import versioned
 from sparseroute.topologies.errors import InputError, located
 
-FORMAT, VERSION = "sparseroute-checkpoint", 2
+FORMAT, VERSION = "sparseroute-checkpoint", 3
 _FLOATS = 1  # The msgpack extension type of an array.
 
 
@@ -64,17 +65,33 @@ class Tally:
     """Each fault that has begun, by (agent, fault)."""
 
 
+@dataclass(frozen=True, eq=False)
+class SavedScores:
+    """What the scoreboard remembers of earlier checkpoints. By default, it has seen none."""
+
+    certificate: Floats | None = None
+    best_round: int = -1
+    best_rates: Floats = field(default_factory=lambda: np.empty(0))
+    best_prices: Floats = field(default_factory=lambda: np.empty(0))
+    best_gap: float = 1.0
+    last_gain: int = 0
+
+
 @dataclass(frozen=True)
 class SavedState:
     leg: Leg
     checkpoint: Checkpoint
-    scores: Mapping[str, Any] = field(default_factory=dict)
-    """The scoreboard's memory of the checkpoints before this one."""
+    scores: SavedScores = field(default_factory=SavedScores)
     tally: Tally = field(default_factory=Tally)
 
     @classmethod
-    def cold(cls, plan: RunPlan) -> "SavedState":
+    def initial(cls, plan: RunPlan) -> "SavedState":
+        """Round 0, with the plan's warm start if it has one."""
         leg = Leg.first(plan)
+        if plan.warm_start:
+            rates, prices = plan.warm_start
+            state = StateArrays({"rates": rates}, {}, {"price": prices})
+            return cls(leg, Checkpoint(0, rates, prices, state))
         rates, prices = np.zeros(leg.paths.offsets[-1]), np.zeros(len(plan.problem.links))
         return cls(leg, Checkpoint(0, rates, prices, {}))
 
@@ -104,7 +121,7 @@ def load_state(folder: Path, plan: RunPlan) -> tuple[SavedState, list[str]]:
         damaged.append(path.name)
     if plan.settings.warm_start is not None:
         raise InputError(f"{folder} has no whole checkpoint, nor a whole {WARM_START}")
-    return SavedState.cold(plan), damaged
+    return SavedState.initial(plan), damaged
 
 
 def _sealed(saved: SavedState) -> list[bytes]:
@@ -118,7 +135,7 @@ def _sealed(saved: SavedState) -> list[bytes]:
         **({"arrays": vars(state)} if isinstance(state, StateArrays) else {"states": state}),
         "position": asdict(saved.leg.position),
         "found_paths": saved.leg.paths.found,
-        "scores": saved.scores,
+        "scores": vars(saved.scores),
         "clock": tally.clock,
         "restarts": tally.restarts,
         "counts": tally.counts,
@@ -140,15 +157,16 @@ def _parse(packed: bytes, plan: RunPlan) -> SavedState:
     body = versioned(document, FORMAT, VERSION)
     if document["version"] == 1:
         body |= _from_version_1(body, plan)
+    position = Position(**{"follows_search": body["round"] > 0, **body["position"]})
     paths = PathSet(plan, body["found_paths"])
     if (len(body["rates"]), len(body["prices"])) != (paths.offsets[-1], len(plan.problem.links)):
         raise InputError("it holds other paths or links than the run's problem")
     state = StateArrays(**body["arrays"]) if "arrays" in body else body["states"]
     faults = {(each.agent, each.fault): each for each in (FaultBegan(*f) for f in body["faults"])}
     return SavedState(
-        Leg(plan, paths, Position(**body["position"])),
+        Leg(plan, paths, position),
         Checkpoint(body["round"], body["rates"], body["prices"], state),
-        body["scores"],
+        SavedScores(**body["scores"]),
         Tally(body["clock"], body["restarts"], Counter(body["counts"]), faults),
     )
 

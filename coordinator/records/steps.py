@@ -4,6 +4,7 @@ The row has the step's figures. The line has its routing and certificate, from w
 rechecks those figures. Both are written as each step ends, so a run holds only one step in memory.
 """
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -35,19 +36,25 @@ class StepLog:
         self._folder = folder
         rewind_table(folder / STEPS, STEP_COLUMNS, step - 1)
         rewind_entries(folder / STEP_ROUTINGS, "step", step - 1)
+        self._unwritten: deque[tuple[str, bytes]] = deque()
         self._last_routing: Flows = {}
         for entry in read_step_routings(folder):
             self._last_routing = entry["routing"]
 
     def add(self, entry: Mapping[str, Any], figures: Mapping[str, float | None]) -> None:
-        row = {
-            **entry,
-            **figures,
-            "path_changes": path_changes(self._last_routing, entry["routing"]),
-        }
-        append(self._folder / STEP_ROUTINGS, json_bytes(entry))
-        append(self._folder / STEPS, csv_bytes([[row[name] for name in STEP_COLUMNS]]))
+        """Take a step's record, which `flush` then writes."""
+        moves = path_changes(self._last_routing, entry["routing"])
+        row = {**entry, **figures, "path_changes": moves}
+        self._unwritten.append((STEP_ROUTINGS, json_bytes(entry)))
+        self._unwritten.append((STEPS, csv_bytes([[row[name] for name in STEP_COLUMNS]])))
         self._last_routing = entry["routing"]
+
+    def flush(self) -> None:
+        """Write the records that wait. On a full disk they stay in memory, for the next call."""
+        while self._unwritten:
+            name, line = self._unwritten[0]
+            append(self._folder / name, line)
+            self._unwritten.popleft()
 
 
 def path_changes(before: Flows, after: Flows) -> int:

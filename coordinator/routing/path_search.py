@@ -6,13 +6,11 @@ source and capacity finds those. `PathSearch` gives each user the best of them, 
 taken over all of them bounds every routing on any paths.
 """
 
-from collections.abc import Mapping, Set
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sparseroute.coordinator.routing.bounds import Dual, relative_gap, tighten
 from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph, Routes
@@ -61,34 +59,25 @@ class PathSearch:
         self._limits = {user.id: max(MOST_PATHS, len(user.paths)) for user in problem.users}
 
     def improve(
-        self,
-        problem: Problem,
-        utility: str,
-        prices: Mapping[str, float],
-        rates: Mapping[str, ArrayLike],
-        keep: Mapping[str, ArrayLike],
-        *,
-        down: Set[str] = frozenset(),
+        self, problem: Problem, utility: str, prices: Floats, rates: Floats, keep: Mask, up: Mask
     ) -> dict[str, Paths]:
         """The new paths of each user that gains one. A new path comes last.
 
-        `problem` has every link, those that are `down` too, and the users that are present. One
-        whose paths are all down gets any route that remains. Beyond its limit a user loses its
-        least used paths, but none that `keep` marks.
+        `problem` has the users that are present, and every link, also those that are not `up`. A
+        user whose paths are all down gets any route that remains. Beyond its limit a user loses
+        its least used paths, but none that `keep` marks.
         """
-        users, link_ids = problem.users, [link.id for link in problem.links]
-        if not users or down >= set(link_ids):
+        users = problem.users
+        if not (users and up.any()):
             return {}
         network = Network(problem, utility)
-        if down:
-            network = network.altered(capacity=network.capacity * [x not in down for x in link_ids])
-        link_prices = np.array([prices.get(link, 0.0) for link in link_ids])
-        link_prices = np.clip(np.nan_to_num(link_prices), 0, 1e300)
-        flat_rates = np.where(network.bottleneck > 0, _flat(problem, rates), 0.0).clip(min=0)
+        network = network.altered(capacity=network.capacity * up)
+        link_prices = np.clip(np.nan_to_num(prices), 0, 1e300)
+        flat_rates = np.where(network.bottleneck > 0, rates, 0.0).clip(min=0)
         link_prices = np.maximum(link_prices, _hidden_prices(network, flat_rates))
         costs = link_prices + _hop_cost(network, flat_rates)
 
-        kept = self._kept(network, flat_rates, costs, _flat(problem, keep) > 0).tolist()
+        kept = self._kept(network, flat_rates, costs, keep).tolist()
         changed = {}
         for number, path, _ in self.best_new_paths(network, costs):
             own = kept[network.offsets[number] : network.offsets[number + 1]]
@@ -142,12 +131,6 @@ class PathSearch:
         limits = np.array([self._limits[user.id] for user in network.problem.users])
         kept: Mask = keep | (ranks < limits[network.owner] - 1)
         return kept
-
-
-def _flat(problem: Problem, by_user: Mapping[str, ArrayLike]) -> Floats:
-    """One value for each path, with zeros for a user that is not named."""
-    parts = [by_user[u.id] if u.id in by_user else [0.0] * len(u.paths) for u in problem.users]
-    return np.concatenate(parts, dtype=float)
 
 
 def _unlimited(problem: Problem) -> Mask:

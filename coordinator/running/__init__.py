@@ -1,1 +1,1 @@
-"""A run from start to result: checkpoints, legs, the stopping rule and recovery."""
+"""A run from start to result: the loop, its scores and its recovery from faults."""

@@ -8,22 +8,23 @@ from collections import Counter, defaultdict
 from math import inf
 
 from sparseroute.agents.protocol.messages import Report
+from sparseroute.coordinator.engines.states import agent_states
 from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
-from sparseroute.coordinator.running.carry_over import agent_states
 
 WINDOW = 3
 """How many checkpoints agents may run ahead, so that they never wait for the coordinator."""
 
 
 class Assembler:
-    """Collects the reports of one leg, and says how far its agents may play."""
+    """Collects the reports of one epoch, and says how far its agents may play."""
 
     def __init__(self, leg: Leg, latest: Checkpoint, counts: Counter[str]) -> None:
         self.latest = latest
         self._paths, self._counts = leg.paths, counts
         self._config = leg.plan.round_config(0, leg.end)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
+        self._whole: list[Checkpoint] = []
         self._closing_times: dict[int, float] = {}
 
     @property
@@ -49,7 +50,14 @@ class Assembler:
             grace = self._config.checkpoint_every * self._config.deadline
             self._closing_times.setdefault(report.round, now + grace)
 
+    def add_whole(self, checkpoint: Checkpoint) -> None:
+        """The array engine has no agents, and makes its checkpoints itself."""
+        self._whole.append(checkpoint)
+
     def next_complete(self, now: float) -> Checkpoint | None:
+        if self._whole:
+            self.latest = self._whole.pop(0)
+            return self.latest
         round_ = self._config.checkpoint_after(self.latest.round)
         reports = self._reports.get(round_)
         if not reports or (len(reports) < len(self._paths.peers) and now < self.closing_time):
@@ -61,7 +69,7 @@ class Assembler:
         for agent, report in self._reports.pop(round_).items():
             # An agent that is away reports no values.
             if (row := paths.link_rows.get(agent)) is None:
-                rates[paths.offsets[agent] : paths.offsets[agent + 1]] = report.values or 0.0
+                rates[paths.of_user(agent)] = report.values or 0.0
             else:
                 prices[row] = sum(report.values)
             states[agent] = report.state
@@ -70,9 +78,8 @@ class Assembler:
         return self.latest
 
     def discard_partial(self) -> None:
-        """Those rounds will not count, but their messages were sent."""
+        """Drop the reports of rounds that are void, but count the messages that they sent."""
         for reports in self._reports.values():
             for report in reports.values():
                 self._counts.update(report.counts)
         self._reports.clear()
-        self._closing_times.clear()

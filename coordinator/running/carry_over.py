@@ -1,4 +1,4 @@
-"""Carry the agents' state from one leg, run or engine to another.
+"""Carry the agents' state from one leg or run to another.
 
 Whatever is carried is matched by id and never by position: a user by its id, a link by its id, and
 a path by its links. What has no match starts from zero. A warm start and a new set of paths are
@@ -6,24 +6,21 @@ both this one step, and the next matrix of a traffic series needs nothing to be 
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparseroute.agents.protocol.runner import pack_state, unpack_state
-from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.leg import PathSet, with_paths
-from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.run_plan import RunPlan, WarmStart
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
+from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
-
-if TYPE_CHECKING:
-    from sparseroute.coordinator.records.result import Result
 
 _NEW = -1
 
@@ -46,36 +43,36 @@ def moved(values: Floats | Sequence[float], origins: Indices) -> Floats:
     return np.append(values, 0.0)[origins]
 
 
-def check_warm_start(plan: RunPlan, earlier: "Result") -> None:
-    if (path_origins(earlier.problem, plan.problem) == _NEW).all():
-        raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
-    if plan.opening_step:
-        plan.warnings.append("--warm-start is lost: the series begins with a matrix that is empty")
+def doubts_about(earlier: Result, plan: RunPlan) -> Iterator[str]:
+    """Warnings, where a warm start from this result may not help."""
+    if plan.schedule.opening_step:
+        yield "--warm-start is lost: the series begins with a matrix that is empty"
     for what, was, now in (
         ("utility", earlier.settings["utility"], plan.settings.utility),
         ("unit", earlier.problem.unit, plan.problem.unit),
     ):
         if was != now:
-            plan.warnings.append(
+            yield (
                 f"--warm-start: the earlier run's {what} is {was}, not {now}, "
                 "so its prices may be a poor start"
             )
 
 
-def warm_checkpoint(plan: RunPlan, earlier: "Result") -> Checkpoint:
-    """Round 0, with an earlier result's rates and prices: the two things that every rule has."""
+def warm_start_from(earlier: Result, plan: RunPlan) -> WarmStart:
+    """An earlier result's rates and prices, for this run's paths and links."""
     origins = path_origins(earlier.problem, plan.problem)
+    if (origins == _NEW).all():
+        raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
     # Users who choose their paths go on from the routing, and others from their relaxed rates.
     by_user = earlier.rates if plan.method.chooses_paths else earlier.relaxed_rates
     rates = moved(np.concatenate([by_user[user.id] for user in earlier.problem.users]), origins)
     known = dict(zip((link.id for link in earlier.problem.links), earlier.prices, strict=True))
     crossed = {link for user in plan.problem.users for path in user.paths for link in path}
     prices = np.array([known.get(x.id, 0.0) * (x.id in crossed) for x in plan.problem.links])
-    rates, prices = np.maximum(rates, 0), np.maximum(prices, 0)
-    return Checkpoint(0, rates, prices, StateArrays({"rates": rates}, {}, {"price": prices}))
+    return WarmStart(np.maximum(rates, 0), np.maximum(prices, 0))
 
 
-def with_paths_in_use(problem: Problem, earlier: "Result") -> Problem:
+def with_paths_in_use(problem: Problem, earlier: Result) -> Problem:
     """Add the paths that an earlier routing uses, so that they need not be found again."""
     links = {link.id: (link.source, link.target) for link in problem.links}
     same = {x.id for x in earlier.problem.links if links.get(x.id) == (x.source, x.target)}
@@ -116,52 +113,12 @@ def onto_paths(
                 saved["heard"] = None
                 (saved["rule"] or {}).pop("notes", None)
             if saved["rule"] and agent not in new.link_rows:
-                own = origins[slice(*new.offsets[agent : agent + 2])]
+                own = origins[new.of_user(agent)]
                 own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
                 _move_path_state(saved["rule"], path_state, own)
             state[agent] = pack_state(saved)
     rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
     return replace(checkpoint, rates=rates, prices=prices, state=state)
-
-
-def agent_states(checkpoint: Checkpoint, paths: PathSet) -> Mapping[int, bytes]:
-    """Each agent's state, whichever engine saved it."""
-    state = checkpoint.state
-    if not isinstance(state, StateArrays):
-        return state
-    states = {}
-    for agent in paths.peers:
-        rule: dict[str, Any]
-        if (row := paths.link_rows.get(agent)) is not None:
-            rule = {_attribute(name): float(each[row]) for name, each in state.links.items()}
-        else:
-            own = slice(*paths.offsets[agent : agent + 2])
-            rule = {name: each[own].tolist() for name, each in state.paths.items()}
-            rule |= {name: float(each[agent]) for name, each in state.users.items()}
-        states[agent] = pack_state({"rule": rule, "heard": None})
-    return states
-
-
-def state_arrays(checkpoint: Checkpoint, paths: PathSet, form: type[ArrayForm]) -> StateArrays:
-    """The state as arrays, whichever engine saved it."""
-    if isinstance(checkpoint.state, StateArrays):
-        return checkpoint.state
-    arrays = StateArrays(
-        {name: np.zeros(paths.offsets[-1]) for name in form.PATH_STATE},
-        {name: np.zeros(len(paths.problem.users)) for name in form.USER_STATE},
-        {name: np.zeros(len(paths.problem.links)) for name in form.LINK_STATE},
-    )
-    for agent, packed in checkpoint.state.items():
-        rule = unpack_state(packed)["rule"] or {}
-        if (row := paths.link_rows.get(agent)) is not None:
-            for name, each in arrays.links.items():
-                each[row] = rule.get(_attribute(name), 0.0)
-        else:
-            for name, each in arrays.paths.items():
-                each[slice(*paths.offsets[agent : agent + 2])] = rule.get(name, 0.0)
-            for name, each in arrays.users.items():
-                each[agent] = rule.get(name, 0.0)
-    return arrays
 
 
 def _move_path_state(rule: dict[str, Any], names: Sequence[str], origins: Indices) -> None:
@@ -171,11 +128,6 @@ def _move_path_state(rule: dict[str, Any], names: Sequence[str], origins: Indice
                 f"the user rule's path_state names {name!r}, which the rule does not save"
             )
         rule[name] = moved(rule[name], origins).tolist()
-
-
-def _attribute(link_array: str) -> str:
-    """A link's array may have "link_" before the rule's name for it, to tell it from a user's."""
-    return link_array.removeprefix("link_")
 
 
 def _user_origins(old: Problem, new: Problem) -> list[int]:

@@ -5,12 +5,12 @@ checkpoint that is the agents' answer, and `routing/finish.py` takes it through 
 """
 
 import contextlib
-import threading
+import time
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,6 @@ from sparseroute.coordinator.records.result import (
     finite_or_none,
     result_from,
 )
-from sparseroute.coordinator.records.steps import StepLog
 from sparseroute.coordinator.records.tables import write_tables
 from sparseroute.coordinator.routing.bounds import gap_to
 from sparseroute.coordinator.routing.finish import finish
@@ -39,8 +38,9 @@ from sparseroute.coordinator.running.run_state import RunState
 _MOST_USERS_INDENTED = 2000  # Python's JSON writer is ten times slower when it indents.
 
 
-@dataclass(frozen=True)
-class Ending:
+class Ending(NamedTuple):
+    """How a run's rounds ended, and what a degraded run lost."""
+
     status: str
     reason: str | None = None
 
@@ -50,10 +50,14 @@ class Ending:
 
 
 class Conclusion:
-    """The routing that a run's state comes to. Setting `stop` cuts the search for it short."""
+    """The routing that a run's state comes to. `stop` can cut the search for it short."""
 
-    def __init__(self, state: RunState, stop: threading.Event, *, cut_short: bool = False) -> None:
-        self._state, self._plan, self._network = state, state.leg.plan, state.scores.network
+    def __init__(
+        self, state: RunState, stop: Callable[[], bool], *, cut_short: bool = False
+    ) -> None:
+        self.state, self._plan, self._network = state, state.leg.plan, state.scores.network
+        self._stop, began = stop, time.monotonic()
+        self._references: dict[str, dict[str, Any]] = {}
         self._answer = answer = state.scores.answer(cut_short)
         settings, prices = self._plan.settings, np.maximum(answer.prices, 0)
         self._final = finish(
@@ -63,12 +67,20 @@ class Conclusion:
             state.scores.certificate,
             last_stage=settings.finish or self._plan.method.finish,
             polish_budget=settings.polish_budget,
-            stop=stop.is_set,
+            stop=stop,
         )
         self._all_paths = self._bound_all_paths(prices) if settings.find_paths else {}
+        self.seconds = time.monotonic() - began
 
-    def log_step(self, log: StepLog) -> None:
-        leg, problem, final = self._state.leg, self._network.problem, self._final
+    def compare(self) -> None:
+        """Solve the central models too, for the records to show beside the routing."""
+        from sparseroute.coordinator.central.models import references
+
+        self._references = references(self._network.problem, self._plan.settings, self._stop)
+
+    def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The step's line of steps.jsonl, and the further figures for its row of steps.csv."""
+        leg, problem, final = self.state.leg, self._network.problem, self._final
         flows = {
             user.id: [
                 {"path": path, "rate": x} for path, x in zip(user.paths, rates, strict=True) if x
@@ -79,19 +91,17 @@ class Conclusion:
         entry = {
             "step": leg.position.step,
             "start": leg.position.step_start,
-            "round": self._state.round,
+            "round": self.state.round,
             "routing": flows,
             "found_paths": leg.paths.found,
             **self._proof(),
         }
-        projected = final.stages["projected"]
-        log.add(
-            entry, {**metrics(self._network, final.rates), "projected": finite_or_none(projected)}
-        )
+        projected = finite_or_none(final.stages["projected"])
+        return entry, {**metrics(self._network, final.rates), "projected": projected}
 
     def document(self, ending: Ending, tally: Tally, started: Started | None) -> dict[str, Any]:
-        """The content of result.json, apart from the timing and the references."""
-        state, plan, network = self._state, self._plan, self._network
+        """The content of result.json, apart from the timing."""
+        state, plan, network = self.state, self._plan, self._network
         problem, answer, final = network.problem, self._answer, self._final
         users = zip(
             problem.users, self._by_user(final.rates), self._by_user(answer.rates), strict=True
@@ -123,6 +133,7 @@ class Conclusion:
             "restarts": tally.restarts,
             "cut_off": state.phase.cut_off,
             "placement": _placement(started, state) if started and started.hosts else None,
+            **({"references": self._references} if self._references else {}),
         }
 
     def write(self, folder: Path, document: dict[str, Any]) -> Result:
@@ -151,7 +162,7 @@ class Conclusion:
     def _bound_all_paths(self, prices: Floats) -> dict[str, Any]:
         from sparseroute.coordinator.routing.path_search import tighten_all_paths
 
-        final, latest = self._final, np.maximum(self._state.scores.latest.prices, 0)
+        final, latest = self._final, np.maximum(self.state.scores.latest.prices, 0)
         certificate, bound = tighten_all_paths(self._network, final.certificate, prices, latest)
         # A weaker bound is a bound too, and this one should not seem to undercut the listed paths'.
         return {

@@ -1,109 +1,129 @@
-"""Take a run from a saved state to a written result, however its rounds end.
+"""The run loop: carry out the schedule, from a saved state to a written result.
 
-`carry_out` makes the engine, lets a supervisor play the rounds on it, and closes it. Then it
-concludes from the last checkpoint, also after Ctrl-C or a loss that the run could not recover from.
+The loop asks the schedule what comes next, and does it. However the rounds end, the newest
+checkpoint is made into a result, also after Ctrl-C or a loss that the run could not recover from.
 """
 
-import contextlib
 import threading
 import time
-from pathlib import Path
 
-from sparseroute.coordinator.engines.engine import Engine
-from sparseroute.coordinator.planning.method_source import array_form_of
-from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.leg import FoundPaths
+from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import SavedState
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.running.conclusion import Conclusion, Ending
 from sparseroute.coordinator.running.recorder import Recorder
-from sparseroute.coordinator.running.supervisor import Supervisor
+from sparseroute.coordinator.running.run_state import RunState
+from sparseroute.coordinator.running.supervisor import LostForGoodError, Supervisor
+from sparseroute.topologies.errors import counted
 
 
-def carry_out(saved: SavedState, folder: Path, recorder: Recorder, stop: threading.Event) -> Result:
+def carry_out(saved: SavedState, recorder: Recorder, stop: threading.Event) -> Result:
     """On KeyboardInterrupt, write the result so far and then raise it again."""
-    plan, began, interrupt = saved.leg.plan, time.monotonic(), None
-    recorder.event("starting", "starting the agents", recorder.round, saved.tally.clock)
-    with contextlib.closing(_engine(plan, recorder, stop, saved.tally.clock)) as engine:
-        supervisor = Supervisor(saved, engine, recorder, stop)
-        try:
-            ending = supervisor.supervise()
-        except KeyboardInterrupt as error:
-            interrupt, ending, stop = error, Ending("interrupted"), _stopped()
-        except BaseException:
-            recorder.save(supervisor.saved_state())
-            raise
-        finally:
-            ended, supervisor.tally.clock = time.monotonic(), engine.now()
-    first_round = supervisor.started_at or ended
-    timing = {"startup_s": first_round - began, "rounds_s": ended - first_round}
-    if plan.settings.engine == "sim":
-        timing["virtual_s"] = supervisor.tally.clock
+    execution = _Execution(saved, recorder, stop)
     try:
-        result = _conclude(supervisor, recorder, ending, timing, stop, folder)
-    except KeyboardInterrupt as error:
-        interrupt = error
-        result = _conclude(supervisor, recorder, ending, timing, _stopped(), folder)
-    if interrupt:
-        raise interrupt
-    return result
+        return execution.write_result(execution.follow_schedule())
+    except KeyboardInterrupt:
+        execution.write_result(execution.interrupt())
+        raise
+    except BaseException:
+        execution.stop_agents()
+        raise
 
 
-def _conclude(
-    supervisor: Supervisor,
-    recorder: Recorder,
-    ending: Ending,
-    timing: dict[str, float],
-    stop: threading.Event,
-    folder: Path,
-) -> Result:
-    """It may be interrupted at any point, and called again."""
-    state, saved = supervisor.state, supervisor.saved_state()
-    settings, moment = state.leg.plan.settings, (state.round, saved.tally.clock)
-    # A degraded run is saved again, or `resume` would replay the fault that ended it.
-    recorder.save(saved, again=ending.status == "degraded")
-    recorder.sample(state.progress, saved.tally.clock)
-    message = ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}"
-    recorder.event(ending.status, message, *moment)
+class _Execution:
+    def __init__(self, saved: SavedState, recorder: Recorder, stop: threading.Event) -> None:
+        self._began, self._rounds_ended = time.monotonic(), 0.0
+        self._recorder, self._tally, self._is_stopped = recorder, saved.tally, stop.is_set
+        recorder.event("starting", "starting the agents")
+        self._state = RunState.at(saved.leg, saved.checkpoint, saved.scores)
+        self._supervisor = Supervisor(saved, recorder, stop)
+        self._ending: Ending | None = None
+        self._last_conclusion: Conclusion | None = None
 
-    began = time.monotonic()
-    recorder.event("finishing", f"finishing: {settings.finish}", *moment)
-    conclusion = Conclusion(state, stop, cut_short=ending.cut_short)
-    if stop.is_set() and not ending.cut_short:
-        ending = Ending("interrupted")  # Polish may have been cut short; `resume` does it again.
-    document = conclusion.document(ending, supervisor.tally, supervisor.started)
-    document["timing"] = {**timing, "finish_s": time.monotonic() - began}
-    if settings.compare and state.phase.problem.users and not stop.is_set():
-        from sparseroute.coordinator.central.models import references
+    def follow_schedule(self) -> Ending:
+        """Go on until the schedule ends the run, or something cuts it short."""
+        while not self._is_stopped():
+            match self._state.next:
+                case Next.ROUNDS:
+                    try:
+                        self._play_leg()
+                    except LostForGoodError as loss:
+                        return self._end(Ending("degraded", str(loss)))
+                case Next.SEARCH:
+                    self._state = self._state.after_search(self._search())
+                case Next.MATRIX:
+                    if self._conclude_step():
+                        self._state = self._state.in_next_step(self._search())
+                case Next.END:
+                    status = "converged" if self._state.stop_reason else "round_limit"
+                    ending = self._end(Ending(status))
+                    if self._conclude_step():
+                        return ending
+        return self.interrupt()
 
-        recorder.event("finishing", "solving the central models", *moment)
-        document["references"] = references(state.phase.problem, settings, stop.is_set)
-    recorder.event("finishing", "writing the result", *moment)
-    if not ending.cut_short:
-        recorder.step(conclusion)
-    return conclusion.write(folder, document)
+    def interrupt(self) -> Ending:
+        self._is_stopped = lambda: True  # Not the caller's event, which may serve other runs too.
+        if self._ending and self._ending.cut_short:
+            return self._ending
+        return self._end(Ending("interrupted"))
 
+    def stop_agents(self) -> None:
+        if not self._rounds_ended:
+            self._rounds_ended = time.monotonic()
+            self._supervisor.engine.close()
+        self._recorder.save(self._state)
 
-def _stopped() -> threading.Event:
-    """A new one, since the caller's may serve other runs too."""
-    stop = threading.Event()
-    stop.set()
-    return stop
+    def write_result(self, ending: Ending) -> Result:
+        conclusion = self._last_conclusion
+        if not conclusion or conclusion.state is not self._state:
+            conclusion = Conclusion(self._state, self._is_stopped, cut_short=True)
+        document = conclusion.document(ending, self._tally, self._supervisor.started)
+        first_round = self._supervisor.started_at or self._rounds_ended
+        document["timing"] = {
+            "startup_s": first_round - self._began,
+            "rounds_s": self._rounds_ended - first_round,
+            **({"virtual_s": self._tally.clock} if document["settings"]["engine"] == "sim" else {}),
+            "finish_s": conclusion.seconds,
+        }
+        self._recorder.event("finishing", "writing the result")
+        self._recorder.flush_steps()
+        return conclusion.write(self._recorder.folder, document)
 
+    def _play_leg(self) -> None:
+        for checkpoint in self._supervisor.play(self._state.leg, self._state.checkpoint):
+            state = self._state.after(checkpoint)
+            # Logged before it is adopted: `resume` can cut the logs back, but not fill a hole.
+            self._recorder.log(state)
+            self._state = state
+            self._recorder.checkpoint(state)
+            if state.next is not Next.ROUNDS:
+                return
 
-def _engine(plan: RunPlan, recorder: Recorder, stop: threading.Event, clock: float) -> Engine:
-    """Each engine is imported only for the runs that use it."""
-    if plan.settings.engine == "sim":
-        from sparseroute.coordinator.engines.sim import SimEngine
+    def _search(self) -> FoundPaths:
+        if found := self._state.better_paths():
+            self._recorder.event("paths", f"{counted(len(found), 'user')} got other paths")
+        return found
 
-        return SimEngine(plan.method, clock)
-    if plan.settings.engine == "array":
-        from sparseroute.coordinator.engines.array import ArrayEngine
+    def _conclude_step(self) -> bool:
+        """False if a stop came meanwhile. The step is then not logged, and `resume` redoes it."""
+        conclusion = self._last_conclusion = Conclusion(self._state, self._is_stopped)
+        if self._state.leg.plan.settings.compare and not self._is_stopped():
+            if self._ending:
+                self._recorder.event("finishing", "solving the central models")
+            conclusion.compare()
+        if self._is_stopped():
+            return False
+        self._recorder.step(conclusion)
+        return True
 
-        return ArrayEngine(array_form_of(plan.method), clock)
-    from sparseroute.coordinator.engines.cluster import ClusterEngine
-
-    def announce(kind: str, message: str) -> None:
-        recorder.event(kind, message, recorder.round, engine.now())
-
-    engine = ClusterEngine(plan, announce, stop, clock)
-    return engine
+    def _end(self, ending: Ending) -> Ending:
+        self._ending, recorder = ending, self._recorder
+        self.stop_agents()
+        if ending.status == "degraded":  # Or `resume` would replay the fault that ended the run.
+            recorder.save(self._state, again=True)
+        recorder.sample(self._state)
+        message = ending.reason or f"the rounds ended: {ending.status.replace('_', ' ')}"
+        recorder.event(ending.status, message)
+        recorder.event("finishing", f"finishing: {self._state.leg.plan.settings.finish}")
+        return ending

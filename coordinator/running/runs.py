@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.errors import RunError, describe_os_error
-from sparseroute.coordinator.planning.leg import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.schedule import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.records.checkpoint_file import SavedState, load_state, save_warm_start
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
@@ -39,8 +39,8 @@ from sparseroute.coordinator.records.manifest import (
 )
 from sparseroute.coordinator.records.result import Result, has_finished, read_result
 from sparseroute.coordinator.running.carry_over import (
-    check_warm_start,
-    warm_checkpoint,
+    doubts_about,
+    warm_start_from,
     with_paths_in_use,
 )
 from sparseroute.coordinator.running.execution import carry_out
@@ -105,9 +105,10 @@ def plan_run(
         warn(warning)
     if earlier and settings.find_paths:
         problem = with_paths_in_use(problem, earlier)
-    plan = RunPlan(problem, settings, Path.cwd(), demands, earlier)
+    plan = RunPlan(problem, settings, Path.cwd(), demands)
     if earlier:
-        check_warm_start(plan, earlier)
+        plan.warm_start = warm_start_from(earlier, plan)
+        plan.warnings += doubts_about(earlier, plan)
     # A method with an array form has had to declare all of its state for each path already.
     if settings.find_paths and not plan.method.array_form:
         plan.warnings.append(
@@ -132,23 +133,22 @@ def run_planned(
     on_event: OnEvent | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    saved = SavedState.cold(plan)
-    if plan.earlier:
-        saved = replace(saved, checkpoint=warm_checkpoint(plan, plan.earlier))
+    """`run`, for a caller that has looked at the plan first."""
+    saved = SavedState.initial(plan)
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claimed(folder, fresh=True))
         stack.enter_context(_emptied_if_nothing_ran(folder))
         stack.enter_context(_naming_disk_errors())
-        if plan.earlier:
+        if plan.warm_start:
             save_warm_start(folder, saved)
         write_manifest(folder, plan)
         recorder = Recorder(folder, saved, on_checkpoint, on_event)
         for warning in plan.warnings:
-            recorder.event("warning", warning, 0, 0.0)
-        result = carry_out(saved, folder, recorder, stop or threading.Event())
+            recorder.event("warning", warning)
+        result = carry_out(saved, recorder, stop or threading.Event())
         if out and report:
-            _write_report(result, folder, recorder)
+            _write_report(result, recorder)
     return result if out else replace(result, folder=None)
 
 
@@ -179,22 +179,21 @@ def resume(
         demands = None if settings.traffic is None else read_traffic(folder, problem)
         plan = RunPlan(problem, settings, manifest.directory, demands)
         saved, damaged = load_state(folder, plan)
-        round_, clock = saved.checkpoint.round, saved.tally.clock
-        _check_round_limit(settings, round_)
+        _check_round_limit(settings, saved.checkpoint.round)
         warnings = [f"{name} is damaged and was passed over" for name in damaged]
         if plan.method_digest != manifest.method_digest:
             warnings.append(f"{settings.method} has changed, so this run now mixes two versions")
-        # Only the log tells: the result may be that of a later `resume`, which was interrupted.
+        # An interrupted `resume` replaces a degraded result, so look for that ending in the events.
         if any(entry.get("event") == "degraded" for entry in read_entries(folder / EVENTS)):
             lifted = plan.lift_endless_faults({fault for _, fault in saved.tally.faults})
             warnings += [f"fault {number} would never heal, and is lifted" for number in lifted]
         recorder = Recorder(folder, saved, on_checkpoint, on_event)
         for warning in warnings:
-            recorder.event("warning", warning, round_, clock)
-        recorder.event("resume", f"going on from round {round_}", round_, clock)
-        result = carry_out(saved, folder, recorder, stop or threading.Event())
+            recorder.event("warning", warning)
+        recorder.event("resume", f"going on from round {saved.checkpoint.round}")
+        result = carry_out(saved, recorder, stop or threading.Event())
         if report:
-            _write_report(result, folder, recorder)
+            _write_report(result, recorder)
         return result
 
 
@@ -237,15 +236,14 @@ def _check_round_limit(settings: Settings, played: int) -> None:
         )
 
 
-def _write_report(result: Result, folder: Path, recorder: Recorder) -> None:
+def _write_report(result: Result, recorder: Recorder) -> None:
     from sparseroute.coordinator.reporting.report import write_page  # Not before it is needed.
 
-    moment = result.rounds_played, float(result.trace["time_s"].max(initial=0))
-    recorder.event("finishing", "writing the report", *moment)
+    recorder.event("finishing", "writing the report")
     try:
-        write_page({folder: result}, folder / REPORT)
+        write_page({recorder.folder: result}, recorder.folder / REPORT)
     except Exception as error:  # The result is on the disk, and no fault here may cost it.
-        recorder.event("disk", f"no report: {error}; `sparseroute report` tries again", *moment)
+        recorder.event("disk", f"no report: {error}; `sparseroute report` tries again")
 
 
 @contextlib.contextmanager

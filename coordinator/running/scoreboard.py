@@ -1,21 +1,18 @@
-"""Score each checkpoint, keep the best, and decide when more rounds are not worth playing.
+"""Score each checkpoint, and keep the best one and the best bound.
 
 A checkpoint's rates are scored twice, with no solver: scaled to fit (`relaxed`), and cut to W paths
 a user before that (`projected`). Its prices prove a bound. A scoreboard serves one network, since a
-score on one says nothing about the next.
-
-A method that solves the relaxation stops when `relaxed` is near the bound. One whose users choose
-their own paths stops when its best `projected` is, or when that has long ceased to improve.
+score on one says nothing about the next. It is the `Standing` from which the schedule decides.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Self
 
 import numpy as np
 
 from sparseroute.agents.methods.rules import Method
+from sparseroute.coordinator.records.checkpoint_file import SavedScores
 from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import Floats, Network, fewest_hop_paths, project
 from sparseroute.coordinator.settings import Settings
@@ -23,9 +20,6 @@ from sparseroute.coordinator.settings import Settings
 _ROUNDING = 1e-9
 _TIE_BREAK = 1e-4
 """This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
-_DETOUR_ALLOWANCE = 10
-"""A run may stop with this many times the tolerance of its traffic on needless detours. Among
-thousands of users, some small ones always fit into a gap on a shorter path."""
 _NOTABLE_GAIN = 0.1
 """A gain renews a method's patience if it is this much of the tolerance."""
 
@@ -65,36 +59,26 @@ class Scoreboard:
 
     @classmethod
     def start(
-        cls,
-        network: Network,
-        taus: Floats,
-        method: Method,
-        settings: Settings,
-        memory: Mapping[str, Any] | None = None,
+        cls, network: Network, taus: Floats, method: Method, settings: Settings, saved: SavedScores
     ) -> Self:
-        """`memory` is any part of an earlier `memory()`. Its arrays must fit this network."""
-        memory = memory or {}
+        """The arrays of `saved` must fit this network."""
         no_rates, no_prices = np.zeros(len(taus)), np.zeros(len(network.capacity))
-        certificate = np.array(memory.get("certificate", no_prices))
+        certificate = no_prices if saved.certificate is None else saved.certificate
         bound = upper_bound(network, certificate)
         blank = Score(-1, no_rates, no_prices, -np.inf, -np.inf, 1.0, no_rates, -np.inf)
         board = cls(network, taus, method, settings, certificate, bound, blank, blank)
-        if (round_ := memory.get("best_round", -1)) < 0:
+        if saved.best_round < 0:
             return board
-        best = board.after(round_, memory["best_rates"], memory["best_prices"]).best
-        best = replace(best, relaxed_gap=memory["best_gap"])  # Against the bound of its time.
-        return replace(board, latest=best, best=best, last_gain=memory["last_gain"])
+        best = board.after(saved.best_round, saved.best_rates, saved.best_prices).best
+        best = replace(best, relaxed_gap=saved.best_gap)  # Against the bound of its time.
+        return replace(board, latest=best, best=best, last_gain=saved.last_gain)
 
-    def memory(self) -> dict[str, Any]:
+    def saved(self) -> SavedScores:
         """All that a resumed run needs, to take the same course."""
-        return {
-            "certificate": self.certificate,
-            "best_round": self.best.round,
-            "best_rates": self.best.rates,
-            "best_prices": self.best.prices,
-            "best_gap": self.best.relaxed_gap,
-            "last_gain": self.last_gain,
-        }
+        best = self.best
+        return SavedScores(
+            self.certificate, best.round, best.rates, best.prices, best.relaxed_gap, self.last_gain
+        )
 
     def after(self, round_: int, rates: Floats, prices: Floats) -> Self:
         rates, prices = np.array(rates, dtype=float), np.array(prices, dtype=float)
@@ -114,28 +98,21 @@ class Scoreboard:
     def answer(self, cut_short: bool) -> Score:
         return self.best if cut_short or self.method.chooses_paths else self.latest
 
+    @property
+    def relaxed_gap(self) -> float:
+        return self.latest.relaxed_gap
+
+    @property
+    def is_split(self) -> bool:
+        return _is_split(self.network, self.latest.rates)
+
     @cached_property
-    def stop_reason(self) -> Literal["tolerance", "patience"] | None:
-        tolerance, patience = self.settings.tolerance, self.method.patience
-        if not tolerance or self.latest.round <= 0:
-            return None
-        if patience is None:
-            return "tolerance" if self.latest.relaxed_gap <= tolerance else None
-        if self._meets_tolerance():
-            return "tolerance"
-        return "patience" if self.latest.round - self.last_gain >= patience else None
+    def routing_gap(self) -> float:
+        return self._gap(self.best.routing, self.best.projected, self.certificate)
 
-    def _meets_tolerance(self) -> bool:
-        """Whether the users are down to W paths, near the bound, and off needless detours.
-
-        A detour through idle links costs no utility, so the gap would not show it.
-        """
-        network, best, tolerance = self.network, self.best, self.settings.tolerance
-        return (
-            not _is_split(network, self.latest.rates)
-            and self._gap(best.routing, best.projected, self.certificate) <= tolerance
-            and _needless_detours(network, best.routing) <= _DETOUR_ALLOWANCE * tolerance
-        )
+    @cached_property
+    def needless_detours(self) -> float:
+        return _needless_detours(self.network, self.best.routing)
 
     def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
         network, usable = self.network, np.maximum(rates, 0)

@@ -40,7 +40,9 @@ def against_cold_runs(source: str, **options: object) -> list[str]:
     options |= {"load": 4, **SETTLE}
     steps, plan = run(source, **options).steps, plan_run(source, options)
     timeline = Timeline([], plan.demands)
-    problems = [timeline.phase(plan.problem, 0, step).problem for step in range(plan.steps)]
+    problems = [
+        timeline.phase(plan.problem, 0, step).problem for step in range(plan.schedule.steps)
+    ]
     shares = steps["utility"] / [solve(problem, "improved").objective for problem in problems]
     cold = [routing_of(run(problem, rounds=200, **SETTLE)) for problem in problems]
     return [

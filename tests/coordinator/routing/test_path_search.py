@@ -80,9 +80,15 @@ def some_prices(problem, seed):
     return rng.exponential(0.5, len(problem.links)) * (rng.random(len(problem.links)) < 0.7)
 
 
-def improved(problem, prices=(), rates=None, keep=None, utility="throughput", **options):
-    by_id = dict(zip((link.id for link in problem.links), prices, strict=False))
-    return PathSearch(problem).improve(problem, utility, by_id, rates or {}, keep or {}, **options)
+def improved(problem, prices=None, rates=None, keep=None, utility="throughput", down=()):
+    def flat(by_user):
+        parts = [(by_user or {}).get(user.id, [0] * len(user.paths)) for user in problem.users]
+        return np.concatenate([[], *parts])
+
+    prices = np.zeros(len(problem.links)) if prices is None else np.array(prices, dtype=float)
+    prices = np.pad(prices, (0, len(problem.links) - len(prices)))
+    up = np.array([link.id not in down for link in problem.links])
+    return PathSearch(problem).improve(problem, utility, prices, flat(rates), flat(keep) > 0, up)
 
 
 @pytest.mark.parametrize("utility", UTILITIES)
@@ -245,7 +251,7 @@ def test_links_without_ends_are_refused_and_suggest_no_gain():
 
 def test_a_network_with_no_users_has_nothing_to_find():
     empty = replace(ladder(), users=())
-    assert PathSearch(ladder()).improve(empty, "log", {}, {}, {}) == {}
+    assert improved(empty, utility="log") == {}
     assert tighten_all_paths(Network(empty, "log"), np.ones(6))[1] == 0
     assert gain_from_other_paths(Network(empty), np.zeros(6), 0.0) == 0
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sparseroute.agents.methods import pdhg, settle
+from sparseroute.coordinator.records.checkpoint_file import SavedScores
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.running.scoreboard import Scoreboard
 from sparseroute.coordinator.settings import Settings
@@ -14,9 +15,9 @@ PROBLEM = Problem(
 )
 
 
-def board_after(method, *checkpoints, memory=None):
+def board_after(method, *checkpoints, saved=None):
     taus = static_prices(PROBLEM, "hops", 0, 0.01)
-    board = Scoreboard.start(Network(PROBLEM), taus, method, Settings(), memory)
+    board = Scoreboard.start(Network(PROBLEM), taus, method, Settings(), saved or SavedScores())
     for round_, rates in checkpoints:
         board = board.after(round_, np.array(rates), np.zeros(3))
     return board
@@ -28,19 +29,19 @@ def test_a_run_cut_short_keeps_its_best_however_slowly_it_fades():
 
 
 def test_split_rates_solve_the_relaxation_but_are_no_routing():
-    board = board_after(pdhg.METHOD, (10, [3, 1]))
-    assert (board.latest.relaxed, board.latest.projected, board.stop_reason) == (4, 3, "tolerance")
-    assert board_after(settle.METHOD, (10, [3.9999, 0.0001])).stop_reason is None
+    board = board_after(settle.METHOD, (10, [3, 1]))
+    assert (board.latest.relaxed, board.relaxed_gap, board.is_split) == (4, 0, True)
+    assert (board.latest.projected, board.routing_gap) == (3, pytest.approx(0.25))
 
 
-def test_a_needless_detour_neither_ends_a_run_nor_wins_a_tie():
-    assert board_after(settle.METHOD, (10, [0, 4])).stop_reason is None
+def test_a_needless_detour_is_seen_and_wins_no_tie():
+    assert board_after(settle.METHOD, (10, [0, 4])).needless_detours == 1
     board = board_after(settle.METHOD, (10, [0, 4]), (20, [4, 0]), (30, [0, 4]))
-    assert (board.best.round, board.stop_reason) == (20, "tolerance")
+    assert (board.best.round, board.needless_detours) == (20, 0)
 
 
-@pytest.mark.parametrize(("gain", "reason"), [(1e-6, "patience"), (0.01, None)])
-def test_only_a_notable_gain_renews_patience_also_across_a_resume(gain, reason):
-    memory = board_after(settle.METHOD, (10, [3, 0]), (20, [3 + gain, 0])).memory()
-    board = board_after(settle.METHOD, (10 + settle.PATIENCE, [2, 0]), memory=memory)
-    assert (board.best.round, board.stop_reason) == (20, reason)
+@pytest.mark.parametrize(("gain", "last_gain"), [(0.00029, 10), (0.00031, 20)])
+def test_a_gain_is_notable_from_a_tenth_of_the_tolerance_also_across_a_resume(gain, last_gain):
+    saved = board_after(settle.METHOD, (10, [3, 0]), (20, [3 + gain, 0])).saved()
+    board = board_after(settle.METHOD, (30, [2, 0]), saved=saved)
+    assert (board.best.round, board.last_gain) == (20, last_gain)
