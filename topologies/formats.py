@@ -32,9 +32,10 @@ from sparseroute.topologies.topology import Topology
 
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _JSON = re.compile(r'\{|/[/*].*\s*\{|\[\s*(?:[\[\]{"\d]|$)')
+_GAP = r"(?>\s|//.*|/\*[\s\S]*?\*/)*+"
 _DOT = re.compile(
-    r"(?>//.*\s*|/\*[\s\S]*?\*/\s*)*+(?:strict\s+)?(?:di)?graph\b"
-    r'\s*+(?:"[^"]*"|[\w.]+)?\s*+(?://.*\s*)?\{(?!\s*\'|\}\s*\w)',
+    rf'{_GAP}(?:strict\s+)?(?:di)?graph\b{_GAP}(?:"(?:[^"\\]|\\.)*"|<.*>|[\w.-]+)?{_GAP}'
+    r"\{(?!\s*'|\}\s*\w)",  # An edge list may begin with: graph tree {'capacity': 5}
     re.IGNORECASE,
 )
 _SNDLIB = re.compile(

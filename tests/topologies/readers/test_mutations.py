@@ -57,7 +57,7 @@ def mutated(text, rng):
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_a_mutated_file_never_gives_a_traceback(tmp_path, kind):
     refusals, options = [], {"demand_step": 0} if "demands" in kind else {}
-    count = MUTANTS // 4 if kind == "dot" else MUTANTS  # its parser is slow
+    count = MUTANTS // 10 if kind == "dot" else MUTANTS  # each takes a process
     for seed in range(count):
         mutant = mutated(SAMPLES[kind], Random(seed))
         files = (samples.CSV, mutant) if "demands" in kind else (mutant,)

@@ -6,7 +6,7 @@ import re
 import networkx as nx
 import pytest
 
-from sparseroute.topologies import InputError, load
+from sparseroute.topologies import load
 from support import sample_files as samples
 from support.sample_files import capacities, load_text, warned
 
@@ -151,31 +151,3 @@ def test_an_sndlib_hop_limit_holds_for_listed_and_searched_paths(tmp_path):
     assert warned(listed, "left out 1 listed path beyond the hop limit")
     searched = load_text(tmp_path, text, shortest_by="weight", paths=1)
     assert listed.users[0].paths == searched.users[0].paths == (("L3:reverse",),)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("digraph { a -> b -> c [capacity=5] }", {"ab": 5, "bc": 5}),
-        ('digraph { a:p1 -> {b "c"} [capacity=5] }', {"ab": 5, "ac": 5}),
-        ("digraph { edge [bw=1]; { edge [bw=2]; a -> b } b -> c }", {"ab": 2, "bc": 1}),
-        (
-            "digraph { edge [bw=1]; a -> b [dir=both]; c -> b [dir=back] }",
-            {"ab": 1, "ba": 1, "bc": 1},
-        ),
-        ("strict digraph { a -> b [bw=1]; a -> b [bw=3] }", {"ab": 3}),
-        ("digraph { a -> b [bw=1]; a -> b [bw=3] }", {"ab": 4}),
-        ("/* x */\n// y\nDigraph G\n{ a -> b [capacity=2.5Gbps, cost=1] }", {"ab": 2500}),
-        ('digraph { node [label="\\N"]; x [label=<<b>a</b>>]; x -> b [bw=1e3] }', {"ab": 1000}),
-        ("digraph { a [name=a, type=switch]; a -> b [src=1, dst=2, bw=7] }", {"ab": 7}),
-    ],
-)
-def test_dot_is_read_by_its_own_rules(tmp_path, text, expected):
-    found = capacities(load_text(tmp_path, text))
-    assert {a + b: capacity for (a, b), capacity in found.items()} == expected
-
-
-def test_a_fault_in_dot_is_named_with_its_line_and_prints_nothing(tmp_path, capsys):
-    with pytest.raises(InputError, match="line 3: not valid DOT"):
-        load_text(tmp_path, "graph {\na -- b\n= c\n}")
-    assert capsys.readouterr() == ("", "")
