@@ -1,17 +1,19 @@
 """From a file to text, however it was compressed, encoded and its lines ended.
 
-This is the one place that opens input files. It enforces the size limit, names files that are not
+This is the one place that opens input files. It enforces the size limits, names files that are not
 text at all, and warns when it has to guess a code page.
 """
 
 import codecs
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
@@ -38,19 +40,23 @@ _NOT_TEXT = {
 _NPZ = "an .npz archive; save one of its arrays with numpy.save"
 LEGACY_GUESS = "read as Windows-1252"
 
+_OWN_FILE = re.compile(rb'\{\s*"format":\s*"sparseroute-')
 _EMPTY = "the file is empty"
 _NUL = "\0"
 _FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
 _STRAY_BYTE = re.compile(r"^(?![ \t]*#).*\ufffd", re.MULTILINE)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_CHUNK = 2**20
+
+_File: TypeAlias = "BufferedReader[Any] | gzip.GzipFile"
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BufferedReader | gzip.GzipFile]:
-    """The file's bytes, unpacked if it is gzipped. It is opened once, so it may be a pipe."""
+def opened(path: Path) -> Iterator[_File]:
+    """The file's bytes, unpacked if it is gzipped. A pipe is read whole, so that it can seek."""
     try:
-        with path.open("rb") as file:
-            check_size(path.stat().st_size)
+        with path.open("rb") as raw:
+            file = raw if raw.seekable() else BufferedReader(BytesIO(all_bytes(raw)))
             yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError("the gzip data is damaged or ends too early") from None
@@ -58,18 +64,21 @@ def opened(path: Path) -> Iterator[BufferedReader | gzip.GzipFile]:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
-def check_size(size: int) -> None:
-    if size > limits.FILE_BYTES:
-        raise InputError(f"the file's content is above the limit of {limits.FILE_BYTES >> 20} MiB")
-
-
-def all_bytes(file: BufferedReader | gzip.GzipFile) -> bytearray:
-    data = bytearray()
-    # Neither a pipe nor gzip tells its size before it has been read.
-    while chunk := file.read(2**20):
+def all_bytes(file: _File) -> bytearray:
+    """The rest of a file, unless that is above the limit for its kind."""
+    data, size = bytearray(file.read(_CHUNK)), 0
+    # A few megabytes of gzip can unpack to gigabytes, so they never get the higher limit.
+    is_packed, is_own = isinstance(file, gzip.GzipFile), bool(_OWN_FILE.match(data))
+    limit = limits.OWN_FILE_BYTES if is_own and not is_packed else limits.FILE_BYTES
+    if file.seekable() and not is_packed:  # Otherwise only reading it tells its size.
+        here, size = file.tell(), file.seek(0, os.SEEK_END)
+        file.seek(here)
+    while max(size, len(data)) <= limit:
+        if not (chunk := file.read(_CHUNK)):
+            return data
         data += chunk
-        check_size(len(data))
-    return data
+    advice = "; unpack it first" if is_own and is_packed else ""
+    raise InputError(f"the file's content is above the limit of {limit >> 20:,} MiB{advice}")
 
 
 def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:

@@ -5,6 +5,7 @@ that are a series. Each matrix is handed out as a function that reads it, so tha
 never held as a whole, and a fault in one matrix can be named with its step.
 """
 
+import os
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import suppress
@@ -32,7 +33,7 @@ from sparseroute.topologies.readers.delimited import (
     split_rows,
     top_rows,
 )
-from sparseroute.topologies.text import check_size
+from sparseroute.topologies.text import all_bytes
 from sparseroute.topologies.units import MEGABIT, NUMBER, parse_rate, unit_scale
 
 _NO_TRAFFIC = ("", "-", "–", "—")
@@ -178,19 +179,18 @@ def npy_matrices(file: Any, size: int) -> Matrices:
     except (ValueError, SyntaxError, TypeError, RecursionError, TokenError):
         raise InputError("the header of this .npy file is damaged") from None
     is_series = _is_series(shape, dtype, size)
-    check_size(abs(prod(shape)) * dtype.itemsize)
-
-    def take(*shape: int) -> NDArray[Any]:
-        data = file.read(length := abs(prod(shape)) * dtype.itemsize)
-        if len(data) < length or min(shape) < 0:
-            raise InputError("the file ends too early")
-        return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
-
+    # Seeking through gzip checks its checksum too, so no value is used before all have passed.
+    start, length = file.tell(), prod(shape) * dtype.itemsize
+    if surplus := file.seek(0, os.SEEK_END) - start - length:
+        more = "more follows the array; to save a series, stack it and call numpy.save once"
+        raise InputError(more if surplus > 0 else "the file ends too early")
+    file.seek(start)
     if by_columns or not is_series:
-        yield from array_matrices(take(*shape), size)
+        array = np.frombuffer(all_bytes(file), dtype)
+        yield from array_matrices(array.reshape(shape, order="F" if by_columns else "C"), size)
     else:
         for _ in range(shape[0]):
-            yield partial(_from_array, take(*shape[1:]), size)
+            yield partial(_from_array, np.frombuffer(file.read(length // shape[0]), dtype), size)
 
 
 def frame_matrix(frame: Any, nodes: Container[str]) -> Matrix | None:

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import os
 import re
 import tracemalloc
 
@@ -143,10 +144,46 @@ def test_a_bad_matrix_is_refused_with_the_cause(tmp_path, content, message):
         load_text(tmp_path, LINKS, content)
 
 
-def test_the_size_limit_holds_for_a_gzipped_array(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_only_an_array_that_is_read_whole_is_held_to_the_size_limit(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(limits, "FILE_BYTES", 200)
+    steps = np.arange(20)[:, None, None] * MATRIX
+    assert demands(load_text(tmp_path, LINKS, pack(npy(steps)), demand_step=19))["B", "A"] == 57
     with pytest.raises(InputError, match="above the limit"):
-        load_text(tmp_path, LINKS, gzip.compress(npy(np.ones((200, 3, 3)))), demand_step=0)
+        load_text(tmp_path, LINKS, pack(npy(np.asfortranarray(steps))), demand_step=19)
+
+
+def with_a_flipped_bit(data):
+    packed = bytearray(gzip.compress(data, compresslevel=0))
+    packed[packed.index(np.float64(6).tobytes()) + 6] ^= 0x20  # 6 becomes 24
+    return bytes(packed)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (with_a_flipped_bit(npy(MATRIX)), "gzip data is damaged"),
+        (with_a_flipped_bit(npy(np.array([MATRIX] * 999))), "gzip data is damaged"),
+        (npy(SERIES)[:-8], "ends too early"),
+        (gzip.compress(npy(SERIES)[:-8]), "ends too early"),
+        (npy(MATRIX) * 2, "more follows the array"),
+        (gzip.compress(npy(MATRIX)) * 2, "more follows the array"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "npy",
+)
+def test_no_value_of_a_damaged_array_is_used(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        load_text(tmp_path, LINKS, content, demand_step=0)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_an_array_may_come_through_a_pipe(tmp_path, pack):
+    reading, writing = os.pipe()
+    os.write(writing, pack(npy(SERIES)))
+    os.close(writing)
+    problem = load_text(tmp_path, LINKS, demands=f"/dev/fd/{reading}", demand_step=0)
+    os.close(reading)
+    assert demands(problem) == entries(MATRIX)
 
 
 def timed_rows(times):
