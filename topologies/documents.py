@@ -18,6 +18,16 @@ from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.text import read_unicode
 
 _CONTAINERS = {dict, list}
+_FORMATS = {
+    "JSON": ".json",
+    "HTML": ".html .htm",
+    "a graph file": ".graphml .gml .dot .gv .gexf .graph .edgelist .net",
+    "a table": ".csv .tsv .xls .xlsx .ods .parquet",
+    "a picture": ".png .svg .jpg .jpeg .gif .webp .tif .tiff .eps .ps",
+    "a document": ".pdf .md .tex .doc .docx .odt .pptx .ipynb",
+    "another kind of data": ".xml .yaml .yml .toml .jsonl .npy .npz .mat .h5 .pkl .pickle .lp .mps",
+    "a packed file": ".gz .bz2 .xz .zst .zip .tar .tgz",
+}
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
@@ -29,6 +39,16 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 def read_json(path: Path) -> Any:
     return parse_json(read_unicode(path, "JSON"))
+
+
+def check_extension(path: Path, written: str) -> None:
+    """Refuse a name that promises another format than the one `written`, "JSON" or "HTML"."""
+    for name, extensions in _FORMATS.items():
+        if name != written and path.suffix.lower() in extensions.split():
+            raise InputError(
+                f"{path}: {path.suffix} names {name}, but only {written} is written; "
+                f"end the name in {_FORMATS[written].split()[0]}"
+            )
 
 
 def versioned(document: object, format_name: str, newest: int) -> dict[str, Any]:

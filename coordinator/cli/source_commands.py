@@ -19,6 +19,7 @@ from sparseroute.coordinator.cli.flags import (
 )
 from sparseroute.coordinator.cli.terminal import out, print_json, say
 from sparseroute.coordinator.settings import Settings
+from sparseroute.topologies.documents import check_extension
 from sparseroute.topologies.errors import InputError, counted, quoted, suggestion
 from sparseroute.topologies.source_options import SourceOptions
 
@@ -67,7 +68,7 @@ def convert(
         ),
     ] = None,
 ) -> None:
-    """Write a source as a problem file, with its users and paths fixed.
+    """Write a source as a problem file in JSON, with its users and paths fixed.
 
     sparseroute convert Abilene.graphml --users all -o problem.json
     """
@@ -75,6 +76,7 @@ def convert(
 
     if output:
         _refuse_to_replace(output, source, options.get("demands"), options.get("demand_nodes"))
+        check_extension(output, "JSON")
     problem = load_source(source, options)
     text = _one_record_a_line(problem_to_json(problem))
     if output is None or str(output) == "-":
