@@ -1,5 +1,6 @@
 """The root of the project's exceptions, and the wording they share."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -22,6 +23,15 @@ def located(place: object) -> Iterator[None]:
         if place is not None:
             error.args = (f"{place}: {error}",)  # in place, so that it keeps its class
         raise
+
+
+def unasked(warnings: Iterable[str]) -> list[str]:
+    """The warnings to print. One that ends in "(from --flag)" only records what the user asked for.
+
+    >>> unasked(["kept the 5 largest demands (from --users)", "drew 20 pairs (see --users)"])
+    ['drew 20 pairs (see --users)']
+    """
+    return [warning for warning in warnings if not re.search(r"\(from --[^()]*\)$", warning)]
 
 
 def quoted(value: object) -> str:

@@ -163,7 +163,8 @@ class _Loading:
         name = _name_of(self.source) if given is None else _name_of(given) or "demands"
         with located(name):
             topology.demands = reader.one_step(topology if given is None else given)
-        if given is not None and _name_of(given):
+        topology.has_foreign_demands = given is not None
+        if _name_of(given):
             for demand in topology.demands:
                 demand.place = f"{name}: {demand.place}"
         self.used_options |= reader.used_options

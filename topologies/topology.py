@@ -67,6 +67,8 @@ class Topology:
     geographic: bool = False
     terminals: list[str] | None = None
     """The nodes that send and receive, if not all of them do."""
+    has_foreign_demands: bool = False
+    """Whether the demands come from another source than the edges, and so may differ in unit."""
     demands_by_position: bool = False
     """Whether demands name nodes by their place in the node list, from 0."""
     delay_unit: str = "ms"

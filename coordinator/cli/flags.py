@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin, get_type
 import typer
 
 from sparseroute.coordinator.cli.terminal import warn
+from sparseroute.topologies.errors import unasked
 from sparseroute.topologies.options import Option, Options, flag
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
@@ -109,6 +110,6 @@ def load_source_with_records(source: str, options: Given) -> "Loaded":
 
     with working("loading") as track:
         loaded = load_with_records(source, SourceOptions(**options), track)
-    for warning in loaded.problem.warnings:
+    for warning in unasked(loaded.problem.warnings):
         warn(warning)
     return loaded

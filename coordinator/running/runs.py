@@ -47,7 +47,7 @@ from sparseroute.coordinator.running.execution import carry_out
 from sparseroute.coordinator.running.recorder import OnCheckpoint, OnEvent, Recorder
 from sparseroute.coordinator.settings import LAUNCH_OPTIONS, METHOD_OBJECT, RESUME_OPTIONS, Settings
 from sparseroute.topologies import SparserouteError, checks
-from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.errors import InputError, located, unasked
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem_file import read_problem
 from sparseroute.topologies.source_options import SourceOptions
@@ -101,7 +101,7 @@ def plan_run(
         problem, demands = load_with_records(source, source_options, progress, admit).problem, None
     else:
         problem, demands = load_series(source, settings.traffic, source_options, progress, admit)
-    for warning in problem.warnings:
+    for warning in unasked(problem.warnings):
         warn(warning)
     if earlier and settings.find_paths:
         problem = with_paths_in_use(problem, earlier)

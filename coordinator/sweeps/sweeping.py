@@ -30,7 +30,7 @@ from sparseroute.coordinator.sweeps.cells import (
 from sparseroute.coordinator.sweeps.sweep_file import Sweep, read_sweep
 from sparseroute.coordinator.sweeps.sweep_folder import RUNS, opened, write_sweep_tables
 from sparseroute.topologies import checks
-from sparseroute.topologies.errors import InputError, counted, located
+from sparseroute.topologies.errors import InputError, counted, located, unasked
 
 
 def sweep(
@@ -107,7 +107,7 @@ def check_cells(study: Sweep, watcher: Watcher) -> tuple[list[Job], dict[Cell, O
                 continue
             choose_launcher(plan, lambda *_: None)
         jobs.append(Job(cell, key_of(plan), plan.settings.engine))
-        for warning in dict.fromkeys([*plan.problem.warnings, *plan.warnings]):
+        for warning in unasked(dict.fromkeys([*plan.problem.warnings, *plan.warnings])):
             watcher.assumed(f"{cell.source}: {warning}")
     if not jobs:
         raise InputError(f"no cell can run: {skipped[study.cells[0]].cause}")

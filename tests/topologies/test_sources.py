@@ -104,7 +104,7 @@ def test_the_papers_examples_need_no_heavy_import():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.parametrize("module", ["sources", "units", "naming", "problem_file"])
+@pytest.mark.parametrize("module", ["sources", "errors", "units", "naming", "problem_file"])
 def test_the_docstrings_examples_hold(module):
     outcome = doctest.testmod(importlib.import_module(f"sparseroute.topologies.{module}"))
     assert outcome.attempted > 0

@@ -7,7 +7,11 @@ their candidate paths. Every assumption on the way adds a warning that names the
 from dataclasses import replace
 
 from sparseroute.topologies.building import Admit, ProgressBar
-from sparseroute.topologies.building.capacities import UnitConversion, resolve_capacities
+from sparseroute.topologies.building.capacities import (
+    UnitConversion,
+    resolve_capacities,
+    warn_if_absurd,
+)
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
 from sparseroute.topologies.building.paths import arc_lengths, search_paths
@@ -24,7 +28,6 @@ from sparseroute.topologies.topology import Demand, Topology
 
 # At a load of 1 or less every demand fits on its first path, and there is nothing to decide.
 GRAVITY_LOAD = 2.0
-_SENSIBLE_LOADS = (1e-3, 25.0)
 
 
 def build_problem(
@@ -71,24 +74,11 @@ def build_problem(
         warnings.append(f"gravity demands scaled to a load of {GRAVITY_LOAD:g} (see --load)")
         return with_load(problem, GRAVITY_LOAD)
     if not (options.load or options.no_demand_limits):
-        _warn_if_absurd(problem, conversion, options, warnings)
+        if conversion.unit is None and topology.has_foreign_demands:
+            guesses = (*conversion.guesses, "that both are in one unit")
+            conversion = replace(conversion, guesses=guesses)
+        warn_if_absurd(load_level(problem, (u.demand for u in problem.users)), conversion, warnings)
     return problem
-
-
-def _warn_if_absurd(
-    problem: Problem, conversion: UnitConversion, options: SourceOptions, warnings: list[str]
-) -> None:
-    """Demands far above or below the capacities suggest that a guess about either was wrong."""
-    guesses = list(conversion.guesses)
-    if conversion.unit is None and options.demands is not None:
-        guesses.append("that both are in one unit")
-    level = guesses and load_level(problem, (user.demand for user in problem.users))
-    if level and not _SENSIBLE_LOADS[0] < level < _SENSIBLE_LOADS[1]:
-        share = f"{level:,.0f} times" if level > 1 else f"only {100 * level:.2g}% of"
-        warnings.append(
-            f"on first paths, the demands are {share} the capacity of the busiest link, by a guess "
-            f"{' and a guess '.join(guesses)}; --load 2 would scale them to suit the network"
-        )
 
 
 def _without_self_loops(topology: Topology, warnings: list[str]) -> Topology:

@@ -5,6 +5,7 @@ to be guessed is remembered, so that absurd demands can be traced to it.
 """
 
 from dataclasses import dataclass, replace
+from math import log
 from statistics import median
 
 from sparseroute.topologies.errors import InputError, counted
@@ -13,6 +14,9 @@ from sparseroute.topologies.topology import Demand, Edge
 from sparseroute.topologies.units import MBIT, MEGABIT, Rate, format_rate, parse_rate, unit_scale
 
 _GIGABIT_LINK = Rate(1, 1e9)
+_USUAL_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, MBIT: MEGABIT, "Gbit/s": 1e9, "Tbit/s": 1e12}
+# Studies overload a network tenfold on purpose. A wrong unit is off by a factor of 1,000 or more.
+_SENSIBLE_LOADS = (1e-3, 25.0)
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,31 @@ class UnitConversion:
     bare: float = MEGABIT
     """The bit/s that a number without a unit stands for."""
     guesses: tuple[str, ...] = ()
-    """For a warning, each guess and the flag that settles it: "at their unit (see --unit)"."""
+    """For a warning, each guess and the flag that settles it: "at capacities (see --capacity)"."""
+    demands_lack_unit: bool = False
+    """Whether the demands are all bare and the capacities are not, so --unit can match them."""
 
     def __call__(self, rate: Rate) -> float:
         return Rate(rate.number, rate.scale or self.bare).expressed_in(MEGABIT)
+
+
+def warn_if_absurd(level: float, conversion: UnitConversion, warnings: list[str]) -> None:
+    """Doubt the guesses if the demands would fill the busiest link an absurd `level` of times."""
+    least, most = _SENSIBLE_LOADS
+    if not level or least < level < most:
+        return
+    guesses = list(conversion.guesses)
+    if conversion.demands_lack_unit:
+        levels = {unit: level * scale / conversion.bare for unit, scale in _USUAL_UNITS.items()}
+        unit = min(levels, key=lambda unit: abs(log(levels[unit])))
+        advice = f"--unit {unit} would fit" if least < levels[unit] < most else "see --unit"
+        guesses.insert(0, f"at their unit ({advice})")
+    if guesses:
+        share = f"{level:,.0f} times" if level > 1 else f"only {100 * level:.2g}% of"
+        warnings.append(
+            f"on first paths, the demands are {share} the capacity of the busiest link, by a guess "
+            f"{' and a guess '.join(guesses)}; --load 2 would scale them to suit the network"
+        )
 
 
 def resolve_capacities(
@@ -96,7 +121,15 @@ def _choose_conversion(
                 f"{place}: the capacity {rate.number:g} has no unit, but other rates do; "
                 f"say what it is in, as in --unit {MBIT}"
             )
-    if bare := sum(not rate.scale for rate in demands):
+    bare = sum(not rate.scale for rate in demands)
+    if not bare:
+        return UnitConversion(MBIT)
+    if bare == len(demands) and options.load:
+        warnings.append(
+            f"no unit for {counted(bare, 'demand')}: only their proportions count (from --load)"
+        )
+    else:
         warnings.append(f"no unit for {counted(bare, 'demand')}: taken as {MBIT} (see --unit)")
-        return UnitConversion(MBIT, guesses=("at their unit (see --unit)",))
-    return UnitConversion(MBIT)
+    if bare == len(demands) and (fallback is None or fallback.scale):
+        return UnitConversion(MBIT, demands_lack_unit=True)
+    return UnitConversion(MBIT, guesses=("at their unit (see --unit)",))

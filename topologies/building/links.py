@@ -144,9 +144,10 @@ def _two_way(topology: Topology, options: SourceOptions, warnings: list[str]) ->
         if not any(two_way):
             warnings.append("--shared-capacity is not used: every link is one-way")
     elif any(two_way):
+        flags = "from --direction" if options.direction else "see --shared-capacity, --direction"
         warnings.append(
             f"{counted(sum(two_way), 'link')} read as two-way, with the full capacity each way "
-            "(see --shared-capacity, --direction)"
+            f"({flags})"
         )
     return two_way
 

@@ -15,6 +15,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from sparseroute.topologies.building.capacities import UnitConversion, warn_if_absurd
 from sparseroute.topologies.building.links import UniqueIds
 from sparseroute.topologies.demands.matrices import Matrix
 from sparseroute.topologies.demands.reading import Step, Traffic, pair_id
@@ -23,7 +24,7 @@ from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, load_level, with_demands
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
-from sparseroute.topologies.units import MEGABIT, Rate, unit_scale
+from sparseroute.topologies.units import MBIT, MEGABIT, Rate, unit_scale
 
 Floats = NDArray[np.float64]
 Pair = tuple[str, str, int]
@@ -57,14 +58,15 @@ def problem_and_series(
             problem, columns = source, _columns_of_users(source, series.columns, warnings)
         else:
             demands = series.mean_demands()
-            problem = build(replace(source, demands=demands))
+            problem = build(replace(source, demands=demands, has_foreign_demands=True))
             column_of = {demand.id: column for column, demand in enumerate(demands)}
             columns = [column_of[user.id] for user in problem.users]
-        factor = 1.0
+        level = load_level(problem, next(row for row in series.rows(columns) if row.any()).tolist())
+        factor = options.load / level if options.load else 1.0
         if options.load:
-            first = next(row for row in series.rows(columns) if row.any())
-            factor = options.load / load_level(problem, first.tolist())
             problem = with_demands(problem, (u.demand and u.demand * factor for u in problem.users))
+        elif problem is source and own_unit and not (series.has_units or options.unit):
+            warn_if_absurd(level, UnitConversion(MBIT, unit, demands_lack_unit=True), warnings)
         return problem, series.array(columns, factor)
 
 

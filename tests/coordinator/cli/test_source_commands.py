@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import pty
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from sparseroute.topologies import load
+from sparseroute.topologies import InputError, limits, load
+from sparseroute.topologies.documents import read_json
+from sparseroute.topologies.problem_file import read_problem
 from support.commands import invoke
 from support.sample_files import CSV, CSV_DEMANDS, GML, saved
 
@@ -55,6 +58,36 @@ def test_convert_leaves_its_input_alone(tmp_path):
     source = saved(tmp_path, CSV)
     assert invoke("convert", source, "-o", source).returncode == 2
     assert source.read_bytes() == CSV.encode()
+
+
+@pytest.mark.parametrize("name", ["net.graphml", "net.CSV", "net.json.gz"])
+def test_convert_refuses_a_name_that_promises_another_format(tmp_path, name):
+    done = invoke("convert", "relay", "-o", tmp_path / name)
+    assert done.returncode == 2
+    assert "only JSON is written" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_what_flags_ask_for_is_stored_but_not_printed(tmp_path):
+    links = saved(tmp_path, "from,to\nA,B\nB,C\nC,C\n")
+    listing = saved(tmp_path, "from,to,demand\nA,C,5\nB,C,2\n", "demands")
+    flags = ["--capacity", "1G", "--users", "1", "--load", "2", "--direction", "two-way"]
+    done = invoke("convert", links, "--demands", listing, *flags)
+    assert done.stderr == "warning: left out 1 link from a node to itself\n"
+    assert len(json.loads(done.stdout)["warnings"]) == 5
+
+
+def test_a_converted_problem_opens_above_the_limit_for_other_files(tmp_path, monkeypatch):
+    written = tmp_path / "problem"
+    assert invoke("convert", "relay", "-o", written).returncode == 0
+    monkeypatch.setattr(limits, "FILE_BYTES", 100)
+    assert load(written) == read_problem(written) == load("relay")
+    assert read_json(written)["max_paths"] == 2
+    with pytest.raises(InputError, match=r"above the limit.*unpack it first"):
+        load(saved(tmp_path, gzip.compress(written.read_bytes())))
+    monkeypatch.setattr(limits, "OWN_FILE_BYTES", 200)
+    with pytest.raises(InputError, match="above the limit"):
+        read_problem(written)
 
 
 def test_list_names_generators_and_networks():

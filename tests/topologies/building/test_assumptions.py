@@ -4,7 +4,9 @@ import networkx as nx
 import pytest
 
 from sparseroute.topologies import InputError, load
-from support.sample_files import CSV, capacities, demands, load_text, warned
+from sparseroute.topologies.source_options import SourceOptions
+from sparseroute.topologies.sources import load_series
+from support.sample_files import CSV, capacities, demands, load_text, saved, warned
 
 HEADER = "from,to,capacity\n"
 GAPPED = HEADER + "A,B,1G\nB,C,\nC,D,3G\nD,E,11G\n"
@@ -99,12 +101,11 @@ def test_gravity_demands_are_seeded_products_of_masses():
 @pytest.mark.parametrize(
     ("capacity", "demand", "options", "advice"),
     [
-        (
-            "1G",
-            "4e8",
-            {},
-            "400,000 times the capacity of the busiest link, by a guess at their unit",
-        ),
+        ("1G", "4e8", {}, "400,000 times the capacity of the busiest link"),
+        ("1G", "4e8", {}, "by a guess at their unit (--unit bit/s would fit)"),
+        ("1G", "2e6", {}, "--unit kbit/s would fit"),
+        ("1G", "0.3", {}, "--unit Gbit/s would fit"),
+        ("1G", "4e20", {}, "at their unit (see --unit)"),
         ("", "400G", {}, "a guess at capacities (see --capacity)"),
         ("1e9", "4", {}, "only 4e-07% of the capacity"),
         ("1G", "400G", {}, None),
@@ -117,6 +118,16 @@ def test_demands_made_absurd_by_a_guess_name_the_flag(tmp_path, capacity, demand
     links, listing = f"{HEADER}A,B,{capacity}\n", f"from,to,demand\nA,B,{demand}\n"
     problem = load_text(tmp_path, links, listing, **options)
     assert warned(problem, advice or "busiest link") == bool(advice)
+
+
+@pytest.mark.parametrize("as_problem", [False, True])
+def test_a_series_far_from_the_capacities_names_the_unit_that_fits(tmp_path, as_problem):
+    links, steps = saved(tmp_path, f"{HEADER}A,B,1G\n"), [{("A", "B"): 4e8}, {("A", "B"): 6e8}]
+    source = load(links) if as_problem else links
+    assert warned(load_series(source, steps, SourceOptions())[0], "--unit bit/s would fit")
+    problem, rates = load_series(source, steps, SourceOptions(unit="bit/s"))
+    assert rates[:, 0].tolist() == [400, 600]
+    assert not warned(problem, "busiest link")
 
 
 def test_merged_links_keep_the_least_delay_and_shared_ones_run_both_ways(tmp_path):
