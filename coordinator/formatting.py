@@ -4,11 +4,8 @@ The terminal, the report, the plots and a notebook all take their words and digi
 that one number looks the same everywhere.
 """
 
-import math
 from typing import Literal, NamedTuple
 
-from sparseroute.topologies.checks import alpha_of
-from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.units import format_rate, unit_scale
 
 
@@ -36,38 +33,18 @@ class AxisUnit(NamedTuple):
     unit: str | None = None
 
 
-class Objective:
-    """What a run maximises: its users' own utilities, and the run's for those who have none."""
-
-    def __init__(self, problem: Problem, utility: str) -> None:
-        self.utilities = sorted({user.utility or utility for user in problem.users} or {utility})
-        self.kind = self.utilities[0] if len(self.utilities) == 1 else "mixed"
-        self.is_throughput = self.kind == "throughput"
-        self.is_weighted = any(user.weight != 1 for user in problem.users)
-        self.rate_unit = problem.unit
-        self._total_weight = math.fsum(user.weight for user in problem.users)
-
-    @property
-    def name(self) -> str:
-        name = self.kind if self.is_throughput else f"{self.kind} utility"
-        return f"weighted {name}" if self.is_weighted else name
-
-    def format(self, value: float | None) -> str:
-        return "–" if value is None else format_utility(value, self.kind, self.rate_unit)
-
-    def equivalent_rate(self, value: float) -> float | None:
-        """The rate that has this utility if every user gets it. A mix of utilities has none."""
-        if self.kind == "mixed" or not self._total_weight:
-            return None
-        alpha, mean = alpha_of("utility", self.kind), value / self._total_weight
-        if alpha == 1:
-            return math.exp(mean)
-        return math.pow((1 - alpha) * mean, 1 / (1 - alpha)) if mean else 0.0
-
-
 def format_utility(value: float, utility: str, unit: str | None) -> str:
     """Only a throughput has the problem's unit."""
     return format_rate(value, unit) if utility == "throughput" else f"{value:.6g}"
+
+
+def format_utilisation(share: float) -> str:
+    """With enough digits to tell a routing from its bound.
+
+    >>> [format_utilisation(share) for share in (0.48412, 1.5, 0.00001234, 250)]
+    ['48.41%', '150%', '0.001234%', '25,000%']
+    """
+    return f"{share:,.0%}" if share >= 10 else f"{100 * share:.4g}%"
 
 
 def format_status(status: str, stopped_by: str | None) -> str:

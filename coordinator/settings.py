@@ -14,6 +14,7 @@ from typing import Any
 from sparseroute.agents.methods.rules import Method
 from sparseroute.topologies.checks import (
     boolean,
+    choice,
     fraction,
     listed,
     one_of,
@@ -29,6 +30,10 @@ from sparseroute.topologies.options import Options, flag, option
 METHOD_OBJECT = "<Method>"
 """What a run folder holds in place of a `Method` that was passed from Python."""
 
+DEFAULT_METHODS = {"utility": "paper", "utilisation": "balance"}
+"""For each objective."""
+OBJECTIVE_HELP = "utility, or utilisation: carry all demand, with the busiest link least full."
+
 _HOSTS = "Several machines"
 _of_method = partial(option, panel="Method")
 _of_change = partial(option, panel="Changing traffic and paths")
@@ -38,6 +43,12 @@ _of_hosts = partial(option, None, panel=_HOSTS, affects_result=False)
 
 _count = partial(whole, most=10**12)
 _count_from_zero = partial(whole, least=0)
+
+
+def objective_name(field: str, value: object) -> str:
+    """Also takes the American spelling, and the usual short name for maximum link utilisation."""
+    named = "utilisation" if value in ("utilization", "mlu") else value
+    return choice(field, named, DEFAULT_METHODS)
 
 
 def _time(field: str, value: object) -> object:
@@ -111,8 +122,13 @@ def _plain(value: object) -> Any:
 class Settings(Options):
     """Times stay as they were written, such as "5ms". None leaves a choice to the method."""
 
+    objective: str = _of_method("utility", objective_name, "NAME", OBJECTIVE_HELP)
     method: str | Method = _of_method(
-        "paper", _method, "NAME", "paper (Algorithm 1), pdhg, settle, or your own MODULE:NAME."
+        None,
+        _method,
+        "NAME",
+        "paper (Algorithm 1), pdhg, settle, balance, or your own MODULE:NAME. "
+        "Default: paper, or balance under --objective utilisation.",
     )
     set: Mapping[str, float] | None = _of_method(
         None, _assignments, "NAME=VALUE", "A parameter of the method; repeatable."
@@ -201,6 +217,7 @@ class Settings(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "method", self.method or DEFAULT_METHODS[self.objective])
         if (self.sync == "deadline") != (self.deadline is not None):
             raise InputError("--sync deadline and --deadline T go together")
         if self.engine != "cluster" and (given := [n for n in LAUNCH_OPTIONS if getattr(self, n)]):

@@ -9,6 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from sparseroute.coordinator.central.solution import Answer, Details
+from sparseroute.coordinator.objectives.objective import Objective
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import (
     Floats,
@@ -21,23 +22,20 @@ from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
 
 
-def shortest(network: Network, deadline: Deadline) -> Answer:
+def shortest(objective: Objective, deadline: Deadline) -> Answer:
     """Each user sends on its first path with the fewest hops."""
-    return _best_with_split(network, fewest_hop_paths(network), deadline)
+    return _split_equally(objective, fewest_hop_paths(objective.network), deadline)
 
 
-def ecmp(network: Network, deadline: Deadline) -> Answer:
+def ecmp(objective: Objective, deadline: Deadline) -> Answer:
     """Each user splits its rate equally over all of its paths with the fewest hops, whatever W."""
-    return _best_with_split(network, network.extra_hops() == 0, deadline)
+    return _split_equally(objective, objective.network.extra_hops() == 0, deadline)
 
 
-def _best_with_split(network: Network, paths: Mask, deadline: Deadline) -> Answer:
-    split = paths / network.count(paths)[network.owner]
-    free = UnitFree(network.bundled(split))
-    refitter = Refitter(free.network, deadline)
-    totals = refitter.final_rates(refitter.refit(np.ones(len(network.weight), dtype=bool)))
-    rates = free.restore(totals)[network.owner] * split
-    return Answer(total_utility(network, rates), rates, rates, {})
+def _split_equally(objective: Objective, paths: Mask, deadline: Deadline) -> Answer:
+    split = paths / objective.network.count(paths)[objective.network.owner]
+    rates = objective.programs().best_with_split(split, deadline)
+    return Answer(objective.value(rates), rates, rates, {})
 
 
 def heuristic(

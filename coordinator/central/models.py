@@ -14,10 +14,10 @@ import numpy as np
 from sparseroute.coordinator.central.baselines import ecmp, heuristic, shortest
 from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
-from sparseroute.coordinator.central.solution import MODELS, Answer, Solution, SolveOptions
-from sparseroute.coordinator.routing.bounds import total_utility
+from sparseroute.coordinator.central.solution import MODELS_SERVING, Answer, Solution, SolveOptions
+from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.routing.metrics import metrics
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import static_prices
@@ -31,6 +31,7 @@ def solve(
     problem: Problem,
     model: str = SolveOptions.model,
     *,
+    objective: str = SolveOptions.objective,
     utility: str = SolveOptions.utility,
     seed: int = SolveOptions.seed,
     time_limit: str = SolveOptions.time_limit,
@@ -42,6 +43,7 @@ def solve(
     The baselines are `heuristic`, `shortest` and `ecmp`. `utility` is for users that have none of
     their own. After `time_limit`, `exact` and `heuristic` give what they have, and the others
     raise SparserouteError. `perturbation` (b) and `iterations` belong to `heuristic`, Algorithm 2.
+    `objective="utilisation"` takes `exact`, `multipath`, `shortest` and `ecmp`.
 
     >>> [solve(load("fig3"), model).objective for model in ("exact", "improved", "multipath")]
     [2.0, 2.0, 3.0]
@@ -49,33 +51,36 @@ def solve(
     began = time.monotonic()
     options = SolveOptions(
         model=model,
+        objective=objective,
         utility=utility,
         seed=seed,
         time_limit=time_limit,
         perturbation=perturbation,
         iterations=iterations,
     )
-    return _solution(Network(load(problem), options.utility), options, began)
+    goal = objective_for(load(problem), vars(options))
+    goal.check()
+    return _solution(goal, options, began)
 
 
 def references(
-    problem: Problem, settings: Settings, stop: Callable[[], bool] = lambda: False
+    objective: Objective, settings: Settings, stop: Callable[[], bool] = lambda: False
 ) -> dict[str, dict[str, Any]]:
     """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
     found: dict[str, dict[str, Any]] = {}
-    network = Network(problem, settings.utility)
-    for model in MODELS if problem.users else ():
+    for model in MODELS_SERVING[settings.objective] if objective.problem.users else ():
         if stop():
             break
         options = SolveOptions(
             model=model,
+            objective=settings.objective,
             utility=settings.utility,
             seed=settings.seed,
             perturbation=settings.perturbation,
             time_limit=TIME_PER_MODEL,
         )
         try:
-            found[model] = _solution(network, options, time.monotonic(), stop).figures()
+            found[model] = _solution(objective, options, time.monotonic(), stop).figures()
         except SolverError as error:
             if not stop():
                 found[model] = {"objective": None, "utility": None, "reason": str(error)}
@@ -83,11 +88,15 @@ def references(
 
 
 def _solution(
-    network: Network, options: SolveOptions, began: float, stop: Callable[[], bool] = lambda: False
+    objective: Objective,
+    options: SolveOptions,
+    began: float,
+    stop: Callable[[], bool] = lambda: False,
 ) -> Solution:
+    network = objective.network
     deadline = Deadline(checks.seconds("--time-limit", options.time_limit), stop)
     try:
-        answer = _answer(network, options, deadline)
+        answer = _answer(objective, options, deadline)
     except SolverError:
         if not deadline.passed():
             raise
@@ -101,8 +110,8 @@ def _solution(
     settings = {name: value for name, value in asdict(options).items() if name not in unused}
     return Solution(
         model=options.model,
-        objective=answer.objective,
-        utility=total_utility(network, answer.rates),
+        objective=objective.display().number(answer.value),
+        utility=objective.value(answer.rates),
         details=answer.details,
         metrics=metrics(network, answer.rates),
         seconds=time.monotonic() - began,
@@ -112,11 +121,11 @@ def _solution(
     )
 
 
-def _answer(network: Network, options: SolveOptions, deadline: Deadline) -> Answer:
+def _answer(objective: Objective, options: SolveOptions, deadline: Deadline) -> Answer:
     if options.model == "heuristic":
-        taus = static_prices(network.problem, "random", options.seed, options.perturbation)
-        return heuristic(network, deadline, taus, options.iterations)
+        taus = static_prices(objective.problem, "random", options.seed, options.perturbation)
+        return heuristic(objective.network, deadline, taus, options.iterations)
     if options.model == "envelope":
-        return envelope(network, deadline, options.seed)
+        return envelope(objective, deadline, options.seed)
     plain = (exact, multipath, improved, shortest, ecmp)
-    return {model.__name__: model for model in plain}[options.model](network, deadline)
+    return {model.__name__: model for model in plain}[options.model](objective, deadline)

@@ -9,56 +9,49 @@ from scipy import sparse
 
 from sparseroute.coordinator.central.guarantees import envelope_loss, psi, theorems_apply
 from sparseroute.coordinator.central.solution import Answer, Details
-from sparseroute.coordinator.routing.bounds import total_utility
-from sparseroute.coordinator.routing.finish import finish
+from sparseroute.coordinator.objectives.finish import finish
+from sparseroute.coordinator.objectives.objective import Objective
+from sparseroute.coordinator.objectives.utility_programs import optimum
 from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.refit import program_for
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import (
     Allocation,
     Deadline,
-    UnitFree,
 )
 
 _TRACE = 1e-6
 """Up to this part of a user's total, a path's rate is what an interior-point solver left there."""
 
 
-def multipath(network: Network, deadline: Deadline) -> Answer:
-    """Problem (2): maximise Σᵢ wᵢ·U(‖xⁱ‖₁) subject to Rx ≤ c, on any number of paths."""
-    return _made_sparse(network, optimum(network, deadline), {}, deadline)
+def multipath(objective: Objective, deadline: Deadline) -> Answer:
+    """The optimum on any number of paths. Under the utility objective that is problem (2)."""
+    return _made_sparse(objective, objective.programs().optimum(deadline), {}, deadline)
 
 
-def improved(network: Network, deadline: Deadline) -> Answer:
+def improved(objective: Objective, deadline: Deadline) -> Answer:
     """Problem (9): (2) with Σₖ xₖ/ĉₖ ≤ W for each user. For throughput the optimum is a vertex."""
+    network = objective.network
     details: Details = {}
     if theorems_apply(network):
         largest = float(network.capacity.max())
         details["loss_bound"] = psi(len(network.capacity), int(network.max_paths[0])) * largest
     found = optimum(network, deadline, improved=True)
-    return _made_sparse(network, found, details, deadline)
+    return _made_sparse(objective, found, details, deadline)
 
 
-def envelope(network: Network, deadline: Deadline, seed: int) -> Answer:
+def envelope(objective: Objective, deadline: Deadline, seed: int) -> Answer:
     """Problem (6), and then the randomised second stage of Theorem 2.
 
     For any concave, increasing U, the envelope of (4) is U(min(‖x‖₁, W‖c‖∞)). So (6) is (2) with
     every demand cut to W‖c‖∞, which for throughput is (8).
     """
+    network = objective.network
     ceiling = network.max_paths * float(network.capacity.max())
     capped = network.altered(demand=np.minimum(network.demand, ceiling))
     first = optimum(capped, deadline)
     second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
     details: Details = {"loss_bound": envelope_loss(network)}
-    return _made_sparse(network, second, details, deadline)
-
-
-def optimum(network: Network, deadline: Deadline, *, improved: bool = False) -> Allocation:
-    """The optimal rates and prices of (2), or of (9), in the network's own unit."""
-    free = UnitFree(network)
-    program = program_for(free.network, improved=improved, deadline=deadline)
-    found = program.solve(np.ones(len(network.owner), dtype=bool))
-    return Allocation(free.restore(found.rates), free.restore_prices(found.prices))
+    return _made_sparse(objective, second, details, deadline)
 
 
 def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadline) -> Floats:
@@ -83,15 +76,16 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
 
 
 def _made_sparse(
-    network: Network, found: Allocation, details: Details, deadline: Deadline
+    objective: Objective, found: Allocation, details: Details, deadline: Deadline
 ) -> Answer:
     """Project and refit, as a run does, but without polish."""
+    network = objective.network
     final = finish(
-        network, found.rates, found.prices, found.prices, last_stage="refit", stop=deadline.stop
+        objective, found.rates, found.prices, found.prices, last_stage="refit", stop=deadline.stop
     )
     in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
     split = int(np.count_nonzero(network.count(in_use) > network.max_paths))
     details = {"projected": final.stages["projected"], "split_users": split, **details}
     # The routing is feasible for the relaxation too, and may be the more precisely solved.
-    objective = max(total_utility(network, found.rates), final.stages["refit"])
-    return Answer(objective, found.rates, final.rates, details)
+    value = max(objective.value(found.rates), final.stages["refit"])
+    return Answer(value, found.rates, final.rates, details)

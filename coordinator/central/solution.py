@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from sparseroute.coordinator.settings import OBJECTIVE_HELP, objective_name
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.options import Options, option
@@ -17,13 +18,17 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.routing.network import Floats
 
 MODELS = {
-    "exact": "problem (1), as an integer program",
+    "exact": "the best routing, by an integer program",
     "multipath": "relaxation (2), with no limit on paths",
     "envelope": "relaxation (6), which is (8) for throughput",
     "improved": "relaxation (9), which the agents solve",
     "heuristic": "Algorithm 2",
     "shortest": "each user's fewest-hop path",
     "ecmp": "an equal split over each user's fewest-hop paths",
+}
+MODELS_SERVING = {
+    "utility": tuple(MODELS),
+    "utilisation": ("exact", "multipath", "shortest", "ecmp"),
 }
 FORMAT, VERSION = "sparseroute-solution", 1
 
@@ -44,6 +49,7 @@ class SolveOptions(Options):
     model: str = option(
         "exact", checks.one_of(*MODELS), "NAME", "; ".join(map(": ".join, MODELS.items())) + "."
     )
+    objective: str = option("utility", objective_name, "NAME", OBJECTIVE_HELP)
     utility: str = option("throughput", checks.utility_name, "U", "throughput, log or alpha:A.")
     seed: int = option(0, partial(checks.whole, least=0), "N", "Fixes every random choice.")
     time_limit: str = option(
@@ -54,6 +60,14 @@ class SolveOptions(Options):
     )
     iterations: int = option(200, checks.whole, "N", "The most for Algorithm 2.")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.model not in (serving := MODELS_SERVING[self.objective]):
+            raise InputError(
+                f"--model {self.model} does not serve --objective {self.objective}; "
+                f"use {', '.join(serving[:-1])} or {serving[-1]}"
+            )
+
 
 class Details(TypedDict, total=False):
     """The figures that only some models have."""
@@ -62,6 +76,8 @@ class Details(TypedDict, total=False):
     """exact: whether the gap is within 0.01%."""
     upper_bound: float
     """exact: no routing beats it."""
+    utilisation_bound: float
+    """exact, under the utilisation objective: 1/`upper_bound`."""
     gap: float
     """exact: between the objective and the bound, as in a run's result."""
     projected: float
@@ -82,7 +98,7 @@ class Details(TypedDict, total=False):
 class Answer:
     """A model's own value and rates, and the feasible rates made from them."""
 
-    objective: float
+    value: float
     model_rates: "Floats"
     rates: "Floats"
     details: Details
@@ -94,9 +110,10 @@ class Solution:
 
     model: str
     objective: float
-    """The model's own value; for `heuristic`, its time-average utility."""
+    """The model's own utility, or its u under the utilisation objective. For `heuristic` it is
+    the average over time."""
     utility: float
-    """Of `rates`."""
+    """Of `rates`; under the utilisation objective, 1/u."""
     details: Details
     metrics: Mapping[str, Any] = field(repr=False)
     """Of `rates`, as in a run's result."""

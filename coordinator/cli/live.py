@@ -16,7 +16,9 @@ from rich import progress as bars
 from rich.text import Text
 
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
-from sparseroute.coordinator.formatting import Objective, format_share, format_status
+from sparseroute.coordinator.formatting import format_share, format_status
+from sparseroute.coordinator.objectives import objective_for
+from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
 
@@ -76,15 +78,16 @@ class RunView:
         columns = bars.TextColumn("{task.fields[left]}"), bars.RenderableColumn(self.notice)
         self.bar = progress_bar(*columns, redirect_stdout=False)
         self._task = self.bar.add_task("planning the run", total=None, left="")
-        self._utility, self._last_round = settings.utility, settings.rounds
-        self._objective: Objective | None = None
+        self._settings, self._last_round = settings, settings.rounds
+        self._display: Display | None = None
         self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
 
     def on_checkpoint(self, progress: "Progress") -> None:
-        self._objective = self._objective or Objective(progress.problem, self._utility)
+        if not self._display:
+            self._display = objective_for(progress.problem, vars(self._settings)).display()
         line = printable(
             f"round {progress.round:,}/{self._last_round:,}  "
-            f"agents' routing {self._objective.format(progress.projected)}  "
+            f"agents' routing {self._display.format(progress.projected)}  "
             f"gap {format_share(progress.projected_gap)}"
         )
         seconds = self.bar.tasks[0].time_remaining

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from rich.table import Table
 
@@ -17,10 +17,13 @@ from sparseroute.coordinator.cli.flags import (
     with_flags,
 )
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
-from sparseroute.coordinator.formatting import METRICS, Objective, format_metric, format_share
+from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
 from sparseroute.topologies import checks
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.objectives.display import Display
 
 _LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
 _TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
@@ -42,7 +45,7 @@ def solve(
 
     sparseroute solve topohub:sndlib/geant --model improved --utility log
 
-    sparseroute solve topohub:sndlib/geant --model ecmp
+    sparseroute solve topohub:sndlib/geant --objective utilisation --model ecmp
 
     sparseroute solve problem.json --model exact --time-limit 30s --json
     """
@@ -67,6 +70,8 @@ def solve(
 
 
 def _print_summary(solution: Solution, problem: Problem) -> None:
+    from sparseroute.coordinator.objectives import objective_for
+
     out.print(
         f"{solution.model}: {MODELS[solution.model]} ({solution.seconds:.2f} s)", style="bold"
     )
@@ -75,9 +80,9 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
-    objective = Objective(problem, solution.settings["utility"])
-    for name, value, meaning in _rows(solution):
-        table.add_row(name, printable(objective.format(value)), meaning)
+    display = objective_for(problem, solution.settings).display()
+    for name, number, meaning in _rows(solution, display):
+        table.add_row(name, printable(display.format_number(number)), meaning)
     table.add_row()
     for name, quantity in METRICS.items():
         if (metric := solution.metrics[name]) is not None:
@@ -106,21 +111,25 @@ def _verdict(solution: Solution) -> str | None:
     return None
 
 
-def _rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
-    details = solution.details
+def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, str]]:
+    details, name, reached = (
+        solution.details,
+        solution.settings["objective"],
+        display.number(solution.utility),
+    )
     if solution.model == "exact":
-        yield "utility", solution.utility, "of the best routing found"
-        yield "upper bound", details["upper_bound"], "no routing beats this"
+        yield name, reached, "of the best routing found"
+        yield display.bound_name, display.number(details["upper_bound"]), "no routing beats this"
     elif solution.model == "heuristic":
         yield "objective", solution.objective, "the time-average utility"
-        yield "utility", solution.utility, "of the best routing on the way"
+        yield name, reached, "of the best routing on the way"
     elif solution.model in ("shortest", "ecmp"):
-        yield "utility", solution.utility, "the best rates on those paths"
+        yield name, reached, "the best rates on those paths"
     else:
         split = f"users on more than W paths: {details['split_users']:,}"
         yield "objective", solution.objective, f"no routing beats this; {split}"
-        yield "projected", details["projected"], "each user's W largest rates"
-        yield "utility", solution.utility, "the best rates on those paths"
+        yield "projected", display.number(details["projected"]), "each user's W largest rates"
+        yield name, reached, "the best rates on those paths"
         if "loss_bound" in details:
             theorem = _LOSS_BOUNDS[solution.model]
             yield "loss bound", details["loss_bound"], f"the most that projection loses ({theorem})"

@@ -65,7 +65,7 @@ def _stages(result: Result) -> Table:
     def add(
         name: str, utility: float | None, gap: float | None, note: str, style: str = ""
     ) -> None:
-        cells = name, result.objective.format(utility), "" if gap is None else format_share(gap)
+        cells = name, result.display.format(utility), "" if gap is None else format_share(gap)
         table.add_row(*map(printable, (*cells, note)), style=style)
 
     stages = verdict.stages_run(result)

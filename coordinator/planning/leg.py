@@ -16,6 +16,7 @@ import numpy as np
 
 from sparseroute.agents.methods.rules import LinkView, UserView, Utility
 from sparseroute.agents.protocol.plan import AgentPlan, Fault
+from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.planning.fault_file import faults_by_agent
 from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.planning.run_plan import RunPlan
@@ -59,8 +60,12 @@ class PathSet:
         return slice(*self.offsets[number : number + 2])
 
     @cached_property
+    def objective(self) -> Objective:
+        return objective_for(self.problem, vars(self._plan.settings))
+
+    @property
     def network(self) -> Network:
-        return Network(self.problem, self._plan.settings.utility)
+        return self.objective.network
 
     @cached_property
     def static_prices(self) -> Floats:
@@ -176,6 +181,7 @@ class Leg:
                 since=self.position.since,
                 until=self.until,
                 warm=self.position.warm,
+                objective=settings.objective,
             )
             yield agent, view
 
@@ -195,5 +201,6 @@ class Leg:
                     plan.settings.set or {},
                     warm=self.position.warm,
                     since=self.position.since,
+                    objective=plan.settings.objective,
                 )
                 yield agent, None if link.id in phase.down else view

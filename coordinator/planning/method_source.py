@@ -10,22 +10,18 @@ import sys
 import traceback
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from importlib.machinery import PathFinder
-from math import log10
 from pathlib import Path
 
 from sparseroute.agents.methods.loading import BUILT_IN, MethodFile, load_method
 from sparseroute.agents.methods.rules import LinkRule, Method, Parameter, UserRule
 from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.errors import UnservedError
-from sparseroute.coordinator.settings import METHOD_OBJECT, Settings
+from sparseroute.coordinator.objectives import Objective
+from sparseroute.coordinator.settings import DEFAULT_METHODS, METHOD_OBJECT, Settings
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
-from sparseroute.topologies.problem import Problem
-
-_MOST_DIGITS = 260  # Of a float's 308; the rest is room for sums, and for sharing a link.
 
 
 def find_method(name: str | Method, directory: Path) -> tuple[str | MethodFile, Method]:
@@ -103,7 +99,7 @@ def array_form_of(method: Method) -> type[ArrayForm]:
     return form
 
 
-def check_service(method: Method, settings: Settings, problem: Problem) -> None:
+def check_service(method: Method, settings: Settings, objective: Objective) -> None:
     """Raise InputError unless the method can solve this problem on this engine."""
     name = settings.to_json()["method"]
     if settings.engine == "cluster" and isinstance(settings.method, Method):
@@ -111,23 +107,17 @@ def check_service(method: Method, settings: Settings, problem: Problem) -> None:
             "a Method object lives in this process, and agents on the cluster have their own; "
             'pass engine="sim", or save the rules in a file and pass method="FILE.py:NAME"'
         )
-    utilities = {user.utility or settings.utility for user in problem.users}
-    utility = max(utilities, key=partial(alpha_of, "--utility"))
-    alpha = alpha_of("--utility", utility)
-    if alpha and not method.concave:
+    if settings.objective not in method.objectives:
+        raise UnservedError(
+            f"--method {name} does not serve --objective {settings.objective}; "
+            f"use --method {DEFAULT_METHODS[settings.objective]}, "
+            f"or --objective {' or '.join(method.objectives)}"
+        )
+    utility = objective.steepest_utility
+    if alpha_of("--utility", utility) and not method.concave:
         wanted = f"--utility {utility}" if utility == settings.utility else f"a user's {utility}"
         raise UnservedError(
             f"--method {name} serves throughput only, not {wanted}; use --method pdhg or settle"
-        )
-    capacities = [link.capacity for link in problem.links]
-    demands = [user.demand for user in problem.users if user.demand is not None]
-    rate = max(min(capacities + demands), max(capacities), key=_digits)
-    weight = max({user.weight for user in problem.users}, key=_digits)
-    # A step is a rate over a price, and a price is about weight·rate^-α.
-    if (1 + alpha) * _digits(rate) + _digits(weight) > _MOST_DIGITS:
-        raise InputError(
-            f"--utility {utility} would overflow on a capacity or demand of {rate:g}; "
-            "write the problem in a unit that brings its numbers nearer to 1"
         )
 
 
@@ -153,7 +143,3 @@ def _parameters(given: Mapping[str, object], method: Method) -> dict[str, float]
             )
         values[name] = kind(value)
     return values
-
-
-def _digits(number: float) -> float:
-    return abs(log10(number))

@@ -11,10 +11,11 @@ from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
+from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
     FaultSpec,
@@ -40,10 +41,10 @@ from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json
 
-if TYPE_CHECKING:
-    from sparseroute.coordinator.routing.path_search import PathSearch
-
 _PAPER_LARGEST_CAPACITY = 10.0
+_FIRST_RESEND_S, _LEAST_RESEND_S = 0.1, 0.002
+"""The wait before a resend: patient until a round trip has been measured, and never so short that
+an agent which merely waits for a core is flooded."""
 
 
 class WarmStart(NamedTuple):
@@ -66,15 +67,17 @@ class RunPlan:
         self.demands = demands
         """Of a traffic series: a row for each step, and a column for each user."""
         self.warm_start: WarmStart | None = None
+        objective = objective_for(problem, vars(settings))
+        objective.check(demands)
         self.method_source, self.method = find_method(settings.method, directory)
         self.settings = with_method_defaults(settings, self.method)
         self.array_form = array_form_of(self.method) if settings.engine == "array" else None
-        check_service(self.method, self.settings, problem)
+        check_service(self.method, self.settings, objective)
         self.problem = with_static_prices(problem, self.settings, self.method)
         self.warnings = list(self.problem.warnings[len(problem.warnings) :])
         """The assumptions that were made here, and not in reading the source."""
         self.roster = Roster(self.problem, every_link=settings.find_paths)
-        self.path_search = self._path_search()
+        self.path_search = objective.path_search() if settings.find_paths else None
         self.faults: list[FaultSpec] = []
         self.lifted_faults: Set[int] = set()
         with located(settings.faults if isinstance(settings.faults, str) else "faults"):
@@ -127,7 +130,7 @@ class RunPlan:
         if settings.sync == "deadline":
             return replace(config, deadline=settings.seconds("deadline"))
         if any(fault.kind in LOSSY for fault in self.faults):
-            return replace(config, first_resend=0.1, least_resend=0.002)
+            return replace(config, first_resend=_FIRST_RESEND_S, least_resend=_LEAST_RESEND_S)
         return config
 
     def _schedule(self) -> Schedule:
@@ -144,13 +147,6 @@ class RunPlan:
             finds_paths=settings.find_paths,
             changes=[change.round for change in self.timeline.changes],
         )
-
-    def _path_search(self) -> "PathSearch | None":
-        if not self.settings.find_paths:
-            return None
-        from sparseroute.coordinator.routing.path_search import PathSearch  # It loads scipy.
-
-        return PathSearch(self.problem)
 
     def _read_fault_file(self) -> list[Change]:
         content = self.settings.faults

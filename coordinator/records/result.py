@@ -1,7 +1,7 @@
 """result.json, and `Result`, its typed view for Python.
 
 A run and `read_result` both make their `Result` from the same document, so a stored run behaves
-like a fresh one. Fields that version 1 lacks get the value that they would have had.
+like a fresh one. Fields that an earlier version lacks get the value that they would have had.
 """
 
 import contextlib
@@ -19,24 +19,24 @@ import numpy as np
 
 from sparseroute.coordinator.formatting import (
     METRICS,
-    Objective,
     format_metric,
     format_share,
     format_status,
 )
+from sparseroute.coordinator.objectives import Objective, objective_for
+from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.records.steps import read_steps
 from sparseroute.coordinator.records.tables import Table, links_table, routing_table, users_table
-from sparseroute.coordinator.routing.bounds import relative_gap
 from sparseroute.coordinator.routing.metrics import metrics
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, counted, located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import read_problem
 
-FORMAT, VERSION = "sparseroute-result", 2
+FORMAT, VERSION = "sparseroute-result", 3
 STAGES = ("relaxed", "projected", "refit", "polished")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 COUNTS = (
@@ -105,7 +105,7 @@ class Result:
         """What the routing does for its users: throughput, demand met, fairness and so on."""
         if "metrics" in self.document:
             return dict(self.document["metrics"])
-        return metrics(*self._arrays)
+        return metrics(self.objective.network, self.flat_rates)
 
     @cached_property
     def routing(self) -> Table:
@@ -124,7 +124,11 @@ class Result:
 
     @cached_property
     def objective(self) -> Objective:
-        return Objective(self.problem, self.settings["utility"])
+        return objective_for(self.problem, self.settings)
+
+    @cached_property
+    def display(self) -> Display:
+        return self.objective.display()
 
     def gap_of(self, utility: float | None) -> float | None:
         """The gap of another routing of this problem, such as a stage's, from its utility.
@@ -134,35 +138,33 @@ class Result:
         """
         if utility is None or utility == self.utility:
             return None if utility is None else self.gap
-        rate, best = map(self.objective.equivalent_rate, (utility, self.upper_bound))
+        rate, best = map(self.display.equivalent_rate, (utility, self.upper_bound))
         if rate is not None and best:
             return max(0.0, 1 - rate / best)
-        network, rates = self._arrays
-        return relative_gap(network, utility, self.upper_bound, rates)
+        return self.objective.gap(utility, self.upper_bound, self.flat_rates)
 
     @cached_property
-    def _arrays(self) -> tuple[Network, Floats]:
-        """Slow to make for a large problem, so the common cases do without."""
-        network = Network(self.problem, self.settings["utility"])
-        return network, np.concatenate([[], *self.rates.values()])
+    def flat_rates(self) -> Floats:
+        """`rates` as one array over all paths, for the project's own use."""
+        return np.concatenate([[], *self.rates.values()])
 
     def __repr__(self) -> str:
         return (
             f"<Result: {format_status(self.status, self.stopped_by)} "
             f"after {counted(self.rounds_played, 'round')}, "
-            f"{self.objective.name} {self.objective.format(self.utility)}, "
+            f"{self.display.name} {self.display.format(self.utility)}, "
             f"gap {format_share(self.gap)}, "
             f"{self.metrics['users_served']:,} of {counted(len(self.rates), 'user')} served>"
         )
 
     def _repr_html_(self) -> str:
-        shown, unit = self.objective.format, self.problem.unit
+        shown, unit = self.display.format, self.problem.unit
         outcome = {
             "status": [format_status(self.status, self.stopped_by)],
             "rounds": [f"{self.rounds_played:,}"],
-            self.objective.name: [shown(self.utility)],
+            self.display.name: [shown(self.utility)],
             "the agents’ own": [shown(self.stages["projected"])],
-            "upper bound": [shown(self.upper_bound)],
+            self.display.bound_name: [shown(self.upper_bound)],
             "gap": [format_share(self.gap)],
         }
         service = {
@@ -194,7 +196,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
 def result_from(
     document: dict[str, Any], problem: Problem, trace: Mapping[str, Floats], folder: Path
 ) -> Result:
-    """The typed view of a document of either version."""
+    """The typed view of a document of any version."""
 
     def per_user(key: str) -> dict[str, Floats]:
         """Views of one array, which is far quicker than an array for each of many users."""

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.planning.fault_file import parse_fault_file
 from sparseroute.coordinator.planning.leg import with_paths
 from sparseroute.coordinator.planning.roster import Roster
@@ -21,10 +22,8 @@ from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, STEP_ROUTING
 from sparseroute.coordinator.records.manifest import read_traffic
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.records.steps import Flows, path_changes, read_step_routings
-from sparseroute.coordinator.routing.bounds import gap_to, total_utility, upper_bound
 from sparseroute.coordinator.routing.metrics import metrics
-from sparseroute.coordinator.routing.network import Floats, Network
-from sparseroute.coordinator.routing.path_search import all_paths_bound
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.problem_file import read_problem
 
 _SLACK = 1e-9
@@ -50,9 +49,8 @@ def _check_result(result: Result) -> Iterator[str]:
             count = len(result.rates[user.id])
             yield f"user {user.id} has {count} rates for {len(user.paths)} paths"
         return
-    network = Network(problem, result.settings.get("utility", ""))
-    rates = np.concatenate([[], *(result.rates[user.id] for user in problem.users)])
-    if findings := list(_check_routing(network, rates, stated, stated.get("metrics", {}))):
+    network, rates = result.objective.network, result.flat_rates
+    if findings := list(_check_routing(result.objective, rates, stated, stated.get("metrics", {}))):
         yield from findings
         return
     for link, load, said in zip(problem.links, network.loads(rates), result.loads, strict=True):
@@ -74,7 +72,7 @@ def _check_steps(result: Result, folder: Path) -> Iterator[str]:
         found = {user: tuple(map(tuple, paths)) for user, paths in entry["found_paths"].items()}
         phase = timeline.phase(with_paths(initial, found), entry["round"], step, entry["start"])
         row = {name: column[step] for name, column in table.items()}
-        findings = _check_step(Network(phase.problem, result.settings["utility"]), entry, row)
+        findings = _check_step(objective_for(phase.problem, result.settings), entry, row)
         yield from (f"step {step}: {finding}" for finding in findings)
         if (moves := path_changes(before, entry["routing"])) != row["path_changes"]:
             yield f"step {step}: path_changes is {moves}, not the stated {row['path_changes']:g}"
@@ -84,51 +82,44 @@ def _check_steps(result: Result, folder: Path) -> Iterator[str]:
 
 
 def _check_step(
-    network: Network, entry: Mapping[str, Any], row: Mapping[str, float]
+    objective: Objective, entry: Mapping[str, Any], row: Mapping[str, float]
 ) -> Iterator[str]:
     flows = {
         (user, tuple(flow["path"])): flow["rate"]
         for user, theirs in entry["routing"].items()
         for flow in theirs
     }
-    users = network.problem.users
+    users = objective.problem.users
     rates = np.array([flows.pop((user.id, path), 0.0) for user in users for path in user.paths])
     for user, _ in flows:
         yield f"user {user} sends on a path that it does not have in this step"
-    yield from _check_routing(network, rates, entry, row)
+    yield from _check_routing(objective, rates, entry, row)
     for name in ("utility", "upper_bound", "gap"):
         if not _agree(entry[name], row[name]):
             yield f"{name} is {entry[name]}, but {STEPS} says {row[name]}"
 
 
 def _check_routing(
-    network: Network, rates: Floats, stated: Mapping[str, Any], figures: Mapping[str, Any]
+    objective: Objective, rates: Floats, stated: Mapping[str, Any], figures: Mapping[str, Any]
 ) -> Iterator[str]:
     """`stated` has the utility, the bounds and their certificates, and `figures` the metrics."""
-    users, links = network.problem.users, network.problem.links
+    network, users = objective.network, objective.problem.users
     if not (sound := np.isfinite(rates) & (rates >= 0)).all():
         for n in np.unique(network.owner[~sound]):
             yield f"user {users[n].id} has a rate that is negative or not finite"
         return
-    used, totals, loads = (
-        network.totals(np.sign(rates)),
-        network.totals(rates),
-        network.loads(rates),
-    )
+    used = network.count(rates > 0)
     for n in np.flatnonzero(used > network.max_paths):
         yield f"user {users[n].id} sends on {used[n]:g} paths, above W = {network.max_paths[n]:g}"
-    for n in np.flatnonzero(totals > network.demand * (1 + _SLACK)):
-        yield f"user {users[n].id} sends {totals[n]}, above its demand of {users[n].demand}"
-    for n in np.flatnonzero(loads > network.capacity * (1 + _SLACK)):
-        yield f"link {links[n].id} carries {loads[n]}, above its capacity of {links[n].capacity}"
+    yield from objective.violations(rates)
 
-    value = total_utility(network, rates)
+    value = objective.value(rates)
     if not _agree(value, -math.inf if stated["utility"] is None else stated["utility"]):
         yield f"the utility is {value}, not the stated {stated['utility']}"
-    yield from _check_bound(network, stated, "")
+    yield from _check_bound(objective, stated, "")
     if "upper_bound_all_paths" in stated:
-        yield from _check_bound(network, stated, "_all_paths")
-    gap = gap_to(network, rates, stated["upper_bound"])
+        yield from _check_bound(objective, stated, "_all_paths")
+    gap = objective.gap(value, stated["upper_bound"], rates)
     if not math.isclose(gap, stated["gap"], abs_tol=_SLACK):
         yield f"the gap is {gap}, not the stated {stated['gap']}"
     for name, figure in metrics(network, rates).items():
@@ -136,15 +127,18 @@ def _check_routing(
             yield f"{name} is {figure}, not the stated {figures[name]}"
 
 
-def _check_bound(network: Network, stated: Mapping[str, Any], suffix: str) -> Iterator[str]:
+def _check_bound(objective: Objective, stated: Mapping[str, Any], suffix: str) -> Iterator[str]:
     name, bound = f"certificate{suffix}", stated[f"upper_bound{suffix}"]
-    prices = np.array([float(stated[name].get(link.id, 0)) for link in network.problem.links])
+    prices = np.array([float(stated[name].get(link.id, 0)) for link in objective.problem.links])
     if not (np.isfinite(prices) & (prices >= 0)).all():
         yield f"the {name} has a price that is negative or not finite"
         return
-    proven = (all_paths_bound if suffix else upper_bound)(network, prices)
+    proven = objective.bound(prices, all_paths=bool(suffix))
     if not bound >= proven - _SLACK * abs(proven):
         yield f"the {name} proves a bound of {proven}, not the stated {bound}"
+    for key, restated in objective.restated({f"upper_bound{suffix}": bound}).items():
+        if not _agree(restated, stated.get(key)):
+            yield f"{key} is {restated}, not the stated {stated.get(key)}"
 
 
 def _agree(one: float | None, other: float | None) -> bool:

@@ -92,7 +92,7 @@ def _group(results: Sequence[Result], numbers: list[int], labels: Sequence[str])
     first = results[numbers[0]]
     axis = utility_axis(first)
     return {
-        "title": f"{first.problem.name or labels[numbers[0]]}: {first.objective.name}",
+        "title": f"{first.problem.name or labels[numbers[0]]}: {first.display.name}",
         "runs": numbers,
         "unit": axis.unit,
         "factors": [axis.factor / utility_axis(results[n]).factor for n in numbers],
@@ -118,7 +118,7 @@ def _credit(results: Sequence[Result], labels: Sequence[str]) -> str | None:
 
 
 def _ranking(results: Sequence[Result], labels: Sequence[str], values: Sequence[float]) -> str:
-    best, name = max(values), results[0].objective.name
+    best, name = max(values), results[0].display.name
     highest, lowest = (shown_utility(each, results[0]).text for each in (best, min(values)))
     winners = [
         label

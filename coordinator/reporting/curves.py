@@ -54,7 +54,7 @@ def trace(result: Result, event_rounds: Sequence[int], room: float) -> dict[str,
         "final": [result.rounds, *plotted([result.utility * axis.factor])],
         "tolerance": 0 if result.steps else result.settings["tolerance"],
         "stopsOn": "projected_gap" if result.document.get("chooses_paths") else "relaxed_gap",
-        "name": result.objective.name,
+        "name": result.display.name,
         "unit": axis.unit,
     }
 

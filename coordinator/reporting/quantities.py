@@ -42,7 +42,7 @@ def shown_utility(value: float | None, result: Result) -> Shown:
         return NOTHING
     if value == -math.inf:
         return Shown(None, "−∞")
-    text = result.objective.format(value)
+    text = result.display.format(value)
     return Shown(value, text.replace("-", "−", 1) if value < 0 else text)
 
 
@@ -60,7 +60,7 @@ def shown_seconds(seconds: float) -> Shown:
 
 
 def utility_axis(result: Result) -> AxisUnit:
-    if not result.objective.is_throughput:
+    if not result.display.is_throughput:
         return AxisUnit()
     largest = max(result.upper_bound, result.trace["upper_bound"][-1:].max(initial=0))
     return rate_axis(largest, result.problem.unit)

@@ -132,7 +132,7 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
         counted(len(sized.users), "user"),
         counted(len(sized.links), "link"),
         f"W = {limits.pop()}" if len(limits) == 1 else "W by user",
-        result.objective.name,
+        result.display.name,
         f"method {result.settings['method']}",
     ]
 
@@ -142,7 +142,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
         return shown_utility(value, result).text
 
     links, users = result.problem.links, result.problem.users
-    objective = result.objective
+    objective = result.display
     if not objective.is_throughput and (rate := objective.equivalent_rate(result.utility)):
         yield "equivalent rate", format_rate(rate, result.problem.unit)
     yield objective.name, utility(result.utility)

@@ -11,14 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparseroute.coordinator.formatting import (
-    format_metric,
     format_percent,
     format_share,
     format_status,
 )
 from sparseroute.coordinator.records.result import STAGES, Result
 from sparseroute.topologies.errors import counted
-from sparseroute.topologies.units import format_rate
 
 BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits on fewest hops"}
 """The central models that stand for routing as it is done today."""
@@ -77,7 +75,7 @@ def references(result: Result) -> Iterator[Stage]:
         elif found["objective"] is None or found["objective"] == found["utility"]:
             note = "its routing"
         else:
-            note = f"its own value is {result.objective.format(found['objective'])}"
+            note = f"its own value is {result.display.format(found['objective'])}"
         yield Stage(
             name, "baseline" if name in BASELINES else "central model", note, found["utility"]
         )
@@ -138,24 +136,12 @@ def over_the_steps(result: Result) -> str | None:
 
 def worth(result: Result) -> str:
     """What the routing achieves, as a rate where there is one, and how near the bound that is."""
-    objective, unit = result.objective, result.problem.unit
     subject = "The last step's routing" if result.steps else "The routing"
     if not result.problem.users:
         return "The last step has no traffic." if result.steps else "No user is left to route."
     if not math.isfinite(result.utility):
-        return f"{subject} leaves a user with no rate, so its {objective.name} is −∞."
-    value, rate = objective.format(result.utility), objective.equivalent_rate(result.utility)
-    if objective.is_throughput:
-        does = f"carries {value}" if unit else f"has throughput {value}"
-        does = f"has a weighted throughput of {value}" if objective.is_weighted else does
-    elif rate is None:
-        carried = format_metric("throughput", result.metrics["throughput"], unit)
-        does = f"carries {carried}, with a {objective.name} of {value}"
-    elif objective.kind == "log":
-        mean = "weighted geometric mean" if objective.is_weighted else "geometric mean"
-        does = f"gives users a {mean} rate of {format_rate(rate, unit)}"
-    else:
-        does = f"is as good as a rate of {format_rate(rate, unit)} for every user"
+        return f"{subject} leaves a user with no rate, so its {result.display.name} is −∞."
+    does = result.display.achievement(result.utility, result.metrics["throughput"])
     if result.gap < _OPTIMAL:
         return f"{subject} {does}, provably the best on these paths."
     return f"{subject} {does}, within {format_share(result.gap).removeprefix('<')} of the bound."
@@ -183,7 +169,7 @@ def hints(result: Result) -> Iterator[str]:
         met, fullest = (
             np.nanmax(result.steps[n], initial=0) for n in ("demand_met", "max_utilisation")
         )
-    if starved >= max(2, _MANY_STARVE * users) and "throughput" in result.objective.utilities:
+    if starved >= max(2, _MANY_STARVE * users) and "throughput" in result.display.utilities:
         yield (
             f"{starved:,} of {users:,} users get nothing, since throughput does not care who is "
             "served. --utility log, with --method settle or pdhg, gives every user a share."
@@ -212,11 +198,11 @@ def _credit(result: Result) -> str:
     own = result.stages["projected"]
     if not math.isfinite(own):
         return "The agents' own routing left a user with no rate; a central solver finished it."
-    rate, final = map(result.objective.equivalent_rate, (own, result.utility))
+    rate, final = map(result.display.equivalent_rate, (own, result.utility))
     if own >= result.utility or (rate and final and rate > (1 - 1e-4) * final):
         return "The agents' own routing was as good; a central solver added nothing."
     reached = f"{format_percent(rate / final)} of it" if rate is not None and final else None
     return (
-        f"The agents' own routing reached {reached or result.objective.format(own)}; "
+        f"The agents' own routing reached {reached or result.display.format(own)}; "
         "a central solver added the rest."
     )

@@ -152,8 +152,11 @@ def upper_bound(network: Network, prices: Floats, path_costs: Floats | None = No
     return dual.bound()
 
 
+DualAt = Callable[[Network, Floats], Dual]
+
+
 def tighten(
-    network: Network, *candidates: Floats, dual_at: Callable[[Network, Floats], Dual] = Dual.at
+    network: Network, *candidates: Floats, dual_at: DualAt = Dual.at
 ) -> tuple[Floats, float]:
     """The best multiple of any candidate prices, and the bound that it proves.
 

@@ -151,7 +151,7 @@ class _DetourProgram:
         while True:
             rates = self._solve(allowed)
             self._tried |= rates > 0
-            split = (network.count(rates > 0) > network.max_paths)[network.owner]
+            split = network.split_users(rates)[network.owner]
             if not split.any():
                 return rates
             new = split & (rates > 0) & ~in_use
@@ -178,11 +178,10 @@ class _DetourProgram:
         highs.make_integer(model, switches)
         highs.search_briefly(model)
         model.setOptionValue("mip_rel_gap", 0.01)
-        model.setSolution(count, switches, in_use[switched].astype(float))
-        highs.run_until(self._deadline, model, model.cbMipInterrupt)
-        if not (solution := model.getSolution()).value_valid:
+        values, _ = highs.best_integer(model, switches, in_use[switched], self._deadline)
+        if values is None:
             raise SolverError("HiGHS found no shorter routing")
-        allowed[switched] = np.array(solution.col_value)[switches] > 0.5
+        allowed[switched] = values[switches] > 0.5
         return self._solve(allowed)  # Solved again, as a linear program's tolerance is far tighter.
 
     def _solve(self, allowed: Mask) -> Floats:

@@ -21,8 +21,6 @@ def metrics(network: Network, rates: Floats) -> dict[str, Any]:
     throughput = float(totals.sum())
     limited = np.isfinite(network.demand)
     all_served = len(totals) > 0 and totals.all()
-    in_service = network.capacity > 0
-    utilisation = network.loads(rates)[in_service] / network.capacity[in_service]
     direct = totals * network.least_of_user(network.hops)
     return {
         "throughput": throughput,
@@ -31,7 +29,7 @@ def metrics(network: Network, rates: Floats) -> dict[str, Any]:
         "min_rate": float(totals.min()) if all_served else 0.0,
         "geometric_mean_rate": float(np.exp(np.log(totals).mean())) if all_served else 0.0,
         "jain_index": _ratio(throughput**2, len(totals) * np.sum(totals**2)),
-        "max_utilisation": float(utilisation.max(initial=0)),
+        "max_utilisation": network.utilisation(rates),
         "stretch": _ratio(direct.sum() + np.sum(rates * network.extra_hops()), direct.sum()),
     }
 

@@ -1,4 +1,4 @@
-"""A problem and its objective as arrays, and the ways to make any rates feasible.
+"""A problem as arrays, and the ways to choose among its paths and to fit rates into its links.
 
 Everything that the coordinator computes starts from a `Network`. Rates are one flat array over all
 paths, in user order, and prices are one array over the links. Nothing here needs a solver.
@@ -145,6 +145,15 @@ class Network:
         """How many of `paths` each user has."""
         return np.bincount(self.owner[paths], minlength=len(self.weight))
 
+    def split_users(self, rates: Floats) -> Mask:
+        """The users that have a rate on more than W paths."""
+        return self.count(rates > 0) > self.max_paths
+
+    def utilisation(self, rates: Floats) -> float:
+        """The largest load over capacity, among the links that are up."""
+        up = self.capacity > 0
+        return float(np.max(self.loads(rates)[up] / self.capacity[up], initial=0))
+
     def loads(self, rates: Floats) -> Floats:
         """Rx, for each link."""
         loads: Floats = self.incidence @ rates
@@ -185,7 +194,7 @@ class Network:
 
 def _incidence(problem: Problem) -> "sparse.csc_array":
     """R, with a row for each link and a column for each path."""
-    from scipy import sparse  # Slow to load, so a run starts its agents first.
+    from scipy import sparse  # Slow to load, and a stored result can be read without it.
 
     row = {link.id: index for index, link in enumerate(problem.links)}
     paths = [path for user in problem.users for path in user.paths]
@@ -229,10 +238,3 @@ def serve_everyone(network: Network, rates: Floats, paths: Mask) -> Floats:
     """Give each idle user of a fair utility an equal share of its `paths`, and make room."""
     idle = ((network.totals(rates) == 0) & (network.alpha > 0))[network.owner]
     return network.fit(rates + idle * equal_shares(network, paths)) if idle.any() else rates
-
-
-def project(network: Network, rates: Floats) -> Floats:
-    """A feasible routing with no solver: each user's W largest rates, scaled to fit."""
-    if (network.count(rates > 0) > network.max_paths).any():
-        rates = rates * choose_paths(network, rates)
-    return network.fit(rates)

@@ -48,6 +48,7 @@ def doubts_about(earlier: Result, plan: RunPlan) -> Iterator[str]:
     if plan.schedule.opening_step:
         yield "--warm-start is lost: the series begins with a matrix that is empty"
     for what, was, now in (
+        ("objective", earlier.settings.get("objective", "utility"), plan.settings.objective),
         ("utility", earlier.settings["utility"], plan.settings.utility),
         ("unit", earlier.problem.unit, plan.problem.unit),
     ):

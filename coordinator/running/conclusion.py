@@ -1,7 +1,7 @@
 """From the agents' answer to a routing with its proof, and from that to the result's files.
 
 The end of a run and the end of each traffic step are concluded alike: the scoreboard names the
-checkpoint that is the agents' answer, and `routing/finish.py` takes it through its stages.
+checkpoint that is the agents' answer, and `objectives/finish.py` takes it through its stages.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparseroute.coordinator.engines.engine import Started
+from sparseroute.coordinator.objectives.finish import finish
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.checkpoint_file import Tally
 from sparseroute.coordinator.records.folder import PROBLEM, REPORT, RESULT, json_bytes, replace_file
@@ -29,8 +30,6 @@ from sparseroute.coordinator.records.result import (
     result_from,
 )
 from sparseroute.coordinator.records.tables import write_tables
-from sparseroute.coordinator.routing.bounds import gap_to
-from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.run_state import RunState
@@ -55,13 +54,14 @@ class Conclusion:
     def __init__(
         self, state: RunState, stop: Callable[[], bool], *, cut_short: bool = False
     ) -> None:
-        self.state, self._plan, self._network = state, state.leg.plan, state.scores.network
+        self.state, self._plan, self._objective = state, state.leg.plan, state.scores.objective
+        self._network = self._objective.network
         self._stop, began = stop, time.monotonic()
         self._references: dict[str, dict[str, Any]] = {}
         self._answer = answer = state.scores.answer(cut_short)
         settings, prices = self._plan.settings, np.maximum(answer.prices, 0)
         self._final = finish(
-            self._network,
+            self._objective,
             np.maximum(answer.rates, 0),
             prices,
             state.scores.certificate,
@@ -69,14 +69,14 @@ class Conclusion:
             polish_budget=settings.polish_budget,
             stop=stop,
         )
-        self._all_paths = self._bound_all_paths(prices) if settings.find_paths else {}
+        self._proof = self._prove(prices)
         self.seconds = time.monotonic() - began
 
     def compare(self) -> None:
         """Solve the central models too, for the records to show beside the routing."""
         from sparseroute.coordinator.central.models import references
 
-        self._references = references(self._network.problem, self._plan.settings, self._stop)
+        self._references = references(self._objective, self._plan.settings, self._stop)
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The step's line of steps.jsonl, and the further figures for its row of steps.csv."""
@@ -94,7 +94,7 @@ class Conclusion:
             "round": self.state.round,
             "routing": flows,
             "found_paths": leg.paths.found,
-            **self._proof(),
+            **self._proof,
         }
         projected = finite_or_none(final.stages["projected"])
         return entry, {**metrics(self._network, final.rates), "projected": projected}
@@ -124,8 +124,8 @@ class Conclusion:
             "relaxed_gap": answer.relaxed_gap,
             "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
             "metrics": metrics(network, final.rates),
-            "path_gain": None if plan.settings.find_paths else self._path_gain(),
-            **self._proof(),
+            "path_gain": self._path_gain(),
+            **self._proof,
             "users": {user.id: {"rates": x, "relaxed_rates": own} for user, x, own in users},
             "links": {link.id: {"price": price, "load": load} for link, price, load in links},
             "messages": {name: tally.counts[name] for name in COUNTS},
@@ -149,32 +149,32 @@ class Conclusion:
         replace_file(folder / RESULT, json_bytes(document, indent))
         return result
 
-    def _proof(self) -> dict[str, Any]:
-        final = self._final
+    def _prove(self, prices: Floats) -> dict[str, Any]:
+        """The routing's value, and each bound with its certificate."""
+        objective, final = self._objective, self._final
+        bounds, certificates = (
+            {"upper_bound": final.upper_bound},
+            {"certificate": final.certificate},
+        )
+        if self._plan.settings.find_paths:
+            latest = np.maximum(self.state.scores.latest.prices, 0)
+            proof = objective.tighten(final.certificate, prices, latest, all_paths=True)
+            certificates["certificate_all_paths"], bound = proof
+            # A weaker bound is a bound too, and this one should not seem to undercut the other.
+            bounds["upper_bound_all_paths"] = max(bound, final.upper_bound)
         return {
             "utility": finite_or_none(final.stages["polished"]),
-            "upper_bound": final.upper_bound,
-            "gap": gap_to(self._network, final.rates, final.upper_bound),
-            "certificate": self._by_link(final.certificate),
-            **self._all_paths,
-        }
-
-    def _bound_all_paths(self, prices: Floats) -> dict[str, Any]:
-        from sparseroute.coordinator.routing.path_search import tighten_all_paths
-
-        final, latest = self._final, np.maximum(self.state.scores.latest.prices, 0)
-        certificate, bound = tighten_all_paths(self._network, final.certificate, prices, latest)
-        # A weaker bound is a bound too, and this one should not seem to undercut the listed paths'.
-        return {
-            "upper_bound_all_paths": max(bound, final.upper_bound),
-            "certificate_all_paths": self._by_link(certificate),
+            **bounds,
+            **objective.restated(bounds),
+            "gap": objective.gap(objective.value(final.rates), final.upper_bound, final.rates),
+            **{name: self._by_link(each) for name, each in certificates.items()},
         }
 
     def _path_gain(self) -> float | None:
-        from sparseroute.coordinator.routing.path_search import gain_from_other_paths
-
-        return gain_from_other_paths(
-            self._network, self._final.certificate, self._final.upper_bound
+        if self._plan.settings.find_paths:
+            return None
+        return self._objective.gain_from_other_paths(
+            self._final.certificate, self._final.upper_bound
         )
 
     def _by_user(self, rates: Floats) -> list[list[float]]:

@@ -151,7 +151,7 @@ class Recorder:
         """Each link's price and each user's total rate, to five digits, for the report."""
         if state.round > self._sampled_round:
             self._sampled_round = state.round
-            network, latest = state.scores.network, state.scores.latest
+            network, latest = state.scores.objective.network, state.scores.latest
             sample = {
                 "round": state.round,
                 "prices": _rounded(network.problem.links, latest.prices),

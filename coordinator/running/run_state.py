@@ -10,6 +10,7 @@ from itertools import compress
 
 import numpy as np
 
+from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.planning.leg import FoundPaths, Leg, PathSet
 from sparseroute.coordinator.planning.schedule import Next, Position
 from sparseroute.coordinator.planning.timeline import Phase
@@ -19,8 +20,7 @@ from sparseroute.coordinator.records.checkpoint_file import (
     SavedState,
     Tally,
 )
-from sparseroute.coordinator.routing.bounds import gap_to
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.carry_over import moved, onto_paths, path_origins
 from sparseroute.coordinator.running.scoreboard import Scoreboard
 from sparseroute.topologies.problem import Problem
@@ -38,7 +38,7 @@ class Progress:
     prices: Floats
     """One for each link."""
     relaxed: float
-    """The utility of those rates, scaled to fit."""
+    """The utility of those rates, scaled to fit. Under the utilisation objective it is 1/u."""
     upper_bound: float
     certificate: Floats
     relaxed_gap: float
@@ -60,9 +60,11 @@ class RunState:
     def at(cls, leg: Leg, checkpoint: Checkpoint, saved: SavedScores) -> "RunState":
         plan, paths, phase = leg.plan, leg.paths, leg.phase_at(checkpoint.round)
         unchanged = phase.problem is paths.problem
-        network = paths.network if unchanged else Network(phase.problem, plan.settings.utility)
+        objective = (
+            paths.objective if unchanged else objective_for(phase.problem, vars(plan.settings))
+        )
         taus = paths.static_prices[phase.open_paths]
-        scores = Scoreboard.start(network, taus, plan.method, plan.settings, saved)
+        scores = Scoreboard.start(objective, taus, plan.method, plan.settings, saved)
         return cls(leg, checkpoint, scores)
 
     def after(self, checkpoint: Checkpoint) -> "RunState":
@@ -107,7 +109,7 @@ class RunState:
             scores.certificate,
             latest.relaxed_gap,
             latest.projected,
-            gap_to(scores.network, answer.routing, scores.upper_bound),
+            scores.objective.gap(answer.projected, scores.upper_bound, answer.routing),
         )
 
     @property
@@ -147,7 +149,6 @@ class RunState:
         in_best[self.phase.open_paths] = self.scores.best.routing > 0
         return plan.path_search.improve(
             replace(phase.whole, users=tuple(compress(phase.whole.users, present))),
-            plan.settings.utility,
             self.checkpoint.prices,
             self.checkpoint.rates[theirs],
             in_best[theirs],

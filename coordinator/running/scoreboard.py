@@ -12,12 +12,11 @@ from typing import Self
 import numpy as np
 
 from sparseroute.agents.methods.rules import Method
+from sparseroute.coordinator.objectives import Objective
 from sparseroute.coordinator.records.checkpoint_file import SavedScores
-from sparseroute.coordinator.routing.bounds import relative_gap, total_utility, upper_bound
-from sparseroute.coordinator.routing.network import Floats, Network, fewest_hop_paths, project
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
 
-_ROUNDING = 1e-9
 _TIE_BREAK = 1e-4
 """This much of τ counts against a routing: enough to prefer the shorter of two equal ones."""
 _NOTABLE_GAIN = 0.1
@@ -34,9 +33,9 @@ class Score:
     relaxed: float
     projected: float
     relaxed_gap: float
-    """How far `relaxed` is from the bound, for (9) or for (14), whichever is less."""
+    """How far `relaxed` is from the bound."""
     routing: Floats
-    """The feasible rates whose utility is `projected`."""
+    """The feasible rates whose value is `projected`."""
     merit: float
     """What makes one checkpoint better than another."""
 
@@ -45,7 +44,7 @@ class Score:
 class Scoreboard:
     """Replaced whole, so that a KeyboardInterrupt never leaves half an update."""
 
-    network: Network
+    objective: Objective
     taus: Floats
     method: Method
     settings: Settings
@@ -59,14 +58,19 @@ class Scoreboard:
 
     @classmethod
     def start(
-        cls, network: Network, taus: Floats, method: Method, settings: Settings, saved: SavedScores
+        cls,
+        objective: Objective,
+        taus: Floats,
+        method: Method,
+        settings: Settings,
+        saved: SavedScores,
     ) -> Self:
-        """The arrays of `saved` must fit this network."""
-        no_rates, no_prices = np.zeros(len(taus)), np.zeros(len(network.capacity))
+        """The arrays of `saved` must fit this objective's problem."""
+        no_rates, no_prices = np.zeros(len(taus)), np.zeros(len(objective.problem.links))
         certificate = no_prices if saved.certificate is None else saved.certificate
-        bound = upper_bound(network, certificate)
+        bound = objective.bound(certificate)
         blank = Score(-1, no_rates, no_prices, -np.inf, -np.inf, 1.0, no_rates, -np.inf)
-        board = cls(network, taus, method, settings, certificate, bound, blank, blank)
+        board = cls(objective, taus, method, settings, certificate, bound, blank, blank)
         if saved.best_round < 0:
             return board
         best = board.after(saved.best_round, saved.best_rates, saved.best_prices).best
@@ -83,14 +87,14 @@ class Scoreboard:
     def after(self, round_: int, rates: Floats, prices: Floats) -> Self:
         rates, prices = np.array(rates, dtype=float), np.array(prices, dtype=float)
         board, usable = self, np.maximum(prices, 0)
-        if (bound := upper_bound(self.network, usable)) < self.upper_bound:
+        if (bound := self.objective.bound(usable)) < self.upper_bound:
             board = replace(self, certificate=usable, upper_bound=bound)
         for array in (rates, prices, board.certificate):
             array.flags.writeable = False  # They become the result, and `on_checkpoint` gets them.
         latest = board._score(round_, rates, prices)
         if latest.merit < self.best.merit:
             return replace(board, latest=latest)
-        gain = relative_gap(self.network, self.best.projected, latest.projected, latest.routing)
+        gain = self.objective.gap(self.best.projected, latest.projected, latest.routing)
         notable = self.best.round < 0 or gain > _NOTABLE_GAIN * self.settings.tolerance
         last_gain = round_ if notable else self.last_gain
         return replace(board, latest=latest, best=latest, last_gain=last_gain)
@@ -104,7 +108,7 @@ class Scoreboard:
 
     @property
     def is_split(self) -> bool:
-        return _is_split(self.network, self.latest.rates)
+        return bool(self.objective.network.split_users(self.latest.rates).any())
 
     @cached_property
     def routing_gap(self) -> float:
@@ -112,52 +116,24 @@ class Scoreboard:
 
     @cached_property
     def needless_detours(self) -> float:
-        return _needless_detours(self.network, self.best.routing)
+        return self.objective.needless_detours(self.best.routing)
 
     def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
-        network, usable = self.network, np.maximum(rates, 0)
-        fitted = network.fit(usable)
-        routing = project(network, usable) if _is_split(network, usable) else fitted
-        merit = relaxed = total_utility(network, fitted)
-        projected = total_utility(network, routing)
+        objective, usable = self.objective, np.maximum(rates, 0)
+        fitted = objective.fit(usable)
+        is_split = objective.network.split_users(usable).any()
+        routing = objective.project(usable) if is_split else fitted
+        merit = relaxed = objective.value(fitted)
+        projected = objective.value(routing)
         if self.method.chooses_paths:
-            merit = projected - _TIE_BREAK * float(np.sum(self._static_costs(routing) * routing))
+            static_cost = float(np.sum(objective.static_costs(routing, self.taus) * routing))
+            merit = projected - _TIE_BREAK * static_cost
         elif self.settings.finish == "project":
             merit = projected
         gap = self._gap(fitted, relaxed, np.maximum(prices, 0))
         return Score(round_, rates, prices, relaxed, projected, gap, routing, merit)
 
     def _gap(self, rates: Floats, value: float, prices: Floats) -> float:
-        """The gap of (9), or that of (14) at these prices if it is less: the agents solve (14)."""
-        network, costs = self.network, self._static_costs(rates)
-        perturbed = value - float(np.sum(costs * rates)), upper_bound(network, prices, costs)
-        return min(
-            relative_gap(network, value, self.upper_bound, rates),
-            relative_gap(network, *perturbed, rates),
-        )
-
-    def _static_costs(self, rates: Floats) -> Floats:
-        """A path pays τ times U′ at its user's rate; nothing if that is infinite."""
-        network = self.network
-        worth = network.weight * network.utility.marginal(network.totals(rates))
-        return self.taus * np.where(np.isfinite(worth), worth, 0.0)[network.owner]
-
-
-def _is_split(network: Network, rates: Floats) -> bool:
-    return bool((network.count(rates > 0) > network.max_paths).any())
-
-
-def _needless_detours(network: Network, routing: Floats) -> float:
-    """The share of the traffic that is on a detour, though its user would fit on a shortest path.
-
-    It is 1 if all such users would fit at once: then no detour is needed, however small.
-    """
-    detours = routing * (network.extra_hops() > 0)
-    totals = network.totals(detours)
-    moves = fewest_hop_paths(network) * totals[network.owner] - detours
-    room = (1 + _ROUNDING) * network.capacity - network.loads(routing)
-    if (network.loads(moves) <= room).all():
-        return float(totals.any())
-    added = (network.user_rows(moves) @ network.incidence.T).tocoo()
-    totals[added.row[added.data > room[added.col]]] = 0
-    return float(totals.sum() / routing.sum())
+        """Agents that pay static prices cannot close the plain gap, so the smaller one counts."""
+        plain = self.objective.gap(value, self.upper_bound, rates)
+        return min(plain, self.objective.perturbed_gap(rates, prices, self.taus))

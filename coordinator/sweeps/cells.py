@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from sparseroute.agents.version import VERSION as RELEASE
-from sparseroute.coordinator.formatting import METRICS, Objective, Quantity
+from sparseroute.coordinator.formatting import METRICS, Quantity
+from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.result import COUNTS, STAGES, WALL_TIMES, Result, read_result
 from sparseroute.coordinator.reporting.verdict import BASELINES, is_finished_centrally
@@ -86,7 +87,7 @@ class Outcome:
     stopped_by: str | None = None
     measures: Measures = field(default_factory=dict)
     trace: Mapping[str, Floats] = field(default_factory=dict)
-    objective: Objective | None = None
+    display: Display | None = None
     baselines: Mapping[str, Measures] = field(default_factory=dict)
     """With `compare`: the measures that a baseline has too."""
     finished_centrally: bool = False
@@ -176,7 +177,7 @@ def read_outcome(folder: Path) -> Outcome:
         result.stopped_by,
         _measures(result),
         result.trace,
-        result.objective,
+        result.display,
         {name: _baseline(result, name) for name in BASELINES if name in result.references},
         is_finished_centrally(result),
     )

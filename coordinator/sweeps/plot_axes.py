@@ -54,15 +54,15 @@ class YAxis:
     def __init__(self, measure: str, outcomes: Sequence[Outcome]) -> None:
         self.measure, self._quantity = measure, MEASURES[measure]
         self._meaning = _meaning(measure, outcomes[0])
-        objective, kind = outcomes[0].objective, self._quantity.kind
-        assert objective
+        display, kind = outcomes[0].display, self._quantity.kind
+        assert display
         self._caption = self._quantity.label
         if kind == "utility":
-            self._caption += f"\n{objective.name}"
+            self._caption += f"\n{display.name}"
         self._unit = AxisUnit(1, "s" if kind == "seconds" else None)
-        if kind == "rate" or (kind == "utility" and objective.is_throughput):
+        if kind == "rate" or (kind == "utility" and display.is_throughput):
             largest = max(each.measures.get(measure) or 0 for each in outcomes)
-            self._unit = rate_axis(largest, objective.rate_unit)
+            self._unit = rate_axis(largest, display.rate_unit)
 
     @classmethod
     def all_for(cls, measure: str, outcomes: Sequence[Outcome]) -> list[Self]:
@@ -152,13 +152,13 @@ def _quantities(labels: Sequence[str]) -> list[float]:
 
 
 def _meaning(measure: str, outcome: Outcome) -> Hashable:
-    objective = outcome.objective
-    assert objective
+    display = outcome.display
+    assert display
     match MEASURES[measure].kind:
         case "utility":
-            return objective.name, tuple(objective.utilities), objective.rate_unit
+            return display.name, tuple(display.utilities), display.rate_unit
         case "rate":
-            return objective.rate_unit
+            return display.rate_unit
     return None
 
 

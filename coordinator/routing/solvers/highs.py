@@ -32,6 +32,8 @@ _QUICK_SEARCH = {
 _PIVOTS = 2000
 """After this many simplex pivots the interior-point solver takes over. It is far quicker on
 programs that need more, such as those with thousands of full links."""
+_STATUS = highspy.HighsModelStatus
+_BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
 _NO_LIMIT = 2**31 - 1  # The largest value of an integer option.
 _LARGEST_GAIN = 100.0
 """The objective is scaled to this largest coefficient, since HiGHS's tolerances are absolute."""
@@ -84,7 +86,7 @@ class LinearProgram:
             self._columns = np.concatenate([self._columns, new])
 
 
-def new_model(row_upper: Floats, row_lower: float = -np.inf) -> Model:
+def new_model(row_upper: Floats, row_lower: Floats | float = -np.inf) -> Model:
     """A silent maximisation with these rows and no columns yet."""
     model: Model = highspy.Highs()  # type: ignore[no-untyped-call]
     _set(model, _OPTIONS)
@@ -121,14 +123,30 @@ def optimum(model: Model, deadline: Deadline) -> tuple[Floats, Floats]:
     """Solve a linear program, from its last basis if it has one; give its values and duals."""
     _use(model, "simplex", _PIVOTS, deadline)
     deadline.run(model.run)
-    if model.getModelStatus() == highspy.HighsModelStatus.kIterationLimit:
+    if model.getModelStatus() == _STATUS.kIterationLimit:
         _use(model, "ipx", _NO_LIMIT, deadline)  # Its crossover ends at a vertex too.
         run_until(deadline, model, model.cbIpmInterrupt, model.cbSimplexInterrupt)
     status = model.getModelStatus()
-    if status != highspy.HighsModelStatus.kOptimal:
+    if status != _STATUS.kOptimal:
         raise SolverError(f"HiGHS found no optimum: {model.modelStatusToString(status).lower()}")
     solution = model.getSolution()
     return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def best_integer(
+    model: Model, columns: Indices, start: Mask, deadline: Deadline
+) -> tuple[Floats | None, float]:
+    """Solve an integer program from these values of its binary columns.
+
+    Returns the best values found, if any, and the bound that was proven on the objective.
+    """
+    model.setOptionValue("time_limit", deadline.remaining)
+    model.setSolution(len(columns), columns, start.astype(float))
+    run_until(deadline, model, model.cbMipInterrupt)
+    solution, bound = model.getSolution(), np.inf
+    if model.getModelStatus() in _BOUNDED and len(columns):
+        bound = model.getInfo().mip_dual_bound
+    return np.array(solution.col_value) if solution.value_valid else None, bound
 
 
 def run_until(deadline: Deadline, model: Model, *interrupts: Any) -> None:

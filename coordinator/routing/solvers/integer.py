@@ -3,9 +3,6 @@
 The `exact` model solves it in full. Polish gives it a few paths and a few nodes at a time.
 """
 
-import math
-
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -19,9 +16,6 @@ _FIRST_SLOPES = 2 ** (np.arange(-8, 9) / 2)
 """The first tangents have from 1/16 to 16 times the slope of U at the reference rate."""
 _STEEPEST = 1e5
 """A limit on a tangent's slope, which would be infinite at a rate of zero."""
-_STATUS = highspy.HighsModelStatus
-_BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
-"""The endings after which HiGHS's dual bound holds."""
 
 
 class IntegerProgram:
@@ -77,17 +71,12 @@ class IntegerProgram:
 
     def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
         """The best rates found, if any, and a bound on the utility of (1)."""
-        model, count = self._model, len(start)
-        model.setOptionValue("time_limit", deadline.remaining)
-        model.setSolution(count, count + np.arange(count), start.astype(float))
-        highs.run_until(deadline, model, model.cbMipInterrupt)
-
-        solution, bound = model.getSolution(), math.inf
-        if model.getModelStatus() in _BOUNDED:
-            bound = self._offset + self._unit * model.getInfo().mip_dual_bound
-        if not solution.value_valid:
+        count = len(start)
+        values, proven = highs.best_integer(self._model, count + np.arange(count), start, deadline)
+        bound = self._offset + self._unit * proven
+        if values is None:
             return None, bound
-        shares, switches = np.reshape(solution.col_value[: 2 * count], (2, count))
+        shares, switches = np.reshape(values[: 2 * count], (2, count))
         return np.maximum(shares, 0) * (switches > 0.5) * self._network.bottleneck, bound
 
     @property

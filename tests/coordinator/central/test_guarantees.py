@@ -15,7 +15,8 @@ from sparseroute.coordinator.central.guarantees import (
     psi_ceiling,
 )
 from sparseroute.coordinator.central.models import solve
-from sparseroute.coordinator.routing.finish import finish
+from sparseroute.coordinator.objectives.finish import finish
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.routing.network import Network, choose_paths
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import Deadline, constraints
@@ -70,8 +71,8 @@ def test_theorem_5_projecting_a_vertex_loses_little():
 
 
 def test_remark_3_projecting_a_point_that_is_no_vertex_loses_more():
-    network, prices = Network(load("remark3")), np.zeros(3)
-    stages = finish(network, np.full(9, 1 / 3), prices, prices, polish_budget=0).stages
+    objective, prices = TotalUtility(load("remark3")), np.zeros(3)
+    stages = finish(objective, np.full(9, 1 / 3), prices, prices, polish_budget=0).stages
     assert stages["relaxed"] - stages["projected"] == pytest.approx(2)
     assert psi(3, 1) == 3 / 2
     assert solve(load("remark3"), "improved").details["projected"] == 3

@@ -7,23 +7,24 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.cli.app import app
+from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.topologies import Link, Problem, User
 from sparseroute.topologies.problem_file import problem_to_json
 
 ANNOUNCING_THE_SEARCH = """
 from sparseroute.coordinator.central import exact
 from sparseroute.coordinator.cli.main import main
+from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 
-search = exact.IntegerProgram.solve
+search = IntegerProgram.solve
 
 def announced(*arguments):
     print("searching", flush=True)
     return search(*arguments)
 
 exact.Settings.polish_budget = 0
-exact.IntegerProgram.solve = announced
+IntegerProgram.solve = announced
 main()
 """
 
@@ -76,7 +77,7 @@ def test_a_mix_of_utilities_is_shown_with_no_unit(tmp_path):
 
 
 def test_a_gap_that_more_time_would_not_close_is_not_blamed_on_the_limit(monkeypatch):
-    monkeypatch.setattr(exact.IntegerProgram, "solve", lambda *_: (None, math.inf))
+    monkeypatch.setattr(IntegerProgram, "solve", lambda *_: (None, math.inf))
     assert "differ too widely" in output_of("random", "--utility", "log")
 
 

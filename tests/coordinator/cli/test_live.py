@@ -27,8 +27,8 @@ def test_the_bar_names_each_stage_and_shows_the_agents_own_routing(screen, tmp_p
 
     hooks = {"on_event": noting(view.on_event), "on_checkpoint": noting(view.on_checkpoint)}
     result = run("relay", engine="array", rounds=10, tolerance=0, out=tmp_path, **hooks)
-    own = result.objective.format(result.trace["projected"][-1])
-    assert own != result.objective.format(result.trace["relaxed"][-1])
+    own = result.display.format(result.trace["projected"][-1])
+    assert own != result.display.format(result.trace["relaxed"][-1])
     assert any(line.startswith(f"round 10/10  agents' routing {own}") for line in lines)
     assert (lines[0], lines[-1]) == ("starting the agents", "writing the report")
 

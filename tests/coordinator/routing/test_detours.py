@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import run
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.routing import detours
 from sparseroute.coordinator.routing.bounds import total_utility
-from sparseroute.coordinator.routing.network import Network, project
+from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.solvers.programs import Deadline, UnitFree
 from sparseroute.topologies import Link, Problem, User, load
 from support.small_problems import UTILITIES, assert_feasible, mixed_problem, small_problem
@@ -81,7 +82,7 @@ def test_any_routing_keeps_its_utility_and_is_left_with_no_single_move(decades):
         problem = (small_problem, mixed_problem)[seed % 2](seed, users=6, decades=decades)
         network = Network(problem, UTILITIES[seed // 2 % 4])
         chance = np.random.default_rng(seed).random(len(network.owner))
-        before = project(network, network.bottleneck * chance**4)
+        before = TotalUtility(network.problem).project(network.bottleneck * chance**4)
         after = shortened(network, before)
         assert_feasible(problem, after)
         was = total_utility(network, before)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import solve
+from sparseroute.coordinator.objectives.finish import finish
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.routing.bounds import total_utility, upper_bound
-from sparseroute.coordinator.routing.finish import finish
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.refit import Refitter
 from sparseroute.coordinator.routing.solvers.programs import SolverError
@@ -19,7 +20,14 @@ def finished(problem, alpha=0.0, rates=0.0, prices=0.0, budget=30, **options):
     network = Network(problem, f"alpha:{alpha}")
     rates = np.zeros(len(network.owner)) + rates
     prices = np.zeros(len(network.capacity)) + prices
-    return finish(network, rates, prices, prices, polish_budget=budget, **options)
+    return finish(
+        TotalUtility(problem, f"alpha:{alpha}"),
+        rates,
+        prices,
+        prices,
+        polish_budget=budget,
+        **options,
+    )
 
 
 def random_start(problem, seed):
@@ -147,7 +155,7 @@ def test_a_routing_that_is_already_good_loses_nothing_in_a_second_finish(alpha):
 
 
 def test_a_stop_during_a_long_refit_leaves_the_projection(monkeypatch):
-    monkeypatch.setattr("sparseroute.coordinator.routing.finish._GRACE_S", 0)
+    monkeypatch.setattr("sparseroute.coordinator.objectives.finish._GRACE_S", 0)
     problem = load("random:users=40,links=30")
     final = finished(problem, 1, rates=0.001, stop=lambda: True)
     assert final.stages["polished"] == pytest.approx(final.stages["projected"])

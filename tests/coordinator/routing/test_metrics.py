@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.routing.metrics import metrics
-from sparseroute.coordinator.routing.network import Network, project
+from sparseroute.coordinator.routing.network import Network
 from sparseroute.topologies import load
 from support.small_problems import mixed_problem
 
@@ -43,7 +44,9 @@ def test_the_metrics_agree_with_a_plain_recomputation():
             np.random.default_rng(seed),
         )
         network = Network(problem)
-        rates = project(network, rng.random(len(network.owner)) * (network.owner != seed % 10))
+        rates = TotalUtility(network.problem).project(
+            rng.random(len(network.owner)) * (network.owner != seed % 10)
+        )
         assert metrics(network, rates) == pytest.approx(plainly(problem, rates))
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sparseroute.coordinator.routing.network import Network, project
+from sparseroute.coordinator.objectives.utility import TotalUtility
+from sparseroute.coordinator.routing.network import Network
 from sparseroute.topologies import Link, Problem, User, load
 from support.small_problems import assert_feasible, small_problem
 
@@ -51,4 +52,4 @@ def test_a_link_that_is_down_and_a_user_who_is_away_carry_nothing():
 
 
 def test_projection_cuts_to_w_paths_before_it_scales():
-    assert project(Network(load("fig1")), np.array([0.5, 1, 0.75, 2])).tolist() == [0, 1, 0, 1]
+    assert TotalUtility(load("fig1")).project(np.array([0.5, 1, 0.75, 2])).tolist() == [0, 1, 0, 1]

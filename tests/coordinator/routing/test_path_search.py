@@ -7,16 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.coordinator.routing import link_graph, path_search
+from sparseroute.coordinator.objectives import utility_paths
+from sparseroute.coordinator.objectives.utility import TotalUtility
+from sparseroute.coordinator.objectives.utility_paths import SurplusSearch, gain_from_other_paths
+from sparseroute.coordinator.routing import link_graph
 from sparseroute.coordinator.routing.bounds import upper_bound
 from sparseroute.coordinator.routing.network import Network
-from sparseroute.coordinator.routing.path_search import (
-    MOST_PATHS,
-    PathSearch,
-    all_paths_bound,
-    gain_from_other_paths,
-    tighten_all_paths,
-)
+from sparseroute.coordinator.routing.path_search import MOST_PATHS
 from sparseroute.topologies import InputError, Link, Problem, User
 from support.small_problems import UTILITIES, brute_force
 
@@ -80,6 +77,10 @@ def some_prices(problem, seed):
     return rng.exponential(0.5, len(problem.links)) * (rng.random(len(problem.links)) < 0.7)
 
 
+def all_paths_bound(network, prices):
+    return utility_paths.AllPaths(network.problem).dual_at(network, prices).bound()
+
+
 def improved(problem, prices=None, rates=None, keep=None, utility="throughput", down=()):
     def flat(by_user):
         parts = [(by_user or {}).get(user.id, [0] * len(user.paths)) for user in problem.users]
@@ -88,7 +89,7 @@ def improved(problem, prices=None, rates=None, keep=None, utility="throughput", 
     prices = np.zeros(len(problem.links)) if prices is None else np.array(prices, dtype=float)
     prices = np.pad(prices, (0, len(problem.links) - len(prices)))
     up = np.array([link.id not in down for link in problem.links])
-    return PathSearch(problem).improve(problem, utility, prices, flat(rates), flat(keep) > 0, up)
+    return SurplusSearch(problem, utility).improve(problem, prices, flat(rates), flat(keep) > 0, up)
 
 
 @pytest.mark.parametrize("utility", UTILITIES)
@@ -103,7 +104,7 @@ def test_the_bound_is_the_certificate_over_every_loop_free_path(utility):
 def test_rounding_capacities_into_classes_only_raises_the_bound(monkeypatch):
     cases = [(Network(p := small_graph(seed)), some_prices(p, seed)) for seed in range(30)]
     exact = np.array([all_paths_bound(*case) for case in cases])
-    monkeypatch.setattr(path_search, "_MOST_CLASSES", 4)
+    monkeypatch.setattr(utility_paths, "_MOST_CLASSES", 4)
     rounded = np.array([all_paths_bound(*case) for case in cases])
     assert np.all(rounded >= exact - 1e-12)
     assert np.any(rounded > exact + 0.01)
@@ -115,7 +116,7 @@ def test_no_routing_on_any_paths_beats_the_bound(utility):
         problem = small_graph(seed, nodes=4, chords=2, users=3, limits=(1, 2, "all"))
         best = brute_force(with_every_path(problem), utility)
         candidates = (some_prices(problem, 10 * seed + n) for n in range(3))
-        prices, bound = tighten_all_paths(Network(problem, utility), *candidates)
+        prices, bound = TotalUtility(problem, utility).tighten(*candidates, all_paths=True)
         assert best - 1e-6 <= bound == all_paths_bound(Network(problem, utility), prices) < math.inf
 
 
@@ -128,7 +129,7 @@ def test_with_no_limit_on_paths_the_bound_counts_more_paths_than_are_listed():
 @pytest.mark.parametrize("hop_limits", [False, True])
 @pytest.mark.parametrize("utility", UTILITIES)
 def test_each_user_gets_the_path_that_it_gains_most_from(utility, hop_limits, monkeypatch):
-    monkeypatch.setattr(path_search, "_HOP_COST", 1e-9)
+    monkeypatch.setattr(utility_paths, "_HOP_COST", 1e-9)
     monkeypatch.setattr(link_graph, "_TABLE_ENTRIES", 12)  # several blocks of sources
     gained = 0
     for seed in range(8):
@@ -239,26 +240,26 @@ def test_ends_come_from_the_paths_even_where_a_link_is_crossed_backwards():
 )
 def test_a_path_that_is_no_walk_between_the_users_ends_is_refused(user, said):
     with pytest.raises(InputError, match=said):
-        PathSearch(ladder(**user))
+        SurplusSearch(ladder(**user))
 
 
 def test_links_without_ends_are_refused_and_suggest_no_gain():
     problem = Problem((Link("a", 1),), (User("u", (("a",),)),))
     with pytest.raises(InputError, match=r"source and target of every link.*'a'"):
-        PathSearch(problem)
+        SurplusSearch(problem)
     assert gain_from_other_paths(Network(problem), np.ones(1), 1.0) is None
 
 
 def test_a_network_with_no_users_has_nothing_to_find():
     empty = replace(ladder(), users=())
     assert improved(empty, utility="log") == {}
-    assert tighten_all_paths(Network(empty, "log"), np.ones(6))[1] == 0
+    assert TotalUtility(empty, "log").tighten(np.ones(6), all_paths=True)[1] == 0
     assert gain_from_other_paths(Network(empty), np.zeros(6), 0.0) == 0
 
 
 @pytest.mark.parametrize("sample", [1, 3, 6])
 def test_the_estimate_counts_a_free_link_once_however_many_users_want_it(sample, monkeypatch):
-    monkeypatch.setattr(path_search, "_SAMPLE", sample)
+    monkeypatch.setattr(utility_paths, "_SAMPLE", sample)
     links = Link("listed", 3, "s", "t"), Link("free", 1, "s", "t")
     network = Network(Problem(links, tuple(User(f"u{n}", (("listed",),)) for n in range(6))))
     assert gain_from_other_paths(network, np.array([1.0, 0]), 3) == pytest.approx(0.25, abs=0.001)

@@ -6,7 +6,8 @@ import pytest
 
 from sparseroute.coordinator import run
 from sparseroute.coordinator.central.models import solve
-from sparseroute.coordinator.routing.finish import finish
+from sparseroute.coordinator.objectives.finish import finish
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.routing.network import Network, choose_paths
 from sparseroute.coordinator.routing.polish import Jumper, SwapPicker
 from sparseroute.coordinator.routing.refit import Refitter
@@ -17,8 +18,8 @@ from support.small_problems import assert_feasible, brute_force
 
 def from_the_narrow_link(alpha, budget, **options):
     rates, prices = np.array([0.0, 1.0]), np.zeros(2)
-    network = Network(load("fig3"), f"alpha:{alpha}")
-    return finish(network, rates, prices, prices, polish_budget=budget, **options).rates
+    objective = TotalUtility(load("fig3"), f"alpha:{alpha}")
+    return finish(objective, rates, prices, prices, polish_budget=budget, **options).rates
 
 
 @pytest.mark.parametrize("alpha", [0, 1, 2])
@@ -35,13 +36,13 @@ def test_a_stop_before_polish_keeps_the_refit():
 
 
 def test_a_later_stop_keeps_the_best_so_far():
-    network = Network(load("random:users=30,links=30"))
+    objective = TotalUtility(load("random:users=30,links=30"))
     rates, prices = np.zeros(150), np.zeros(30)
 
     def stopped_after(trials):
         calls = itertools.count()
         return finish(
-            network,
+            objective,
             rates,
             prices,
             prices,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sparseroute.agents.methods import pdhg, settle
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.records.checkpoint_file import SavedScores
-from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.running.scoreboard import Scoreboard
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import static_prices
@@ -17,7 +17,9 @@ PROBLEM = Problem(
 
 def board_after(method, *checkpoints, saved=None):
     taus = static_prices(PROBLEM, "hops", 0, 0.01)
-    board = Scoreboard.start(Network(PROBLEM), taus, method, Settings(), saved or SavedScores())
+    board = Scoreboard.start(
+        TotalUtility(PROBLEM), taus, method, Settings(), saved or SavedScores()
+    )
     for round_, rates in checkpoints:
         board = board.after(round_, np.array(rates), np.zeros(3))
     return board

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from sparseroute.coordinator.formatting import Objective
+from sparseroute.coordinator.objectives.display import UtilityDisplay
 from sparseroute.coordinator.sweeps.cells import Outcome
 from sparseroute.coordinator.sweeps.plot_axes import place_labels
 from sparseroute.coordinator.sweeps.plots import figures, spread, write_plots
@@ -44,7 +44,7 @@ def outcome(cell):
     gaps = [0.5, 0.01 * cell.seed]
     trace = {"round": [10, 20 + cell.seed], "projected": [0, own]}
     trace |= {"relaxed_gap": gaps, "projected_gap": gaps}
-    objective, baselines = Objective(square(), utility), {"ecmp": {"projected": 700}}
+    objective, baselines = UtilityDisplay(square(), utility), {"ecmp": {"projected": 700}}
     return Outcome("converged", None, None, measures, trace, objective, baselines, True)
 
 

@@ -1,0 +1,65 @@
+"""The coordinator's last step: from the agents' rates to a routing and its proof.
+
+There are four stages: scale the rates to fit, project them to W paths, refit the rates on those
+paths, and polish by trying other paths. The value after each is kept, so that a result shows
+what the agents reached apart from what a solver added.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import accumulate
+
+from sparseroute.coordinator.objectives.objective import Objective
+from sparseroute.coordinator.routing.network import (
+    Floats,
+)
+
+_GRACE_S = 2.0
+"""How long a solver may go on after a stop. A small run that is cut short still gets its refit."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """The final routing, the value after each stage, and the proof of how good it is."""
+
+    rates: Floats
+    stages: dict[str, float]
+    certificate: Floats
+    upper_bound: float
+
+
+def finish(
+    objective: Objective,
+    rates: Floats,
+    prices: Floats,
+    certificate: Floats,
+    *,
+    last_stage: str = "polish",
+    polish_budget: int = 0,
+    stop: Callable[[], bool] = lambda: False,
+) -> Finished:
+    """Turn the agents' rates and prices into a feasible routing with at most W paths a user.
+
+    `certificate` is the best prices seen in the run. `last_stage` is "project", "refit" or
+    "polish", which needs a budget. A stage that is not run, that fails or is stopped, or that would
+    lower the value, keeps the routing of the stage before.
+    """
+    certificate, bound = objective.tighten(certificate, prices)
+    routings = [objective.project(rates)]
+    if last_stage != "project" and len(rates):
+        from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
+
+        budget = polish_budget if last_stage == "polish" else 0
+        routings += objective.programs().refit_and_polish(
+            Allocation(rates, prices), certificate, budget, Deadline(stop=stop, grace=_GRACE_S)
+        )
+    # Moving a rate to a shorter path can cost the last bits of a sum, which is no loss.
+    values = list(accumulate(map(objective.value, routings), max))
+    stages = {
+        "relaxed": objective.value(objective.fit(rates)),
+        "projected": values[0],
+        "refit": values[min(1, len(values) - 1)],
+        "polished": values[-1],
+    }
+    # Where the bound is tight, rounding can leave it a last bit below the value.
+    return Finished(routings[-1], stages, certificate, max(bound, values[-1]))

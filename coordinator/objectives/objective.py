@@ -1,0 +1,154 @@
+"""All that the coordinator needs to know of an objective.
+
+An objective gives a routing's value, makes any rates into a routing, proves a bound from prices,
+states its central programs, and says how it is shown. Its value is always to be maximised, so
+scoring, stopping and the records are the same for every objective.
+
+Rates are one flat array over all paths, and prices one over the links. Neither may be negative.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from sparseroute.coordinator.objectives.display import Display
+from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, fewest_hop_paths
+from sparseroute.topologies.checks import alpha_of
+from sparseroute.topologies.problem import Problem
+
+if TYPE_CHECKING:
+    from sparseroute.coordinator.routing.path_search import PathSearch
+    from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
+
+SLACK = 1e-9
+"""Two amounts that differ by a smaller share differ only by rounding."""
+
+
+class Programs(Protocol):
+    """The questions that only a central solver can answer."""
+
+    def optimum(self, deadline: "Deadline", *, improved: bool = False) -> "Allocation":
+        """The best rates on any number of paths; if `improved`, within the relaxation (9)."""
+
+    def best_with_split(self, split: Floats, deadline: "Deadline") -> Floats:
+        """The best rates at which each path has this share of its user's total."""
+
+    def refit_and_polish(
+        self, start: "Allocation", certificate: Floats, budget: int, deadline: "Deadline"
+    ) -> list[Floats]:
+        """The best routing on the paths that `start` favours; with a budget, then a better one."""
+
+    def branch_and_bound(
+        self, routing: Floats, gap: float, deadline: "Deadline"
+    ) -> tuple[Floats, float]:
+        """A routing that is no worse than this one, and a bound within `gap` if time allows."""
+
+
+class Objective(ABC):
+    """An objective on one problem. `utility` is for the users that have none of their own."""
+
+    def __init__(self, problem: Problem, utility: str = "throughput") -> None:
+        self.problem, self.utility = problem, utility
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.problem, self.utility)
+
+    @cached_property
+    def steepest_utility(self) -> str:
+        """The one of largest α among the users'."""
+        utilities = {user.utility or self.utility for user in self.problem.users}
+        return max(utilities, key=partial(alpha_of, "--utility"))
+
+    @abstractmethod
+    def check(self, series: Floats | None = None) -> None:
+        """Raise InputError if the problem, or its series of demands, does not suit it."""
+
+    @abstractmethod
+    def display(self) -> Display:
+        """How people are shown its values."""
+
+    # Routings
+
+    @abstractmethod
+    def value(self, routing: Floats) -> float: ...
+
+    @abstractmethod
+    def worths(self, routing: Floats) -> Floats:
+        """For each user, how much value hangs on one unit of its rate."""
+
+    @abstractmethod
+    def fit(self, rates: Floats) -> Floats:
+        """The rates, scaled to meet every constraint but the limit on paths."""
+
+    @abstractmethod
+    def violations(self, rates: Floats) -> Iterator[str]:
+        """Each of those constraints that the rates break, in words."""
+
+    @abstractmethod
+    def load_limits(self, routing: Floats) -> Floats:
+        """The most that each link can carry in a routing which is as good as this one."""
+
+    def project(self, rates: Floats) -> Floats:
+        """A routing with no solver: each user's W largest rates, scaled to fit."""
+        is_split = self.network.split_users(rates).any()
+        return self.fit(rates * choose_paths(self.network, rates) if is_split else rates)
+
+    def needless_detours(self, routing: Floats) -> float:
+        """The share of the traffic on detours, of users that would fit on their shortest path.
+
+        It is 1 if all such users would fit at once: then no detour is needed, however small.
+        """
+        network = self.network
+        detours = routing * (network.extra_hops() > 0)
+        totals = network.totals(detours)
+        moves = fewest_hop_paths(network) * totals[network.owner] - detours
+        room = (1 + SLACK) * self.load_limits(routing) - network.loads(routing)
+        if (network.loads(moves) <= room).all():
+            return float(totals.any())
+        added = (network.user_rows(moves) @ network.incidence.T).tocoo()
+        totals[added.row[added.data > room[added.col]]] = 0
+        return float(totals.sum() / routing.sum())
+
+    # Bounds
+
+    @abstractmethod
+    def bound(self, prices: Floats, *, all_paths: bool = False) -> float:
+        """The value that these prices prove no routing beats, on the listed paths or on any."""
+
+    @abstractmethod
+    def tighten(self, *candidates: Floats, all_paths: bool = False) -> tuple[Floats, float]:
+        """The best certificate that can be made of these prices, and the bound that it proves."""
+
+    @abstractmethod
+    def gap(self, value: float, bound: float, routing: Floats | None = None) -> float:
+        """The share by which all rates would have to shrink to bring `bound` down to `value`."""
+
+    def static_costs(self, routing: Floats, taus: Floats) -> Floats:
+        """What a unit of rate pays on each path: τ times its user's worth, if that is finite."""
+        worths = self.worths(routing)
+        return taus * np.where(np.isfinite(worths), worths, 0.0)[self.network.owner]
+
+    def perturbed_gap(self, routing: Floats, prices: Floats, taus: Floats) -> float:
+        """The gap when static costs count on both sides; 1 if the objective has no such problem."""
+        return 1.0
+
+    def restated(self, bounds: Mapping[str, float]) -> dict[str, float]:
+        """Further keys for the records, which give these upper bounds in its own terms."""
+        return {}
+
+    # Central help
+
+    @abstractmethod
+    def path_search(self) -> "PathSearch": ...
+
+    def gain_from_other_paths(self, certificate: Floats, bound: float) -> float | None:
+        """Roughly the share of the value that the listed paths lose, if that can be told."""
+        return None
+
+    @abstractmethod
+    def programs(self) -> Programs:
+        """Loads the solvers, which a run that ends with the projection never needs."""
