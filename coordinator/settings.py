@@ -89,7 +89,7 @@ def _assignments(field: str, value: object) -> dict[str, Any] | None:
     if isinstance(value, Mapping):
         return {text(field, name): _plain(each) for name, each in value.items()} or None
     table = {}
-    for assignment in _texts(field, [value] if isinstance(value, str) else value) or ():
+    for assignment in _text_or_texts(field, value) or ():
         name, _, number = assignment.partition("=")
         try:
             table[name.strip()] = float(number)
@@ -100,6 +100,10 @@ def _assignments(field: str, value: object) -> dict[str, Any] | None:
 
 def _texts(field: str, value: object) -> list[str] | None:
     return [text(field, each) for each in listed(field, value)] or None
+
+
+def _text_or_texts(field: str, value: object) -> list[str] | None:
+    return _texts(field, [value] if isinstance(value, str) else value)
 
 
 def _plain(value: object) -> Any:
@@ -178,6 +182,9 @@ class Settings(Options):
     )
     faults: str | Mapping[str, Any] | None = _of_faults(
         None, _file_or_table, "FILE", "Aimed faults and network changes, in TOML."
+    )
+    fail: Sequence[str] | None = _of_faults(
+        None, _text_or_texts, "CABLE[@ROUND]", "Take down a link and its reverse; repeatable."
     )
     sync: str = _of_faults(
         "strict",

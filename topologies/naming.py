@@ -60,6 +60,13 @@ class Names:
             return ", ".join(path)
         return self._chain(nodes, list(filter(self._parallel.__contains__, path)))
 
+    def ends(self, user: User) -> tuple[str | None, str | None]:
+        """The ids of a user's source and target. If it names none, its paths may still tell."""
+        if None in (user.source, user.target) and user.paths:
+            nodes = self.walk(user, user.paths[0])
+            return (nodes[0], nodes[-1]) if nodes else (user.source, user.target)
+        return user.source, user.target
+
     def walk(self, user: User, path: Sequence[str]) -> list[str] | None:
         """The ids of the nodes along a path. A shared link may be crossed backwards."""
         if not all(map(self._link_ends.__contains__, path)):

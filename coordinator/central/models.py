@@ -5,7 +5,7 @@
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -22,7 +22,7 @@ from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverErr
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import static_prices
 from sparseroute.topologies import checks, load
-from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.problem import Problem, User
 
 TIME_PER_MODEL = "20s"
 
@@ -64,7 +64,7 @@ def solve(
 
 
 def references(
-    objective: Objective, settings: Settings, stop: Callable[[], bool] = lambda: False
+    objective: Objective, settings: Settings, cut_off: Sequence[User], stop: Callable[[], bool]
 ) -> dict[str, dict[str, Any]]:
     """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
     found: dict[str, dict[str, Any]] = {}
@@ -80,7 +80,7 @@ def references(
             time_limit=TIME_PER_MODEL,
         )
         try:
-            found[model] = _solution(objective, options, time.monotonic(), stop).figures()
+            found[model] = _solution(objective, options, time.monotonic(), cut_off, stop).figures()
         except SolverError as error:
             if not stop():
                 found[model] = {"objective": None, "utility": None, "reason": str(error)}
@@ -91,6 +91,7 @@ def _solution(
     objective: Objective,
     options: SolveOptions,
     began: float,
+    cut_off: Sequence[User] = (),
     stop: Callable[[], bool] = lambda: False,
 ) -> Solution:
     network = objective.network
@@ -113,7 +114,7 @@ def _solution(
         objective=objective.display().number(answer.value),
         utility=objective.value(answer.rates),
         details=answer.details,
-        metrics=metrics(network, answer.rates),
+        metrics=metrics(network, answer.rates, cut_off),
         seconds=time.monotonic() - began,
         settings=settings | {"max_paths": network.problem.max_paths},
         rates=by_user(answer.rates),

@@ -6,7 +6,8 @@ display holds nothing of the problem's size, so a sweep can keep one for each of
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from sparseroute.coordinator.formatting import format_metric, format_utilisation, format_utility
 from sparseroute.topologies.checks import alpha_of
@@ -18,6 +19,8 @@ class Display(ABC):
     name: str
     """Of the number that people are shown, such as "throughput"."""
     bound_name: str
+    reference_figure: str
+    """The figure of a central model that a run is compared with."""
     rate_unit: str | None = None
     is_throughput: bool = False
     """Whether that number is a rate."""
@@ -39,6 +42,14 @@ class Display(ABC):
     def achievement(self, value: float, throughput: float) -> str:
         """What a routing of this value does, to follow the words "The routing"."""
 
+    def reference_columns(
+        self, references: Mapping[str, Mapping[str, Any]]
+    ) -> dict[str, float | None]:
+        """The columns that `--compare` adds to a table, from each model's figures."""
+        return {
+            f"reference_{model}": each[self.reference_figure] for model, each in references.items()
+        }
+
     def format(self, value: float | None) -> str:
         return "–" if value is None else self.format_number(self.number(value))
 
@@ -47,6 +58,7 @@ class UtilityDisplay(Display):
     """Of the users' own utilities, and the run's for those who have none."""
 
     bound_name = "upper bound"
+    reference_figure = "utility"
 
     def __init__(self, problem: Problem, utility: str) -> None:
         self.utilities = sorted({user.utility or utility for user in problem.users} or {utility})
@@ -93,6 +105,7 @@ class UtilisationDisplay(Display):
 
     name = "highest link utilisation"
     bound_name = "lower bound"
+    reference_figure = "objective"  # For `multipath`, that is the field's usual yardstick.
 
     def __init__(self, problem: Problem) -> None:
         self.rate_unit = problem.unit

@@ -15,7 +15,12 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from sparseroute.coordinator.objectives.display import Display
-from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, fewest_hop_paths
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Network,
+    fewest_hop_paths,
+    largest_rates,
+)
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
@@ -94,8 +99,7 @@ class Objective(ABC):
 
     def project(self, rates: Floats) -> Floats:
         """A routing with no solver: each user's W largest rates, scaled to fit."""
-        is_split = self.network.split_users(rates).any()
-        return self.fit(rates * choose_paths(self.network, rates) if is_split else rates)
+        return self.fit(largest_rates(self.network, rates))
 
     def needless_detours(self, routing: Floats) -> float:
         """The share of the traffic on detours, of users that would fit on their shortest path.

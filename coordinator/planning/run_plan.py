@@ -16,6 +16,7 @@ from typing import NamedTuple
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.objectives import objective_for
+from sparseroute.coordinator.planning.cables import cable_failures
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
     FaultSpec,
@@ -78,10 +79,11 @@ class RunPlan:
         """The assumptions that were made here, and not in reading the source."""
         self.roster = Roster(self.problem, every_link=settings.find_paths)
         self.path_search = objective.path_search() if settings.find_paths else None
-        self.faults: list[FaultSpec] = []
         self.lifted_faults: Set[int] = set()
-        with located(settings.faults if isinstance(settings.faults, str) else "faults"):
-            self.timeline = Timeline(self._read_fault_file(), demands)
+        changes = cable_failures(settings.fail, problem, self.roster) if settings.fail else []
+        with located(_source_of_changes(settings)):
+            self.faults, from_file = self._read_fault_file()
+            self.timeline = Timeline(from_file + changes, demands)
             self.schedule = self._schedule()
             check_timing(
                 self.faults, self.timeline.changes, self.schedule.most_rounds, settings.sync
@@ -148,22 +150,25 @@ class RunPlan:
             changes=[change.round for change in self.timeline.changes],
         )
 
-    def _read_fault_file(self) -> list[Change]:
+    def _read_fault_file(self) -> tuple[list[FaultSpec], list[Change]]:
         content = self.settings.faults
         if isinstance(content, str):
             content = read_toml(checks.path("--faults", content, self.directory))
             # With the content in them, the settings alone can repeat the run.
             self.settings = replace(self.settings, faults=content)
-        if not isinstance(content := self.settings.faults, Mapping):
-            return []
-        self.faults, changes = parse_fault_file(content, self.problem, self.roster)
-        return changes
+        content = self.settings.faults
+        return (
+            parse_fault_file(content, self.problem, self.roster)
+            if isinstance(content, Mapping)
+            else ([], [])
+        )
 
     def _check_that_someone_sends(self) -> None:
-        if self.path_search or self.demands is not None:
-            return  # A search may find another route, and a step may have no traffic.
-        for round_ in [0, *self.schedule.changes]:
-            if not self.timeline.phase(self.problem, round_).problem.users:
+        """A step of a series may have no traffic, but no run may be left without any route."""
+        for round_ in self.schedule.changes and sorted({0, *self.schedule.changes}):
+            phase = self.timeline.phase(self.problem, round_)
+            can_send = phase.problem.users or (self.path_search and phase.still_connected)
+            if not (can_send if self.demands is None else phase.problem.links):
                 raise InputError(f"from round {round_}, the changes leave no user who can send")
 
     def _check_delays(self) -> None:
@@ -177,3 +182,9 @@ class RunPlan:
                 raise InputError(
                     f"{needed_by} needs a delay for every link, and {quoted(link.id)} has none"
                 )
+
+
+def _source_of_changes(settings: Settings) -> str:
+    if settings.faults is None:
+        return "--fail"
+    return settings.faults if isinstance(settings.faults, str) else "faults"

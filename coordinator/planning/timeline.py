@@ -67,10 +67,23 @@ class Phase:
         return np.array([is_open for user in self.whole.users for is_open in self._open(user)])
 
     @cached_property
-    def cut_off(self) -> list[str]:
+    def cut_off(self) -> list[User]:
         """Users who are present, but whose every path is down."""
         sending = {user.id for user in self.problem.users} | set(self.away)
-        return [user.id for user in self.whole.users if user.id not in sending]
+        return [user for user in self.whole.users if user.id not in sending]
+
+    @cached_property
+    def still_connected(self) -> Set[str]:
+        """The ids of those of them whose ends are joined by some route that is not listed."""
+        from sparseroute.coordinator.routing.link_graph import LinkGraph  # It is slow to load.
+
+        try:
+            graph = LinkGraph(self.whole)
+            ends = np.array(list(map(graph.ends, self.cut_off)), dtype=np.intp).reshape(-1, 2)
+        except InputError:  # The problem's links make no graph, so no other route is known.
+            return set()
+        distances = graph.distances(np.where(self.open_links, 1.0, np.inf), ends)
+        return {user.id for user in compress(self.cut_off, np.isfinite(distances))}
 
     def _open(self, user: User) -> list[bool]:
         if user.id in self.away or not self.down:

@@ -2,7 +2,8 @@
 
 It is a msgpack map, followed by the CRC-32 of it. The folder keeps the two newest, so a torn or
 damaged one costs only some rounds. Version 1 had no legs, and listed the agents' answers and
-states by position. Version 2 did not say whether a search had come before the leg.
+states by position. Version 2 had no `leaders`, and did not say whether a search had come before
+the leg.
 """
 
 import zlib
@@ -26,7 +27,7 @@ from sparseroute.coordinator.records.folder import (
     WARM_START,
     replace_file,
 )
-from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.routing.network import Floats, Mask
 from sparseroute.topologies.documents import versioned
 from sparseroute.topologies.errors import InputError, located
 
@@ -83,6 +84,8 @@ class SavedState:
     checkpoint: Checkpoint
     scores: SavedScores = field(default_factory=SavedScores)
     tally: Tally = field(default_factory=Tally)
+    leaders: Mask | None = None
+    """Each user's W largest paths at the checkpoint before this one, if it is of the same leg."""
 
     @classmethod
     def initial(cls, plan: RunPlan) -> "SavedState":
@@ -136,6 +139,7 @@ def _sealed(saved: SavedState) -> list[bytes]:
         "position": asdict(saved.leg.position),
         "found_paths": saved.leg.paths.found,
         "scores": vars(saved.scores),
+        "leaders": None if saved.leaders is None else saved.leaders.tobytes(),
         "clock": tally.clock,
         "restarts": tally.restarts,
         "counts": tally.counts,
@@ -168,6 +172,7 @@ def _parse(packed: bytes, plan: RunPlan) -> SavedState:
         Checkpoint(body["round"], body["rates"], body["prices"], state),
         SavedScores(**body["scores"]),
         Tally(body["clock"], body["restarts"], Counter(body["counts"]), faults),
+        np.frombuffer(body["leaders"], bool) if body.get("leaders") else None,
     )
 
 

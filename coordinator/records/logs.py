@@ -28,6 +28,7 @@ TRACED_COUNTS = ("sent", "dropped", "resent", "stale")
 TRACE_COLUMNS = (
     *("round", "time_s", "relaxed", "upper_bound", "relaxed_gap"),
     *(*TRACED_COUNTS, "projected", "projected_gap"),
+    *("users_over_limit", "peak_utilisation", "path_changes"),
 )
 
 
@@ -71,6 +72,11 @@ def read_table(path: Path, columns: Sequence[str]) -> dict[str, Floats]:
     return dict(zip(columns, table.T, strict=True))
 
 
+def header_of(path: Path) -> list[str]:
+    """The names of a table's columns."""
+    return next(_lines(path), [])
+
+
 def read_entries(path: Path) -> list[dict[str, Any]]:
     """The entries of history.jsonl or events.jsonl."""
     return list(each_entry(path, "round"))
@@ -93,7 +99,7 @@ def _entries(path: Path, key: str) -> Iterator[tuple[bytes, dict[str, Any]]]:
 
 def _rows(path: Path, columns: Sequence[str]) -> Iterator[list[float]]:
     """Cells are found by name, since another release may write more columns or fewer."""
-    lines = (_cells(line.decode("utf-8-sig", "replace")) for line in whole_lines(path))
+    lines = _lines(path)
     header = next(lines, columns)
     if columns[0] not in header:
         raise InputError(f"{path}: its first line has no `{columns[0]}`; mend or delete the file")
@@ -107,5 +113,6 @@ def _rows(path: Path, columns: Sequence[str]) -> Iterator[list[float]]:
         yield row
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip('" \r\n') for cell in line.split(",")]
+def _lines(path: Path) -> Iterator[list[str]]:
+    for line in whole_lines(path):
+        yield [cell.strip('" \r\n') for cell in line.decode("utf-8-sig", "replace").split(",")]

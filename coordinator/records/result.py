@@ -9,13 +9,14 @@ import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparseroute.coordinator.formatting import (
     METRICS,
@@ -25,6 +26,7 @@ from sparseroute.coordinator.formatting import (
 )
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.objectives.display import Display
+from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.records.steps import read_steps
@@ -33,11 +35,13 @@ from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, counted, located
-from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.problem import Problem, User
 from sparseroute.topologies.problem_file import read_problem
 
 FORMAT, VERSION = "sparseroute-result", 3
 STAGES = ("relaxed", "projected", "refit", "polished")
+_OF_CUT_OFF = ("source", "target", "demand", "weight", "utility", "max_paths")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 COUNTS = (
     *("sent", "dropped", "resent", "stale", "reused"),
@@ -91,7 +95,7 @@ class Result:
     """By model, in a run with `compare`."""
     trace: Mapping[str, Floats]
     """The columns of trace.csv."""
-    steps: Mapping[str, Floats]
+    steps: Mapping[str, NDArray[Any]]
     """The columns of steps.csv, in a run with `traffic`."""
     document: dict[str, Any]
     """result.json itself, for the project's own use. `to_json` gives a copy."""
@@ -106,6 +110,20 @@ class Result:
         if "metrics" in self.document:
             return dict(self.document["metrics"])
         return metrics(self.objective.network, self.flat_rates)
+
+    @cached_property
+    def cut_off(self) -> list[User]:
+        """The users that failed links left with no path. Before version 3, only ids were kept."""
+        described = self.document.get("cut_off_users", {})
+        return [
+            User(user, (), **{name: described[user][name] for name in _OF_CUT_OFF if described})
+            for user in self.document["cut_off"]
+        ]
+
+    @property
+    def user_count(self) -> int:
+        """Those who are cut off count too."""
+        return len(self.problem.users) + len(self.cut_off)
 
     @cached_property
     def routing(self) -> Table:
@@ -154,7 +172,7 @@ class Result:
             f"after {counted(self.rounds_played, 'round')}, "
             f"{self.display.name} {self.display.format(self.utility)}, "
             f"gap {format_share(self.gap)}, "
-            f"{self.metrics['users_served']:,} of {counted(len(self.rates), 'user')} served>"
+            f"{self.metrics['users_served']:,} of {counted(self.user_count, 'user')} served>"
         )
 
     def _repr_html_(self) -> str:
@@ -240,6 +258,19 @@ def result_from(
         steps=read_steps(folder),
         document=document,
     )
+
+
+def describe_cut_off(phase: Phase) -> dict[str, dict[str, Any]]:
+    """What a result keeps of the users who are no longer in its problem, as they have no path."""
+    if not phase.cut_off:
+        return {}
+    names, described = Names(phase.whole), {}
+    for user in phase.cut_off:
+        source, target = names.ends(user)
+        known = replace(user, source=source, target=target, max_paths=phase.whole.path_limit(user))
+        described[user.id] = {name: getattr(known, name) for name in _OF_CUT_OFF}
+        described[user.id]["connected"] = user.id in phase.still_connected
+    return described
 
 
 def has_finished(folder: Path) -> bool:

@@ -5,25 +5,28 @@ rechecks those figures. Both are written as each step ends, so a run holds only 
 """
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from numpy.typing import NDArray
 
 from sparseroute.coordinator.records.folder import STEP_ROUTINGS, STEPS, csv_bytes, json_bytes
 from sparseroute.coordinator.records.logs import (
     append,
     each_entry,
+    header_of,
     read_table,
     rewind_entries,
     rewind_table,
 )
-from sparseroute.coordinator.routing.network import Floats
 
 STEP_COLUMNS = (
     *("step", "round", "utility", "upper_bound", "path_changes"),
     *("throughput", "demand_met", "users_served", "min_rate", "geometric_mean_rate"),
     *("jain_index", "max_utilisation", "stretch", "projected", "gap"),
 )
+_COUNTS = ("step", "round", "path_changes", "users_served")
 
 Flows = Mapping[str, list[dict[str, Any]]]
 """For each user that is served, the `path` and `rate` of each path in use."""
@@ -32,9 +35,10 @@ Flows = Mapping[str, list[dict[str, Any]]]
 class StepLog:
     """Goes on at `step`, and drops whatever a stopped run had written of that and later ones."""
 
-    def __init__(self, folder: Path, step: int) -> None:
+    def __init__(self, folder: Path, step: int, models: Iterable[str] = ()) -> None:
         self._folder = folder
-        rewind_table(folder / STEPS, STEP_COLUMNS, step - 1)
+        self._columns = [*STEP_COLUMNS, *(f"reference_{model}" for model in models)]
+        rewind_table(folder / STEPS, self._columns, step - 1)
         rewind_entries(folder / STEP_ROUTINGS, "step", step - 1)
         self._unwritten: deque[tuple[str, bytes]] = deque()
         self._last_routing: Flows = {}
@@ -46,7 +50,7 @@ class StepLog:
         moves = path_changes(self._last_routing, entry["routing"])
         row = {**entry, **figures, "path_changes": moves}
         self._unwritten.append((STEP_ROUTINGS, json_bytes(entry)))
-        self._unwritten.append((STEPS, csv_bytes([[row[name] for name in STEP_COLUMNS]])))
+        self._unwritten.append((STEPS, csv_bytes([map(row.get, self._columns)])))
         self._last_routing = entry["routing"]
 
     def flush(self) -> None:
@@ -66,9 +70,16 @@ def path_changes(before: Flows, after: Flows) -> int:
     return sum(not paths(after, user) <= paths(before, user) for user in after if user in before)
 
 
-def read_steps(folder: Path) -> dict[str, Floats]:
+def read_steps(folder: Path) -> dict[str, NDArray[Any]]:
     """The columns of steps.csv; none for a run without a traffic series."""
-    return read_table(folder / STEPS, STEP_COLUMNS) if (folder / STEPS).exists() else {}
+    if not (folder / STEPS).exists():
+        return {}
+    references = [name for name in header_of(folder / STEPS) if name.startswith("reference_")]
+    table = read_table(folder / STEPS, [*STEP_COLUMNS, *references])
+    return {
+        name: column.astype(int) if name in _COUNTS and (column % 1 == 0).all() else column
+        for name, column in table.items()
+    }
 
 
 def read_step_routings(folder: Path) -> Iterator[dict[str, Any]]:

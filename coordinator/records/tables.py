@@ -5,14 +5,17 @@ links and nodes go by their ids, so that the tables join; `name` and `path` are 
 """
 
 import itertools
+import json
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from math import fsum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from sparseroute.coordinator.records.folder import LINKS, ROUTING, USERS, csv_bytes, replace_file
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import User, collector_paused, html_table
+from sparseroute.topologies.problem import collector_paused, html_table
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
@@ -56,22 +59,28 @@ def write_tables(folder: Path, result: "Result") -> None:
 def routing_table(result: "Result") -> Table:
     names, rows = Names(result.problem), []
     for user in result.problem.users:
-        rates, ends = result.rates[user.id].tolist(), _ends(user, names)
+        rates, ends = result.rates[user.id].tolist(), names.ends(user)
+        total = fsum(rates)
         rows += [
-            (user.id, names.path(user, path), rate, *ends, len(path), rate / sum(rates))
+            (user.id, names.path(user, path), rate, *ends, len(path), rate / total, _as_json(path))
             for path, rate in zip(user.paths, rates, strict=True)
             if rate > 0
         ]
-    header = ("user", "path", "rate", "source", "target", "hops", "split_ratio")
+    header = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
     return Table.from_rows(header, rows)
 
 
 def users_table(result: "Result") -> Table:
-    problem, names = result.problem, Names(result.problem)
-    users, ends = problem.users, [_ends(user, names) for user in problem.users]
-    rates = [result.rates[user.id].tolist() for user in users]
-    totals = list(map(sum, rates))
-    table = Table(
+    """Users who are cut off have left the problem, but they are unserved too."""
+    users = (*result.problem.users, *result.cut_off)
+    problem = replace(result.problem, users=users)
+    names = Names(problem)
+    ends = list(map(names.ends, users))
+    rates: list[list[float]] = [
+        result.rates[user.id].tolist() if user.paths else [] for user in users
+    ]
+    totals = list(map(fsum, rates))
+    return Table(
         user=[user.id for user in users],
         name=list(map(names.user, users)),
         source=[source for source, _ in ends],
@@ -88,11 +97,6 @@ def users_table(result: "Result") -> Table:
         utility=[user.utility or result.settings["utility"] for user in users],
         weight=[user.weight for user in users],
     )
-    for user_id in result.document["cut_off"]:  # They have left the problem, but are unserved too.
-        known = {"user": user_id, "rate": 0.0, "paths_used": 0, "paths": 0}
-        for name, column in table.items():
-            column.append(known.get(name))
-    return table
 
 
 def links_table(result: "Result") -> Table:
@@ -107,14 +111,12 @@ def links_table(result: "Result") -> Table:
         load=result.loads.tolist(),
         utilisation=(result.loads / capacities).tolist(),
         price=result.prices.tolist(),
+        certificate_price=result.certificate.tolist(),
     )
 
 
-def _ends(user: User, names: Names) -> tuple[str | None, str | None]:
-    """A problem file need not name a user's ends; its paths may still tell them."""
-    if None in (user.source, user.target) and (nodes := names.walk(user, user.paths[0])):
-        return nodes[0], nodes[-1]
-    return user.source, user.target
+def _as_json(path: Sequence[str]) -> str:
+    return json.dumps(path, ensure_ascii=False)
 
 
 def _brief(value: object) -> object:

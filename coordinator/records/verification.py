@@ -6,7 +6,7 @@ built again from the run's inputs. No solver is called, and no code from the fol
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.objectives import Objective, objective_for
+from sparseroute.coordinator.planning.cables import cable_failures
 from sparseroute.coordinator.planning.fault_file import parse_fault_file
 from sparseroute.coordinator.planning.leg import with_paths
 from sparseroute.coordinator.planning.roster import Roster
@@ -24,6 +25,7 @@ from sparseroute.coordinator.records.result import Result, naming_misfits, read_
 from sparseroute.coordinator.records.steps import Flows, path_changes, read_step_routings
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.problem import User
 from sparseroute.topologies.problem_file import read_problem
 
 _SLACK = 1e-9
@@ -50,7 +52,10 @@ def _check_result(result: Result) -> Iterator[str]:
             yield f"user {user.id} has {count} rates for {len(user.paths)} paths"
         return
     network, rates = result.objective.network, result.flat_rates
-    if findings := list(_check_routing(result.objective, rates, stated, stated.get("metrics", {}))):
+    cut_off = result.cut_off if "cut_off_users" in stated else []
+    if findings := list(
+        _check_routing(result.objective, rates, stated, stated.get("metrics", {}), cut_off)
+    ):
         yield from findings
         return
     for link, load, said in zip(problem.links, network.loads(rates), result.loads, strict=True):
@@ -61,8 +66,10 @@ def _check_result(result: Result) -> Iterator[str]:
 def _check_steps(result: Result, folder: Path) -> Iterator[str]:
     initial, table = read_problem(folder / INITIAL_PROBLEM), result.steps
     changes: list[Change] = []
+    roster = Roster(initial, every_link=True)
     if faults := result.settings["faults"]:
-        _, changes = parse_fault_file(faults, initial, Roster(initial, every_link=True))
+        _, changes = parse_fault_file(faults, initial, roster)
+    changes += cable_failures(result.settings.get("fail") or (), initial, roster)
     timeline = Timeline(changes, read_traffic(folder, initial))
     before: Flows = {}
     checked = 0
@@ -72,7 +79,12 @@ def _check_steps(result: Result, folder: Path) -> Iterator[str]:
         found = {user: tuple(map(tuple, paths)) for user, paths in entry["found_paths"].items()}
         phase = timeline.phase(with_paths(initial, found), entry["round"], step, entry["start"])
         row = {name: column[step] for name, column in table.items()}
-        findings = _check_step(objective_for(phase.problem, result.settings), entry, row)
+        findings = _check_step(
+            objective_for(phase.problem, result.settings),
+            entry,
+            row,
+            phase.cut_off if "cut_off" in entry else [],
+        )
         yield from (f"step {step}: {finding}" for finding in findings)
         if (moves := path_changes(before, entry["routing"])) != row["path_changes"]:
             yield f"step {step}: path_changes is {moves}, not the stated {row['path_changes']:g}"
@@ -82,7 +94,10 @@ def _check_steps(result: Result, folder: Path) -> Iterator[str]:
 
 
 def _check_step(
-    objective: Objective, entry: Mapping[str, Any], row: Mapping[str, float]
+    objective: Objective,
+    entry: Mapping[str, Any],
+    row: Mapping[str, float],
+    cut_off: Sequence[User],
 ) -> Iterator[str]:
     flows = {
         (user, tuple(flow["path"])): flow["rate"]
@@ -93,14 +108,18 @@ def _check_step(
     rates = np.array([flows.pop((user.id, path), 0.0) for user in users for path in user.paths])
     for user, _ in flows:
         yield f"user {user} sends on a path that it does not have in this step"
-    yield from _check_routing(objective, rates, entry, row)
+    yield from _check_routing(objective, rates, entry, row, cut_off)
     for name in ("utility", "upper_bound", "gap"):
         if not _agree(entry[name], row[name]):
             yield f"{name} is {entry[name]}, but {STEPS} says {row[name]}"
 
 
 def _check_routing(
-    objective: Objective, rates: Floats, stated: Mapping[str, Any], figures: Mapping[str, Any]
+    objective: Objective,
+    rates: Floats,
+    stated: Mapping[str, Any],
+    figures: Mapping[str, Any],
+    cut_off: Sequence[User],
 ) -> Iterator[str]:
     """`stated` has the utility, the bounds and their certificates, and `figures` the metrics."""
     network, users = objective.network, objective.problem.users
@@ -122,7 +141,7 @@ def _check_routing(
     gap = objective.gap(value, stated["upper_bound"], rates)
     if not math.isclose(gap, stated["gap"], abs_tol=_SLACK):
         yield f"the gap is {gap}, not the stated {stated['gap']}"
-    for name, figure in metrics(network, rates).items():
+    for name, figure in metrics(network, rates, cut_off).items():
         if name in figures and not _agree(figure, figures[name]):
             yield f"{name} is {figure}, not the stated {figures[name]}"
 

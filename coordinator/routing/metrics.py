@@ -4,27 +4,31 @@ A utility is one number, and can be high while half of the users get nothing. Th
 that, and let routings made for different utilities be compared.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.topologies.problem import User
 
 
-def metrics(network: Network, rates: Floats) -> dict[str, Any]:
+def metrics(network: Network, rates: Floats, cut_off: Sequence[User] = ()) -> dict[str, Any]:
     """The figures of a feasible routing. A ratio is None where there is nothing to divide by.
 
     `demand_met` counts only users that have a demand. `stretch` is Σ rate × hops, over the same sum
-    with each user's fewest hops.
+    with each user's fewest hops. The users that failed links have `cut_off` count with no rate.
     """
     totals = network.totals(rates)
-    throughput = float(totals.sum())
-    limited = np.isfinite(network.demand)
-    all_served = len(totals) > 0 and totals.all()
     direct = totals * network.least_of_user(network.hops)
+    totals = np.append(totals, np.zeros(len(cut_off)))
+    demand = np.append(network.demand, [user.demand or np.inf for user in cut_off])
+    throughput = float(totals.sum())
+    limited = np.isfinite(demand)
+    all_served = len(totals) > 0 and totals.all()
     return {
         "throughput": throughput,
-        "demand_met": _ratio(totals[limited].sum(), network.demand[limited].sum()),
+        "demand_met": _ratio(totals[limited].sum(), demand[limited].sum()),
         "users_served": int(np.count_nonzero(totals)),
         "min_rate": float(totals.min()) if all_served else 0.0,
         "geometric_mean_rate": float(np.exp(np.log(totals).mean())) if all_served else 0.0,

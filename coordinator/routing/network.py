@@ -215,6 +215,17 @@ def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -
     return rank_paths(network, *ties, -rates) < network.max_paths[network.owner]
 
 
+def largest_rates(network: Network, rates: Floats) -> Floats:
+    """The rates with all but each user's W largest set to zero. Ties go to the first path."""
+    competing = np.flatnonzero(network.split_users(rates)[network.owner] & (rates > 0))
+    owners = network.owner[competing]
+    ranked = competing[np.lexsort((-rates[competing], owners))]
+    ranks = np.arange(len(owners)) - owners.searchsorted(owners)
+    kept = rates.copy()
+    kept[ranked[ranks >= network.max_paths[owners]]] = 0
+    return kept
+
+
 def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:
     """Each path's place among those of its user, from 0. The last key is the first to sort by."""
     ranks = np.empty(len(network.owner), dtype=np.intp)

@@ -26,6 +26,7 @@ from sparseroute.coordinator.records.result import (
     FORMAT,
     VERSION,
     Result,
+    describe_cut_off,
     finite_or_none,
     result_from,
 )
@@ -70,13 +71,16 @@ class Conclusion:
             stop=stop,
         )
         self._proof = self._prove(prices)
+        self._metrics = metrics(self._network, self._final.rates, state.phase.cut_off)
         self.seconds = time.monotonic() - began
 
     def compare(self) -> None:
         """Solve the central models too, for the records to show beside the routing."""
         from sparseroute.coordinator.central.models import references
 
-        self._references = references(self._objective, self._plan.settings, self._stop)
+        self._references = references(
+            self._objective, self._plan.settings, self.state.phase.cut_off, self._stop
+        )
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The step's line of steps.jsonl, and the further figures for its row of steps.csv."""
@@ -94,10 +98,11 @@ class Conclusion:
             "round": self.state.round,
             "routing": flows,
             "found_paths": leg.paths.found,
+            "cut_off": [user.id for user in self.state.phase.cut_off],
             **self._proof,
         }
-        projected = finite_or_none(final.stages["projected"])
-        return entry, {**metrics(self._network, final.rates), "projected": projected}
+        figures = {**self._metrics, "projected": finite_or_none(final.stages["projected"])}
+        return entry, figures | self._objective.display().reference_columns(self._references)
 
     def document(self, ending: Ending, tally: Tally, started: Started | None) -> dict[str, Any]:
         """The content of result.json, apart from the timing."""
@@ -123,7 +128,7 @@ class Conclusion:
             **({} if plan.demands is None else {"steps": steps}),
             "relaxed_gap": answer.relaxed_gap,
             "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
-            "metrics": metrics(network, final.rates),
+            "metrics": self._metrics,
             "path_gain": self._path_gain(),
             **self._proof,
             "users": {user.id: {"rates": x, "relaxed_rates": own} for user, x, own in users},
@@ -131,7 +136,8 @@ class Conclusion:
             "messages": {name: tally.counts[name] for name in COUNTS},
             "faults": _injected(plan, tally),
             "restarts": tally.restarts,
-            "cut_off": state.phase.cut_off,
+            "cut_off": [user.id for user in state.phase.cut_off],
+            "cut_off_users": describe_cut_off(state.phase),
             "placement": _placement(started, state) if started and started.hosts else None,
             **({"references": self._references} if self._references else {}),
         }

@@ -36,7 +36,7 @@ class _Execution:
         self._began, self._rounds_ended = time.monotonic(), 0.0
         self._recorder, self._tally, self._is_stopped = recorder, saved.tally, stop.is_set
         recorder.event("starting", "starting the agents")
-        self._state = RunState.at(saved.leg, saved.checkpoint, saved.scores)
+        self._state = RunState.at(saved.leg, saved.checkpoint, saved.scores, saved.leaders)
         self._supervisor = Supervisor(saved, recorder, stop)
         self._ending: Ending | None = None
         self._last_conclusion: Conclusion | None = None

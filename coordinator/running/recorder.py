@@ -13,6 +13,7 @@ from typing import Any
 
 from sparseroute.agents.protocol.messages import FaultBegan
 from sparseroute.agents.protocol.plan import Window
+from sparseroute.coordinator.central.solution import MODELS_SERVING
 from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.records.checkpoint_file import SavedState, save_state
 from sparseroute.coordinator.records.folder import (
@@ -67,7 +68,8 @@ class Recorder:
         passed_by = at.start < round_ < saved.leg.end
         forced = passed_by and not self._plan.schedule.is_regular(at, round_)
         rewind_logs(folder, round_ - 1 if forced else round_)
-        self._steps = None if self._plan.demands is None else StepLog(folder, at.step)
+        models = MODELS_SERVING[self._plan.settings.objective] * self._plan.settings.compare
+        self._steps = None if self._plan.demands is None else StepLog(folder, at.step, models)
 
     def event(self, kind: str, message: str, **details: float) -> None:
         """`details` may also give another `round` or `time_s`."""
@@ -111,7 +113,7 @@ class Recorder:
             if self._round < change.round <= progress.round:
                 self.event("change", str(change), round=change.round)
         self._round = progress.round
-        row = {**vars(progress), "time_s": self._clock}
+        row = {**vars(progress), **state.unscaled_figures(), "time_s": self._clock}
         row |= {name: self._tally.counts[name] for name in TRACED_COUNTS}
         with self._writing(TRACE):
             append(self.folder / TRACE, csv_bytes([[row[name] for name in TRACE_COLUMNS]]))

@@ -20,7 +20,7 @@ from sparseroute.coordinator.records.checkpoint_file import (
     SavedState,
     Tally,
 )
-from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.routing.network import Floats, Mask, largest_rates
 from sparseroute.coordinator.running.carry_over import moved, onto_paths, path_origins
 from sparseroute.coordinator.running.scoreboard import Scoreboard
 from sparseroute.topologies.problem import Problem
@@ -55,9 +55,13 @@ class RunState:
     checkpoint: Checkpoint
     earlier_scores: Scoreboard
     """Of this phase's checkpoints before this one."""
+    earlier_leaders: Mask | None = None
+    """Each user's W largest paths at the checkpoint before; None at the start of a leg."""
 
     @classmethod
-    def at(cls, leg: Leg, checkpoint: Checkpoint, saved: SavedScores) -> "RunState":
+    def at(
+        cls, leg: Leg, checkpoint: Checkpoint, saved: SavedScores, leaders: Mask | None = None
+    ) -> "RunState":
         plan, paths, phase = leg.plan, leg.paths, leg.phase_at(checkpoint.round)
         unchanged = phase.problem is paths.problem
         objective = (
@@ -65,22 +69,29 @@ class RunState:
         )
         taus = paths.static_prices[phase.open_paths]
         scores = Scoreboard.start(objective, taus, plan.method, plan.settings, saved)
-        return cls(leg, checkpoint, scores)
+        return cls(leg, checkpoint, scores, leaders)
 
     def after(self, checkpoint: Checkpoint) -> "RunState":
-        # A round limit forces a checkpoint in any round. If the run is extended, that one's score
-        # is forgotten, so that the run goes on like one that was longer from the start.
+        # A round limit forces a checkpoint in any round. If the run is extended, that one is
+        # forgotten, so that the run goes on like one that was longer from the start.
         is_regular = self.leg.plan.schedule.is_regular(self.leg.position, self.round)
         scores = self.scores if is_regular else self.earlier_scores
+        leaders = self.earlier_leaders
+        if self.round and (is_regular or leaders is None):
+            leaders = self.leaders
         if (phase := self.leg.phase_at(checkpoint.round)) is self.phase:
-            return RunState(self.leg, checkpoint, scores)
+            return RunState(self.leg, checkpoint, scores, leaders)
         # Scores are void on a changed network, but any prices prove a bound on it.
         certificate = np.zeros(len(checkpoint.prices))
         certificate[self.phase.open_links] = scores.certificate
-        return RunState.at(self.leg, checkpoint, SavedScores(certificate[phase.open_links]))
+        return RunState.at(
+            self.leg, checkpoint, SavedScores(certificate[phase.open_links]), leaders
+        )
 
     def saved(self, tally: Tally) -> SavedState:
-        return SavedState(self.leg, self.checkpoint, self.earlier_scores.saved(), tally)
+        return SavedState(
+            self.leg, self.checkpoint, self.earlier_scores.saved(), tally, self.earlier_leaders
+        )
 
     @property
     def round(self) -> int:
@@ -111,6 +122,22 @@ class RunState:
             latest.projected,
             scores.objective.gap(answer.projected, scores.upper_bound, answer.routing),
         )
+
+    @cached_property
+    def leaders(self) -> Mask:
+        """Each user's W paths of largest rate, among all of the leg's paths."""
+        return largest_rates(self.leg.paths.network, self.checkpoint.rates) > 0
+
+    def unscaled_figures(self) -> dict[str, float]:
+        """What the agents' own rates would do to a real network, for the trace."""
+        network, rates = self.scores.objective.network, self.scores.latest.rates.clip(min=0)
+        before = self.leaders if self.earlier_leaders is None else self.earlier_leaders
+        changed = np.logical_or.reduceat(self.leaders != before, self.leg.paths.offsets[:-1])
+        return {
+            "users_over_limit": int(network.split_users(rates).sum()),
+            "peak_utilisation": network.utilisation(rates),
+            "path_changes": int(changed.sum()),
+        }
 
     @property
     def next(self) -> Next:

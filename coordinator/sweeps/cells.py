@@ -197,7 +197,7 @@ def _measures(result: Result) -> Measures:
         **result.metrics,
         **{name: result.messages[name] for name in COUNTS},
         **{name: round(result.timing[name], 6) for name in WALL_TIMES},
-        **{f"reference_{model}": each["utility"] for model, each in result.references.items()},
+        **result.display.reference_columns(result.references),
     }
     # The first step has no step before it to change from.
     for name, first in {"demand_met": 0, "gap": 0, "path_changes": 1}.items():

@@ -11,7 +11,7 @@ import pytest
 
 from sparseroute.coordinator import read_result, run
 from sparseroute.topologies import Link, Problem, User
-from support.reported_runs import MARKUP, square, troubles
+from support.reported_runs import MARKUP
 
 QUICK = {"engine": "sim", "method": "pdhg"}
 
@@ -55,13 +55,6 @@ def test_the_files_hold_the_same_tables_and_no_formula(result):
         stored = pd.read_csv(result.folder / f"{name}.csv").replace("'=light", "=light")
         pd.testing.assert_frame_equal(stored, pd.DataFrame(getattr(result, name)))
     assert "\n'=light," in (result.folder / "users.csv").read_text()
-
-
-def test_a_user_who_is_cut_off_has_a_row_with_no_rate():
-    users = run(square(), faults=troubles(), **QUICK).users
-    known = {name: column[-1] for name, column in users.items() if column[-1] is not None}
-    assert known == {"user": "uda", "rate": 0, "paths_used": 0, "paths": 0}
-    assert set(map(len, users.values())) == {4}
 
 
 def test_a_result_of_version_1_gets_its_metrics_and_tables_on_reading(tmp_path):

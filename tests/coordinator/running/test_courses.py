@@ -5,49 +5,10 @@ import threading
 
 import pytest
 
-from sparseroute.agents import LinkRule, Method, UserRule
-from sparseroute.coordinator import resume, run, verify
+from sparseroute.coordinator import verify
 from sparseroute.topologies import Link, Problem, User
 from support.runs import faults
-
-
-class Play:
-    """A script maps a round to what the agents say up to it. Its last entry holds from then on.
-
-    An entry gives users their rates and links their prices, by id. All that it omits is zero.
-    """
-
-    def __init__(self, script, patience=None):
-        self.views = views = {}
-        """By (id, round): what each agent knew."""
-
-        def line(view, round_):
-            views[view.id, round_] = view
-            return script[min((r for r in script if r >= round_), default=max(script))].get(view.id)
-
-        class Reciter(UserRule):
-            def start_round(self, round_):
-                rates = line(self.user, round_) or []
-                self.rates = [*rates, *[0.0] * len(self.rates)][: len(self.rates)]
-
-            def update(self, prices):
-                return self.per_link(self.rates)
-
-        class Announcer(LinkRule):
-            def start_round(self, round_):
-                self.price = line(self.link, round_) or 0.0
-
-            def update(self, rates):
-                pass
-
-        self.method = Method(Reciter, Announcer, finish="project", patience=patience)
-
-    def run(self, problem, **options):
-        plain = {"engine": "sim", "perturbation": 0, "report": False}
-        return run(problem, method=self.method, **plain | options)
-
-    def resume(self, folder, **options):
-        return resume(folder, method=self.method, report=False, **options)
+from support.scripted import Play
 
 
 def stopping_at(round_):
@@ -85,6 +46,13 @@ def test_the_trace_scores_each_checkpoint_against_the_least_bound_so_far():
     assert trace["upper_bound"] == pytest.approx([7, 7, 6, 6])
     assert trace["relaxed_gap"] == pytest.approx([2 / 7, 3 / 7, 1 / 12, 0])
     assert trace["projected_gap"] == pytest.approx([3 / 7, 4 / 7, 1 / 12, 0])
+
+
+def test_the_trace_also_shows_the_rates_neither_cut_nor_scaled():
+    trace = Play(CLIMB).run(FORK).trace
+    assert list(trace["users_over_limit"]) == [1, 1, 0, 0]
+    assert list(trace["peak_utilisation"]) == [6 / 4, 2 / 2, 2 / 2, 4 / 4]
+    assert list(trace["path_changes"]) == [0, 1, 0, 0]
 
 
 def test_the_result_holds_the_routing_beside_the_agents_own_numbers(tmp_path):
@@ -149,12 +117,13 @@ def test_users_who_choose_their_paths_go_on_while_one_is_split():
 
 
 def test_an_extended_run_forgets_the_checkpoint_at_its_old_limit(tmp_path):
-    play = Play({10: {"v": [2]}, 15: {"v": [4], "a": 1}, 20: {"v": [1]}}, patience=100)
+    play = Play({10: {"v": [2]}, 15: {"u": [4], "a": 1}, 20: {"v": [1]}}, patience=100)
     assert play.run(FORK, rounds=15, out=tmp_path).utility == 4
     result = play.resume(tmp_path, rounds=30)
     assert (result.rounds, result.utility) == (10, 2)
     assert result.trace["round"] == pytest.approx([10, 20, 30])
     assert result.trace["upper_bound"] == pytest.approx([8, 8, 8])
+    assert list(result.trace["path_changes"]) == [0, 0, 0]
 
 
 def test_a_run_waits_for_a_change_and_then_keeps_its_prices_but_not_its_best(tmp_path):
@@ -207,7 +176,7 @@ def test_each_step_of_a_series_has_one_row(interrupted_at, tmp_path):
     steps = result.steps
     assert (result.status, result.to_json()["steps"]) == ("round_limit", 5)
     assert steps["step"] == pytest.approx([0, 1, 2, 3, 4])
-    assert steps["round"] == pytest.approx([15, 30, 45, 60, 75])
+    assert repr(steps["round"].tolist()) == "[15, 30, 45, 60, 75]"
     assert steps["utility"] == pytest.approx([0, 3, 8, 8, 4])
     assert steps["upper_bound"] == pytest.approx([0, 3, 8, 12, 5])
     assert steps["gap"] == pytest.approx([0, 0, 0, 1 / 3, 1 / 5])
@@ -220,6 +189,23 @@ def test_each_step_of_a_series_has_one_row(interrupted_at, tmp_path):
         "far": [{"path": ["sm", "mt"], "rate": 6}],
         "near": [{"path": ["sm"], "rate": 2}],
     }
+    assert verify(tmp_path) == []
+
+
+def test_a_full_disk_at_the_end_of_a_step_costs_a_warning_and_no_step(tmp_path):
+    log, events = tmp_path / "steps.jsonl", []
+
+    def fill_the_disk_for_a_while(now):
+        if now.round == 20:
+            log.rename(tmp_path / "aside")
+            log.symlink_to("/dev/full")
+        elif now.round == 50:
+            (tmp_path / "aside").replace(log)
+
+    hooks = {"on_checkpoint": fill_the_disk_for_a_while, "on_event": events.append}
+    result = Play(DAY).run(TRIANGLE, out=tmp_path, **SERIES, **hooks)
+    assert result.steps["utility"] == pytest.approx([0, 3, 8, 8, 4])
+    assert "the run goes on" in next(each["message"] for each in events if each["event"] == "disk")
     assert verify(tmp_path) == []
 
 

@@ -1,0 +1,40 @@
+"""Cables, which are what `--fail` takes down: a link together with its reverse."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from sparseroute.coordinator.planning.roster import Roster
+from sparseroute.coordinator.planning.timeline import Change
+from sparseroute.topologies.errors import InputError, located, quoted
+from sparseroute.topologies.problem import Problem
+
+
+def cables(problem: Problem) -> list[list[str]]:
+    """Each cable as the ids of its one or two links. Parallel links pair up in their order."""
+    found: list[list[str]] = []
+    unpaired = defaultdict[tuple[str | None, str | None], list[list[str]]](list)
+    for link in problem.links:
+        is_one_way = link.source and link.target and not link.two_way
+        if is_one_way and (waiting := unpaired[link.target, link.source]):
+            waiting.pop(0).append(link.id)
+        else:
+            found.append([link.id])
+            if is_one_way:
+                unpaired[link.source, link.target].append(found[-1])
+    return found
+
+
+def cable_failures(entries: Iterable[str], problem: Problem, roster: Roster) -> list[Change]:
+    """The changes that entries of the form CABLE[@ROUND] stand for."""
+    cable_of = {link: cable for cable in cables(problem) for link in cable}
+    changes = []
+    for entry in entries:
+        name, at, round_ = entry.rpartition("@")
+        with located(f"--fail {entry}"):
+            if not at or entry in cable_of:
+                name, round_ = entry, "1"
+            elif not round_.strip().isdecimal():
+                raise InputError(f"a round must follow the @, not {quoted(round_)}")
+            cable = cable_of[roster.id_of("link", name.strip())]
+        changes += [Change(max(1, int(round_)), "fail", link) for link in cable]
+    return list(dict.fromkeys(changes))  # A cable may be named by both of its links.
