@@ -12,7 +12,7 @@ from types import ModuleType
 
 from sparseroute.agents.methods.rules import LinkRule, Method, UserRule
 
-BUILT_IN = ("paper", "pdhg", "settle")
+BUILT_IN = ("paper", "pdhg", "settle", "balance")
 
 
 @dataclass(frozen=True, slots=True)

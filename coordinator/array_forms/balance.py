@@ -1,0 +1,299 @@
+"""balance on arrays, step for step as in `agents/methods/balance.py`, with values never old.
+
+While users relax, a round costs three products with R or its transpose. Notes need one value for
+each *pair* of a user and one of its links, and are passed on only while links still disagree.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparseroute.agents.methods.balance import (
+    BID_JITTER,
+    HOLDING_PRESSURE,
+    LEAST_GAIN,
+    LONGEST_SURVEY,
+    MAX_FULLNESS,
+    MAX_PRICE_CHANGE,
+    NEGLIGIBLE_RATE,
+    PRICE_FLOOR,
+    PRICE_STEP_SIZE,
+    PRICE_WEIGHT,
+    RATE_STEP_SIZE,
+    RATE_WEIGHT,
+    REACH_DECAY,
+    SHORTEST_SURVEY,
+    TIMETABLE,
+    UNUSED_PATH_SIZE,
+    congestion,
+    pressure_at,
+)
+from sparseroute.agents.methods.chance import stream_of, uniform
+from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
+from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
+from sparseroute.coordinator.routing.network import Floats, Indices, Mask, Network
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+
+class _Pairs:
+    """Each user with each of its links, in user order."""
+
+    def __init__(self, network: Network, open_: Mask) -> None:
+        self._network = network
+        crossings = network.user_rows(np.ones(len(open_))) @ network.incidence.T
+        crossings.sort_indices()
+        self.links: Indices = crossings.indices.astype(np.intp)
+        self.users: Indices = np.arange(len(network.demand)).repeat(np.diff(crossings.indptr))
+        self._firsts = crossings.indptr[:-1]
+        # A user listens to the links of its open paths, and speaks to all unless it is away.
+        self._listens = True if open_.all() else open_ @ self.on_paths > 0
+
+    @cached_property
+    def on_paths(self) -> "sparse.csr_array":
+        """A row for each path, with a 1 at each of its pairs."""
+        from scipy import sparse
+
+        network, count = self._network, len(self._network.capacity)
+        incidence = network.incidence
+        keys = network.owner.repeat(network.hops) * count + incidence.indices
+        pairs = (self.users * count + self.links).searchsorted(keys)
+        return sparse.csr_array((incidence.data, pairs, incidence.indptr))
+
+    def of_newest(self, opened: Floats) -> Mask | bool:
+        """Whether a pair's link is in the newest survey that its user hears of."""
+        newest: Mask = opened[self.links] == self._at_users(opened, True)[self.users]
+        return newest
+
+    def passed_on(self, values: Floats, among: Mask | bool = True) -> Floats:
+        """For each link, the largest value that its users hear, through these pairs alone."""
+        heard = np.zeros(len(values))
+        np.maximum.at(heard, self.links, self._at_users(values, among)[self.users] * among)
+        return heard
+
+    def _at_users(self, values: Floats, among: Mask | bool) -> Floats:
+        return np.maximum.reduceat(values[self.links] * (among & self._listens), self._firsts)
+
+
+class BalanceArrays(ArrayForm):
+    """All of balance's users and links."""
+
+    PATH_STATE = ("rates", "point", "bids", "home")
+    USER_STATE = ("home_round",)
+    LINK_STATE = (
+        *("price", "link_point", "level"),
+        *("opened", "reach", "top_utilisation", "top_price", "load", "bid", "room"),
+    )
+
+    point: Floats
+    bids: Floats
+    home: Floats
+    home_round: Floats
+    link_point: Floats
+    level: Floats
+    opened: Floats
+    reach: Floats
+    top_utilisation: Floats
+    top_price: Floats
+    load: Floats
+    bid: Floats
+    room: Floats
+
+    def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
+        super().__init__(network, static_prices, settings)
+        self._attempts = AttemptArrays(TIMETABLE, network, settings)
+        streams = [stream_of(settings.seed, user.id) for user in network.problem.users]
+        self._streams = np.array(streams, dtype=np.uint64)
+        self._open = network.bottleneck > 0
+        self._demands = network.demand[network.owner]
+        self._choosing = (network.max_paths < np.diff(network.offsets))[network.owner]
+        self._path_counts = network.loads(np.ones(len(static_prices)))
+        self._up = (network.capacity > 0) & (self._path_counts > 0)
+        self._pairs = _Pairs(network, self._open)
+        self._rooms: Floats | None = None
+
+    def play(self, round_: int) -> None:
+        self._round = round_
+        self._attempts.start_round(round_)
+        self._listen()
+        self._update_links(self._update_users())
+
+    def _listen(self) -> None:
+        network = self.network
+        if self._rooms is None or (self.room != self._rooms).any():
+            self._rooms = self.room
+            shares = network.least_along(self.room / np.maximum(self._path_counts, 1))
+            self._unused_sizes = UNUSED_PATH_SIZE * np.minimum(self._demands, shares)
+            if self._choosing.any():
+                self._path_rooms = network.least_along(self.room)
+
+    def _update_users(self) -> Floats:
+        """Returns what each path sends to its links."""
+        prices = np.where(self.link_point > 0, self.link_point, self.price)
+        costs = self.network.path_prices(prices)
+        costs[costs == 0] = PRICE_FLOOR
+        last_bids, self.bids, allowed = self.bids, np.zeros(len(costs)), self._open
+        self._confine(allowed, costs)
+        if self._choosing.any():
+            allowed, costs = self._choose(costs, prices, last_bids)
+        before, self.point = self.point, self._step(allowed, costs)
+        self.rates += RATE_WEIGHT * (self.point - self.rates)
+        self.rates *= (self.point > 0) | (self.rates >= NEGLIGIBLE_RATE * self._demands)
+        return 2 * self.point - before
+
+    def _confine(self, allowed: Mask, costs: Floats) -> None:
+        network = self.network
+
+        def scaled(rates: Floats) -> tuple[Floats, Mask]:
+            """Also, the users that had no rate to scale."""
+            rates = rates * allowed
+            totals = network.totals(rates)
+            rates /= np.where(totals > 0, totals, 1)[network.owner]
+            return rates * self._demands, (totals == 0) & (network.demand > 0)
+
+        self.rates, lacking = scaled(self.rates)
+        if lacking.any():
+            merits = np.where(allowed, -costs * (1 + self.static_prices), -np.inf)
+            self.rates[first_largest(merits, network.offsets)[lacking]] = network.demand[lacking]
+        self.point, lacking = scaled(self.point)
+        if lacking.any():
+            np.copyto(self.point, self.rates, where=lacking[network.owner])
+
+    def _choose(
+        self, path_prices: Floats, prices: Floats, last_bids: Floats
+    ) -> tuple[Mask, Floats]:
+        network, attempts, moment = self.network, self._attempts, self._attempts.moment
+        tolls = self._tolls()
+        costs = path_prices * (1 + self.static_prices * (moment.progress > 0)) + tolls
+        leaders, least = leaders_of(network, self.rates, costs, self._open)
+        if moment.held:
+            allowed = leaders
+            self._confine(leaders, costs)
+            self._seek_moves(leaders, prices, tolls, last_bids)
+        else:
+            narrowest = network.least_of_user(np.where(self._open, self._path_rooms, np.inf))
+            sizes = network.demand / np.maximum(narrowest, network.demand)
+            pressure = pressure_at(moment.progress) * sizes[network.owner]
+            moving = attempts.takes_part & (pressure < HOLDING_PRESSURE)
+            allowed = np.where(moving, self._open, leaders)
+            surcharges = pressure * lags_of(self.rates, leaders, least) + attempts.price_noise
+            self._confine(allowed, costs)
+            costs *= 1 + surcharges * moving
+        return allowed, np.where(self._choosing, costs, path_prices)
+
+    def _tolls(self) -> Floats:
+        settings, owner = self.settings, self.network.owner
+        if not settings.warm:
+            return np.zeros(len(owner))
+        new = self._choosing & (self.home_round != settings.since + 1)[owner]
+        self.home_round[owner[new]] = settings.since + 1
+        self.home[new] = self.rates[new] > 0
+        return settings.parameters["reluctance"] * (1 - self.home)
+
+    def _seek_moves(self, leaders: Mask, prices: Floats, tolls: Floats, last_bids: Floats) -> None:
+        network, known = self.network, self._path_rooms > 0
+        # Of leaders with equal rates, the last in the list is the last leader.
+        merits = np.where(leaders, -self.rates, -np.inf)[::-1]
+        from_end = first_largest(merits, len(merits) - network.offsets[::-1])
+        sources = len(merits) - 1 - from_end[::-1]
+        rates = self.point[sources]
+        costs = self._pairs.on_paths @ self._move_costs(sources, prices)
+        costs = costs * (1 + self.static_prices) + tolls * rates[network.owner]
+        merits = np.where(self._open & known & ~leaders, -costs, -np.inf)
+        targets = first_largest(merits, network.offsets)
+        gains = costs[sources] + merits[targets]
+        gaining = (rates > 0) & known[sources] & (gains > LEAST_GAIN * costs[sources])
+
+        top_bids = -network.least_along(-self.bid)[targets]
+        won = gaining & (last_bids[targets] > 0) & (last_bids[targets] == top_bids)
+        for state in (self.point, self.rates, leaders):
+            state[targets[won]], state[sources[won]] = state[sources[won]], 0
+        jitter = 1 + BID_JITTER * uniform(self._streams, self._round)
+        self.bids[targets] = np.where(gaining & ~won, gains * jitter, 0)
+
+    def _move_costs(self, sources: Indices, prices: Floats) -> Floats:
+        """One for each pair."""
+        pairs, moved = self._pairs, np.zeros(len(self.point))
+        moved[sources] = self.point[sources]
+        rates = self.point[sources][pairs.users]
+        others = np.maximum(0, self.load[pairs.links] - moved @ pairs.on_paths)
+        rooms = np.where(self.room > 0, self.room, np.inf)[pairs.links]
+        without = np.minimum(others / rooms, MAX_FULLNESS)
+        added = congestion(without + np.minimum(rates / rooms, MAX_FULLNESS)) - congestion(without)
+        costs: Floats = PRICE_FLOOR * rates + (np.sqrt(prices) * self.room)[pairs.links] * added
+        return costs
+
+    def _step(self, allowed: Mask, costs: Floats) -> Floats:
+        """Paths leave the search as they turn negative, and users as they find their λ."""
+        demand, point = self.network.demand, np.zeros(len(costs))
+        (paths,) = allowed.nonzero()
+        sizes = RATE_STEP_SIZE * (self.rates + self._unused_sizes)
+        starts, slopes = (self.point - sizes)[paths], (sizes / costs)[paths]
+        owner = self.network.owner[paths]
+        while len(paths):
+            missing = demand - np.bincount(owner, starts, len(demand))
+            total_slopes = np.bincount(owner, slopes, len(demand))
+            fair_costs = missing / np.where(total_slopes > 0, total_slopes, 1)
+            rates = starts + slopes * fair_costs[owner]
+            point[paths] = np.maximum(rates, 0)
+            dropping = np.zeros(len(demand), dtype=bool)
+            dropping[owner[rates <= 0]] = True
+            (kept,) = (dropping[owner] & (rates > 0)).nonzero()
+            paths, starts, slopes, owner = paths[kept], starts[kept], slopes[kept], owner[kept]
+        return point
+
+    def _update_links(self, sent: Floats) -> None:
+        network = self.network
+        self.load, self.bid = network.loads(self.point), np.zeros(len(self.bid))
+        if len(bidding := self.bids.nonzero()[0]):
+            crossed = network.incidence[:, bidding].indices
+            np.maximum.at(self.bid, crossed, self.bids[bidding].repeat(network.hops[bidding]))
+        new = self.link_point == 0
+        self.link_point[new], self.price[new] = self.price[new], 0
+        known = self.level > 0
+        fullness = network.loads(sent)[known] / (network.capacity * self.level)[known]
+        excess = PRICE_STEP_SIZE * (fullness - 1)
+        factor = 1 + np.minimum(np.abs(excess), MAX_PRICE_CHANGE)
+        moved = self.link_point[known] * np.where(excess > 0, factor, 1 / factor)
+        self.link_point[known] = np.maximum(PRICE_FLOOR, moved)
+        self._take_part_in_survey(self.load / np.where(self._up, network.capacity, np.inf))
+        self.room = network.capacity * self.level
+        self.price += PRICE_WEIGHT * (np.maximum(0, self.link_point - PRICE_FLOOR) - self.price)
+
+    def _take_part_in_survey(self, utilisation: Floats) -> None:
+        pairs, up = self._pairs, self._up
+
+        def differ(values: Floats) -> bool:
+            return bool((values[up] != values.max()).any())
+
+        def heard(values: Floats, among: Mask | bool = True) -> Floats:
+            if not differ(values):
+                return values
+            return np.maximum(values, pairs.passed_on(values, among) * up)
+
+        among = pairs.of_newest(self.opened) if differ(self.opened) else True
+        top_utilisation, top_price = (
+            heard(x, among) for x in (self.top_utilisation, self.top_price)
+        )
+        self.reach = np.maximum(heard(self.reach), 2 * up)
+        needed = np.clip(self.reach, SHORTEST_SURVEY, LONGEST_SURVEY)
+        lengths = 2 ** np.ceil(np.log2(needed))
+        news = (top_utilisation > self.top_utilisation) | (top_price > self.top_price)
+        took = (self._round - self.opened + 1) * (news & (self.level > 0))
+        self.reach = np.maximum(self.reach, took)
+        self.top_utilisation, self.top_price = top_utilisation, top_price
+
+        opened = self._round - (self._round - 1) % lengths
+        if not (due := up & (opened > self.opened)).any():
+            return
+        self.level[due] = top_utilisation[due]
+        busy = due & (self.level > 0)
+        priced, first = busy & (top_price > 0), busy & (top_price == 0)
+        self.link_point[priced] /= top_price[priced]
+        self.link_point[first] = np.square(utilisation[first] / self.level[first])
+        np.maximum(PRICE_FLOOR, self.link_point, out=self.link_point, where=busy)
+        self.opened[due] = opened[due]
+        self.reach[due] = REACH_DECAY * np.minimum(self.reach[due], LONGEST_SURVEY)
+        self.top_utilisation[due], self.top_price[due] = utilisation[due], self.link_point[due]
