@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from sparseroute.coordinator import run, verify
+from sparseroute.coordinator import read_result, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User
 
 # "far" takes its demand of 3 on the direct link, and "near" fills sm: a throughput of 11.
@@ -68,6 +68,7 @@ def state_in_step(folder, step, column, value):
 
 def test_true_results_pass_also_with_a_weaker_bound_or_a_rounding_error(single, series):
     assert verify(single) == verify(series) == []
+    assert list(read_result(single).certificate) == [0, 1, 0]
     state(single, {"upper_bound": 22, "gap": 0.5})
     assert verify(single) == []
     state(single, {"users/far/rates": [3 + 1e-12, 0], "users/near/rates": [8 + 1e-12]})

@@ -1,7 +1,9 @@
 """The course of a run whose agents only recite a script, so that all of it is known by hand."""
 
 import json
+import math
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -70,6 +72,7 @@ def test_the_result_holds_the_routing_beside_the_agents_own_numbers(tmp_path):
     ("options", "status", "last_round"),
     [
         ({"tolerance": 0.29}, "converged", 10),
+        ({"tolerance": 0.29, "checkpoint_every": 1}, "converged", 1),
         ({"tolerance": 0.28}, "converged", 30),
         ({"tolerance": 0.08}, "converged", 40),
         ({"checkpoint_every": 7}, "converged", 35),
@@ -94,6 +97,24 @@ def test_the_answer_is_the_last_checkpoint_unless_the_run_is_cut_short_or_users_
         assert rates_of(best) == {"u": [2, 0], "v": [2]}
         assert (best.stages["relaxed"], best.stages["projected"]) == (5, 4)
     assert chosen.trace["projected_gap"] == pytest.approx([3 / 7, 3 / 7])
+
+
+@pytest.mark.parametrize(("finish", "best_round"), [("project", 20), ("refit", 10)])
+def test_the_best_checkpoint_is_judged_by_its_relaxed_rates_if_a_solver_follows(finish, best_round):
+    # Round 10 scores 5 relaxed and 4 projected, and round 20 scores 4.5 both ways.
+    script = {10: CLIMB[10], 20: {"u": [0, 2], "v": [2.5]}}
+    assert Play(script).run(FORK, finish=finish, **stopping_at(20)).rounds == best_round
+
+
+def test_a_run_converges_at_the_optimum_that_its_static_prices_lead_to():
+    # At a rate of 2, a unit is worth 1.5. The price takes 1.2 of that, and τ the last fifth.
+    users = tuple(User(name, (("a",),), weight=3, static_prices=(0.2,)) for name in "uv")
+    play = Play({10: {"u": [2], "v": [2], "a": 1.2}})
+    play.method = replace(play.method, concave=True)
+    result = play.run(Problem((Link("a", 4),), users), utility="log", rounds=20)
+    assert (result.rounds_played, result.relaxed_gap) == pytest.approx((10, 0))
+    # Without τ each user would want 2.5 at that price.
+    assert result.trace["upper_bound"] == pytest.approx([4.8 + 2 * (3 * math.log(2.5) - 3)])
 
 
 @pytest.mark.parametrize("interrupted", [False, True])
@@ -153,6 +174,23 @@ TRIANGLE = Problem(
         User("near", (("sm",),), source="s", target="m"),
     ),
 )
+
+
+@pytest.mark.parametrize(("local", "last_round"), [(1, 30), (1.01, 10)])
+def test_users_who_choose_go_on_while_one_would_fit_on_a_shorter_path(local, last_round):
+    users = replace(TRIANGLE.users[0], demand=3), User("local", (("st",),), demand=local)
+    script = {20: {"far": [0, 3], "local": [local]}, 30: {"far": [3, 0], "local": [local]}}
+    result = Play(script, patience=100).run(replace(TRIANGLE, users=users))
+    assert (result.stopped_by, result.rounds_played) == ("tolerance", last_round)
+
+
+@pytest.mark.parametrize(("on_detour", "best_round"), [(3, 10), (3.001, 20)])
+def test_a_shorter_path_wins_a_tie_but_outweighs_no_gain(on_detour, best_round):
+    play = Play({10: {"far": [3, 0]}, 20: {"far": [0, on_detour]}}, patience=100)
+    result = play.run(TRIANGLE, static_prices="hops", perturbation=0.01, rounds=20)
+    assert result.rounds == best_round
+
+
 FAR, NEAR = ("s", "t"), ("s", "m")
 SERIES = {
     "traffic": [{}, {FAR: 3}, {FAR: 6, NEAR: 2}, {FAR: 8, NEAR: 4}, {NEAR: 5}],
