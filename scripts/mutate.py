@@ -47,19 +47,27 @@ PARTS = {
     ),
     "schedule": Part(
         ["coordinator/planning/schedule.py", "coordinator/running/run_state.py"],
-        ["coordinator/planning", *RUNS],
+        ["coordinator/planning/test_schedule.py", "coordinator/planning", *RUNS],
     ),
     "scoreboard": Part(
-        ["coordinator/running/scoreboard.py"],
-        ["coordinator/running/test_scoreboard.py", *RUNS],
+        [
+            "coordinator/running/scoreboard.py",
+            "coordinator/objectives/objective.py::needless_detours",
+            "coordinator/objectives/objective.py::static_costs",
+            "coordinator/objectives/utility.py::perturbed_gap",
+        ],
+        ["coordinator/running/test_courses.py", *RUNS],
     ),
     "bounds": Part(
         ["coordinator/routing/bounds.py"],
-        ["coordinator/routing/test_bounds.py", "coordinator/routing", "coordinator/records"],
+        [
+            "coordinator/routing/test_bounds.py",
+            *("coordinator/routing", "coordinator/objectives", "coordinator/records"),
+        ],
     ),
     "records": Part(
         ["coordinator/records/*.py"],
-        ["coordinator/records", *RUNS],
+        ["coordinator/records", *RUNS, "coordinator/planning/test_cables.py"],
     ),
 }
 
