@@ -11,6 +11,10 @@ its W paths of largest rate. An attempt has three parts:
 In a *partial* attempt only some users take part, each seeing slightly wrong prices, while the
 rest hold. That searches near the last routing, and the coordinator keeps the best checkpoint.
 
+After a warm start the aim is to move few users, so attempts are short and have no noise. But a
+relaxation often has many optima, and attempts that begin at the old routing keep finding the same
+one. So a warm run that goes on for long can *restart*: from then on it follows a cold timetable.
+
 A method supplies the lengths, as a `Timetable`, and decides how large the surcharge is.
 """
 
@@ -49,7 +53,7 @@ class Moment(NamedTuple):
     """Where a round falls in a timetable."""
 
     attempt: int = 0
-    """How many attempts came before this one."""
+    """How many attempts came before this one, since the start or the restart."""
     is_partial: bool = False
     age: int = 0
     """How many rounds of this attempt came before this one."""
@@ -57,6 +61,10 @@ class Moment(NamedTuple):
     """The share of the squeeze that is done: 0 while users relax, and 1 from its last round on."""
     held: int = 0
     """1 in the first round of the hold, 2 in the next, and 0 before it."""
+    is_warm: bool = False
+    """Whether the run began warm, and has not restarted."""
+    is_restart: bool = False
+    """Whether this is the attempt with which a warm run restarts."""
 
 
 class Timetable(NamedTuple):
@@ -67,9 +75,14 @@ class Timetable(NamedTuple):
     """Takes the place of `first` after a warm start, and is the pattern for a traffic step."""
     cycle: Sequence[Attempt]
     """What follows the first attempt, over and over."""
+    restart_after: int | None = None
+    """The rounds after which a warm run restarts, if it does. A traffic step never does."""
 
     def moment(self, round_: int, since: int, until: int | None, warm: bool) -> Moment:
         """Where the round falls. The other arguments are those of a `UserView`."""
+        if warm and until is None and self.restart_after and round_ > since + self.restart_after:
+            cold = self.moment(round_, since + self.restart_after, None, warm=False)
+            return cold._replace(is_restart=not cold.attempt)
         age, first, cycle = round_ - since - 1, self.warm if warm else self.first, self.cycle
         if until is not None:
             # A step of a traffic series holds whole attempts, so that it ends on a routing.
@@ -89,7 +102,7 @@ class Timetable(NamedTuple):
                 age -= attempt.length
         squeezed = max(0, age + 1 - attempt.relax)
         progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
-        return Moment(number, attempt.is_partial, age, progress, held)
+        return Moment(number, attempt.is_partial, age, progress, held, warm)
 
 
 def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
@@ -97,12 +110,9 @@ def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
     return uniform(stream, moment.attempt) < (turnout if moment.is_partial else 1.0)
 
 
-def price_noise(stream: Any, path: Any, moment: Moment, noise: float, warm: bool) -> Any:
-    """The share by which a user overrates the price of its path number `path`. Also for arrays.
-
-    A warm run has no noise, since its aim is to move few users.
-    """
-    most = noise if moment.is_partial and not warm else 0.0
+def price_noise(stream: Any, path: Any, moment: Moment, noise: float) -> Any:
+    """The share by which a user overrates the price of its path number `path`. Also for arrays."""
+    most = noise if moment.is_partial and not moment.is_warm else 0.0
     return most * uniform(stream, moment.attempt, path)
 
 
@@ -127,7 +137,7 @@ class Attempts:
         if moment.attempt != before.attempt:
             self.takes_part = takes_part(self._stream, moment, user.parameters["turnout"])
             self.price_noise = [
-                price_noise(self._stream, k, moment, user.parameters["noise"], user.warm)
+                price_noise(self._stream, k, moment, user.parameters["noise"])
                 for k in range(len(user.paths))
             ]
 

@@ -3,8 +3,8 @@
 `attempts.py` explains how. The first attempt is long, and most later ones are short and partial.
 A hold is the paper's Remark 5, with no solver.
 
-After a warm start the aim is to move few users. So the first attempt is short, prices are seen as
-they are, and a path that the user did not begin with pays a surcharge. Links are always pdhg's own.
+After a warm start, a path that the user did not begin with pays a surcharge, so that few users
+move. Links are always pdhg's own.
 """
 
 from collections.abc import Sequence
@@ -25,10 +25,12 @@ TIMETABLE = Timetable(
     first=Attempt(70, 90, 40),
     warm=Attempt(10, 20, 20),
     cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
+    restart_after=150,
 )
 """The first attempt lets the relaxation converge, and squeezes slowly. Later ones start near a
 routing, so many short ones find more than a few long ones. Only a full attempt yields prices that
-prove a tight bound, so one recurs in case the network has changed."""
+prove a tight bound, so one recurs in case the network has changed. A warm run gets three short
+attempts, which is enough for a small change, and restarts well before its patience runs out."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing. That is ten partial attempts: each
 is a random try, so a few failures in a row say little."""
@@ -42,6 +44,9 @@ there. A boost that lasted into the squeeze would also close the detours that ar
 UNCONGESTED_PRICE = 0.02
 """In a partial attempt, τ is boosted only for a user whose path of least τ costs less than this
 share of its worth, which is next to nothing. The others may well need their detours."""
+USUAL_RELUCTANCE = 0.05
+"""The default for `reluctance`: well above τ, so that ties move nobody. The attempt of a restart
+waives this much, or those ties would lead it back to the old routing."""
 CHOOSING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
 """The weight of a round in a user's answer before the hold, and its least weight in the hold. The
 answer picks the leaders: it must keep up with a short squeeze, yet not swing with each round."""
@@ -55,11 +60,16 @@ def squeeze_surcharge_at(moment: Moment) -> float:
     return FINAL_SURCHARGE * moment.progress * moment.progress
 
 
-def tau_boost_at(moment: Moment, warm: bool) -> float:
+def tau_boost_at(moment: Moment) -> float:
     """How many more times τ counts. Not where it would move warm users, or spoil the bound."""
-    if warm or (moment.attempt and not moment.is_partial):
+    if moment.is_warm or (moment.attempt and not moment.is_partial):
         return 0.0
     return TAU_BOOST * max(0, 1 - moment.age / TAU_BOOST_ROUNDS)
+
+
+def reluctance_at(moment: Moment, reluctance: float) -> float:
+    """The surcharge on a path that a warm user did not begin with, over the worth."""
+    return max(0.0, reluctance - USUAL_RELUCTANCE) if moment.is_restart else reluctance
 
 
 def average_weight_at(moment: Moment) -> float:
@@ -83,6 +93,10 @@ class SettleUser(PdhgUser):
     def start_round(self, round_: int) -> None:
         super().start_round(round_)
         self._attempts.start_round(round_)
+        if (moment := self._attempts.moment).is_restart and not moment.age:
+            for name in PdhgUser.path_state:
+                setattr(self, name, [0.0] * len(self.user.paths))
+            self.recent_total = 0.0
 
     def _surcharges(self, worth: float) -> Sequence[float]:
         user, rates, attempts = self.user, self.rates, self._attempts
@@ -91,7 +105,8 @@ class SettleUser(PdhgUser):
         leaders = leaders_of(rates, costs, self._shares, user.max_paths)
         if user.warm and self.t == 1:
             self.home = [float(k in leaders and rates[k] > 0) for k in paths]
-        reluctance = user.parameters["reluctance"] * (user.warm and any(self.home))
+        has_home = user.warm and any(self.home)
+        reluctance = reluctance_at(moment, user.parameters["reluctance"]) * has_home
         move_costs = [worth * reluctance * (1 - at_home) for at_home in self.home]
         if moment.held or not attempts.takes_part:
             # A leader with no rate may stand in for a path that failed, so using it is a move.
@@ -99,7 +114,7 @@ class SettleUser(PdhgUser):
 
         shortest = min(paths, key=taus.__getitem__)
         uncongested = self.recent_prices[shortest] < UNCONGESTED_PRICE * worth
-        boost = tau_boost_at(moment, user.warm) * (uncongested or not moment.is_partial)
+        boost = tau_boost_at(moment) * (uncongested or not moment.is_partial)
         squeeze = squeeze_surcharge_at(moment)
         return [
             worth * (squeeze * lag + boost * taus[k])
@@ -122,7 +137,9 @@ METHOD = Method(
     concave=True,
     parameters={
         "reluctance": Parameter(
-            0.05, "After a warm start, the share of a rate's worth that a move must gain.", most=1
+            USUAL_RELUCTANCE,
+            "After a warm start, the share of a rate's worth that a move must gain.",
+            most=1,
         ),
         "noise": Parameter(
             0.1, "In later attempts, the most by which a user overrates a path's price.", most=10

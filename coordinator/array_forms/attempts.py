@@ -33,7 +33,7 @@ class AttemptArrays:
         if moment.attempt != before.attempt:
             turnout, noise = settings.parameters["turnout"], settings.parameters["noise"]
             self.takes_part = takes_part(self._streams, moment, turnout)
-            self.price_noise = price_noise(self._streams, self._path_numbers, moment, noise, warm)
+            self.price_noise = price_noise(self._streams, self._path_numbers, moment, noise)
 
 
 def leaders_of(network: Network, rates: Floats, costs: Floats, open_: Mask) -> tuple[Mask, Floats]:

@@ -7,6 +7,7 @@ from sparseroute.agents.methods.settle import (
     TIMETABLE,
     UNCONGESTED_PRICE,
     average_weight_at,
+    reluctance_at,
     squeeze_surcharge_at,
     tau_boost_at,
 )
@@ -30,6 +31,9 @@ class SettleArrays(PdhgArrays):
 
     def play(self, round_: int) -> None:
         self._attempts.start_round(round_)
+        if (moment := self._attempts.moment).is_restart and not moment.age:
+            for name in (*PdhgArrays.PATH_STATE, "recent_total"):
+                getattr(self, name).fill(0.0)
         super().play(round_)
 
     def _surcharges(self, worth: Floats) -> Floats:
@@ -41,13 +45,14 @@ class SettleArrays(PdhgArrays):
         if settings.warm:
             np.copyto(self.home, leaders & (rates > 0), where=(self.t == 1)[network.owner])
             has_home = (network.totals(self.home) > 0)[network.owner]
-            move_costs = worth * settings.parameters["reluctance"] * has_home * (1 - self.home)
+            reluctance = reluctance_at(moment, settings.parameters["reluctance"])
+            move_costs = worth * reluctance * has_home * (1 - self.home)
         holding = np.where(leaders, move_costs * (rates == 0), np.inf)
         if moment.held:
             return holding
 
         own = squeeze_surcharge_at(moment) * lags_of(rates, leaders, least)
-        if boost := tau_boost_at(moment, settings.warm):
+        if boost := tau_boost_at(moment):
             uncongested = (self.recent_prices < UNCONGESTED_PRICE * worth)[self._shortest]
             own += boost * self.static_prices * (uncongested | (not moment.is_partial))
         surcharges = worth * own + move_costs + attempts.price_noise * self.recent_prices

@@ -51,6 +51,7 @@ def test_both_forms_play_the_same_rounds(method, seed):
     earlier, by_rules = history(problem, engine="sim", **cold)
     assert history(problem, engine="array", **cold)[1] == pytest.approx(by_rules, abs=1e-5)
 
-    warm = {"method": method, "rounds": 80, "warm_start": earlier}
+    rounds = 170 if method == "settle" else 80  # A warm run of settle restarts within these.
+    warm = {"method": method, "rounds": rounds, "warm_start": earlier}
     _, by_rules = history(problem, engine="sim", **warm)
     assert history(problem, engine="array", **warm)[1] == pytest.approx(by_rules, abs=1e-5)

@@ -33,6 +33,16 @@ def test_the_cycle_follows_the_first_attempt_over_and_over():
     assert spelled(19, warm=True) == "RRSSSSHHHH rssh RRSHH"
 
 
+def test_only_a_warm_run_outside_a_series_restarts():
+    timetable = TIMETABLE._replace(restart_after=14)
+    moments = [timetable.moment(round_, 5, None, True) for round_ in range(6, 33)]
+    assert [each.attempt for each in moments] == [0] * 10 + [1] * 4 + [0] * 9 + [1] * 4
+    assert [each.is_warm for each in moments] == [True] * 14 + [False] * 13
+    assert [each.is_restart for each in moments] == [False] * 14 + [True] * 9 + [False] * 4
+    assert not timetable.moment(20, 5, None, False).is_restart
+    assert not timetable.moment(20, 5, 45, True).is_restart
+
+
 def test_a_moment_counts_the_attempts_the_squeeze_and_the_hold():
     moments = [TIMETABLE.moment(round_, 0, None, False) for round_ in range(1, 28)]
     assert [each.attempt for each in moments] == [0] * 9 + [1] * 4 + [2] * 5 + [3] * 4 + [4] * 5
@@ -60,7 +70,7 @@ def test_each_partial_attempt_draws_its_own_users_and_noise():
     assert joined.mean() == pytest.approx(0.6, abs=0.03)
     assert (joined & takes_part(streams, other, 0.6)).mean() == pytest.approx(0.36, abs=0.03)
     draws = [(0, one), (1, one), (0, other)]
-    noise = np.array([price_noise(streams, path, moment, 0.2, False) for path, moment in draws])
+    noise = np.array([price_noise(streams, path, moment, 0.2) for path, moment in draws])
     assert np.quantile(noise, [0, 0.5, 1]) == pytest.approx([0, 0.1, 0.2], abs=0.005)
     assert np.corrcoef(noise) == pytest.approx(np.eye(3), abs=0.05)
 
@@ -68,7 +78,11 @@ def test_each_partial_attempt_draws_its_own_users_and_noise():
 def test_in_a_full_attempt_everyone_takes_part_and_sees_true_prices():
     streams = np.arange(100, dtype=np.uint64)
     assert takes_part(streams, Moment(3), 0.1).all()
-    assert not price_noise(streams, 0, Moment(3), 0.2, False).any()
+    assert not price_noise(streams, 0, Moment(3), 0.2).any()
+
+
+def test_a_warm_attempt_has_no_noise():
+    assert price_noise(7, 0, Moment(1, is_partial=True, is_warm=True), 0.2) == 0
 
 
 def test_leaders_are_the_largest_open_paths_and_then_the_cheapest():

@@ -116,8 +116,23 @@ def test_a_warm_run_leaves_a_path_only_for_a_gain_above_its_reluctance():
 
     earlier = settle(two_links(5.0))
     for reluctance, rates in ((0.02, [0, 14]), (0.5, [10, 0])):
-        options = {"warm_start": earlier, "rounds": 300, "set": {"reluctance": reluctance}}
+        options = {"warm_start": earlier, "rounds": 400, "set": {"reluctance": reluctance}}
         assert settle(two_links(14.0), **options).rates["u"] == pytest.approx(rates, rel=1e-3)
+
+
+@pytest.mark.parametrize("engine", ["array", "sim"])
+def test_a_warm_run_finds_a_better_routing_that_needs_every_user_to_move(engine):
+    def network(**capacities):
+        paths = {"u": ("ad", "ae", "e"), "v": ("ce", "c", "bd"), "w": ("ae", "e", "ac")}
+        links = tuple(Link(*each) for each in capacities.items())
+        return Problem(links, tuple(User(u, tuple(map(tuple, own))) for u, own in paths.items()))
+
+    # Paths ad, c and e carry 6 + 2 + 7, and then 5 + 2 + 6. Paths e, bd and ac carry 6 + 6 + 2.
+    earlier = settle(network(a=7.0, b=6.0, c=2.0, d=6.0, e=7.0), rounds=200)
+    changed = network(a=5.0, b=6.0, c=2.0, d=6.0, e=6.0)
+    warm = settle(changed, warm_start=earlier, rounds=350, engine=engine)
+    assert warm.trace["projected"][warm.trace["round"] <= 150].max() == pytest.approx(13, rel=1e-3)
+    assert warm.utility == pytest.approx(14, rel=1e-3)
 
 
 def test_a_small_change_of_demand_moves_next_to_nobody():
