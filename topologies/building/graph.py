@@ -1,98 +1,85 @@
-"""The arcs of a network in the forms that the path searches need, and who can reach whom.
+"""A topology as a graph: numbers for its nodes, lengths for its arcs, and who can reach whom."""
 
-SciPy's routines want a sparse matrix, and the best-first search wants each node's arcs in a list.
-Both work on node numbers; `links_along` turns what they find into link ids.
-"""
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache, partial
-from operator import getitem
-from typing import Any
-
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sparseroute.topologies.building.links import Arc
+from sparseroute.topologies.digraph import Digraph, Floats, Route
+
+_REACHES_KEPT = 1000
+"""Each takes a byte for every node, so a graph without cycles could fill the memory with them."""
 
 
-class Graph:
+class Graph(Digraph):
     """Nodes are numbered in the given order, and arcs are sorted by tail and head."""
 
     def __init__(self, nodes: Sequence[str], arcs: Sequence[Arc], lengths: Sequence[float]) -> None:
         self.number = {node: i for i, node in enumerate(nodes)}
-        self.size = len(nodes)
-        # The link that each arc completes; None for the first half of a parallel one.
-        links: dict[tuple[int, int], str | None] = {}
-        # A matrix cannot tell a length of zero from no arc, and no sum may round a length away.
-        shortest = 1e-14 * sum(lengths) or 1.0
-        entries = []
+        size = len(nodes)
+        # No sum may round a length away. Python's own `sum` rounds differently from 3.12 on.
+        shortest = 1e-14 * reduce(add, lengths) or 1.0
+        entries: dict[tuple[int, int], tuple[float, str | None]] = {}
         for arc, length in zip(arcs, lengths, strict=True):
             tail, head, length = self.number[arc.tail], self.number[arc.head], max(length, shortest)
-            if (tail, head) in links:
-                # Nor can it hold parallel arcs, so each further one gets a node halfway along.
-                halfway, length = self.size, length / 2
-                self.size += 1
-                links[tail, halfway] = None
-                entries.append((tail, halfway, length))
-                tail = halfway
-            links[tail, head] = arc.link.id
-            entries.append((tail, head, length))
-        tails, heads, sorted_lengths = zip(*sorted(entries), strict=True)
-        self.tails, self.heads = np.array(tails, np.int32), np.array(heads, np.int32)
-        self.lengths = np.array(sorted_lengths, float)
-        self.link_ids = [links[arc] for arc in zip(tails, heads, strict=True)]
-        self._link_to: list[dict[int, str | None]] = [{} for _ in range(self.size)]
-        for (tail, head), link_id in links.items():
-            self._link_to[tail][head] = link_id
-        self.first_halfway = len(nodes)
-
-        blocks = _blocks(links)
-        self.onward: list[list[tuple[int, float, int]]] = [[] for _ in range(self.size)]
-        for tail, head, length in entries:
-            self.onward[tail].append((head, length, blocks[tail, head]))
-
-        self.matrix = csr_array((self.lengths, (self.tails, self.heads)), (self.size, self.size))
-        self.reversed_matrix = self.matrix.T.tocsr()
+            if (tail, head) in entries:
+                # A parallel link gets a node halfway along, and its first half names no link.
+                length /= 2
+                entries[tail, size] = length, None
+                tail, size = size, size + 1
+            entries[tail, head] = length, arc.link.id
+        numbers = {ends: arc for arc, ends in enumerate(sorted(entries))}
+        super().__init__(size, *np.array(list(numbers)).T.copy())
+        self.lengths = np.array([entries[ends][0] for ends in numbers], float)
+        self.link_ids = [entries[ends][1] for ends in numbers]
+        # The length, head and number of each node's arcs, in the given order.
+        self.onward: list[list[tuple[float, int, int]]] = [[] for _ in range(size)]
+        for (tail, head), (length, _) in entries.items():
+            self.onward[tail].append((length, head, numbers[tail, head]))
+        self._first_halves = np.flatnonzero(self.heads >= len(nodes))
 
         # Nodes of one strong component reach the same nodes, so one of them answers for all.
-        components = connected_components(self.matrix, connection="strong")[1]
+        self._matrix = self.matrix(self.lengths)
+        components = connected_components(self._matrix, connection="strong")[1]
         self.representative = np.unique(components, return_index=True)[1][components]
-        self._reached = lru_cache(1000)(partial(_reached, self.matrix))
+        self._reaches: dict[int, NDArray[np.bool_]] = {}
 
     def reached_from(self, node: int) -> NDArray[np.bool_]:
         """Whether each node can be reached; `node` itself can."""
-        return self._reached(self.representative[node])
+        node = self.representative[node]
+        if node not in self._reaches:
+            if len(self._reaches) == _REACHES_KEPT:
+                self._reaches.popitem()
+            reached = self._reaches[node] = np.zeros(self.size, bool)
+            reached[breadth_first_order(self._matrix, node, return_predecessors=False)] = True
+        return self._reaches[node]
 
     def connects(self, source: str, target: str) -> bool:
+        """Whether any path leads from the one node to the other."""
         return bool(self.reached_from(self.number[source])[self.number[target]])
 
-    def links_along(self, nodes: Sequence[int]) -> tuple[str, ...]:
-        leaving = map(self._link_to.__getitem__, nodes)
-        return tuple(filter(None, map(getitem, leaving, nodes[1:])))
+    def route_within(self, lengths: Floats, source: int, target: int, max_hops: int) -> Route:
+        """The shortest route of at most `max_hops` links; empty if there is none.
 
+        Of equal routes, it is the one that takes the lower arc where they part.
+        """
+        remaining = self.bellman_ford(
+            lengths, np.array([target]), max_hops, free=self._first_halves, backwards=True
+        )[:, 0]
+        route, node, hops = [], source, len(remaining) - 1
+        while node != target and remaining[hops, node] < np.inf:
+            options = []
+            for _, head, arc in self.onward[node]:
+                left = hops - (self.link_ids[arc] is not None)
+                options.append((lengths[arc] + remaining[left, head], arc, head, left))
+            _, arc, node, hops = min(options)
+            route.append(arc)
+        return tuple(route)
 
-def trace(predecessors: Sequence[int], target: int) -> list[int]:
-    """The nodes from the source to `target`, given SciPy's predecessor of each."""
-    nodes = [target]
-    while (previous := predecessors[nodes[-1]]) >= 0:
-        nodes.append(previous)
-    return nodes[::-1]
-
-
-def _blocks(arcs: Iterable[tuple[int, int]]) -> dict[tuple[int, int], int]:
-    """The number of each arc's block: a part of the network that no one node cuts in two."""
-    return {
-        arc: block
-        for block, edges in enumerate(nx.biconnected_component_edges(nx.from_edgelist(arcs)))
-        for a, b in edges
-        for arc in ((a, b), (b, a))
-    }
-
-
-def _reached(matrix: Any, node: int) -> NDArray[np.bool_]:
-    reached = np.zeros(matrix.shape[0], bool)
-    reached[breadth_first_order(matrix, node, return_predecessors=False)] = True
-    return reached
+    def links_along(self, route: Route) -> tuple[str, ...]:
+        """The route as a problem lists it."""
+        return tuple(filter(None, map(self.link_ids.__getitem__, route)))

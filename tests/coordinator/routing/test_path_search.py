@@ -10,7 +10,6 @@ import pytest
 from sparseroute.coordinator.objectives import utility_paths
 from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.objectives.utility_paths import SurplusSearch, gain_from_other_paths
-from sparseroute.coordinator.routing import link_graph
 from sparseroute.coordinator.routing.bounds import upper_bound
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.routing.path_search import MOST_PATHS
@@ -130,7 +129,7 @@ def test_with_no_limit_on_paths_the_bound_counts_more_paths_than_are_listed():
 @pytest.mark.parametrize("utility", UTILITIES)
 def test_each_user_gets_the_path_that_it_gains_most_from(utility, hop_limits, monkeypatch):
     monkeypatch.setattr(utility_paths, "_HOP_COST", 1e-9)
-    monkeypatch.setattr(link_graph, "_TABLE_ENTRIES", 12)  # several blocks of sources
+    monkeypatch.setattr("sparseroute.topologies.digraph._TABLE_ENTRIES", 60)  # several blocks
     gained = 0
     for seed in range(8):
         problem = small_graph(seed, nodes=6, chords=7, hop_limits=hop_limits)

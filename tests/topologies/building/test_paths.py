@@ -1,5 +1,6 @@
 from itertools import islice
 from random import Random
+from zlib import crc32
 
 import networkx as nx
 import pytest
@@ -53,8 +54,35 @@ def test_a_maze_of_dead_ends_does_not_trap_the_search():
     nx.add_path(graph, [20, 0, 21])
     nx.add_path(graph, [19, *range(22, 60), 21])
     graph.graph["demands"] = {(20, 21): 1}
-    problem = load(graph, paths=3)
-    assert [len(path) for path in problem.users[0].paths] == [2, 41, 42]
+    problem = load(graph, paths=4)
+    # Of the 18 equally short ways through the clique, those by the highest nodes come first.
+    way_out = [19, *range(22, 60), 21]
+    assert walks(problem, problem.users[0]) == [
+        [20, 0, 21],
+        [20, 0, *way_out],
+        [20, 0, 18, *way_out],
+        [20, 0, 17, *way_out],
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_that_gets_lost_still_finds_the_shortest_paths(seed):
+    graph, rng = nx.complete_graph(8), Random(seed)
+    nx.set_edge_attributes(graph, {edge: rng.randint(1, 4) for edge in graph.edges}, "weight")
+    graph.add_weighted_edges_from([(8, 0, 1), (0, 9, 1), (6, 9, 50), (7, 9, 51)])
+    graph.graph["demands"] = {(8, 9): 1}
+    problem = load(graph, paths=12, shortest_by="weight")
+    found = walks(problem, problem.users[0])
+    lengths = [nx.path_weight(graph, nodes, "weight") for nodes in found]
+    expected = islice(nx.shortest_simple_paths(graph, 8, 9, "weight"), 12)
+    assert lengths == [nx.path_weight(graph, nodes, "weight") for nodes in expected]
+    assert len(set(map(tuple, found))) == 12
+    assert all(nx.is_simple_path(graph, nodes) for nodes in found)
+
+
+def test_ties_in_the_readmes_problem_fall_as_in_release_0_2():
+    problem = load("topohub:sndlib/geant", users=50, capacity="10G", load=2)
+    assert crc32(repr([user.paths for user in problem.users]).encode()) == 3682883932
 
 
 @pytest.mark.parametrize("seed", range(8))
