@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.central.solution import Solution
     from sparseroute.coordinator.errors import RunError
     from sparseroute.coordinator.records.result import Result, read_result
-    from sparseroute.coordinator.records.verification import verify
     from sparseroute.coordinator.reporting.report import write_report
     from sparseroute.coordinator.running.run_state import Progress
     from sparseroute.coordinator.running.runs import resume, run
     from sparseroute.coordinator.sweeps.sweeping import sweep
+    from sparseroute.coordinator.verification.audit import verify
 
 __all__ = [
     "Progress",
@@ -39,7 +39,7 @@ _HOMES = {
     "run": "running.runs",
     "solve": "central.models",
     "sweep": "sweeps.sweeping",
-    "verify": "records.verification",
+    "verify": "verification.audit",
     "write_report": "reporting.report",
 }
 

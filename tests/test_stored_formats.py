@@ -1,10 +1,12 @@
 """Files as released versions wrote them. Add to tests/stored; never edit what is there."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 
+from sparseroute.agents.version import VERSION
 from sparseroute.coordinator import read_result, resume, run, sweep, verify, write_report
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.keys import read_key
@@ -88,6 +90,16 @@ def test_an_interrupted_series_goes_on_with_its_found_paths(v2, engine):
     assert events[0]["message"] == "going on from round 310"
     assert list(resumed.steps["throughput"]) == pytest.approx([9, 0, 13], rel=0.01)
     assert verify(folder) == []
+
+
+def test_a_run_that_goes_on_under_another_release_says_so_and_records_both(v2):
+    folder, events = v2 / "interrupted-array", []
+    assert verify(folder) == []
+    resume(folder, on_event=events.append, report=False)
+    [warning] = [event["message"] for event in events if event["event"] == "warning"]
+    assert warning.startswith("sparseroute 0.2.0 played those rounds")
+    manifest = json.loads((folder / "run.json").read_text())
+    assert (manifest["release"], manifest["releases"]) == ("0.2.0", ["0.2.0", VERSION])
 
 
 def test_a_warm_start_goes_on_from_its_own_copy_of_round_0(v2):

@@ -96,14 +96,15 @@ def resume(
 
 
 def verify(folder: RunFolder) -> None:
-    """Recheck a run's routing and its bound, from the files alone.
+    """Recheck a run's routing and its bound, and that its files agree, with no solver.
 
     sparseroute verify runs/geant
     """
     from sparseroute.coordinator.cli.live import working
+    from sparseroute.coordinator.verification.audit import audit
 
     with working("checking"):
-        findings = coordinator.verify(folder)
+        findings, checked = audit(folder)
     for finding in findings[:_FINDINGS_SHOWN]:
         complain(finding)
     if len(findings) > _FINDINGS_SHOWN:
@@ -111,6 +112,8 @@ def verify(folder: RunFolder) -> None:
     if findings:
         raise typer.Exit(1)
     say(f"ok: the routing in {folder} is feasible, and its certificate proves the bound")
+    say(f"Also checked: {'; '.join(checked)}.")
+    say("Not checked: times, counts of messages, and what only a solver could recompute.")
 
 
 def _suggest_quicker_ways(plan: "RunPlan") -> None:

@@ -132,16 +132,18 @@ def json_bytes(document: Any, indent: int | None = None) -> bytes:
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     csv.writer(text).writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-            for cell in row
-        ]
-        for row in rows
+        [as_cell(x) if isinstance(x, str) else x for x in row] for row in rows
     )
-    return text.getvalue().encode(errors="backslashreplace")
+    return text.getvalue().encode()
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not text.isascii():
+        text = text.encode(errors="backslashreplace").decode()  # A name may hold a lone surrogate.
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
 def whole_lines(path: Path) -> Iterator[bytes]:

@@ -37,6 +37,8 @@ class Manifest:
     directory: Path
     """Where the run began, and so where its relative paths start."""
     method_digest: str | None
+    releases: list[str]
+    """Each release that has played some of its rounds, in order."""
 
 
 def write_manifest(folder: Path, run_plan: RunPlan) -> None:
@@ -50,10 +52,15 @@ def write_manifest(folder: Path, run_plan: RunPlan) -> None:
 
 
 def update_manifest(folder: Path, run_plan: RunPlan) -> None:
+    """Write the plan's settings, and add this release to those that have played."""
+    releases = read_manifest(folder).releases if (folder / MANIFEST).exists() else []
+    if releases[-1:] != [RELEASE]:
+        releases.append(RELEASE)
     manifest = {
         "format": FORMAT,
         "version": VERSION,
-        "release": RELEASE,
+        "release": releases[0],
+        "releases": releases,
         "directory": str(run_plan.directory),
         "method_sha256": run_plan.method_digest,
         "settings": run_plan.settings.to_json(),
@@ -71,7 +78,9 @@ def read_manifest(folder: Path) -> Manifest:
         body = versioned(read_json(folder / MANIFEST), FORMAT, VERSION)
         settings = Settings(**checks.table(body.get("settings"), Settings.declared()))
         directory = Path(checks.text("directory", body.get("directory")))
-    return Manifest(settings, directory, body.get("method_sha256"))
+        listed = checks.listed("releases", body.get("releases") or [body.get("release")])
+        releases = [checks.text("release", each) for each in listed]
+    return Manifest(settings, directory, body.get("method_sha256"), releases)
 
 
 def read_initial_problem(folder: Path) -> Problem | None:

@@ -40,6 +40,8 @@ from sparseroute.topologies.problem import Problem, User
 from sparseroute.topologies.problem_file import read_problem
 
 FORMAT, VERSION = "sparseroute-result", 3
+FINISHED = ("converged", "round_limit")
+"""The statuses of a run that nothing cut short."""
 STAGES = ("relaxed", "projected", "refit", "polished")
 _OF_CUT_OFF = ("source", "target", "demand", "weight", "utility", "max_paths")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
@@ -279,7 +281,7 @@ def has_finished(folder: Path) -> bool:
         return False
     with located(folder / RESULT):
         status = versioned(read_json(folder / RESULT), FORMAT, VERSION).get("status")
-    return status in ("converged", "round_limit")
+    return status in FINISHED
 
 
 @contextlib.contextmanager

@@ -20,6 +20,8 @@ from sparseroute.coordinator.records.logs import (
     rewind_entries,
     rewind_table,
 )
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.problem import Problem
 
 STEP_COLUMNS = (
     *("step", "round", "utility", "upper_bound", "path_changes"),
@@ -59,6 +61,16 @@ class StepLog:
             name, line = self._unwritten[0]
             append(self._folder / name, line)
             self._unwritten.popleft()
+
+
+def flows_of(problem: Problem, rates: Floats) -> Flows:
+    """From a rate for each path of each user."""
+    remaining = iter(rates.tolist())
+    flows = {
+        user.id: [{"path": list(path), "rate": x} for path in user.paths if (x := next(remaining))]
+        for user in problem.users
+    }
+    return {user: theirs for user, theirs in flows.items() if theirs}
 
 
 def path_changes(before: Flows, after: Flows) -> int:

@@ -30,6 +30,7 @@ from sparseroute.coordinator.records.result import (
     finite_or_none,
     result_from,
 )
+from sparseroute.coordinator.records.steps import flows_of
 from sparseroute.coordinator.records.tables import write_tables
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
@@ -84,19 +85,12 @@ class Conclusion:
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The step's line of steps.jsonl, and the further figures for its row of steps.csv."""
-        leg, problem, final = self.state.leg, self._network.problem, self._final
-        flows = {
-            user.id: [
-                {"path": path, "rate": x} for path, x in zip(user.paths, rates, strict=True) if x
-            ]
-            for user, rates in zip(problem.users, self._by_user(final.rates), strict=True)
-            if any(rates)
-        }
+        leg, final = self.state.leg, self._final
         entry = {
             "step": leg.position.step,
             "start": leg.position.step_start,
             "round": self.state.round,
-            "routing": flows,
+            "routing": flows_of(self._network.problem, final.rates),
             "found_paths": leg.paths.found,
             "cut_off": [user.id for user in self.state.phase.cut_off],
             **self._proof,

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.agents.methods.rules import Method
+from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import SEARCH_EVERY, SEARCHES
@@ -191,6 +192,9 @@ def resume(
         for warning in warnings:
             recorder.event("warning", warning)
         recorder.event("resume", f"going on from round {saved.checkpoint.round}")
+        if (earlier := manifest.releases[-1]) != RELEASE:
+            mixed = f"sparseroute {earlier} played those rounds, and {RELEASE} may have other rules"
+            recorder.event("warning", mixed)
         result = carry_out(saved, recorder, stop or threading.Event())
         if report:
             _write_report(result, recorder)

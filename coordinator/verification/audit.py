@@ -1,0 +1,167 @@
+"""`verify`: check all in a run folder that follows from its other files.
+
+The routing and its proof come first. Then the result is checked against the run's settings and its
+course, and the tables against the result. Where the result is false, the tables are not compared
+with it.
+"""
+
+import csv
+import math
+from collections.abc import Iterator
+from itertools import zip_longest
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sparseroute.coordinator.objectives.objective import SLACK
+from sparseroute.coordinator.records.folder import LINKS, MANIFEST, RESULT, ROUTING, USERS, as_cell
+from sparseroute.coordinator.records.manifest import read_manifest
+from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
+from sparseroute.coordinator.records.tables import Table
+from sparseroute.coordinator.settings import RESUME_OPTIONS
+from sparseroute.coordinator.verification.course import Course
+from sparseroute.coordinator.verification.proofs import (
+    agree,
+    check_metrics,
+    check_routing,
+    differences,
+)
+from sparseroute.topologies.documents import read_json
+from sparseroute.topologies.errors import counted, quoted
+from sparseroute.topologies.problem import collector_paused
+
+_LATER_COLUMNS = {
+    1: ("source", "target", "hops", "split_ratio", "links"),
+    2: ("links", "certificate_price"),
+}
+"""For each earlier version of a result, the columns that its tables do not have."""
+
+
+class Audit(NamedTuple):
+    findings: list[str]
+    checked: list[str]
+    """What was checked, in words."""
+
+
+def verify(folder: str | PathLike[str]) -> list[str]:
+    """What is wrong with a run's folder; nothing if its files agree and its bound is proven."""
+    return audit(folder).findings
+
+
+@collector_paused()
+def audit(folder: str | PathLike[str]) -> Audit:
+    result = read_result(folder)
+    assert result.folder
+    with naming_misfits(result.folder):
+        course = Course(result, result.folder)
+        tables = {ROUTING: "routing", USERS: "users", LINKS: "links"}
+        if result.document["version"] == 1:
+            del tables[USERS], tables[LINKS]
+        findings = list(_check_proof(result))
+        if not findings:
+            findings += [*_check_stages(result), *_check_settings(result, result.folder)]
+            findings += [*course.check_problem(), *course.check_rounds()]
+        for name, attribute in {} if findings else tables.items():
+            findings += _check_table(result.folder / name, getattr(result, attribute), result)
+        checked = ["its loads, metrics and stages", "the settings, problem and rounds", *tables]
+        if result.settings.get("traffic") is not None:
+            findings += course.check_steps()
+            checked.append(counted(result.document["steps"], "step"))
+    return Audit(findings, checked)
+
+
+def _check_proof(result: Result) -> Iterator[str]:
+    problem, stated, objective = result.problem, result.document, result.objective
+    if result.settings.get("max_paths") != problem.max_paths:
+        yield "the result and the problem disagree on max_paths"
+    for kind, known in (("users", problem.users), ("links", problem.links)):
+        if len(stated[kind]) > len(known):
+            yield f"the result has {kind} that the problem lacks"
+    misshapen = [
+        f"user {user.id} has {count} rates for {len(user.paths)} paths"
+        for by_user in (result.rates, result.relaxed_rates)
+        for user in problem.users
+        if (count := len(by_user[user.id])) != len(user.paths)
+    ]
+    if findings := misshapen or list(check_routing(objective, result.flat_rates, stated)):
+        yield from findings
+        return
+    # Before version 3, the metrics did not count the users that are cut off.
+    cut_off = result.cut_off if stated["version"] >= 3 else []
+    yield from check_metrics(objective, result.flat_rates, cut_off, result.metrics)
+    loads = objective.network.loads(result.flat_rates)
+    for link, load, said in zip(problem.links, loads, result.loads, strict=True):
+        if not math.isclose(load, said, rel_tol=SLACK, abs_tol=SLACK * link.capacity):
+            yield f"link {link.id} carries {load}, not the stated {said}"
+
+
+def _check_stages(result: Result) -> Iterator[str]:
+    """The agents' stages follow from their rates. Those of a solver can only lie between."""
+    objective, stages = result.objective, result.stages
+    own = np.concatenate([[], *result.relaxed_rates.values()]).clip(min=0)
+    yield from differences("stage relaxed", objective.value(objective.fit(own)), stages["relaxed"])
+    projected = objective.value(objective.project(own))
+    if result.document["version"] == 1:  # It cut the rates to W paths only after it scaled them.
+        projected = min(stages["projected"], stages["relaxed"])
+    yield from differences("stage projected", projected, stages["projected"])
+    yield from differences("stage polished", result.utility, stages["polished"])
+    last_stage = result.settings.get("finish")
+    if last_stage == "project":
+        yield from differences("stage polished", projected, stages["polished"])
+    if last_stage in ("project", "refit"):
+        yield from differences("stage refit", result.utility, stages["refit"])
+    elif not stages["projected"] <= stages["refit"] <= stages["polished"]:
+        yield f"stage refit is {stages['refit']}, which is not between its neighbours"
+    for model, found in result.references.items():
+        value, bound = found["utility"], result.upper_bound
+        # ecmp alone may use more than W paths.
+        if model != "ecmp" and value is not None and value > bound and not agree(value, bound):
+            yield f"the routing of {model} is stated to beat the bound"
+
+
+def _check_settings(result: Result, folder: Path) -> Iterator[str]:
+    read_manifest(folder)  # It refuses a file that `resume` could not use.
+    asked = read_json(folder / MANIFEST)["settings"]
+    for name, value in result.settings.items():
+        if name not in RESUME_OPTIONS and asked.get(name, value) != value:
+            yield f"{name} is {quoted(value)} in {RESULT}, but {quoted(asked[name])} in {MANIFEST}"
+
+
+def _check_table(path: Path, table: Table, result: Result) -> Iterator[str]:
+    try:
+        with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+            findings = _table_differences(csv.DictReader(file, restval=""), table, result)
+            yield from (f"{path.name} {finding}" for finding in findings)
+    except OSError as error:
+        yield f"cannot read {path.name}: {error.strerror}"
+    except csv.Error as error:
+        yield f"cannot read {path.name}: {error}"
+
+
+def _table_differences(rows: "csv.DictReader[str]", table: Table, result: Result) -> Iterator[str]:
+    """Cells are compared by their values, so a table may have been saved from a spreadsheet."""
+    version, stored = result.document["version"], rows.fieldnames or ()
+    for name in table:
+        if name not in (*stored, *_LATER_COLUMNS.get(version, ())):
+            yield f"lacks the column {name}"
+    for row, values in zip_longest(rows, table.rows()):
+        if row is None or values is None:
+            yield f"has {'fewer' if row is None else 'more'} rows than the result"
+            return
+        # Before version 3, a user that was cut off had little more than its id.
+        may_be_blank = version < 3 and row.get("paths") == "0"
+        for name, value in zip(table, values, strict=True):
+            cell = row.get(name)
+            if not (cell is None or _holds(cell, value) or (may_be_blank and not cell)):
+                yield f"has {quoted(cell)} as {name} in line {rows.line_num}, not {quoted(value)}"
+
+
+def _holds(cell: str, value: object) -> bool:
+    if value is None or isinstance(value, str):
+        return cell == as_cell(value or "")
+    try:
+        return isinstance(value, int | float) and agree(value, float(cell))
+    except ValueError:
+        return False
