@@ -93,7 +93,7 @@ def _too_many_tasks(processes: int, threads: int = 3, *, raised: bool = False) -
 
 def _task_allowances(raised: bool) -> Iterator[_Allowance]:
     soft, hard = map(_finite, resource.getrlimit(resource.RLIMIT_NPROC))
-    if (most := soft if raised else hard) < _UNLIMITED:
+    if (most := soft if raised else hard) < _UNLIMITED and not _is_real_root():
         yield _Allowance("`ulimit -u`", most, _tasks_of_this_user())
     for group in _cgroups("pids"):
         if (limit := _number_in(group / "pids.max")) is not None:
@@ -105,6 +105,12 @@ def _task_allowances(raised: bool) -> Iterator[_Allowance]:
         for setting in ("pid_max", "threads-max"):
             if limit := _number_in(_PROC / "sys/kernel" / setting):
                 yield _Allowance(f"kernel.{setting}", limit, running)
+
+
+def _is_real_root() -> bool:
+    """Linux exempts root from `ulimit -u`, but not a container's root that is some other user."""
+    mapped = (_text_of(_PROC / "self/uid_map") or "0 0").split()[:2]
+    return _LINUX and os.getuid() == 0 and mapped == ["0", "0"]
 
 
 def _tasks_of_this_user() -> int:

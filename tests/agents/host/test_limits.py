@@ -34,9 +34,24 @@ def test_more_processes_than_the_machine_can_hold_are_refused():
 def test_tasks_that_already_run_count_against_the_accounts_limit(monkeypatch):
     """The agents alone would just fit."""
     monkeypatch.setattr(resource, "getrlimit", lambda _: (60, 60))
+    monkeypatch.setattr(limits, "_is_real_root", lambda: False)
     assert "`ulimit -u` allows 60" in limits.limit_exceeded_by(
         20 if sys.platform == "linux" else 61
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is known to exempt root")
+@pytest.mark.parametrize(
+    ("user", "uid_map", "exempt"),
+    [(0, "0 0 4294967295", True), (0, "0 1000 1", False), (1000, "0 0 4294967295", False)],
+)
+def test_root_is_exempt_from_the_limit_on_processes(user, uid_map, exempt, monkeypatch, tmp_path):
+    (tmp_path / "self").mkdir()
+    (tmp_path / "self/uid_map").write_text(uid_map)
+    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    monkeypatch.setattr(limits.os, "getuid", lambda: user)
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (5, 5))
+    assert (limits.limit_exceeded_by(10) is None) == exempt
 
 
 def test_a_limit_that_the_system_lowers_in_silence_is_noticed(monkeypatch):
