@@ -15,7 +15,7 @@ SOURCES = ("fig1", "fig3", "remark3", "relay:users=3,relays=2", "random:links=6,
 NODES = 4
 NETWORK = f"waxman:nodes={NODES},degree=3"
 METHODS = (
-    *2 * [("paper", "throughput"), ("settle", "throughput")],
+    *2 * [("paper", "throughput"), ("settle", "throughput"), ("balance", "throughput")],
     *[("pdhg", "throughput"), ("pdhg", "log"), ("settle", "log")],
 )
 ON_MESSAGES = ("loss", "corrupt", "duplicate", "delay", "partition")
@@ -62,13 +62,15 @@ def draw_run(rng: Random, seed: int) -> tuple[str, Table]:
     method, utility = rng.choice(METHODS)
     options: Table = {"seed": seed, "max_paths": rng.randint(1, 2)}
     options |= {"method": method, "utility": utility, "polish_budget": 10}
-    if rng.random() < 0.6:
+    if method == "balance":  # It needs demands, which only the network's users have.
+        options |= {"objective": "utilisation", "demands": "gravity", "load": rng.choice([0.1, 3])}
+    elif rng.random() < 0.6:
         return rng.choice(SOURCES), options
-    options |= {"users": 3, "paths": rng.randint(1, 2)}
+    options |= {"users": 3, "paths": rng.randint(1, 3)}
     if rng.random() < 0.5:
         options["find_paths"] = True
     if rng.random() < 0.5:
-        del options["users"]
+        options = {name: each for name, each in options.items() if name not in ("users", "demands")}
         options |= {"traffic": draw_traffic(rng), "load": 3, "rounds_per_step": rng.randint(5, 20)}
     return NETWORK, options
 
@@ -87,9 +89,13 @@ def draw_schedule(seed: int) -> Schedule:
     rng = Random(seed)
     source, options = draw_run(rng, seed)
     problem = plan_run(source, options | {"engine": "sim"}).problem
-    # The first path search, and the first squeeze of settle, come only after 40 or 50 rounds.
-    long = "find_paths" in options or (options["method"] == "settle" and rng.random() < 0.3)
-    rounds, heals = rng.randint(41, 90) if long else rng.randint(8, 40), rng.random() < 0.8
+    # The first search for paths comes after 40 rounds, and users choose their paths later still.
+    chooses = options["method"] in ("settle", "balance")
+    long = "find_paths" in options or (chooses and rng.random() < 0.3)
+    rounds, heals = (
+        rng.randint(41, 120 if chooses else 90) if long else rng.randint(8, 40),
+        rng.random() < 0.8,
+    )
     options |= {
         "engine": "sim",
         "rounds": rounds,

@@ -24,7 +24,9 @@ from sparseroute.coordinator.static_prices import static_prices
 from sparseroute.topologies import checks, load
 from sparseroute.topologies.problem import Problem, User
 
-TIME_PER_MODEL = "20s"
+TIME_PER_MODEL, TIME_PER_BRIEF_SEARCH = "20s", "2s"
+_SEARCHES = ("exact", "heuristic")
+"""The models that give their best so far when time runs out."""
 
 
 def solve(
@@ -64,9 +66,17 @@ def solve(
 
 
 def references(
-    objective: Objective, settings: Settings, cut_off: Sequence[User], stop: Callable[[], bool]
+    objective: Objective,
+    settings: Settings,
+    cut_off: Sequence[User],
+    stop: Callable[[], bool],
+    *,
+    brief: bool,
 ) -> dict[str, dict[str, Any]]:
-    """Each model's figures. If one fails or runs out of time, they are None, with a `reason`."""
+    """Each model's figures. If one fails or runs out of time, they are None, with a `reason`.
+
+    A series may have thousands of steps, so all but its last are compared in `brief`.
+    """
     found: dict[str, dict[str, Any]] = {}
     for model in MODELS_SERVING[settings.objective] if objective.problem.users else ():
         if stop():
@@ -77,7 +87,7 @@ def references(
             utility=settings.utility,
             seed=settings.seed,
             perturbation=settings.perturbation,
-            time_limit=TIME_PER_MODEL,
+            time_limit=TIME_PER_BRIEF_SEARCH if brief and model in _SEARCHES else TIME_PER_MODEL,
         )
         try:
             found[model] = _solution(objective, options, time.monotonic(), cut_off, stop).figures()

@@ -17,6 +17,7 @@ import numpy as np
 from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.objectives.finish import finish
 from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import Tally
 from sparseroute.coordinator.records.folder import PROBLEM, REPORT, RESULT, json_bytes, replace_file
 from sparseroute.coordinator.records.logs import read_trace
@@ -79,8 +80,13 @@ class Conclusion:
         """Solve the central models too, for the records to show beside the routing."""
         from sparseroute.coordinator.central.models import references
 
+        state, settings = self.state, self._plan.settings
         self._references = references(
-            self._objective, self._plan.settings, self.state.phase.cut_off, self._stop
+            self._objective,
+            settings,
+            state.phase.cut_off,
+            self._stop,
+            brief=state.next is Next.MATRIX,
         )
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -30,8 +30,8 @@ def kills():
 
 def test_a_sample_of_schedules_holds_and_covers_everything(script):
     seen = Counter()
-    expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "settle", "traffic", "find_paths"}
-    expected |= {"strict degraded", "deadline round_limit"}
+    expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "settle", "balance"}
+    expected |= {"traffic", "find_paths", "strict degraded", "deadline round_limit"}
     for seed in range(60):
         assert script.check(script.draw_schedule(seed), seen) == [], f"seed {seed}"
         if expected <= seen.keys():
