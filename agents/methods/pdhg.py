@@ -25,8 +25,8 @@ from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRul
 
 STEP_SIZE_RATIO_LINEAR, STEP_SIZE_RATIO_CONCAVE = 2.0, 1.5
 """Paths' step sizes are multiplied by this, and links' are divided by it. Too small a ratio leaves
-rates slow to change paths, and too large a one leaves prices slow to clear an overload. A fair
-utility's curvature already pulls rates toward their optimum, so it needs less."""
+rates slow to change paths, and too large a one leaves prices slow to clear an overload. The
+values, for throughput and for fair utilities, were found by trial."""
 UNUSED_PATH_SIZE = 0.4
 """A path's scale grows with its rate, plus this much of its share. At 0 an unused path could never
 start; far above 1, unused paths would use up the step sizes of their links."""
@@ -37,11 +37,11 @@ ACTIVITY_GAIN = 10.0
 """A link is fully active once its price is about 1/ACTIVITY_GAIN of what its paths pay in all.
 With a low gain, links that share a path's price among them all take too small steps."""
 OVERSHOOT = 0.8
-"""Over-relaxation: a point moves 1 + OVERSHOOT times as far as the proximal step. Convergence is
-lost at 1, and this leaves a margin for step sizes that change."""
+"""Over-relaxation: a point moves 1 + OVERSHOOT times as far as the proximal step. The limit in
+theory is 1, and this leaves a margin for step sizes that change."""
 SMOOTHING_WEIGHT = 0.1
 """The weight of a round in the recent rates, prices and ages that set the step sizes. Step sizes
-that followed each round's values would swing with them, and feed the swing."""
+that followed each round's values would swing with them, and can diverge."""
 AVERAGE_EXPONENT = 4
 """In the answer, round t weighs about t to this power. A plain average, at 0, is held back by the
 first rounds, and the last round alone still oscillates."""
@@ -50,7 +50,8 @@ AVERAGE_WINDOW = 50
 such limit, the longer a run had lasted, the slower it would follow a change of the network."""
 LEAST_TOTAL_RATIO = 0.5
 """A fair utility is expanded around the user's last total, which may fall to no less than this
-much of the one before. Otherwise one round with no rate would make U′, and then prices, explode."""
+much of the one before. Otherwise one round with no rate would send it to near zero, where U′ is
+huge, and it can only grow back by a bounded factor a round."""
 LEAST_TOTAL_SHARE = 1e-12
 """That total also stays above this much of the user's shares, so that U′ cannot overflow. A user
 whose optimal rate is smaller still is not served exactly."""
@@ -64,7 +65,8 @@ STALE_AGE = 0.5
 speed-ups rely on a prompt answer from the peers, and oscillate without one."""
 EXTRAPOLATION_PER_AGE = 4.0
 """A user sends y + (1 + this × the age)(y - x), which is 2y - x when values are fresh. Small step
-sizes alone leave late values swinging. Looking ahead by twice the added lag damps that."""
+sizes alone leave late values swinging. At twice `DAMPING_PER_AGE`, links hear of as large a move as
+with fresh values, although the user itself moves less, and that damps the swing."""
 
 
 def smoothed(recent: Any, latest: Any) -> Any:

@@ -27,10 +27,10 @@ TIMETABLE = Timetable(
     cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
     restart_after=150,
 )
-"""The first attempt lets the relaxation converge, and squeezes slowly. Later ones start near a
-routing, so many short ones find more than a few long ones. Only a full attempt yields prices that
-prove a tight bound, so one recurs in case the network has changed. A warm run gets three short
-attempts, which is enough for a small change, and restarts well before its patience runs out."""
+"""The first attempt gives pdhg time to converge, and squeezes slowly. Later ones start near a
+routing, so they can be short. Only a full attempt yields prices that prove a tight bound, so one
+recurs in case the network has changed. A warm run gets three short attempts, which is enough for a
+small change, and so restarts well before its patience runs out."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing. That is ten partial attempts: each
 is a random try, so a few failures in a row say little."""
@@ -40,16 +40,16 @@ on, such a path can earn nothing. With less, the hold cuts off paths that still 
 TAU_BOOST, TAU_BOOST_ROUNDS = 30.0, 15
 """An attempt begins with τ counted this many more times, and fades that out over these rounds. τ
 alone, about 1% of the worth, cannot pull a user off a needless detour before the squeeze locks it
-there. A boost that lasted into the squeeze would also close the detours that are needed."""
+there. It must fade early, or it would also close the detours that are needed."""
 UNCONGESTED_PRICE = 0.02
 """In a partial attempt, τ is boosted only for a user whose path of least τ costs less than this
 share of its worth, which is next to nothing. The others may well need their detours."""
 USUAL_RELUCTANCE = 0.05
 """The default for `reluctance`: well above τ, so that ties move nobody. The attempt of a restart
 waives this much, or those ties would lead it back to the old routing."""
-CHOOSING_WEIGHT, HOLDING_WEIGHT = 0.2, 0.1
-"""The weight of a round in a user's answer before the hold, and its least weight in the hold. The
-answer picks the leaders: it must keep up with a short squeeze, yet not swing with each round."""
+CHOOSING_WEIGHT = 0.2
+"""The weight of a round in a user's answer before the hold. The answer picks the leaders, so it
+must keep up with a short squeeze, yet not swing with each round."""
 IDLE_PATH_CUTOFF = 0.01
 """The average on a path that has fallen idle is dropped below this much of the path's share. It
 would never reach zero by itself, and the path would go on counting as used."""
@@ -76,7 +76,7 @@ def average_weight_at(moment: Moment) -> float:
     """The weight of this round in a user's answer. The average starts again with each hold."""
     if not moment.held:
         return CHOOSING_WEIGHT
-    return max((AVERAGE_EXPONENT + 1) / (AVERAGE_EXPONENT + moment.held), HOLDING_WEIGHT)
+    return (AVERAGE_EXPONENT + 1) / (AVERAGE_EXPONENT + moment.held)
 
 
 class SettleUser(PdhgUser):

@@ -60,11 +60,14 @@ def test_on_old_values_a_user_moves_less_and_looks_further_ahead():
     assert user.point == pytest.approx([1 + 1.4 * 2, 3 - 1.4 * 1.6])
 
 
-def test_a_fair_user_that_is_priced_out_only_doubles_its_worth():
+def test_a_fair_user_that_is_priced_out_lowers_its_total_by_halves_to_a_floor():
     user = user_at([2.0, 0.0], utility=Utility(1.0))
     play(user, 1, [100.0, 100.0], SHARES_AND_ACTIVITIES)
     assert [scale for scale, _ in user.notes] == pytest.approx([1.5 * 4 / 100, 1.5 * 1 / 100])
     assert user.recent_total == 1
+    for round_ in range(2, 60):
+        play(user, round_, [1e30, 1e30], SHARES_AND_ACTIVITIES)
+    assert user.recent_total == pytest.approx(7.5e-12, abs=0)
 
 
 @pytest.mark.parametrize(

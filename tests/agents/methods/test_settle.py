@@ -41,11 +41,17 @@ def surcharges_in(round_, price=0.0, **options):
         (201, {"price": 0.03}, [0, 0.3, 0.6]),  # A partial attempt boosts τ on cheap paths,
         (201, {"price": 0.05}, [0, 0, 0]),  # but not where there is congestion.
         (801, {}, [0, 0, 0]),  # A later full attempt never does.
-        (1, {"warm": True}, [0, 0.05, 0.05]),  # A warm user pays only for leaving its leader.
+        (1, {"warm": True}, [0, 0.05, 0.05]),  # A warm user pays only for leaving its leader,
+        (200, {"warm": True, "reluctance": 0.25}, [0, 0.2, 0.2]),  # and less during a restart.
     ],
 )
 def test_the_surcharges_are_as_worked_by_hand(round_, options, expected):
     assert surcharges_in(round_, **options) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_restart_begins_from_no_rate():
+    _, sent = user_after(151, price=1.0, warm=True)  # Step sizes are 0.02; τ counts 31 times.
+    assert sent == pytest.approx([0.04, 0.04 * (1 - 0.62), 0])
 
 
 def test_noise_overrates_each_price_by_a_share_of_its_own():
@@ -60,6 +66,14 @@ def test_a_user_that_holds_or_sits_out_sends_on_its_leader_alone(round_, turnout
     user, sent = user_after(round_, turnout=turnout)  # The leader's step is 0.06 × 2.
     assert sent == pytest.approx([4.24, 0, 0])
     assert user.rates == pytest.approx([4 + weight * 0.12, 0, 0])
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.07, 0.056), (0.06, 0)])
+def test_an_idle_path_is_dropped_below_a_hundredth_of_its_share(before, after):
+    user, _ = user_after(30)
+    user.rates[2], user.point[2] = before, 0.0
+    play(user, 31, [0.0, 0.0, 1000.0], [(5.0, 100.0)] * 3)
+    assert user.rates[2] == pytest.approx(after)
 
 
 def settle(problem, **options):
