@@ -41,7 +41,11 @@ _DOT = re.compile(
 _SNDLIB = re.compile(
     r"\?SNDlib|(?:META|NODES|LINKS|DEMANDS)\s*\(\s*(?:\n|\S+\s*[(=])", re.IGNORECASE
 )
-_REPETITA = re.compile(r"(?:NODES|EDGES|DEMANDS)[ \t]+\d+[ \t]*$", re.IGNORECASE | re.MULTILINE)
+_REPETITA = re.compile(
+    r"\A(?:NODES|EDGES|DEMANDS)[ \t]+\d+[ \t]*$"
+    r"|^[ \t]*(?:NODES|EDGES|DEMANDS)\b.*+\s++label[ \t]+(?:x[ \t]+y|src[ \t]+dest)\b",
+    re.IGNORECASE | re.MULTILINE,
+)
 _GML = re.compile(r'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,9}graph\s*\[', re.IGNORECASE)
 
 _A_MATRIX = (
@@ -57,7 +61,7 @@ def read_file(path: Path, options: SourceOptions, warnings: list[str]) -> Topolo
         return _read_json(text)
     if topology := read_declared_format(text, warnings):
         return topology
-    from sparseroute.topologies.demands.matrices import looks_like_matrix  # brings NumPy
+    from sparseroute.topologies.demands.layouts import looks_like_matrix  # brings NumPy
 
     if not options.columns and looks_like_matrix(text):
         raise InputError(_A_MATRIX)
@@ -71,6 +75,11 @@ def read_frame(frame: Any, options: SourceOptions, warnings: list[str]) -> Topol
         raise InputError(_A_MATRIX)
     table = frame_table(frame, EDGE_COLUMNS, options.columns, warnings)
     return read_edge_list(table, options.decimal, warnings)
+
+
+def is_frame(value: object) -> bool:
+    """Whether this is a pandas DataFrame, which is told without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
 def is_json(text: str) -> bool:
@@ -87,7 +96,7 @@ def read_declared_format(text: str, warnings: list[str]) -> Topology | None:
         return read_dot(text)
     if _SNDLIB.match(start):
         return read_sndlib_native(text, warnings)
-    if _REPETITA.match(start):
+    if _REPETITA.search(start):
         return read_repetita(text)
     if _GML.match(start):
         return read_gml(text)

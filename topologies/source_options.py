@@ -16,14 +16,20 @@ from sparseroute.topologies.checks import (
     optional_text,
     path,
     positive,
+    seconds,
     whole,
 )
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.options import Options, flag, option
-from sparseroute.topologies.readers.attributes import COLUMN_NAMES, field_named, node_id
+from sparseroute.topologies.readers.attributes import field_named, node_id
 from sparseroute.topologies.units import MILLISECONDS_IN, parse_rate, unit_scale
 
 GRAVITY = "gravity"
+
+_COLUMN_NAMES = (
+    "source", "target", "capacity", "delay", "distance", "weight", "directed", "demand",
+    "utility", "max_paths", "max_hops", "time",
+)  # fmt: skip
 
 _of_users = partial(option, panel="Source: users and paths")
 _of_links = partial(option, panel="Source: links and file")
@@ -50,7 +56,7 @@ def _column_names(field: str, value: object) -> tuple[str, ...]:
     names = tuple((optional_text(field, name) or "").strip() for name in given)
     roles = [meaning.role for meaning in map(field_named, names) if meaning]
     for name in names:
-        absent = (known for known in COLUMN_NAMES if known not in roles)
+        absent = (known for known in _COLUMN_NAMES if known not in roles)
         if not field_named(name) and (hint := suggestion(name, absent, likeness=0.75)):
             raise InputError(f"{field} has the unknown name {quoted(name)}{hint}")
     if repeated := [role for role in roles if roles.count(role) > 1 and role != "time"]:
@@ -64,6 +70,11 @@ def _delay_unit(field: str, value: object) -> str:
     if not isinstance(value, str) or value.lower() not in MILLISECONDS_IN:
         raise InputError(f"{field} must be s, ms, us or ns, not {quoted(value)}")
     return value.lower()
+
+
+def _interval(field: str, value: object) -> object:
+    positive(field, seconds(field, value))
+    return value
 
 
 def _rate(field: str, value: object) -> object:
@@ -116,6 +127,18 @@ class SourceOptions(Options):
     )
     demand_step: int | None = _of_users(
         None, partial(whole, least=0), "N", "Which matrix of a series to take, from 0."
+    )
+    demand_names: str | None = _of_users(
+        None, one_of("id", "label"), "WAY", "Whether demands name nodes by id or by label."
+    )
+    demand_interval: str | None = _of_users(
+        None, _interval, "TIME", "Over which demands in bytes were counted, such as 5min."
+    )
+    steps_by: str | None = _of_users(
+        None,
+        one_of("time", "file"),
+        "ORDER",
+        "A list's matrices: one for each time, or as they come in the file.",
     )
     load: float | None = _of_users(
         None,

@@ -16,11 +16,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from sparseroute.topologies.building import Admit, ProgressBar
 from sparseroute.topologies.catalog import GENERATORS, TOPOHUB, generate, read_topohub
 from sparseroute.topologies.errors import InputError, counted, located, quoted
-from sparseroute.topologies.formats import existing, read_file, read_frame
+from sparseroute.topologies.formats import existing, is_frame, read_file, read_frame
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem import Node, Problem, collector_paused, with_demands, with_load
 from sparseroute.topologies.readers.attributes import fields_by_role
-from sparseroute.topologies.readers.columns import is_frame
 from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.text import LEGACY_GUESS
@@ -36,7 +35,16 @@ if TYPE_CHECKING:
     Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph | Any
 
 _OPTIONS_OF_A_PROBLEM = ("max_paths", "load", "encoding")
-_OPTIONS_OF_DEMANDS = ("demand_nodes", "columns", "decimal", "unit")
+_NEEDS = {
+    "columns": "list",
+    "decimal": "table",
+    "demand_nodes": "matrix without names",
+    "demand_names": "demand",
+    "demand_interval": "demand in bytes",
+    "steps_by": "list of demands",
+}
+"""What each of these options applies to."""
+_OPTIONS_OF_DEMANDS = ("unit", *_NEEDS)
 _ROLES_OF_DEMANDS = {"demand", "time", "utility", "max_paths", "max_hops"}
 _W_IS_IDLE = "W limits nobody"
 
@@ -143,14 +151,14 @@ class _Loading:
         from sparseroute.topologies.demands.reading import DemandReader
 
         if isinstance(found, Topology):
-            return DemandReader(found.nodes, found.terminals, self.options, self.warnings)
+            return DemandReader(found, self.options, self.warnings)
         nodes = {node.id: node for node in found.nodes}
         ends = [end for link in found.links for end in (link.source, link.target)]
         ends += [end for user in found.users for end in (user.source, user.target)]
         nodes |= {end: Node(end) for end in ends if end and end not in nodes}
         if not nodes:
             raise InputError("traffic is between nodes, but no link or user here names its ends")
-        return DemandReader(list(nodes.values()), None, self.options, self.warnings)
+        return DemandReader(Topology("problem", list(nodes.values())), self.options, self.warnings)
 
     def settle_demands(self, topology: Topology) -> None:
         """Replace the topology's demands by those of one step, between ids of its nodes."""
@@ -188,10 +196,9 @@ class _Loading:
         return problem
 
     def finish(self, problem: Problem) -> Problem:
-        needs = {"columns": "list", "decimal": "table", "demand_nodes": "matrix without names"}
         for name in self.options.given():
-            if name in needs and name not in self.used_options:
-                self.warnings.append(f"{flag(name)} is not used: no {needs[name]} was read")
+            if name in _NEEDS and name not in self.used_options:
+                self.warnings.append(f"{flag(name)} is not used: no {_NEEDS[name]} was read")
         problem = replace(problem, max_paths=self.options.max_paths or problem.max_paths)
         most = max((len(user.paths) for user in problem.users if not user.max_paths), default=0)
         if problem.max_paths != "all" and problem.max_paths > most > 0:

@@ -5,17 +5,21 @@ each with its place in the file for messages. This module also matches the names
 with the nodes, and works out what the coordinates mean. `building/` then makes a `Problem` of it.
 """
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import asin, cos, isfinite, radians, sin, sqrt
+from typing import NoReturn
 
-from sparseroute.topologies.errors import InputError, counted, quoted, suggestion
+from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Node, PathLimit
 from sparseroute.topologies.units import Rate
 
 EARTH_RADIUS_KM = 6371.0
+
+_SAY = "say --demand-names id, or --demand-names label as for a GML file that networkx wrote"
 
 
 @dataclass(slots=True)
@@ -108,36 +112,88 @@ def check_edges(topology: Topology) -> None:
 
 
 class NodeIndex:
-    """Finds the nodes that demands name: by id, else by id or label in any letter case."""
+    """Finds the nodes that demands name, in any letter case: by id, by label or by position from 0.
 
-    def __init__(self, nodes: Sequence[Node]) -> None:
-        self.ids = {node.id: None for node in nodes}
-        self._labels = {node.label: None for node in nodes if node.label and node.label != node.id}
-        self._by_name = defaultdict(set)
-        for node in nodes:
-            for name in (node.id, node.label or node.id):
-                self._by_name[folded(name)].add(node.id)
+    One file names its nodes in one way, which is `way` if the user says. Among the labels, a node
+    that has none goes by its id.
+    """
+
+    def __init__(self, nodes: Sequence[Node], way: str | None) -> None:
+        self.labels = {node.id: node.label or node.id for node in nodes}
+        self._way = way
+        self.begin_file()
+        self._exact: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._folded: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for position, (node, label) in enumerate(self.labels.items()):
+            for way, name in {"id": node, "label": label, "position": str(position)}.items():
+                self._exact[way, name].append(node)
+                self._folded[way, folded(name)].append(node)
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and folded(name) in self._by_name
+        key = folded(str(name))
+        return ("id", key) in self._folded or ("label", key) in self._folded
 
-    def id_of(self, name: str) -> str:
-        if name in self.ids:
-            return name
-        found = sorted(self._by_name.get(folded(name), ()))
-        if len(found) > 1:
-            raise InputError(f"{quoted(name)} names several nodes; use an id: {', '.join(found)}")
-        if not found:
-            hint = suggestion(name, [*self.ids, *self._labels])
-            raise InputError(f"unknown node {quoted(name)}{hint}")
-        return found[0]
+    def begin_file(self, way: str | None = None) -> None:
+        """Forget the ways that earlier names ruled out. A format may prescribe its `way`."""
+        way = way or self._way
+        self._ways = [way] if way else ["id", "label"]
 
-    def warn_of_twofold(self, names: Iterable[str], warnings: list[str]) -> None:
-        if twofold := {name for name in names if name in self._labels and name in self.ids}:
-            warnings.append(
-                f"the demands use {counted(len(twofold), 'name')}, such as {quoted(min(twofold))}, "
-                "that one node has as its id and another as its label: read as ids"
+    def ids_of(self, names: Sequence[tuple[str, str | None]]) -> dict[str, str]:
+        """The id for each name, which comes with its place."""
+        places: dict[str, str | None] = {}
+        for name, place in names:
+            places.setdefault(name, place)
+        for name, place in places.items():
+            with located(place):
+                fitting = [way for way in self._ways if self._named(way, name)]
+                self._ways = fitting or self._refuse(name)
+        ids = {}
+        for name, place in places.items():
+            found, *others = (self._named(way, name) for way in self._ways)
+            with located(place):
+                if others and others != [found]:
+                    raise InputError(f"{quoted(name)} is one node's id and another's label; {_SAY}")
+                if len(found) > 1:
+                    raise InputError(
+                        f"{quoted(name)} names several nodes; use ids: {', '.join(found)}"
+                    )
+            ids[name] = found[0]
+        return ids
+
+    def in_order(self, ids: Iterable[str]) -> list[str]:
+        """Programs index a matrix by the nodes' numbers, if they have any, else as they come."""
+        names = {node: self.labels[node] if self._way == "label" else node for node in ids}
+        are_numbers = all(map(str.isdecimal, names.values()))
+        return sorted(names, key=lambda node: float(names[node])) if are_numbers else list(names)
+
+    def numbers_of(self, order: list[str]) -> list[str]:
+        """What the nodes of `in_order` are called, unless their labels give another order."""
+        labels = [self.labels[node] for node in order]
+        are_numbers = all(map(str.isdecimal, order + labels))
+        if are_numbers and not self._way and labels != sorted(labels, key=float):
+            raise InputError(f"the matrix may follow the nodes' ids or their labels; {_SAY}")
+        return labels if self._way == "label" else order
+
+    def _named(self, way: str, name: str) -> list[str]:
+        found = self._exact.get((way, name)) or self._folded.get((way, folded(name)))
+        return found or self._exact.get((way, as_whole_number(name)), [])
+
+    def _refuse(self, name: str) -> NoReturn:
+        way, last = self._ways[0], len(self.labels) - 1
+        if way == "position":
+            raise InputError(f"node {quoted(name)} is not a position from 0 to {last}")
+        if name in self:
+            raise InputError(
+                f"{quoted(name)} is no node's {way}, and this file names nodes by {way}"
             )
+        hint = suggestion(name, [*self.labels, *self.labels.values()])
+        raise InputError(f"unknown node {quoted(name)}{hint}")
+
+
+def as_whole_number(name: str) -> str:
+    """NumPy writes the node 2 as 2.0 or 2.0e+00; any other name is left as it is."""
+    is_whole = re.fullmatch(r"\d+\.\d*(?:[eE]\+?\d\d?)?", name) and float(name).is_integer()
+    return str(int(float(name))) if is_whole else name
 
 
 def folded(name: str) -> str:

@@ -22,9 +22,10 @@ _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
 _FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}
 _UNIT = re.compile(
     r"(?P<prefix>[kmgtp]|kilo|mega|giga|tera)?\s?"
-    r"(?:(?P<what>bits?|bytes?|b)\s?(?:/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
+    r"(?:(?P<what>bits?|bytes?|b)\s?(?P<per_second>/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
     re.IGNORECASE | re.ASCII,
 )
+_SHORT_FOR_A_RATE = re.compile(r"[kMGT]b|(?i:\w+\s?bits?)")
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RATE = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
 
@@ -34,6 +35,8 @@ class Rate(NamedTuple):
 
     number: float
     scale: float | None = None
+    is_volume: bool = False
+    """Whether the unit is an amount of data, such as GB. `scale` then takes it to be per second."""
 
     def expressed_in(self, scale: float) -> float:
         """The rate in units of `scale` bit/s; a bare number is taken to be in them already."""
@@ -41,6 +44,10 @@ class Rate(NamedTuple):
             return self.number
         # Rounded, so that 1.1G is 1100 and not 1100.0000000000002.
         return float(f"{self.number * self.scale / scale:.15g}")
+
+
+BARE = Rate(1)
+"""The unit of numbers that have none."""
 
 
 def converted(number: float, factor: float) -> float:
@@ -64,6 +71,17 @@ def unit_scale(unit: str) -> float | None:
     return _FACTORS[(match["prefix"] or "")[:1].lower()] * (8 if in_bytes else 1)
 
 
+def is_volume(unit: str, *, strictly: bool = False) -> bool:
+    """Whether a unit names no time. People say "10 Gbit" for a rate, so that counts only strictly.
+
+    >>> is_volume("GB"), is_volume("GB/s"), is_volume("Gbit"), is_volume("Gbit", strictly=True)
+    (True, False, False, True)
+    """
+    match = _UNIT.fullmatch(unit := unit.strip())
+    is_amount = match is not None and bool(match["what"]) and not match["per_second"]
+    return is_amount and (strictly or not _SHORT_FOR_A_RATE.fullmatch(unit))
+
+
 def parse_rate(value: object) -> Rate:
     """Read a finite number, or text such as "2.5 Gbps"."""
     if is_number(value):
@@ -71,7 +89,7 @@ def parse_rate(value: object) -> Rate:
     if isinstance(value, str) and (match := _RATE.fullmatch(value.strip())):
         number, scale = float(match[1]), unit_scale(match[2])
         if math.isfinite(number) and (scale or not match[2]):
-            return Rate(number, scale)
+            return Rate(number, scale, is_volume(match[2]))
     raise InputError(f"{quoted(value)} is not a rate such as 40, 10G or '100 Mbit/s'")
 
 

@@ -7,30 +7,27 @@ is read only when it is asked for, and comes with the ids of the network's nodes
 
 import os
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sparseroute.topologies.checks import seconds
 from sparseroute.topologies.demands import matrices
+from sparseroute.topologies.demands.layouts import counts_up, matrix_layout
+from sparseroute.topologies.demands.lists import Entry, demands_in, natural_order, split_by_time
 from sparseroute.topologies.demands.matrices import Matrix
+from sparseroute.topologies.demands.matrix_text import text_matrices
 from sparseroute.topologies.documents import parse_json
 from sparseroute.topologies.errors import InputError, located, quoted
-from sparseroute.topologies.formats import existing, is_json, read_declared_format
-from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import fields_by_role
-from sparseroute.topologies.readers.columns import (
-    DEMAND_COLUMNS,
-    RawTable,
-    find_table,
-    frame_table,
-    is_frame,
-)
-from sparseroute.topologies.readers.lists import in_time_order, natural_order, read_demand_lists
+from sparseroute.topologies.formats import existing, is_frame, is_json, read_declared_format
+from sparseroute.topologies.readers.attributes import fields_by_role, node_id
+from sparseroute.topologies.readers.columns import DEMAND_COLUMNS, RawTable, find_table, frame_table
+from sparseroute.topologies.readers.lists import Rows
 from sparseroute.topologies.readers.nodelink import read_demands, read_node_link
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 from sparseroute.topologies.text import NPY, all_bytes, as_text, opened, read_text
@@ -40,89 +37,72 @@ from sparseroute.topologies.units import Rate
 Traffic = Matrix | list[Demand]
 """The demands of one step."""
 
+Step = tuple[str, Callable[[], Traffic]]
+"""A step's place, such as "step 2: tm10.csv", and a function that reads it."""
+
 _NO_MATRIX = re.compile(
     r"\.|.*~$|(?:readme|licen[cs]e|thumbs\.db|desktop\.ini|__macosx)\b", re.IGNORECASE
 )
 _Readings = Iterator[Callable[[], Traffic]]
 
 
-@dataclass(frozen=True)
-class Step:
-    number: int
-    file: str | None
-    """Its file within a folder."""
-    read: Callable[[], Traffic]
-
-    @property
-    def place(self) -> str:
-        return f"step {self.number}: {self.file}" if self.file else f"step {self.number}"
-
-
 class DemandReader:
-    """Reads demands for one network. Only `terminals` send, unless the demands name others."""
+    """Reads demands for one network. Only its terminals send, unless the demands name others."""
 
-    def __init__(
-        self,
-        nodes: Sequence[Node],
-        terminals: Sequence[str] | None,
-        options: SourceOptions,
-        warnings: list[str],
-    ) -> None:
-        self._own_nodes, self._nodes, self._terminals = nodes, NodeIndex(nodes), terminals
-        self._options, self._warnings = options, warnings
-        self.used_options: set[str] = set()
-        """Which of `columns`, `decimal` and `demand_nodes` have had a file to apply to."""
+    def __init__(self, network: Topology, options: SourceOptions, warnings: list[str]) -> None:
+        self._network, self._options, self._warnings = network, options, warnings
+        self._nodes = NodeIndex(network.nodes, options.demand_names)
+        self._wants_series = True
+        self.used_options = {"demand_names"}
+        """The options that have had something to apply to."""
 
     def steps(self, source: object) -> Iterator[Step]:
+        """Each step of the source. Read it, if at all, before asking for the next."""
         number = 0
         for file, part in self._parts(source):
-            place = None if part is source else Step(number, file, list).place
-            with located(place):
+            self._nodes.begin_file()
+            with located(None if part is source else f"step {number}{file}"):
                 for read in self._readings(part):
-                    yield Step(number, file, partial(self._with_node_ids, read))
+                    yield f"step {number}{file}", partial(self._finished, read)
                     number += 1
         if not number:
             raise InputError("there is no matrix in this series")
 
     def one_step(self, source: object) -> list[Demand]:
         """The only step, or the one that --demand-step picks."""
-        wanted, steps = self._options.demand_step, self.steps(source)
-        if wanted is None:
-            step = next(steps)
-            with located(step.file):
-                traffic = step.read()
-            if next(steps, None):
-                raise InputError(
-                    "this is a series of demand matrices; pick one with --demand-step N (from 0), "
-                    "or run them all with --traffic"
-                )
+        wanted, steps = self._options.demand_step, enumerate(self.steps(source))
+        self._wants_series = wanted is not None
+        for number, (place, read) in steps:
+            if number == (wanted or 0):
+                with located(place if self._wants_series or place != "step 0" else None):
+                    traffic = read()
+                break
         else:
-            for step in steps:
-                if step.number == wanted:
-                    break
-            else:
-                raise InputError(f"--demand-step is {wanted}, but the last step is {step.number}")
-            with located(step.place):
-                traffic = step.read()
-        demands = as_demands(traffic)
+            raise InputError(f"--demand-step is {wanted}, but the last step is {number}")
+        if wanted is None and next(steps, None):
+            raise InputError(
+                "this is a series of demand matrices; pick one with --demand-step N (from 0), "
+                "or run them all with --traffic"
+            )
+        demands = traffic.demands() if isinstance(traffic, Matrix) else traffic
         if not demands and wanted is not None:
             raise InputError(f"step {wanted} has no traffic; pick another with --demand-step")
         if not demands:
             raise InputError("there is no list of demands here, nor a matrix with any traffic")
         if wanted is not None or not isinstance(source, str | os.PathLike | Topology):
             for demand in demands:
-                demand.id = demand.id or pair_id(demand.source, demand.target)
+                demand.id = demand.id or matrices.pair_id(demand.source, demand.target)
         return demands
 
-    def _parts(self, source: object) -> Iterable[tuple[str | None, object]]:
+    def _parts(self, source: object) -> Iterable[tuple[str, object]]:
         """The files of a folder, the members of a list of matrices, or else the source alone."""
         if isinstance(source, str | os.PathLike):
             path = existing(source, "demand file", [GRAVITY])
             if path.is_dir():
-                return [(file.name, file) for file in self._files_in(path)]
+                return [(f": {file.name}", file) for file in self._files_in(path)]
         elif isinstance(source, list | tuple) and any(map(_is_a_whole_step, source)):
-            return [(None, each) for each in source]
-        return [(None, source)]
+            return [("", each) for each in source]
+        return [("", source)]
 
     def _files_in(self, folder: Path) -> list[Path]:
         order = self._options.demand_nodes
@@ -135,171 +115,170 @@ class DemandReader:
         return sorted(files, key=lambda each: (natural_order(each.name), each.name))
 
     def _readings(self, part: Any) -> _Readings:
-        options = self._options
         if isinstance(part, str | os.PathLike):
-            yield from self._file_readings(existing(part, "demand file", []))
-        elif isinstance(part, Topology):
-            yield from self._listed_in(part)
-        elif is_frame(part):
-            if not options.columns and (matrix := matrices.frame_matrix(part, self._nodes)):
-                yield lambda: matrix
-            else:
-                self.used_options.add("columns")
-                table = frame_table(part, DEMAND_COLUMNS, options.columns, self._warnings)
-                yield from self._lists_in(table)
-        elif hasattr(part, "items"):  # a dict, or a pandas Series over pairs
-            yield from self._by_time(read_demands(dict(part.items())) or [])
-        elif isinstance(part, list | tuple) and all(map(_is_record, part)):
-            yield from self._by_time(read_demands(part) or [])
-        else:
-            yield from matrices.array_matrices(part, len(self._order))
+            return self._file_readings(existing(part, "demand file", []))
+        if isinstance(part, Topology):
+            return self._listed_in(part)
+        if is_frame(part):
+            return self._frame_readings(part)
+        if hasattr(part, "items"):  # a dict, or a pandas Series over pairs
+            return iter([partial(_read_mapping, dict(part.items()), self._warnings)])
+        if isinstance(part, list | tuple) and all(map(_is_record, part)):
+            return (step.copy for step in self._split(read_demands(part) or []))
+        return matrices.array_matrices(part, len(self._order))
 
     def _file_readings(self, path: Path) -> _Readings:
-        options, warnings = self._options, self._warnings
         with opened(path) as file:
             if file.peek(len(NPY)).startswith(NPY):
                 yield from matrices.npy_matrices(file, len(self._order))
                 return
-            text = as_text(all_bytes(file), path.name, options.encoding, warnings)
+            text = as_text(all_bytes(file), path.name, self._options.encoding, self._warnings)
         if not text:
-            warnings.append(f"{path.name} is empty: read as no traffic")
+            self._warnings.append(f"{path.name} is empty: read as no traffic")
             yield list
         elif is_json(text):
             yield from self._json_readings(parse_json(text))
-        elif listing := read_declared_format(text, warnings):
-            if listing.demands is None:
-                raise InputError("there is no list of demands in this file")
-            yield from self._readings(listing)
+        elif listing := read_declared_format(text, self._warnings):
+            yield from self._listed_in(listing)
         else:
             yield from self._table_readings(text)
 
     def _json_readings(self, document: Any) -> _Readings:
         if isinstance(document, dict) and document.keys() & {"demands", "graph", "links", "edges"}:
-            if "users" in document or (listing := read_node_link(document)).demands is None:
-                raise InputError("there is no list of demands in this file")
-            yield from self._readings(listing)
+            yield from self._listed_in(read_node_link({} if "users" in document else document))
             return
         for _, part in self._parts(document):
             if isinstance(part, str):
                 raise InputError(f"expected demands or a matrix, not {quoted(part)}")
             yield from self._readings(part)
 
+    def _frame_readings(self, frame: Any) -> _Readings:
+        """A DataFrame is a matrix if it would be one in a CSV file, and otherwise a list."""
+        names, size = self._options.columns, len(self._order)
+        text = "" if names else _as_csv(frame)
+        if layout := matrix_layout(text, self._nodes, size, False):
+            return text_matrices(text, layout, size, "point", self._warnings)
+        return self._lists_in(frame_table(frame, DEMAND_COLUMNS, names, self._warnings))
+
     def _table_readings(self, text: str) -> _Readings:
-        options, warnings, size = self._options, self._warnings, len(self._order)
-        self.used_options |= {"columns", "decimal"}
+        options, nodes, size = self._options, self._nodes, len(self._order)
+        self.used_options.add("decimal")
         is_matrix = options.demand_nodes is not None
-        if not options.columns and (
-            layout := matrices.matrix_layout(text, self._nodes, size, is_matrix)
-        ):
-            return matrices.text_matrices(text, layout, size, options.decimal, warnings)
-        table = find_table(text, DEMAND_COLUMNS, options.columns, self._nodes, warnings)
+        if not options.columns and (layout := matrix_layout(text, nodes, size, is_matrix)):
+            return text_matrices(text, layout, size, options.decimal, self._warnings)
+        table = find_table(text, DEMAND_COLUMNS, options.columns, nodes, self._warnings)
         return self._lists_in(table)
 
     def _lists_in(self, table: RawTable) -> _Readings:
-        for read in read_demand_lists(table, self._options.decimal, self._warnings):
-            yield partial(self._matched, read)
+        self.used_options.add("columns")
+        rows = Rows(table, "demand", self._options.decimal, self._warnings)
+        for step in self._split(rows if rows.time_columns else list(rows)):
+            yield partial(demands_in, step, rows, self._warnings)
 
     def _listed_in(self, listing: Topology) -> _Readings:
-        demands = listing.demands or []
+        if listing.demands is None:
+            raise InputError("there is no list of demands in this file")
+        ends = {end for demand in listing.demands for end in (demand.source, demand.target)}
         if listing.demands_by_position:
-            ids = {str(position): node for position, node in enumerate(self._nodes.ids)}
-            for demand in demands:
-                if unknown := [end for end in (demand.source, demand.target) if end not in ids]:
-                    raise InputError(
-                        f"{demand.place}: node {quoted(unknown[0])} is not a position "
-                        f"from 0 to {len(ids) - 1}"
-                    )
-                demand.source, demand.target = ids[demand.source], ids[demand.target]
-        uses_ids = listing.demands_by_position or listing.nodes is self._own_nodes
-        return self._by_time(demands, uses_ids)
+            self._nodes.begin_file("position")
+        elif listing is self._network and ends <= self._nodes.labels.keys():
+            self._nodes.begin_file(self._options.demand_names or "id")  # as its edges name them
+        return (step.copy for step in self._split(listing.demands))
 
-    def _by_time(self, demands: list[Demand], uses_ids: bool = False) -> _Readings:
-        at = defaultdict(list)
-        for demand in demands:
-            at[demand.time].append(demand)
-        if len(at) > 1 and "" in at:
-            raise InputError(f"{at[''][0].place}: this demand has no time, but others have")
-        for time in in_time_order(at) or [""]:
-            yield partial(self._matched, at[time].copy, uses_ids)
+    def _split(self, entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+        self.used_options.add("steps_by")
+        return split_by_time(entries, self._options.steps_by, self._wants_series)
 
-    def _matched(self, read: Callable[[], list[Demand]], uses_ids: bool = False) -> list[Demand]:
-        demands, id_of = read(), self._nodes.id_of
-        if not uses_ids:
-            names = (name for demand in demands for name in (demand.source, demand.target))
-            self._nodes.warn_of_twofold(names, self._warnings)
-        for demand in demands:
-            with located(demand.place):
-                demand.source, demand.target = id_of(demand.source), id_of(demand.target)
-        return demands
-
-    def _with_node_ids(self, read: Callable[[], Traffic]) -> Traffic:
+    def _finished(self, read: Callable[[], Traffic]) -> Traffic:
+        """A step's traffic, in rates and between the ids of nodes."""
         traffic = read()
-        if isinstance(traffic, list):
-            return traffic
-        matrix = matrices.without_default_names(traffic, self._nodes)
-        if matrix.sources is None or matrix.targets is None:
-            order = self._order
-            if len(matrix.rates) != len(order):
-                raise matrices.wrong_size(f"there are {len(matrix.rates):,} rows", len(order))
-            if self._options.demand_nodes is None and "demand_nodes" not in self.used_options:
-                shown = ", ".join(order if len(order) <= 4 else [*order[:3], "...", order[-1]])
-                self._warnings.append(
-                    f"the matrix names no nodes: read in the order {shown} (see --demand-nodes)"
-                )
-            self.used_options.add("demand_nodes")
-            return matrix.between(order, order)
-        with located(matrix.place):
-            sources, targets = self._ids_of(matrix.sources), self._ids_of(matrix.targets)
-        return matrix.between(sources, targets)
+        if isinstance(traffic, Matrix):
+            sources, targets = self._nodes_of(traffic)
+            unit = self._per_second(traffic.unit, traffic.place)
+            return replace(traffic.between(sources, targets), unit=unit)
+        ids = self._nodes.ids_of([(end, d.place) for d in traffic for end in (d.source, d.target)])
+        for demand in traffic:
+            demand.source, demand.target = ids[demand.source], ids[demand.target]
+            demand.rate = demand.rate and self._per_second(demand.rate, demand.place)
+        return traffic
 
-    def _ids_of(self, names: Sequence[str]) -> list[str]:
-        self._nodes.warn_of_twofold(names, self._warnings)
-        ids = [self._nodes.id_of(name) for name in names]
-        if len(set(ids)) < len(ids):
-            raise InputError(f"the node {quoted(Counter(ids).most_common(1)[0][0])} is named twice")
-        return ids
+    def _per_second(self, rate: Rate, place: str) -> Rate:
+        options = self._options
+        if rate.is_volume and rate.scale and options.demand_interval:
+            self.used_options.add("demand_interval")
+            return Rate(rate.number, rate.scale / seconds("the interval", options.demand_interval))
+        if rate.is_volume and not (options.load or options.no_demand_limits):  # The scale matters.
+            raise InputError(
+                f"{place}: the demand is a volume of data, and not a rate; say over what time it "
+                "was counted, as in --demand-interval 5min"
+            )
+        return rate
+
+    def _nodes_of(self, matrix: Matrix) -> tuple[list[str], list[str]]:
+        """The ids for a matrix's rows and columns."""
+        names, order = matrix.targets, self._order
+        # pandas numbers the rows and columns of a matrix that has no names; those are positions.
+        is_numbered = matrix.sources == names and counts_up(names)
+        if names and (not is_numbered or all(name in self._nodes for name in names)):
+            ids = self._nodes.ids_of([(name, matrix.place) for name in [*names, *matrix.sources]])
+            return _each_once(ids, matrix.sources), _each_once(ids, names)
+        if len(matrix.rates) != len(order):
+            raise matrices.wrong_size(f"there are {len(matrix.rates):,} rows", len(order))
+        if self._options.demand_nodes is None and "demand_nodes" not in self.used_options:
+            known_as = self._nodes.numbers_of(order)
+            shown = ", ".join(known_as if len(order) <= 4 else [*known_as[:3], "...", known_as[-1]])
+            self._warnings.append(
+                f"the matrix names no nodes: read in the order {shown} (see --demand-nodes)"
+            )
+        self.used_options.add("demand_nodes")
+        return order, order
 
     @cached_property
     def _order(self) -> list[str]:
         """The nodes of a matrix without names."""
-        given = self._options.demand_nodes
+        given, options = self._options.demand_nodes, self._options
         if given is None:
-            ids = list(self._terminals or self._nodes.ids)
-            # Programs index a matrix by the nodes' numbers, whatever order their file has.
-            return sorted(ids, key=natural_order) if all(map(str.isdecimal, ids)) else ids
-        if not isinstance(given, str | os.PathLike):
-            with located("--demand-nodes"):
-                return self._ids_of(given)
-        with located(f"--demand-nodes {given}"):
-            path = existing(given, "file", [])
-            text = read_text(path, self._options.encoding, self._warnings)
-            return self._ids_of(_names_in(text, self._nodes))
+            return self._nodes.in_order(self._network.terminals or self._nodes.labels)
+        nodes, place = NodeIndex(self._network.nodes, options.demand_names), "--demand-nodes"
+        with located(f"{place} {given}" if isinstance(given, str | os.PathLike) else place):
+            if isinstance(given, str | os.PathLike):
+                text = read_text(existing(given, "file", []), options.encoding, self._warnings)
+                given = _names_in(text, nodes)
+            return _each_once(nodes.ids_of([(name, None) for name in given]), given)
 
 
-def as_demands(traffic: Traffic) -> list[Demand]:
-    """A matrix has a demand for each entry that is not zero."""
-    if isinstance(traffic, list):
-        return traffic
-    sources, targets = traffic.sources or [], traffic.targets or []
-    rows, columns = np.nonzero(traffic.rates)
-    entries = zip(
-        rows.tolist(), columns.tolist(), traffic.rates[rows, columns].tolist(), strict=True
-    )
-    return [
-        Demand(
-            traffic.place,
-            sources[row],
-            targets[column],
-            Rate(rate, traffic.scale),
-            id=pair_id(sources[row], targets[column]),
+def _each_once(ids: Mapping[str, str], names: Sequence[str]) -> list[str]:
+    for node, count in Counter(ids[name] for name in names).items():
+        if count > 1:
+            raise InputError(f"the node {quoted(node)} is named twice")
+    return [ids[name] for name in names]
+
+
+def _as_csv(frame: Any) -> str:
+    """A DataFrame's text, without an index that only counts rows; none if it is plainly a list."""
+    rows, columns = ([node_id("a name", name or str(name)) for name in each] for each in frame.axes)
+    is_square = set(rows) == set(columns) and all(dtype.kind in "iuf" for dtype in frame.dtypes)
+    is_bare_list = not is_square and len(columns) <= len(DEMAND_COLUMNS) and counts_up(columns)
+    if is_bare_list or any(frame.index.names[1:]):  # or its index holds the two ends
+        return ""
+    corner = frame.index.name or (frame.columns.name and f"{frame.columns.name} in columns")
+    named = frame.astype(object).set_axis(rows).set_axis(columns, axis=1)
+    return str(named.to_csv(index=is_square or not counts_up(rows), index_label=corner))
+
+
+def _read_mapping(mapping: dict[Any, Any], warnings: list[str]) -> list[Demand]:
+    """The demands in a dict. One with the same keys in every row may be a table from pandas."""
+    demands = read_demands(mapping) or []
+    rows = {frozenset(row) if isinstance(row, Mapping) else None for row in mapping.values()}
+    if len(mapping) < 2 or len(rows) > 1 or None in rows:
+        return demands
+    demands = [demand for demand in demands if demand.rate]  # A gap in a table is no traffic.
+    if first := next((each for each in demands if each.source != each.target), None):
+        warnings.append(
+            f"the outer keys send, so {first.place} is from {first.source} to {first.target}; "
+            "pandas writes columns first, unless it is given orient='index'"
         )
-        for row, column, rate in entries
-    ]
-
-
-def pair_id(source: str, target: str) -> str:
-    """A user's id that stays the same from one matrix to the next, as a warm start needs."""
-    return f"{source}_{target}"
+    return demands
 
 
 def _is_record(value: object) -> bool:

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from sparseroute.topologies.building.capacities import UnitConversion, warn_if_absurd
 from sparseroute.topologies.building.links import UniqueIds
-from sparseroute.topologies.demands.matrices import Matrix
-from sparseroute.topologies.demands.reading import Step, Traffic, pair_id
+from sparseroute.topologies.demands.matrices import Matrix, pair_id
+from sparseroute.topologies.demands.reading import Step, Traffic
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, load_level, with_demands
@@ -45,9 +45,9 @@ def problem_and_series(
     with _temporary_file() as spill:
         series = _Series(spill, unit, bare=unit_scale(options.unit or "") or unit)
         with located(name):
-            for step in steps():
-                with located(step.place):
-                    series.add(step.read())
+            for place, read in steps():
+                with located(place):
+                    series.add(read())
             if not series.columns:
                 raise InputError("no step of this series has any traffic")
             if not own_unit and (series.has_units or options.unit):
@@ -110,7 +110,8 @@ class _Series:
 
     def __init__(self, spill: IO[bytes], unit: float, bare: float) -> None:
         self._spill, self._unit, self._bare = spill, unit, bare
-        self.steps = 0
+        self._sizes: list[int] = []
+        """The number of pairs with traffic in each step."""
         self.columns: dict[Pair, int] = {}
         """The number of each pair that has had traffic."""
         self.has_units = self.has_bare_rates = False
@@ -122,8 +123,8 @@ class _Series:
         columns, rates = (
             self._from_matrix(traffic) if isinstance(traffic, Matrix) else self._from_list(traffic)
         )
-        self._spill.write(np.int64(len(columns)).tobytes() + columns.tobytes() + rates.tobytes())
-        self.steps += 1
+        self._spill.write(columns.tobytes() + rates.tobytes())
+        self._sizes.append(len(columns))
 
     def mean_demands(self) -> list[Demand]:
         """For each column, its first demand with an id of its own and the mean of its rates."""
@@ -131,7 +132,7 @@ class _Series:
         for columns, rates in self._stored():
             totals[columns] += rates
         scale = self._unit if self.has_units else None
-        means = totals / self.steps * (self._unit / (scale or self._bare))
+        means = totals / len(self._sizes) * (self._unit / (scale or self._bare))
         ids = UniqueIds()
         return [
             replace(each, rate=Rate(mean, scale), id=ids.claim(each.id or pair_id(*pair[:2])))
@@ -153,17 +154,17 @@ class _Series:
             for row in self.rows(columns):
                 file.write((row * factor).tobytes())
             file.flush()
-            return np.memmap(file, np.float64, "r", shape=(self.steps, len(columns)))
+            return np.memmap(file, np.float64, "r", shape=(len(self._sizes), len(columns)))
 
     def _from_matrix(self, matrix: Matrix) -> tuple[NDArray[np.int64], Floats]:
-        sources, targets = matrix.sources or [], matrix.targets or []
+        sources, targets = matrix.sources, matrix.targets
         if self._names != (sources, targets):
             self._names, self._grid = (sources, targets), np.full(matrix.rates.shape, -1, np.int64)
         filled = matrix.rates > 0
         for row, column in np.argwhere(filled & (self._grid < 0)).tolist():
             demand = Demand(matrix.place, sources[row], targets[column])
             self._grid[row, column] = self._column_of(demand, 0)
-        factor = self._factor(matrix.scale) if filled.any() else 1
+        factor = self._factor(matrix.unit.scale) if filled.any() else 1
         return self._grid[filled], matrix.rates[filled] * factor
 
     def _from_list(self, demands: list[Demand]) -> tuple[NDArray[np.int64], Floats]:
@@ -198,9 +199,6 @@ class _Series:
 
     def _stored(self) -> Iterator[tuple[NDArray[np.int64], Floats]]:
         self._spill.seek(0)
-        for _ in range(self.steps):
-            size = 8 * int(np.frombuffer(self._spill.read(8), np.int64)[0])
-            yield (
-                np.frombuffer(self._spill.read(size), np.int64),
-                np.frombuffer(self._spill.read(size)),
-            )
+        for size in self._sizes:
+            columns = np.frombuffer(self._spill.read(8 * size), np.int64)
+            yield columns, np.frombuffer(self._spill.read(8 * size))

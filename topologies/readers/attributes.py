@@ -11,22 +11,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
-from sparseroute.topologies.checks import (
-    LARGEST,
-    count_or_all,
-    is_number,
-    positive,
-    utility_name,
-    whole,
-)
+from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.speed_labels import (
-    Speed,
-    speed_in_caption,
-    speed_in_label,
-    speed_in_zoo_labels,
-)
+from sparseroute.topologies.readers.speed_labels import speed_in_label, speed_of_edge
 from sparseroute.topologies.topology import Demand, Edge, Topology
 from sparseroute.topologies.units import (
     KILOMETRES_IN,
@@ -34,6 +22,7 @@ from sparseroute.topologies.units import (
     NUMBER,
     Rate,
     converted,
+    is_volume,
     parse_rate,
     unit_scale,
 )
@@ -46,14 +35,9 @@ _NAMES = {
     "capacity": "capacity cap bandwidth bw linkspeedraw speed capacities",
     "demand": "demand traffic volume rate amount flow load value demandvalue demands",
     "unit": "unit units",
-    "capacity_unit": "speedunits capacityunit capacityunits capunit bandwidthunit bandwidthunits "
-    "bwunit speedunit",
-    "demand_unit": "demandunit demandunits trafficunit trafficunits volumeunit rateunit",
-    "delay_unit": "delayunit delayunits latencyunit latencyunits",
-    "distance_unit": "distanceunit distanceunits distunit",
-    "delay": "delay latency propagationdelay propdelay",
+    "delay": "delay latency propagationdelay propdelay delays",
     "distance": "distance dist lengthkm",
-    "weight": "weight cost metric igpweight igpmetric priority",
+    "weight": "weight cost metric igpweight igpmetric priority weights costs metrics",
     "one_way": "directed oneway unidirectional",
     "two_way": "undirected twoway bidirectional",
     "direction": "direction type",
@@ -70,21 +54,16 @@ _NAMES = {
     "y": "y",
     "position": "pos position coordinates graphics",
 }
-COLUMN_NAMES = (
-    "source", "target", "capacity", "delay", "distance", "weight", "directed", "demand",
-    "utility", "max_paths", "max_hops", "time",
-)  # fmt: skip
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
 _OWNER = re.compile("^(?:link|edge|node|max|user|demand|flow)")
 _KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
-_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
+WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
-_BLANK = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
+_BLANK = {"", "-", "–", "—", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
 _MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")
-_MEASURED = ("capacity", "demand", "delay", "distance")
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "1"), True),
     **dict.fromkeys(("false", "no", "n", "0"), False),
@@ -95,14 +74,16 @@ _ONE_WAY = {
 }
 
 Value = TypeVar("Value")
-Units = Mapping[str, str]
-"""A unit for each of some roles."""
+Ends = tuple[object, object]
 
 
 class Field(NamedTuple):
+    """A name that is understood. "LinkSpeed (G)" has the role capacity and the stem speed."""
+
     name: str
     role: str
     rank: int
+    stem: str
     unit: str | None
 
 
@@ -130,10 +111,12 @@ def field_named(name: str) -> Field | None:
         for spelling in (key, _OWNER.sub("", key)):
             if spelling in _ROLES:
                 unit = "bit/s" if spelling == "linkspeedraw" else unit
-                return Field(name, *_ROLES[spelling], unit)
+                return Field(name, *_ROLES[spelling], spelling, unit)
+            if (owner := re.sub("units?$", "", spelling)) in _ROLES:
+                return Field(name, f"{owner}_unit", 0, spelling, None)
         role, rank = _ROLES.get(_KIND_OF_END.sub("", key), ("", 0))
         if role in ("source", "target"):
-            return Field(name, role, rank, None)
+            return Field(name, role, rank, key, None)
     return None
 
 
@@ -151,13 +134,11 @@ def time_fields(names: Collection[str]) -> list[str]:
     ]
 
 
-def stated_units(attributes: Mapping[Any, Any]) -> Units:
-    """The units that a graph's own attributes state for all of its records."""
-    record = Record(attributes)
-    units = {role: record.get(f"{role}_unit") for role in _MEASURED}
-    if unit_scale(str(record.get("unit") or "")):
-        units |= {role: units[role] or record.get("unit") for role in ("capacity", "demand")}
-    return {role: str(unit).strip() for role, unit in units.items() if unit}
+def unit_in(name: str) -> str | None:
+    """The unit that a column's name states, even if the rest of it is not understood."""
+    field = field_named(name)
+    units = [field and field.unit, *(unit for stem, unit in _readings(name[:80]) if stem)]
+    return next((unit for unit in units if unit and is_unit(unit)), None)
 
 
 def _readings(name: str) -> Iterable[tuple[str, str | None]]:
@@ -165,7 +146,7 @@ def _readings(name: str) -> Iterable[tuple[str, str | None]]:
     if bracketed := _IN_BRACKETS.fullmatch(name):
         yield bracketed[1], bracketed[2].strip()
     yield name, None
-    for word in _WORDS.finditer(name):
+    for word in WORDS.finditer(name):
         stem, unit = name[: word.start()], re.sub("[_-]s$", "/s", name[word.start() :])
         if is_unit(unit):
             # A name that is only a unit of rate, such as "Gbps", heads a column of rates.
@@ -174,48 +155,47 @@ def _readings(name: str) -> Iterable[tuple[str, str | None]]:
 
 
 class Record:
-    """A record's values by role. Blank ones, such as "" and "n/a", count as missing."""
+    """A record's values by role. Blank ones, such as "" and "n/a", count as missing.
 
-    def __init__(self, attributes: Mapping[Any, Any], units: Units | None = None) -> None:
-        self._attributes, self._units = attributes, units or {}
-        self._fields = fields_by_role(key for key in attributes if not is_blank(attributes[key]))
+    `graph` holds the attributes of the whole graph, which may state the units for its records.
+    """
 
-    def name_of(self, role: str) -> str | None:
-        return self._fields[role].name if role in self._fields else None
+    def __init__(self, attributes: Mapping[Any, Any], graph: "Record | None" = None) -> None:
+        self.attributes, self._graph = attributes, graph
+        self.fields = fields_by_role(key for key in attributes if not is_blank(attributes[key]))
 
     def get(self, role: str) -> Any:
-        return self._attributes[self._fields[role].name] if role in self._fields else None
+        return self.attributes[self.fields[role].name] if role in self.fields else None
 
     def rate(self, role: str) -> Rate | None:
-        if (field := self._fields.get(role)) is None:
+        if (field := self.fields.get(role)) is None:
             return None
         with located(field.name):
             rate = parse_rate(self.get(role))
             if rate.number:
-                positive("a rate", rate.number)
-            unit = field.unit or self._stated_unit(role, "unit", "capacity_unit", "demand_unit")
+                checks.positive("a rate", rate.number)
+            unit = self._unit_of(field, unit_scale)
             if rate.scale or unit is None:
                 return rate
-            if not (scale := unit_scale(str(unit))):
+            if not (scale := unit_scale(unit)):
                 raise InputError(f"{quoted(unit)} is not a unit such as Mbit/s")
-        return Rate(rate.number, scale)
+        return Rate(rate.number, scale, is_volume(unit, strictly=field.stem == "volume"))
 
     def measure(self, role: str, units: Mapping[str, float]) -> tuple[float | None, bool]:
         """A number that is not negative, converted by `units`; and whether it names one of them."""
-        if (field := self._fields.get(role)) is None:
+        if (field := self.fields.get(role)) is None:
             return None, False
         match = _MEASURE.fullmatch(str(self.get(role)).strip())
-        if not match or not 0 <= float(match[1]) <= LARGEST:
+        if not match or not 0 <= float(match[1]) <= checks.LARGEST:
             raise InputError(
                 f"{field.name} must be a number, 0 or more, not {quoted(self.get(role))}"
             )
-        shared = ["unit"] if str(self.get("unit")).lower() in units else []
-        unit = match[2] or (units and (field.unit or self._stated_unit(role, *shared)))
+        unit = match[2] or (units and self._unit_of(field, lambda unit: unit.lower() in units))
         if not unit:
             return float(match[1]), False
-        if str(unit).lower() not in units:
+        if unit.lower() not in units:
             raise InputError(f"{field.name} has the unknown unit {quoted(unit)}")
-        return converted(float(match[1]), units[str(unit).lower()]), True
+        return converted(float(match[1]), units[unit.lower()]), True
 
     def number(self, role: str) -> float | None:
         return self.measure(role, {})[0]
@@ -227,22 +207,32 @@ class Record:
         if isinstance(value, str):
             value = value.strip().lower()
             value = float(value) if re.fullmatch(NUMBER, value) else value
-        return check(self._fields[role].name, value)
+        return check(self.fields[role].name, value)
 
     def directed(self) -> bool | None:
         """Whether the record says that it is one-way, as in Type=Directed or bidirectional=no."""
         one_way, two_way, direction = (
-            re.sub(r"[\s_-]|\.0$", "", str(self.get(role)).lower()) if role in self._fields else ""
+            re.sub(r"[\s_-]|\.0$", "", str(self.get(role)).lower()) if role in self.fields else ""
             for role in ("one_way", "two_way", "direction")
         )
         if two_way in _TRUTH:
             return not _TRUTH[two_way]
         return _TRUTH.get(one_way, _ONE_WAY.get(one_way or direction))
 
-    def _stated_unit(self, role: str, *others: str) -> Any:
-        """The unit in a field of its own, else in one of the `others`, else the graph's."""
-        own = (self.get(each) for each in (f"{role}_unit", *others) if each in self._fields)
-        return next(own, self._units.get(role))
+    def _unit_of(self, field: Field, fits: Callable[[str], object]) -> str | None:
+        """The unit in the field's name, else the record's own, else the graph's.
+
+        speed_unit is for speed alone, while capacity_unit serves a capacity by any name. A plain
+        `unit` is for the record's rate, and for whatever else it `fits`.
+        """
+        unit: object = field.unit
+        is_rate = field.role in ("capacity", "demand")
+        for record in filter(None, (self, self._graph)):
+            plain = str(record.get("unit") or "")
+            is_meant = fits(plain) or (is_rate and record is self)
+            named = record.get(f"{field.stem}_unit") or record.get(f"{field.role}_unit")
+            unit = unit or named or (is_meant and plain)
+        return str(unit).strip() if unit else None
 
 
 def is_blank(value: object) -> bool:
@@ -251,19 +241,11 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def make_edge(
-    place: str,
-    source: object,
-    target: object,
-    attributes: Mapping[Any, Any],
-    own_id: str | None = None,
-    units: Units | None = None,
-) -> Edge:
+def make_edge(place: str, ends: Ends, record: Record, own_id: str | None = None) -> Edge:
+    """The edge that a record describes."""
     with located(place):
-        record = Record(attributes, units)
-        edge = Edge(place, node_id("source", source), node_id("target", target), id=own_id)
-        label = speed_in_zoo_labels(attributes) or speed_in_caption(str(record.get("label") or ""))
-        edge.capacity, edge.hint = _capacity_and_hint(record, label)
+        edge = Edge(place, node_id("source", ends[0]), node_id("target", ends[1]), id=own_id)
+        edge.capacity, edge.hint = _capacity_and_hint(record)
         delay, has_unit = record.measure("delay", MILLISECONDS_IN)
         edge.delay_ms, edge.bare_delay = (delay, None) if has_unit else (None, delay)
         edge.distance_km = record.measure("distance", KILOMETRES_IN)[0]
@@ -272,48 +254,39 @@ def make_edge(
         return edge
 
 
-def _capacity_and_hint(record: Record, label: Speed | None) -> tuple[Rate | None, Rate | None]:
+def _capacity_and_hint(record: Record) -> tuple[Rate | None, Rate | None]:
+    """The capacity that a record states as a number, and the one that its labels suggest."""
+    label = speed_of_edge(record.attributes, str(record.get("label") or ""))
     # The Zoo's LinkSpeed is cut from the label, so it can be a range, or lack its unit.
-    name = record.name_of("capacity")
+    is_cut = label and "capacity" in record.fields and record.fields["capacity"].name == "LinkSpeed"
     try:
         capacity = record.rate("capacity")
     except InputError:
-        if speed := speed_in_label(str(record.get("capacity")), alone=True):
+        if speed := speed_in_label(str(record.get("capacity")), alone=True) or (is_cut and label):
             return None, speed.total
-        if label and name == "LinkSpeed":
-            return None, label.total
         raise
-    if capacity is None or capacity.number == 0:
+    if capacity is None or capacity.number == 0 or (is_cut and not capacity.scale):
         return None, label and label.total
-    if label and name == "LinkSpeed" and not capacity.scale:
-        return None, label.total
     if label and label.is_member(capacity):
         return Rate(converted(capacity.number, label.times), capacity.scale), label.total
     return capacity, label and label.total
 
 
-def make_demand(
-    place: str,
-    source: object,
-    target: object,
-    attributes: Mapping[Any, Any],
-    own_id: str | None = None,
-    units: Units | None = None,
-) -> Demand:
+def make_demand(place: str, ends: Ends, record: Record, own_id: str | None = None) -> Demand:
+    """The demand that a record describes."""
     with located(place):
-        record = Record(attributes, units)
         weight = record.number("weight")
         return Demand(
             place,
-            node_id("source", source),
-            node_id("target", target),
+            node_id("source", ends[0]),
+            node_id("target", ends[1]),
             # REPETITA's word for a demand, "bw", is elsewhere a capacity.
             record.rate("demand") or record.rate("capacity"),
-            1.0 if weight is None else positive("weight", weight),
+            1.0 if weight is None else checks.positive("weight", weight),
             own_id,
-            utility=record.checked("utility", utility_name),
-            max_paths=record.checked("max_paths", count_or_all),
-            max_hops=record.checked("max_hops", whole),
+            utility=record.checked("utility", checks.utility_name),
+            max_paths=record.checked("max_paths", checks.count_or_all),
+            max_hops=record.checked("max_hops", checks.whole),
         )
 
 
@@ -344,7 +317,11 @@ def add_node(topology: Topology, place: str, name: object, attributes: Mapping[A
     # Not through the record, to which "NA" is a blank and not Naples.
     field = fields_by_role(attributes).get("label")
     label = attributes[field.name] if field else None
-    label = str(label) if (isinstance(label, str) or is_number(label)) and label != name else None
+    label = (
+        str(label)
+        if (isinstance(label, str) or checks.is_number(label)) and label != name
+        else None
+    )
     topology.nodes.append(Node(name, label, x, y) if math.isfinite(x + y) else Node(name, label))
 
 
@@ -353,4 +330,4 @@ def node_id(field: str, value: object) -> str:
         return "_".join(node_id(field, part) for part in value)
     if value is None or value == "" or isinstance(value, dict | list):
         raise InputError(f"{field} is missing" if not value else f"{field} must name a node")
-    return str(int(value)) if is_number(value) and value == int(value) else str(value)
+    return str(int(value)) if checks.is_number(value) and value == int(value) else str(value)

@@ -12,7 +12,6 @@ from functools import partial
 from itertools import dropwhile, islice, pairwise
 from typing import Any, NamedTuple
 
-from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.readers.attributes import (
     field_named,
@@ -21,10 +20,12 @@ from sparseroute.topologies.readers.attributes import (
     is_unit,
     node_id,
     time_fields,
+    unit_in,
 )
 from sparseroute.topologies.readers.delimited import (
     DELIMITERS,
     Row,
+    filled,
     is_numeric,
     split_rows,
     top_rows,
@@ -38,7 +39,7 @@ NUMERIC_ROLES = ("capacity", "demand", "delay", "distance", "weight")
 # Words that are also common as the names of nodes.
 _NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:in|e)gress", re.I)
 _TUPLES = re.compile(r"^\([^\n{]*\)|^[^\n{]*\)(?=.\{)", re.MULTILINE)
-_INNERMOST_TUPLE = re.compile(r"\(([^(),]*,[^()]*)\)")
+_TUPLE = re.compile(r"\((?=[^()]*[,(])(?:[^()]|\([^()]*\))*+\)")
 _ATTRIBUTED_EDGE = re.compile(r"(.+?)[\s,;|]+(\{.*\})\s*")
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
@@ -60,7 +61,7 @@ def find_table(
     warnings: list[str],
 ) -> RawTable:
     """The columns are those given, else the header's, else the `usual` ones."""
-    text = _TUPLES.sub(_join_tuples, text)
+    text = _TUPLES.sub(lambda nodes: _TUPLE.sub(_joined, nodes[0]), text)
     tops = {delimiter: top_rows(text, delimiter) for delimiter in DELIMITERS}
     if any(_ATTRIBUTED_EDGE.fullmatch(" ".join(row.cells)) for row in _data(tops["\t"])[:1]):
         return _networkx_table(text, columns)
@@ -77,6 +78,7 @@ def find_table(
     for delimiter, top in tops.items():
         data = [row.cells for row in _data(top)]
         if _is_bare_table(data, len(usual), nodes):
+            _refuse_doubtful(text, delimiter, _data(top))
             names = _by_position(usual, max(map(len, data)), warnings)
             return RawTable(delimiter, names, partial(split_rows, text, delimiter))
     raise _refusal(text, [row for delimiter in DELIMITERS[:-1] for row in tops[delimiter]], usual)
@@ -85,11 +87,6 @@ def find_table(
 def has_header(text: str) -> bool:
     headers = (_header_among(top_rows(text, each), each, ()) for each in DELIMITERS)
     return any(header and _is_unmistakable(header) for header in headers)
-
-
-def is_frame(value: object) -> bool:
-    """Whether this is a pandas DataFrame, which is told without importing pandas."""
-    return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
 def frame_table(
@@ -181,24 +178,23 @@ def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = 
         rows = dropwhile(lambda row: row.place != header.place, split_rows(text, delimiter))
         return (row for row in islice(rows, 1, None) if row.cells != header.cells)
 
-    first = next(below(), None)
-    has_units = first and _holds_units(first, names.index(fields_by_role(names)["source"].name))
-    if first and has_units:
-        units = [cell.strip("()[]-") for cell in first.cells] + [""] * len(names)
-        names = [
-            f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)
-        ]
+    # The first row may hold the columns' units, and then names no source.
+    units = [cell.strip("()[]-") for row in islice(below(), 1) for cell in row.cells]
+    source = names.index(fields_by_role(names)["source"].name)
+    has_units = not any(units[source : source + 1]) and all(map(is_unit, filter(None, units)))
+    for position, unit in enumerate(units[: len(names)] if has_units else []):
+        names[position] += f" ({unit})" if unit else ""
 
     def rows() -> Iterator[Row]:
         full = short = 0
-        for row in islice(below(), bool(has_units), None):
+        for row in islice(below(), has_units, None):
             is_short = len(row.cells) < len(names) and not row.is_comment
             full, short = full + (not is_short), short + is_short
             yield row
         if full and short == 1 and is_short and not text.endswith("\n"):
             raise InputError(f"{row.place}: the file ends too early, in the middle of a row")
 
-    return RawTable(delimiter, list(names), rows)
+    return RawTable(delimiter, names, rows)
 
 
 def _table_with(
@@ -221,20 +217,53 @@ def _table_with(
     if first is None:
         raise InputError(f"no row has the {len(columns)} columns {', '.join(columns)} of --columns")
     names = _padded(columns, max(len(row.cells) for row in data if fits(row)), warnings)
-    header = _header_among(data, delimiter, ())
+    header, start = _header_among(tops[delimiter], delimiter, ()), data.index(first)
     if not (header and _is_unmistakable(header)):
         # The row above the first that fits is a title or a header, unless it is a faulty link.
-        start = data.index(first)
         header = data[start - 1] if start else None
         words = set(filter(None, header.cells)) if header else set()
         known = {cell for row in data[start:] for cell in row.cells}
-        if len(words) > 1 and (words & known or any(map(is_numeric, words))):
+        is_link = len(words) > 1 and (words & known or any(map(is_numeric, words)))
+        if is_link and not _has_counts(text, delimiter):
             header = None
-        elif header:
+        if header:
             warnings.append(f"{header.place} is taken for a header, which --columns replaces")
-    if header:
-        return _table_under(header, text, delimiter, names)
-    return RawTable(delimiter, names, partial(split_rows, text, delimiter))
+    if not header:
+        return RawTable(delimiter, names, partial(split_rows, text, delimiter))
+    for i in numeric if len(filled(header.cells)) >= len(columns) else ():
+        if not unit_in(names[i]) and (unit := unit_in(header.cells[i])):
+            names[i] += f" ({unit})"
+    return _table_under(header, text, delimiter, names)
+
+
+def _has_counts(text: str, delimiter: str) -> bool:
+    """Whether the first row could be the number of nodes, and that of the links below it."""
+    rows = (filled(row.cells) for row in split_rows(text, delimiter) if not row.is_comment)
+    counts = next(rows)
+    if not re.fullmatch(r"(?:\d{1,9} ){1,2}\d{1,9}", " ".join(counts)) or not (links := list(rows)):
+        return False
+    # Nodes without links may be counted too, but only a shorter row is that unlike a link.
+    spare = int(counts[0]) - len({end for link in links for end in link[:2]})
+    is_shorter = all(len(counts) < len(link) for link in links)
+    return int(counts[-1]) == len(links) and (spare == 0 or (spare > 0 and is_shorter))
+
+
+def _refuse_doubtful(text: str, delimiter: str, rows: list[Row]) -> None:
+    """Stop if a table without a header may begin with counts, or may mix two delimiters."""
+    if _has_counts(text, delimiter):
+        raise InputError(
+            f"{rows[0].place} may count the nodes and links; begin it with # if it does, "
+            "or give --columns if it is a link"
+        )
+    for other in DELIMITERS:
+        # As in "A,B 10", it splits one of the two ends, and then a number follows two names.
+        ends = (other.join(row.cells[:2]).split(other) for row in rows)
+        splits_one = all((other in row.cells[0]) != (other in row.cells[1]) for row in rows)
+        if splits_one and all(is_numeric(parts[2]) for parts in ends):
+            raise InputError(
+                f"{rows[0].place}: both {delimiter!r} and {other!r} may be delimiters; "
+                "use only one, or add a header that shows which it is"
+            )
 
 
 def _networkx_table(text: str, columns: Sequence[str] | None) -> RawTable:
@@ -246,8 +275,8 @@ def _networkx_table(text: str, columns: Sequence[str] | None) -> RawTable:
         if line.strip() and not line.lstrip().startswith("#"):
             with located(f"line {number}"):
                 records[f"line {number}"] = _networkx_edge(line.strip())
-    keys = list(dict.fromkeys(key for _, attributes in records.values() for key in attributes))
-    keys = [key for key in keys if key not in ("source", "target")]
+    named = dict.fromkeys(key for _, attributes in records.values() for key in attributes)
+    keys = [key for key in named if key not in ("source", "target")]
     rows = [
         Row(place, [*ends, *(_as_cell(attributes.get(key)) for key in keys)])
         for place, (ends, attributes) in records.items()
@@ -273,17 +302,9 @@ def _networkx_edge(line: str) -> tuple[list[str], dict[Any, Any]]:
     return [end.strip() for end in ends], attributes
 
 
-def _join_tuples(match: re.Match[str]) -> str:
-    """Write the nodes "(0, 1) (0, 2)" as "0_1 0_2", which is what they are called in a graph."""
-    text = match[0]
-    for _ in range(limits.NESTING):
-        text, found = _INNERMOST_TUPLE.subn(
-            lambda inner: "_".join(filter(None, (p.strip(" '\"") for p in inner[1].split(",")))),
-            text,
-        )
-        if not found:
-            break
-    return text
+def _joined(node: re.Match[str]) -> str:
+    """Write the node "(0, 1)" as "0_1", which is what it is called in a graph."""
+    return "_".join(filter(None, (part.strip(" '\"()") for part in node[0].split(","))))
 
 
 def _is_bare_table(rows: list[list[str]], most_columns: int, nodes: Container[str]) -> bool:
@@ -318,11 +339,6 @@ def _refuse_repeats(place: str, names: Sequence[str]) -> None:
             raise InputError(f"{place}: two columns are named {quoted(field.name)}")
 
 
-def _holds_units(row: Row, source_column: int) -> bool:
-    filled = {i: unit for i, cell in enumerate(row.cells) if (unit := cell.strip("()[]-"))}
-    return source_column not in filled and all(map(is_unit, filled.values()))
-
-
 def _data(rows: list[Row]) -> list[Row]:
     return [row for row in rows if not row.is_comment]
 
@@ -333,9 +349,7 @@ def _may_be_number(cell: str) -> bool:
 
 def _as_cell(value: object) -> str:
     is_nothing = value is None or (isinstance(value, str | tuple | list) and not value)
-    if is_nothing or isinstance(value, dict):
-        return ""
-    return node_id("a cell", value).strip()
+    return "" if is_nothing or isinstance(value, dict) else node_id("a cell", value).strip()
 
 
 def _refusal(text: str, rows: list[Row], usual: Sequence[str]) -> InputError:
@@ -354,6 +368,6 @@ def _refusal(text: str, rows: list[Row], usual: Sequence[str]) -> InputError:
             )
     number, line = next((n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip())
     return InputError(
-        f"line {number}: {quoted(line)} does not start GraphML, GML, DOT, SNDlib, REPETITA or "
-        f"JSON, and no table header follows, {example}"
+        f"line {number}: {quoted(line)} does not start a known format, "
+        f"and no table header follows, {example}"
     )

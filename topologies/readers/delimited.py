@@ -18,13 +18,11 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 
 _END = "\uffff"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060" + _END))
-_TEXT_FORMULA = re.compile(r'="(.*)"')
+_TEXT_FORMULA = re.compile(r'^="(.*)"$')
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _TO_TRIM = re.compile(r"[\s=]")
 _TOP_ROWS = 50
 _TOP_CELLS = 10_000
-
-MARKS = {"point": ".", "comma": ","}
 
 _OTHER = {".": ",", ",": "."}
 _DIGITS = re.compile(r"[+-]?([\d.,]*\d)")
@@ -57,7 +55,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
                 return
             if cells and cells[-1].endswith(_END):
                 raise InputError(f"line {first_line}: a quote is never closed")
-            if any(trimmed := _trimmed_all(cells)):
+            if any(trimmed := _trimmed(cells)):
                 yield Row(f"line {first_line}", trimmed)
             first_line = reader.line_num + 1
     except csv.Error as error:
@@ -75,6 +73,11 @@ def top_rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
+def filled(cells: list[str]) -> list[str]:
+    """Without the empty cells that spreadsheets leave at the end."""
+    return cells[: 1 + max((position for position, cell in enumerate(cells) if cell), default=0)]
+
+
 def is_numeric(cell: str) -> bool:
     return cell.lstrip("+-.")[:1].isdigit()
 
@@ -85,19 +88,19 @@ def _cleaned(line: str, delimiter: str) -> str:
     return line.replace("\t", " ") if delimiter == " " else line
 
 
-def _trimmed_all(cells: list[str]) -> list[str]:
-    return [_trimmed(cell) for cell in cells] if _TO_TRIM.search("".join(cells)) else cells
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without spare spaces, nor the ="..." in which spreadsheets keep the zeros of 007."""
+    if not _TO_TRIM.search("".join(cells)):
+        return cells
+    return [_TEXT_FORMULA.sub(r"\1", " ".join(cell.split())) for cell in cells]
 
 
-def _trimmed(cell: str) -> str:
-    cell = " ".join(cell.split())
-    # Spreadsheets keep leading zeros by saving ="007".
-    formula = _TEXT_FORMULA.fullmatch(cell)
-    return formula[1] if formula else cell
-
-
-def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str, warnings: list[str]) -> str:
-    """The mark by which to read numbers like 1,234, from the places and texts of all numbers."""
+def decimal_mark(
+    cells: Iterable[tuple[str, str]], delimiter: str, given: str | None, warnings: list[str]
+) -> str:
+    """The mark by which to read 1,234: the `given` one, else that of the other numbers."""
+    if given:
+        return {"point": ".", "comma": ","}[given]
     evident: set[str] = set()
     doubtful: dict[str, tuple[str, str]] = {}
     for place, text in cells:

@@ -13,7 +13,7 @@ from typing import Any
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.attributes import add_node, make_edge, stated_units
+from sparseroute.topologies.readers.attributes import Record, add_node, make_edge
 from sparseroute.topologies.text import line_at
 from sparseroute.topologies.topology import Topology, settle_geography
 
@@ -39,7 +39,7 @@ def read_dot(text: str) -> Topology:
         place = f"edge {quoted(tail)} {'->' if directed else '--'} {quoted(head)}"
         arrow = attributes.get("dir")
         ends = (head, tail) if arrow == "back" else (tail, head)
-        topology.edges.append(make_edge(place, *ends, attributes, units=stated_units(of_graph)))
+        topology.edges.append(make_edge(place, ends, Record(attributes, Record(of_graph))))
         if arrow in ("forward", "back", "both", "none"):
             topology.edges[-1].directed = arrow in ("forward", "back")
     return settle_geography(topology)

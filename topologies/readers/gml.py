@@ -10,12 +10,13 @@ from typing import Any
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.attributes import add_node, make_edge, stated_units
+from sparseroute.topologies.readers.attributes import Record, add_node, make_edge
 from sparseroute.topologies.topology import Topology, settle_geography
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
+_STRUCTURE = ("graph", "node", "edge", "id", "source", "target", "directed")
 
 
 class _Block(dict[str, Any]):
@@ -53,12 +54,12 @@ def read_gml(text: str) -> Topology:
     topology = Topology("GML", directed=str(graph.single("directed")).lower() in ("1", "true"))
     # The Zoo's GML and GraphML of one network list its edges in different orders.
     topology.edge_order_counts = False
-    units = stated_units(graph)
+    of_graph = Record(graph)
     for node in graph.blocks("node"):
         add_node(topology, node.place, node.single("id"), node)
     for edge in graph.blocks("edge"):
         ends = edge.single("source"), edge.single("target")
-        topology.edges.append(make_edge(edge.place, *ends, edge, units=units))
+        topology.edges.append(make_edge(edge.place, ends, Record(edge, of_graph)))
     return settle_geography(topology)
 
 
@@ -71,7 +72,7 @@ def _parse(text: str) -> _Block:
         elif key is None:
             if not _KEY.fullmatch(token):
                 raise InputError(f"line {line}: expected a key, found {quoted(token)}")
-            key = _spelling(token)
+            key = token.lower() if token.lower() in _STRUCTURE else token
         elif token == "[":
             if len(stack) > limits.NESTING:
                 raise InputError(f"line {line}: {limits.TOO_DEEP}")
@@ -86,11 +87,6 @@ def _parse(text: str) -> _Block:
     if key is not None or len(stack) > 1:
         raise InputError(f"line {line}: the file ends too early, before a closing ]")
     return stack[0]
-
-
-def _spelling(key: str) -> str:
-    structural = key.lower() in ("graph", "node", "edge", "id", "source", "target", "directed")
-    return key.lower() if structural else key
 
 
 def _tokens(text: str) -> Iterator[tuple[int, str]]:

@@ -4,7 +4,7 @@ networkx's reader gives no lines, and folds edges that share a key into one.
 """
 
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.readers.attributes import add_node, make_edge, stated_units
+from sparseroute.topologies.readers.attributes import Record, add_node, make_edge
 from sparseroute.topologies.readers.xml_tree import Element
 from sparseroute.topologies.topology import Topology, settle_geography
 
@@ -36,13 +36,13 @@ def read_graphml(root: Element, warnings: list[str]) -> Topology:
     directed = graph.attributes.get("edgedefault") == "directed"
     # The Zoo's GML and GraphML of one network list its edges in different orders.
     topology = Topology("GraphML", directed=directed, edge_order_counts=False)
-    units = stated_units(attributes_of(graph))
+    of_graph = Record(attributes_of(graph))
     for node in graph.all("node"):
         add_node(topology, node.place, node.attributes.get("id"), attributes_of(node))
     arrowless = 0
     for element in graph.all("edge"):
         ends = element.attributes.get("source"), element.attributes.get("target")
-        edge = make_edge(element.place, *ends, attributes_of(element), units=units)
+        edge = make_edge(element.place, ends, Record(attributes_of(element), of_graph))
         if "directed" in element.attributes:
             edge.directed = element.attributes["directed"] in ("true", "1")
         arrowless += any(

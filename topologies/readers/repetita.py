@@ -1,10 +1,12 @@
-"""REPETITA's .graph and .demands files: counted sections, in kbit/s and microseconds."""
+"""REPETITA's .graph and .demands files: sections, in kbit/s and microseconds."""
 
+import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes import Ends, Record, add_node, make_demand, make_edge
 from sparseroute.topologies.topology import Topology, fit_the_globe
 
 _Rows = list[tuple[str, dict[str, str]]]
@@ -22,15 +24,10 @@ def read_repetita(text: str) -> Topology:
             for place, row in rows:
                 add_node(topology, place, len(topology.nodes), row)
         elif section == "EDGES":
-            for place, row in rows:
-                name = row.pop("label")
-                topology.edges.append(make_edge(place, row["src"], row["dest"], row, name))
+            topology.edges += [make_edge(*_arguments(*row)) for row in rows]
         else:
-            topology.demands = topology.demands or []
-            for place, row in rows:
-                topology.demands.append(
-                    make_demand(place, row["src"], row["dest"], row, row["label"])
-                )
+            demands = [make_demand(*_arguments(*row)) for row in rows]
+            topology.demands = (topology.demands or []) + demands
     # Networks without a map put every node at the origin.
     if not any(node.x or node.y for node in topology.nodes):
         topology.nodes = [Node(node.id, node.label) for node in topology.nodes]
@@ -38,32 +35,30 @@ def read_repetita(text: str) -> Topology:
     return topology
 
 
+def _arguments(place: str, row: dict[str, str]) -> tuple[str, Ends, Record, str]:
+    name = row.pop("label")  # It is an id, in which no speed is to be looked for.
+    return place, (row["src"], row["dest"]), Record(row), name
+
+
 def _sections(text: str) -> Iterator[tuple[str, _Rows]]:
-    lines = (
+    """Each section's rows. Its first line may count them, and its second is the header."""
+    lines = [
         (f"line {number}", words)
         for number, line in enumerate(text.split("\n"), 1)
         if (words := line.split()) and not words[0].startswith("#")
-    )
-    for place, words in lines:
-        section, count = words[0].upper(), words[-1]
-        if section not in _COLUMNS or len(words) != 2 or not count.isdecimal() or len(count) > 12:
-            raise InputError(
-                f"{place}: expected NODES, EDGES or DEMANDS and a count, found "
-                f"{quoted(' '.join(words))}; is the count above too low?"
-            )
-        columns = _COLUMNS[section]
+    ]
+    starts = [i for i, (_, words) in enumerate(lines) if i == 0 or words[0].upper() in _COLUMNS]
+    for start, end in pairwise([*starts, len(lines)]):
+        (place, (section, *count)), *rest = lines[start:end]
+        if section.upper() not in _COLUMNS or not re.fullmatch(r"\d{0,12}", " ".join(count)):
+            raise InputError(f"{place}: expected NODES, EDGES or DEMANDS and a count")
+        columns = _COLUMNS[section := section.upper()]
         header = [column.split()[0] for column in columns]
-        place, words = next(lines, (place, header))
-        if [word.lower() for word in words] != header:
-            raise InputError(f"{place}: expected the header {' '.join(header)!r}")
-        rows: _Rows = []
-        for _ in range(int(count)):
-            place, words = next(lines, (place, []))
-            if not words or words[0].upper() in _COLUMNS:
-                raise InputError(f"{place}: {section} ends after {len(rows)} of its {count} rows")
-            if len(words) != len(columns):
-                raise InputError(
-                    f"{place}: expected {' '.join(header)!r}, found {quoted(' '.join(words))}"
-                )
-            rows.append((place, dict(zip(columns, words, strict=True))))
+        for index, (at, words) in enumerate(rest):
+            if len(words) != len(header) or not (index or [w.lower() for w in words] == header):
+                found = quoted(" ".join(words))
+                raise InputError(f"{at}: expected {' '.join(header)!r}, found {found}")
+        rows = [(at, dict(zip(columns, words, strict=True))) for at, words in rest[1:]]
+        if count and int(count[0]) != len(rows):
+            raise InputError(f"{place}: {section} has {len(rows)} rows, and not {count[0]}")
         yield section, rows

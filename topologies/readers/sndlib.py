@@ -8,17 +8,19 @@ import re
 from collections.abc import Iterator
 
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
-from sparseroute.topologies.readers.attributes import Record, add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes import Ends, Record, add_node, make_demand, make_edge
 from sparseroute.topologies.readers.xml_tree import Element
 from sparseroute.topologies.text import line_at
 from sparseroute.topologies.topology import Demand, Edge, Topology, fit_the_globe
-from sparseroute.topologies.units import Rate, converted, unit_scale
+from sparseroute.topologies.units import converted, unit_scale
 
 _TOKEN = re.compile(r"[()]|[^\s()]+")
+_UNIT = re.compile(r"^[ \t]*(?:META[ \t(]*)?unit[ \t]*=([^#()\n]*)", re.IGNORECASE | re.MULTILINE)
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+_OF_A_DEMAND = ("routingUnit", "demandValue", "maxPathLength")
 
-_Ids = tuple[str | None, str | None, str | None]
-"""A record's id, source and target."""
+_Ids = tuple[str | None, Ends]
+_Values = dict[str, str | None]
 
 
 def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
@@ -30,22 +32,15 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
             add_node(topology, node.place, node.attributes.get("id"), position)
         in_pixels = nodes.attributes.get("coordinatesType") == "pixel"
         topology.geographic = not in_pixels and fit_the_globe(topology.nodes)
-    topology.edges = [
-        _edge(
-            link.place,
-            _xml_ids(link),
-            link.text_at("preInstalledModule", "capacity"),
-            [module.text for module in link.all("additionalModules", "addModule", "capacity")],
-            link.text_at("routingCost"),
-            unit,
-        )
-        for link in root.all("networkStructure", "links", "link")
-    ]
+    for link in root.all("networkStructure", "links", "link"):
+        installed = link.text_at("preInstalledModule", "capacity")
+        modules = [each.text for each in link.all("additionalModules", "addModule", "capacity")]
+        values = {"capacity": installed, "cost": link.text_at("routingCost"), "unit": unit}
+        topology.edges.append(_edge(link.place, _xml_ids(link), values, modules))
     topology.demands = []
     for element in root.all("demands", "demand"):
-        value, hops = element.text_at("demandValue"), element.text_at("maxPathLength")
-        routing_unit = element.text_at("routingUnit")
-        demand = _demand(element.place, _xml_ids(element), routing_unit, value, hops, unit)
+        values = {name: element.text_at(name) for name in _OF_A_DEMAND}
+        demand = _demand(element.place, _xml_ids(element), values | {"unit": unit})
         paths = element.all("admissiblePaths", "admissiblePath")
         demand.paths = [ids for path in paths if (ids := [e.text for e in path.all("linkId")])]
         topology.demands.append(demand)
@@ -53,7 +48,7 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
 
 
 def _xml_ids(element: Element) -> _Ids:
-    return element.attributes.get("id"), element.text_at("source"), element.text_at("target")
+    return element.attributes.get("id"), (element.text_at("source"), element.text_at("target"))
 
 
 def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
@@ -68,7 +63,9 @@ def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
             hint = suggestion(section, _SECTIONS)
             raise InputError(f"{place}: unknown section {quoted(section)}{hint}")
         if section == "META":
-            unit = _known_unit(_meta(tokens).get("unit"), warnings)
+            stated = _UNIT.search(text)
+            unit = _known_unit(stated and stated[1].strip(), warnings)
+            tokens.skip_groups()
         elif section == "NODES":
             for place in tokens.group():
                 name = tokens.word()
@@ -79,10 +76,15 @@ def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
                 ids = _native_ids(tokens, place)
                 installed, _, cost, _ = (tokens.word() for _ in range(4))
                 modules = tokens.words() if tokens.next == "(" else []
-                topology.edges.append(_edge(place, ids, installed, modules[::2], cost, unit))
+                values = {"capacity": installed, "cost": cost, "unit": unit}
+                topology.edges.append(_edge(place, ids, values, modules[::2]))
         elif section == "DEMANDS":
-            demands = [_native_demand(tokens, place, unit) for place in tokens.group()]
-            topology.demands = (topology.demands or []) + demands
+            topology.demands = topology.demands or []
+            for place in tokens.group():
+                ids = _native_ids(tokens, place)
+                values = {name: tokens.word() for name in _OF_A_DEMAND}
+                topology.demands.append(_demand(place, ids, values | {"unit": unit}))
+                tokens.skip_groups()
         else:
             _add_paths(tokens, topology.demands or [])
     topology.geographic = fit_the_globe(topology.nodes)
@@ -96,21 +98,17 @@ class _Tokens:
 
     def __init__(self, text: str) -> None:
         self._rest = (
-            (number, token)
+            (f"line {number}", token)
             for number, line in enumerate(text.split("\n"), 1)
             if not line.lstrip().startswith("?")
             for token in _TOKEN.findall(line.partition("#")[0])
         )
-        self._line, self.next = next(self._rest, (1, ""))
-
-    @property
-    def place(self) -> str:
-        return f"line {self._line}"
+        self.place, self.next = next(self._rest, ("line 1", ""))
 
     def take(self) -> str:
         if not (token := self.next):
             raise InputError(f"{self.place}: the file ends too early, before a closing )")
-        self._line, self.next = next(self._rest, (self._line, ""))
+        self.place, self.next = next(self._rest, (self.place, ""))
         return token
 
     def word(self) -> str:
@@ -135,31 +133,12 @@ class _Tokens:
         while depth or self.next == "(":
             depth += {"(": 1, ")": -1}.get(self.take(), 0)
 
-    def rest_of(self, place: str) -> list[str]:
-        """The tokens that remain on a line, short of a parenthesis that closes the section."""
-        tokens: list[str] = []
-        while self.place == place and (self.next != ")" or tokens.count("(") > tokens.count(")")):
-            tokens.append(self.take())
-        return tokens
-
-
-def _meta(tokens: _Tokens) -> dict[str, str]:
-    entries = (" ".join(tokens.rest_of(place)).partition("=") for place in tokens.group())
-    return {key.strip().lower(): value.strip() for key, _, value in entries}
-
 
 def _native_ids(tokens: _Tokens, place: str) -> _Ids:
     name, ends = tokens.word(), tokens.words()
     if len(ends) != 2:
         raise InputError(f"{place}: {quoted(name)} needs ( source target )")
-    return name, ends[0], ends[1]
-
-
-def _native_demand(tokens: _Tokens, place: str, unit: str | None) -> Demand:
-    ids = _native_ids(tokens, place)
-    routing_unit, value, max_hops = (tokens.word() for _ in range(3))
-    tokens.skip_groups()
-    return _demand(place, ids, routing_unit, value, max_hops, unit)
+    return name, (ends[0], ends[1])
 
 
 def _add_paths(tokens: _Tokens, demands: list[Demand]) -> None:
@@ -174,46 +153,23 @@ def _add_paths(tokens: _Tokens, demands: list[Demand]) -> None:
                 by_id[name].paths.append(links)
 
 
-def _edge(
-    place: str,
-    ids: _Ids,
-    installed: str | None,
-    modules: list[str],
-    routing_cost: str | None,
-    unit: str | None,
-) -> Edge:
-    def with_capacity(capacity: str | None) -> Edge:
-        attributes = {"capacity": capacity, "unit": unit, "cost": routing_cost}
-        return make_edge(place, ids[1], ids[2], attributes, ids[0])
-
-    edge = with_capacity(installed)
-    edge.hint = max(filter(None, (with_capacity(each).capacity for each in modules)), default=None)
+def _edge(place: str, ids: _Ids, values: _Values, modules: list[str]) -> Edge:
+    edge = make_edge(place, ids[1], Record(values), ids[0])
+    offers = (make_edge(place, ids[1], Record(values | {"capacity": each})) for each in modules)
+    edge.hint = max((offer.capacity for offer in offers if offer.capacity), default=None)
     return edge
 
 
-def _demand(
-    place: str,
-    ids: _Ids,
-    routing_unit: str | None,
-    value: str | None,
-    max_hops: str | None,
-    unit: str | None,
-) -> Demand:
-    demand = make_demand(place, ids[1], ids[2], {"demand": value, "unit": unit}, ids[0])
+def _demand(place: str, ids: _Ids, values: _Values) -> Demand:
+    if str(values["maxPathLength"]).upper() == "UNLIMITED":
+        del values["maxPathLength"]
+    demand = make_demand(place, ids[1], Record(values), ids[0])
     if demand.rate is None:
         raise InputError(f"{place}: the demand has no value")
     # The value counts routing units, such as 4 circuits of 155 Mbit/s.
     with located(place):
-        size = Record({"value (routing unit)": routing_unit}).number("demand")
-    if size:
-        demand.rate = Rate(converted(demand.rate.number, size), demand.rate.scale)
-    if max_hops and max_hops.upper() != "UNLIMITED":
-        if not max_hops.isdecimal() or len(max_hops) > 12:
-            raise InputError(
-                f"{place}: the path length must be a whole number or UNLIMITED, "
-                f"not {quoted(max_hops)}"
-            )
-        demand.max_hops = int(max_hops)
+        size = Record({"value (routing unit)": values["routingUnit"]}).number("demand")
+    demand.rate = demand.rate._replace(number=converted(demand.rate.number, size or 1))
     return demand
 
 

@@ -49,16 +49,13 @@ class Speed(NamedTuple):
         return self.times > 1 and isclose(bits or 0, self.each.expressed_in(1), rel_tol=0.05)
 
 
-def speed_in_caption(caption: str) -> Speed | None:
-    """The speed in a label that may as well be a name, such as "e1", or a length, such as "5m"."""
-    return speed_in_label(caption) if _SURELY_A_SPEED.search(caption) else None
-
-
-def speed_in_zoo_labels(attributes: Mapping[Any, Any]) -> Speed | None:
-    """The first speed that the Topology Zoo's text attributes of an edge give."""
+def speed_of_edge(attributes: Mapping[Any, Any], caption: str) -> Speed | None:
+    """The first speed in the Topology Zoo's text attributes of an edge, or else in its caption."""
     labels = [str(attributes[key]) for key in ("LinkLabel", "LinkType") if key in attributes]
     if "LinkSpeed" in attributes and "LinkSpeedUnits" in attributes:
         labels.append(f"{attributes['LinkSpeed']} {attributes['LinkSpeedUnits']}")
+    if _SURELY_A_SPEED.search(caption):  # It may as well be a name, "e1", or a length, "5m".
+        labels.append(caption)
     return next(filter(None, map(speed_in_label, labels)), None)
 
 

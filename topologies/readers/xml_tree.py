@@ -13,13 +13,9 @@ from sparseroute.topologies.errors import InputError
 class Element:
     tag: str
     attributes: dict[str, str]
-    line: int
+    place: str
     text: str = ""
     children: list["Element"] = field(default_factory=list)
-
-    @property
-    def place(self) -> str:
-        return f"line {self.line}"
 
     def all(self, *path: str) -> Iterator["Element"]:
         """The descendants reached by the tags in `path`."""
@@ -40,7 +36,7 @@ def parse_xml(text: str) -> Element:
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    document = Element("", {}, 0)
+    document = Element("", {}, "")
     stack: list[tuple[Element, list[str]]] = [(document, [])]
 
     def refuse(cause: str) -> NoReturn:
@@ -49,7 +45,8 @@ def parse_xml(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > limits.NESTING:
             refuse(limits.TOO_DEEP)
-        element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber + skipped)
+        place = f"line {parser.CurrentLineNumber + skipped}"
+        element = Element(tag.rpartition(":")[2], attributes, place)
         stack[-1][0].children.append(element)
         stack.append((element, []))
 

@@ -135,13 +135,3 @@ def test_merged_links_keep_the_least_delay_and_shared_ones_run_both_ways(tmp_pat
     [link] = load_text(tmp_path, text, shared_capacity=True).links
     assert (link.delay_ms, link.two_way) == (2, True)
     assert not any(link.two_way for link in load_text(tmp_path, text).links)
-
-
-def test_a_name_that_may_mean_two_nodes_is_refused_or_reported():
-    graph = nx.path_graph(4)
-    nx.set_node_attributes(graph, {0: "Bern", 1: "Bern", 2: "3"}, "label")
-    with pytest.raises(InputError, match="'bern' names several nodes; use an id: 0, 1"):
-        load(graph, demands={("bern", 2): 1})
-    problem = load(graph, demands={(0, 3): 1})
-    assert problem.users[0].target == "3"
-    assert warned(problem, "read as ids")

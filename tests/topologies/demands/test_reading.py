@@ -19,6 +19,7 @@ LINKS = "source,target,capacity\nA,B,10\nB,C,10\n"
 NUMBERED = "source,target,capacity\n2,0,10\n0,1,10\n"
 MATRIX = np.array([[0, 1, 2], [3, 0, 4.5], [0, 6, 0]])
 FRAME = pd.DataFrame(MATRIX, list("ABC"), list("ABC"))
+GAPPED = FRAME.replace(0, np.nan)
 SERIES = np.array([MATRIX, np.zeros((3, 3)), 2 * MATRIX.T])
 
 
@@ -48,6 +49,23 @@ MATRIX_FILES = {
     "names above": FRAME.to_csv(index=False),
     "names at the side": FRAME.to_csv(header=False),
     "totals": ",A,B,C,Total\nA,-,1,2,3\nB,3,-,4.5,7.5\nC,0,6,-,6\nTotal,3,7,6.5,16.5\n",
+    **{
+        f"{gap} for gaps": GAPPED.to_csv(na_rep=gap) for gap in ("n/a", "NA", "NaN", "#N/A", "null")
+    },
+    "gaps and no names": GAPPED.to_csv(na_rep="NA", index=False, header=False),
+    "gaps in json": GAPPED.to_json(orient="values"),
+    "remarks": FRAME.assign(Remarks=["old", "", "new"]).to_csv(index_label="node"),
+    "remarks beside numbers": pd.DataFrame(MATRIX).assign(note="old").to_csv(),
+    **{
+        f"columns that send, under {corner}": FRAME.T.to_csv(index_label=corner)
+        for corner in ("to\\from", "dst", "Destination / Source", "From → To ↓", "DstNode")
+    },
+    **{
+        f"rows that send, under {corner}": FRAME.to_csv(index_label=corner)
+        for corner in ("src→dst", "To → From ↓", "node to node", "columns: to, rows: from")
+    },
+    "a printed pivot table": FRAME.T.rename_axis(index="dst", columns="src").to_string(),
+    "a column for each pair": "C -> B,A -> B,A -> C,B -> A,B -> C\n6,1,2,3,4.5\n",
     "pandas' numbers": pd.DataFrame(MATRIX).to_csv(),
     "pandas' numbers above": pd.DataFrame(MATRIX).to_csv(index=False),
     "numbers above the same numbers": "0,1,2\n" + lines(MATRIX, ","),
@@ -74,6 +92,9 @@ def test_a_matrix_is_read_however_it_was_saved(tmp_path, form):
         pd.DataFrame(MATRIX),
         pd.read_csv(io.StringIO(FRAME.iloc[::-1].to_csv())),
         np.ma.masked_equal(np.where(MATRIX, MATRIX, 999), 999),
+        FRAME.T.rename_axis("target"),
+        FRAME.T.rename_axis(columns="source"),
+        pd.read_csv(io.StringIO(FRAME.T.to_csv(index_label="to"))),
         FRAME.stack(),
         FRAME.stack().rename_axis(["src", "dst"]).to_frame("traffic"),
         pd.read_csv(io.StringIO(as_list(MATRIX))),
@@ -102,6 +123,19 @@ def test_the_order_of_nodes_is_guessed_aloud_and_can_be_given(tmp_path):
         assert not warned(problem, "--demand-nodes")
 
 
+def test_a_table_in_json_is_read_by_its_outer_keys_and_says_so(tmp_path):
+    problem = load_text(tmp_path, LINKS, GAPPED.T.to_json())
+    assert demands(problem) == entries(MATRIX)
+    assert warned(problem, "is from A to B; pandas writes columns first")
+    assert not warned(load_text(tmp_path, LINKS, '{"A": {"B": 1}, "B": {"C": 2}}'), "pandas")
+
+
+def test_a_list_of_numbers_may_have_its_ends_in_an_index(tmp_path):
+    rows = [(*ends, 0, rate) for ends, rate in entries(MATRIX + 1, range(3)).items()]
+    frame = pd.DataFrame(rows, columns=["src", "dst", "time", "demand"]).set_index(["src", "dst"])
+    assert demands(load_text(tmp_path, NUMBERED, demands=frame))["0", "2"] == 3
+
+
 def test_a_matrix_may_state_units(tmp_path):
     links = LINKS.replace("10", "10G")
     for text in ("Gbit/s,A,C\nA,0,2\nC,0,0\n", ",A,C\nA,0,2G\nC,0,0\n"):
@@ -126,7 +160,11 @@ def test_three_columns_of_numbers_are_a_list_if_they_name_nodes(tmp_path):
         ("0 1 2\n3 0\n5 6 0\n", "line 2: there are 2 numbers"),
         ("0 x 2\n3 0 4\n5 6 0\n", "line 1: 'x' is not a rate"),
         ("0 1 2\n3 0 -4\n5 6 0\n", "the demand from 'B' to 'C' must be 0, or between"),
-        ("0 1 2\n3 0 nan\n5 6 0\n", "not nan"),
+        ("0 1 2\n3 0 inf\n5 6 0\n", "not inf"),
+        (npy(MATRIX * np.nan), "not nan"),
+        ("node,A,B,C,Year\nA,0,1,2,2024\n", "unknown node 'Year'"),
+        ("t,A_B,A_D\n0,1,2\n", "line 1: the column 'A_D' names no pair"),
+        ("t,A_B,A->B\n0,1,2\n", "line 1: two columns name the same pair"),
         ("0 1G 2G\n3 0 4\n5 6 0\n", "some rates of the matrix have a unit"),
         (",A,B,C\nA,0,#REF!,2\nB,3,0,4\nC,5,6,0\n", "line 2: '#REF!' is not a rate"),
         ("[[0, 1, 2], [3, 0]]", "all of one length"),
@@ -201,6 +239,9 @@ def folder_of(tmp_path, write):
     return tmp_path / "day"
 
 
+DAYS = pd.date_range("2024", periods=3)
+LINES = pd.DataFrame(SERIES.reshape(3, 9))
+BY_PAIR = LINES.set_axis([f"{a}_{b}" for a in "ABC" for b in "ABC"], axis=1).iloc[:, ::-1]
 SERIES_FORMS = {
     "lines": lambda _: lines(SERIES.reshape(3, 9)),
     "squares": lambda _: "\n".join(map(lines, SERIES)),
@@ -209,6 +250,12 @@ SERIES_FORMS = {
     "flat npy": lambda _: npy(SERIES.reshape(3, 9)),
     "a time column": lambda _: timed_rows([5, 10, 100]).to_csv(index=False),
     "lines under pandas' numbers": lambda _: pd.DataFrame(SERIES.reshape(3, 9)).to_csv(index=False),
+    "lines with an index": lambda _: LINES.to_csv(),
+    "lines with an index alone": lambda _: LINES.to_csv(header=False, sep=" "),
+    "lines with dates": lambda _: LINES.set_axis(DAYS).set_axis(range(1, 10), axis=1).to_csv(),
+    "a column for each pair": lambda _: BY_PAIR.to_csv(index_label="time"),
+    "pairs and remarks": lambda _: BY_PAIR.assign(note="busy", Total=9).to_csv(sep=";"),
+    "a DataFrame of pairs": lambda _: BY_PAIR.set_axis(DAYS),
     "a column t": lambda _: timed_rows([0, 1, 2]).to_csv(index=False).replace("time", "t"),
     "dates": lambda _: timed_rows([f"2024-05-0{day} 00:00" for day in "123"]).to_csv(),
     "json": lambda _: json.dumps({"demands": timed_rows([0, 1, 2]).to_dict("records")}),
@@ -238,25 +285,6 @@ def test_a_series_is_never_summed_and_one_step_can_be_picked(tmp_path, series):
     assert demands(load_text(tmp_path, LINKS, demands=series, demand_step=2)) == entries(SERIES[2])
     with pytest.raises(InputError, match="the last step is 2"):
         load_text(tmp_path, LINKS, demands=series, demand_step=3)
-
-
-@pytest.mark.parametrize(
-    ("times", "order"),
-    [
-        (["t10", "t9"], [2, 1]),
-        (["2024/10/1 0:00", "2024/09/30 9:00"], [2, 1]),
-        (["2024-05-01T00:00:01.5", "2024-05-01T00:00:01.25"], [2, 1]),
-        (["2024-10-27T02:30+02:00", "2024-10-27T02:00+01:00"], [1, 2]),
-        (["2024-05-01 11:00 AM", "2024-05-01 1:00 PM"], [1, 2]),
-        (["Jan 2024", "Feb 2024"], [1, 2]),
-        (["23:00", "0:00"], [2, 1]),
-    ],
-)
-def test_times_are_sorted_only_where_their_order_is_known(tmp_path, times, order):
-    series = saved(tmp_path, "time,from,to,demand\n{},A,B,1\n{},A,B,2\n".format(*times), "series")
-    problem, rates = load_series(saved(tmp_path, LINKS), series, SourceOptions())
-    assert rates.ravel().tolist() == order
-    assert warned(problem, "midnight") == ("23:00" in times)
 
 
 def test_a_step_without_traffic_is_named(tmp_path):
@@ -302,7 +330,7 @@ def test_a_problem_keeps_its_users_under_a_series():
         (npy(np.array([MATRIX, MATRIX, -MATRIX])), "series: step 2: the demand from 'A' to 'B'"),
         ("t,from,to,demand\n0,A,B,1\n1,A,D,1\n", "series: step 1: line 3: unknown node 'D'"),
         ("t,from,to,demand\n0,A,B,1\n1,A,B,\n", "series: step 1: line 3: the demand has no value"),
-        ("t,from,to,demand\n0,A,B,1\n,A,C,1\n", "series: line 3: 't' is empty"),
+        ("t,from,to,demand\n0,A,B,1\n,A,C,1\n", "series: line 3: this demand has no time"),
         ('[{"from": "A", "to": "B", "time": 0}, {"from": "A", "to": "C"}]', "has no time"),
         (npy(0 * SERIES), "series: no step of this series has any traffic"),
     ],

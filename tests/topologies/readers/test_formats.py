@@ -55,6 +55,13 @@ def test_delays_come_from_the_file_its_distances_or_its_coordinates(tmp_path, ki
     assert load_text(tmp_path, NETWORKS[kind]).links[0].delay_ms == pytest.approx(0.56, abs=0.005)
 
 
+def test_repetita_keeps_its_units_without_its_counts(tmp_path):
+    texts = (re.sub(r"(?<=S) \d", "", t) for t in (samples.REPETITA, samples.REPETITA_DEMANDS))
+    problem = load_text(tmp_path, *texts)
+    assert (capacities(problem), demands(problem)) == (BOTH_WAYS, DEMANDS)
+    assert problem.links[0].delay_ms == 0.56
+
+
 def test_records_are_counted_as_the_file_has_them(tmp_path):
     extra = "edge [ source 1 target 0 ] edge [ source 2 target 2 ] edge ["
     path = saved(tmp_path, samples.GML.replace("edge [", extra, 1))
@@ -139,8 +146,9 @@ def test_speeds_are_found_in_labels(label, mbit):
         ("sndlib", "2500.5 0 0 0", "2500.5 0 0", "line 13: expected a name or number"),
         ("sndlib", "type: network", "type: model", "line 1: this is an SNDlib model"),
         ("sndlib-xml", "<demandValue>40</demandValue>", "", "line 21: the demand has no value"),
-        ("repetita", "EDGES 6", "EDGES 5", "line 14: expected NODES, EDGES or DEMANDS"),
-        ("repetita", "NODES 3", "NODES 4", "line 7: NODES ends after 3 of its 4 rows"),
+        ("repetita", "EDGES 6", "EDGES 5", "line 7: EDGES has 6 rows, and not 5"),
+        ("repetita", "NODES 3", "NODES 4", "line 1: NODES has 3 rows, and not 4"),
+        ("repetita", "NODES 3", "My network\nNODES 3", "line 1: expected NODES, EDGES or"),
         ("node-link", '"target": 1', '"target": null', "edges[0]: target is missing"),
     ],
 )

@@ -1,4 +1,7 @@
-"""What a file says of its units, directions and labels is heeded, in every format."""
+"""What a file says of its units, directions and labels is heeded, in every format.
+
+DOT takes a process for each file, so test_dot.py has its few cases.
+"""
 
 import json
 import re
@@ -9,14 +12,6 @@ import pytest
 from sparseroute.topologies import load
 from support import sample_files as samples
 from support.sample_files import capacities, load_text, warned
-
-
-def as_dot(graph):
-    def listed(attributes):
-        return "[" + ", ".join(f'{key}="{value}"' for key, value in attributes.items()) + "]"
-
-    edges = "".join(f"{a} -- {b} {listed(each)}\n" for a, b, each in graph.edges(data=True))
-    return f"graph {{\ngraph {listed(graph.graph)}\n{edges}}}"
 
 
 def as_csv(graph):
@@ -30,7 +25,6 @@ WRITERS = {
     "json": lambda graph: json.dumps(
         {"graph": graph.graph, "edges": [{"u": a, "v": b, **e} for a, b, e in graph.edges.data()]}
     ),
-    "dot": as_dot,
     "csv": as_csv,
     "networkx": None,
 }
@@ -54,6 +48,20 @@ def test_units_may_be_stated_apart_from_the_numbers(one_link, on_the_link):
     problem = one_link(numbers | units) if on_the_link else one_link(numbers, units)
     assert (problem.links[0].capacity, problem.unit) == (10_000, "Mbit/s")
     assert problem.links[0].delay_ms == 2
+
+
+@pytest.mark.parametrize(
+    ("attributes", "mbit", "ms"),
+    [
+        ({"LinkSpeed": "10", "LinkSpeedUnits": "G", "capacity": 622, "delay": 2}, 622, 2),
+        ({"capacity": 622, "bandwidth_unit": "Gbps", "delay": 2, "latency_unit": "s"}, 622, 2),
+        ({"bw": 3, "bw_unit": "Gbps", "latency": 2, "latency_unit": "s"}, 3000, 2000),
+        ({"bw": 3, "capacity_unit": "Gbps", "latency": 2, "delay_unit": "s"}, 3000, 2000),
+    ],
+)
+def test_a_unit_belongs_to_what_it_is_named_for(one_link, attributes, mbit, ms):
+    link = one_link(attributes, unit="Mbit/s").links[0]
+    assert (link.capacity, link.delay_ms) == (mbit, ms)
 
 
 def test_a_values_own_unit_comes_before_the_graphs_and_the_flags(one_link):

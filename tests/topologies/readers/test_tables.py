@@ -83,6 +83,58 @@ def test_the_columns_can_be_named(tmp_path, text, columns):
     assert [(e.source, e.target, e.delay_ms) for e in problem.links] == [("A,+x1", "B,+x2", 7)]
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Id\tSource\tDestination\tWeights\tCapacity(kbps)",
+        "# id\tsrc\tdst\tcost\tbw_kbps",
+        "Nr\tvon\tnach\tKosten\tKapazität [kbit/s]",
+    ],
+)
+def test_named_columns_keep_the_units_of_the_header(tmp_path, header):
+    text = f"{header}\n7\ta\tb\t4\t250000\n"
+    for capacity, mbit in {"capacity": 250, "capacity (Mbps)": 250_000}.items():
+        problem = load_text(tmp_path, text, columns=f"-,source,target,weight,{capacity}")
+        assert (problem.links[0].capacity, problem.unit) == (mbit, "Mbit/s")
+
+
+def test_a_column_of_weights_may_be_in_the_plural(tmp_path):
+    text = "from,to,Weights\nA,C,9\nA,B,1\nB,C,1\n"
+    problem = load_text(tmp_path, text, "from,to\nA,C\n", shortest_by="weight")
+    assert problem.users[0].paths[0] == ("A-B", "B-C")
+
+
+def test_a_rate_column_keeps_the_unit_that_is_named_for_it(tmp_path):
+    assert load_text(tmp_path, "from,to,rate,rate_unit\nA,B,2,Gbps\n").links[0].capacity == 2000
+
+
+@pytest.mark.parametrize("counts", ["3 2", "5 2", "3 3 2"])
+def test_a_first_line_of_counts_is_no_link(tmp_path, counts):
+    text = f"{counts}\n0 1 70 1\n1 2 70 1\n"
+    problem = load_text(tmp_path, text, columns="from,to,capacity,weight", direction="one-way")
+    assert capacities(problem) == {("0", "1"): 70, ("1", "2"): 70}
+
+
+def test_a_first_link_that_may_be_counts_needs_the_columns(tmp_path):
+    with pytest.raises(InputError, match=r"line 1 may count the nodes and links.*--columns"):
+        load_text(tmp_path, "3 2\n1 2\n2 3\n")
+    assert ("3", "2") in capacities(load_text(tmp_path, "3 2\n1 2\n2 3\n", columns="from,to"))
+
+
+@pytest.mark.parametrize(
+    ("text", "header", "first"),
+    [
+        ("A,B 1 7\nB,C 2 7\n", "from to bw", ("A,B", "1")),
+        ("A,B 1\nB,A 2\nA,C 3\n", "from,to", ("A", "B 1")),
+        ("A B;1\nB C;1\n", "from;to", ("A B", "1")),
+    ],
+)
+def test_two_delimiters_need_a_header(tmp_path, text, header, first):
+    with pytest.raises(InputError, match=r"line 1: both .* may be delimiters"):
+        load_text(tmp_path, text)
+    assert first in capacities(load_text(tmp_path, f"{header}\n{text}"))
+
+
 def test_columns_that_name_a_demand_are_for_the_demand_list(tmp_path):
     listing = "0 5 Lyon Paris\n1 6 Lyon Paris\n"
     problem = load_text(tmp_path, ROWS, listing, columns="time,demand,from,to", demand_step=1)

@@ -1,0 +1,203 @@
+"""Find where the numbers of a demand matrix stand in a text, from its top rows.
+
+A matrix for n nodes is a square, with names above it, at its side, both or neither. Or it stands on
+one line, as n² numbers or under a header that names a pair of nodes for each column.
+"""
+
+import re
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
+from math import isqrt
+
+from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.readers.attributes import is_blank, time_fields
+from sparseroute.topologies.readers.columns import has_header
+from sparseroute.topologies.readers.delimited import DELIMITERS, Row, filled, is_numeric, top_rows
+from sparseroute.topologies.topology import as_whole_number
+
+_TOTALS = ("total", "totals", "sum", "grand total", "all")
+_WIDEST_LIST = 4  # Without a header, a list has two ends, a rate and a weight.
+_MANY_ROWS = 45  # Nearly all of the top rows, so the text may well go on below them.
+_BETWEEN_ENDS = re.compile(r"[ _]to[ _]| ?(?:[-=]+>|[-_:/|>→–]+|'?, '?) ?")
+_FRACTION = re.compile(r"\d*\.\d*[1-9]\d*(?:e[-+]0+)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The first rows of rates, and what the row above and the cells beside them say."""
+
+    delimiter: str
+    body: list[Row]
+    header: Row | None = None
+    targets: list[str] = field(default_factory=list)
+    """The node that the header names for each column of rates."""
+    sources: list[str] = field(default_factory=list)
+    """The other end for each of `targets`, if the header names pairs."""
+    margins: Container[int] = ()
+    """The positions of the other columns: names, an index, times, totals and remarks."""
+    has_row_names: bool = False
+    corner: str = ""
+
+    def rates_in(self, row: Row) -> list[str]:
+        """A row's cells without its margins."""
+        return [cell for position, cell in enumerate(row.cells) if position not in self.margins]
+
+    @property
+    def width(self) -> int:
+        return len(self.targets or filled(self.rates_in(self.body[0])))
+
+    @property
+    def has_zero_diagonal(self) -> bool:
+        cells = (row.cells[i % len(row.cells)] for i, row in enumerate(self.body))
+        return all(is_blank(cell.strip("0.,e+")) or is_blank(cell) for cell in cells)
+
+
+def counts_up(names: Iterable[object], start: int = 0) -> bool:
+    """Whether these are the numbers that pandas gives to rows and columns without names."""
+    return all(str(name) == str(position) for position, name in enumerate(names, start))
+
+
+def is_data(row: Row) -> bool:
+    """Whether a row is neither a comment nor the totals."""
+    return not row.is_comment and row.cells[0].lower() not in _TOTALS
+
+
+def looks_like_matrix(text: str) -> bool:
+    """Whether a file that was given as a topology is more likely a matrix than an edge list."""
+    layout = _find_layout(text, (), 0)
+    if layout is None or layout.targets or layout.width < 3:
+        return bool(layout and layout.targets and layout.has_row_names)
+    rows, width = [row.cells for row in layout.body], layout.width
+    if width > _WIDEST_LIST:
+        return len(rows) == width or isqrt(width) ** 2 == width or layout.has_zero_diagonal
+    has_fractions = any(_FRACTION.fullmatch(end) for row in rows for end in row[:2])
+    return len(rows) == width and (layout.has_zero_diagonal or has_fractions)
+
+
+def matrix_layout(text: str, nodes: Container[str], size: int, is_matrix: bool) -> Layout | None:
+    """The layout of demands for `size` nodes, or None if they are a list.
+
+    `is_matrix` is the user's word for it, which settles the doubt about three columns of numbers.
+    """
+    layout = _find_layout(text, nodes, size)
+    if not layout or is_matrix or layout.width > _WIDEST_LIST or layout.has_row_names:
+        return layout
+    ends = [row.cells[:2] for row in layout.body]
+    are_pairs = [all(end in nodes for end in pair) for pair in ends]
+    may_be_list = all(as_whole_number(end) in nodes for pair in ends for end in pair)
+    is_square = layout.width == size and len(layout.body) % size == 0
+    if layout.sources or (is_square and layout.has_zero_diagonal and not all(are_pairs)):
+        return layout
+    if is_square and may_be_list and (layout.has_zero_diagonal or not any(are_pairs)):
+        raise InputError(
+            "this may be a matrix or a list of demands; give --demand-nodes for a matrix, "
+            "or --columns for a list"
+        )
+    return None if any(are_pairs) or may_be_list else layout
+
+
+def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
+    """None if no delimiter gives rows of numbers, or if they stand under the header of a list."""
+    for delimiter in filter(text.__contains__, DELIMITERS):
+        top = list(filter(is_data, top_rows(text, delimiter)))
+        width = max((len(filled(row.cells)) for row in top[-2:]), default=0)
+        for index, row in enumerate(top):
+            bare, holds_rates = Layout(delimiter, top[index:]), _holds_rates(row.cells, width)
+            if holds_rates and _is_indexed(bare.body, size) and not has_header(text):
+                return replace(bare, margins={0})
+            below = Layout(delimiter, top[index + 1 :], row)
+            named = below.body and (_by_pairs(row, below, nodes) or _by_names(row, below, nodes))
+            if named:
+                return named
+            if holds_rates:
+                is_wide = bare.width > _WIDEST_LIST and all(map(is_numeric, top[0].cells))
+                return _by_side(bare, nodes) if is_wide or not has_header(text) else None
+    return None
+
+
+def _is_indexed(rows: list[Row], size: int) -> bool:
+    """Whether there is one column more than n², and no value comes twice in the first."""
+    is_one_wider = size**2 + 1 == max(len(filled(row.cells)) for row in rows) > _WIDEST_LIST
+    return is_one_wider and len({row.cells[0] for row in rows}) == len(rows) > 1
+
+
+def _by_pairs(header: Row, layout: Layout, nodes: Container[str]) -> Layout | None:
+    """The layout if `header` names pairs, perhaps beside an index, times, totals or remarks."""
+    pairs = {i: ends for i, name in enumerate(header.cells) if (ends := _ends_in(name, nodes))}
+    others = {i: name for i, name in enumerate(header.cells) if i not in pairs}
+    is_of_a_list = any(name in nodes or is_numeric(name) for name in others.values())
+    if not pairs or len(header.cells) < 2 or is_of_a_list:
+        return None
+    for i, name in others.items():
+        if i and not time_fields([name]) and not _is_margin(name, i, layout.body):
+            raise InputError(f"{header.place}: the column {quoted(name)} names no pair of nodes")
+    if len(set(pairs.values())) < len(pairs):
+        raise InputError(f"{header.place}: two columns name the same pair of nodes")
+    sources, targets = map(list, zip(*pairs.values(), strict=True))
+    return replace(layout, sources=sources, targets=targets, margins=others)
+
+
+def _ends_in(name: str, nodes: Container[str]) -> tuple[str, str] | None:
+    """The two nodes in a name such as "A_B" or "A -> B", if it splits in just one way."""
+    name = name[:200].strip("()'")
+    splits = ((name[: gap.start()], name[gap.end() :]) for gap in _BETWEEN_ENDS.finditer(name))
+    found = [ends for ends in splits if ends[0] in nodes and ends[1] in nodes]
+    return found[0] if len(found) == 1 and name not in nodes else None
+
+
+def _by_names(header: Row, layout: Layout, nodes: Container[str]) -> Layout | None:
+    """The layout if `header` names nodes. One of numbers could be rates, and needs more proof."""
+    cells, rows = filled(header.cells), layout.body
+    width = max(len(filled(row.cells)) for row in rows)
+    firsts = {row.cells[0] for row in rows if row.cells != header.cells}
+    has_corner = not is_numeric(cells[0]) and cells[0] not in firsts and cells[0] not in nodes
+    side = has_corner or width == len(cells) + 1
+    columns = dict(enumerate(cells[has_corner:], side))
+    margins = {i for i, name in columns.items() if name not in nodes and _is_margin(name, i, rows)}
+    names = [name for i, name in columns.items() if i not in margins]
+    layout = replace(layout, targets=names, margins=margins | {0} if side else margins)
+    has_rates = any(cells and all(map(_is_rate, cells)) for cells in map(layout.rates_in, rows))
+    if len(set(names)) < max(2, len(names)) or not has_rates:
+        return None
+    if not all(map(_is_rate, names)):
+        known = sum(name in nodes for name in names)
+        fits = 2 * known > len(names) or (side and firsts <= set(names))
+    elif side:
+        fits = firsts <= set(names) and "" not in firsts
+    else:
+        is_one_row_too_many = len(rows) == width or width > len(rows) >= _MANY_ROWS
+        fits = is_one_row_too_many and (counts_up(names) or all(name in nodes for name in names))
+    corner = cells[0] if has_corner else ""
+    # pandas prints the name of the rows on a line of its own, below the header.
+    if side and len(filled(rows[0].cells)) == 1 and rows[0].cells[0] not in nodes and rows[1:]:
+        corner, layout = rows[0].cells[0], replace(layout, body=rows[1:])
+    return replace(layout, has_row_names=side, corner=corner) if fits else None
+
+
+def _by_side(layout: Layout, nodes: Container[str]) -> Layout | None:
+    """The layout of rows without a header, which may begin with their nodes' names."""
+    first, *rest = layout.body[0].cells
+    if is_numeric(first) or (_is_rate(first) and first not in nodes):
+        return layout
+    is_named = first in nodes and len(rest) > 1 and rest[0] not in nodes
+    return replace(layout, margins={0}, has_row_names=True) if is_named else None
+
+
+def _is_margin(name: str, position: int, rows: list[Row]) -> bool:
+    """Whether a column holds totals or remarks."""
+    cells = (cell for row in rows for cell in row.cells[position : position + 1])
+    return name.lower() in _TOTALS or not (is_numeric(name) or any(map(is_numeric, cells)))
+
+
+def _holds_rates(cells: list[str], width: int) -> bool:
+    """Whether a row is mostly numbers. A damaged one still counts, lest it pass for a title."""
+    numbers = sum(map(is_numeric, cells))
+    if len(cells) < 2 or not numbers:
+        return False
+    if _is_rate(cells[0]):
+        return 2 * numbers > len(list(filter(None, cells))) or all(map(_is_rate, cells))
+    return len(cells) >= width - 1 and all(map(_is_rate, cells[1:]))
+
+
+def _is_rate(cell: str) -> bool:
+    return is_numeric(cell) or is_blank(cell) or cell.lower() == "inf"

@@ -1,0 +1,99 @@
+"""Read the matrices of a text, once `layouts.py` has found where their numbers stand."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import dropwhile, islice
+
+import numpy as np
+
+from sparseroute.topologies.demands.layouts import Layout, counts_up, is_data
+from sparseroute.topologies.demands.matrices import Matrices, Matrix, wrong_size
+from sparseroute.topologies.errors import InputError, counted, located
+from sparseroute.topologies.readers.attributes import is_blank
+from sparseroute.topologies.readers.delimited import Row, decimal_mark, plain_number, split_rows
+from sparseroute.topologies.units import BARE, MEGABIT, Rate, parse_rate
+
+
+def text_matrices(
+    text: str, layout: Layout, size: int, decimal: str | None, warnings: list[str]
+) -> Matrices:
+    """The matrices of a text. One without names must be for `size` nodes."""
+    top = layout.body[0]
+    is_flat = not (layout.targets or layout.has_row_names) and len(top.cells) > size + 1
+    # pandas numbers the columns from 0. Under a first cell such as "time", people count from 1.
+    numbers, starts = layout.rates_in(top), (0,) if top.cells[0].isdecimal() else (0, 1)
+    is_numbered = is_flat and len(layout.body) > 1 and any(counts_up(numbers, n) for n in starts)
+    if is_numbered:
+        warnings.append(f"{top.place} counts the columns, and is taken for a header")
+    elif is_flat and layout.margins:
+        warnings.append("the first column is taken for an index, since n² numbers follow it")
+
+    def body() -> Iterator[Row]:
+        rows = dropwhile(lambda row: row.place != top.place, split_rows(text, layout.delimiter))
+        return islice(filter(is_data, rows), is_numbered, None)
+
+    # A pass over all numbers is needed only where one could hold a comma.
+    has_commas = layout.delimiter == ";" or ('"' if layout.delimiter == "," else ",") in text
+    cells = ((row.place, cell) for row in body() for cell in layout.rates_in(row))
+    mark = decimal_mark(cells if has_commas else (), layout.delimiter, decimal, warnings)
+    height = 1 if is_flat or layout.sources else len(layout.targets) or size
+    for rows in _blocks(body(), layout, height):
+        yield partial(_read_block, rows, layout, height, size, mark)
+
+
+def _blocks(rows: Iterator[Row], layout: Layout, height: int) -> Iterator[list[Row]]:
+    """The rows of each matrix. In a series, the header may stand above each or only the first."""
+    header = layout.header and layout.header.cells
+    block: dict[str, Row] = {}
+    for row in rows:
+        name = row.cells[0] if layout.has_row_names else row.place
+        # A header of numbers may equal a row of rates, so it counts only between matrices.
+        is_header = row.cells == header and (layout.has_row_names or len(block) == height)
+        if block and (is_header or name in block or (len(block) == height and name == row.place)):
+            yield list(block.values())
+            block = {}
+        if not is_header:
+            block[name] = row
+    if block:
+        yield list(block.values())
+
+
+def _read_block(rows: list[Row], layout: Layout, height: int, size: int, mark: str) -> Matrix:
+    place, named = rows[0].place, layout.targets
+    sources = [row.cells[0] for row in rows] if layout.has_row_names else named
+    targets = named or sources
+    width = len(targets) or size**2 // height
+    numbers = []
+    for row in rows:
+        cells = layout.rates_in(row)
+        with located(row.place):
+            if len(cells) < width or any(cells[width:]):
+                found = f"there are {counted(len(cells), 'number')}"
+                raise InputError(f"{found}, not {width}") if targets else wrong_size(found, size)
+            numbers.append(_read_numbers(cells[:width], mark))
+    if len(rows) < height and not layout.has_row_names:
+        raise InputError(f"{rows[-1].place}: the matrix ends after {counted(len(rows), 'row')}")
+    unit, *others = {unit for _, units in numbers for unit in units} or {BARE}
+    if others:
+        raise InputError(f"{place}: some rates of the matrix have a unit and some have none")
+    rates = np.array([values for values, _ in numbers])
+    if layout.sources:
+        sources = targets = list(dict.fromkeys(layout.sources + named))
+        index = {node: position for position, node in enumerate(sources)}
+        line, rates = rates[0], np.zeros((len(index), len(index)))
+        rates[[index[node] for node in layout.sources], [index[node] for node in named]] = line
+    matrix = Matrix(rates.reshape(-1, len(targets) or size), place, sources, targets, unit)
+    return matrix.as_stated_in(layout.corner)
+
+
+def _read_numbers(cells: list[str], mark: str) -> tuple[Sequence[float], set[Rate]]:
+    """A row's rates, and the units of those that are not zero. An empty cell is no traffic."""
+    if mark == ".":
+        with suppress(ValueError):
+            values = [float(cell) for cell in cells]
+            if not np.isnan(values).any():
+                return values, {BARE} if any(values) else set()
+    rates = [parse_rate(0 if is_blank(cell) else plain_number(cell, mark)) for cell in cells]
+    units = {Rate(1, rate.scale and MEGABIT, rate.is_volume) for rate in rates if rate.number}
+    return [rate.expressed_in(MEGABIT) for rate in rates], units
