@@ -9,7 +9,6 @@ from heapq import heappop, heappush
 from math import inf
 from operator import itemgetter
 
-import networkx as nx
 from scipy.sparse.csgraph import dijkstra
 
 from sparseroute.topologies.building.graph import Graph
@@ -141,6 +140,8 @@ class _Exits(dict[int, list[tuple[float, int, int]]]):
 
 def _blocks(graph: Graph) -> list[int]:
     """The number of each arc's block: a part of the network that no one node cuts in two."""
+    import networkx as nx  # Workers are sent the blocks, and are a quarter smaller without it.
+
     arcs = list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
     blocks = {
         arc: block

@@ -1,6 +1,8 @@
 """Search for each demand's candidate paths: the K shortest loop-free ones, or K disjoint ones."""
 
+from contextlib import closing
 from statistics import median
+from sys import getsizeof
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.building import ProgressBar
@@ -8,11 +10,22 @@ from sparseroute.topologies.building.disjoint_paths import DisjointPaths
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.k_shortest_paths import KShortestPaths
 from sparseroute.topologies.building.links import Arc
+from sparseroute.topologies.digraph import Route
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand
+from sparseroute.topologies.workers import parallel_map
 
 DEFAULT_PATHS = 4
+_BLOCK_PATHS = 4000
+"""A worker's share at a time: enough to outweigh a message, and yet progress stays steady."""
+_WORKER_BYTES, _BYTES_PER_ARC = 45_000_000, 500
+"""The memory of a worker that has imported SciPy, and what its copy of the graph adds."""
+_SAMPLING = 1000
+"""One request in this many is searched twice, to foresee the size of all paths at little cost."""
+
+_Request = tuple[int, int, int | None]
+"""A source, a target and a hop limit."""
 
 
 def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) -> list[float]:
@@ -42,19 +55,45 @@ def search_paths(
             f"{len(demands):,} users with {count:,} paths each are above the limit of "
             f"{limits.PATHS:,} paths; lower --users or --paths"
         )
-    # Of the paths with fewest hops, those within a limit are all that there are.
-    may_hide_paths = options.disjoint or options.shortest_by not in (None, "hops")
     order = sorted(range(len(demands)), key=lambda index: demands[index].target)
-    search = (DisjointPaths if options.disjoint else KShortestPaths)(graph, count)
+    requests = [
+        (graph.number[demand.source], graph.number[demand.target], demand.max_hops)
+        for demand in map(demands.__getitem__, order)
+    ]
+    search = _Search(graph, count, options)
     found: list[list[tuple[str, ...]]] = [[] for _ in demands]
-    for index in progress(order, "finding paths"):
-        demand = demands[index]
-        pair, limit = (graph.number[demand.source], graph.number[demand.target]), demand.max_hops
-        paths = list(map(graph.links_along, search.between(*pair)))
-        if limit is not None and max(map(len, paths)) > limit:
-            paths = [path for path in paths if len(path) <= limit]
-            if may_hide_paths:
-                within = list(map(graph.links_along, search.within(*pair, limit)))
-                paths = max(paths, within, key=len)
-        found[index] = paths
+    block_size = max(1, _BLOCK_PATHS // count)
+    answers = parallel_map(search, requests, block_size, search.most_workers(requests))
+    with closing(answers):
+        for index, routes in zip(progress(order, "finding paths"), answers, strict=True):
+            found[index] = list(map(graph.links_along, routes))
     return found
+
+
+class _Search:
+    """Answers a request with routes. They depend on no earlier request, so any worker may do it."""
+
+    def __init__(self, graph: Graph, count: int, options: SourceOptions) -> None:
+        self._graph = graph
+        self._paths = (DisjointPaths if options.disjoint else KShortestPaths)(graph, count)
+        # Of the paths with fewest hops, those within a limit are all that there are.
+        self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
+
+    def __call__(self, request: _Request) -> list[Route]:
+        source, target, max_hops = request
+        routes = self._paths.between(source, target)
+        if max_hops is None:
+            return routes
+        allowed = [route for route in routes if len(self._graph.links_along(route)) <= max_hops]
+        if len(allowed) < len(routes) and self._may_miss_paths:
+            return max(allowed, self._paths.within(source, target, max_hops), key=len)
+        return allowed
+
+    def most_workers(self, requests: list[_Request]) -> int:
+        """How many workers fit in the memory that checking the problem later takes anyway.
+
+        The check copies every path. A small problem thus gets no worker, nor would it gain by one.
+        """
+        sample = [route for request in requests[_SAMPLING::_SAMPLING] for route in self(request)]
+        copy_bytes = _SAMPLING * sum(map(getsizeof, sample))
+        return copy_bytes // (_WORKER_BYTES + _BYTES_PER_ARC * len(self._graph.tails))

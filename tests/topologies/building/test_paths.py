@@ -146,6 +146,15 @@ def test_a_hop_limit_holds_within_the_search(seed):
     assert found == expected
 
 
+def test_within_a_hop_limit_ties_go_to_the_earlier_node():
+    graph = nx.empty_graph(10)
+    graph.graph["demands"] = [{"from": 0, "to": 9, "demand": 1, "max_hops": 2}]
+    for way, weight in (([0, 1, 2, 9], 1), ([0, 5, 9], 5), ([0, 3, 9], 5), ([0, 4, 9], 5)):
+        nx.add_path(graph, way, weight=weight)
+    problem = load(graph, shortest_by="weight", paths=2)
+    assert walks(problem, problem.users[0]) == [[0, 3, 9], [0, 4, 9]]
+
+
 def test_disjoint_paths_are_sought_within_the_hop_limit():
     graph = nx.Graph(demands=[{"from": 0, "to": 9, "demand": 1, "max_hops": 2}])
     for way, weight in (([0, 1, 2, 9], 1), ([0, 3, 9], 5), ([0, 9], 50)):

@@ -1,0 +1,105 @@
+"""Map a function over many items on all cores, from any Python program.
+
+A pool of `multiprocessing` would not do. It cannot start in a daemonic process, forking is unsafe
+beside threads, and spawning runs the caller's script again. So each worker is a fresh interpreter
+that runs this module. It is sent the function once, and then one block of items after another.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import TypeVar, cast
+
+from sparseroute.topologies.problem import collector_paused
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on: a batch system may grant only some."""
+    if hasattr(os, "sched_getaffinity"):  # macOS lacks this.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Sequence[Item], block_size: int, most_workers: int
+) -> Generator[Result, None, None]:
+    """What `map` gives. Closing the generator ends the workers.
+
+    If a worker fails or cannot start, this process does the rest, and meets any error itself.
+    """
+    done = 0
+    if (count := min(most_workers, usable_cores())) > 1:
+        with suppress(OSError, EOFError), ExitStack() as stack:
+            workers = [stack.enter_context(_worker()) for _ in range(count)]
+            for block in _mapped_blocks(function, items, block_size, workers):
+                yield from block
+                done += len(block)
+    yield from map(function, items[done:])
+
+
+def _mapped_blocks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    block_size: int,
+    workers: list[Connection],
+) -> Iterator[list[Result]]:
+    """The results of each block, in order. Whichever worker is free takes the next block."""
+    starts = range(0, len(items), block_size)
+    unsent = iter(starts)
+    busy: dict[Connection, int] = {}
+    finished: dict[int, list[Result]] = {}
+
+    def assign(worker: Connection) -> None:
+        if (start := next(unsent, None)) is not None:
+            worker.send(items[start : start + block_size])
+            busy[worker] = start
+
+    for worker in workers:
+        worker.send(function)
+        assign(worker)
+    for start in starts:
+        while start not in finished:
+            for worker in cast(list[Connection], wait(busy)):
+                finished[busy.pop(worker)] = worker.recv()
+                assign(worker)
+        yield finished.pop(start)
+
+
+@contextmanager
+def _worker() -> Iterator[Connection]:
+    ours, theirs = Pipe()
+    with ours:
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                # It must import the same code as we do, and needs no threads for linear algebra.
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+            )
+        try:
+            yield ours
+        finally:
+            process.kill()
+            process.wait()
+
+
+def _serve(parent: Connection) -> None:
+    """Work until killed. If the parent dies first, the broken connection ends the worker."""
+    function = parent.recv()
+    while True:
+        with collector_paused():
+            parent.send(list(map(function, parent.recv())))
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))
