@@ -5,7 +5,6 @@ one does not cost a night. Then only the cells that the folder lacks are run.
 """
 
 import contextlib
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Mapping
@@ -31,6 +30,7 @@ from sparseroute.coordinator.sweeps.sweep_file import Sweep, read_sweep
 from sparseroute.coordinator.sweeps.sweep_folder import RUNS, opened, write_sweep_tables
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, counted, located, unasked
+from sparseroute.topologies.workers import usable_cores
 
 
 def sweep(
@@ -67,7 +67,7 @@ def run_sweep(
     with_plots: bool = True,
 ) -> Table:
     """On KeyboardInterrupt, write the tables so far and then raise it again."""
-    at_once = _usable_cores() if at_once is None else checks.whole("--jobs", at_once)
+    at_once = usable_cores() if at_once is None else checks.whole("--jobs", at_once)
     with located(given if isinstance(given, Path) else None):
         study = read_sweep(given)
         jobs, skipped = check_cells(study, watcher)
@@ -142,9 +142,3 @@ def _run_missing(
     for on_cluster, width in ((False, at_once), (True, 1)):
         theirs = [job for job in missing if (job.engine == "cluster") == on_cluster]
         run_jobs(theirs, width, study.directory, runs, record)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # A batch system may grant only some. macOS lacks this.
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
