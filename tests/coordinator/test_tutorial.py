@@ -50,3 +50,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert len(day) == 24
     assert day["demand_met"][3] > 0.99 > 0.95 > day["demand_met"][15]
     assert day["path_changes"].median() < 4
+
+    abilene = pd.read_csv(folder / "runs/abilene/steps.csv")
+    assert abilene["reference_shortest"].max() > 1 > abilene["max_utilisation"].max()
+    assert (abilene["max_utilisation"] / abilene["reference_multipath"]).between(0.999, 1.05).all()
