@@ -78,6 +78,11 @@ class Timetable(NamedTuple):
     restart_after: int | None = None
     """The rounds after which a warm run restarts, if it does. A traffic step never does."""
 
+    @property
+    def least_rounds_per_step(self) -> int:
+        """A shorter traffic step has no room for an attempt, and may end while users relax."""
+        return self.warm.length // 2 + 1
+
     def moment(self, round_: int, since: int, until: int | None, warm: bool) -> Moment:
         """Where the round falls. The other arguments are those of a `UserView`."""
         if warm and until is None and self.restart_after and round_ > since + self.restart_after:

@@ -87,4 +87,5 @@ METHOD = Method(
     user=PaperUser,
     link=PaperLink,
     array_form="sparseroute.coordinator.array_forms.paper:PaperArrays",
+    least_rounds_per_step=50,  # Its average never forgets, so even the default is short for it.
 )

@@ -58,8 +58,8 @@ whose optimal rate is smaller still is not served exactly."""
 
 # The rest act only in deadline rounds, where the values that an agent uses can be rounds old.
 DAMPING_PER_AGE = 2.0
-"""Step sizes are divided by 1 + this × the values' recent age. A value that is a rounds old in
-each direction lengthens the loop from rate to price and back from 1 round to 1 + 2a."""
+"""Step sizes are divided by 1 + this × the values' recent age. If values are n rounds old in
+each direction, the loop from rate to price and back takes 1 + 2n rounds instead of 1."""
 STALE_AGE = 0.5
 """As the age rises to this, the overshoot fades out and every link comes to count as active. Both
 speed-ups rely on a prompt answer from the peers, and oscillate without one."""
@@ -238,4 +238,5 @@ METHOD = Method(
     static_prices="hops",
     caps_static_prices=True,
     array_form="sparseroute.coordinator.array_forms.pdhg:PdhgArrays",
+    least_rounds_per_step=20,  # About what it takes to come within 1% of the relaxation.
 )

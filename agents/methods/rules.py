@@ -191,6 +191,8 @@ class Method:
     """MODULE:NAME of the same rules on arrays, for `--engine array`."""
     objectives: Sequence[str] = ("utility",)
     """Those that it serves: "utility", "utilisation" or both."""
+    least_rounds_per_step: int = 1
+    """The rounds that it needs to follow a new traffic matrix. A run with fewer gets a warning."""
 
     @property
     def chooses_paths(self) -> bool:

@@ -152,4 +152,5 @@ METHOD = Method(
     finish="project",
     patience=PATIENCE,
     array_form="sparseroute.coordinator.array_forms.settle:SettleArrays",
+    least_rounds_per_step=TIMETABLE.least_rounds_per_step,
 )

@@ -11,6 +11,7 @@ import numpy as np
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 from sparseroute.coordinator.engines.states import state_arrays
+from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
 
@@ -50,9 +51,12 @@ class ArrayEngine:
             self._form.play(self._round)
             if self._round == checkpoint:
                 state = self._state()
-                self._news.append(
-                    Checkpoint(checkpoint, state.paths["rates"], state.links["price"], state)
-                )
+                rates, prices = state.paths["rates"], state.links["price"]
+                if not (np.isfinite(rates).all() and np.isfinite(prices).all()):
+                    raise RunError(
+                        f"the method's rates or prices are not finite in round {checkpoint}"
+                    )
+                self._news.append(Checkpoint(checkpoint, rates, prices, state))
             if self._round == checkpoint or time.monotonic() > give_up:
                 break
         news, self._news = self._news, []

@@ -8,7 +8,7 @@ import importlib.util
 import pkgutil
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -18,6 +18,7 @@ from sparseroute.agents.methods.rules import LinkRule, Method, Parameter, UserRu
 from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.objectives import Objective
+from sparseroute.coordinator.planning.schedule import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.settings import DEFAULT_METHODS, METHOD_OBJECT, Settings
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import alpha_of
@@ -118,6 +119,27 @@ def check_service(method: Method, settings: Settings, objective: Objective) -> N
         wanted = f"--utility {utility}" if utility == settings.utility else f"a user's {utility}"
         raise UnservedError(
             f"--method {name} serves throughput only, not {wanted}; use --method pdhg or settle"
+        )
+
+
+def doubts_about_service(method: Method, settings: Settings) -> Iterator[str]:
+    """Warnings, where the method can serve the run but may do so badly."""
+    least, searching = method.least_rounds_per_step, SEARCHES * SEARCH_EVERY
+    if settings.traffic is not None and settings.rounds_per_step < least:
+        yield (
+            f"this method needs {least} rounds or more to follow a matrix, so with "
+            f"--rounds-per-step {settings.rounds_per_step} steps may end far from their optimum"
+        )
+    # A method with an array form has had to declare all of its state for each path already.
+    if settings.find_paths and not method.array_form:
+        yield (
+            f"--find-paths moves only the user rule's {', '.join(method.user.path_state)} to "
+            "new paths; name any other list with a number for each path in its path_state"
+        )
+    if settings.find_paths and method.chooses_paths and settings.rounds < 2 * searching:
+        yield (
+            f"--find-paths may search until round {searching}, and users choose among their paths "
+            f"only after that; {2 * searching} rounds or more are advised (see --rounds)"
         )
 
 

@@ -27,6 +27,7 @@ from sparseroute.coordinator.planning.fault_file import (
 from sparseroute.coordinator.planning.method_source import (
     array_form_of,
     check_service,
+    doubts_about_service,
     find_method,
     with_method_defaults,
 )
@@ -77,6 +78,7 @@ class RunPlan:
         self.problem = with_static_prices(problem, self.settings, self.method)
         self.warnings = list(self.problem.warnings[len(problem.warnings) :])
         """The assumptions that were made here, and not in reading the source."""
+        self.warnings += doubts_about_service(self.method, self.settings)
         self.roster = Roster(self.problem, every_link=settings.find_paths)
         self.path_search = objective.path_search() if settings.find_paths else None
         self.lifted_faults: Set[int] = set()

@@ -18,7 +18,6 @@ from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.planning.run_plan import RunPlan
-from sparseroute.coordinator.planning.schedule import SEARCH_EVERY, SEARCHES
 from sparseroute.coordinator.records.checkpoint_file import SavedState, load_state, save_warm_start
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
@@ -110,18 +109,6 @@ def plan_run(
     if earlier:
         plan.warm_start = warm_start_from(earlier, plan)
         plan.warnings += doubts_about(earlier, plan)
-    # A method with an array form has had to declare all of its state for each path already.
-    if settings.find_paths and not plan.method.array_form:
-        plan.warnings.append(
-            f"--find-paths moves only the user rule's {', '.join(plan.method.user.path_state)} to "
-            "new paths; name any other list with a number for each path in its path_state"
-        )
-    searching = SEARCHES * SEARCH_EVERY
-    if settings.find_paths and plan.method.chooses_paths and settings.rounds < 2 * searching:
-        plan.warnings.append(
-            f"--find-paths may search until round {searching}, and users choose among their paths "
-            f"only after that; {2 * searching} rounds or more are advised (see --rounds)"
-        )
     return plan
 
 

@@ -5,7 +5,8 @@ import threading
 import numpy as np
 import pytest
 
-from sparseroute.coordinator import resume, run, verify
+from sparseroute.coordinator import RunError, resume, run, verify
+from sparseroute.coordinator.array_forms.paper import PaperArrays
 from sparseroute.topologies import InputError
 from support.runs import answer, faults
 
@@ -70,3 +71,9 @@ def test_what_needs_messages_is_refused_and_pointed_to_sim(options, request, mon
 def test_a_long_wait_for_a_checkpoint_is_no_stall():
     options = {"rounds": 2000, "checkpoint_every": 2000, "stall_timeout": "1ms"}
     assert run("relay", engine="array", tolerance=0, **options).status == "round_limit"
+
+
+def test_an_array_form_that_diverges_ends_the_run_with_a_message(monkeypatch):
+    monkeypatch.setattr(PaperArrays, "play", lambda form, _: form.price.fill(np.nan))
+    with pytest.raises(RunError, match="not finite in round 10"):
+        run("relay", engine="array")

@@ -164,6 +164,13 @@ def test_verify_rechecks_every_step(tamper, finding, tmp_path):
     assert finding in " ".join(verify(tmp_path))
 
 
+@pytest.mark.parametrize(("rounds", "warnings"), [(25, 1), (26, 0)])
+def test_steps_with_no_room_for_an_attempt_are_warned_of(rounds, warnings):
+    events, options = [], {**FOLLOW, "rounds_per_step": rounds}
+    run(RING, method="settle", engine="array", on_event=events.append, **options)
+    assert sum("needs 26 rounds or more" in event["message"] for event in events) == warnings
+
+
 def test_a_changed_demand_holds_until_the_next_matrix():
     change = faults(changes=[{"kind": "demand", "user": "0 -> 2", "demand": 1, "round": 50}])
     options = {**FOLLOW, "traffic": SERIES[[0, 0, 0]], "tolerance": 0}
