@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 
+from sparseroute.agents.protocol.messages import Failed
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 from sparseroute.coordinator.engines.states import state_arrays
-from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
 
@@ -50,13 +50,7 @@ class ArrayEngine:
                 self._enter(phase, self._state())
             self._form.play(self._round)
             if self._round == checkpoint:
-                state = self._state()
-                rates, prices = state.paths["rates"], state.links["price"]
-                if not (np.isfinite(rates).all() and np.isfinite(prices).all()):
-                    raise RunError(
-                        f"the method's rates or prices are not finite in round {checkpoint}"
-                    )
-                self._news.append(Checkpoint(checkpoint, rates, prices, state))
+                self._news.append(self._checkpoint())
             if self._round == checkpoint or time.monotonic() > give_up:
                 break
         news, self._news = self._news, []
@@ -67,6 +61,19 @@ class ArrayEngine:
 
     def close(self) -> None:
         """There is no process or socket to end."""
+
+    def _checkpoint(self) -> Checkpoint | Failed:
+        """A number that is not finite is its agent's failure, as on the other engines."""
+        state, paths = self._state(), self._leg.paths
+        rates, prices = state.paths["rates"], state.links["price"]
+        failed = paths.network.owner[~np.isfinite(rates)][:1].tolist()
+        if not np.isfinite(prices).all():
+            failed += [
+                agent for agent, row in paths.link_rows.items() if not np.isfinite(prices[row])
+            ]
+        if failed:
+            return Failed(failed[0], f"has no finite answer in round {self._round}", in_rule=True)
+        return Checkpoint(self._round, rates, prices, state)
 
     def _enter(self, phase: Phase, state: StateArrays) -> None:
         """Build the rules anew for this phase, as an agent does when its view changes."""

@@ -75,5 +75,5 @@ def test_a_long_wait_for_a_checkpoint_is_no_stall():
 
 def test_an_array_form_that_diverges_ends_the_run_with_a_message(monkeypatch):
     monkeypatch.setattr(PaperArrays, "play", lambda form, _: form.price.fill(np.nan))
-    with pytest.raises(RunError, match="not finite in round 10"):
+    with pytest.raises(RunError, match="link:s1-r1 has no finite answer in round 10"):
         run("relay", engine="array")
