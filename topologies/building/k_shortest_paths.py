@@ -53,7 +53,10 @@ class KShortestPaths:
                 stem, node = route[:turn], graph.tails.item(arc)
                 taken = [each[turn] for each in found if each[:turn] == stem]
                 lengths[taken] = inf
-                has_exit = any(lengths[other] < inf for _, _, other in graph.onward[node])
+                has_exit = any(
+                    lengths[other] < inf and self._blocks[other] == self._blocks[arc]
+                    for _, _, other in graph.onward[node]
+                )
                 # Without a limit, a second search from one stem and its exits finds nothing new.
                 is_new = max_hops is not None or taken.count(arc) == 1
                 if has_exit and is_new and (branch := completed(stem, node, lengths)) not in seen:
