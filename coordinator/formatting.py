@@ -24,6 +24,8 @@ METRICS = {
     "max_utilisation": Quantity("highest link utilisation", "share"),
     "stretch": Quantity("path stretch", "number"),
 }
+_ROUNDING = 1e-6
+"""A share that is this near to the whole differs from it only by a solver's last digits."""
 
 
 class AxisUnit(NamedTuple):
@@ -38,13 +40,19 @@ def format_utility(value: float, utility: str, unit: str | None) -> str:
     return format_rate(value, unit) if utility == "throughput" else f"{value:.6g}"
 
 
-def format_utilisation(share: float) -> str:
-    """With enough digits to tell a routing from its bound.
+def is_overloaded(utilisation: float) -> bool:
+    """Whether a link that is this full is asked for more than its capacity."""
+    return utilisation > 1 + _ROUNDING
 
-    >>> [format_utilisation(share) for share in (0.48412, 1.5, 0.00001234, 250)]
-    ['48.41%', '150%', '0.001234%', '25,000%']
+
+def format_utilisation(share: float) -> str:
+    """With enough digits to tell a routing from its bound. Rounding never hides an overload.
+
+    >>> [format_utilisation(share) for share in (0.48412, 1.5, 0.00001234, 250, 1.0001)]
+    ['48.41%', '150%', '0.001234%', '25,000%', '>100%']
     """
-    return f"{share:,.0%}" if share >= 10 else f"{100 * share:.4g}%"
+    text = f"{share:,.0%}" if share >= 10 else f"{100 * share:.4g}%"
+    return ">100%" if text == "100%" and is_overloaded(share) else text
 
 
 def format_status(status: str, stopped_by: str | None) -> str:
@@ -60,10 +68,12 @@ def format_share(share: float) -> str:
 def format_percent(share: float) -> str:
     """A part of a whole. Rounding never makes it look like all or nothing.
 
-    >>> [format_percent(share) for share in (0.5, 0.0123, 0.9996, 1)]
-    ['50%', '1.23%', '>99.9%', '100%']
+    >>> [format_percent(share) for share in (0.5, 0.0123, 0.9996, 1, 25)]
+    ['50%', '1.23%', '>99.9%', '100%', '2,500%']
     """
-    if 0.999 < share < 1 - 1e-6:
+    if share > 1:
+        return format_utilisation(share)
+    if 0.999 < share < 1 - _ROUNDING:
         return ">99.9%"
     return "<0.01%" if 0 < share < 1e-4 else f"{100 * share:.3g}%"
 
@@ -71,6 +81,8 @@ def format_percent(share: float) -> str:
 def format_metric(name: str, value: float | None, unit: str | None) -> str:
     if value is None:
         return "–"
+    if name == "max_utilisation":
+        return format_utilisation(value)
     match METRICS[name].kind:
         case "rate":
             return format_rate(value, unit) if value else "0"

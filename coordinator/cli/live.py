@@ -87,8 +87,8 @@ class RunView:
             self._display = objective_for(progress.problem, vars(self._settings)).display()
         line = printable(
             f"round {progress.round:,}/{self._last_round:,}  "
-            f"agents' routing {self._display.format(progress.projected)}  "
-            f"gap {format_share(progress.projected_gap)}"
+            f"agents' {self._display.short_name} {self._display.format(progress.projected)}  "
+            f"gap so far {format_share(progress.projected_gap)}"
         )
         seconds = self.bar.tasks[0].time_remaining
         left = "" if seconds is None else f"≤ {seconds // 60:.0f}:{seconds % 60:02.0f}"

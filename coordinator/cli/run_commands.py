@@ -20,10 +20,8 @@ from sparseroute.topologies import checks
 from sparseroute.topologies.source_options import SourceOptions
 
 if TYPE_CHECKING:
-    from sparseroute.coordinator.planning.run_plan import RunPlan
     from sparseroute.coordinator.records.result import Result
 
-_MANY_MESSAGES = 4000
 _FINDINGS_SHOWN = 20
 
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
@@ -51,6 +49,7 @@ def run(
 
     sparseroute run relay --loss 0.2 --delay 2ms --jitter 2ms
     """
+    from sparseroute.coordinator.cli.advice import before_a_run
     from sparseroute.coordinator.cli.live import watching, working
     from sparseroute.coordinator.records.folder import make_named_folder
     from sparseroute.coordinator.running.runs import plan_run, run_planned
@@ -58,7 +57,8 @@ def run(
     out = out and checks.path("--out", out)
     with working("loading and planning") as track:
         plan = plan_run(source, {**of_run, **of_source}, track, warn)
-    _suggest_quicker_ways(plan)
+    if advice := before_a_run(plan, of_run):
+        note(advice)
     folder = out or make_named_folder(Path("runs"), plan.problem.name or Path(source).stem)
     made_here = out is None or not folder.exists()
     try:
@@ -116,18 +116,6 @@ def verify(folder: RunFolder) -> None:
     say("Not checked: times, counts of messages, and what only a solver could recompute.")
 
 
-def _suggest_quicker_ways(plan: "RunPlan") -> None:
-    settings, roster = plan.settings, plan.roster
-    if settings.engine != "cluster" or settings.transport != "direct":
-        return
-    if (messages := sum(map(len, roster.peers))) >= _MANY_MESSAGES:
-        note(
-            f"note: {len(roster):,} processes will send {messages:,} messages a round. "
-            "--transport switch batches them and is several times quicker, and --engine sim is "
-            "quicker still; both give the same result. --engine array is quickest."
-        )
-
-
 def _present(result: "Result", as_json: bool) -> None:
     from sparseroute.coordinator.cli.summary import print_summary
 
@@ -151,7 +139,7 @@ def report(
             "--out",
             "-o",
             metavar="FILE",
-            help="The file to write.",
+            help="The HTML file to write.",
             show_default="DIR/report.html, or comparison.html for several",
         ),
     ] = None,

@@ -17,7 +17,7 @@ from sparseroute.coordinator.cli.flags import (
     with_flags,
 )
 from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
-from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
+from sparseroute.coordinator.formatting import METRICS, format_metric, format_share, is_overloaded
 from sparseroute.topologies import checks
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.source_options import SourceOptions
@@ -77,18 +77,21 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     )
     if verdict := _verdict(solution):
         out.print(verdict, soft_wrap=True)
+    display = objective_for(problem, solution.settings).display()
+    if is_overloaded(solution.metrics["max_utilisation"]):
+        does = display.achievement(solution.utility, solution.metrics["throughput"])
+        out.print(f"The routing {does}.", style="yellow")
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
-    display = objective_for(problem, solution.settings).display()
     for name, number, meaning in _rows(solution, display):
         table.add_row(name, printable(display.format_number(number)), meaning)
     table.add_row()
-    for name, quantity in METRICS.items():
+    for name in display.metrics:
         if (metric := solution.metrics[name]) is not None:
             whole = f"of {len(problem.users):,}" if name == "users_served" else ""
             table.add_row(
-                quantity.label, printable(format_metric(name, metric, problem.unit)), whole
+                METRICS[name].label, printable(format_metric(name, metric, problem.unit)), whole
             )
     out.print()
     out.print(table)
@@ -124,7 +127,8 @@ def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, 
         yield "objective", solution.objective, "the time-average utility"
         yield name, reached, "of the best routing on the way"
     elif solution.model in ("shortest", "ecmp"):
-        yield name, reached, "the best rates on those paths"
+        how = "with all demand" if display.carries_all_demand else "the best rates"
+        yield name, reached, f"{how} on those paths"
     else:
         split = f"users on more than W paths: {details['split_users']:,}"
         yield "objective", solution.objective, f"no routing beats this; {split}"

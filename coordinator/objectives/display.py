@@ -9,7 +9,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sparseroute.coordinator.formatting import format_metric, format_utilisation, format_utility
+from sparseroute.coordinator.formatting import (
+    METRICS,
+    AxisUnit,
+    format_metric,
+    format_percent,
+    format_utilisation,
+    format_utility,
+    is_overloaded,
+    rate_axis,
+)
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.units import format_rate
@@ -18,7 +27,15 @@ from sparseroute.topologies.units import format_rate
 class Display(ABC):
     name: str
     """Of the number that people are shown, such as "throughput"."""
+    short_name: str
+    """For a table's heading, and after a word such as "lowest"."""
+    best_and_worst: tuple[str, str]
     bound_name: str
+    price_name: str
+    price_meaning: str
+    """A sentence on what the certificate says of each link."""
+    sparse_method: str
+    """The built-in method whose agents choose their own W paths."""
     reference_figure: str
     """The figure of a central model that a run is compared with."""
     rate_unit: str | None = None
@@ -26,6 +43,10 @@ class Display(ABC):
     """Whether that number is a rate."""
     utilities: Sequence[str] = ()
     """The users' utilities, where they count."""
+    carries_all_demand: bool = False
+    """Then each user's total rate is given, and only its paths are worth showing."""
+    metrics: Sequence[str] = tuple(METRICS)
+    """Those that say something of a routing."""
 
     @abstractmethod
     def number(self, value: float) -> float:
@@ -42,6 +63,25 @@ class Display(ABC):
     def achievement(self, value: float, throughput: float) -> str:
         """What a routing of this value does, to follow the words "The routing"."""
 
+    @abstractmethod
+    def axis(self, largest: float) -> AxisUnit:
+        """For a chart of numbers up to this one."""
+
+    def improvement(self, own: float, final: float) -> str:
+        """What a solver made of the agents' value, to follow "The agents' own routing"."""
+        return (
+            f"had a {self.name} of {self.format(own)}; "
+            f"a central solver brought that to {self.format(final)}"
+        )
+
+    def link_worth(self, price: float, capacity: float) -> tuple[float, str]:
+        """What a link's price in the certificate means to a reader, as a number and as text."""
+        return price, f"{price:.3g}"
+
+    def reference_name(self, model: str) -> str:
+        """For a model's `reference_figure`, where it stands beside the run's."""
+        return model
+
     def reference_columns(
         self, references: Mapping[str, Mapping[str, Any]]
     ) -> dict[str, float | None]:
@@ -57,7 +97,11 @@ class Display(ABC):
 class UtilityDisplay(Display):
     """Of the users' own utilities, and the run's for those who have none."""
 
+    best_and_worst = "highest", "lowest"
     bound_name = "upper bound"
+    price_name = "price"
+    price_meaning = "The price is the certificate’s estimate of what a unit of capacity is worth."
+    sparse_method = "settle"
     reference_figure = "utility"
 
     def __init__(self, problem: Problem, utility: str) -> None:
@@ -69,6 +113,7 @@ class UtilityDisplay(Display):
         self._total_weight = math.fsum(user.weight for user in problem.users)
         name = self.kind if self.is_throughput else f"{self.kind} utility"
         self.name = f"weighted {name}" if self.is_weighted else name
+        self.short_name = "throughput" if self.is_throughput and not self.is_weighted else "utility"
 
     def number(self, value: float) -> float:
         return value
@@ -99,13 +144,33 @@ class UtilityDisplay(Display):
             return f"gives users a {mean} rate of {format_rate(rate, unit)}"
         return f"is as good as a rate of {format_rate(rate, unit)} for every user"
 
+    def axis(self, largest: float) -> AxisUnit:
+        return rate_axis(largest, self.rate_unit) if self.is_throughput else AxisUnit()
+
+    def improvement(self, own: float, final: float) -> str:
+        rate, final_rate = map(self.equivalent_rate, (own, final))
+        if rate is None or not final_rate:
+            return super().improvement(own, final)
+        measure = self.name if self.is_throughput else "equivalent rate"
+        return (
+            f"reached {format_percent(rate / final_rate)} of the final {measure}; "
+            "a central solver added the rest"
+        )
+
 
 class UtilisationDisplay(Display):
     """The value is 1/u, and people are shown u."""
 
     name = "highest link utilisation"
+    short_name = "utilisation"
+    best_and_worst = "lowest", "highest"
     bound_name = "lower bound"
+    price_name = "share in bound"
+    price_meaning = "The links with a share in the bound are the bottleneck that proves it."
+    sparse_method = "balance"
     reference_figure = "objective"  # For `multipath`, that is the field's usual yardstick.
+    carries_all_demand = True
+    metrics = ("throughput", "demand_met", "users_served", "max_utilisation", "stretch")
 
     def __init__(self, problem: Problem) -> None:
         self.rate_unit = problem.unit
@@ -120,7 +185,19 @@ class UtilisationDisplay(Display):
         return value
 
     def achievement(self, value: float, throughput: float) -> str:
-        return f"fills its busiest link to {self.format(value)}"
+        verb = "overloads" if is_overloaded(self.number(value)) else "fills"
+        return f"{verb} its busiest link to {self.format(value)}"
+
+    def axis(self, largest: float) -> AxisUnit:
+        return AxisUnit(100.0, "%")
+
+    def link_worth(self, price: float, capacity: float) -> tuple[float, str]:
+        """Prices have no scale of their own here, but capacity × price adds up to 1."""
+        share = round(price * capacity, 4)  # Most links keep a trace of a price.
+        return share, format_percent(share)
+
+    def reference_name(self, model: str) -> str:
+        return "multipath (no limit on paths)" if model == "multipath" else model
 
 
 def inverse(number: float) -> float:

@@ -23,6 +23,7 @@ from sparseroute.coordinator.formatting import (
     format_metric,
     format_share,
     format_status,
+    is_overloaded,
 )
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.objectives.display import Display
@@ -169,33 +170,45 @@ class Result:
         return np.concatenate([[], *self.rates.values()])
 
     def __repr__(self) -> str:
+        cut_off = f", {len(self.cut_off):,} cut off" if self.cut_off else ""
         return (
             f"<Result: {format_status(self.status, self.stopped_by)} "
             f"after {counted(self.rounds_played, 'round')}, "
-            f"{self.display.name} {self.display.format(self.utility)}, "
-            f"gap {format_share(self.gap)}, "
-            f"{self.metrics['users_served']:,} of {counted(self.user_count, 'user')} served>"
+            f"{' '.join(self._headline())}, gap {format_share(self.gap)}, "
+            f"{self.metrics['users_served']:,} of {counted(self.user_count, 'user')} served"
+            f"{cut_off}>"
         )
+
+    def _headline(self) -> tuple[str, str]:
+        """The name of the objective's number, and the number."""
+        scope = "last step's " if self.steps else ""
+        overload = " (overloaded)" if is_overloaded(self.metrics["max_utilisation"]) else ""
+        return scope + self.display.name, self.display.format(self.utility) + overload
 
     def _repr_html_(self) -> str:
         shown, unit = self.display.format, self.problem.unit
+        measure, reached = self._headline()
         outcome = {
             "status": [format_status(self.status, self.stopped_by)],
             "rounds": [f"{self.rounds_played:,}"],
-            self.display.name: [shown(self.utility)],
+            measure: [reached],
             "the agents’ own": [shown(self.stages["projected"])],
             self.display.bound_name: [shown(self.upper_bound)],
             "gap": [format_share(self.gap)],
         }
         service = {
-            quantity.label: [format_metric(name, self.metrics[name], unit)]
-            for name, quantity in METRICS.items()
+            METRICS[name].label: [format_metric(name, self.metrics[name], unit)]
+            for name in self.display.metrics
         }
+        service["users served"][0] += f" of {self.user_count:,}"
         routing = {
             f"rate ({unit})" if name == "rate" and unit else name: self.routing[name]
             for name in ("user", "path", "rate", "hops", "split_ratio")
         }
-        return "".join(Table(each)._repr_html_() for each in (outcome, service, routing))
+        tables = [outcome, service, routing]
+        if self.cut_off:
+            tables.insert(2, {"cut off": self.users["name"][len(self.problem.users) :]})
+        return "".join(Table(each)._repr_html_() for each in tables)
 
 
 def read_result(folder: str | PathLike[str]) -> Result:

@@ -1,26 +1,28 @@
-"""Several runs side by side: a row for each, and the groups whose utilities may share a chart.
+"""Several runs side by side: a row for each, and the groups whose values may share a chart.
 
-Utilities are ranked only where they measure the same thing. Gaps have no unit, and always compare.
+Values are ranked only where they measure the same thing. Gaps have no unit, and always compare.
 """
 
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.formatting import format_share
 from sparseroute.coordinator.records.result import WALL_TIMES, Result
 from sparseroute.coordinator.reporting.quantities import (
+    NOTHING,
     Shown,
     shown_gap,
     shown_metric,
     shown_seconds,
     shown_utility,
-    utility_axis,
+    value_axis,
 )
 from sparseroute.coordinator.reporting.run_content import setting_text, settings
-from sparseroute.coordinator.reporting.verdict import is_finished_centrally
+from sparseroute.coordinator.reporting.verdict import counts_cut_off, is_finished_centrally
+from sparseroute.topologies.errors import counted
 from sparseroute.topologies.problem import Problem
 
 
@@ -45,8 +47,7 @@ def compare(
     differing = [name for name in names if any(x.get(name) != chosen[0].get(name) for x in chosen)]
     return {
         "title": f"{len(results)} runs compared",
-        "sentence": _sentence(results, labels, comparable=len(groups) == 1),
-        "credit": _credit(results, labels) if len(groups) == 1 else None,
+        **(_ranked(results, labels) if len(groups) == 1 else _unranked(results)),
         "groups": [_group(results, numbers, labels) for numbers in groups.values()],
         "differing": differing,
         "rows": [
@@ -56,8 +57,8 @@ def compare(
                 "utility": shown_utility(result.utility, result),
                 "bound": shown_utility(result.upper_bound, result),
                 "gap": shown_gap(result.gap),
-                "served": shown_metric("users_served", result),
-                "met": shown_metric("demand_met", result),
+                "served": _served(result),
+                "met": shown_metric("demand_met", result) if counts_cut_off(result) else NOTHING,
                 "time": shown_seconds(sum(result.timing[part] for part in WALL_TIMES)),
                 "settings": [setting_text(own.get(name)) for name in differing],
             }
@@ -67,9 +68,10 @@ def compare(
 
 
 def _yardstick(problem: Problem, result: Result) -> Hashable:
-    """Equal for runs whose utilities compare. W, the paths and the static prices may differ."""
+    """Equal for runs whose values compare. W, the paths and the static prices may differ."""
     utility = result.settings["utility"]
     return (
+        type(result.objective),
         problem.unit,
         result.settings.get("traffic"),
         len(result.steps.get("step", ())),
@@ -90,42 +92,61 @@ def _yardstick(problem: Problem, result: Result) -> Hashable:
 
 def _group(results: Sequence[Result], numbers: list[int], labels: Sequence[str]) -> dict[str, Any]:
     first = results[numbers[0]]
-    axis = utility_axis(first)
+    axis = value_axis(first)
     return {
         "title": f"{first.problem.name or labels[numbers[0]]}: {first.display.name}",
         "runs": numbers,
         "unit": axis.unit,
-        "factors": [axis.factor / utility_axis(results[n]).factor for n in numbers],
+        "factors": [axis.factor / value_axis(results[n]).factor for n in numbers],
     }
 
 
-def _sentence(results: Sequence[Result], labels: Sequence[str], comparable: bool) -> str:
-    if not comparable:
-        gaps = [format_share(extreme(each.gap for each in results)) for extreme in (min, max)]
-        spread = f"are all {gaps[0]}" if gaps[0] == gaps[1] else f"run from {gaps[0]} to {gaps[1]}"
-        return (
-            f"These runs differ in problem or utility, so only their gaps compare; they {spread}."
-        )
-    return _ranking(results, labels, [result.utility for result in results])
+def _served(result: Result) -> Shown:
+    served = result.metrics["users_served"]
+    return Shown(served, f"{served:,} of {result.user_count:,}")
 
 
-def _credit(results: Sequence[Result], labels: Sequence[str]) -> str | None:
-    """A central solver can hide a weak method, so the agents' own routings are ranked too."""
-    if not any(map(is_finished_centrally, results)):
-        return None
-    own = [result.stages["projected"] for result in results]
-    return f"By the agents alone, before any central solver: {_ranking(results, labels, own)}"
+def _unranked(results: Sequence[Result]) -> dict[str, Any]:
+    gaps = [format_share(extreme(each.gap for each in results)) for extreme in (min, max)]
+    spread = f"are all {gaps[0]}" if gaps[0] == gaps[1] else f"run from {gaps[0]} to {gaps[1]}"
+    sentence = (
+        f"These runs differ in problem or objective, so only their gaps compare; they {spread}."
+    )
+    return {"sentence": sentence, "story": []}
 
 
-def _ranking(results: Sequence[Result], labels: Sequence[str], values: Sequence[float]) -> str:
-    best, name = max(values), results[0].display.name
-    highest, lowest = (shown_utility(each, results[0]).text for each in (best, min(values)))
-    winners = [
-        label
-        for label, value in zip(labels, values, strict=True)
-        if shown_utility(value, results[0]).text == highest  # No winner by digits that do not show.
-    ]
-    if len(winners) == len(results):
-        return f"All runs reach the same {name}, {highest}."
+def _ranked(results: Sequence[Result], labels: Sequence[str]) -> dict[str, Any]:
+    """Losing users can improve a value, so only the runs that route the most are ranked."""
+    routed = [{user.id for user in result.problem.users} for result in results]
+    most = max(routed, key=len)
+    ranked = {labels[n]: result for n, result in enumerate(results) if routed[n] == most}
+    first = next(iter(ranked.values()))
+    scope = "In the last step: " if first.steps else ""
+    if first.cut_off:
+        scope += f"Leaving out {counted(len(first.cut_off), 'cut-off user')}: "
+    story = []
+    # A central solver can hide a weak method, so the agents' own routings are ranked too.
+    if any(map(is_finished_centrally, ranked.values())):
+        own = {label: result.stages["projected"] for label, result in ranked.items()}
+        story.append(f"By the agents alone, before any central solver: {_ranking(own, first)}")
+    if others := [f"“{label}”" for label in labels if label not in ranked]:
+        story.append(f"Not ranked, as some users are cut off or gone: {', '.join(others)}.")
+    final = {label: result.utility for label, result in ranked.items()}
+    subject = "All ranked runs" if others else "All runs"
+    return {"sentence": scope + _ranking(final, first, subject), "story": story}
+
+
+def _ranking(values: Mapping[str, float], like: Result, everyone: str = "All") -> str:
+    """Of values by label, which are shown as those of `like` are."""
+    display = like.display
+    name = display.short_name if display.carries_all_demand else display.name
+    best, worst = (shown_utility(extreme(values.values()), like).text for extreme in (max, min))
+    # No run wins by digits that do not show.
+    winners = [label for label, x in values.items() if shown_utility(x, like).text == best]
+    if len(values) == 1:
+        return f"“{winners[0]}” reaches a {name} of {best}."
+    if len(winners) == len(values):
+        return f"{everyone} reach the same {name}, {best}."
     who = f"“{winners[0]}” reaches" if len(winners) == 1 else f"{len(winners)} runs share"
-    return f"{who} the highest {name}, {highest}; the lowest is {lowest}."
+    top, bottom = display.best_and_worst
+    return f"{who} the {top} {name}, {best}; the {bottom} is {worst}."

@@ -13,62 +13,125 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import rate_axis
+from sparseroute.coordinator.formatting import format_utilisation, rate_axis
 from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.reporting.best_bounds import ends_a_step, gaps_of, on_final_problem
 from sparseroute.coordinator.reporting.quantities import (
     Shown,
     fitting,
     plotted,
     shown_seconds,
-    utility_axis,
+    value_axis,
 )
+from sparseroute.coordinator.reporting.verdict import drops_demand, series_numbers
 from sparseroute.coordinator.routing.network import Floats, Indices
+from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
 
 Entry = Mapping[str, Any]
+Curve = tuple[list[int], list[float | None]]
+"""Its rounds or steps, and its values."""
 
 _MOST_BUCKETS, _FEWEST_BUCKETS = 200, 4
 _BYTES_PER_BUCKET, _BYTES_PER_VALUE = 400, 9
 _MOST_STEP_BUCKETS = 500
 _FEWEST_SAMPLES = 8
+_OF_SEARCH = ("users_over_limit", "peak_utilisation", "path_changes")
 _ROUTINE = ("starting", "ready", "listening", "finishing", "converged", "round_limit")
 _BY_INTEREST = ("degraded", "interrupted", "resume", "restart", "fault", "change")
 
 
 def trace(result: Result, event_rounds: Sequence[int], room: float) -> dict[str, Any]:
-    columns, axis = result.trace, utility_axis(result)
+    """On the final problem, gaps are to the result's bound; before, to the bound of their time."""
+    columns, axis, is_final = result.trace, value_axis(result), on_final_problem(result)
     # A trace of version 1 has no `projected`.
     shape = np.where(np.isnan(columns["projected"]), columns["relaxed"], columns["projected"])
     kept = telling_rows(columns["round"], shape, _buckets(room, _MOST_BUCKETS), event_rounds)
+    final = kept[is_final[kept]]
+
+    answers = np.where(is_final, columns["projected"], np.nan)
+    if chooses_paths := bool(result.document.get("chooses_paths")):
+        answers = np.fmax.accumulate(answers)
+    relaxed_gap, projected_gap = columns["relaxed_gap"].copy(), columns["projected_gap"].copy()
+    relaxed_gap[final] = gaps_of(result, columns["relaxed"][final])
+    # The recorded gap is the smaller if the best routing is from before a search for paths.
+    projected_gap[final] = np.minimum(projected_gap[final], gaps_of(result, answers[final]))
+    bound = np.where(is_final, result.upper_bound, columns["upper_bound"])
+
+    def drawn(values: Iterable[float]) -> list[float | None]:
+        return plotted(result.display.number(each) * axis.factor for each in values)
+
     return {
         "rounds": plotted(columns["round"][kept], digits=13),
-        **{
-            name: plotted(columns[name][kept] * axis.factor)
-            for name in ("relaxed", "projected", "upper_bound")
-        },
-        **{name: plotted(columns[name][kept], 4) for name in ("relaxed_gap", "projected_gap")},
+        **{name: drawn(columns[name][kept]) for name in ("relaxed", "projected", "upper_bound")},
+        "bound": drawn(bound[kept]),
+        "relaxed_gap": plotted(relaxed_gap[kept], 4),
+        "projected_gap": plotted(projected_gap[kept], 4),
         "checkpoints": len(shape),
         "every": result.settings["checkpoint_every"],
         "cold": not result.settings.get("warm_start"),
-        "final": [result.rounds, *plotted([result.utility * axis.factor])],
+        "final": [result.rounds, *drawn([result.utility])],
         "tolerance": 0 if result.steps else result.settings["tolerance"],
-        "stopsOn": "projected_gap" if result.document.get("chooses_paths") else "relaxed_gap",
-        "name": result.display.name,
+        "keepsBest": chooses_paths,
         "unit": axis.unit,
     }
 
 
+def search(result: Result, room: float) -> dict[str, Any] | None:
+    """What the agents' own rates would do to a real network. Older runs did not record it."""
+    columns = result.trace
+    if not (recorded := np.isfinite(columns["peak_utilisation"])).any():
+        return None
+    split, peak = (columns[name][recorded] for name in ("users_over_limit", "peak_utilisation"))
+    which = "best" if result.document.get("chooses_paths") else "last"
+    answer = f"The result is made from the checkpoint of round {result.rounds:,}."
+    if result.steps:
+        answer = f"Each step's routing is made from its {which} checkpoint."
+    elif result.status in ("converged", "round_limit"):
+        answer = f"The result is made from the {which} checkpoint, in round {result.rounds:,}."
+    buckets = _buckets(room / len(_OF_SEARCH), _MOST_BUCKETS)
+    return {
+        "note": (
+            "These are the agents' own rates on the way, neither cut to W paths nor scaled. Some "
+            f"user was on more than W paths at {np.count_nonzero(split):,} of "
+            f"{counted(len(split), 'checkpoint')}, and a link reached "
+            f"{format_utilisation(peak.max())}. {answer}"
+        ),
+        **{name: _thinned(columns["round"], columns[name], buckets) for name in _OF_SEARCH},
+    }
+
+
 def steps(result: Result, room: float) -> dict[str, Any]:
-    """For each measure its steps and its values, since each is thinned by its own shape."""
+    """A traffic series: the objective beside the references, and the measures that can vary."""
     if not result.steps:
         return {}
-    numbers, curves = result.steps["step"], {}
-    for name in ("demand_met", "max_utilisation", "path_changes", "gap"):
-        values = result.steps[name]
-        kept = telling_rows(numbers, values, _buckets(room, _MOST_STEP_BUCKETS))
-        curves[name] = numbers[kept].astype(int).tolist(), plotted(values[kept], digits=5)
-    return curves
+    columns, display, factor = dict(result.steps), result.display, value_axis(result).factor
+    if ends_a_step(result):  # Another run may have proved a better bound.
+        columns["gap"] = np.append(columns["gap"][:-1], result.gap)
+    if display.carries_all_demand:
+        del columns["max_utilisation"]  # It is the objective.
+        if not drops_demand(result):
+            del columns["demand_met"]
+
+    def curve(values: Floats) -> Curve:
+        return _thinned(columns["step"], values, _buckets(room, _MOST_STEP_BUCKETS))
+
+    own, by_model = series_numbers(result)
+    measures = ("demand_met", "max_utilisation", "path_changes", "gap")
+    return {
+        "value": curve(own * factor),
+        "references": [
+            (display.reference_name(model), curve(numbers * factor))
+            for model, numbers in by_model.items()
+        ],
+        **{name: curve(columns[name]) for name in measures if name in columns},
+    }
+
+
+def _thinned(x: Floats, y: Floats, buckets: int) -> Curve:
+    kept = telling_rows(x, y, buckets)
+    return x[kept].astype(int).tolist(), plotted(y[kept], digits=5)
 
 
 def telling_rows(x: Floats, y: Floats, buckets: int, marked: Sequence[int] = ()) -> Indices:

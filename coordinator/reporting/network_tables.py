@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sparseroute.coordinator.formatting import format_percent, is_overloaded
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.node_layout import place_nodes
 from sparseroute.coordinator.reporting.quantities import (
@@ -27,18 +28,25 @@ EXTREME_USERS = 20
 Record = dict[str, Any]
 
 
+def busiest_first(result: Result) -> list[int]:
+    """The numbers of the links. Of those that are about as full, the certificate's come first."""
+    capacities = np.array([link.capacity for link in result.problem.links])
+    shares = result.loads / capacities / (result.metrics["max_utilisation"] or 1)
+    worths = [x for x, _ in map(result.display.link_worth, result.certificate, capacities)]
+    return list(map(int, np.lexsort((np.negative(worths), -shares.round(3)))))
+
+
 def link_records(result: Result, problem: Problem, names: Names, room: float) -> list[Record]:
     """Those that failed and the fullest, in the problem's order. `ends` are node ids as yet."""
-    states = zip(result.problem.links, result.loads.tolist(), result.prices.tolist(), strict=True)
-    final = {link.id: (link.capacity, load, price) for link, load, price in states}
-
-    def interest(number: int) -> tuple[float, float]:
-        capacity, load, price = final.get(problem.links[number].id, (1, np.inf, 0))
-        return round(load / capacity, 3), price
+    links, display = result.problem.links, result.display
+    final = {
+        links[n].id: (rank, links[n].capacity, float(result.loads[n]), float(result.certificate[n]))
+        for rank, n in enumerate(busiest_first(result))
+    }
 
     def record(number: int) -> tuple[int, Record]:
         link = problem.links[number]
-        capacity, load, price = final.get(link.id, (link.capacity, None, None))
+        _, capacity, load, price = final.get(link.id, (-1, link.capacity, None, None))
         has_ends = None not in (link.source, link.target) and link.source != link.target
         return number, {
             "id": link.id,
@@ -47,10 +55,13 @@ def link_records(result: Result, problem: Problem, names: Names, room: float) ->
             "capacity": shown_rate(capacity, problem.unit),
             "load": shown_rate(load, problem.unit),
             "share": Shown(None, "failed") if load is None else _shown_share(load / capacity),
-            "price": NOTHING if price is None else Shown(price, f"{price:.3g}"),
+            "overloaded": load is not None and is_overloaded(load / capacity),
+            "price": NOTHING if price is None else Shown(*display.link_worth(price, capacity)),
         }
 
-    order = sorted(range(len(problem.links)), key=interest, reverse=True)
+    order = sorted(
+        range(len(problem.links)), key=lambda n: final.get(problem.links[n].id, (-1,))[0]
+    )
     return [each for _, each in sorted(fitting(map(record, order), room))]
 
 
@@ -65,7 +76,7 @@ def user_records(
     """The fastest and the slowest, then the `preferred`, then a fair sample of the others."""
     link_numbers = {link["id"]: number for number, link in enumerate(links)}
     final = {user.id: user for user in result.problem.users}
-    up, cut_off = {link.id for link in result.problem.links}, set(result.document["cut_off"])
+    up, cut_off = {link.id for link in result.problem.links}, {u.id: u for u in result.cut_off}
 
     def paths(first: User) -> Iterator[Record]:
         """Those of the result, which a search may have changed, and those that are down."""
@@ -83,13 +94,16 @@ def user_records(
         first, total = problem.users[number], totals[number]
         user = final.get(first.id, first)
         absent = Shown(None, "cut off" if user.id in cut_off else "absent")
+        demand = user.demand if user.id in final else None
+        if user.id in cut_off:
+            demand = cut_off[user.id].demand or first.demand  # An older result lacks it.
         limit = user.max_paths or problem.max_paths
         return number, {
             "id": user.id,
             "name": names.user(user),
             "rate": shown_rate(total, problem.unit) if user.id in final else absent,
-            "demand": shown_rate(user.demand, problem.unit) if user.id in final else NOTHING,
-            "share": _shown_share(total / user.demand) if user.demand else NOTHING,
+            "demand": shown_rate(demand, problem.unit),
+            "share": _shown_share(total / demand) if demand else NOTHING,
             "weight": Shown(user.weight, f"{user.weight:.4g}"),
             "utility": user.utility or result.settings["utility"],
             "limit": str(limit),
@@ -139,7 +153,7 @@ def map_of(problem: Problem, names: Names, links: Sequence[Record]) -> dict[str,
 
 def _shown_share(share: float) -> Shown:
     """Rounded, so that full links tie and the solver's last digits do not order them."""
-    return Shown(round(share, 4), f"{share:.0%}")
+    return Shown(float(f"{share:.4g}"), format_percent(share))
 
 
 def _has_two_way_links(problem: Problem) -> bool:

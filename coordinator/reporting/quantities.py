@@ -9,12 +9,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
-from sparseroute.coordinator.formatting import (
-    AxisUnit,
-    format_metric,
-    format_share,
-    rate_axis,
-)
+from sparseroute.coordinator.formatting import AxisUnit, format_metric, format_share
 from sparseroute.coordinator.records.result import Result
 from sparseroute.topologies.units import format_rate
 
@@ -43,7 +38,7 @@ def shown_utility(value: float | None, result: Result) -> Shown:
     if value == -math.inf:
         return Shown(None, "−∞")
     text = result.display.format(value)
-    return Shown(value, text.replace("-", "−", 1) if value < 0 else text)
+    return Shown(result.display.number(value), text.replace("-", "−", 1) if value < 0 else text)
 
 
 def shown_gap(gap: float | None) -> Shown:
@@ -59,11 +54,14 @@ def shown_seconds(seconds: float) -> Shown:
     return Shown(seconds, f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.2f} s")
 
 
-def utility_axis(result: Result) -> AxisUnit:
-    if not result.display.is_throughput:
-        return AxisUnit()
-    largest = max(result.upper_bound, result.trace["upper_bound"][-1:].max(initial=0))
-    return rate_axis(largest, result.problem.unit)
+def value_axis(result: Result) -> AxisUnit:
+    """For all charts of the objective's value."""
+    bounds = [
+        result.upper_bound,
+        *result.trace["upper_bound"][-1:],
+        *result.steps.get("utility", ()),
+    ]
+    return result.display.axis(max(bounds))
 
 
 def plotted(values: Iterable[float], digits: int = 7) -> list[float | None]:

@@ -17,21 +17,23 @@ from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.records.folder import REPORT, RESULT, replace_file, run_folder
 from sparseroute.coordinator.records.manifest import read_initial_problem
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
+from sparseroute.coordinator.reporting.best_bounds import with_best_bounds
 from sparseroute.coordinator.reporting.comparison import compare, labels_of
 from sparseroute.coordinator.reporting.quantities import page_json
 from sparseroute.coordinator.reporting.run_content import describe
 from sparseroute.topologies import checks
+from sparseroute.topologies.documents import check_extension
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 COMPARISON = "comparison.html"
-FORMAT, VERSION = "sparseroute-report", 2
+FORMAT, VERSION = "sparseroute-report", 3
 
 _DATA_BYTES = 4_500_000
 """For all the runs together. With plotly.js, that keeps a page under 10 MB."""
 
 _STYLES = ("page.css", "figures.css")
 _SCRIPTS = (
-    *("dom.js", "tables.js", "charts.js", "progress.js"),
+    *("dom.js", "tables.js", "charts.js", "progress.js", "series.js"),
     *("map_geometry.js", "map.js", "choice.js", "run.js", "comparison.js"),
 )
 """They share one scope."""
@@ -58,7 +60,7 @@ def write_page(results: Mapping[Path, Result], target: Path) -> Path:
     """For results that are already read, by their folders."""
     page = _page(_content(results))
     try:
-        _check_replaceable(target)
+        _check_target(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         replace_file(target, page)
     except OSError as error:
@@ -66,20 +68,22 @@ def write_page(results: Mapping[Path, Result], target: Path) -> Path:
     return target
 
 
-def _check_replaceable(target: Path) -> None:
+def _check_target(target: Path) -> None:
     if target.is_dir():
         raise InputError(f"{target} is a folder; name a file, such as {target / REPORT}")
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target} exists, and a report replaces only .html files")
+    check_extension(target, "HTML")
 
 
 def _content(results: Mapping[Path, Result]) -> dict[str, Any]:
     labels, problems, runs = labels_of(list(results)), [], []
-    for (folder, result), label in zip(results.items(), labels, strict=True):
+    shown = with_best_bounds(list(results.values()))
+    for folder, result, label in zip(results, shown, labels, strict=True):
         problems.append(read_initial_problem(folder) or result.problem)
         with naming_misfits(folder):
             runs.append(describe(result, problems[-1], folder, label, _DATA_BYTES / len(results)))
-    comparison = compare(list(results.values()), problems, labels) if len(runs) > 1 else None
+    comparison = compare(shown, problems, labels) if len(runs) > 1 else None
     return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
 
 

@@ -13,6 +13,7 @@ from sparseroute.coordinator.records.folder import EVENTS, HISTORY, LINKS, STEPS
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting import curves, verdict
+from sparseroute.coordinator.reporting.hints import hints, overloaded_links
 from sparseroute.coordinator.reporting.network_tables import (
     EXTREME_USERS,
     link_records,
@@ -63,13 +64,15 @@ def describe(
         "subtitle": _subtitle(result, problem),
         "sentence": sentence,
         "story": story,
-        "hints": list(verdict.hints(result)),
+        "hints": list(hints(result)),
+        "objective": _objective(result),
         "figures": list(_figures(result)),
         "central": verdict.is_finished_centrally(result),
         "stages": _stages(result),
         "metrics": _metrics(result),
         "events": events,
         "trace": curves.trace(result, [event["round"].value for event in events], room["curves"]),
+        "search": curves.search(result, room["curves"]),
         "steps": curves.steps(result, room["curves"]),
         "history": curves.history(samples, link_ids, user_ids, problem.unit, room["history"]),
         "map": map_of(problem, names, links),
@@ -94,9 +97,11 @@ def settings(result: Result) -> dict[str, object]:
     idle = set() if result.steps else {"rounds_per_step"}
     if result.settings.get("finish", "polish") != "polish":
         idle |= {"polish", "polish_budget"}
+    if not result.display.utilities:
+        idle.add("utility")
     return {
         name.replace("_", "-"): value
-        for name, value in result.settings.items()
+        for name, value in {"objective": "utility", **result.settings}.items()
         if value not in (None, {}) and name not in idle
     }
 
@@ -114,14 +119,14 @@ def setting_text(value: object) -> str:
         case Mapping():
             return " ".join(f"{name}={each}" for name, each in value.items())
         case list():
-            return " ".join(map(str, value))
+            return ", ".join(map(str, value))
     return str(value)
 
 
 def _sentences(result: Result) -> list[str]:
     """The first is the headline: what was achieved, unless the run was cut short."""
-    series, ending = verdict.over_the_steps(result), verdict.ending(result)
-    news = [*filter(None, [series]), verdict.worth(result), *verdict.service(result)]
+    ending = verdict.ending(result)
+    news = [*verdict.over_the_steps(result), verdict.worth(result), *verdict.service(result)]
     return [ending, *news] if result.status in ("interrupted", "degraded") else [*news, ending]
 
 
@@ -129,7 +134,7 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
     limits = {user.max_paths or problem.max_paths for user in problem.users}
     sized = problem if result.steps else result.problem
     return [
-        counted(len(sized.users), "user"),
+        counted(len(problem.users) if result.steps else result.user_count, "user"),
         counted(len(sized.links), "link"),
         f"W = {limits.pop()}" if len(limits) == 1 else "W by user",
         result.display.name,
@@ -137,28 +142,47 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
     ]
 
 
+def _objective(result: Result) -> dict[str, Any]:
+    """The words that the page takes from the display."""
+    display = result.display
+    return {
+        "name": display.name,
+        "shortName": display.short_name,
+        "bound": display.bound_name,
+        "price": display.price_name,
+        "priceMeaning": display.price_meaning,
+        "isThroughput": display.is_throughput,
+        "carriesAll": display.carries_all_demand,
+    }
+
+
 def _figures(result: Result) -> Iterator[tuple[str, str]]:
-    def utility(value: float) -> str:
+    def shown(value: float) -> str:
         return shown_utility(value, result).text
 
-    links, users = result.problem.links, result.problem.users
-    objective = result.display
-    if not objective.is_throughput and (rate := objective.equivalent_rate(result.utility)):
+    links, display = result.problem.links, result.display
+    is_fair = display.utilities and not display.is_throughput
+    if is_fair and (rate := display.equivalent_rate(result.utility)):
         yield "equivalent rate", format_rate(rate, result.problem.unit)
-    yield objective.name, utility(result.utility)
+    yield display.name, shown(result.utility)
     if verdict.is_finished_centrally(result):
-        yield "the agents’ own", utility(result.stages["projected"])
-    yield "upper bound", utility(result.upper_bound)
+        yield "the agents’ own", shown(result.stages["projected"])
+    yield display.bound_name, shown(result.upper_bound)
     if result.upper_bound_all_paths is not None:
-        yield "bound on all paths", utility(result.upper_bound_all_paths)
+        yield "bound on all paths", shown(result.upper_bound_all_paths)
     yield "gap", format_share(result.gap)
-    yield "users served", f"{result.metrics['users_served']:,} of {len(users):,}"
-    if cut_off := result.document["cut_off"]:
-        yield "users cut off", f"{len(cut_off):,}"
-    if result.metrics["demand_met"] is not None:
-        yield "demand met", shown_metric("demand_met", result).text
-    full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
-    yield "full links", f"{full:,} of {len(links):,}"
+    if result.cut_off or not display.carries_all_demand:
+        yield "users served", f"{result.metrics['users_served']:,} of {result.user_count:,}"
+        if result.cut_off:
+            yield "users cut off", f"{len(result.cut_off):,}"
+        if result.metrics["demand_met"] is not None and verdict.counts_cut_off(result):
+            yield "demand met", shown_metric("demand_met", result).text
+    if display.carries_all_demand:
+        yield "path stretch", shown_metric("stretch", result).text
+        yield "links above 100%", f"{overloaded_links(result):,} of {len(links):,}"
+    else:
+        full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
+        yield "full links", f"{full:,} of {len(links):,}"
 
 
 def _stages(result: Result) -> list[dict[str, Any]]:
@@ -177,10 +201,10 @@ def _stages(result: Result) -> list[dict[str, Any]]:
 
 def _metrics(result: Result) -> list[list[str]]:
     """A table with its header, and a column for each baseline."""
-    columns = verdict.metrics_compared(result)
+    columns, unit = verdict.metrics_compared(result), result.problem.unit
     rows = [
-        [each.label, *(format_metric(name, x[name], result.problem.unit) for x in columns.values())]
-        for name, each in METRICS.items()
+        [METRICS[name].label, *(format_metric(name, x[name], unit) for x in columns.values())]
+        for name in result.display.metrics
     ]
     return [["", *columns], *rows]
 
@@ -205,7 +229,7 @@ def _facts(result: Result) -> list[tuple[str, str]]:
 def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iterator[str]:
     """Each part that was thinned, with the file that holds it whole."""
     counts, extremes = content["counts"], f"the {EXTREME_USERS} fastest and slowest, and a sample"
-    steps = min((len(x) for x, _ in content["steps"].values()), default=0)
+    steps = len(content["steps"]["value"][0]) if content["steps"] else 0
     for noun, shown, total, which, file in (
         ("users", len(content["users"]), counts["users"], extremes, USERS),
         ("links", len(content["links"]), counts["links"], "the failed and fullest", LINKS),

@@ -1,7 +1,8 @@
-"""How a run came out, in words: why it ended, who computed what, and what deserves a second look.
+"""How a run came out, in words: why it ended, what it achieved, and who computed what.
 
 The terminal's summary and the report both say it from here. They keep what the agents reached by
 themselves apart from what a central solver added, and leave out the stages that did not run.
+Each sentence must stand by itself, since the two put them in different orders.
 """
 
 import math
@@ -10,12 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import (
-    format_percent,
-    format_share,
-    format_status,
-)
+from sparseroute.coordinator.formatting import format_percent, format_share, format_status
 from sparseroute.coordinator.records.result import STAGES, Result
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import counted
 
 BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits on fewest hops"}
@@ -27,11 +25,8 @@ _STAGE_NOTES = {
     "refit": "best rates on those paths",
     "polished": "other paths tried",
 }
-_OPTIMAL = 1e-9
-_MANY_STARVE = 0.2
-"""As a share of the users."""
-_ABSURDLY_LITTLE_MET, _ABSURDLY_IDLE = 0.1, 0.001
-_NOTABLE_GAIN = 0.02
+_ROUNDING = 1e-9
+"""A gap, or a share of unmet demand, that is smaller than this counts as none."""
 
 
 class Stage(NamedTuple):
@@ -72,10 +67,12 @@ def references(result: Result) -> Iterator[Stage]:
             note = "not proven optimal"
         elif name in BASELINES:
             note = BASELINES[name]
-        elif found["objective"] is None or found["objective"] == found["utility"]:
+        elif found["objective"] is None:
             note = "its routing"
         else:
-            note = f"its own value is {result.display.format(found['objective'])}"
+            own = result.display.format_number(found["objective"])
+            is_same = own == result.display.format(found["utility"])
+            note = "its routing" if is_same else f"its own value is {own}"
         yield Stage(
             name, "baseline" if name in BASELINES else "central model", note, found["utility"]
         )
@@ -110,99 +107,110 @@ def ending(result: Result) -> str:
     elif not tolerance:
         why = f"Played all {rounds}"
     else:
-        why = f"The round limit ({result.rounds_played:,}) came before the tolerance"
-        if not result.document.get("chooses_paths"):
-            why += (
-                f": the agents' gap is {format_share(result.relaxed_gap)}, not {100 * tolerance:g}%"
-            )
+        why = (
+            f"The round limit ({result.rounds_played:,}) came before the tolerance "
+            f"({100 * tolerance:g}%)"
+        )
     if result.rounds < result.rounds_played:
         return f"{why}; the best routing is from round {result.rounds:,}."
     return f"{why}."
 
 
-def over_the_steps(result: Result) -> str | None:
-    """The summary of a traffic series: how much demand is met, and how often flows move."""
-    if not result.steps:
-        return None
-    met, changes = result.steps["demand_met"], result.steps["path_changes"][1:]
-    if not (met := met[np.isfinite(met)]).size:
-        return None
-    moves = f", with {np.mean(changes):,.2f} path changes a step" if changes.size else ""
+def series_numbers(result: Result) -> tuple[Floats, dict[str, Floats]]:
+    """What people are shown for each step: the run's numbers, and by model those of --compare.
+
+    A step without traffic has NaN, and so has one in which a model gave no routing.
+    """
+    steps = result.steps
+    values = np.nan_to_num(steps["utility"], nan=-np.inf)  # The records leave −∞ out.
+    own = np.array(list(map(result.display.number, values)))
+    models = [name.removeprefix("reference_") for name in steps if name.startswith("reference_")]
+    models.sort(key=lambda model: model not in BASELINES)
     return (
-        f"Demand met: {format_percent(met.mean())} on average and "
-        f"{format_percent(met.min())} at the least{moves}."
+        np.where(np.isfinite(steps["demand_met"]), own, np.nan),
+        {model: steps[f"reference_{model}"] for model in models},
     )
+
+
+def drops_demand(result: Result) -> bool:
+    """Whether a series that was to carry all demand had users cut off in some step."""
+    is_short = result.steps["demand_met"] < 1 - _ROUNDING
+    return result.display.carries_all_demand and bool(is_short.any())
+
+
+def over_the_steps(result: Result) -> Iterator[str]:
+    """The summary of a traffic series. Its means are over the steps that have traffic."""
+    if not result.steps or not (busy := np.isfinite(result.steps["demand_met"])).any():
+        return
+    display, shown = result.display, result.display.format_number
+    own, by_model = series_numbers(result)
+    met, changes = result.steps["demand_met"][busy], result.steps["path_changes"][1:]
+    is_dropped = drops_demand(result)
+    moves = f", with {np.mean(changes):,.2f} path changes a step" if changes.size else ""
+    yield (
+        f"{'Leaving out users that are cut off, the' if is_dropped else 'The'} {display.name} is "
+        f"{shown(own[busy].mean())} on average and {shown(own[busy].max())} at the peak{moves}."
+    )
+    if is_dropped or not display.carries_all_demand:
+        yield (
+            f"Demand met: {format_percent(met.mean())} on average and "
+            f"{format_percent(met.min())} at the least."
+        )
+    # A mean over fewer steps would not compare with the run's.
+    if means := [
+        f"{shown(numbers[busy].mean())} for {display.reference_name(model)}"
+        for model, numbers in by_model.items()
+        if np.isfinite(numbers[busy]).all()
+    ]:
+        yield f"In comparison, the mean {display.short_name} is {', '.join(means)}."
 
 
 def worth(result: Result) -> str:
     """What the routing achieves, as a rate where there is one, and how near the bound that is."""
-    subject = "The last step's routing" if result.steps else "The routing"
     if not result.problem.users:
-        return "The last step has no traffic." if result.steps else "No user is left to route."
+        is_idle = result.steps and not result.cut_off
+        return "The last step has no traffic." if is_idle else "No user is left to route."
+    subject = _subject(result)
+    if result.cut_off:  # Dropping users eases the task, so the value must never come without it.
+        subject = f"Leaving out {counted(len(result.cut_off), 'cut-off user')}, {subject.lower()}"
     if not math.isfinite(result.utility):
         return f"{subject} leaves a user with no rate, so its {result.display.name} is −∞."
     does = result.display.achievement(result.utility, result.metrics["throughput"])
-    if result.gap < _OPTIMAL:
+    if result.gap < _ROUNDING:
         return f"{subject} {does}, provably the best on these paths."
     return f"{subject} {does}, within {format_share(result.gap).removeprefix('<')} of the bound."
 
 
 def service(result: Result) -> Iterator[str]:
     """Who is served, and how much of the result is the agents' own work."""
-    if result.problem.users:
-        users, met = counted(len(result.problem.users), "user"), result.metrics["demand_met"]
-        demand = "" if met is None else f" and meets {format_percent(met)} of the demand"
-        lost = len(result.document["cut_off"])
-        besides = f", not counting {counted(lost, 'user')} cut off by failed links" if lost else ""
-        yield f"It serves {result.metrics['users_served']:,} of {users}{demand}{besides}."
-        yield _credit(result)
-
-
-def hints(result: Result) -> Iterator[str]:
-    """Advice for a result that looks poor or odd, where other options would change that."""
-    metrics, users = result.metrics, len(result.problem.users)
-    if result.status not in ("converged", "round_limit") or not users:
+    if not result.problem.users:
         return
-    starved = users - metrics["users_served"]
-    met, fullest = metrics["demand_met"], metrics["max_utilisation"]
-    if result.steps:  # One odd hour says nothing of the units.
-        met, fullest = (
-            np.nanmax(result.steps[n], initial=0) for n in ("demand_met", "max_utilisation")
-        )
-    if starved >= max(2, _MANY_STARVE * users) and "throughput" in result.display.utilities:
-        yield (
-            f"{starved:,} of {users:,} users get nothing, since throughput does not care who is "
-            "served. --utility log, with --method settle or pdhg, gives every user a share."
-        )
-    scale = "See --unit and --capacity, or scale the demands to the network with --load 2"
-    if met is not None and 0 < met < _ABSURDLY_LITTLE_MET:
-        yield (
-            f"The demands are {1 / met:,.0f} times what is carried, so their unit may not be that "
-            f"of the capacities. {scale}."
-        )
-    elif met is not None and met > 0.99 and fullest < _ABSURDLY_IDLE:
-        yield (
-            f"No link is even {_ABSURDLY_IDLE:.1%} full, so the demands' unit may not be that of "
-            f"the capacities. {scale}."
-        )
-    if (gain := result.document.get("path_gain")) and gain > _NOTABLE_GAIN:
-        yield (
-            f"The prices suggest that other paths would gain up to {gain:.0%}. --find-paths, with "
-            "--method settle or pdhg, looks for them."
-        )
+    users, met = counted(result.user_count, "user"), result.metrics["demand_met"]
+    if result.display.carries_all_demand and not result.cut_off:
+        yield f"{_subject(result)} sends the whole demand of {users}."
+    else:
+        whose = "the" if counts_cut_off(result) else "the remaining users'"
+        demand = "" if met is None else f" and meets {format_percent(met)} of {whose} demand"
+        yield f"{_subject(result)} serves {result.metrics['users_served']:,} of {users}{demand}."
+    yield _credit(result)
+
+
+def counts_cut_off(result: Result) -> bool:
+    """Whether its metrics count all users. Before version 3, they left out those cut off."""
+    return not result.cut_off or "cut_off_users" in result.document
+
+
+def _subject(result: Result) -> str:
+    return "The last step's routing" if result.steps else "The routing"
 
 
 def _credit(result: Result) -> str:
     if not is_finished_centrally(result):
-        return "The agents found it themselves, with no solver."
+        return "The agents found the routing themselves, with no solver."
     own = result.stages["projected"]
     if not math.isfinite(own):
         return "The agents' own routing left a user with no rate; a central solver finished it."
     rate, final = map(result.display.equivalent_rate, (own, result.utility))
     if own >= result.utility or (rate and final and rate > (1 - 1e-4) * final):
-        return "The agents' own routing was as good; a central solver added nothing."
-    reached = f"{format_percent(rate / final)} of it" if rate is not None and final else None
-    return (
-        f"The agents' own routing reached {reached or result.display.format(own)}; "
-        "a central solver added the rest."
-    )
+        return "A central solver added nothing to the agents' own routing."
+    return f"The agents' own routing {result.display.improvement(own, result.utility)}."

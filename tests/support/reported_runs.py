@@ -5,6 +5,7 @@ import re
 
 from sparseroute.coordinator import run
 from sparseroute.topologies.problem import Link, Node, Problem, User
+from support.scripted import Play
 
 MARKUP = "<img src=x onerror=alert(1)><b>$title</b></script><!--&amp;%{x}"
 PLACES = {"a": (2.3, 48.9), "b": (8.7, 50.1), "c": (9.2, 45.5), "d": (4.8, 44.8)}
@@ -36,6 +37,29 @@ def square(suffix=""):
         geographic=True,
         warnings=(f"capacities were guessed{suffix}",),
     )
+
+
+def triangle(demand=4):
+    """A sends to B, directly or by way of C. C sends 3 to B, and lists only the direct link.
+
+    Split freely, those demands fill the two links into B to (demand + 3) / 15.
+    """
+    capacities = {"ab": 5, "ac": 20, "cb": 10, "ca": 20}
+    return Problem(
+        links=tuple(Link(ends, capacity, *ends) for ends, capacity in capacities.items()),
+        users=(
+            User("u", (("ab",), ("ac", "cb")), demand, source="a", target="b"),
+            User("v", (("cb",),), 3, source="c", target="b"),
+        ),
+        nodes=tuple(Node(node, node.upper()) for node in "abc"),
+    )
+
+
+def unbalanced(problem, script=None, **options):
+    """A run for the least utilisation. Unless a script says more, users take their first paths,
+    and the links into B have equal prices, which prove the triangle's optimum on free splits."""
+    play = Play(script or {1: {"ab": 7, "cb": 7}})
+    return play.run(problem, **{"objective": "utilisation", "rounds": 20, **options})
 
 
 def troubles(suffix=""):

@@ -78,6 +78,39 @@ function logAxis(values, label) {
 const percent = (share) => (share == null ? "–" : `${amount(100 * share)}%`);
 const gapAxis = (values) => logAxis(values, (gap) => `${percent(gap)} `);
 
+/** Of an objective's values. A percentage has its sign on the axis, and a rate in the caption. */
+const valueAxis = (unit) => () => (unit === "%" ? { ticksuffix: "% " } : {});
+const inUnit = (unit) => (unit && unit !== "%" ? `, in ${unit}` : "");
+
+const shareAxis = (values) => ({
+  tickformat: ",.4~%",
+  // Values that differ only by rounding must not fill the chart.
+  ...(lowest(values.filter((each) => each != null)) > 0.99 * highest(values) && {
+    range: [0, 1.08 * highest(values)],
+  }),
+  ...(highest(values) <= 0 && { range: [0, 1] }),
+});
+
+const countAxis = (values) => ({
+  range: [0, Math.max(1, 1.08 * highest(values))],
+  dtick: highest(values) < 6 ? 1 : undefined,
+});
+
+/** A curve of [x, y]. A value with a hole on either side would not show without a dot. */
+function curveLine([x, y], style, tell) {
+  const alone = y.some((value, n) => value != null && y[n - 1] == null && y[n + 1] == null);
+  const thin = x.length > 200 && { width: style.width / 2 };
+  const options = { tell: (n) => tell(x[n], y[n]), ...(alone && { mode: "lines+markers" }) };
+  return line(x, y, { ...style, ...thin }, options);
+}
+
+/** A line at a link's capacity, which is `full` on this axis, if one of the curves passes it. */
+function capacityLine(curves, full) {
+  if (!curves.some(([, y]) => highest(y) > full)) return [];
+  const [[x]] = curves;
+  return [line([x[0], x.at(-1)], [full, full], { color: COLOUR.overload, width: 1 })];
+}
+
 function plotLayout(across, xaxis, yaxis) {
   const axis = {
     automargin: true,
@@ -164,8 +197,9 @@ function scaleSwitch(logRounds) {
 const GAPS = { projected_gap: "own routing, W paths", relaxed_gap: "rates on all paths" };
 
 /** A gap of zero has no place on a logarithmic axis, so tiny ones rest on a floor. */
-function gapLines(trace, column, style, name) {
+function gapLines({ trace, objective }, column, style, name) {
   const gaps = trace[column].map((gap) => (gap == null ? null : Math.max(gap, 1e-6)));
   const tell = (n) => [name, `Round ${whole(trace.rounds[n])}: ${percent(trace[column][n])}`];
-  return [...leadIn(trace, gaps, 1, style), line(trace.rounds, gaps, style, { tell })];
+  const start = objective.carriesAll ? [] : leadIn(trace, gaps, 1, style);
+  return [...start, line(trace.rounds, gaps, style, { tell })];
 }

@@ -28,9 +28,10 @@ function firstChoice({ users, links }) {
   return { user: reach.indexOf(highest(reach)) };
 }
 
-function linkFacts({ load, capacity, share, price }) {
+function linkFacts({ load, capacity, share, price }, objective) {
   if (valueOf(share) == null) return "Failed during the run";
-  return `${textOf(load)} of ${textOf(capacity)} (${textOf(share)}), price ${textOf(price)}`;
+  const used = `${textOf(load)} of ${textOf(capacity)} (${textOf(share)})`;
+  return `${used}, ${objective.price} ${textOf(price)}`;
 }
 
 function userFacts({ rate, demand }) {
@@ -79,7 +80,7 @@ function choicePanel(run, choice) {
     fill(kind, user == null ? "Link" : "User");
     if (user == null) {
       fill(linkOption, links[link].name);
-      fill(facts, linkFacts(links[link]));
+      fill(facts, linkFacts(links[link], run.objective));
       const others =
         users.length < run.counts.users &&
         el("li.unused", null, "Users that this report leaves out may cross it too.");

@@ -46,11 +46,14 @@ const eventsOf = (runs) =>
 function gapCards(runs, logRounds) {
   return Object.entries(GAPS).map(([column, what], at) => {
     const series = () => [
-      ...runs.flatMap(({ trace, label }, n) => gapLines(trace, column, runStyle(n), label)),
+      ...runs.flatMap((run, n) => gapLines(run, column, runStyle(n), run.label)),
       ...eventSeries(eventsOf(runs)),
     ];
     const control = at === 0 && scaleSwitch(logRounds);
-    const options = { note: "The agents alone, against each run’s bound.", control };
+    const options = {
+      note: "The agents alone, against the best bound that any run proved for the same problem.",
+      control,
+    };
     const drawn = chart(series, { logRounds, yaxis: gapAxis });
     return card(column, `Gap: ${what}`, options, legendOf(byNumber(runs).map(runKey(runs))), drawn);
   });
@@ -61,7 +64,7 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
   const isOld = ({ trace }) => hasValues(trace.relaxed) && !hasValues(trace.projected_gap);
   const column = members.some((n) => isOld(runs[n])) ? "relaxed" : "projected";
   const linesOf = (n, at) => {
-    const { label, trace } = runs[n];
+    const { label, trace, objective } = runs[n];
     const drawn = (name, values, style) => {
       const ys = values.map((value) => (value == null ? null : value * factors[at]));
       const tell = (p) => [
@@ -72,17 +75,29 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
     };
     const dotted = { ...runStyle(n), dash: "2px,3px", width: 1.5 };
     return [
-      drawn("bound", trace.upper_bound, dotted),
-      drawn("utility", trace[column], runStyle(n)),
+      drawn(objective.bound, trace.bound, dotted),
+      drawn(objective.shortName, trace[column], runStyle(n)),
     ];
   };
   const series = () => [
     ...members.flatMap(linesOf),
     ...eventSeries(eventsOf(members.map((n) => runs[n]))),
   ];
-  const note = `Of the agents’ ${GAPS[`${column}_gap`]}${unit ? `, in ${unit}` : ""}. Bounds are dotted.`;
+  const note = `Of the agents’ ${GAPS[`${column}_gap`]}${inUnit(unit)}. The best bounds are dotted.`;
   const legend = el("div.legend", null, members.map(runKey(runs)));
-  return card(`utilities-${number}`, title, { note }, legend, chart(series, { logRounds }));
+  const drawn = chart(series, { logRounds, yaxis: valueAxis(unit) });
+  return card(`utilities-${number}`, title, { note }, legend, drawn);
+}
+
+/** Runs that followed the same traffic series, step by step. */
+function groupOverTime({ title, unit, factors, runs: members }, number, runs) {
+  const lines = members.map((n, at) => {
+    const [x, y] = runs[n].steps.value;
+    const curve = [x, y.map((value) => (value == null ? null : value * factors[at]))];
+    return { name: runs[n].label, curve, style: runStyle(n) };
+  });
+  const { objective } = runs[members[0]];
+  return overTimeCard(`series-${number}`, title, { objective, unit, lines });
 }
 
 function comparisonPage(comparison, runs) {
@@ -98,14 +113,17 @@ function comparisonPage(comparison, runs) {
   show(0);
   // A run that compares with no other needs no chart here; its own page has one.
   const groups = comparison.groups.filter((group) => group.runs.length > 1);
-  const charts = groups.map((group, n) => groupCard(group, n, runs, logRounds));
+  const charts = groups.map((group, n) => [
+    runs[group.runs[0]].steps.gap && groupOverTime(group, n, runs),
+    groupCard(group, n, runs, logRounds),
+  ]);
   return [
     el(
       "header",
       null,
       el("h1", null, comparison.title),
       el("p.sentence", null, comparison.sentence),
-      comparison.credit && el("p.story", null, comparison.credit),
+      el("p.story", null, comparison.story.join(" ")),
     ),
     el("div.row", null, runTable(comparison, runs, shown)),
     el("div.row.wrapping", null, charts, gapCards(runs, logRounds)),

@@ -3,10 +3,9 @@
 
 const pageStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
-  ["ink", "muted", "rule", "blue", "pale", "central", "chosen", "event", "minor"].map((name) => [
-    name,
-    pageStyle.getPropertyValue(`--${name}`).trim(),
-  ]),
+  "ink muted rule blue pale central chosen event minor overload"
+    .split(" ")
+    .map((name) => [name, pageStyle.getPropertyValue(`--${name}`).trim()]),
 );
 
 /** Makers of elements from "tag.class", attributes (`on…` are listeners) and children. */
@@ -36,6 +35,7 @@ const quantile = (values, at) =>
 const distance = (a, b) => Math.hypot(b.x - a.x, b.y - a.y);
 const hasValues = (values) => values.some((value) => value != null);
 const whole = (count) => count.toLocaleString("en");
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** Numbers that the page shows come as [value, text]. */
 const valueOf = (cell) => (Array.isArray(cell) ? cell[0] : cell);
@@ -46,7 +46,7 @@ function amount(value, unit) {
   const plain = value === 0 || (Math.abs(value) >= 1e-5 && Math.abs(value) < 1e12);
   const notation = plain ? "standard" : "scientific";
   const text = value.toLocaleString("en", { maximumSignificantDigits: 5, notation });
-  return unit ? `${text} ${unit}` : text;
+  return unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text;
 }
 
 function card(id, title, { note, control }, ...body) {

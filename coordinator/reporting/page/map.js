@@ -79,10 +79,10 @@ function viewport(nodes, layers) {
 
 // The map: links coloured by load, and the choice lit up. Links without ends become tiles.
 
-const linkActions = (link, number, choice) => ({
+const linkActions = ({ links, objective }, number, choice) => ({
   "data-link": number,
   onclick: () => choice.set({ link: number }),
-  ...explained(() => [link.name, linkFacts(link)]),
+  ...explained(() => [links[number].name, linkFacts(links[number], objective)]),
 });
 
 function graticuleLayer({ meridians, parallels }, project, { width, height }) {
@@ -110,7 +110,7 @@ function graticuleLayer({ meridians, parallels }, project, { width, height }) {
 
 function linkLayers(run, choice, points, widest) {
   const { links, map } = run;
-  const lanes = laneSizes(links, widest);
+  const [lanes, colour] = [laneSizes(links, widest), loadColours(links)];
   const drawable = (numbers) => numbers.filter((n) => links[n].ends);
   const endPoints = (n) => links[n].ends.map((end) => points[end]);
   const outline = (n) => laneOutline(...endPoints(n), lanes[n], map.directed);
@@ -118,8 +118,8 @@ function linkLayers(run, choice, points, widest) {
   const lane = (n) =>
     svg(`polygon.lane${flagged("failed", share(n) == null)}`, {
       points: outline(n),
-      fill: loadColour(share(n)),
-      ...linkActions(links[n], n, choice),
+      fill: colour(links[n]),
+      ...linkActions(run, n, choice),
     });
   const stroke = (kind, width) => (n) => {
     const [a, b] = endPoints(n);
@@ -174,11 +174,12 @@ function mapView(run, choice) {
 }
 
 function tileView(run, choice, numbers) {
+  const colour = loadColours(run.links);
   const tiles = numbers.map((number) => {
     const link = run.links[number];
     const share = valueOf(link.share);
-    const actions = linkActions(link, number, choice);
-    const attributes = { style: `background: ${loadColour(share)}`, ...actions };
+    const actions = linkActions(run, number, choice);
+    const attributes = { style: `background: ${colour(link)}`, ...actions };
     const texts = [el("b", null, link.name), el("span", null, textOf(link.share))];
     return el(`button${flagged("dark", share > 0.65)}`, attributes, texts);
   });
@@ -200,11 +201,15 @@ function mapCard(run, choice) {
   const { links, map } = run;
   const loose = byNumber(links).filter((n) => !links[n].ends);
   const { frame, control } = map.nodes.length ? mapView(run, choice) : {};
-  const ramp = el("span.ramp", { style: `background: linear-gradient(90deg, ${LOAD_RAMP})` });
+  const ramp = (colours) =>
+    el("span.ramp", { style: `background: linear-gradient(90deg, ${colours})` });
+  const peak = peakShare(links);
+  const worst = links.find(({ overloaded, share }) => overloaded && valueOf(share) === peak);
   const legend = el(
     "div.legend",
     null,
-    el("span.key", null, "idle", ramp, "full"),
+    el("span.key", null, "idle", ramp(LOAD_RAMP), "full"),
+    worst && el("span.key", null, "above 100%", ramp(OVERLOAD_RAMP), textOf(worst.share)),
     frame &&
       el("span", null, map.directed ? "a lane for each direction" : "both directions share a link"),
     frame && el("span", null, "width by capacity"),

@@ -2,14 +2,27 @@
 
 // Lightness falls steadily with load, so the order survives any colour vision and a grey printer.
 const LOAD_RAMP = ["#d5dce3", "#a3cbd6", "#62a8c8", "#3573b0", "#1c3a78"];
+// Above 100% a link is red, and the fullest is the darkest.
+const OVERLOAD_RAMP = ["#f0705f", "#c62f24", "#8a0f0c"];
 const LANE_GAP = 1;
 
-function loadColour(share) {
-  const position = Math.max(0, Math.min(share, 1)) * (LOAD_RAMP.length - 1);
-  const step = Math.min(Math.floor(position), LOAD_RAMP.length - 2);
+const peakShare = (links) => highest(links.map(({ share }) => valueOf(share)));
+
+/** A function that gives each of these links its colour. */
+function loadColours(links) {
+  const excess = peakShare(links) - 1;
+  return ({ share, overloaded }) =>
+    overloaded
+      ? colourAlong(OVERLOAD_RAMP, excess ? (valueOf(share) - 1) / excess : 1)
+      : colourAlong(LOAD_RAMP, valueOf(share));
+}
+
+function colourAlong(ramp, share) {
+  const position = Math.max(0, Math.min(share, 1)) * (ramp.length - 1);
+  const step = Math.min(Math.floor(position), ramp.length - 2);
   const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
   const mixed = [1, 3, 5].map((at) => {
-    const [from, to] = [channel(LOAD_RAMP[step], at), channel(LOAD_RAMP[step + 1], at)];
+    const [from, to] = [channel(ramp[step], at), channel(ramp[step + 1], at)];
     return Math.round(from + (to - from) * (position - step));
   });
   return `rgb(${mixed})`;

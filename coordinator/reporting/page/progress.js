@@ -8,14 +8,16 @@ const LISTED_CHANGES = 6;
 const OWN = { color: COLOUR.blue, width: 2 };
 const RELAXED = { color: COLOUR.pale, width: 1.5 };
 const LIMIT = { color: COLOUR.ink, width: 1.25, dash: "5px,3px" };
+const PROVEN = { color: COLOUR.minor, width: 1, dash: "2px,3px" };
 
 const legendOf = (...keys) => el("div.legend", null, keys);
 
-function convergenceCard({ trace, events, counts, central }, logRounds) {
-  const { rounds, relaxed, projected, upper_bound: bound, unit, final } = trace;
+function convergenceCard({ trace, objective, events, counts, central }, logRounds) {
+  const { rounds, relaxed, projected, bound, upper_bound: proven, unit, final } = trace;
   const tell = (n) => [
     `Round ${whole(rounds[n])}`,
-    `Upper bound ${amount(bound[n], unit)}`,
+    `${capitalised(objective.bound)} ${amount(bound[n], unit)}`,
+    `Proven by then ${amount(proven[n], unit)}`,
     `Rates on all paths ${amount(relaxed[n], unit)}`,
     `Own routing ${amount(projected[n], unit)}`,
   ];
@@ -29,30 +31,40 @@ function convergenceCard({ trace, events, counts, central }, logRounds) {
   };
   const curve = (name, style) => [
     // Only under throughput do rates of zero have a utility of 0.
-    ...(trace.name.endsWith("throughput") ? leadIn(trace, trace[name], 0, style) : []),
+    ...(objective.isThroughput ? leadIn(trace, trace[name], 0, style) : []),
     line(rounds, trace[name], style, { tell, name }),
   ];
   const series = () => [
-    line(rounds, bound, LIMIT, { tell, name: "upper_bound" }),
+    line(rounds, proven, PROVEN, { tell, name: "upper_bound" }),
+    line(rounds, bound, LIMIT, { tell }),
     ...curve("relaxed", RELAXED),
     ...curve("projected", OWN),
     ...(rounds.length ? [line([final[0]], [final[1]], {}, routing)] : []),
     ...eventSeries(events),
   ];
   const legend = legendOf(
-    key(swatch(LIMIT.color, "dash"), "bound"),
+    key(swatch(LIMIT.color, "dash"), objective.bound),
+    key(swatch(PROVEN.color, "dot"), "proven by then"),
     key(swatch(RELAXED.color), GAPS.relaxed_gap),
     hasValues(projected) && key(swatch(OWN.color), GAPS.projected_gap),
     key(glyph("◆", color), ending),
   );
   const sparse = rounds.length <= FEW_POINTS && trace.every > 1;
   const note = withFlags(
-    `The agents’ ${trace.name}${unit ? ` in ${unit}` : ""}, scaled to fit.` +
+    `The agents’ ${objective.name}${inUnit(unit)}, with their rates scaled to ` +
+      (objective.carriesAll ? "the demands." : "fit.") +
       (sparse ? ` A dot every ${whole(trace.every)} rounds; --checkpoint-every sets that.` : ""),
   );
   const options = { note, control: scaleSwitch(logRounds) };
-  const body = [legend, chart(series, { logRounds }), eventList(events, counts.events)];
-  return card("convergence", "Convergence", options, body);
+  const drawn = chart(series, { logRounds, yaxis: valueAxis(unit) });
+  return card(
+    "convergence",
+    "Convergence",
+    options,
+    legend,
+    drawn,
+    eventList(events, counts.events),
+  );
 }
 
 /** The events come in order of interest, with changes of links first. */
@@ -67,8 +79,9 @@ function eventList(events, count) {
   return count > 0 && el("ul.recent", null, listed.map(item), count > listed.length && rest);
 }
 
-function gapCard({ trace, events }, logRounds) {
-  const { rounds, tolerance, stopsOn } = trace;
+function gapCard(run, logRounds) {
+  const { trace, events } = run;
+  const { rounds, tolerance, keepsBest } = trace;
   const limit = () =>
     line([logRounds.get() ? rounds[0] : 0, rounds.at(-1)], [tolerance, tolerance], LIMIT);
   const styles = Object.entries({ relaxed_gap: RELAXED, projected_gap: OWN }).filter(([column]) =>
@@ -76,48 +89,40 @@ function gapCard({ trace, events }, logRounds) {
   );
   const series = () => [
     ...(tolerance && rounds.length ? [limit()] : []),
-    ...styles.flatMap(([column, style]) => gapLines(trace, column, style, GAPS[column])),
+    ...styles.flatMap(([column, style]) => gapLines(run, column, style, GAPS[column])),
     ...eventSeries(events),
   ];
-  const best = stopsOn === "projected_gap" ? "The routing is the best so far. " : "";
-  const note = tolerance
-    ? `${best}The run stops when the ${best ? "dark" : "pale"} line falls to ${percent(tolerance)}.`
-    : best;
+  const note = [
+    "To the dashed bound under Convergence.",
+    keepsBest && "The routing is the best so far.",
+    tolerance > 0 &&
+      `The run stops once it can prove ${percent(tolerance)} for the ` +
+        (keepsBest ? "dark line." : "pale line, allowing for static prices."),
+  ]
+    .filter(Boolean)
+    .join(" ");
   const legend = legendOf(styles.map(([column, { color }]) => key(swatch(color), GAPS[column])));
   const drawn = chart(series, { logRounds, yaxis: gapAxis });
   return card("gap", "The agents’ gap to the bound", { note }, legend, drawn);
 }
 
-/** A traffic series, step by step. A step without traffic leaves a hole where it has no value. */
-function stepCards({ steps }) {
-  const shares = (values) => ({
-    tickformat: ".4~%",
-    // Values that differ only by rounding must not fill the chart.
-    ...(highest(values) - lowest(values.filter((each) => each != null)) < 0.01 && {
-      range: [0, 1.08 * highest(values) || 1],
-    }),
+/** What the agents' own rates would do to a real network, if they were sent at each checkpoint. */
+function searchCard({ search, events }, logRounds) {
+  const charts = [
+    ["users_over_limit", "Users on more than W paths", amount, countAxis],
+    ["peak_utilisation", "Load of the fullest link", percent, shareAxis],
+    ["path_changes", "Users whose W largest paths changed", amount, countAxis],
+  ].map(([column, title, text, yaxis]) => {
+    const tell = (round, value) => [`Round ${whole(round)}`, `${title}: ${text(value)}`];
+    const series = () => [
+      ...(yaxis === shareAxis ? capacityLine([search[column]], 1) : []),
+      curveLine(search[column], OWN, tell),
+      ...eventSeries(events),
+    ];
+    return el("div", null, el("h3", null, title), chart(series, { logRounds, yaxis }));
   });
-  const counts = (values) => ({
-    range: [0, Math.max(1, 1.08 * highest(values))],
-    dtick: highest(values) < 6 ? 1 : undefined,
-  });
-  return [
-    ["demand_met", "Demand met", "Carried over demanded.", percent, shares],
-    ["max_utilisation", "Utilisation", "Of the fullest link.", percent, shares],
-    ["path_changes", "Path changes", "Users who took a new path.", amount, counts],
-    ["gap", "Gap", "Of each step’s routing to its bound.", percent, shares],
-  ].map(([column, title, note, text, yaxis]) => {
-    const [x, y] = steps[column];
-    const tell = (n) => [`Step ${whole(x[n])}`, `${title} ${text(y[n])}`];
-    const alone = y.some((value, n) => value != null && y[n - 1] == null && y[n + 1] == null);
-    const style = {
-      ...OWN,
-      width: x.length > 200 ? 1 : 2,
-      shape: yaxis === counts ? "hvh" : "linear",
-    };
-    const series = () => [line(x, y, style, { tell, ...(alone && { mode: "lines+markers" }) })];
-    return card(`${column}-steps`, title, { note }, chart(series, { yaxis, across: "step" }));
-  });
+  const body = el("div.row.even", null, charts);
+  return card("search", "The rounds are a search", { note: search.note }, body);
 }
 
 /** Up to MOST_LINES of the lines that ever leave zero, from high to low and most near the top. */
@@ -132,17 +137,19 @@ function typicalLines(lines) {
 }
 
 /** Typical lines in grey, and over them those that `lit()` names. `kind` is "link" or "user". */
-function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, factor = 1, unit }) {
+function historyCard(run, choice, logRounds, what) {
+  const { id, title, caveat = "", kind, lines, lit, factor = 1, unit } = what;
   const { rounds } = run.history;
   const records = run[`${kind}s`];
   const typical = typicalLines(lines);
+  const cold = run.trace.cold && !run.objective.carriesAll; // Only then do prices start at 0.
   const drawn = (style) => (number) => {
     const values = lines[number].map((value) => (value == null ? null : value * factor));
     const own = line(values.length ? rounds : [], values, style, {
       tell: (n) => [records[number].name, `Round ${whole(rounds[n])}: ${amount(values[n], unit)}`],
       choose: () => choice.set({ [kind]: number }),
     });
-    return [...leadIn({ rounds, cold: run.trace.cold }, values, 0, style), own];
+    return [...leadIn({ rounds, cold }, values, 0, style), own];
   };
   const series = () => [
     ...typical.flatMap(drawn({ color: "rgba(84, 116, 156, 0.32)", width: 1 })),
@@ -156,7 +163,7 @@ function historyCard(run, choice, logRounds, { id, title, kind, lines, lit, fact
       ? `Each ${kind} ever above zero`
       : `${typical.length} of ${whole(run.counts[`${kind}s`])} ${kind}s, high to low`;
   const options = { logRounds, follows: [choice], yaxis: () => ({ rangemode: "tozero" }) };
-  const note = `${which}; your choice in orange.`;
+  const note = `${which}; your choice in orange. ${caveat}`;
   return card(id, unit ? `${title}, ${unit}` : title, { note }, chart(series, options));
 }
 
@@ -165,12 +172,13 @@ function historyCards(run, choice, logRounds) {
   return [
     {
       id: "prices",
-      title: "Link prices",
+      title: "The agents’ own prices",
+      caveat: "They steer the search, and need not be what capacity is worth.",
       kind: "link",
       lines: prices,
       lit: () => litLinks(run, choice.get()),
     },
-    {
+    !run.objective.carriesAll && {
       id: "rates",
       title: "User rates",
       kind: "user",
@@ -179,22 +187,22 @@ function historyCards(run, choice, logRounds) {
       factor: rateFactor,
       unit: rateUnit,
     },
-  ].map((what) => historyCard(run, choice, logRounds, what));
+  ].map((what) => what && historyCard(run, choice, logRounds, what));
 }
 
 // The stages as distances from the bound, on an axis just long enough for the largest.
 
 const STAGE_SPANS = [0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
 
-function stagesCard({ stages }) {
+function stagesCard({ stages, objective }) {
   const widest = highest(stages.map(({ gap }) => valueOf(gap) ?? 0));
   const span = STAGE_SPANS.find((each) => each >= widest) ?? 1;
   const head = el(
     "div.stage.note",
     null,
     el("span"),
-    el("span.ticks", null, el("span", null, `−${amount(100 * span)}%`), el("span", null, "bound")),
-    el("span.number", null, "Utility"),
+    el("span.ticks", null, el("span", null, percent(span)), el("span", null, "bound")),
+    el("span.number", null, capitalised(objective.shortName)),
     el("span.number", null, "Gap"),
   );
   const row = ({ name, by, note, utility, gap, final }) =>

@@ -1,7 +1,5 @@
 // The page of one run.
 
-const LONG_SERIES = 100; // Beyond so many steps, their charts need more width.
-
 function runHeader({
   title,
   subtitle,
@@ -10,6 +8,7 @@ function runHeader({
   story,
   hints,
   figures,
+  steps,
   assumptions,
   omissions,
 }) {
@@ -27,6 +26,7 @@ function runHeader({
     el("p.sentence", null, sentence),
     el("p.story", null, story.join(" ")),
     hints.map((hint) => el("p.hint", null, withFlags(hint))),
+    steps.gap && el("p.note", null, "In the last step"),
   ];
   return el("header", null, parts, pairs("figures", figures));
 }
@@ -47,30 +47,35 @@ function descending(records, ...fields) {
 const portion = (records, count) =>
   records.length < count ? `${whole(records.length)} of ${whole(count)}. ` : "";
 
-function linkTable({ links, counts }, choice) {
-  const fields = {
-    Link: "name",
-    Load: "load",
-    Capacity: "capacity",
-    Used: "share",
-    Price: "price",
-  };
+function linkTable({ links, counts, objective }, choice) {
+  const used = (n) =>
+    el(`span${flagged("overloaded", links[n].overloaded)}`, null, textOf(links[n].share));
+  const order = "The fullest first. Click one to find it on the map.";
   return tableCard("links", "Links", {
-    note: `${portion(links, counts.links)}The fullest first. Click one to find it on the map.`,
-    columns: fieldColumns(links, fields),
+    note: `${portion(links, counts.links)}${order} ${objective.priceMeaning}`,
+    columns: [
+      ...fieldColumns(links, { Link: "name", Load: "load", Capacity: "capacity" }),
+      { title: "Used", cell: (n) => links[n].share, show: used },
+      { title: capitalised(objective.price), cell: (n) => links[n].price },
+    ],
     rows: descending(links, "share", "price"),
     searched: (n) => `${links[n].name} ${links[n].id}`,
     pick: picking(choice, "link"),
   });
 }
 
-function userTable({ users, counts }, choice) {
+function userTable({ users, counts, objective }, choice) {
   const differ = (field) => users.some((user) => user[field] !== users[0][field]);
+  // Where all demand is carried, a rate says it all, unless some user is cut off.
+  const demands = objective.carriesAll
+    ? users.some(({ share }) => valueOf(share) === 0)
+    : users.some(({ demand }) => valueOf(demand) != null);
+  const weights = !objective.carriesAll && users.some(({ weight }) => valueOf(weight) !== 1);
   const fields = {
     User: "name",
     Rate: "rate",
-    ...(users.some(({ demand }) => valueOf(demand) != null) && { Demand: "demand", Met: "share" }),
-    ...(users.some(({ weight }) => valueOf(weight) !== 1) && { Weight: "weight" }),
+    ...(demands && { Demand: "demand", Met: "share" }),
+    ...(weights && { Weight: "weight" }),
     ...(differ("utility") && { Utility: "utility" }),
     ...(differ("limit") && { W: "limit" }),
   };
@@ -78,10 +83,14 @@ function userTable({ users, counts }, choice) {
     const used = pathsInUse(users[n]).length;
     return [used, `${used} of ${users[n].paths.length}`];
   };
+  const isCutOff = (n) => textOf(users[n].rate) === "cut off";
+  const first = byNumber(users).some(isCutOff)
+    ? "Those cut off first, then the fastest"
+    : "The fastest first";
   return tableCard("users", "Users", {
-    note: `${portion(users, counts.users)}The fastest first. Click one to light up its paths.`,
+    note: `${portion(users, counts.users)}${first}. Click one to light up its paths.`,
     columns: [...fieldColumns(users, fields), { title: "Paths", cell: paths }],
-    rows: descending(users, "rate"),
+    rows: descending(users, "rate").sort((a, b) => isCutOff(b) - isCutOff(a)),
     searched: (n) => `${users[n].name} ${users[n].id}`,
     pick: picking(choice, "user"),
   });
@@ -129,16 +138,12 @@ function runPage(run) {
   const settings = card("settings", "Settings", {}, pairs("pairs", run.settings));
   return [
     runHeader(run),
-    run.steps.gap &&
-      el(
-        `div.row.${run.steps.gap[0].length > LONG_SERIES ? "halves" : "even"}`,
-        null,
-        stepCards(run),
-      ),
+    run.steps.gap && seriesRows(run),
     el("div.row.lead", null, mapCard(run, choice), progress),
     el("div.row.even", null, gapCard(run, logRounds), historyCards(run, choice, logRounds)),
+    run.search && el("div.row", null, searchCard(run, logRounds)),
     el("div.row.even", null, linkTable(run, choice), userTable(run, choice)),
     run.events.length > 0 && el("div.row", null, eventTable(run)),
-    el("div.row.even", null, metricsCard(run), el("div.stack", null, smallPrint), settings),
+    el("div.row.even", null, el("div.stack", null, metricsCard(run), smallPrint), settings),
   ];
 }

@@ -11,6 +11,7 @@ from sparseroute.coordinator.cli.app import app
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.topologies import Link, Problem, User
 from sparseroute.topologies.problem_file import problem_to_json
+from support.reported_runs import triangle
 
 ANNOUNCING_THE_SEARCH = """
 from sparseroute.coordinator.central import exact
@@ -92,3 +93,11 @@ def test_ctrl_c_ends_a_long_solve():
             assert process.stderr.read().strip() == b"Interrupted."
         finally:
             process.kill()
+
+
+def test_the_least_utilisation_is_shown_as_such_and_an_overload_is_named(tmp_path):
+    (tmp_path / "p.json").write_text(json.dumps(problem_to_json(triangle(15))))
+    said = output_of(str(tmp_path / "p.json"), "--objective", "utilisation")
+    assert "The routing overloads its busiest link to 180%." in said  # 18 on C → B, of 10
+    assert "lower bound 180%" in " ".join(said.split())
+    assert "Jain" not in said

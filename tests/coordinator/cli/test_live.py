@@ -29,7 +29,7 @@ def test_the_bar_names_each_stage_and_shows_the_agents_own_routing(screen, tmp_p
     result = run("relay", engine="array", rounds=10, tolerance=0, out=tmp_path, **hooks)
     own = result.display.format(result.trace["projected"][-1])
     assert own != result.display.format(result.trace["relaxed"][-1])
-    assert any(line.startswith(f"round 10/10  agents' routing {own}") for line in lines)
+    assert any(line.startswith(f"round 10/10  agents' throughput {own}") for line in lines)
     assert (lines[0], lines[-1]) == ("starting the agents", "writing the report")
 
 

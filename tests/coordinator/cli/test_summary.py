@@ -1,5 +1,6 @@
 """What the terminal says at the end of a run."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -7,7 +8,8 @@ import pytest
 from sparseroute.coordinator import run
 from sparseroute.coordinator.cli.summary import print_summary
 from sparseroute.topologies.problem import Link, Problem, User
-from support.reported_runs import series, square
+from support.reported_runs import series, square, triangle, unbalanced
+from support.scripted import Play
 
 # One user gains twice as much from the link as each of the others.
 CONTESTED = Problem(
@@ -20,10 +22,18 @@ SPLIT = Problem(
 
 
 @pytest.fixture
-def summary(capsys):
-    def of(problem, **options):
-        print_summary(run(problem, **{"engine": "array", "method": "pdhg", **options}))
+def told(capsys):
+    def of(result):
+        print_summary(result)
         return " ".join(capsys.readouterr().out.split())
+
+    return of
+
+
+@pytest.fixture
+def summary(told):
+    def of(problem, **options):
+        return told(run(problem, **{"engine": "array", "method": "pdhg", **options}))
 
     return of
 
@@ -49,7 +59,7 @@ def test_what_a_solver_added_is_told_apart(summary):
     share = result.stages["projected"] / result.utility
     assert share < 0.95
     said = summary(SPLIT)
-    assert f"own routing reached {100 * share:.3g}% of it; a central solver added" in said
+    assert f"own routing reached {100 * share:.3g}% of the final throughput; a central" in said
     assert "With --method settle" in said
 
 
@@ -105,3 +115,74 @@ def test_a_series_is_summed_up_even_if_it_ends_without_traffic(summary, tmp_path
     assert "Followed 3 traffic steps" in said
     assert "75% on average and 50% at the least" in said
     assert "The last step has no traffic." in said
+
+
+def test_utilisation_is_shown_with_its_lower_bound_and_the_links_that_prove_it(told):
+    said = told(unbalanced(triangle(), compare=True))
+    assert "fills its busiest link to 80%, within 41.67% of the bound" in said  # 1 − (7/15) / 0.8
+    assert "lower bound 46.67%" in said
+    assert "exact 70% 33.33% central model: its routing" in said
+    assert "its own value is 46.67%" in said
+    assert "Share in bound A → B 80% 5 33.3% C → B 30% 10 66.7%" in said
+    assert [word for word in ("Utility", "upper", "Jain", "above 100%") if word in said] == []
+
+
+@pytest.mark.parametrize(
+    ("demand", "peak", "outlook"),
+    [
+        (6, "120%", "does not rule out"),
+        (15, "300%", "No routing on these"),
+        (500, "10,000%", "--unit"),
+    ],
+)
+def test_an_overload_is_said_plainly(told, demand, peak, outlook):
+    result = unbalanced(triangle(demand))
+    said = told(result)
+    assert f"overloads its busiest link to {peak}" in said
+    assert "1 link is above 100%" in said
+    assert outlook in said
+    assert ("--unit" in said) == (demand == 500)
+    assert f"{peak} (overloaded)" in repr(result)
+    assert f"{peak} (overloaded)" in result._repr_html_()
+
+
+@pytest.mark.parametrize(("cables", "is_connected"), [(["cb"], True), (["cb", "ca"], False)])
+def test_a_user_that_is_cut_off_is_named_and_counted(told, cables, is_connected):
+    result = unbalanced(triangle(1), fail=cables)
+    said = told(result)
+    assert "Leaving out 1 cut-off user, the routing fills its busiest link to 20%" in said
+    assert "serves 1 of 2 users and meets 25% of the demand" in said
+    assert "cut off 1 user: C → B. Demand that is cut off loads no link" in said
+    assert ("--find-paths" in said) == is_connected
+    assert "1 of 2 users served, 1 cut off" in repr(result)
+    assert "C → B" in result._repr_html_()
+
+
+def test_a_series_gives_its_mean_and_peak_beside_the_baselines(told, tmp_path):
+    (tmp_path / "day.csv").write_text("time,source,target,demand\n0,a,b,1\n1,a,b,0\n2,a,b,6\n")
+    result = unbalanced(triangle(), traffic=tmp_path / "day.csv", compare=True)
+    said = told(result)
+    assert "is 70% on average and 120% at the peak, with 0.00 path changes a step" in said
+    assert "70% for shortest, 70% for ecmp, 35% for exact, 23.33% for multipath" in said
+    assert "above 100% of its capacity in 1 of 2 steps" in said
+
+
+@pytest.mark.parametrize(("demand", "fits"), [(4, True), (40, False)])
+def test_a_throughput_run_that_meets_all_demand_names_the_other_objective(summary, demand, fits):
+    assert ("--objective utilisation" in summary(triangle(demand))) == fits
+
+
+def test_gaps_and_prices_come_from_the_bound_that_is_shown(told):
+    # At the agents' price of 50 the bound is 500. The certificate's price of 1 proves 10.
+    problem = replace(CONTESTED, users=tuple(User(name, (("x",),)) for name in "ab"))
+    said = told(Play({1: {"a": [4], "x": 50}}).run(problem, rounds=20))
+    assert "upper bound 10 " in said
+    assert set(re.findall(r"\d+\.\d\d%", said)) == {"60.00%"}
+    assert "Price x 40% 10 1 " in said
+
+
+@pytest.mark.parametrize(("last_rate", "advised"), [(4.1, False), (8, True)])
+def test_more_rounds_are_advised_only_while_the_gap_falls(told, tmp_path, last_rate, advised):
+    problem = replace(CONTESTED, users=(User("a", (("x",),)),))
+    play = Play({20: {"a": [4], "x": 1}, 40: {"a": [last_rate], "x": 1}})
+    assert ("--rounds 80" in told(play.run(problem, rounds=40, out=tmp_path))) == advised

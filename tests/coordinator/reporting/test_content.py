@@ -11,7 +11,7 @@ from sparseroute.coordinator.reporting.curves import events, history, telling_ro
 from sparseroute.coordinator.reporting.quantities import page_json
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Link, Problem, User
-from support.reported_runs import content_of, solved, square
+from support.reported_runs import content_of, solved, square, triangle, unbalanced
 
 
 @pytest.fixture
@@ -59,6 +59,7 @@ def test_failed_links_and_their_users_stay_in_the_report(content):
     assert {x["id"] for x in shown["links"] if x["share"][1] == "failed"} == {"ac", "da"}
     assert ["users cut off", "1"] in shown["figures"]
     assert users["uda"]["rate"] == [None, "cut off"]
+    assert ["users served", "3 of 4"] in shown["figures"]
     assert [path["rate"][1] for path in users["uac"]["paths"]] == ["–", "9 Gbit/s", "0"]
     rates = zip(shown["history"]["rounds"], shown["history"]["rates"][3], strict=True)
     assert [round_ for round_, rate in rates if rate is not None] == [10, 20]
@@ -164,4 +165,49 @@ def test_a_comparison_ranks_the_agents_apart_from_the_solver(content, runs, tmp_
     early = solved(square(), tmp_path / "early", rounds=1)
     comparison = content("plain", early)["comparison"]
     assert comparison["sentence"].startswith("All runs reach the same")
-    assert "“plain” reaches the highest" in comparison["credit"]
+    assert "“plain” reaches the highest" in comparison["story"][0]
+
+
+def test_utilisation_is_drawn_in_percent_with_the_certificates_shares(content, tmp_path):
+    script = {10: {"u": [6, 6], "ab": 7, "cb": 7}, 20: {"u": [0, 1], "ab": 9}}
+    result = unbalanced(triangle(5.5), script, tolerance=0, out=tmp_path / "run")
+    [shown] = content(result.folder)["runs"]
+    trace, search = shown["trace"], shown["search"]
+    assert (trace["relaxed"], trace["projected"]) == ([57.5, 85], [110, 85])
+    assert trace["bound"] == pytest.approx([100 * 8.5 / 15] * 2)
+    assert [link["price"][1] for link in shown["links"]] == ["33.3%", "0%", "66.7%", "0%"]
+    assert not {"equivalent rate", "full links", "upper bound"} & dict(shown["figures"]).keys()
+    assert search["peak_utilisation"] == [[10, 20], [1.2, 0.1]]
+    assert "more than W paths at 1 of 2 checkpoints, and a link reached 120%" in search["note"]
+
+
+def test_runs_of_one_problem_share_the_best_bound_and_no_others_do(content, tmp_path):
+    poor = {1: {"cb": 1}}  # It proves only the 40% that A's demand puts on its widest path.
+    folders = [
+        unbalanced(triangle(), out=tmp_path / "good").folder,
+        unbalanced(triangle(), poor, out=tmp_path / "poor").folder,
+        unbalanced(triangle(), poor, fail="ac@15", out=tmp_path / "failed").folder,
+        unbalanced(replace(triangle(), max_paths=2), poor, out=tmp_path / "other").folder,
+    ]
+    assert read_result(folders[1]).gap == pytest.approx(0.5)
+    both = content(*folders)
+    bounds = [row["bound"][1] for row in both["comparison"]["rows"]]
+    assert bounds == ["46.67%", "46.67%", "80%", "30%"]
+    _, shared, failed, _ = both["runs"]
+    assert dict(shared["figures"])["gap"] == "41.67%"
+    assert shared["trace"]["projected_gap"] == shared["trace"]["relaxed_gap"] == [0.4167] * 2
+    assert failed["trace"]["bound"] == [40, 80]
+
+
+def test_dropped_demand_wins_no_ranking_and_objectives_share_no_chart(content, tmp_path):
+    whole = unbalanced(triangle(1), out=tmp_path / "whole").folder
+    detour = unbalanced(triangle(1), {1: {"u": [0, 1]}}, out=tmp_path / "detour").folder
+    cut = unbalanced(triangle(1), fail="cb", out=tmp_path / "cut").folder
+    shown = content(cut, whole, detour)
+    comparison = shown["comparison"]
+    assert comparison["sentence"].endswith("the lowest utilisation, 30%; the highest is 40%.")
+    assert comparison["story"] == ["Not ranked, as some users are cut off or gone: “cut”."]
+    lost = shown["runs"][0]["users"][1]
+    assert [lost[key][1] for key in ("rate", "demand", "share")] == ["cut off", "3", "0%"]
+    mixed = content(whole, solved(triangle(1), tmp_path / "throughput"))["comparison"]
+    assert [group["runs"] for group in mixed["groups"]] == [[0], [1]]

@@ -108,7 +108,7 @@ def test_rounds_go_on_a_logarithmic_axis_in_all_charts(page):
         kinds = page.locator(".js-plotly-plot").evaluate_all(
             "(plots) => plots.map((plot) => plot.layout.xaxis.type)"
         )
-        assert kinds == [kind] * 4
+        assert kinds == [kind] * 7
 
 
 def test_each_direction_of_a_link_has_its_own_lane_and_colour(page):

@@ -85,6 +85,7 @@ def test_no_folder_is_refused():
     ("out", "cause"),
     [
         ("result.json", "only .html files"),
+        ("fig.pdf", "only HTML is written"),
         (".", "is a folder"),
         ("run.json/r.html", "cannot write"),
     ],

@@ -1,0 +1,129 @@
+"""What deserves a second look in a result, and the options that would change it.
+
+The terminal's summary and the report both show these, set apart from the verdict.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparseroute.coordinator.formatting import is_overloaded
+from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.reporting.verdict import counts_cut_off
+from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.errors import counted
+
+_NAMED = 5
+"""Of the users that are cut off. More would bury the advice that follows them."""
+_MANY_STARVE = 0.2
+"""As a share of the users."""
+_ABSURDLY_HEAVY, _ABSURDLY_IDLE = 10, 0.001
+"""No real network is asked for ten times what it can carry, or has no link a thousandth full."""
+_ALL_MET = 0.999
+"""A run may stop this far short of the demand, at the default tolerance."""
+_NOTABLE_GAIN = 0.02
+
+
+def hints(result: Result) -> Iterator[str]:
+    """A run that was cut short gets no advice, since more rounds may mend all that looks poor."""
+    if result.cut_off:
+        yield " ".join(_cut_off(result))
+    yield from _overload(result)
+    if result.status in ("converged", "round_limit") and result.problem.users:
+        for advise in (_starvation, _scale, _balance, _other_paths):
+            yield from advise(result)
+
+
+def overloaded_links(result: Result) -> int:
+    """How many links are asked for more than their capacity."""
+    return sum(map(is_overloaded, result.loads / [link.capacity for link in result.problem.links]))
+
+
+def _cut_off(result: Result) -> Iterator[str]:
+    names = result.users["name"][len(result.problem.users) :]
+    rest = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    yield f"Failed links cut off {counted(len(names), 'user')}: {', '.join(names[:_NAMED])}{rest}."
+    if not counts_cut_off(result):
+        yield "The release that made this run left cut-off users out of its metrics."
+        return
+    if result.display.carries_all_demand:
+        yield "Demand that is cut off loads no link, so it makes the utilisation look better."
+    if connected := sum(user["connected"] for user in result.document["cut_off_users"].values()):
+        yield (
+            f"The network still connects {counted(connected, 'cut-off user')}, by paths that are "
+            "not listed" + ("." if result.settings["find_paths"] else "; --find-paths finds those.")
+        )
+
+
+def _overload(result: Result) -> Iterator[str]:
+    peaks = _by_step(result, "max_utilisation")
+    if result.steps and (steps := sum(map(is_overloaded, peaks))):
+        yield f"Some link is above 100% of its capacity in {steps:,} of {len(peaks):,} steps."
+    elif links := overloaded_links(result):
+        display, all_paths = result.display, result.upper_bound_all_paths
+        if all_paths is not None and is_overloaded(display.number(all_paths)):
+            outlook = "No routing on any paths can carry all demand."
+        elif is_overloaded(display.number(result.upper_bound)):
+            outlook = "No routing on these paths can carry all demand."
+        else:
+            outlook = f"The {display.bound_name} does not rule out a routing that fits."
+        verb = "is" if links == 1 else "are"
+        yield f"{counted(links, 'link')} {verb} above 100% of capacity. {outlook}"
+
+
+def _starvation(result: Result) -> Iterator[str]:
+    """No utility helps those who are cut off, so they do not count as starved."""
+    starved = len(result.problem.users) - result.metrics["users_served"]
+    many = max(2, _MANY_STARVE * result.user_count)
+    if starved >= many and "throughput" in result.display.utilities:
+        yield (
+            f"{starved:,} of {result.user_count:,} users get nothing"
+            f"{' though they have a path' if result.cut_off else ''}, since throughput does not "
+            "care who is served. --utility log, with --method settle or pdhg, gives every user a "
+            "share."
+        )
+
+
+def _scale(result: Result) -> Iterator[str]:
+    """Every step of a series must be absurd, since one odd hour says nothing of the units."""
+    met, peaks = _by_step(result, "demand_met"), _by_step(result, "max_utilisation")
+    if not met.size:
+        return
+    if peaks.min() > _ABSURDLY_HEAVY:
+        sign = f"A link is asked for {peaks.min():,.0f} times its capacity"
+    elif 0 < met.max() < 1 / _ABSURDLY_HEAVY and not result.cut_off:
+        sign = f"The demands are {1 / met.max():,.0f} times what is carried"
+    elif peaks.max() < _ABSURDLY_IDLE:
+        sign = f"No link is even {_ABSURDLY_IDLE:.1%} full"
+    else:
+        return
+    yield (
+        f"{sign}, so demands and capacities may be in different units. See --unit and "
+        "--capacity, or scale the demands to the network with --load 2."
+    )
+
+
+def _balance(result: Result) -> Iterator[str]:
+    met = _by_step(result, "demand_met")
+    all_have_demands = all(user.demand for user in result.problem.users)
+    if result.display.is_throughput and all_have_demands and met.size and met.min() >= _ALL_MET:
+        yield (
+            "The demand fits, and every routing that carries it has the same throughput, so this "
+            "run did not balance the load. --objective utilisation does."
+        )
+
+
+def _other_paths(result: Result) -> Iterator[str]:
+    if (gain := result.document.get("path_gain")) and gain > _NOTABLE_GAIN:
+        yield (
+            f"The prices suggest that other paths would gain up to {gain:.0%}. --find-paths, with "
+            "--method settle or pdhg, looks for them."
+        )
+
+
+def _by_step(result: Result, metric: str) -> Floats:
+    """For each step that has demands. A run without a series is one step."""
+    figures = result.steps or result.metrics
+    values, met = (np.array(figures[name], dtype=float, ndmin=1) for name in (metric, "demand_met"))
+    with_demands: Floats = values[np.isfinite(met)]
+    return with_demands
