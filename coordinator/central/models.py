@@ -114,8 +114,7 @@ def _solution(
         raise SolverError("the time limit came before the optimum; raise --time-limit") from None
 
     def by_user(rates: Floats) -> dict[str, Floats]:
-        parts = np.split(rates, network.offsets[1:-1])
-        return {user.id: part for user, part in zip(network.problem.users, parts, strict=True)}
+        return {user: np.array(own) for user, own in network.by_user(rates).items()}
 
     unused = {"model"} if options.model == "heuristic" else {"model", "perturbation", "iterations"}
     settings = {name: value for name, value in asdict(options).items() if name not in unused}

@@ -66,7 +66,7 @@ class ArrayEngine:
         """A number that is not finite is its agent's failure, as on the other engines."""
         state, paths = self._state(), self._leg.paths
         rates, prices = state.paths["rates"], state.links["price"]
-        failed = paths.network.owner[~np.isfinite(rates)][:1].tolist()
+        failed = paths.objective.network.owner[~np.isfinite(rates)][:1].tolist()
         if not np.isfinite(prices).all():
             failed += [
                 agent for agent, row in paths.link_rows.items() if not np.isfinite(prices[row])
@@ -78,7 +78,7 @@ class ArrayEngine:
     def _enter(self, phase: Phase, state: StateArrays) -> None:
         """Build the rules anew for this phase, as an agent does when its view changes."""
         leg, plan, at = self._leg, self._leg.plan, self._leg.position
-        network = leg.paths.network
+        network = leg.paths.objective.network
         sending = np.logical_or.reduceat(phase.open_paths, network.offsets[:-1])
         capacity = np.array([link.capacity for link in phase.whole.links])
         demand = np.array([user.demand or np.inf for user in phase.whole.users])
@@ -91,7 +91,7 @@ class ArrayEngine:
             plan.settings.seed,
             plan.link_step_size,
             at.since,
-            leg.until,
+            plan.schedule.until(at),
             at.warm,
         )
         self._phase, self._form = phase, self._kind(network, leg.paths.static_prices, settings)

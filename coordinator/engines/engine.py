@@ -4,14 +4,16 @@ An engine plays the rounds: `cluster` as processes in real time, `sim` as object
 and `array` as numpy arrays. It neither scores what the agents find nor decides when they stop.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.coordinator.engines.states import agent_states
 from sparseroute.coordinator.planning.leg import Leg
+from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
 
 
@@ -38,6 +40,16 @@ class Started:
     hosts: Mapping[int, str]
     """By agent number, as are the pids. Both are empty where agents are only parts of arrays."""
     pids: Mapping[int, int]
+
+    def placement(self, peers: Peers) -> dict[str, Any] | None:
+        """How many agents each host has, and the share of their messages that cross hosts."""
+        if not (hosts := self.hosts):
+            return None
+        crossing = [hosts.get(agent) != hosts.get(peer) for agent in peers for peer in peers[agent]]
+        return {
+            "agents": dict(sorted(Counter(hosts.values()).items())),
+            "cross_host_share": sum(crossing) / len(crossing),
+        }
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from sparseroute.agents.protocol.plan import Fault, FaultKind, Window
 from sparseroute.coordinator.planning.roster import Peers, Roster
-from sparseroute.coordinator.planning.timeline import Change
+from sparseroute.coordinator.planning.timeline import Change, Timeline
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import listed, positive, whole
@@ -75,8 +75,11 @@ class FaultSpec:
 
 
 def parse_fault_file(
-    document: Mapping[str, Any], problem: Problem, roster: Roster
+    document: Any, problem: Problem, roster: Roster
 ) -> tuple[list[FaultSpec], list[Change]]:
+    """The faults and changes in a file's content, which is None in a run without one."""
+    if document is None:
+        return [], []
     body = checks.table(versioned(document, FORMAT, VERSION), ("fault", "change"))
     faults, changes = [], []
     for number, entry in enumerate(listed("[[fault]]", body.get("fault", [])), 1):
@@ -227,12 +230,10 @@ def _latencies(problem: Problem, roster: Roster) -> dict[tuple[int, int], float]
     return latency
 
 
-def check_timing(
-    faults: Sequence[FaultSpec], changes: Sequence[Change], rounds: int, sync: str
-) -> None:
+def check_timing(faults: Sequence[FaultSpec], timeline: Timeline, rounds: int, sync: str) -> None:
     """Refuse what could never happen in a run of this many rounds."""
     too_few = f"but the run has {rounds}; raise --rounds"
-    for change in changes:
+    for change in timeline.changes:
         if change.round > rounds:
             raise InputError(f"{change} in round {change.round}, {too_few}")
     for number, fault in enumerate(faults, 1):

@@ -22,7 +22,7 @@ from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Position
 from sparseroute.coordinator.planning.timeline import Phase
-from sparseroute.coordinator.routing.network import Floats, Indices, Network
+from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.coordinator.static_prices import static_prices, with_delay_prices
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
@@ -63,16 +63,10 @@ class PathSet:
     def objective(self) -> Objective:
         return objective_for(self.problem, vars(self._plan.settings))
 
-    @property
-    def network(self) -> Network:
-        return self.objective.network
-
     @cached_property
     def static_prices(self) -> Floats:
-        settings = self._plan.settings
-        return static_prices(
-            self.problem, settings.static_prices or "random", settings.seed, settings.perturbation
-        )
+        settings, kind = self._plan.settings, self._plan.settings.static_prices or "random"
+        return static_prices(self.problem, kind, settings.seed, settings.perturbation)
 
     @cached_property
     def peers(self) -> Peers:
@@ -105,10 +99,6 @@ class Leg:
     @cached_property
     def end(self) -> int:
         return self.plan.schedule.leg_end(self.position)
-
-    @property
-    def until(self) -> int | None:
-        return self.plan.schedule.until(self.position)
 
     @cached_property
     def phases(self) -> list[Phase]:
@@ -179,7 +169,7 @@ class Leg:
                 parameters=settings.set or {},
                 seed=settings.seed,
                 since=self.position.since,
-                until=self.until,
+                until=self.plan.schedule.until(self.position),
                 warm=self.position.warm,
                 objective=settings.objective,
             )

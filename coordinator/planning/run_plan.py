@@ -6,7 +6,7 @@ any process or file exists.
 """
 
 import json
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
@@ -19,7 +19,6 @@ from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.planning.cables import cable_failures
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
-    FaultSpec,
     check_timing,
     faults_from_flags,
     parse_fault_file,
@@ -33,7 +32,7 @@ from sparseroute.coordinator.planning.method_source import (
 )
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.schedule import Schedule
-from sparseroute.coordinator.planning.timeline import Change, Timeline
+from sparseroute.coordinator.planning.timeline import Timeline
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import with_static_prices
@@ -82,14 +81,17 @@ class RunPlan:
         self.roster = Roster(self.problem, every_link=settings.find_paths)
         self.path_search = objective.path_search() if settings.find_paths else None
         self.lifted_faults: Set[int] = set()
-        changes = cable_failures(settings.fail, problem, self.roster) if settings.fail else []
-        with located(_source_of_changes(settings)):
-            self.faults, from_file = self._read_fault_file()
+        source = settings.faults if isinstance(settings.faults, str) else "faults"
+        changes = cable_failures(settings.fail or (), problem, self.roster)
+        with located(source if settings.faults else "--fail"):
+            if isinstance(settings.faults, str):
+                content = read_toml(checks.path("--faults", settings.faults, directory))
+                # With the content in them, the settings alone can repeat the run.
+                self.settings = replace(self.settings, faults=content)
+            self.faults, from_file = parse_fault_file(self.settings.faults, problem, self.roster)
             self.timeline = Timeline(from_file + changes, demands)
             self.schedule = self._schedule()
-            check_timing(
-                self.faults, self.timeline.changes, self.schedule.most_rounds, settings.sync
-            )
+            check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
             self._check_that_someone_sends()
         self.faults += faults_from_flags(settings, self.roster)
         self._check_delays()
@@ -152,19 +154,6 @@ class RunPlan:
             changes=[change.round for change in self.timeline.changes],
         )
 
-    def _read_fault_file(self) -> tuple[list[FaultSpec], list[Change]]:
-        content = self.settings.faults
-        if isinstance(content, str):
-            content = read_toml(checks.path("--faults", content, self.directory))
-            # With the content in them, the settings alone can repeat the run.
-            self.settings = replace(self.settings, faults=content)
-        content = self.settings.faults
-        return (
-            parse_fault_file(content, self.problem, self.roster)
-            if isinstance(content, Mapping)
-            else ([], [])
-        )
-
     def _check_that_someone_sends(self) -> None:
         """A step of a series may have no traffic, but no run may be left without any route."""
         for round_ in self.schedule.changes and sorted({0, *self.schedule.changes}):
@@ -184,9 +173,3 @@ class RunPlan:
                 raise InputError(
                     f"{needed_by} needs a delay for every link, and {quoted(link.id)} has none"
                 )
-
-
-def _source_of_changes(settings: Settings) -> str:
-    if settings.faults is None:
-        return "--fail"
-    return settings.faults if isinstance(settings.faults, str) else "faults"

@@ -28,10 +28,25 @@ from sparseroute.coordinator.formatting import (
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.planning.timeline import Phase
-from sparseroute.coordinator.records.folder import PROBLEM, RESULT, run_folder
+from sparseroute.coordinator.records.folder import (
+    INITIAL_PROBLEM,
+    PROBLEM,
+    REPORT,
+    RESULT,
+    json_bytes,
+    replace_file,
+    run_folder,
+)
 from sparseroute.coordinator.records.logs import read_trace
+from sparseroute.coordinator.records.manifest import write_problem
 from sparseroute.coordinator.records.steps import read_steps
-from sparseroute.coordinator.records.tables import Table, links_table, routing_table, users_table
+from sparseroute.coordinator.records.tables import (
+    Table,
+    links_table,
+    routing_table,
+    users_table,
+    write_tables,
+)
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import read_json, versioned
@@ -44,6 +59,7 @@ FORMAT, VERSION = "sparseroute-result", 3
 FINISHED = ("converged", "round_limit")
 """The statuses of a run that nothing cut short."""
 STAGES = ("relaxed", "projected", "refit", "polished")
+_MOST_USERS_INDENTED = 2000  # Python's JSON writer is ten times slower when it indents.
 _OF_CUT_OFF = ("source", "target", "demand", "weight", "utility", "max_paths")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
 COUNTS = (
@@ -209,6 +225,19 @@ class Result:
         if self.cut_off:
             tables.insert(2, {"cut off": self.users["name"][len(self.problem.users) :]})
         return "".join(Table(each)._repr_html_() for each in tables)
+
+
+def write_result(folder: Path, document: dict[str, Any], problem: Problem) -> Result:
+    """Write the result and its tables. result.json goes last, so a folder that has it is whole."""
+    result = result_from(document, problem, read_trace(folder), folder)
+    if (folder / INITIAL_PROBLEM).exists():
+        write_problem(folder / PROBLEM, problem)
+    with contextlib.suppress(OSError):
+        (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
+    write_tables(folder, result)
+    indent = 1 if len(problem.users) <= _MOST_USERS_INDENTED else None
+    replace_file(folder / RESULT, json_bytes(document, indent))
+    return result
 
 
 def read_result(folder: str | PathLike[str]) -> Result:

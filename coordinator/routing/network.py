@@ -6,7 +6,7 @@ paths, in user order, and prices are one array over the links. Nothing here need
 
 import copy
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -140,6 +140,11 @@ class Network:
     def totals(self, rates: Floats) -> Floats:
         """‖xⁱ‖₁ for each user."""
         return np.add.reduceat(rates, self.offsets[:-1])
+
+    def by_user(self, per_path: Floats) -> dict[str, list[float]]:
+        """Each user's values, by its id."""
+        flat, spans = per_path.tolist(), pairwise(self.offsets.tolist())
+        return {user.id: flat[a:b] for user, (a, b) in zip(self.problem.users, spans, strict=True)}
 
     def count(self, paths: Mask) -> Indices:
         """How many of `paths` each user has."""

@@ -99,7 +99,7 @@ def onto_paths(
     """The same checkpoint, for users who now have other paths."""
     origins = path_origins(old.problem, new.problem)
     # A link that had no agent, or keeps none, has no state.
-    was, now = (each.network.loads(np.ones(each.offsets[-1])) > 0 for each in (old, new))
+    was, now = (each.objective.network.loads(np.ones(each.offsets[-1])) > 0 for each in (old, new))
     crossed, state = was & now, checkpoint.state
     if isinstance(state, StateArrays):
         paths = {name: moved(values, origins) for name, values in state.paths.items()}

@@ -1,15 +1,12 @@
-"""From the agents' answer to a routing with its proof, and from that to the result's files.
+"""From the agents' answer to a routing with its proof, and from that to the result's content.
 
 The end of a run and the end of each traffic step are concluded alike: the scoreboard names the
 checkpoint that is the agents' answer, and `objectives/finish.py` takes it through its stages.
 """
 
-import contextlib
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,25 +16,17 @@ from sparseroute.coordinator.objectives.finish import finish
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import Tally
-from sparseroute.coordinator.records.folder import PROBLEM, REPORT, RESULT, json_bytes, replace_file
-from sparseroute.coordinator.records.logs import read_trace
-from sparseroute.coordinator.records.manifest import write_problem
 from sparseroute.coordinator.records.result import (
     COUNTS,
     FORMAT,
     VERSION,
-    Result,
     describe_cut_off,
     finite_or_none,
-    result_from,
 )
 from sparseroute.coordinator.records.steps import flows_of
-from sparseroute.coordinator.records.tables import write_tables
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.run_state import RunState
-
-_MOST_USERS_INDENTED = 2000  # Python's JSON writer is ten times slower when it indents.
 
 
 class Ending(NamedTuple):
@@ -80,13 +69,9 @@ class Conclusion:
         """Solve the central models too, for the records to show beside the routing."""
         from sparseroute.coordinator.central.models import references
 
-        state, settings = self.state, self._plan.settings
+        cut_off, brief = self.state.phase.cut_off, self.state.next is Next.MATRIX
         self._references = references(
-            self._objective,
-            settings,
-            state.phase.cut_off,
-            self._stop,
-            brief=state.next is Next.MATRIX,
+            self._objective, self._plan.settings, cut_off, self._stop, brief=brief
         )
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -108,12 +93,11 @@ class Conclusion:
         """The content of result.json, apart from the timing."""
         state, plan, network = self.state, self._plan, self._network
         problem, answer, final = network.problem, self._answer, self._final
-        users = zip(
-            problem.users, self._by_user(final.rates), self._by_user(answer.rates), strict=True
-        )
-        links = zip(
-            problem.links, answer.prices.tolist(), network.loads(final.rates).tolist(), strict=True
-        )
+        rates, own = network.by_user(final.rates), network.by_user(answer.rates)
+        prices, loads = self._by_link(answer.prices), self._by_link(network.loads(final.rates))
+        gain = None
+        if not plan.settings.find_paths:
+            gain = self._objective.gain_from_other_paths(final.certificate, final.upper_bound)
         steps = state.leg.position.step + (not ending.cut_short)
         return {
             "format": FORMAT,
@@ -129,39 +113,24 @@ class Conclusion:
             "relaxed_gap": answer.relaxed_gap,
             "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
             "metrics": self._metrics,
-            "path_gain": self._path_gain(),
+            "path_gain": gain,
             **self._proof,
-            "users": {user.id: {"rates": x, "relaxed_rates": own} for user, x, own in users},
-            "links": {link.id: {"price": price, "load": load} for link, price, load in links},
+            "users": {user: {"rates": rates[user], "relaxed_rates": own[user]} for user in rates},
+            "links": {link: {"price": prices[link], "load": loads[link]} for link in prices},
             "messages": {name: tally.counts[name] for name in COUNTS},
             "faults": _injected(plan, tally),
             "restarts": tally.restarts,
             "cut_off": [user.id for user in state.phase.cut_off],
             "cut_off_users": describe_cut_off(state.phase),
-            "placement": _placement(started, state) if started and started.hosts else None,
+            "placement": started and started.placement(state.leg.paths.peers),
             **({"references": self._references} if self._references else {}),
         }
-
-    def write(self, folder: Path, document: dict[str, Any]) -> Result:
-        """result.json goes last, so a folder that has it has the rest."""
-        problem = self._network.problem
-        result = result_from(document, problem, read_trace(folder), folder)
-        if self._plan.problem_changes:
-            write_problem(folder / PROBLEM, problem)
-        with contextlib.suppress(OSError):
-            (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
-        write_tables(folder, result)
-        indent = 1 if len(problem.users) <= _MOST_USERS_INDENTED else None
-        replace_file(folder / RESULT, json_bytes(document, indent))
-        return result
 
     def _prove(self, prices: Floats) -> dict[str, Any]:
         """The routing's value, and each bound with its certificate."""
         objective, final = self._objective, self._final
-        bounds, certificates = (
-            {"upper_bound": final.upper_bound},
-            {"certificate": final.certificate},
-        )
+        bounds = {"upper_bound": final.upper_bound}
+        certificates = {"certificate": final.certificate}
         if self._plan.settings.find_paths:
             latest = np.maximum(self.state.scores.latest.prices, 0)
             proof = objective.tighten(final.certificate, prices, latest, all_paths=True)
@@ -175,17 +144,6 @@ class Conclusion:
             "gap": objective.gap(objective.value(final.rates), final.upper_bound, final.rates),
             **{name: self._by_link(each) for name, each in certificates.items()},
         }
-
-    def _path_gain(self) -> float | None:
-        if self._plan.settings.find_paths:
-            return None
-        return self._objective.gain_from_other_paths(
-            self._final.certificate, self._final.upper_bound
-        )
-
-    def _by_user(self, rates: Floats) -> list[list[float]]:
-        flat = rates.tolist()
-        return [flat[first:last] for first, last in pairwise(self._network.offsets.tolist())]
 
     def _by_link(self, values: Floats) -> dict[str, float]:
         ids = (link.id for link in self._network.problem.links)
@@ -207,12 +165,3 @@ def _injected(plan: RunPlan, tally: Tally) -> list[dict[str, Any]]:
         }
         for number, beginnings in sorted(by_fault.items())
     ]
-
-
-def _placement(started: Started, state: RunState) -> dict[str, Any]:
-    hosts, peers = started.hosts, state.leg.paths.peers
-    crossing = [hosts.get(agent) != hosts.get(peer) for agent in peers for peer in peers[agent]]
-    return {
-        "agents": dict(sorted(Counter(hosts.values()).items())),
-        "cross_host_share": sum(crossing) / len(crossing),
-    }

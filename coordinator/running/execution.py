@@ -10,7 +10,7 @@ import time
 from sparseroute.coordinator.planning.leg import FoundPaths
 from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import SavedState
-from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.result import Result, write_result
 from sparseroute.coordinator.running.conclusion import Conclusion, Ending
 from sparseroute.coordinator.running.recorder import Recorder
 from sparseroute.coordinator.running.run_state import RunState
@@ -22,9 +22,9 @@ def carry_out(saved: SavedState, recorder: Recorder, stop: threading.Event) -> R
     """On KeyboardInterrupt, write the result so far and then raise it again."""
     execution = _Execution(saved, recorder, stop)
     try:
-        return execution.write_result(execution.follow_schedule())
+        return execution.conclude(execution.follow_schedule())
     except KeyboardInterrupt:
-        execution.write_result(execution.interrupt())
+        execution.conclude(execution.interrupt())
         raise
     except BaseException:
         execution.stop_agents()
@@ -74,7 +74,8 @@ class _Execution:
             self._supervisor.engine.close()
         self._recorder.save(self._state)
 
-    def write_result(self, ending: Ending) -> Result:
+    def conclude(self, ending: Ending) -> Result:
+        """Write the result. After an interrupt at any point, this may be called again."""
         conclusion = self._last_conclusion
         if not conclusion or conclusion.state is not self._state:
             conclusion = Conclusion(self._state, self._is_stopped, cut_short=True)
@@ -88,7 +89,7 @@ class _Execution:
         }
         self._recorder.event("finishing", "writing the result")
         self._recorder.flush_steps()
-        return conclusion.write(self._recorder.folder, document)
+        return write_result(self._recorder.folder, document, self._state.phase.problem)
 
     def _play_leg(self) -> None:
         for checkpoint in self._supervisor.play(self._state.leg, self._state.checkpoint):

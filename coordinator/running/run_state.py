@@ -62,13 +62,11 @@ class RunState:
     def at(
         cls, leg: Leg, checkpoint: Checkpoint, saved: SavedScores, leaders: Mask | None = None
     ) -> "RunState":
-        plan, paths, phase = leg.plan, leg.paths, leg.phase_at(checkpoint.round)
+        settings, paths, phase = leg.plan.settings, leg.paths, leg.phase_at(checkpoint.round)
         unchanged = phase.problem is paths.problem
-        objective = (
-            paths.objective if unchanged else objective_for(phase.problem, vars(plan.settings))
-        )
+        objective = paths.objective if unchanged else objective_for(phase.problem, vars(settings))
         taus = paths.static_prices[phase.open_paths]
-        scores = Scoreboard.start(objective, taus, plan.method, plan.settings, saved)
+        scores = Scoreboard.start(objective, taus, leg.plan.method, settings, saved)
         return cls(leg, checkpoint, scores, leaders)
 
     def after(self, checkpoint: Checkpoint) -> "RunState":
@@ -84,14 +82,12 @@ class RunState:
         # Scores are void on a changed network, but any prices prove a bound on it.
         certificate = np.zeros(len(checkpoint.prices))
         certificate[self.phase.open_links] = scores.certificate
-        return RunState.at(
-            self.leg, checkpoint, SavedScores(certificate[phase.open_links]), leaders
-        )
+        saved = SavedScores(certificate[phase.open_links])
+        return RunState.at(self.leg, checkpoint, saved, leaders)
 
     def saved(self, tally: Tally) -> SavedState:
-        return SavedState(
-            self.leg, self.checkpoint, self.earlier_scores.saved(), tally, self.earlier_leaders
-        )
+        scores = self.earlier_scores.saved()
+        return SavedState(self.leg, self.checkpoint, scores, tally, self.earlier_leaders)
 
     @property
     def round(self) -> int:
@@ -126,7 +122,7 @@ class RunState:
     @cached_property
     def leaders(self) -> Mask:
         """Each user's W paths of largest rate, among all of the leg's paths."""
-        return largest_rates(self.leg.paths.network, self.checkpoint.rates) > 0
+        return largest_rates(self.leg.paths.objective.network, self.checkpoint.rates) > 0
 
     def unscaled_figures(self) -> dict[str, float]:
         """What the agents' own rates would do to a real network, for the trace."""

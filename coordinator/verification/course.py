@@ -172,7 +172,7 @@ class Course:
         if not (faults or fail):
             return Timeline([], self._demands)
         roster = Roster(self._initial, every_link=True)
-        _, changes = parse_fault_file(faults, self._initial, roster) if faults else ([], [])
+        _, changes = parse_fault_file(faults, self._initial, roster)
         return Timeline(changes + cable_failures(fail or (), self._initial, roster), self._demands)
 
     @cached_property
