@@ -121,22 +121,24 @@ def _ranked(results: Sequence[Result], labels: Sequence[str]) -> dict[str, Any]:
     most = max(routed, key=len)
     ranked = {labels[n]: result for n, result in enumerate(results) if routed[n] == most}
     first = next(iter(ranked.values()))
-    scope = "In the last step: " if first.steps else ""
+    scope = "in the last step, " if first.steps else ""
     if first.cut_off:
-        scope += f"Leaving out {counted(len(first.cut_off), 'cut-off user')}: "
+        scope += f"leaving out {counted(len(first.cut_off), 'cut-off user')}, "
+    if 1 < len(ranked) < len(results):
+        scope += "of the runs with the most users, "
     story = []
     # A central solver can hide a weak method, so the agents' own routings are ranked too.
     if any(map(is_finished_centrally, ranked.values())):
         own = {label: result.stages["projected"] for label, result in ranked.items()}
-        story.append(f"By the agents alone, before any central solver: {_ranking(own, first)}")
+        story.append(f"By the agents alone, before any central solver, {_ranking(own, first)}")
     if others := [f"“{label}”" for label in labels if label not in ranked]:
         story.append(f"Not ranked, as some users are cut off or gone: {', '.join(others)}.")
     final = {label: result.utility for label, result in ranked.items()}
-    subject = "All ranked runs" if others else "All runs"
-    return {"sentence": scope + _ranking(final, first, subject), "story": story}
+    sentence = scope + _ranking(final, first)
+    return {"sentence": sentence[0].upper() + sentence[1:], "story": story}
 
 
-def _ranking(values: Mapping[str, float], like: Result, everyone: str = "All") -> str:
+def _ranking(values: Mapping[str, float], like: Result) -> str:
     """Of values by label, which are shown as those of `like` are."""
     display = like.display
     name = display.short_name if display.carries_all_demand else display.name
@@ -146,7 +148,7 @@ def _ranking(values: Mapping[str, float], like: Result, everyone: str = "All") -
     if len(values) == 1:
         return f"“{winners[0]}” reaches a {name} of {best}."
     if len(winners) == len(values):
-        return f"{everyone} reach the same {name}, {best}."
+        return f"all runs reach the same {name}, {best}."
     who = f"“{winners[0]}” reaches" if len(winners) == 1 else f"{len(winners)} runs share"
     top, bottom = display.best_and_worst
     return f"{who} the {top} {name}, {best}; the {bottom} is {worst}."

@@ -131,7 +131,7 @@ def steps(result: Result, room: float) -> dict[str, Any]:
 
 def _thinned(x: Floats, y: Floats, buckets: int) -> Curve:
     kept = telling_rows(x, y, buckets)
-    return x[kept].astype(int).tolist(), plotted(y[kept], digits=5)
+    return x[kept].astype(int).tolist(), plotted(y[kept])
 
 
 def telling_rows(x: Floats, y: Floats, buckets: int, marked: Sequence[int] = ()) -> Indices:

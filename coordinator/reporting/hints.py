@@ -105,8 +105,9 @@ def _scale(result: Result) -> Iterator[str]:
 
 def _balance(result: Result) -> Iterator[str]:
     met = _by_step(result, "demand_met")
-    all_have_demands = all(user.demand for user in result.problem.users)
-    if result.display.is_throughput and all_have_demands and met.size and met.min() >= _ALL_MET:
+    if result.cut_off or not all(user.demand for user in result.problem.users):
+        return
+    if result.display.is_throughput and met.size and met.min() >= _ALL_MET:
         yield (
             "The demand fits, and every routing that carries it has the same throughput, so this "
             "run did not balance the load. --objective utilisation does."

@@ -43,20 +43,26 @@ const eventsOf = (runs) =>
     events.map((e) => ({ ...e, message: `${label}: ${e.message}` })),
   );
 
+/** A chart for each kind of gap. Runs of different objectives never share one. */
 function gapCards(runs, logRounds) {
-  return Object.entries(GAPS).map(([column, what], at) => {
-    const series = () => [
-      ...runs.flatMap((run, n) => gapLines(run, column, runStyle(n), run.label)),
-      ...eventSeries(eventsOf(runs)),
-    ];
-    const control = at === 0 && scaleSwitch(logRounds);
-    const options = {
-      note: "The agents alone, against the best bound that any run proved for the same problem.",
-      control,
-    };
-    const drawn = chart(series, { logRounds, yaxis: gapAxis });
-    return card(column, `Gap: ${what}`, options, legendOf(byNumber(runs).map(runKey(runs))), drawn);
-  });
+  const byObjective = [false, true]
+    .map((carriesAll) => byNumber(runs).filter((n) => runs[n].objective.carriesAll === carriesAll))
+    .filter((members) => members.length);
+  const note = "The agents alone, against the best bound that any run proved for the same problem.";
+  return byObjective.flatMap((members, part) =>
+    Object.entries(GAPS).map(([column, what], at) => {
+      const series = () => [
+        ...members.flatMap((n) => gapLines(runs[n], column, runStyle(n), runs[n].label)),
+        ...eventSeries(eventsOf(members.map((n) => runs[n]))),
+      ];
+      const { carriesAll } = runs[members[0]].objective;
+      const title = `Gap in ${carriesAll ? "utilisation" : "utility"}: ${what}`;
+      const control = part + at === 0 && scaleSwitch(logRounds);
+      const drawn = chart(series, { logRounds, yaxis: gapAxis });
+      const id = part ? `${column}-${part}` : column;
+      return card(id, title, { note, control }, legendOf(members.map(runKey(runs))), drawn);
+    }),
+  );
 }
 
 function groupCard({ title, unit, factors, runs: members }, number, runs, logRounds) {

@@ -96,7 +96,7 @@ function gapCard(run, logRounds) {
     "To the dashed bound under Convergence.",
     keepsBest && "The routing is the best so far.",
     tolerance > 0 &&
-      `The run stops once it can prove ${percent(tolerance)} for the ` +
+      `The run may stop once it can prove ${percent(tolerance)} for the ` +
         (keepsBest ? "dark line." : "pale line, allowing for static prices."),
   ]
     .filter(Boolean)

@@ -97,9 +97,7 @@ def test_a_large_history_is_thinned_but_keeps_its_ends():
 
 def test_runs_of_one_problem_are_ranked(content):
     comparison = content("plain", "two-paths", "troubled")["comparison"]
-    assert comparison["sentence"].startswith(
-        "“two-paths” reaches the highest throughput, 13.9 Gbit"
-    )
+    assert "“two-paths” reaches the highest throughput, 13.9 Gbit" in comparison["sentence"]
     assert set(comparison["differing"]) == {"max-paths", "faults"}
 
 

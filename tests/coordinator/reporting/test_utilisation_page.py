@@ -4,14 +4,17 @@ import re
 
 from sparseroute.coordinator import write_report
 from support.browser import visiting
-from support.reported_runs import triangle, unbalanced
+from support.reported_runs import solved, triangle, unbalanced
 
 
 def test_it_is_drawn_over_time_beside_the_baselines_with_the_overload_in_red(browser, tmp_path):
     (day := tmp_path / "day.csv").write_text("time,source,target,demand\n0,a,b,1\n1,a,b,6\n")
     result = unbalanced(triangle(), traffic=day, compare=True, out=tmp_path / "run")
-    with visiting(browser, write_report(result.folder)) as visit:
+    other = solved(triangle(), tmp_path / "other")
+    with visiting(browser, write_report(result.folder, other, out=tmp_path / "r.html")) as visit:
         page = visit.page
+        legends = page.locator("[id^=relaxed_gap] .legend").all_text_contents()
+        assert legends == ["other", "run"]  # Two objectives share no axis.
         drawn = page.locator("#series .js-plotly-plot").evaluate("(plot) => plot.data")
         capacity, *_, exact, ecmp, shortest, own = (line["y"] for line in drawn)
         assert (capacity, exact) == ([100, 100], [10, 60])
