@@ -19,6 +19,9 @@ def sweep(
     jobs: Annotated[
         int | None, valued("N", "How many sim or array cells run at once.", default="all cores")
     ] = None,
+    dask: Annotated[
+        str | None, valued("ADDRESS", "Run the sim and array cells on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Run a grid of options and seeds, and write tables and plots.
 
@@ -33,7 +36,7 @@ def sweep(
     folder = checks.path("--out", out or Path("sweeps", file.stem))
     try:
         with watching_sweep() as view:
-            cells = run_sweep(checks.path("FILE", file), folder, jobs, view)
+            cells = run_sweep(checks.path("FILE", file), folder, jobs, dask, view)
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on where the sweep was.")
         raise typer.Exit(130) from None

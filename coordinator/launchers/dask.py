@@ -9,7 +9,7 @@ import threading
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from sparseroute.agents.host.uplink import HOST_COMMAND, HostConfig
@@ -28,17 +28,19 @@ class DaskLauncher:
     """Starts hosts on `count` of the cluster's machines, or on all that are there."""
 
     def __init__(self, listener: Listener, scheduler: str, count: int | None) -> None:
-        _check_address(scheduler)
+        check_address(scheduler)
         self.key: str | None = listener.key
         self._listener, self._scheduler, self._count = listener, scheduler, count
         self._run = uuid.uuid4().hex
         self._client: Any = None
+        self._connection = contextlib.ExitStack()
         self._workers: dict[str, str] = {}
         """For each machine, the worker that starts its host."""
         self._next_question = 0.0
 
     def start(self, control: Socket, stop: threading.Event) -> int:
-        self._connect()
+        connection = connected(self._scheduler, self._listener.connect_timeout)
+        self._client = self._connection.enter_context(connection)
         machines = self._await_machines(stop)
         if stop.is_set():
             return 0
@@ -71,22 +73,7 @@ class DaskLauncher:
 
     def close(self) -> None:
         """The hosts end by themselves once the control socket closes."""
-        if self._client:
-            with contextlib.suppress(OSError):
-                self._client.close(timeout=2)
-
-    def _connect(self) -> None:
-        from distributed import Client
-
-        timeout = self._listener.connect_timeout
-        try:
-            self._client = Client(  # type: ignore[no-untyped-call]
-                self._scheduler, timeout=timeout, set_as_default=False
-            )
-        except (OSError, RuntimeError) as error:
-            raise RunError(
-                f"cannot reach a Dask scheduler at {self._scheduler} within {timeout:g} s: {error}"
-            ) from None
+        self._connection.close()
 
     def _await_machines(self, stop: threading.Event) -> dict[str, dict[str, int]]:
         """Each machine's workers, with their numbers of threads."""
@@ -113,14 +100,39 @@ class DaskLauncher:
                 question, self._run, *more, workers=[worker], callback_timeout=connect_timeout
             )
         except Exception as error:  # Anything that the worker or the connection to it raised.
-            if "No module named 'sparseroute" in str(error):
+            if lacks_sparseroute(error):
                 reason = f"sparseroute {VERSION} is not installed in its Dask worker's Python"
                 return Exit(reason, killed=False)
             return Exit(f"its Dask worker {worker} failed: {error!r}", isinstance(error, OSError))
         return answers[worker]  # type: ignore[no-any-return]
 
 
-def _check_address(scheduler: str) -> None:
+@contextlib.contextmanager
+def connected(scheduler: str, timeout: float) -> Iterator[Any]:
+    """A client of this scheduler, which leaves the caller's own default client alone."""
+    from distributed import Client
+
+    try:
+        client: Any = Client(  # type: ignore[no-untyped-call]
+            scheduler, timeout=timeout, set_as_default=False
+        )
+    except (OSError, RuntimeError) as error:
+        raise RunError(
+            f"cannot reach a Dask scheduler at {scheduler} within {timeout:g} s: {error}"
+        ) from None
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=2)
+
+
+def lacks_sparseroute(error: Exception) -> bool:
+    """Whether that is why a worker raised this error."""
+    return "No module named 'sparseroute" in str(error)
+
+
+def check_address(scheduler: str) -> None:
     """Check the address first, since a Client that fails on a bad one delays Python's exit."""
     try:
         from distributed.comm.addressing import get_address_host_port, parse_address

@@ -24,7 +24,8 @@ from sparseroute.agents.surroundings import STDERR, STDIN, STDOUT, tame_surround
 from sparseroute.topologies.errors import SparserouteError
 
 if TYPE_CHECKING:  # A worker starts from this module, and must start quickly.
-    from sparseroute.coordinator.sweeps.cells import CellRunner, Job
+    from sparseroute.coordinator.sweeps.cell_runner import CellRunner
+    from sparseroute.coordinator.sweeps.cells import Cell, Job
 
 # -P keeps a file such as random.py beside the sweep file from shadowing a module.
 _WORKER_COMMAND = (sys.executable, "-P", "-m", __name__)
@@ -34,38 +35,51 @@ OnEnd = Callable[["Job", str | None], None]
 """Takes a job, and the cause if it failed."""
 
 
-class _Worker:
+class CellProcess:
+    """A worker, which runs one cell after another. Relative paths start from `directory`."""
+
     def __init__(self, directory: Path) -> None:
         # In a session of its own, so that Ctrl-C reaches the sweep alone.
-        self.process = subprocess.Popen(
+        self._process = subprocess.Popen(
             _WORKER_COMMAND,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=directory,
             start_new_session=True,
         )
-        assert self.process.stdin
-        assert self.process.stdout
-        self._orders, self.replies = self.process.stdin, self.process.stdout
+        assert self._process.stdin
+        assert self._process.stdout
+        self._orders, self.replies = self._process.stdin, self._process.stdout
 
-    def begin(self, job: "Job", runs: Path) -> None:
+    def begin(self, cell: "Cell | bytes", folder: Path) -> None:
+        """Start on a cell, or a packed plan. `replies` becomes readable when that has ended."""
         # Twice, so that the worker can take it off the pipe before it has imported a cell's class.
-        order = pickle.dumps(pickle.dumps((job.cell, runs.absolute() / job.key)))
+        order = pickle.dumps(pickle.dumps((cell, folder.absolute())))
         with contextlib.suppress(BrokenPipeError):  # `failure` will say why it ended.
             self._orders.write(order)
             self._orders.flush()
 
     def failure(self) -> str | None:
+        """Wait for the cell's end, and give the cause if it failed."""
         if not (reply := self.replies.readline()).endswith(b"\n"):
-            return f"its process {describe_exit(self.process.wait())}"
+            return f"its process {describe_exit(self._process.wait())}"
         cause: str | None = json.loads(reply)
         return cause
 
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def terminate(self) -> None:
+        """Ask it to end."""
+        self._process.terminate()
+
     def close(self) -> None:
+        """Wait a little for its end, and then kill it."""
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(_GRACE_S)
-        self.process.kill()
-        self.process.wait()
+            self._process.wait(_GRACE_S)
+        self._process.kill()
+        self._process.wait()
         self.replies.close()
         with contextlib.suppress(BrokenPipeError):
             self._orders.close()
@@ -76,27 +90,27 @@ def run_jobs(
 ) -> None:
     """Relative paths start from `directory`. However this ends, no worker is left."""
     waiting = deque(jobs)
-    workers: list[_Worker] = []
-    idle: list[_Worker] = []
+    workers: list[CellProcess] = []
+    idle: list[CellProcess] = []
     try:
         with selectors.DefaultSelector() as busy:
             while waiting or busy.get_map():
                 while waiting and len(busy.get_map()) < at_once:
                     if not idle:
-                        workers.append(_Worker(directory))
+                        workers.append(CellProcess(directory))
                     worker, job = idle.pop() if idle else workers[-1], waiting.popleft()
-                    worker.begin(job, runs)
+                    worker.begin(job.cell, runs / job.key)
                     busy.register(worker.replies, selectors.EVENT_READ, (worker, job))
                 for ready, _ in busy.select():
                     worker, job = busy.unregister(ready.fileobj).data
                     on_end(job, worker.failure())
-                    if worker.process.poll() is None:
+                    if worker.is_alive:
                         idle.append(worker)
                     else:
                         worker.close()
     finally:
         for worker in workers:
-            worker.process.terminate()
+            worker.terminate()
         for worker in workers:
             worker.close()
 
@@ -113,7 +127,7 @@ def _serve() -> None:
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, orders), daemon=True).start()
     # Imported only now, so that the pipe is watched during the second that this takes.
-    from sparseroute.coordinator.sweeps.cells import CellRunner
+    from sparseroute.coordinator.sweeps.cell_runner import CellRunner
 
     runner = CellRunner()
     while True:

@@ -2,18 +2,21 @@
 
 import itertools
 import textwrap
+import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Literal, Self
 
 import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sparseroute.coordinator.formatting import AxisUnit, rate_axis
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.sweeps.cells import MEASURES, Outcome
+from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Measures, Outcome
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError
 
@@ -35,6 +38,8 @@ STYLE: dict[str, Any] = {
     "svg.hashsalt": "sparseroute",
 }
 
+GREY = "0.35"
+
 _OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 _LEAST_GAP = 1e-6
 """Where a gap of zero is drawn, on a logarithmic axis."""
@@ -45,23 +50,35 @@ _X_CAPTIONS = {
     "loss": "share of messages lost",
     "load": "load (times the busiest link's capacity)",
     "delay": "delay of a message",
+    "fail": "cable that fails",
 }
 
 
-class YAxis:
+Keys = dict[str, dict[str, Any]]
+"""A legend: for each label, the style of its line."""
+Samples = Sequence[Sequence[float | None]] | Floats
+"""A row for each mark, with a value for each seed."""
+
+
+class MeasureAxis:
     """One measure, for cells in which it means the same."""
 
     def __init__(self, measure: str, outcomes: Sequence[Outcome]) -> None:
-        self.measure, self._quantity = measure, MEASURES[measure]
-        self._meaning = _meaning(measure, outcomes[0])
-        display, kind = outcomes[0].display, self._quantity.kind
-        assert display
-        self._caption = self._quantity.label
-        if kind == "utility":
+        self.measure, self._meaning = measure, _meaning(measure, outcomes[0])
+        self._caption, self._kind = MEASURES[measure]
+        self.column = SHARED.get(measure, measure) if self._kind == "gap" else measure
+        """What is drawn for it."""
+        assert outcomes[0].display
+        self.display = display = outcomes[0].display
+        self._is_value = self._kind == "utility"
+        """Whether it is in the records' terms, which the display turns into people's."""
+        self._unit = AxisUnit(1, "s" if self._kind == "seconds" else None)
+        largest = max(each.measures.get(measure) or 0 for each in outcomes)
+        if self._is_value:
+            self._caption = self._caption.replace("upper bound", display.bound_name)
             self._caption += f"\n{display.name}"
-        self._unit = AxisUnit(1, "s" if kind == "seconds" else None)
-        if kind == "rate" or (kind == "utility" and display.is_throughput):
-            largest = max(each.measures.get(measure) or 0 for each in outcomes)
+            self._unit = display.axis(display.number(largest))
+        elif self._kind == "rate":
             self._unit = rate_axis(largest, display.rate_unit)
 
     @classmethod
@@ -75,29 +92,49 @@ class YAxis:
     def holds(self, outcome: Outcome) -> bool:
         return _meaning(self.measure, outcome) == self._meaning
 
-    def scaled(self, values: Floats) -> Floats:
-        if self._quantity.kind == "gap":
-            return np.maximum(values, _LEAST_GAP)
-        return values * self._unit.factor
+    def read(self, measures: Measures) -> float | None:
+        return measures.get(self.column)
 
-    def finish(self, panel: Axes) -> None:
+    def spread(self, samples: Samples) -> Floats:
+        """As the function of that name gives it, in this axis's terms."""
+        found = spread(samples, self.display.number if self._is_value else None)
+        return np.maximum(found, _LEAST_GAP) if self._kind == "gap" else found * self._unit.factor
+
+    def finish(self, panel: Axes, along: Literal["x", "y"] = "y") -> None:
         """Set the caption, the range and the ticks, once all is drawn."""
-        unit, kind = self._unit.unit, self._quantity.kind
-        panel.set_ylabel(self._caption + (f" ({shown(unit)})" if unit else ""))
-        if not np.isfinite(panel.dataLim.intervaly).all():
+        unit, kind = self._unit.unit, self._kind
+        axis, drawn = getattr(panel, f"{along}axis"), getattr(panel.dataLim, f"interval{along}")
+        set_limits = getattr(panel, f"set_{along}lim")
+        axis.set_label_text(self._caption + (f" ({shown(unit)})" if unit else ""))
+        if not np.isfinite(drawn).all():
             panel.text(0.5, 0.5, "no cell has a value", transform=panel.transAxes, ha="center")
-            panel.set_yticks([])
+            axis.set_ticks([])
         elif kind == "gap":
             _use_log_percentages(panel)
         elif kind in ("count", "seconds"):
-            panel.set_ylim(0, 1.06 * panel.dataLim.ymax or 1)
-            panel.yaxis.set_major_locator(
+            set_limits(0, 1.06 * drawn[1] or 1)
+            axis.set_major_locator(
                 ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=kind == "count")
             )
         else:
-            _hide_rounding_errors(panel)
+            set_limits(_without_rounding_errors(*getattr(panel, f"get_{along}lim")()))
             if kind == "share":
-                panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
+                axis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
+
+
+def spread(samples: Samples, number: Callable[[float], float] | None = None) -> Floats:
+    """The least, median and greatest of each row's known values; NaN where that cannot be drawn.
+
+    `number` is applied to each value first. A utility of −∞ counts as the lowest. Leaving that
+    seed out would flatter the others.
+    """
+    if not isinstance(samples, np.ndarray):  # Seeds that failed leave some rows shorter.
+        padded = itertools.zip_longest(*samples, [None])
+        samples = np.array(list(padded), dtype=float).T[:-1]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A row with no value.
+        values = np.vectorize(number, [float])(samples) if number else samples
+        found = np.array([each(values, axis=1) for each in (np.nanmin, np.nanmedian, np.nanmax)])
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def x_caption(axis: str) -> str:
@@ -139,6 +176,23 @@ def place_labels(panel: Axes, labels: Sequence[str]) -> tuple[Floats, bool]:
     return places, bool(quantities)
 
 
+def add_legend(figure: Figure, keys: Keys, title: str = "") -> None:
+    """Below the panels, in as many columns as fit. The figure grows to make room for it."""
+    if not keys:
+        return
+    # The space keeps matplotlib from hiding a label that begins with an underscore.
+    texts = [f" {shown(label, 36)}" for label in keys]
+    lines = [line for text in texts for line in text.splitlines()]
+    columns = max(
+        1, min(len(texts), int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, lines)))))
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * (bool(title) + -(-len(lines) // columns)))
+    handles = [Line2D([], [], **style) for style in keys.values()]
+    figure.legend(
+        handles, texts, title=x_caption(title) or None, loc="outside lower center", ncols=columns
+    )
+
+
 def _quantities(labels: Sequence[str]) -> list[float]:
     """The labels as numbers or as times, if all are. "all" is a number beyond every other."""
     for read in (float, lambda label: checks.seconds("label", label)):
@@ -174,8 +228,7 @@ def _use_log_percentages(panel: Axes) -> None:
     panel.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _hide_rounding_errors(panel: Axes) -> None:
+def _without_rounding_errors(low: float, high: float) -> tuple[float, float]:
     """Keep an axis from zooming in on values that differ only in their last digits."""
-    low, high = panel.get_ylim()
-    if high - low < (least := 1e-4 * abs(high)):
-        panel.set_ylim(low - least, high + least)
+    least = 1e-4 * abs(high)
+    return (low - least, high + least) if high - low < least else (low, high)

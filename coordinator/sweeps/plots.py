@@ -1,8 +1,9 @@
-"""A sweep's figures: convergence by round, a summary, and one for each measure that was asked for.
+"""A sweep's figures: convergence curves, a summary, and one for each measure that was asked for.
 
 The grid's first axis is what a figure lays out, and each combination of the other axes is a
 group, with a colour or a row of its own. A mark is the median over the seeds, with their range.
-Cells share a y-axis only if their numbers have one meaning and one unit.
+Cells share a y-axis only if their numbers have one meaning and one unit. Every gap is
+drawn to the best bound that any cell proved for the same problem.
 """
 
 import io
@@ -11,39 +12,48 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
+from sparseroute.coordinator.objectives.display import inverse
 from sparseroute.coordinator.records.folder import replace_file
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, Outcome, describe
+from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome, describe
+from sparseroute.coordinator.sweeps.failure_plot import in_turns, ranking_figure, rankings
 from sparseroute.coordinator.sweeps.plot_axes import (
+    GREY,
     STYLE,
-    YAxis,
+    Keys,
+    MeasureAxis,
+    add_legend,
     colours,
     place_labels,
     shown,
     x_caption,
 )
-from sparseroute.coordinator.sweeps.sweep_file import Sweep
+from sparseroute.coordinator.sweeps.sweep_file import FAIL, NO_FAILURE, Sweep
 from sparseroute.coordinator.sweeps.sweep_folder import PLOTS
 from sparseroute.topologies.errors import counted
 
 _GROUPS_PER_PAGE = 6
 _GROUP_SHIFT = 0.012
 """Of the x axis, so that groups with equal values do not hide each other."""
+_WORST_CABLES = 5
+"""With the case of no failure, as many as a page has groups."""
 _TRACED = ("projected_gap", "projected", "relaxed_gap")
 _SUMMARY = ("projected", "projected_gap", "rounds_played", "time_s")
+_CURVE_CAPTIONS = {"round": "round", "time_s": "time (s), virtual in sim", "sent": "messages sent"}
+_BOUNDS = ("upper_bound", SHARED["upper_bound"])
 _MARKERS = "osDv^PX"
-_GREY = "0.35"
 _COMPANIONS: dict[str, dict[str, Any]] = {
     "after a central solver": {"linestyle": "none", "marker": "*", "markersize": 9},
     "upper bound": {"linestyle": "--", "marker": "_", "markersize": 9},
+    "lower bound": {"linestyle": "--", "marker": "_", "markersize": 9},
     "ECMP": {"linestyle": "-.", "marker": "x", "markersize": 5},
     "shortest paths": {"linestyle": ":", "marker": "+", "markersize": 6},
 }
@@ -53,8 +63,6 @@ _NO_DATE = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 Group = Mapping[str, Sequence[Outcome]]
 """For each label of the first axis, the outcomes of the seeds that finished."""
-Keys = dict[str, dict[str, Any]]
-"""A legend: for each label, the style of its line."""
 
 
 def write_plots(folder: Path, sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> None:
@@ -68,43 +76,48 @@ def write_plots(folder: Path, sweep: Sweep, outcomes: Mapping[Cell, Outcome]) ->
 
 def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[str, Figure]]:
     """Each with its file's name. Those of one measure have no title, as a paper has a caption."""
-    groups, axis = _grouped(outcomes), next(iter(sweep.axes), "")
     title = f"{shown(sweep.path.stem, 60)}: " if sweep.path else ""
     title += f"median and range of {counted(len(sweep.seeds), 'seed')}"
     for status in ("failed", "skipped"):
         if count := sum(outcome.status == status for outcome in outcomes.values()):
             title += f", without {counted(count, f'{status} cell')}"
+    selection = ""
+    if (when := sweep.each_cable) is not None:
+        ranked = rankings(outcomes)
+        for page, ranking in enumerate(ranked, 1):
+            yield _paged("failures", page), _titled(ranking_figure(ranking, when), title)
+        worst = in_turns(ranking.worst(_WORST_CABLES) for ranking in ranked)
+        kept = {NO_FAILURE, *worst[:_WORST_CABLES]}
+        outcomes = {cell: each for cell, each in outcomes.items() if cell.labels[FAIL] in kept}
+        if len(kept) < len(sweep.axes[FAIL]):
+            selection = f"only {len(kept) - 1} of the worst cables"
+            title += f"; {selection}"
+    groups, axis = _grouped(outcomes), next(iter(sweep.axes), "")
     for page, first in enumerate(range(0, len(groups), _GROUPS_PER_PAGE), 1):
         part = dict(itertools.islice(groups.items(), first, first + _GROUPS_PER_PAGE))
-        for name, figure in (
-            ("convergence", _convergence(axis, part)),
-            ("summary", _measures(axis, part, _SUMMARY, panel_size=(4.6, 3.4))),
-        ):
-            figure.suptitle(title, x=0.01, horizontalalignment="left")
-            yield name + (f"-{page}" if page > 1 else ""), figure
-    for measure in sweep.plotted:
-        yield measure, _measures(axis, groups, [measure], panel_size=(4.4, 3.1))
+        yield _paged("convergence", page), _titled(_convergence(axis, part, sweep.x), title)
+        yield _paged("summary", page), _titled(_measures(axis, part, _SUMMARY, (4.6, 3.4)), title)
+    for measure in sweep.plotted if groups else ():
+        yield measure, _titled(_measures(axis, groups, [measure], (4.4, 3.1)), selection)
 
 
-def spread(samples: Sequence[Sequence[float | None]] | Floats) -> Floats:
-    """The least, median and greatest of each row's known values; NaN where that cannot be drawn.
+def _paged(name: str, page: int) -> str:
+    return f"{name}-{page}" if page > 1 else name
 
-    A utility of −∞ counts as the lowest. Leaving that seed out would flatter the others.
-    """
-    if not isinstance(samples, np.ndarray):  # Seeds that failed leave some rows shorter.
-        padded = itertools.zip_longest(*samples, [None])
-        samples = np.array(list(padded), dtype=float).T[:-1]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A row with no value.
-        found = np.array([each(samples, axis=1) for each in (np.nanmin, np.nanmedian, np.nanmax)])
-    return np.where(np.isfinite(found), found, np.nan)
+
+def _titled(figure: Figure, title: str) -> Figure:
+    if title:
+        figure.suptitle(title, x=0.01, horizontalalignment="left")
+    return figure
 
 
 def _grouped(outcomes: Mapping[Cell, Outcome]) -> dict[str, Group]:
-    groups: dict[str, dict[str, list[Outcome]]] = defaultdict(dict)
+    """Every group has every label, also that of a cable which its network lacks."""
+    labels = dict.fromkeys(next(iter(cell.labels.values()), "") for cell in outcomes)
+    groups = defaultdict[str, dict[str, list[Outcome]]](lambda: {label: [] for label in labels})
     for cell, outcome in outcomes.items():
         (_, label), *others = cell.labels.items() or [("", "")]
-        seeds = groups[describe(dict(others))].setdefault(label, [])
-        seeds += [outcome] if outcome.finished else []
+        groups[describe(dict(others))][label] += [outcome] if outcome.finished else []
     return {name: group for name, group in groups.items() if any(group.values())}
 
 
@@ -112,53 +125,61 @@ def _cells(groups: Iterable[Group]) -> list[Outcome]:
     return [outcome for group in groups for seeds in group.values() for outcome in seeds]
 
 
-def _only(group: Group, y: YAxis) -> Group:
+def _only(group: Group, y: MeasureAxis) -> Group:
     return {label: list(filter(y.holds, seeds)) for label, seeds in group.items()}
 
 
-def _convergence(axis: str, groups: Mapping[str, Group]) -> Figure:
+def _convergence(axis: str, groups: Mapping[str, Group], x: str) -> Figure:
     """A row for each group, and within it for each utility."""
     rows = [
         (name, _only(group, y))
         for name, group in groups.items()
-        for y in YAxis.all_for("projected", _cells([group]))
+        for y in MeasureAxis.all_for("projected", _cells([group]))
     ]
     figure = Figure(figsize=(13, 0.8 + 3.1 * len(rows)), layout="constrained")
     labels = list(rows[0][1])
     palette = colours(len(labels))
-    grid = figure.subplots(len(rows), len(_TRACED), squeeze=False, sharex=True)
+    # Rows differ far more in time and in messages than in rounds.
+    sharex: Literal["all", "row"] = "all" if x == "round" else "row"
+    grid = figure.subplots(len(rows), len(_TRACED), squeeze=False, sharex=sharex)
     for panels, (name, group) in zip(grid, rows, strict=True):
         for panel, column in zip(panels, _TRACED, strict=True):
-            [y] = YAxis.all_for(column, _cells([group]))
+            [y] = MeasureAxis.all_for(column, _cells([group]))
             for seeds, colour in zip(group.values(), palette, strict=True):
-                _draw_traces(panel, seeds, y, colour)
+                _draw_traces(panel, seeds, x, y, colour)
             y.finish(panel)
-            panel.set(title=shown(name, 45), xlabel="round")
-            panel.set_xlim(left=0)
+            panel.set(title=shown(name, 45), xlabel=_CURVE_CAPTIONS[x])
             panel.tick_params(labelbottom=True)
+            if x == "sent":
+                panel.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
+    for panel in grid.flat:  # Only now, since a limit stops all panels that share it from growing.
+        panel.set_xlim(left=0)
     if axis:
         keys = {label: {"color": colour} for label, colour in zip(labels, palette, strict=True)}
-        _legend(figure, keys, axis)
+        add_legend(figure, keys, axis)
     return figure
 
 
-def _draw_traces(panel: Axes, seeds: Sequence[Outcome], y: YAxis, colour: str) -> None:
+def _draw_traces(
+    panel: Axes, seeds: Sequence[Outcome], x: str, y: MeasureAxis, colour: str
+) -> None:
     """A seed that has ended keeps its last value, so the median is always over the same seeds."""
-    traces = [each.trace for each in seeds if len(each.trace["round"])]
+    traces = [each.trace for each in seeds if np.any(each.trace[x])]
     if not traces:
         return
-    rounds = np.unique(np.concatenate([trace["round"] for trace in traces]))
-    samples = np.array([np.interp(rounds, trace["round"], trace[y.measure]) for trace in traces])
-    least, median, greatest = y.scaled(spread(samples.T))
-    panel.fill_between(rounds, least, greatest, color=colour, alpha=0.12, linewidth=0)
-    panel.plot(rounds, median, color=colour, linewidth=1.3, marker="o", markevery=[-1])
+    xs = np.unique(np.concatenate([trace[x] for trace in traces]))
+    xs = xs[xs >= max(trace[x][0] for trace in traces)]
+    samples = np.array([np.interp(xs, trace[x], trace[y.column]) for trace in traces])
+    least, median, greatest = y.spread(samples.T)
+    panel.fill_between(xs, least, greatest, color=colour, alpha=0.12, linewidth=0)
+    panel.plot(xs, median, color=colour, linewidth=1.3, marker="o", markevery=[-1])
 
 
 def _measures(
     axis: str, groups: Mapping[str, Group], measures: Sequence[str], panel_size: tuple[float, float]
 ) -> Figure:
     """A panel for each measure against the first axis, and more where its units differ."""
-    y_axes = [y for each in measures for y in YAxis.all_for(each, _cells(groups.values()))]
+    y_axes = [y for each in measures for y in MeasureAxis.all_for(each, _cells(groups.values()))]
     across = min(len(y_axes), 2)
     down = -(-len(y_axes) // across)
     figure = Figure(figsize=(across * panel_size[0], down * panel_size[1]), layout="constrained")
@@ -176,12 +197,12 @@ def _measures(
         is_routing = MEASURES[measures[0]].kind == "utility"
         name = MEASURES[measures[0]].label if is_routing else "sparseroute"
         keys = {name: keys[""]} if companions else {}
-    _legend(figure, keys | companions)
+    add_legend(figure, keys | companions)
     return figure
 
 
 def _draw_panel(
-    panel: Axes, groups: Sequence[Group], y: YAxis, keys: Keys, in_summary: bool
+    panel: Axes, groups: Sequence[Group], y: MeasureAxis, keys: Keys, in_summary: bool
 ) -> Keys:
     """Returns the legend's keys for what it drew besides the groups."""
     places, ordered = place_labels(panel, list(groups[0]))
@@ -191,9 +212,9 @@ def _draw_panel(
     columns = [[list(group.values())[n] for n in order] for group in groups]
 
     def across_seeds(read: Callable[[Outcome], float | None]) -> list[Floats]:
-        return [y.scaled(spread([list(map(read, seeds)) for seeds in each])) for each in columns]
+        return [y.spread([list(map(read, seeds)) for seeds in each]) for each in columns]
 
-    own = across_seeds(lambda outcome: outcome.measures.get(y.measure))
+    own = across_seeds(lambda outcome: y.read(outcome.measures))
     for x, (least, median, greatest), seeds, style in zip(
         xs, own, columns, keys.values(), strict=True
     ):
@@ -203,15 +224,15 @@ def _draw_panel(
         if y.measure == "rounds_played" and any(short):
             hollow: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white"}
             panel.plot(x[short], median[short], zorder=4, **style, **hollow)
-            used[_NOT_CONVERGED] = {"color": _GREY, "marker": "o", **hollow}
-    for label, read in _companions(y.measure, in_summary).items():
+            used[_NOT_CONVERGED] = {"color": GREY, "marker": "o", **hollow}
+    for label, read in _companions(y, in_summary).items():
         medians = [median for _, median, _ in across_seeds(read)]
         if np.isnan(medians).all():
             continue
         look = {"linewidth": 1, **_COMPANIONS[label]}
         if not ordered:
             look["linestyle"] = "none"
-        used[label] = {"color": _GREY, **look}
+        used[label] = {"color": GREY, **look}
         if all(
             np.allclose(each, medians[0], rtol=2e-3, atol=0, equal_nan=True) for each in medians
         ):
@@ -222,31 +243,25 @@ def _draw_panel(
     return used
 
 
-def _companions(measure: str, in_summary: bool) -> dict[str, Callable[[Outcome], float | None]]:
+def _companions(y: MeasureAxis, in_summary: bool) -> dict[str, Callable[[Outcome], float | None]]:
     readers: dict[str, Callable[[Outcome], float | None]] = {}
-    if in_summary and (final := {"projected": "polished", "projected_gap": "gap"}.get(measure)):
+    finals = {"projected": "polished", "projected_gap": SHARED["gap"]}
+    if in_summary and (final := finals.get(y.measure)):
         readers["after a central solver"] = lambda x: (
             x.measures[final] if x.finished_centrally else None
         )
-    if MEASURES[measure].kind == "utility" and measure != "upper_bound":
-        readers["upper bound"] = lambda x: x.measures["upper_bound"]
-    readers["ECMP"] = lambda x: x.baselines.get("ecmp", {}).get(measure)
-    readers["shortest paths"] = lambda x: x.baselines.get("shortest", {}).get(measure)
+    if MEASURES[y.measure].kind == "utility" and y.measure not in _BOUNDS:
+        readers[y.display.bound_name] = lambda x: x.measures[SHARED["upper_bound"]]
+    if y.measure == "max_utilisation":
+        readers["lower bound"] = _least_utilisation
+    readers["ECMP"] = lambda x: y.read(x.baselines.get("ecmp", {}))
+    readers["shortest paths"] = lambda x: y.read(x.baselines.get("shortest", {}))
     return readers
 
 
-def _legend(figure: Figure, keys: Keys, title: str = "") -> None:
-    """Below the panels, in as many columns as fit. The figure grows to make room for it."""
-    if not keys:
-        return
-    # The space keeps matplotlib from hiding a label that begins with an underscore.
-    texts = [f" {shown(label, 36)}" for label in keys]
-    lines = [line for text in texts for line in text.splitlines()]
-    columns = max(
-        1, min(len(texts), int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, lines)))))
-    )
-    figure.set_figheight(figure.get_figheight() + 0.2 * (bool(title) + -(-len(lines) // columns)))
-    handles = [Line2D([], [], **style) for style in keys.values()]
-    figure.legend(
-        handles, texts, title=x_caption(title) or None, loc="outside lower center", ncols=columns
+def _least_utilisation(outcome: Outcome) -> float | None:
+    """The shared bound as a utilisation, for a cell that minimised it."""
+    measures = outcome.measures
+    return (
+        inverse(measures[SHARED["upper_bound"]] or 0) if "utilisation_bound" in measures else None
     )

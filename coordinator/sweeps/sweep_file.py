@@ -29,6 +29,10 @@ from sparseroute.topologies.source_options import SourceOptions
 FORMAT, VERSION = "sparseroute-sweep", 2
 MOST_CELLS = 100_000
 PLOT_FORMATS = ("png", "pdf", "svg")
+CURVE_AXES = ("round", "time_s", "sent")
+"""The columns of a trace that curves can be drawn against."""
+FAIL, NO_FAILURE = "fail", "none"
+"""The axis of a failure study, and the label of the case that the others are held against."""
 
 _OPTIONS = ["source", *(Settings.declared() | SourceOptions.declared()).keys() - {"seed"}]
 _PARAMETER = "set."
@@ -50,6 +54,10 @@ class Sweep:
     plotted: Sequence[str]
     """The measures that get a figure of their own."""
     formats: Sequence[str]
+    x: str
+    """What the curves are drawn against."""
+    each_cable: str | None
+    """In a failure study, what follows a cable's name: nothing, or such as "@200"."""
 
     @property
     def directory(self) -> Path:
@@ -65,21 +73,31 @@ def read_sweep(given: Path | Mapping[str, Any]) -> Sweep:
     body = checks.table(versioned(_plain(document), FORMAT, VERSION), keys)
     with located("[options]"):
         fixed = _options(body.get("options", {}))
-    axes = dict(_axes(body.get("grid", {})))
+    if not isinstance(grid := body.get("grid", {}), Mapping):
+        raise InputError(f"[grid]: expected a table, not {quoted(grid)}")
+    if (each_cable := _each_cable(grid.get(FAIL))) is not None:
+        grid = {**grid, FAIL: {NO_FAILURE: {FAIL: None}}}  # `each_cable.py` adds the others.
+    axes = dict(_axes(grid))
     _check_overlap(fixed, axes)
     seeds = _seeds(body.get("seeds", 1))
-    if (count := len(seeds) * math.prod(map(len, axes.values()))) > MOST_CELLS:
-        raise InputError(f"the grid has {count:,} cells, above the limit of {MOST_CELLS:,}")
+    check_size(len(seeds) * math.prod(map(len, axes.values())))
     cells = [
         _cell(fixed, axes, dict(zip(axes, labels, strict=True)), seed)
         for labels in itertools.product(*axes.values())
         for seed in seeds
     ]
     with located("[plots]"):
-        plots = checks.table(body.get("plots", {}), ("y", "formats"))
+        plots = checks.table(body.get("plots", {}), ("x", "y", "formats"))
+        x = checks.choice("x", plots.get("x", "round"), CURVE_AXES)
         plotted = _choices("y", plots.get("y", []), MEASURES)
         formats = _choices("formats", plots.get("formats", ["png", "pdf"]), PLOT_FORMATS)
-    return Sweep(path, axes, seeds, cells, plotted, formats)
+    return Sweep(path, axes, seeds, cells, plotted, formats, x, each_cable)
+
+
+def check_size(cells: int) -> None:
+    """Refuse a grid of so many cells that it is surely a mistake."""
+    if cells > MOST_CELLS:
+        raise InputError(f"the grid has {cells:,} cells, above the limit of {MOST_CELLS:,}")
 
 
 def label_of(value: object) -> str:
@@ -115,12 +133,32 @@ def _options(entry: object) -> OptionValues:
             "cells run in other processes, which a Method object cannot reach; "
             'save the rules in a file, and give method = "FILE.py:NAME"'
         )
+    if any(map(_is_each_cable, _as_list(options.get(FAIL)))):
+        raise InputError(
+            '"each" is a whole axis; write fail = "each" in [grid], with no other cable'
+        )
     return options | parameters | {f"{_PARAMETER}{name}": each for name, each in table.items()}
 
 
-def _axes(grid: object) -> Iterator[tuple[str, Axis]]:
-    if not isinstance(grid, Mapping):
-        raise InputError(f"[grid]: expected a table, not {quoted(grid)}")
+def _each_cable(entry: object) -> str | None:
+    """What follows "each", if that is the whole of the grid's entry for `fail`."""
+    values = _as_list(entry)
+    if len(values) != 1 or not _is_each_cable(values[0]):
+        return None
+    if not re.fullmatch(r"(@\d+)?", when := str(values[0]).removeprefix("each")):
+        raise InputError(f"[grid] fail: a round must follow the @, not {quoted(when[1:])}")
+    return when
+
+
+def _is_each_cable(value: object) -> bool:
+    return isinstance(value, str) and value.partition("@")[0] == "each"
+
+
+def _as_list(entry: object) -> list[object]:
+    return entry if isinstance(entry, list) else [entry]
+
+
+def _axes(grid: Mapping[str, object]) -> Iterator[tuple[str, Axis]]:
     for name, entry in grid.items():
         entries = {str(name): entry}
         if name == "set" and isinstance(entry, Mapping) and not _are_cases(entry):
@@ -164,8 +202,7 @@ def _seeds(entry: object) -> Sequence[int]:
 
 
 def _choices(field: str, entry: object, among: Collection[str]) -> list[str]:
-    given = entry if isinstance(entry, list) else [entry]
-    return list(dict.fromkeys(checks.choice(field, each, among) for each in given))
+    return list(dict.fromkeys(checks.choice(field, each, among) for each in _as_list(entry)))
 
 
 def _refuse_repeats(items: Iterable[object]) -> None:

@@ -21,7 +21,8 @@ from sparseroute.coordinator.records.folder import (
 )
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
 from sparseroute.coordinator.records.tables import Table
-from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, Outcome
+from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome
+from sparseroute.coordinator.sweeps.outcomes import SHARED_IN_TRACE
 from sparseroute.coordinator.sweeps.sweep_file import PLOT_FORMATS, Sweep, label_of
 from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.documents import read_json, versioned
@@ -38,9 +39,10 @@ PLOTS = "plots"
 
 _RELEASE_OF_VERSION_1 = "0.1.0"
 _OUR_PLOT = re.compile(
-    rf"((convergence|summary)(-\d+)?|{'|'.join(MEASURES)})\.({'|'.join(PLOT_FORMATS)})"
+    rf"((convergence|summary|failures)(-\d+)?|{'|'.join(MEASURES)})\.({'|'.join(PLOT_FORMATS)})"
 )
-_WHOLE = ("round", *TRACED_COUNTS)
+_TRACE_COLUMNS = (*TRACE_COLUMNS, *(SHARED[name] for name in SHARED_IN_TRACE))
+_WHOLE = ("round", *TRACED_COUNTS, "users_over_limit", "path_changes")
 
 
 @contextlib.contextmanager
@@ -92,7 +94,7 @@ def write_sweep_tables(
         ),
     )
     cells.write(folder / CELLS)
-    rows = itertools.chain([_header(sweep, TRACE_COLUMNS)], _trace_rows(sweep, outcomes))
+    rows = itertools.chain([_header(sweep, _TRACE_COLUMNS)], _trace_rows(sweep, outcomes))
     replace_file(folder / TRACES, csv_bytes(rows))
     return cells
 

@@ -1,35 +1,25 @@
 """Take a sweep from its file to its tables and plots.
 
-Every cell is checked as `run` would check it before any is run, so that a mistake in the last
-one does not cost a night. Then only the cells that the folder lacks are run.
+Every cell is checked before any is run. Then only the cells that the folder lacks are run.
 """
 
-import contextlib
 import tempfile
-from collections import Counter
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sparseroute.coordinator.errors import UnservedError
-from sparseroute.coordinator.launchers.choice import choose_launcher
+from sparseroute.coordinator.launchers.dask import check_address
 from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.sweeps.cell_pool import run_jobs
-from sparseroute.coordinator.sweeps.cells import (
-    Cell,
-    CellRunner,
-    Job,
-    Outcome,
-    Watcher,
-    key_of,
-    problem_inputs,
-    read_outcome,
-)
+from sparseroute.coordinator.sweeps.cells import Job, Outcome, Watcher
+from sparseroute.coordinator.sweeps.checking import check_cells
+from sparseroute.coordinator.sweeps.dask_pool import run_on_dask
+from sparseroute.coordinator.sweeps.outcomes import read_outcome, with_shared_bounds
 from sparseroute.coordinator.sweeps.sweep_file import Sweep, read_sweep
 from sparseroute.coordinator.sweeps.sweep_folder import RUNS, opened, write_sweep_tables
 from sparseroute.topologies import checks
-from sparseroute.topologies.errors import InputError, counted, located, unasked
+from sparseroute.topologies.errors import InputError, counted, located
 from sparseroute.topologies.workers import usable_cores
 
 
@@ -38,12 +28,14 @@ def sweep(
     *,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
+    dask: str | None = None,
 ) -> Table:
     """Run a sweep file, or a dict with its content, as `sparseroute sweep` does.
 
     It returns the columns of cells.csv, in a form that `pandas.DataFrame` takes. A cell that
     fails or is skipped has that as its `status`, with a `cause`. The runs and the plots are kept
-    only if `out` names a folder.
+    only if `out` names a folder. `dask` is the address of a Dask scheduler, on whose workers
+    the `sim` and `array` cells then run.
 
     >>> options = {"source": "fig3", "method": "pdhg", "engine": "sim"}
     >>> cells = sweep({"options": options, "grid": {"max_paths": [1, 2]}}, jobs=1)
@@ -52,9 +44,9 @@ def sweep(
     """
     given = grid if isinstance(grid, Mapping) else checks.path("the sweep", grid)
     if out is not None:
-        return run_sweep(given, checks.path("--out", out), jobs, Watcher())
+        return run_sweep(given, checks.path("--out", out), jobs, dask, Watcher())
     with tempfile.TemporaryDirectory() as folder:
-        cells = run_sweep(given, Path(folder), jobs, Watcher(), with_plots=False)
+        cells = run_sweep(given, Path(folder), jobs, dask, Watcher(), with_plots=False)
     del cells["folder"]
     return cells
 
@@ -63,22 +55,32 @@ def run_sweep(
     given: Path | Mapping[str, Any],
     folder: Path,
     at_once: int | None,
+    dask: str | None,
     watcher: Watcher,
     with_plots: bool = True,
 ) -> Table:
     """On KeyboardInterrupt, write the tables so far and then raise it again."""
-    at_once = usable_cores() if at_once is None else checks.whole("--jobs", at_once)
+    at_once = None if at_once is None else checks.whole("--jobs", at_once)
+    if dask is not None:
+        check_address(checks.text("--dask", dask))
     with located(given if isinstance(given, Path) else None):
-        study = read_sweep(given)
-        jobs, skipped = check_cells(study, watcher)
-    keys = {job.cell: job.key for job in jobs}
+        study, jobs, skipped = check_cells(read_sweep(given), watcher)
+        if dask:
+            _check_engines_for_dask(jobs, watcher)
+    keys, runs = {job.cell: job.key for job in jobs}, folder / RUNS
     with opened(folder, study, watcher.warn):
-        by_key = {key: read_outcome(folder / RUNS / key) for key in keys.values()}
+        by_key = {job.key: read_outcome(runs / job.key, job.changes) for job in jobs}
         try:
-            _run_missing(study, jobs, by_key, folder / RUNS, at_once, watcher)
+            _run_missing(study, jobs, by_key, runs, at_once, dask, watcher)
         finally:
+            by_key = with_shared_bounds(by_key, runs)
             outcomes = {cell: skipped.get(cell) or by_key[keys[cell]] for cell in study.cells}
             cells = write_sweep_tables(folder, study, keys, outcomes)
+        if count := sum(outcome.lacks_paths for outcome in outcomes.values()):
+            watcher.note(
+                f"In {counted(count, 'cell')}, users are cut off although the network still "
+                "connects them; find_paths = true gives them other paths."
+            )
         if with_plots and study.formats and any(outcome.finished for outcome in outcomes.values()):
             watcher.stage("drawing plots")
             from sparseroute.coordinator.sweeps.plots import write_plots  # Slow to import.
@@ -87,33 +89,13 @@ def run_sweep(
     return cells
 
 
-def check_cells(study: Sweep, watcher: Watcher) -> tuple[list[Job], dict[Cell, Outcome]]:
-    """The cells to run, and those that their method or engine cannot serve.
-
-    Raises InputError for the first cell that `run` would refuse for any other reason.
-    """
-    by_problem: dict[bytes, list[Cell]] = {}
-    for cell in study.cells:  # The quick checks come first, since a source may be slow to load.
-        with located(cell):
-            by_problem.setdefault(problem_inputs(cell), []).append(cell)
-    runner, jobs, skipped = CellRunner(), [], {}
-    for done, cell in enumerate(cell for cells in by_problem.values() for cell in cells):
-        watcher.stage("checking cells", done, len(study.cells))
-        with located(cell), contextlib.chdir(study.directory):
-            try:
-                plan = runner.plan(cell)
-            except UnservedError as error:
-                skipped[cell] = Outcome("skipped", str(error))
-                continue
-            choose_launcher(plan, lambda *_: None)
-        jobs.append(Job(cell, key_of(plan), plan.settings.engine))
-        for warning in unasked(dict.fromkeys([*plan.problem.warnings, *plan.warnings])):
-            watcher.assumed(f"{cell.source}: {warning}")
-    if not jobs:
-        raise InputError(f"no cell can run: {skipped[study.cells[0]].cause}")
-    for cause, count in Counter(outcome.cause for outcome in skipped.values()).items():
-        watcher.note(f"Skipping {counted(count, 'cell')}: {cause}")
-    return jobs, skipped
+def _check_engines_for_dask(jobs: list[Job], watcher: Watcher) -> None:
+    local = sum(job.engine == "cluster" for job in jobs)
+    why = "--dask takes sim and array cells"
+    if local == len(jobs):
+        raise InputError(f'{why}, and all of these use the cluster engine; set engine = "sim"')
+    if local:
+        watcher.warn(f"{why}, so this machine runs the {counted(local, 'cluster cell')}")
 
 
 def _run_missing(
@@ -121,11 +103,12 @@ def _run_missing(
     jobs: list[Job],
     outcomes: dict[str, Outcome],
     runs: Path,
-    at_once: int,
+    at_once: int | None,
+    dask: str | None,
     watcher: Watcher,
 ) -> None:
     def record(job: Job, failure: str | None) -> None:
-        outcome = read_outcome(runs / job.key)
+        outcome = read_outcome(runs / job.key, job.changes)
         if not outcome.finished:
             outcome = Outcome("failed", failure or "its result cannot be read")
         outcomes[job.key] = outcome
@@ -133,12 +116,15 @@ def _run_missing(
 
     # Cells that differ only in name share one run.
     missing = {job.key: job for job in jobs if not outcomes[job.key].finished}.values()
-    if others := sum(each.is_dir() and each.name not in outcomes for each in runs.iterdir()):
+    if others := sum(each.is_dir() and each.name not in outcomes for each in runs.glob("[!.]*")):
         watcher.note(f"Keeping, but leaving out, {counted(others, 'earlier cell')}.")
     if done := len(outcomes) - len(missing):
         watcher.note(f"Already finished: {done:,} of {counted(len(outcomes), 'cell')}.")
     watcher.stage("running cells", done, len(outcomes))
+    in_one_process = [job for job in missing if job.engine != "cluster"]
+    if dask:
+        run_on_dask(in_one_process, at_once, study.directory, runs, record, dask)
+    else:
+        run_jobs(in_one_process, at_once or usable_cores(), study.directory, runs, record)
     # A cluster runs in real time, so it gets the machine to itself.
-    for on_cluster, width in ((False, at_once), (True, 1)):
-        theirs = [job for job in missing if (job.engine == "cluster") == on_cluster]
-        run_jobs(theirs, width, study.directory, runs, record)
+    run_jobs([job for job in missing if job.engine == "cluster"], 1, study.directory, runs, record)

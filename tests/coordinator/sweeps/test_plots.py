@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
@@ -6,11 +7,12 @@ from matplotlib.figure import Figure
 
 from sparseroute.coordinator.objectives.display import UtilityDisplay
 from sparseroute.coordinator.sweeps.cells import Outcome
-from sparseroute.coordinator.sweeps.plot_axes import place_labels
-from sparseroute.coordinator.sweeps.plots import figures, spread, write_plots
+from sparseroute.coordinator.sweeps.plot_axes import place_labels, spread
+from sparseroute.coordinator.sweeps.plots import figures, write_plots
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
-from support.reported_runs import square
-from support.sweeps import sweep_file
+from sparseroute.topologies.problem import Link, Problem, User
+from support.reported_runs import series, square
+from support.sweeps import curves, sweep_file, swept
 
 
 def test_the_spread_passes_over_failed_seeds_but_not_over_those_that_starve_a_user():
@@ -39,11 +41,12 @@ def outcome(cell):
     """Its own routing carries 1 Gbit/s for each path, or has a log utility of −1 for each."""
     utility = cell.options.get("utility", "throughput")
     own = cell.options.get("max_paths", 1) * (1000 if utility == "throughput" else -1)
-    measures = {"projected": own, "polished": own + 500, "upper_bound": 9000, "min_rate": 0.002}
-    measures |= {"projected_gap": 0.01 * cell.seed, "gap": 0, "rounds_played": 20, "time_s": 1}
+    measures = {"projected": own, "polished": own + 500, "shared_bound": 9000, "min_rate": 0.002}
+    measures |= {"shared_projected_gap": 0.01 * cell.seed, "shared_gap": 0}
+    measures |= {"rounds_played": 20, "time_s": 1}
     gaps = [0.5, 0.01 * cell.seed]
     trace = {"round": [10, 20 + cell.seed], "projected": [0, own]}
-    trace |= {"relaxed_gap": gaps, "projected_gap": gaps}
+    trace |= {"shared_relaxed_gap": gaps, "shared_projected_gap": gaps}
     objective, baselines = UtilityDisplay(square(), utility), {"ecmp": {"projected": 700}}
     return Outcome("converged", None, None, measures, trace, objective, baselines, True)
 
@@ -51,10 +54,6 @@ def outcome(cell):
 def drawn(tmp_path, grid):
     sweep = read_sweep(sweep_file(tmp_path, grid, seeds=2))
     return dict(figures(sweep, {cell: outcome(cell) for cell in sweep.cells}))
-
-
-def curves(panel):
-    return [list(line.get_ydata()) for line in panel.lines]
 
 
 def test_the_agents_routing_stands_apart_from_the_final_one_the_bound_and_the_baseline(tmp_path):
@@ -98,3 +97,43 @@ def test_odd_labels_and_failed_groups_are_drawn_page_by_page(tmp_path, monkeypat
     assert all(
         each in drawings["summary"] for each in ("$\\x$", "_a&lt;", "without 8 failed cells")
     )
+
+
+def test_a_utilisation_is_drawn_as_such_and_stored_as_its_inverse(tmp_path, monkeypatch):
+    """A sends 900 and then 1,800 to C: directly on 3,000, or by B on 9,000."""
+    problem = replace(square(), users=(replace(square().users[0], demand=1),))
+    options = {"source": problem, "traffic": series(tmp_path, [900, 1800]), "compare": True}
+    options |= {"objective": "mlu", "engine": "array", "rounds": 150, "rounds_per_step": 150}
+    plots = {"y": ["polished", "max_utilisation", "mean_max_utilisation"]}
+    grid = {"m": {"default": {}, "other": {"method": "settle"}}}
+    (cell, other), found = swept(
+        monkeypatch, tmp_path / "out", options=options, grid=grid, plots=plots
+    )
+    assert "does not serve --objective utilisation" in other["cause"]
+    expected = {"polished": 5, "upper_bound": 5, "max_utilisation": 0.2, "utilisation_bound": 0.2}
+    expected |= {"reference_shortest": 0.6, "mean_max_utilisation": 0.15}
+    assert {name: cell[name] for name in expected} == pytest.approx(expected)
+
+    def marks(name):
+        """The median, and then its companions."""
+        return [each[0] for each in curves(found[name].axes[0])]
+
+    assert marks("polished") == pytest.approx([20, 20, 60, 60])
+    assert marks("max_utilisation") == pytest.approx([0.2, 0.2, 0.6, 0.6])
+    assert marks("mean_max_utilisation") == pytest.approx([0.15, 0.45, 0.45])
+    assert " lower bound" in [text.get_text() for text in found["polished"].legends[0].texts]
+    panel = found["convergence"].axes[1]
+    assert panel.get_ylabel().endswith("highest link utilisation (%)")
+    assert curves(panel)[0][-1] == pytest.approx(20)
+
+
+@pytest.mark.filterwarnings("ignore:.*the curves leave out 1 cell")
+@pytest.mark.parametrize(("x", "lines", "ends"), [("time_s", 2, 0.02), ("sent", 1, 40)])
+def test_curves_run_against_time_or_messages(tmp_path, monkeypatch, x, lines, ends):
+    """One user and one link each send a message in a round, which lasts a millisecond in sim."""
+    problem = Problem((Link("a", 1),), (User("u", (("a",),)),))
+    options = {"source": problem, "rounds": 20, "tolerance": 0}
+    grid = {"engine": ["sim", "array"]}
+    _, found = swept(monkeypatch, tmp_path, options=options, grid=grid, plots={"x": x})
+    panel = found["convergence"].axes[1]
+    assert (len(panel.lines), panel.lines[0].get_xdata()[-1]) == (lines, pytest.approx(ends, 0.05))

@@ -4,6 +4,8 @@ import contextlib
 from pathlib import Path
 
 from sparseroute.coordinator import run
+from sparseroute.coordinator.sweeps.cells import Watcher
+from sparseroute.coordinator.sweeps.checking import check_cells
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "sweeps"
@@ -40,3 +42,8 @@ def test_settle_recovers_from_the_link_failure():
 def test_more_paths_give_more_utility():
     one, two = results("max_paths", ["1", "2"], rounds=200)
     assert one.upper_bound < two.utility
+
+
+def test_the_failure_study_has_a_case_for_each_of_abilenes_cables():
+    study, jobs, _ = check_cells(read_sweep(EXAMPLES / "failures.toml"), Watcher())
+    assert (len(jobs), study.cells[0].labels) == (1 + 15, {"fail": "none"})

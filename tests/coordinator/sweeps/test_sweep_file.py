@@ -1,13 +1,13 @@
 import pytest
 
 from sparseroute.coordinator.sweeps.cells import Watcher
+from sparseroute.coordinator.sweeps.checking import check_cells
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
-from sparseroute.coordinator.sweeps.sweeping import check_cells
 from support.sweeps import TINY, sweep, sweep_file
 
 
 def keys(path):
-    jobs, _ = check_cells(read_sweep(path), Watcher())
+    jobs = check_cells(read_sweep(path), Watcher()).jobs
     return [job.key for job in jobs]
 
 
@@ -71,6 +71,16 @@ def test_an_axis_over_one_parameter_keeps_the_others(tmp_path, grid):
         ({"options": "rounds = 5"}, "source is missing"),
         ({"options": "source = 5"}, "source must be text"),
         ({"options": f'{TINY}\nout = "x"'}, "[options]: unknown key 'out'"),
+        ({"grid": '[plots]\nx = "rounds"'}, "[plots]: x must be"),
+        (
+            {"grid": '[plots]\nx = "sent"', "options": TINY.replace("sim", "array")},
+            "the array engine sends none",
+        ),
+        ({"grid": 'fail = "each@soon"'}, "a round must follow the @, not 'soon'"),
+        ({"grid": 'fail = "each@21"'}, "in round 21, but the run has 20"),
+        ({"grid": 'fail = ["each", "a"]'}, 'write fail = "each" in [grid]'),
+        ({"options": f'{TINY}\nfail = "each"'}, 'write fail = "each" in [grid]'),
+        ({"grid": 'fail = ["nothing"]'}, "there is no link 'nothing'"),
         ({"seeds": 0}, "must be a whole number, 1 or more"),
         ({"seeds": [1, 1]}, "seeds: 1 is listed more than once"),
         ({"seeds": 60_000, "grid": "loss = [0, 1]"}, "120,000 cells, above the limit"),
@@ -119,5 +129,5 @@ def test_a_cells_key_follows_the_content_of_the_files_beside_the_sweep(tmp_path)
 
 def test_a_cells_key_follows_the_release(tmp_path, monkeypatch):
     before = keys(sweep_file(tmp_path))
-    monkeypatch.setattr("sparseroute.coordinator.sweeps.cells.RELEASE", "99.0.0")
+    monkeypatch.setattr("sparseroute.coordinator.sweeps.cell_runner.RELEASE", "99.0.0")
     assert keys(sweep_file(tmp_path)) != before

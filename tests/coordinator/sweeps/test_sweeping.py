@@ -16,37 +16,11 @@ import pytest
 from sparseroute import coordinator
 from sparseroute.agents.methods.paper import METHOD
 from sparseroute.coordinator import read_result, run, verify, write_report
-from sparseroute.coordinator.sweeps.cells import CellRunner
+from sparseroute.coordinator.sweeps.cell_runner import CellRunner
 from sparseroute.topologies import InputError
 from support.processes import SPARSEROUTE, Command, running, until
 from support.reported_runs import series, square
-from support.sweeps import TINY, finished, rows, sweep, sweep_file
-
-METHODS = """
-import os, signal, time
-from pathlib import Path
-from sparseroute.agents.methods.paper import METHOD as PAPER
-from sparseroute.agents.methods.rules import Method
-
-HERE = Path(__file__).parent
-
-def before_each_round(act):
-    class Link(PAPER.link):
-        def update(self, rates):
-            act()
-            super().update(rates)
-    return Method(user=PAPER.user, link=Link)
-
-def wait_at_gate():
-    (HERE / f"arrived-{os.getpid()}").touch()
-    while not (HERE / "open").exists():
-        time.sleep(0.01)
-
-RAISES = before_each_round(lambda: 1 / 0)
-DIES = before_each_round(lambda: os.kill(os.getpid(), signal.SIGKILL))
-PRINTS = before_each_round(lambda: os.write(1, b"noise"))
-GATED = before_each_round(wait_at_gate)
-"""
+from support.sweeps import METHODS, TINY, finished, rows, sweep, sweep_file
 
 
 @pytest.fixture
