@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import tempfile
 import time
 import tracemalloc
@@ -93,14 +94,19 @@ def measure_reading(
     path.write_text(write(waxman(nodes=nodes, seed=0)))
     times = []
     for _ in range(5):
-        start = time.process_time()
+        start = cpu_time()
         read_file(path, SourceOptions(), [])
-        times.append(time.process_time() - start)
+        times.append(cpu_time() - start)
     tracemalloc.start()
     read_file(path, SourceOptions(), [])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return path.stat().st_size, min(times), peak
+
+
+def cpu_time() -> float:
+    """Of this process and its children, since Graphviz runs in one. Its memory is not counted."""
+    return time.process_time() + os.times().children_user + os.times().children_system
 
 
 def as_graph(topology: Topology) -> nx.Graph:
@@ -154,6 +160,9 @@ WRITERS: dict[str, Callable[[Topology], str]] = {
     "SNDlib XML": sndlib_xml,
     "REPETITA": repetita,
     "Node-link JSON": node_link,
+    "DOT": lambda topology: (
+        "graph {\n" + "".join(f"{e.source} -- {e.target} [bw=10G]\n" for e in topology.edges) + "}"
+    ),
     "CSV": lambda topology: (
         "from,to,capacity\n" + "".join(f"{e.source},{e.target},10G\n" for e in topology.edges)
     ),
