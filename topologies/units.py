@@ -22,7 +22,7 @@ _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
 _FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}
 _UNIT = re.compile(
     r"(?P<prefix>[kmgtp]|kilo|mega|giga|tera)?\s?"
-    r"(?:(?P<what>bits?|bytes?|b)\s?(?P<per_second>/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
+    r"(?:(?P<what>bits?|bytes?|octets?|b)\s?(?P<per_second>/\s?s(?:ec)?|ps|per\s?sec(?:ond)?|s)?|(?<=g)(?:be|ige?|e))?",
     re.IGNORECASE | re.ASCII,
 )
 _SHORT_FOR_A_RATE = re.compile(r"[kMGT]b|(?i:\w+\s?bits?)")
@@ -67,7 +67,9 @@ def unit_scale(unit: str) -> float | None:
         return None
     what = match["what"] or ""
     # "GBPS" is Gbps in capitals; only "GB/s", "GBps" and "Gbyte/s" mean bytes.
-    in_bytes = what.lower().startswith("byte") or (what == "B" and not unit.endswith("S"))
+    in_bytes = what.lower().startswith(("byte", "octet")) or (
+        what == "B" and not unit.endswith("S")
+    )
     return _FACTORS[(match["prefix"] or "")[:1].lower()] * (8 if in_bytes else 1)
 
 

@@ -14,11 +14,12 @@ from sparseroute.topologies.readers.attributes import is_blank, time_fields
 from sparseroute.topologies.readers.columns import has_header
 from sparseroute.topologies.readers.delimited import DELIMITERS, Row, filled, is_numeric, top_rows
 from sparseroute.topologies.topology import as_whole_number
+from sparseroute.topologies.units import NUMBER
 
 _TOTALS = ("total", "totals", "sum", "grand total", "all")
 _WIDEST_LIST = 4  # Without a header, a list has two ends, a rate and a weight.
 _MANY_ROWS = 45  # Nearly all of the top rows, so the text may well go on below them.
-_BETWEEN_ENDS = re.compile(r"[ _]to[ _]| ?(?:[-=]+>|[-_:/|>→–]+|'?, '?) ?")
+_BETWEEN_ENDS = re.compile(r"[ _]to[ _]| ?(?:[-=]+>|[-_:/|>→–]+|'?, '?) ?| ")
 _FRACTION = re.compile(r"\d*\.\d*[1-9]\d*(?:e[-+]0+)?")
 
 
@@ -52,9 +53,9 @@ class Layout:
         return all(is_blank(cell.strip("0.,e+")) or is_blank(cell) for cell in cells)
 
 
-def counts_up(names: Iterable[object], start: int = 0) -> bool:
+def counts_up(names: Iterable[str]) -> bool:
     """Whether these are the numbers that pandas gives to rows and columns without names."""
-    return all(str(name) == str(position) for position, name in enumerate(names, start))
+    return all(name == str(position) for position, name in enumerate(names))
 
 
 def is_data(row: Row) -> bool:
@@ -116,9 +117,12 @@ def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
 
 
 def _is_indexed(rows: list[Row], size: int) -> bool:
-    """Whether there is one column more than n², and no value comes twice in the first."""
+    """Whether there is one column more than n², and the first holds labels or rising numbers."""
+    firsts = [row.cells[0] for row in rows]
+    numbers = [float(cell) for cell in firsts if re.fullmatch(NUMBER, cell)]
+    is_index = len(set(firsts)) == len(rows) and numbers == sorted(numbers)
     is_one_wider = size**2 + 1 == max(len(filled(row.cells)) for row in rows) > _WIDEST_LIST
-    return is_one_wider and len({row.cells[0] for row in rows}) == len(rows) > 1
+    return is_index and is_one_wider and (len(rows) > 1 or not numbers)
 
 
 def _by_pairs(header: Row, layout: Layout, nodes: Container[str]) -> Layout | None:
@@ -129,17 +133,18 @@ def _by_pairs(header: Row, layout: Layout, nodes: Container[str]) -> Layout | No
     if not pairs or len(header.cells) < 2 or is_of_a_list:
         return None
     for i, name in others.items():
-        if i and not time_fields([name]) and not _is_margin(name, i, layout.body):
+        if i and not time_fields([name]) and not _is_margin(name, i, layout.body, nodes):
             raise InputError(f"{header.place}: the column {quoted(name)} names no pair of nodes")
-    if len(set(pairs.values())) < len(pairs):
-        raise InputError(f"{header.place}: two columns name the same pair of nodes")
+    unit, *other_units = {header.cells[i].partition(" (")[2] for i in pairs}
+    if other_units or len(set(pairs.values())) < len(pairs):
+        raise InputError(f"{header.place}: two columns name the same pair, or differ in their unit")
     sources, targets = map(list, zip(*pairs.values(), strict=True))
-    return replace(layout, sources=sources, targets=targets, margins=others)
+    return replace(layout, sources=sources, targets=targets, margins=others, corner=unit)
 
 
 def _ends_in(name: str, nodes: Container[str]) -> tuple[str, str] | None:
-    """The two nodes in a name such as "A_B" or "A -> B", if it splits in just one way."""
-    name = name[:200].strip("()'")
+    """The two nodes in a name such as "A_B" or "A -> B (Gbps)", if it splits in just one way."""
+    name = name[:200].partition(" (")[0].strip("()'")
     splits = ((name[: gap.start()], name[gap.end() :]) for gap in _BETWEEN_ENDS.finditer(name))
     found = [ends for ends in splits if ends[0] in nodes and ends[1] in nodes]
     return found[0] if len(found) == 1 and name not in nodes else None
@@ -153,11 +158,13 @@ def _by_names(header: Row, layout: Layout, nodes: Container[str]) -> Layout | No
     has_corner = not is_numeric(cells[0]) and cells[0] not in firsts and cells[0] not in nodes
     side = has_corner or width == len(cells) + 1
     columns = dict(enumerate(cells[has_corner:], side))
-    margins = {i for i, name in columns.items() if name not in nodes and _is_margin(name, i, rows)}
+    others = ((i, name) for i, name in columns.items() if name not in nodes)
+    margins = {i for i, name in others if _is_margin(name, i, rows, () if side else nodes)}
     names = [name for i, name in columns.items() if i not in margins]
     layout = replace(layout, targets=names, margins=margins | {0} if side else margins)
-    has_rates = any(cells and all(map(_is_rate, cells)) for cells in map(layout.rates_in, rows))
-    if len(set(names)) < max(2, len(names)) or not has_rates:
+    # A row of rates may have one odd cell, where a row of a list has its two ends.
+    rates = max(sum(map(_is_rate, layout.rates_in(row))) for row in rows)
+    if len(set(names)) < max(2, len(names)) or rates < max(2, len(names) - 1):
         return None
     if not all(map(_is_rate, names)):
         known = sum(name in nodes for name in names)
@@ -183,10 +190,11 @@ def _by_side(layout: Layout, nodes: Container[str]) -> Layout | None:
     return replace(layout, margins={0}, has_row_names=True) if is_named else None
 
 
-def _is_margin(name: str, position: int, rows: list[Row]) -> bool:
-    """Whether a column holds totals or remarks."""
-    cells = (cell for row in rows for cell in row.cells[position : position + 1])
-    return name.lower() in _TOTALS or not (is_numeric(name) or any(map(is_numeric, cells)))
+def _is_margin(name: str, position: int, rows: list[Row], nodes: Container[str]) -> bool:
+    """Whether a column holds totals, or remarks: mostly words, and none of them one of `nodes`."""
+    cells = [c for row in rows for c in row.cells[position : position + 1] if not is_blank(c)]
+    are_words = 2 * sum(map(is_numeric, cells)) < (len(cells) or 1) and not is_numeric(name)
+    return name.lower() in _TOTALS or (are_words and not any(cell in nodes for cell in cells))
 
 
 def _holds_rates(cells: list[str], width: int) -> bool:

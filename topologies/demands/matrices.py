@@ -123,7 +123,8 @@ def wrong_size(found: str, size: int) -> InputError:
 
 def _columns_send(corner: str) -> bool:
     """The end that a corner names first is that of the rows, unless it says otherwise."""
-    words = [word for word in WORDS.findall(corner) if len(word) > 1]
+    is_in_letters = len(corner) == 3 and not unit_scale(corner)  # "d/s" is, and "b/s" is not
+    words = [word for word in WORDS.findall(corner) if len(word) > 1 or is_in_letters]
     ends = [role for role in fields_by_role(words) if role in ("source", "target")]
     if not ends or (ends == ["target"] and "to" in words[1:-1]):  # as in "node to node"
         return False

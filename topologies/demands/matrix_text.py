@@ -21,17 +21,18 @@ def text_matrices(
     """The matrices of a text. One without names must be for `size` nodes."""
     top = layout.body[0]
     is_flat = not (layout.targets or layout.has_row_names) and len(top.cells) > size + 1
-    # pandas numbers the columns from 0. Under a first cell such as "time", people count from 1.
-    numbers, starts = layout.rates_in(top), (0,) if top.cells[0].isdecimal() else (0, 1)
-    is_numbered = is_flat and len(layout.body) > 1 and any(counts_up(numbers, n) for n in starts)
-    if is_numbered:
-        warnings.append(f"{top.place} counts the columns, and is taken for a header")
+    # pandas numbers the columns from 0. A header may also show in its first cell, as with "time".
+    has_digit = [any(map(str.isdigit, row.cells[0])) for row in layout.body[:2]]
+    heads_index = bool(layout.margins) and has_digit == [False, True]
+    counts = len(layout.body) > 1 and counts_up(layout.rates_in(top)[: size**2])
+    if has_header := is_flat and (heads_index or counts):
+        warnings.append(f"{top.place} is taken for a header that numbers the columns")
     elif is_flat and layout.margins:
         warnings.append("the first column is taken for an index, since n² numbers follow it")
 
     def body() -> Iterator[Row]:
         rows = dropwhile(lambda row: row.place != top.place, split_rows(text, layout.delimiter))
-        return islice(filter(is_data, rows), is_numbered, None)
+        return islice(filter(is_data, rows), has_header, None)
 
     # A pass over all numbers is needed only where one could hold a comma.
     has_commas = layout.delimiter == ";" or ('"' if layout.delimiter == "," else ",") in text

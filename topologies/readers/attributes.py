@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
+from unicodedata import normalize
 
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, located, quoted
@@ -60,6 +61,7 @@ _ROLES = {
 _OWNER = re.compile("^(?:link|edge|node|max|user|demand|flow)")
 _KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
+_PER_SECOND = re.compile("[_-](?:per_)?s(?:ec|econd)?$")
 WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
 _BLANK = {"", "-", "–", "—", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
@@ -137,17 +139,18 @@ def time_fields(names: Collection[str]) -> list[str]:
 def unit_in(name: str) -> str | None:
     """The unit that a column's name states, even if the rest of it is not understood."""
     field = field_named(name)
-    units = [field and field.unit, *(unit for stem, unit in _readings(name[:80]) if stem)]
+    units = [field and field.unit, *(unit for _, unit in _readings(name[:80]) if len(name) > 1)]
     return next((unit for unit in units if unit and is_unit(unit)), None)
 
 
 def _readings(name: str) -> Iterable[tuple[str, str | None]]:
     """The ways to split a name into a stem and a unit."""
+    name = normalize("NFKC", name)
     if bracketed := _IN_BRACKETS.fullmatch(name):
         yield bracketed[1], bracketed[2].strip()
     yield name, None
     for word in WORDS.finditer(name):
-        stem, unit = name[: word.start()], re.sub("[_-]s$", "/s", name[word.start() :])
+        stem, unit = name[: word.start()], _PER_SECOND.sub("/s", name[word.start() :])
         if is_unit(unit):
             # A name that is only a unit of rate, such as "Gbps", heads a column of rates.
             only_unit = "rate" if len(unit) > 2 and unit_scale(unit) else ""

@@ -41,6 +41,7 @@ _NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:i
 _TUPLES = re.compile(r"^\([^\n{]*\)|^[^\n{]*\)(?=.\{)", re.MULTILINE)
 _TUPLE = re.compile(r"\((?=[^()]*[,(])(?:[^()]|\([^()]*\))*+\)")
 _ATTRIBUTED_EDGE = re.compile(r"(.+?)[\s,;|]+(\{.*\})\s*")
+_COUNTS = re.compile(r"(\d{1,9}) (?:\1 )?(\d{1,9})")
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
@@ -78,9 +79,8 @@ def find_table(
     for delimiter, top in tops.items():
         data = [row.cells for row in _data(top)]
         if _is_bare_table(data, len(usual), nodes):
-            _refuse_doubtful(text, delimiter, _data(top))
             names = _by_position(usual, max(map(len, data)), warnings)
-            return RawTable(delimiter, names, partial(split_rows, text, delimiter))
+            return _bare_table(text, delimiter, names, _data(top))
     raise _refusal(text, [row for delimiter in DELIMITERS[:-1] for row in tops[delimiter]], usual)
 
 
@@ -229,7 +229,7 @@ def _table_with(
         if header:
             warnings.append(f"{header.place} is taken for a header, which --columns replaces")
     if not header:
-        return RawTable(delimiter, names, partial(split_rows, text, delimiter))
+        return _bare_table(text, delimiter, names, data[start:])
     for i in numeric if len(filled(header.cells)) >= len(columns) else ():
         if not unit_in(names[i]) and (unit := unit_in(header.cells[i])):
             names[i] += f" ({unit})"
@@ -237,33 +237,30 @@ def _table_with(
 
 
 def _has_counts(text: str, delimiter: str) -> bool:
-    """Whether the first row could be the number of nodes, and that of the links below it."""
+    """Whether the first row could count the nodes, and the links below it in one or both ways."""
     rows = (filled(row.cells) for row in split_rows(text, delimiter) if not row.is_comment)
-    counts = next(rows)
-    if not re.fullmatch(r"(?:\d{1,9} ){1,2}\d{1,9}", " ".join(counts)) or not (links := list(rows)):
+    counts = _COUNTS.fullmatch(" ".join(first := next(rows)))
+    if not counts or not (links := list(rows)):
         return False
-    # Nodes without links may be counted too, but only a shorter row is that unlike a link.
-    spare = int(counts[0]) - len({end for link in links for end in link[:2]})
-    is_shorter = all(len(counts) < len(link) for link in links)
-    return int(counts[-1]) == len(links) and (spare == 0 or (spare > 0 and is_shorter))
+    spare = int(counts[1]) - len({end for link in links for end in link[:2]})
+    if all(len(first) < len(link) for link in links):  # This is already unlike a link.
+        return spare >= 0 and int(counts[2]) / len(links) in (0.5, 1, 2)
+    return spare == 0 and int(counts[2]) == len(links)
 
 
-def _refuse_doubtful(text: str, delimiter: str, rows: list[Row]) -> None:
-    """Stop if a table without a header may begin with counts, or may mix two delimiters."""
+def _bare_table(text: str, delimiter: str, names: list[str], top: list[Row]) -> RawTable:
+    """A table without a header, unless it may begin with counts or may mix two delimiters."""
+    place, advice = top[0].place, "or else add a header"
     if _has_counts(text, delimiter):
-        raise InputError(
-            f"{rows[0].place} may count the nodes and links; begin it with # if it does, "
-            "or give --columns if it is a link"
-        )
-    for other in DELIMITERS:
+        raise InputError(f"{place} may count the nodes and links; begin it with #, {advice}")
+    ends = [row.cells[:2] for row in top if len(row.cells) > 1]
+    for other in DELIMITERS if fields_by_role(names[:2]).keys() == {"source", "target"} else ():
         # As in "A,B 10", it splits one of the two ends, and then a number follows two names.
-        ends = (other.join(row.cells[:2]).split(other) for row in rows)
-        splits_one = all((other in row.cells[0]) != (other in row.cells[1]) for row in rows)
-        if splits_one and all(is_numeric(parts[2]) for parts in ends):
-            raise InputError(
-                f"{rows[0].place}: both {delimiter!r} and {other!r} may be delimiters; "
-                "use only one, or add a header that shows which it is"
-            )
+        splits_one = all((other in source) != (other in target) for source, target in ends)
+        if splits_one and all(is_numeric(other.join(pair).split(other)[2]) for pair in ends):
+            both = f"both {delimiter!r} and {other!r} may be delimiters"
+            raise InputError(f"{place}: {both}; use only one, {advice}")
+    return RawTable(delimiter, names, partial(split_rows, text, delimiter))
 
 
 def _networkx_table(text: str, columns: Sequence[str] | None) -> RawTable:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Node
-from sparseroute.topologies.readers.attributes import Ends, Record, add_node, make_demand, make_edge
+from sparseroute.topologies.readers.attributes import Record, add_node, make_demand, make_edge
 from sparseroute.topologies.topology import Topology, fit_the_globe
 
 _Rows = list[tuple[str, dict[str, str]]]
@@ -20,24 +20,21 @@ _COLUMNS = {
 def read_repetita(text: str) -> Topology:
     topology = Topology("REPETITA", directed=True, demands_by_position=True, delay_unit="us")
     for section, rows in _sections(text):
-        if section == "NODES":
-            for place, row in rows:
-                add_node(topology, place, len(topology.nodes), row)
-        elif section == "EDGES":
-            topology.edges += [make_edge(*_arguments(*row)) for row in rows]
-        else:
-            demands = [make_demand(*_arguments(*row)) for row in rows]
-            topology.demands = (topology.demands or []) + demands
+        if section == "DEMANDS":
+            topology.demands = topology.demands or []
+        for place, row in rows:
+            name, ends = row.pop("label"), (row.get("src"), row.get("dest"))
+            if section == "NODES":
+                add_node(topology, place, len(topology.nodes), row | {"label": name})
+            elif section == "EDGES":
+                topology.edges.append(make_edge(place, ends, Record(row), name))
+            elif topology.demands is not None:
+                topology.demands.append(make_demand(place, ends, Record(row), name))
     # Networks without a map put every node at the origin.
     if not any(node.x or node.y for node in topology.nodes):
         topology.nodes = [Node(node.id, node.label) for node in topology.nodes]
     topology.geographic = fit_the_globe(topology.nodes)
     return topology
-
-
-def _arguments(place: str, row: dict[str, str]) -> tuple[str, Ends, Record, str]:
-    name = row.pop("label")  # It is an id, in which no speed is to be looked for.
-    return place, (row["src"], row["dest"]), Record(row), name
 
 
 def _sections(text: str) -> Iterator[tuple[str, _Rows]]:

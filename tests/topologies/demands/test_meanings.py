@@ -17,6 +17,7 @@ LINKS = "source,target,capacity\nA,B,10G\nB,C,10G\n"
     "text",
     [
         "from,to,bytes\nA,C,3e9\n",
+        "from,to,octets\nA,C,3e9\n",
         "from,to,volume (GB)\nA,C,3\n",
         "from,to,volume (Gbit)\nA,C,24\n",
         "from,to,traffic_gb\nA,C,24\n",
@@ -32,6 +33,13 @@ def test_a_volume_needs_its_interval(tmp_path, text):
         load_text(tmp_path, LINKS, text, unit="Mbit/s")
     assert demands(load_text(tmp_path, LINKS, text, demand_interval="5min")) == {("A", "C"): 80}
     assert demands(load_text(tmp_path, LINKS, text, load=2)) == {("A", "C"): 20_000}
+
+
+def test_a_header_that_is_replaced_still_tells_volumes_from_rates(tmp_path):
+    options = {"columns": "from,to,demand", "demand_interval": "5min"}
+    for column, number in {"GB": 3, "total_bytes": 3e9, "bytes_per_sec": 1e7}.items():
+        problem = load_text(tmp_path, LINKS, f"from,to,{column}\nA,C,{number}\n", **options)
+        assert demands(problem) == {("A", "C"): 80}
 
 
 @pytest.mark.parametrize("rate", ["10 MB/s", "80 Mbit", "80Mb", "80M"])

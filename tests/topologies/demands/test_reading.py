@@ -54,11 +54,11 @@ MATRIX_FILES = {
     },
     "gaps and no names": GAPPED.to_csv(na_rep="NA", index=False, header=False),
     "gaps in json": GAPPED.to_json(orient="values"),
-    "remarks": FRAME.assign(Remarks=["old", "", "new"]).to_csv(index_label="node"),
+    "remarks": FRAME.assign(Remarks=["old", "5 days", "as B"]).to_csv(index_label="node"),
     "remarks beside numbers": pd.DataFrame(MATRIX).assign(note="old").to_csv(),
     **{
         f"columns that send, under {corner}": FRAME.T.to_csv(index_label=corner)
-        for corner in ("to\\from", "dst", "Destination / Source", "From → To ↓", "DstNode")
+        for corner in ("to\\from", "dst", "Destination / Source", "From → To ↓", "DstNode", "d/s")
     },
     **{
         f"rows that send, under {corner}": FRAME.to_csv(index_label=corner)
@@ -138,7 +138,8 @@ def test_a_list_of_numbers_may_have_its_ends_in_an_index(tmp_path):
 
 def test_a_matrix_may_state_units(tmp_path):
     links = LINKS.replace("10", "10G")
-    for text in ("Gbit/s,A,C\nA,0,2\nC,0,0\n", ",A,C\nA,0,2G\nC,0,0\n"):
+    in_corner, in_cell = "Gbit/s,A,C\nA,0,2\nC,0,0\n", ",A,C\nA,0,2G\nC,0,0\n"
+    for text in (in_corner, in_cell, "time,A_C (Gbps),C_A (Gbps)\n0,2,0\n"):
         assert demands(load_text(tmp_path, links, text)) == {("A", "C"): 2000}
 
 
@@ -156,6 +157,7 @@ def test_three_columns_of_numbers_are_a_list_if_they_name_nodes(tmp_path):
     ("content", "message"),
     [
         ("0 1 2 3 4\n", "line 1: there are 5 numbers, but a matrix for 3 nodes"),
+        ("9 1 2 3 0 4 5 6 0 7\n8 1 2 3 0 4 5 6 0 7\n", "line 1: there are 10 numbers"),
         ("0 1 2\n3 0 4\n", "line 2: the matrix ends after 2 rows"),
         ("0 1 2\n3 0\n5 6 0\n", "line 2: there are 2 numbers"),
         ("0 x 2\n3 0 4\n5 6 0\n", "line 1: 'x' is not a rate"),
@@ -163,6 +165,8 @@ def test_three_columns_of_numbers_are_a_list_if_they_name_nodes(tmp_path):
         ("0 1 2\n3 0 inf\n5 6 0\n", "not inf"),
         (npy(MATRIX * np.nan), "not nan"),
         ("node,A,B,C,Year\nA,0,1,2,2024\n", "unknown node 'Year'"),
+        ("C,B,A,node\n2,1,0,A\n4,0,3,B\n0,6,5,C\n", "line 2: 'A' is not a rate"),
+        ("node,A,B,C\nA,x,1,2\nB,3,x,4\nC,5,6,x\n", "line 2: 'x' is not a rate"),
         ("t,A_B,A_D\n0,1,2\n", "line 1: the column 'A_D' names no pair"),
         ("t,A_B,A->B\n0,1,2\n", "line 1: two columns name the same pair"),
         ("0 1G 2G\n3 0 4\n5 6 0\n", "some rates of the matrix have a unit"),
@@ -250,7 +254,7 @@ SERIES_FORMS = {
     "flat npy": lambda _: npy(SERIES.reshape(3, 9)),
     "a time column": lambda _: timed_rows([5, 10, 100]).to_csv(index=False),
     "lines under pandas' numbers": lambda _: pd.DataFrame(SERIES.reshape(3, 9)).to_csv(index=False),
-    "lines with an index": lambda _: LINES.to_csv(),
+    "lines with an index": lambda _: LINES.to_csv().replace("\n", ",\n"),
     "lines with an index alone": lambda _: LINES.to_csv(header=False, sep=" "),
     "lines with dates": lambda _: LINES.set_axis(DAYS).set_axis(range(1, 10), axis=1).to_csv(),
     "a column for each pair": lambda _: BY_PAIR.to_csv(index_label="time"),

@@ -88,7 +88,7 @@ def test_the_columns_can_be_named(tmp_path, text, columns):
     [
         "Id\tSource\tDestination\tWeights\tCapacity(kbps)",
         "# id\tsrc\tdst\tcost\tbw_kbps",
-        "Nr\tvon\tnach\tKosten\tKapazität [kbit/s]",
+        "Nr\tvon\tnach\tKosten\tKapazität（kbit/s）",
     ],
 )
 def test_named_columns_keep_the_units_of_the_header(tmp_path, header):
@@ -108,17 +108,19 @@ def test_a_rate_column_keeps_the_unit_that_is_named_for_it(tmp_path):
     assert load_text(tmp_path, "from,to,rate,rate_unit\nA,B,2,Gbps\n").links[0].capacity == 2000
 
 
-@pytest.mark.parametrize("counts", ["3 2", "5 2", "3 3 2"])
+@pytest.mark.parametrize("counts", ["3 2", "5 2", "3 4", "3 3 2"])
 def test_a_first_line_of_counts_is_no_link(tmp_path, counts):
     text = f"{counts}\n0 1 70 1\n1 2 70 1\n"
     problem = load_text(tmp_path, text, columns="from,to,capacity,weight", direction="one-way")
     assert capacities(problem) == {("0", "1"): 70, ("1", "2"): 70}
 
 
-def test_a_first_link_that_may_be_counts_needs_the_columns(tmp_path):
-    with pytest.raises(InputError, match=r"line 1 may count the nodes and links.*--columns"):
-        load_text(tmp_path, "3 2\n1 2\n2 3\n")
-    assert ("3", "2") in capacities(load_text(tmp_path, "3 2\n1 2\n2 3\n", columns="from,to"))
+@pytest.mark.parametrize("columns", [None, "from,to"])
+def test_a_first_link_that_may_be_counts_needs_a_header(tmp_path, columns):
+    text = "3 2\n1 2\n2 3\n"
+    with pytest.raises(InputError, match="line 1 may count the nodes and links"):
+        load_text(tmp_path, text, columns=columns)
+    assert ("3", "2") in capacities(load_text(tmp_path, f"from to\n{text}", columns=columns))
 
 
 @pytest.mark.parametrize(
@@ -130,8 +132,9 @@ def test_a_first_link_that_may_be_counts_needs_the_columns(tmp_path):
     ],
 )
 def test_two_delimiters_need_a_header(tmp_path, text, header, first):
-    with pytest.raises(InputError, match=r"line 1: both .* may be delimiters"):
-        load_text(tmp_path, text)
+    for columns in (None, header.replace(" ", ",").replace(";", ",")):
+        with pytest.raises(InputError, match=r"line 1: both .* may be delimiters"):
+            load_text(tmp_path, text, columns=columns)
     assert first in capacities(load_text(tmp_path, f"{header}\n{text}"))
 
 
