@@ -25,6 +25,9 @@ from sparseroute.topologies.errors import quoted
 if TYPE_CHECKING:
     from sparseroute.coordinator.objectives.utilisation_paths import CheapestPathSearch
 
+_CUT_THRESHOLDS = (0.01, 0.1, 0.5)
+"""A cut is tried with the links whose price is above each of these shares of the largest."""
+
 
 class LeastUtilisation(Objective):
     """The users' weights play no part. The modules imported late need a solver or a graph."""
@@ -86,15 +89,11 @@ class LeastUtilisation(Objective):
         return inverse(float(max(proven.max(initial=0), (network.demand / room).max(initial=0))))
 
     def tighten(self, *candidates: Floats, all_paths: bool = False) -> tuple[Floats, float]:
-        """The prices of the part that proves most, scaled so that Σ capacity × price is 1."""
-        certificates = []
-        for prices in candidates:
-            prices = prices / (prices.max(initial=0) or 1)
-            _, link_parts = self._parts
-            in_best = link_parts == self._proven_in_each_part(prices).argmax()
-            for each in (prices * in_best, prices)[: 1 + all_paths]:
-                certificates.append(each / (np.sum(each * self.network.capacity) or 1))
-        proofs = ((each, self.bound(each, all_paths=all_paths)) for each in certificates)
+        """The best of the prices and of their cuts, scaled so that Σ capacity × price is 1."""
+        capacity = self.network.capacity
+        trials = (each for prices in candidates for each in self._sharpened(prices, all_paths))
+        certificates = {each.tobytes(): each / (np.sum(each * capacity) or 1) for each in trials}
+        proofs = ((each, self.bound(each, all_paths=all_paths)) for each in certificates.values())
         return min(proofs, key=lambda proof: proof[1])
 
     def gap(self, value: float, bound: float, routing: Floats | None = None) -> float:
@@ -115,6 +114,21 @@ class LeastUtilisation(Objective):
         from sparseroute.coordinator.objectives.utilisation_programs import UtilisationPrograms
 
         return UtilisationPrograms(self)
+
+    def _sharpened(self, prices: Floats, all_paths: bool) -> Iterator[Floats]:
+        """The prices of the part that proves most, and equal prices on its dearest links.
+
+        The bottleneck is often a cut of the network, which equal prices prove exactly. The agents'
+        prices point to its links long before they have become equal.
+        """
+        prices = prices / (prices.max(initial=0) or 1)
+        if all_paths:  # Other paths may join the parts.
+            yield prices
+        _, link_parts = self._parts
+        prices = prices * (link_parts == self._proven_in_each_part(prices).argmax())
+        yield prices
+        for share in _CUT_THRESHOLDS:
+            yield 1.0 * (prices > share * prices.max(initial=0))
 
     def _proven_in_each_part(self, prices: Floats) -> Floats:
         network, (user_parts, link_parts) = self.network, self._parts

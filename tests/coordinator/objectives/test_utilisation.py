@@ -57,6 +57,12 @@ def test_each_independent_part_has_its_own_bound_and_the_certificate_is_the_best
     assert list(result.certificate) == pytest.approx([1 / 9, 1 / 9, 0])
 
 
+def test_the_result_also_tries_equal_prices_on_the_dearest_links():
+    result = Play({10: {"a": 2, "b": 1}}).run(FORK, rounds=10, **MLU)
+    assert 1 / result.trace["upper_bound"] == pytest.approx([9 / 14])
+    assert 1 / result.upper_bound == pytest.approx(6 / 9)
+
+
 @pytest.mark.parametrize(("max_paths", "least"), [(1, 12 / 3), (2, 12 / 5), ("all", 12 / 6)])
 def test_one_user_alone_fills_its_w_widest_paths(max_paths, least):
     links = (Link("a", 1), Link("b", 3), Link("c", 2))
