@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from math import isqrt
 
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.attributes import is_blank, time_fields
+from sparseroute.topologies.readers.attributes import is_blank, is_unit, time_fields
 from sparseroute.topologies.readers.columns import has_header
 from sparseroute.topologies.readers.delimited import DELIMITERS, Row, filled, is_numeric, top_rows
 from sparseroute.topologies.topology import as_whole_number
@@ -135,6 +135,8 @@ def _by_pairs(header: Row, layout: Layout, nodes: Container[str]) -> Layout | No
     for i, name in others.items():
         if i and not time_fields([name]) and not _is_margin(name, i, layout.body, nodes):
             raise InputError(f"{header.place}: the column {quoted(name)} names no pair of nodes")
+    if any(is_unit(cell.strip("()[]")) for cell in layout.body[0].cells[1:]):
+        raise InputError(f"{layout.body[0].place}: put units in the header, as in 'A_B (Gbps)'")
     unit, *other_units = {header.cells[i].partition(" (")[2] for i in pairs}
     if other_units or len(set(pairs.values())) < len(pairs):
         raise InputError(f"{header.place}: two columns name the same pair, or differ in their unit")

@@ -43,6 +43,7 @@ Step = tuple[str, Callable[[], Traffic]]
 _NO_MATRIX = re.compile(
     r"\.|.*~$|(?:readme|licen[cs]e|thumbs\.db|desktop\.ini|__macosx)\b", re.IGNORECASE
 )
+_DAY_FIRST = re.compile(r"(?<!\d)[0-3]\d[-_.]?([0-3]\d[-_.]?(?:19|20)\d\d)(?!\d)")
 _Readings = Iterator[Callable[[], Traffic]]
 
 
@@ -108,10 +109,12 @@ class DemandReader:
         order = self._options.demand_nodes
         aside = Path(order).expanduser().resolve() if isinstance(order, str | os.PathLike) else None
         try:
-            files = [each for each in folder.iterdir() if not _NO_MATRIX.match(each.name)]
+            files = [each for each in folder.iterdir() if each.resolve() != aside]
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-        files = [each for each in files if each.resolve() != aside]
+        files = [each for each in files if not _NO_MATRIX.match(each.name)]
+        if len({end[1] for each in files if (end := _DAY_FIRST.search(each.stem))}) > 1:
+            self._warnings.append("files go in the order of their names, so put the year first")
         return sorted(files, key=lambda each: (natural_order(each.name), each.name))
 
     def _readings(self, part: Any) -> _Readings:
@@ -281,10 +284,9 @@ def _read_mapping(mapping: dict[Any, Any], warnings: list[str]) -> list[Demand]:
     return demands
 
 
-def _is_record(value: object) -> bool:
-    if not isinstance(value, dict):
-        return False
-    ends = [field for role, field in fields_by_role(value).items() if role in ("source", "target")]
+def _is_record(value: Any) -> bool:
+    fields = fields_by_role(value) if isinstance(value, dict) else {}
+    ends = [field for role, field in fields.items() if role in ("source", "target")]
     return len(ends) == 2 and not isinstance(value[ends[0].name], Mapping)
 
 

@@ -320,11 +320,8 @@ def add_node(topology: Topology, place: str, name: object, attributes: Mapping[A
     # Not through the record, to which "NA" is a blank and not Naples.
     field = fields_by_role(attributes).get("label")
     label = attributes[field.name] if field else None
-    label = (
-        str(label)
-        if (isinstance(label, str) or checks.is_number(label)) and label != name
-        else None
-    )
+    is_shown = (isinstance(label, str) or checks.is_number(label)) and label != name
+    label = str(label) if is_shown else None
     topology.nodes.append(Node(name, label, x, y) if math.isfinite(x + y) else Node(name, label))
 
 

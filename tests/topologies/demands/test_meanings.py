@@ -162,3 +162,25 @@ def test_a_dated_list_in_which_no_pair_recurs_is_a_series_only_on_request(tmp_pa
     assert demands(load_text(tmp_path, LINKS, text, demand_step=0)) == {("C", "A"): 5}
     rates = load_series(saved(tmp_path, LINKS), tmp_path / "demands", SourceOptions())[1]
     assert rates.tolist() == [[5, 0], [0, 4]]
+
+
+def test_a_row_of_units_under_pairs_is_not_taken_for_a_step(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: put units in the header"):
+        load_text(tmp_path, LINKS, "time,A_B,A_C\n,Gbps,Gbps\n0,1,2\n1,3,4\n", demand_step=1)
+
+
+@pytest.mark.parametrize(
+    ("names", "in_doubt"),
+    [
+        (("tm-31-01-2025", "tm-01-02-2025"), True),
+        (("31012025", "01022025"), True),
+        (("30.01.2025", "31.01.2025"), False),
+        (("20250131", "20250201"), False),
+    ],
+)
+def test_files_named_with_the_day_first_are_said_to_go_by_name(tmp_path, names, in_doubt):
+    (folder := tmp_path / "series").mkdir()
+    for name in names:
+        (folder / f"{name}.csv").write_text("from,to,demand\nA,C,1G\n")
+    problem = load(saved(tmp_path, LINKS), demands=folder, demand_step=0)
+    assert warned(problem, "put the year first") == in_doubt
