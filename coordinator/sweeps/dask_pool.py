@@ -126,6 +126,8 @@ class _Cluster:
             try:
                 failure, files = future.result()
             except Exception as error:  # Such as that it has been on too many dying workers.
+                if future.status == "finished" and isinstance(error, OSError):
+                    continue  # The connection failed, not the cell.
                 failure = f"Dask could not run it: {type(error).__name__}: {error}"
             else:
                 _put_in_place(files, self._runs / self.under_way[future].key)

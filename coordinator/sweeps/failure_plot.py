@@ -29,8 +29,10 @@ from sparseroute.coordinator.sweeps.sweep_file import FAIL, NO_FAILURE
 from sparseroute.topologies.errors import counted
 
 _MOST_NAMED = 40
-"""So many rows fill a page. With more cables, a curve below shows them all."""
-_ROW_INCHES, _OVERVIEW_INCHES = 0.19, 1.9
+"""So many rows fill a page. With more cables, panels below show them all."""
+_NOISE = 1e-3
+"""Runs stop at about this gap, so a smaller loss of value is no sign of harm."""
+_ROW_INCHES, _OVERVIEW_INCHES = 0.19, 2.2
 _REROUTED, _CUT_OFF = "#0072b2", "#d55e00"
 _INTACT: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 
@@ -49,9 +51,11 @@ class Ranking:
         return sorted((each for each in self.seeds if each != NO_FAILURE), key=self._survival)
 
     def worst(self, count: int) -> list[str]:
-        """So many cables, in order. Both kinds get half, so that neither hides the other."""
-        kinds = [list(kind) for _, kind in itertools.groupby(self.cables, self.cuts_off)]
-        chosen = set(in_turns(kinds)[:count])
+        """So many cables, in order. Those that cut off and those that cost value take turns."""
+        intact = self._value(NO_FAILURE)
+        costly = [each for each in self.cables if self._value(each) < intact - _NOISE * abs(intact)]
+        kinds = list(filter(self.cuts_off, self.cables)), sorted(costly, key=self._value)
+        chosen = list(dict.fromkeys([*in_turns(kinds), *self.cables]))[:count]
         return [cable for cable in self.cables if cable in chosen]
 
     def cuts_off(self, cable: str) -> bool:
@@ -59,15 +63,19 @@ class Ranking:
         return self._mean(cable, "users_cut_off") > self._mean(NO_FAILURE, "users_cut_off")
 
     def _survival(self, cable: str) -> tuple[float, ...]:
-        value = np.median([each.measures.get("polished") or 0 for each in self.seeds[cable]])
         if not self.cuts_off(cable):
-            return 1, float(value)
+            return 1, self._value(cable)
         met = round(self._mean(cable, "demand_met"), 9)  # Its last bits must not decide.
-        return 0, met, -self._mean(cable, "users_cut_off"), float(value)
+        return 0, met, -self._mean(cable, "users_cut_off"), self._value(cable)
+
+    def _value(self, cable: str) -> float:
+        return float(np.median(self._across_seeds(cable, "polished")))
 
     def _mean(self, cable: str, measure: str) -> float:
-        values = [each.measures.get(measure) or 0 for each in self.seeds.get(cable, ())]
-        return float(np.mean(values or 0))
+        return float(np.mean(self._across_seeds(cable, measure)))
+
+    def _across_seeds(self, cable: str, measure: str) -> list[float]:
+        return [each.measures.get(measure) or 0 for each in self.seeds.get(cable, ())] or [0]
 
 
 def rankings(outcomes: Mapping[Cell, Outcome]) -> list[Ranking]:
@@ -100,8 +108,7 @@ def ranking_figure(ranking: Ranking, when: str) -> Figure:
     cables, named = ranking.cables, ranking.worst(_MOST_NAMED)
     outcomes = [each for seeds in ranking.seeds.values() for each in seeds]
     finished = [each for each in outcomes if each.finished]
-    value = MeasureAxis("polished", finished)
-    columns = [value]
+    columns = [MeasureAxis("polished", finished)]
     for measure in ("demand_unmet", "users_cut_off"):
         if any((each.measures.get(measure) or 0) > 1e-9 for each in outcomes):
             columns.append(MeasureAxis(measure, finished))
@@ -119,7 +126,9 @@ def ranking_figure(ranking: Ranking, when: str) -> Figure:
     heading = f"{counted(len(cables), 'cable')}{when.replace('@', ' lost in round ')}, by harm"
     if cables != named:
         heading = f"the worst {len(named)} of {heading}"
-        _draw_overview(figure.add_subplot(grid[1, :]), value, ranking)
+        below = grid[1, :].subgridspec(1, len(columns[:2]))
+        for column, axis in enumerate(columns[:2]):
+            _draw_overview(figure.add_subplot(below[column]), axis, ranking)
     panels[0].set_title("\n".join(filter(None, (shown(ranking.name, 70), heading))), loc="left")
     keys: Keys = {"no failure": _INTACT}
     for label, colour in {

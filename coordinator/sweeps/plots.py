@@ -10,7 +10,7 @@ import io
 import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -76,16 +76,13 @@ def write_plots(folder: Path, sweep: Sweep, outcomes: Mapping[Cell, Outcome]) ->
 
 def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[str, Figure]]:
     """Each with its file's name. Those of one measure have no title, as a paper has a caption."""
-    title = f"{shown(sweep.path.stem, 60)}: " if sweep.path else ""
-    title += f"median and range of {counted(len(sweep.seeds), 'seed')}"
-    for status in ("failed", "skipped"):
-        if count := sum(outcome.status == status for outcome in outcomes.values()):
-            title += f", without {counted(count, f'{status} cell')}"
-    selection = ""
+    title, selection = _title(sweep, outcomes.values()), ""
     if (when := sweep.each_cable) is not None:
         ranked = rankings(outcomes)
+        # A ranking also shows a cell that was skipped because nobody could send.
+        own_title = _title(sweep, [each for each in outcomes.values() if not each.measures])
         for page, ranking in enumerate(ranked, 1):
-            yield _paged("failures", page), _titled(ranking_figure(ranking, when), title)
+            yield _paged("failures", page), _titled(ranking_figure(ranking, when), own_title)
         worst = in_turns(ranking.worst(_WORST_CABLES) for ranking in ranked)
         kept = {NO_FAILURE, *worst[:_WORST_CABLES]}
         outcomes = {cell: each for cell, each in outcomes.items() if cell.labels[FAIL] in kept}
@@ -99,6 +96,15 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
         yield _paged("summary", page), _titled(_measures(axis, part, _SUMMARY, (4.6, 3.4)), title)
     for measure in sweep.plotted if groups else ():
         yield measure, _titled(_measures(axis, groups, [measure], (4.4, 3.1)), selection)
+
+
+def _title(sweep: Sweep, outcomes: Collection[Outcome]) -> str:
+    title = f"{shown(sweep.path.stem, 60)}: " if sweep.path else ""
+    title += f"median and range of {counted(len(sweep.seeds), 'seed')}"
+    for status in ("failed", "skipped"):
+        if count := sum(outcome.status == status for outcome in outcomes):
+            title += f", without {counted(count, f'{status} cell')}"
+    return title
 
 
 def _paged(name: str, page: int) -> str:

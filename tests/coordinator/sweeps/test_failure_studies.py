@@ -67,16 +67,16 @@ def test_the_problem_is_loaded_once_and_a_cable_that_is_down_anyway_is_skipped(m
 
 
 def test_among_hundreds_of_cables_the_worst_of_both_kinds_are_named():
-    """Cable n leaves a throughput of n, and from 200 on it also cuts off n users."""
+    """Cables 0 to 9 leave a throughput of n, and from 200 on, cable n cuts off n users."""
 
     def outcome(n):
-        measures = {"polished": n, "users_cut_off": n if 200 <= n < 300 else 0}
+        measures = {"polished": min(n, 10), "users_cut_off": n if 200 <= n < 300 else 0}
         return Outcome("converged", measures=measures, display=UtilityDisplay(KITE, "throughput"))
 
     numbers = {"none": 300, **{str(n): n for n in range(300)}}
     [ranking] = rankings({Cell({"fail": x}, 0, "", {}): outcome(n) for x, n in numbers.items()})
     figure = ranking_figure(ranking, "")
-    assert list(map(int, names(figure))) == [*range(299, 279, -1), *range(20)]
+    assert list(map(int, names(figure))) == [*range(299, 269, -1), *range(10)]
     assert len(figure.axes[-1].collections[0].get_offsets()) == 300
 
 

@@ -86,11 +86,21 @@ def test_rows_before_a_failure_keep_the_bound_of_the_whole_network(tmp_path, mon
 
 def test_each_step_of_a_series_has_its_own_bound(tmp_path, monkeypatch):
     options = {**SIM, "source": square(), "traffic": series(tmp_path, [0, 700, 0, 100, 400])}
-    options |= {"rounds": 10, "rounds_per_step": 10, "tolerance": 0, "finish": "refit"}
-    [cell], _ = swept(monkeypatch, tmp_path / "out", options=options, plots=NO_PLOTS)
+    options |= {"rounds": 10, "rounds_per_step": 10, "tolerance": 0}
+    swept(monkeypatch, tmp_path / "out", options=options, plots=NO_PLOTS)
     bounds = shared_bounds_by_round(tmp_path / "out").values()
     assert list(filter(None, bounds)) == pytest.approx([700, 100, 400])
-    assert cell["shared_mean_gap"] == pytest.approx(0, abs=1e-6)
+
+
+def test_the_mean_gap_of_a_series_is_to_each_steps_best_bound(tmp_path, monkeypatch):
+    options = {**SIM, "source": square(), "traffic": series(tmp_path, [20_000, 30_000])}
+    options |= {"max_paths": 2, "finish": "polish"}
+    effort = {name: {**own, "rounds_per_step": own["rounds"]} for name, own in EFFORT.items()}
+    (hasty, _), _ = swept(
+        monkeypatch, tmp_path / "out", options=options, grid={"effort": effort}, plots=NO_PLOTS
+    )
+    assert hasty["polished"] == pytest.approx(9000 + 3000)
+    assert hasty["shared_mean_gap"] < 1e-3 < hasty["mean_gap"]
 
 
 def test_found_paths_make_another_problem(tmp_path, monkeypatch):
