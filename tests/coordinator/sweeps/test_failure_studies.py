@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from sparseroute.coordinator import read_result, run
 from sparseroute.coordinator.objectives.display import UtilityDisplay
 from sparseroute.coordinator.sweeps import cell_runner
 from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
@@ -64,6 +65,15 @@ def test_the_problem_is_loaded_once_and_a_cable_that_is_down_anyway_is_skipped(m
     _, jobs, skipped = check_cells(study, Watcher())
     assert (len(loads), len({job.key for job in jobs})) == (1, 8)
     assert [cell.labels["fail"] for cell in skipped] == 2 * ["A → C"]
+
+
+def test_a_failure_cell_is_the_run_that_its_label_names(tmp_path, monkeypatch):
+    options = {**QUICK, "method": "pdhg", "rounds": 3}
+    options["warm_start"] = run(KITE, **{**options, "rounds": 100})
+    study = {"options": {**options, "source": KITE}, "grid": {"fail": "each@2"}}
+    (_, cell, *_), _ = swept(monkeypatch, tmp_path, **study, plots={"formats": []})
+    alone = run(KITE, **options, fail=cell["fail"])
+    assert list(read_result(tmp_path / cell["folder"]).prices) == list(alone.prices)
 
 
 def test_among_hundreds_of_cables_the_worst_of_both_kinds_are_named():
