@@ -62,12 +62,15 @@ PARTS = {
         ["coordinator/routing/bounds.py"],
         [
             "coordinator/routing/test_bounds.py",
-            *("coordinator/routing", "coordinator/objectives", "coordinator/records"),
+            *("coordinator/routing", "coordinator/objectives", "coordinator/verification"),
         ],
     ),
     "records": Part(
-        ["coordinator/records/*.py"],
-        ["coordinator/records", *RUNS, "coordinator/planning/test_cables.py"],
+        ["coordinator/records/*.py", "coordinator/verification/*.py"],
+        [
+            *("coordinator/verification", "coordinator/records"),
+            *(*RUNS, "coordinator/planning/test_cables.py"),
+        ],
     ),
 }
 

@@ -10,6 +10,7 @@ Rates are one flat array over all paths, and prices one over the links. Neither 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
+from hashlib import sha256
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -67,6 +68,22 @@ class Objective(ABC):
         """The one of largest α among the users'."""
         utilities = {user.utility or self.utility for user in self.problem.users}
         return max(utilities, key=partial(alpha_of, "--utility"))
+
+    def fingerprint(self) -> bytes:
+        """Equal for two objectives if a bound on the one holds for the other.
+
+        So it leaves out names, static prices and the order of things.
+        """
+        problem = self.problem
+        links = sorted((link.id, float(link.capacity)) for link in problem.links)
+        users = sorted(
+            (
+                *(user.id, sorted(user.paths), problem.path_limit(user)),
+                *(float(user.demand or np.inf), float(user.weight), user.utility or self.utility),
+            )
+            for user in problem.users
+        )
+        return sha256(repr((type(self).__name__, problem.unit, links, users)).encode()).digest()
 
     @abstractmethod
     def check(self, series: Floats | None = None) -> None:

@@ -34,7 +34,7 @@ class LeastUtilisation(Objective):
 
     def check(self, series: Floats | None = None) -> None:
         users, why = self.problem.users, "--objective utilisation carries every demand in full"
-        if greedy := [user for user in users if user.demand is None]:
+        if series is None and (greedy := [user for user in users if user.demand is None]):
             who = "no user has one" if greedy == list(users) else f"{quoted(greedy[0].id)} has none"
             raise UnservedError(
                 f"{why}, but {who}; give demands with --demands FILE or --demands gravity, "

@@ -6,7 +6,7 @@ looks bad, so people are shown the best. But a bound holds only for the problem 
 on: not before a link failed, in an earlier step of a series, or on other paths.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +21,8 @@ def with_best_bounds(results: Sequence[Result]) -> list[Result]:
     """Each result with the best bound, and its certificate, of all that end on its problem."""
     if len(results) == 1:  # Hashing a large problem takes a while.
         return list(results)
-    problems = list(map(_final_problem, results))
-    provers: dict[Hashable, Result] = {}
+    problems = [result.objective.fingerprint() for result in results]
+    provers: dict[bytes, Result] = {}
     for problem, result in zip(problems, results, strict=True):
         if problem not in provers or result.upper_bound < provers[problem].upper_bound:
             provers[problem] = result
@@ -52,29 +52,10 @@ def gaps_of(result: Result, values: Floats) -> Floats:
     return np.array([np.nan if np.isnan(each) else result.gap_of(each) for each in values.tolist()])
 
 
-def _final_problem(result: Result) -> Hashable:
-    """All that the optimum depends on. Static prices and the order of paths play no part."""
-    problem, utility = result.problem, result.settings.get("utility")
-    return (
-        result.settings.get("objective", "utility"),
-        problem.unit,
-        tuple((link.id, link.capacity) for link in problem.links),
-        frozenset(
-            (
-                user.id,
-                frozenset(user.paths),
-                problem.path_limit(user),
-                user.demand,
-                user.weight,
-                user.utility or utility,
-            )
-            for user in problem.users
-        ),
-    )
-
-
 def _with_proof(result: Result, prover: Result) -> Result:
     if (bound := prover.upper_bound) >= result.upper_bound:
         return result
     gap = result.objective.gap(result.utility, bound, result.flat_rates)
-    return replace(result, upper_bound=bound, certificate=prover.certificate, gap=gap)
+    prices = dict(zip((link.id for link in prover.problem.links), prover.certificate, strict=True))
+    certificate = np.array([prices[link.id] for link in result.problem.links])
+    return replace(result, upper_bound=bound, certificate=certificate, gap=gap)

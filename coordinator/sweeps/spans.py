@@ -5,7 +5,6 @@ search that finds paths each begin another. A span names its problem by a hash o
 spans of different runs can be matched, however each run came to that problem.
 """
 
-import hashlib
 import itertools
 import math
 from bisect import bisect_left
@@ -78,22 +77,5 @@ def _traced_spans(result: Result, changes: Sequence[Change], final: Span) -> Ite
 def _span(
     result: Result, problem: Problem, bound: float, rows: slice, step: int | None = None
 ) -> Span:
-    display = objective_for(problem, result.settings).display()
-    return Span(_identity(problem, result), float(bound), display, rows, step)
-
-
-def _identity(problem: Problem, result: Result) -> bytes:
-    """Leaves out what no bound depends on: names, static prices, and the order of things."""
-    links = sorted((link.id, float(link.capacity)) for link in problem.links)
-    users = sorted(
-        (
-            user.id,
-            sorted(user.paths),
-            float(user.demand or math.inf),
-            float(user.weight),
-            user.utility or result.settings["utility"],
-            problem.path_limit(user),
-        )
-        for user in problem.users
-    )
-    return hashlib.sha256(repr((result.settings["objective"], links, users)).encode()).digest()
+    objective = objective_for(problem, result.settings)
+    return Span(objective.fingerprint(), float(bound), objective.display(), rows, step)

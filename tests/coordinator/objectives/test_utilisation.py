@@ -147,7 +147,7 @@ def test_a_search_gives_a_user_the_cheapest_route_and_of_free_ones_the_widest():
 
 
 def test_a_series_has_the_baselines_of_every_step_and_an_empty_one_has_no_load(tmp_path):
-    problem = replace(FORK, users=FORK.users[:1])
+    problem = replace(FORK, users=(replace(FORK.users[0], demand=None),))
     series = {"traffic": [{("s", "t"): 9}, {}, {("s", "t"): 18}], "rounds_per_step": 10}
     play = Play({10: {"u": [0, 1]}})
     play.run(problem, rounds=10, compare=True, out=tmp_path, **series, **MLU)
