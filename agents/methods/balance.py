@@ -19,7 +19,14 @@ from collections.abc import Sequence
 from math import fsum, sqrt
 from typing import Any, NamedTuple
 
-from sparseroute.agents.methods.attempts import Attempt, Attempts, Timetable, lags_of, leaders_of
+from sparseroute.agents.methods.attempts import (
+    Attempt,
+    Attempts,
+    Moment,
+    Timetable,
+    lags_of,
+    leaders_of,
+)
 from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.pdhg import DAMPING_PER_AGE, EXTRAPOLATION_PER_AGE, smoothed
 from sparseroute.agents.methods.rules import (
@@ -33,9 +40,9 @@ from sparseroute.agents.methods.rules import (
 
 PRICE_STEP_SIZE = 3.0
 """A link that is 1% over the level raises its price by this many percent in a round."""
-RATE_STEP_SIZE = 0.43
-"""A path that is 1% cheaper than its rivals gains this many percent of its size in a round. The
-rounds begin to oscillate as the product of the two step sizes nears 2."""
+RATE_STEP_SIZE = 1 / 3
+"""A path that is 1% cheaper than its rivals gains this many percent of its size in a round. Rates
+oscillate for good if both step sizes and 1 + UNUSED_PATH_SIZE multiply to more than 4/3."""
 UNUSED_PATH_SIZE = 0.3
 """A path's size is its rate plus this much of its share. At 0 an unused path could never start."""
 MAX_PRICE_CHANGE = 4.0
@@ -48,6 +55,9 @@ RATE_WEIGHT, PRICE_WEIGHT = 0.2, 0.3
 """The weight of a round in an agent's answer, which averages out the swing of the iterates."""
 NEGLIGIBLE_RATE = 0.01
 """The average on a path that has fallen idle is dropped below this share of the demand."""
+ROUNDING = 1e-12
+"""A rate below this share of the demand is zero. Between equal prices, rounding would otherwise
+decide whether an unused path comes into use."""
 
 SHORTEST_SURVEY, LONGEST_SURVEY = 4, 64
 """In rounds. News crosses one user in each, and most networks are under four users wide."""
@@ -56,24 +66,31 @@ REACH_DECAY = 0.9
 surveys for good. If they forgot faster, a wide network would often cut one short."""
 
 TIMETABLE = Timetable(
-    first=Attempt(60, 30, 160),
-    warm=Attempt(10, 15, 25),
-    cycle=(Attempt(10, 20, 70, is_partial=True), Attempt(100, 30, 70), Attempt(10, 20, 70, True)),
+    first=Attempt(60, 35, 105),
+    warm=Attempt(15, 10, 25),
+    cycle=(Attempt(110, 35, 55), *3 * [Attempt(10, 20, 70, is_partial=True)]),
+    restart_after=150,
 )
-"""Prices prove a tight bound only while all users relax, which takes about 60 rounds and on a few
+"""Prices prove a tight bound only while all users relax, which takes about 60 rounds, and on a few
 networks 100. Most of the rest goes to holds, since moves do more for a routing than squeezes."""
-PATIENCE = 500
-"""A run ends after this many rounds without a better routing: more than a cycle of attempts."""
+PATIENCE = 800
+"""A run ends after this many rounds without a better routing. Where demands are few and large,
+a better one can take many attempts to turn up."""
 FULL_PRESSURE, HOLDING_PRESSURE = 2000.0, 4.0
 """In a squeeze, a lagging path's cost grows by a share that rises to the first of these times the
 user's size. The user holds once that share reaches the second. So a user that could fill a link
 chooses early, and those 500 times smaller choose last, and fill the gaps."""
+TAU_BOOST, TAU_BOOST_ROUNDS = 100.0, 25
+"""A cold run begins with τ counted this many times, and fades that out. Otherwise a user whose
+paths share one dear link would never leave the detours that the first prices sent it on."""
 MAX_FULLNESS = 1e9
 """A link's load over its room counts as at most this in a move, so that no power overflows."""
 LEAST_GAIN = 1e-3
 """A move must save this share of its cost, or users would swap equal paths for ever."""
-BID_JITTER = 0.1
-"""A bid is raised by a random share up to this, so that equal users never win together."""
+KICK_PERIOD, KICK_FULLNESS, KICK_BID = 5, 0.995, 1e-9
+"""Two users may gain by swapping paths where neither gains alone. So once in a period, those on a
+link this full *kick*: they bid for a loss, so low that any gain beats it. The period leaves
+time for a second user to bid and move, or for the first to go back."""
 
 
 class Note(NamedTuple):
@@ -95,20 +112,35 @@ class Note(NamedTuple):
     """From a link: its room, over the number of paths that cross it."""
 
 
+def tau_boost_at(moment: Moment) -> float:
+    """How many times τ counts on top of anything else."""
+    if moment.attempt or moment.is_warm:
+        return 0.0
+    return TAU_BOOST * max(0.0, 1 - moment.age / TAU_BOOST_ROUNDS)
+
+
 def pressure_at(progress: float) -> float:
     """The squeeze's pressure. It grows as a fourth power, so each size of user gets some rounds."""
     return FULL_PRESSURE * (progress * progress) * (progress * progress)
 
 
+def may_kick(round_: int, moment: Moment, max_paths: Any) -> Any:
+    """A kick takes two rounds: one to bid, and one to move. Also for an array of W.
+
+    With more paths than one a user can trade rate bit by bit, and a warm leg should move few users.
+    """
+    return (max_paths == 1) & ((round_ - 1) % KICK_PERIOD < 2 and not moment.is_warm)
+
+
 def congestion(fullness: Any) -> Any:
-    """The integral of fullness¹⁵, a cost so steep that only the fullest links count. Also arrays.
+    """The integral of fullness⁷, a cost so steep that only the fullest links count. Also arrays.
 
     With a lower power, users trade the busiest link for gains on others. With a higher one, they
     never overfill a link for a moment, which is how two of them come to swap paths.
     """
-    for _ in range(4):
+    for _ in range(3):
         fullness = fullness * fullness
-    return fullness / 16
+    return fullness / 8
 
 
 class BalanceUser(UserRule):
@@ -151,6 +183,8 @@ class BalanceUser(UserRule):
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, last_bids = self.user, self.bids
         costs = [price or PRICE_FLOOR for price in self.per_path(prices)]
+        if boost := tau_boost_at(self._attempts.moment):
+            costs = [cost * (1 + boost * user.static_prices[k]) for k, cost in enumerate(costs)]
         self.bids, allowed = [0.0] * len(costs), self._open
         self._confine(allowed, costs)
         if user.max_paths < len(user.paths):
@@ -184,16 +218,13 @@ class BalanceUser(UserRule):
         self.rates, self.point = rates, scaled(self.point) or list(rates)
 
     def _choose(
-        self, path_prices: Sequence[float], prices: Sequence[float], last_bids: Sequence[float]
+        self, costs: list[float], prices: Sequence[float], last_bids: Sequence[float]
     ) -> tuple[Sequence[int], list[float]]:
         """Its part in the attempt. Returns the paths that it may use, and each path's cost."""
         user, attempts, moment = self.user, self._attempts, self._attempts.moment
         tolls = self._tolls()
-        # τ would loosen the bound, so it waits for the squeeze.
-        costs = [
-            price * (1 + tau * (moment.progress > 0)) + toll
-            for price, tau, toll in zip(path_prices, user.static_prices, tolls, strict=True)
-        ]
+        if moment.progress:  # Not before, since the prices would then prove a looser bound.
+            costs = self._with_extras(costs, tolls)
         leaders = leaders_of(self.rates, costs, user.bottlenecks, user.max_paths)
         narrowest = min(self._path_rooms[k] for k in self._open)
         pressure = pressure_at(moment.progress) * user.demand / max(narrowest, user.demand)
@@ -208,12 +239,17 @@ class BalanceUser(UserRule):
     def _tolls(self) -> list[float]:
         """What each path costs beyond its prices in a warm leg, whose aim is to move few users."""
         user = self.user
-        if not user.warm:
+        if not self._attempts.moment.is_warm:
             return [0.0] * len(user.paths)
         if self.home_round != user.since + 1:
             self.home_round = user.since + 1
             self.home = [float(rate > 0) for rate in self.rates]
         return [user.parameters["reluctance"] * (1 - at_home) for at_home in self.home]
+
+    def _with_extras(self, costs: Sequence[float], tolls: Sequence[float]) -> list[float]:
+        """Each path's cost for a unit of rate, with its static price and its toll."""
+        paths = zip(costs, self.user.static_prices, tolls, strict=True)
+        return [cost * (1 + tau) + toll for cost, tau, toll in paths]
 
     def _seek_move(
         self,
@@ -227,23 +263,22 @@ class BalanceUser(UserRule):
         targets = [k for k in self._open if k not in leaders and self._path_rooms[k]]
         if not (targets and self.point[source] and self._path_rooms[source]):
             return
-        path_costs = self.per_path(self._move_costs(source, prices))
-        costs = [
-            cost * (1 + tau) + toll * self.point[source]
-            for cost, tau, toll in zip(path_costs, user.static_prices, tolls, strict=True)
-        ]
+        costs = self._with_extras(self.per_path(self._move_costs(source, prices)), tolls)
         target = min(targets, key=costs.__getitem__)
         if (gain := costs[source] - costs[target]) <= LEAST_GAIN * costs[source]:
-            return
+            full = (self._loads[x] > KICK_FULLNESS * self._rooms[x] for x in user.paths[source])
+            if not (may_kick(self._round, self._attempts.moment, user.max_paths) and any(full)):
+                return
+            gain = KICK_BID * costs[source] * (costs[source] / costs[target])
         if 0 < last_bids[target] == max(self._top_bids[link] for link in user.paths[target]):
             for rates in (self.point, self.rates):
                 rates[source], rates[target] = 0.0, rates[source]
             leaders[-1] = target
-        else:
-            self.bids[target] = gain * (1 + BID_JITTER * uniform(self._stream, self._round))
+        else:  # Chance keeps equal users from winning together.
+            self.bids[target] = gain * self.point[source] * (1 + uniform(self._stream, self._round))
 
     def _move_costs(self, source: int, prices: Sequence[float]) -> list[float]:
-        """For each link, the congestion that the rate of path `source` adds there, or would.
+        """For each link, the congestion that path `source` adds there, or would, per unit of rate.
 
         It is weighted by the price, which grows on a link that stays the busiest until some user
         leaves. The root keeps a link that has been cheap from being overfilled without limit.
@@ -251,12 +286,12 @@ class BalanceUser(UserRule):
         rate, others = self.point[source], list(self._loads)
         for link in self.user.paths[source]:
             others[link] = max(0.0, others[link] - rate)
-        costs = [PRICE_FLOOR * rate] * len(prices)
+        costs = [PRICE_FLOOR] * len(prices)
         for link, room in enumerate(self._rooms):
             if room:
                 without = min(others[link] / room, MAX_FULLNESS)
                 added = congestion(without + min(rate / room, MAX_FULLNESS)) - congestion(without)
-                costs[link] += sqrt(prices[link]) * room * added
+                costs[link] += sqrt(prices[link]) * room * added / rate
         return costs
 
     def _step(self, allowed: Sequence[int], costs: Sequence[float]) -> list[float]:
@@ -264,7 +299,7 @@ class BalanceUser(UserRule):
 
         Paths that this would turn negative are dropped, and λ is found again for the rest.
         """
-        demand, point = self.user.demand, [0.0] * len(costs)
+        demand = self.user.demand
         step_size = RATE_STEP_SIZE / (1 + DAMPING_PER_AGE * self.staleness)
         paths = []
         for k in allowed:
@@ -273,13 +308,10 @@ class BalanceUser(UserRule):
         while True:
             _, starts, slopes = zip(*paths, strict=True)
             fair_cost = (demand - fsum(starts)) / fsum(slopes)
-            kept = [(k, start, slope) for k, start, slope in paths if start + slope * fair_cost > 0]
-            if len(kept) == len(paths):
-                break
-            paths = kept
-        for k, start, slope in paths:
-            point[k] = start + slope * fair_cost
-        return point
+            rates = {k: start + slope * fair_cost for k, start, slope in paths}
+            if min(rates.values()) > ROUNDING * demand:
+                return [rates.get(k, 0.0) for k in range(len(costs))]
+            paths = [path for path in paths if rates[path[0]] > ROUNDING * demand]
 
 
 class BalanceLink(LinkRule):
@@ -365,7 +397,7 @@ METHOD = Method(
     link=BalanceLink,
     parameters={
         "reluctance": Parameter(
-            0.05, "After a warm start, the share of the top price that a move must gain.", most=1
+            0.2, "After a warm start, the share of the top price that a move must gain.", most=1
         ),
         "noise": Parameter(
             0.5, "In later attempts, the most by which a user overrates a path's price.", most=10

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparseroute.agents.methods.balance import (
-    BID_JITTER,
     HOLDING_PRESSURE,
+    KICK_BID,
+    KICK_FULLNESS,
     LEAST_GAIN,
     LONGEST_SURVEY,
     MAX_FULLNESS,
@@ -23,11 +24,14 @@ from sparseroute.agents.methods.balance import (
     RATE_STEP_SIZE,
     RATE_WEIGHT,
     REACH_DECAY,
+    ROUNDING,
     SHORTEST_SURVEY,
     TIMETABLE,
     UNUSED_PATH_SIZE,
     congestion,
+    may_kick,
     pressure_at,
+    tau_boost_at,
 )
 from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
@@ -134,6 +138,8 @@ class BalanceArrays(ArrayForm):
         prices = np.where(self.link_point > 0, self.link_point, self.price)
         costs = self.network.path_prices(prices)
         costs[costs == 0] = PRICE_FLOOR
+        if boost := tau_boost_at(self._attempts.moment):
+            costs *= 1 + boost * self.static_prices
         last_bids, self.bids, allowed = self.bids, np.zeros(len(costs)), self._open
         self._confine(allowed, costs)
         if self._choosing.any():
@@ -166,7 +172,7 @@ class BalanceArrays(ArrayForm):
     ) -> tuple[Mask, Floats]:
         network, attempts, moment = self.network, self._attempts, self._attempts.moment
         tolls = self._tolls()
-        costs = path_prices * (1 + self.static_prices * (moment.progress > 0)) + tolls
+        costs = self._with_extras(path_prices, tolls) if moment.progress else path_prices
         leaders, least = leaders_of(network, self.rates, costs, self._open)
         if moment.held:
             allowed = leaders
@@ -180,17 +186,20 @@ class BalanceArrays(ArrayForm):
             allowed = np.where(moving, self._open, leaders)
             surcharges = pressure * lags_of(self.rates, leaders, least) + attempts.price_noise
             self._confine(allowed, costs)
-            costs *= 1 + surcharges * moving
+            costs = costs * (1 + surcharges * moving)
         return allowed, np.where(self._choosing, costs, path_prices)
 
     def _tolls(self) -> Floats:
         settings, owner = self.settings, self.network.owner
-        if not settings.warm:
+        if not self._attempts.moment.is_warm:
             return np.zeros(len(owner))
         new = self._choosing & (self.home_round != settings.since + 1)[owner]
         self.home_round[owner[new]] = settings.since + 1
         self.home[new] = self.rates[new] > 0
         return settings.parameters["reluctance"] * (1 - self.home)
+
+    def _with_extras(self, costs: Floats, tolls: Floats) -> Floats:
+        return costs * (1 + self.static_prices) + tolls
 
     def _seek_moves(self, leaders: Mask, prices: Floats, tolls: Floats, last_bids: Floats) -> None:
         network, known = self.network, self._path_rooms > 0
@@ -199,19 +208,23 @@ class BalanceArrays(ArrayForm):
         from_end = first_largest(merits, len(merits) - network.offsets[::-1])
         sources = len(merits) - 1 - from_end[::-1]
         rates = self.point[sources]
-        costs = self._pairs.on_paths @ self._move_costs(sources, prices)
-        costs = costs * (1 + self.static_prices) + tolls * rates[network.owner]
+        costs = self._with_extras(self._pairs.on_paths @ self._move_costs(sources, prices), tolls)
         merits = np.where(self._open & known & ~leaders, -costs, -np.inf)
         targets = first_largest(merits, network.offsets)
         gains = costs[sources] + merits[targets]
-        gaining = (rates > 0) & known[sources] & (gains > LEAST_GAIN * costs[sources])
+        bidding = gains > LEAST_GAIN * costs[sources]
+        if (kicking := may_kick(self._round, self._attempts.moment, network.max_paths)).any():
+            gains = np.where(bidding, gains, KICK_BID * costs[sources] ** 2 / costs[targets])
+            full = self.load > KICK_FULLNESS * self.room
+            bidding |= kicking & (network.path_prices(full.astype(float))[sources] > 0)
+        bidding &= (rates > 0) & known[sources] & (merits[targets] > -np.inf)
 
         top_bids = -network.least_along(-self.bid)[targets]
-        won = gaining & (last_bids[targets] > 0) & (last_bids[targets] == top_bids)
+        won = bidding & (last_bids[targets] > 0) & (last_bids[targets] == top_bids)
         for state in (self.point, self.rates, leaders):
             state[targets[won]], state[sources[won]] = state[sources[won]], 0
-        jitter = 1 + BID_JITTER * uniform(self._streams, self._round)
-        self.bids[targets] = np.where(gaining & ~won, gains * jitter, 0)
+        bids = np.where(bidding & ~won, gains, 0) * rates
+        self.bids[targets] = bids * (1 + uniform(self._streams, self._round))
 
     def _move_costs(self, sources: Indices, prices: Floats) -> Floats:
         """One for each pair."""
@@ -222,7 +235,8 @@ class BalanceArrays(ArrayForm):
         rooms = np.where(self.room > 0, self.room, np.inf)[pairs.links]
         without = np.minimum(others / rooms, MAX_FULLNESS)
         added = congestion(without + np.minimum(rates / rooms, MAX_FULLNESS)) - congestion(without)
-        costs: Floats = PRICE_FLOOR * rates + (np.sqrt(prices) * self.room)[pairs.links] * added
+        weights = (np.sqrt(prices) * self.room)[pairs.links]
+        costs: Floats = PRICE_FLOOR + weights * added / np.where(rates > 0, rates, 1)
         return costs
 
     def _step(self, allowed: Mask, costs: Floats) -> Floats:
@@ -237,10 +251,11 @@ class BalanceArrays(ArrayForm):
             total_slopes = np.bincount(owner, slopes, len(demand))
             fair_costs = missing / np.where(total_slopes > 0, total_slopes, 1)
             rates = starts + slopes * fair_costs[owner]
-            point[paths] = np.maximum(rates, 0)
+            used = rates > ROUNDING * demand[owner]
+            point[paths] = np.where(used, rates, 0)
             dropping = np.zeros(len(demand), dtype=bool)
-            dropping[owner[rates <= 0]] = True
-            (kept,) = (dropping[owner] & (rates > 0)).nonzero()
+            dropping[owner[~used]] = True
+            (kept,) = (dropping[owner] & used).nonzero()
             paths, starts, slopes, owner = paths[kept], starts[kept], slopes[kept], owner[kept]
         return point
 
