@@ -40,6 +40,8 @@ class StallWatch:
 
     def surveyed(self, now: float) -> None:
         self._surveys += 1
+        if self._surveys == _SURVEYS_PER_TIMEOUT // 2:
+            self._statuses.clear()  # An agent may have answered at first, and stopped since.
         self.next_survey = now + self._timeout / _SURVEYS_PER_TIMEOUT
 
     @property

@@ -64,7 +64,7 @@ def test_a_lasting_fault_that_goes_unnoticed_is_caught(script):
     assert "a fault never heals, but the run ended" in findings[0]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 26])
+@pytest.mark.parametrize("seed", [0, 21, 26])
 def test_a_run_whose_processes_are_killed_gives_the_clean_result_and_leaves_nothing(kills, seed):
     seen = Counter()
     assert kills.check(kills.draw_trial(seed), seen) == []

@@ -9,6 +9,7 @@ import pytest
 from sparseroute.coordinator.central import guarantees, models
 from sparseroute.coordinator.central.models import solve
 from sparseroute.coordinator.central.solution import MODELS
+from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import InputError, Link, Problem, SparserouteError, User, load
 from support.small_problems import assert_feasible, brute_force, in_other_unit, small_problem
@@ -159,8 +160,13 @@ def test_a_bad_option_is_named(option):
         solve(load("fig3"), **option)
 
 
+def references(source, stop=lambda: False, brief=False, **options):
+    objective = TotalUtility(load(source), **options)
+    return models.references(objective, Settings(**options), [], stop, brief=brief)
+
+
 def test_references_cover_every_model_and_are_plain_json():
-    found = models.references(load("fig1"), Settings(utility="alpha:2"))
+    found = references("fig1", utility="alpha:2")
     assert list(found) == list(MODELS)
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert found["envelope"]["loss_bound"] is None
@@ -169,10 +175,17 @@ def test_references_cover_every_model_and_are_plain_json():
 
 def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
     monkeypatch.setattr(models, "TIME_PER_MODEL", "0.001us")
-    found = models.references(load("random:users=40,links=30"), Settings())
+    found = references("random:users=40,links=30")
     assert found["improved"]["objective"] is None
     assert "time" in found["improved"]["reason"]
     assert found["exact"]["utility"] > 0
+
+
+def test_a_brief_comparison_cuts_only_the_searches_short(monkeypatch):
+    monkeypatch.setattr(models, "TIME_PER_BRIEF_SEARCH", "0.001us")
+    found = references("random:users=40,links=30", brief=True)
+    assert (found["exact"]["proven_optimal"], found["heuristic"]["iterations"]) == (False, 1)
+    assert found["improved"]["objective"] > 0
 
 
 @pytest.mark.parametrize("module", [models, guarantees])
@@ -183,4 +196,4 @@ def test_the_docstrings_examples_hold(module):
 
 
 def test_references_heed_a_stop():
-    assert models.references(load("fig1"), Settings(), stop=lambda: True) == {}
+    assert references("fig1", stop=lambda: True) == {}
