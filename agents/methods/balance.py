@@ -409,6 +409,7 @@ METHOD = Method(
     caps_static_prices=True,
     finish="project",
     patience=PATIENCE,
-    array_form="sparseroute.coordinator.array_forms.balance:BalanceArrays",
+    array_form="sparseroute.coordinator.array_forms.balance_arrays:BalanceArrays",
     objectives=("utilisation",),
+    least_rounds_per_step=40,  # In fewer, the prices do not find a new bottleneck in time.
 )

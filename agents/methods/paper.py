@@ -86,6 +86,6 @@ def best_vertex(vertices: Sequence[Vertex], gains: Sequence[float]) -> list[floa
 METHOD = Method(
     user=PaperUser,
     link=PaperLink,
-    array_form="sparseroute.coordinator.array_forms.paper:PaperArrays",
+    array_form="sparseroute.coordinator.array_forms.paper_arrays:PaperArrays",
     least_rounds_per_step=50,  # Its average never forgets, so even the default is short for it.
 )

@@ -237,6 +237,6 @@ METHOD = Method(
     note_size=2,
     static_prices="hops",
     caps_static_prices=True,
-    array_form="sparseroute.coordinator.array_forms.pdhg:PdhgArrays",
+    array_form="sparseroute.coordinator.array_forms.pdhg_arrays:PdhgArrays",
     least_rounds_per_step=20,  # About what it takes to come within 1% of the relaxation.
 )

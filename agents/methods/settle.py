@@ -151,6 +151,6 @@ METHOD = Method(
     caps_static_prices=True,
     finish="project",
     patience=PATIENCE,
-    array_form="sparseroute.coordinator.array_forms.settle:SettleArrays",
+    array_form="sparseroute.coordinator.array_forms.settle_arrays:SettleArrays",
     least_rounds_per_step=TIMETABLE.least_rounds_per_step,
 )

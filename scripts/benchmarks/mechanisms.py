@@ -21,14 +21,12 @@ from varied import BACKBONES, Case, varied_cases
 
 from sparseroute.agents.methods import attempts, pdhg, settle
 from sparseroute.coordinator import Result, RunError, run
-from sparseroute.coordinator.array_forms import attempts as array_attempts
-from sparseroute.coordinator.array_forms import pdhg as array_pdhg
-from sparseroute.coordinator.array_forms import settle as array_settle
+from sparseroute.coordinator.array_forms import attempts_arrays, pdhg_arrays, settle_arrays
 from sparseroute.topologies import Link, Problem, User
 
 HOMES = (
-    *(attempts, pdhg, settle, array_attempts, array_pdhg, array_settle),
-    array_pdhg.PdhgArrays,
+    *(attempts, pdhg, settle, attempts_arrays, pdhg_arrays, settle_arrays),
+    pdhg_arrays.PdhgArrays,
 )
 """Where a name may be defined or imported."""
 TIMETABLE, CUT_ROUND = settle.TIMETABLE, 400
@@ -196,7 +194,7 @@ class Unfitted(attempts.Timetable):
         return TIMETABLE.moment(round_, since, None, warm)
 
 
-def scales_that_ignore_prices(form: array_pdhg.PdhgArrays, worth: np.ndarray) -> np.ndarray:
+def scales_that_ignore_prices(form: pdhg_arrays.PdhgArrays, worth: np.ndarray) -> np.ndarray:
     size = pdhg.UNUSED_PATH_SIZE * form._shares + form.recent_rates
     return form._step_size_ratio * size / worth
 

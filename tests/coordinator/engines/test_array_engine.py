@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import RunError, resume, run, verify
-from sparseroute.coordinator.array_forms.paper import PaperArrays
+from sparseroute.coordinator.array_forms.paper_arrays import PaperArrays
 from sparseroute.topologies import InputError
 from support.runs import answer, faults
 

@@ -11,9 +11,9 @@ from sparseroute.agents.methods.settle import (
     squeeze_surcharge_at,
     tau_boost_at,
 )
-from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
+from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
-from sparseroute.coordinator.array_forms.pdhg import PdhgArrays
+from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays
 from sparseroute.coordinator.routing.network import Floats, Network
 
 

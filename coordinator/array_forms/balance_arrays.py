@@ -34,7 +34,7 @@ from sparseroute.agents.methods.balance import (
     tau_boost_at,
 )
 from sparseroute.agents.methods.chance import stream_of, uniform
-from sparseroute.coordinator.array_forms.attempts import AttemptArrays, lags_of, leaders_of
+from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
 from sparseroute.coordinator.routing.network import Floats, Indices, Mask, Network
 

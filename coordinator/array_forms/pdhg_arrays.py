@@ -21,7 +21,7 @@ from sparseroute.agents.methods.pdhg import (
     smoothed,
 )
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
-from sparseroute.coordinator.array_forms.proximal import proximal_step
+from sparseroute.coordinator.array_forms.proximal_arrays import proximal_step
 from sparseroute.coordinator.routing.network import Floats, Network
 
 
