@@ -82,11 +82,11 @@ class Allow:
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
+class RollCall:
     """Answer with a Status."""
 
 
-Command = Prepare | Connect | Allow | Survey
+Command = Prepare | Connect | Allow | RollCall
 Answer = Bound | Ready | Notice
 
 

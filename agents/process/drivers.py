@@ -47,7 +47,7 @@ class Driver(ABC):
 
     @abstractmethod
     def status(self) -> Status | None:
-        """The answer to a survey, if it gives one."""
+        """The answer to a roll call, if it gives one."""
 
 
 class Forwarder(Driver):

@@ -13,7 +13,7 @@ import zmq
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.process import control
-from sparseroute.agents.process.control import Allow, Channel, Connect, Prepare, Ready, Survey
+from sparseroute.agents.process.control import Allow, Channel, Connect, Prepare, Ready, RollCall
 from sparseroute.agents.process.drivers import Driver, make_driver
 from sparseroute.agents.process.peer_socket import PeerSocket, SocketRemovedError
 from sparseroute.agents.process.sockets import Authenticator, Socket, SocketConfig
@@ -109,7 +109,7 @@ class Worker:
                 if self._zero_time is None:
                     self._zero_time = time.monotonic() - clock
                 self._driver.allow(limit)
-            case Survey() if self._driver and (status := self._driver.status()):
+            case RollCall() if self._driver and (status := self._driver.status()):
                 self._tell(status)
 
     def _prepare(self, setup: Prepare) -> None:

@@ -48,7 +48,7 @@ class Report:
 
 @dataclass(frozen=True, slots=True)
 class Status:
-    """The answer to a survey: how far an agent is, and whom it waits for."""
+    """The answer to a roll call: how far an agent is, and whom it waits for."""
 
     agent: int
     round: int

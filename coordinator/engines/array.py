@@ -38,7 +38,7 @@ class ArrayEngine:
         self._zero_time = self._zero_time or time.monotonic() - self._clock
         self._limit = limit
 
-    def survey(self) -> None:
+    def call_roll(self) -> None:
         """Arrays wait for nobody, so they cannot stall."""
 
     def poll(self, timeout: float) -> list[News]:

@@ -14,11 +14,17 @@ from sparseroute.agents.process import control
 from sparseroute.agents.process.control import Bound, Broadcast, Connect, Deliver, Provision, Ready
 from sparseroute.agents.protocol.messages import ConnectionLost, Died, FaultBegan, Malformed, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.coordinator.engines.engine import Epoch, HostLost, News, Started
+from sparseroute.coordinator.engines.engine import (
+    ROLL_CALLS_PER_TIMEOUT,
+    Epoch,
+    HostLost,
+    News,
+    Started,
+)
 from sparseroute.coordinator.engines.host_pool import HostPool
 from sparseroute.coordinator.engines.placement import place
 from sparseroute.coordinator.engines.wiring import (
-    SurveyFilter,
+    RollCallFilter,
     Wiring,
     wire_directly,
     wire_through_switches,
@@ -47,7 +53,7 @@ class ClusterEngine:
         self._switches: dict[str, int] = {}
         self._homes: dict[int, str] = {}
         self._wiring = Wiring({}, {}, {})
-        self._surveys = SurveyFilter(self._wiring)
+        self._roll_calls = RollCallFilter(self._wiring)
         self._epoch = _NO_EPOCH
         self._bound: dict[int, Bound] = {}
         self._awaited: set[int] = set()
@@ -63,7 +69,7 @@ class ClusterEngine:
         plans = epoch.plans()
         self._place(plans, shares)
         self._wiring = self._wire(plans)
-        self._epoch, self._bound, self._surveys = epoch.number, {}, SurveyFilter(self._wiring)
+        self._epoch, self._bound, self._roll_calls = epoch.number, {}, RollCallFilter(self._wiring)
 
         connections = {each: self._wiring.connections(each) for each in self._wiring.homes}
         ports = port_range("--ports", self._run_plan.settings.ports)
@@ -77,9 +83,9 @@ class ClusterEngine:
             self._zero_time = time.monotonic() - self._clock
         self._broadcast(control.Allow(limit, self.now()))
 
-    def survey(self) -> None:
-        self._surveys.begin()
-        self._broadcast(control.Survey())
+    def call_roll(self) -> None:
+        self._roll_calls.begin()
+        self._broadcast(control.RollCall())
 
     def poll(self, timeout: float) -> list[News]:
         news: list[News] = []
@@ -115,8 +121,8 @@ class ClusterEngine:
 
     def _wire(self, plans: Sequence[AgentPlan]) -> Wiring:
         settings = self._run_plan.settings
-        # Ten surveys are sent in a stall timeout, and an agent that missed them would seem stalled.
-        command_interval = min(1.0, settings.seconds("stall_timeout") / 10)
+        # An agent that looked for commands less often would miss roll calls, and seem stalled.
+        command_interval = min(1.0, settings.seconds("stall_timeout") / ROLL_CALLS_PER_TIMEOUT)
         if settings.transport == "switch":
             return wire_through_switches(plans, self._homes, self._switches, command_interval)
         return wire_directly(plans, self._homes, command_interval)
@@ -131,7 +137,7 @@ class ClusterEngine:
         if not isinstance(answer, Bound | Ready):
             if not (isinstance(answer, Malformed) or answer.agent in self._wiring.homes):
                 return [Malformed(1)]
-            return [*self._surveys.correct(answer)] if isinstance(answer, Status) else [answer]
+            return [*self._roll_calls.correct(answer)] if isinstance(answer, Status) else [answer]
         if answer.process not in self._awaited:
             return [Malformed(1)]
         self._awaited.remove(answer.process)

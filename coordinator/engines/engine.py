@@ -16,6 +16,9 @@ from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
 
+ROLL_CALLS_PER_TIMEOUT = 10
+"""How often in a stall timeout the agents are asked for their rounds, while no checkpoint comes."""
+
 
 @dataclass(frozen=True)
 class Epoch:
@@ -70,7 +73,7 @@ class Engine(Protocol):
     def allow(self, limit: int) -> None:
         """Let the agents play up to this round."""
 
-    def survey(self) -> None:
+    def call_roll(self) -> None:
         """Ask every agent for its Status."""
 
     def poll(self, timeout: float) -> list[News]:

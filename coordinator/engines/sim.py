@@ -56,7 +56,7 @@ class MessageScheduler:
             agent.limit = limit
             inboxes.setdefault(number, [])
 
-    def survey(self) -> None:
+    def call_roll(self) -> None:
         self._news += filter(None, (agent.status() for agent in self._agents.values()))
 
     @property
@@ -128,7 +128,7 @@ class LockstepScheduler:
         if self.next_time == inf:
             self.next_time = now
 
-    def survey(self) -> None:
+    def call_roll(self) -> None:
         self._news += [agent.status(()) for agent in self._agents.values()]
 
     def step(self) -> int:
@@ -186,9 +186,9 @@ class SimEngine:
         if self._scheduler:
             self._scheduler.allow(limit, self._now)
 
-    def survey(self) -> None:
+    def call_roll(self) -> None:
         if self._scheduler:
-            self._scheduler.survey()
+            self._scheduler.call_roll()
 
     def poll(self, timeout: float) -> list[News]:
         horizon, turns = self._now + timeout, 0

@@ -99,11 +99,11 @@ def _with_resends(role: AgentPlan | SwitchPlan) -> AgentPlan | SwitchPlan:
     return role
 
 
-class SurveyFilter:
+class RollCallFilter:
     """Works out whom an agent behind a switch really waits for, which it cannot see itself.
 
-    It relies on the answers to earlier surveys. Those exist, since a stall is declared only after
-    several surveys.
+    It relies on the answers to earlier roll calls. Those exist, since a stall is declared only
+    after several roll calls.
     """
 
     def __init__(self, wiring: Wiring) -> None:
@@ -113,7 +113,7 @@ class SurveyFilter:
         self._silent_switches: set[int] = set()
 
     def begin(self) -> None:
-        """Start a survey. Switches that did not answer the last one now count as silent."""
+        """Start a roll call. Switches that did not answer the last one now count as silent."""
         self._silent_switches = self._asked_switches
         self._asked_switches = {process for process in self._wiring.homes if process < 0}
 

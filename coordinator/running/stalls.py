@@ -1,21 +1,21 @@
 """Tell a stalled run from a slow one, and say who waits for whom.
 
-Checkpoints can be minutes apart. While none comes, the supervisor surveys the agents for their
-rounds. If ten surveys in a row show no progress the run has stalled, and the answers say why.
+Checkpoints can be minutes apart. While none comes, a roll call asks the agents for their rounds.
+If those of a whole stall timeout show no progress the run has stalled, and the answers say why.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from sparseroute.agents.protocol.messages import Status
+from sparseroute.coordinator.engines.engine import ROLL_CALLS_PER_TIMEOUT
 from sparseroute.coordinator.planning.roster import Roster
 
-_SURVEYS_PER_TIMEOUT = 10
 _NAMES_SHOWN = 4
 
 
 class StallWatch:
-    """Follows the agents' rounds, and says when the next survey is due."""
+    """Follows the agents' rounds, and says when the next roll call is due."""
 
     def __init__(
         self, roster: Roster, timeout: float, now: float, round_: int, hosts: Mapping[int, str]
@@ -24,30 +24,30 @@ class StallWatch:
         self._roster, self._timeout, self._hosts = roster, timeout, hosts
         self._rounds = dict.fromkeys(self._hosts, round_)
         self._statuses: dict[int, Status] = {}
-        self._surveys = 0
-        self.next_survey = now + timeout / _SURVEYS_PER_TIMEOUT
+        self._roll_calls = 0
+        self.next_roll_call = now + timeout / ROLL_CALLS_PER_TIMEOUT
 
     def saw_round(self, agent: int, round_: int, now: float) -> None:
         if round_ > self._rounds[agent]:
             self._rounds[agent] = round_
-            self._surveys = 0
+            self._roll_calls = 0
             self._statuses.clear()
-            self.next_survey = now + self._timeout / _SURVEYS_PER_TIMEOUT
+            self.next_roll_call = now + self._timeout / ROLL_CALLS_PER_TIMEOUT
 
     def saw_status(self, status: Status, now: float) -> None:
         self.saw_round(status.agent, status.round, now)
         self._statuses[status.agent] = status
 
-    def surveyed(self, now: float) -> None:
-        self._surveys += 1
-        if self._surveys == _SURVEYS_PER_TIMEOUT // 2:
+    def roll_called(self, now: float) -> None:
+        self._roll_calls += 1
+        if self._roll_calls == ROLL_CALLS_PER_TIMEOUT // 2:
             self._statuses.clear()  # An agent may have answered at first, and stopped since.
-        self.next_survey = now + self._timeout / _SURVEYS_PER_TIMEOUT
+        self.next_roll_call = now + self._timeout / ROLL_CALLS_PER_TIMEOUT
 
     @property
     def stalled(self) -> bool:
-        # Counted in surveys, so that time in which the coordinator itself was suspended is not.
-        return self._surveys >= _SURVEYS_PER_TIMEOUT
+        # Counted in roll calls, so that time in which the coordinator itself was suspended is not.
+        return self._roll_calls >= ROLL_CALLS_PER_TIMEOUT
 
     def unreported_counts(self) -> Counter[str]:
         return sum((Counter(status.counts) for status in self._statuses.values()), Counter())

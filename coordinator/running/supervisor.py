@@ -76,7 +76,9 @@ class Supervisor:
         self.engine.launch(Epoch(self._epoch, leg, start, began))
 
     def _poll(self) -> list[News]:
-        wake_at = min(self._watch.next_survey if self._watch else inf, self._assembler.closing_time)
+        wake_at = min(
+            self._watch.next_roll_call if self._watch else inf, self._assembler.closing_time
+        )
         try:
             return self.engine.poll(min(max(wake_at - self.engine.now(), 1e-6), 3600))
         except RunError as error:
@@ -136,14 +138,14 @@ class Supervisor:
         self._recorder.event("restart", f"{loss}; going on from round {round_}")
 
     def _check_for_stall(self) -> None:
-        if self._watch is None or self.engine.now() < self._watch.next_survey:
+        if self._watch is None or self.engine.now() < self._watch.next_roll_call:
             return
         if self._watch.stalled:
             self._assembler.discard_partial()
             self._tally.counts.update(self._watch.unreported_counts())
             raise self._lost(self._watch.explain(self._assembler.limit))
-        self._watch.surveyed(self.engine.now())
-        self.engine.survey()
+        self._watch.roll_called(self.engine.now())
+        self.engine.call_roll()
 
     def _lost(self, reason: str) -> Exception:
         if self.started is None:
