@@ -115,3 +115,37 @@ def test_a_sweep_of_version_2_goes_on_in_its_folder(v2):
         table = sweep(v2 / "sweep.toml", out=v2 / "sweep", jobs=1)
     assert table["projected"] == pytest.approx([read_result(cell).utility], rel=0.01)
     assert (cell / "result.json").read_bytes() == before
+
+
+@pytest.fixture
+def v3(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("stored") / "v3", tmp_path / "v3")
+
+
+# Video takes its detour, of capacity 8, with a demand of 6 and of 2, but not of 7.
+LEAST_UTILISATIONS = [6 / 8, 3 / 10, (7 + 1) / 10]
+
+
+def test_a_finished_series_of_least_utilisation_opens_verifies_and_reports(v3):
+    result = read_result(v3 / "finished")
+    assert list(result.steps["max_utilisation"]) == pytest.approx(LEAST_UTILISATIONS)
+    assert list(result.steps["reference_shortest"]) == pytest.approx([1, 0.5, 0.8])
+    assert (result.to_json()["cut_off"], result.metrics["demand_met"]) == (["mail"], 8 / 9)
+    assert verify(v3 / "finished") == []
+    assert write_report(v3 / "finished").stat().st_size
+
+
+@pytest.mark.parametrize("engine", ["sim", "array"])
+def test_an_interrupted_run_of_balance_goes_on_without_its_failed_cable(v3, engine):
+    folder, events = v3 / f"interrupted-{engine}", []
+    resumed = resume(folder, on_event=events.append, report=False)
+    assert events[0]["message"] == "going on from round 220"
+    assert list(resumed.steps["max_utilisation"]) == pytest.approx(LEAST_UTILISATIONS)
+    assert list(resumed.steps["users_served"]) == [3, 2, 2]
+    assert verify(folder) == []
+
+
+def test_a_sweep_file_fails_each_cable(v3):
+    table = sweep(v3 / "sweep.toml", out=v3 / "sweep", jobs=1)
+    assert table["max_utilisation"] == pytest.approx([0.75, 0.75, 1, 1, 0.75])
+    assert table["demand_met"] == pytest.approx([1, 7 / 11, 1, 1, 10 / 11])

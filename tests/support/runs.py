@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import threading
 
 import psutil
 
@@ -42,3 +43,8 @@ class Background(Command):
 
     def leaves_no_process(self):
         return until(lambda: not running(self.family))
+
+
+def stopping_at(round_):
+    stop = threading.Event()
+    return {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}

@@ -2,20 +2,14 @@
 
 import json
 import math
-import threading
 from dataclasses import replace
 
 import pytest
 
 from sparseroute.coordinator import verify
 from sparseroute.topologies import Link, Problem, User
-from support.runs import faults
+from support.runs import faults, stopping_at
 from support.scripted import Play
-
-
-def stopping_at(round_):
-    stop = threading.Event()
-    return {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
 
 
 def entries(path):
@@ -303,3 +297,10 @@ def test_a_user_gets_another_path_in_the_very_round_that_its_own_fails():
     result = play.run(parallel_links(2, listed=1), find_paths=True, faults=failure, rounds=30)
     assert path_counts(play) == {1: 1, 2: 25}
     assert (result.utility, result.to_json()["cut_off"]) == (11, [])
+
+
+def test_a_search_adds_no_path_that_fails_in_the_next_round():
+    play = Play({24: {"u": [10]}})
+    failure = faults(changes=[{"kind": "fail", "link": "1", "round": 25}])
+    play.run(parallel_links(2, listed=1), find_paths=True, faults=failure, rounds=30)
+    assert path_counts(play) == {1: 1}

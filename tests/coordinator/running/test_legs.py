@@ -11,16 +11,11 @@ import pytest
 from sparseroute.coordinator import read_result, resume, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User, load
 from support.commands import invoke
-from support.runs import SMALL, agents_of, answer, faults
+from support.runs import SMALL, agents_of, answer, faults, stopping_at
 
 QUIET = {"report": False}
 RING = nx.cycle_graph(4)
 nx.set_edge_attributes(RING, 10, "capacity")
-
-
-def stopping_at(round_):
-    stop = threading.Event()
-    return {"stop": stop, "on_checkpoint": lambda now: now.round >= round_ and stop.set()}
 
 
 def matrices(*steps):

@@ -42,8 +42,22 @@ def test_a_needless_detour_is_seen_and_wins_no_tie():
     assert (board.best.round, board.needless_detours) == (20, 0)
 
 
+@pytest.mark.parametrize(("room", "share"), [(0.5, 0), (2, 1 / 20), (3.5, 4 / 20), (4, 1)])
+def test_a_detour_is_needless_if_its_user_would_fit_on_the_direct_path(room, share):
+    either = (("a",), ("b", "c"))
+    links = (Link("a", 16 + room), Link("b", 10.0), Link("c", 10.0))
+    users = (User("small", either), User("large", either), User("direct", (("a",),)))
+    objective = TotalUtility(Problem(links, users))
+    assert objective.needless_detours(np.array([0, 1, 0, 3, 16.0])) == pytest.approx(share)
+
+
 @pytest.mark.parametrize(("gain", "last_gain"), [(0.00029, 10), (0.00031, 20)])
 def test_a_gain_is_notable_from_a_tenth_of_the_tolerance_also_across_a_resume(gain, last_gain):
     saved = board_after(settle.METHOD, (10, [3, 0]), (20, [3 + gain, 0])).saved()
     board = board_after(settle.METHOD, (30, [2, 0]), saved=saved)
     assert (board.best.round, board.last_gain) == (20, last_gain)
+
+
+def test_a_warm_start_that_is_best_in_round_0_stays_so_across_a_resume():
+    saved = board_after(settle.METHOD, (0, [3, 0])).saved()
+    assert board_after(settle.METHOD, (10, [2, 0]), saved=saved).best.projected == 3
