@@ -65,10 +65,11 @@ REACH_DECAY = 0.9
 """Each survey forgets a little of how long news has taken, so that an outage does not slow the
 surveys for good. If they forgot faster, a wide network would often cut one short."""
 
+_PARTIAL = Attempt(10, 20, 70, is_partial=True)
 TIMETABLE = Timetable(
     first=Attempt(60, 35, 105),
     warm=Attempt(15, 10, 25),
-    cycle=(Attempt(110, 35, 55), *3 * [Attempt(10, 20, 70, is_partial=True)]),
+    cycle=(_PARTIAL, Attempt(110, 35, 55), _PARTIAL, _PARTIAL),
     restart_after=150,
 )
 """Prices prove a tight bound only while all users relax, which takes about 60 rounds, and on a few
@@ -80,6 +81,9 @@ FULL_PRESSURE, HOLDING_PRESSURE = 2000.0, 4.0
 """In a squeeze, a lagging path's cost grows by a share that rises to the first of these times the
 user's size. The user holds once that share reaches the second. So a user that could fill a link
 chooses early, and those 500 times smaller choose last, and fill the gaps."""
+GRADUAL_TOLL = 0.1
+"""Outside moves, only this share of the reluctance counts. Relaxing has levelled the prices of a
+user's paths, so the whole of it would send home even those who must leave."""
 TAU_BOOST, TAU_BOOST_ROUNDS = 100.0, 25
 """A cold run begins with τ counted this many times, and fades that out. Otherwise a user whose
 paths share one dear link would never leave the detours that the first prices sent it on."""
@@ -224,7 +228,7 @@ class BalanceUser(UserRule):
         user, attempts, moment = self.user, self._attempts, self._attempts.moment
         tolls = self._tolls()
         if moment.progress:  # Not before, since the prices would then prove a looser bound.
-            costs = self._with_extras(costs, tolls)
+            costs = self._with_extras(costs, [GRADUAL_TOLL * toll for toll in tolls])
         leaders = leaders_of(self.rates, costs, user.bottlenecks, user.max_paths)
         narrowest = min(self._path_rooms[k] for k in self._open)
         pressure = pressure_at(moment.progress) * user.demand / max(narrowest, user.demand)
@@ -397,7 +401,7 @@ METHOD = Method(
     link=BalanceLink,
     parameters={
         "reluctance": Parameter(
-            0.2, "After a warm start, the share of the top price that a move must gain.", most=1
+            0.1, "After a warm start, the share of the top price that a move must gain.", most=1
         ),
         "noise": Parameter(
             0.5, "In later attempts, the most by which a user overrates a path's price.", most=10

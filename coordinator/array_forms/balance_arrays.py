@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparseroute.agents.methods.balance import (
+    GRADUAL_TOLL,
     HOLDING_PRESSURE,
     KICK_BID,
     KICK_FULLNESS,
@@ -172,7 +173,9 @@ class BalanceArrays(ArrayForm):
     ) -> tuple[Mask, Floats]:
         network, attempts, moment = self.network, self._attempts, self._attempts.moment
         tolls = self._tolls()
-        costs = self._with_extras(path_prices, tolls) if moment.progress else path_prices
+        costs = path_prices
+        if moment.progress:
+            costs = self._with_extras(costs, GRADUAL_TOLL * tolls)
         leaders, least = leaders_of(network, self.rates, costs, self._open)
         if moment.held:
             allowed = leaders
