@@ -167,6 +167,7 @@ class BalanceUser(UserRule):
         self._open: Sequence[int] = [
             k for k, bottleneck in enumerate(user.bottlenecks) if bottleneck
         ]
+        # A link that has just failed may have left a note, which must not spread.
         self._open_links = sorted({link for k in self._open for link in user.paths[k]})
         self._rooms: Sequence[float] = ()
 

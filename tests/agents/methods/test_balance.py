@@ -103,6 +103,43 @@ def test_a_links_rounds_are_as_worked_by_hand():
     # Half its room lowers it by a factor of 2.5, and then the largest price heard divides it.
     play(link, 9, [3.0, 1.0], [Note(), Note()])
     assert (link.point, link.note.room) == pytest.approx((0.13 / 0.65, 5))
+    # A recent age of half a round halves the step size.
+    play(link, 10, [3.0, 2.5], [Note(), Note()], age=5.0)
+    assert link.point == pytest.approx(0.2 * 1.15)
+
+
+def test_a_user_leaves_a_failed_path_and_passes_on_no_news_from_it():
+    user = user_on([2.0, 0.0], 1, bottlenecks=[0.0, 2.0])
+    assert play(user, 6, [1.0, 1.0], [Note(5, 2, 0.9, 1.0), Note(5, 2, 0.4, 0.3)]) == [0, 2]
+    assert user.notes[0][:4] == (5, 2, 0.4, 0.3)
+
+
+@pytest.mark.parametrize(("news_round", "next_opening"), [(16, 21), (17, 25)])
+def test_news_in_a_surveys_last_round_makes_the_next_one_longer(news_round, next_opening):
+    link = BalanceLink(LinkView("l", 10.0, ["u"], path_count=1, step=0.0))
+    openings = set()
+    for round_ in range(1, 26):
+        heard = Note(link.opened, top_utilisation=0.9 * (round_ == news_round), load=4)
+        play(link, round_, [4.0], [heard])
+        openings.add(link.opened)
+    assert min(opened for opened in openings if opened > 17) == next_opening
+
+
+@pytest.mark.parametrize(
+    ("round_", "load", "kicks"), [(151, 10, True), (153, 10, False), (151, 9, False)]
+)
+def test_now_and_then_a_user_on_the_busiest_link_bids_for_a_loss(round_, load, kicks):
+    user = user_on([2.0, 0.0], 1)
+    play(user, round_, [1.0, 1.0], [Note(load=each, room=10, share=5) for each in (load, 9)])
+    assert any(user.bids) == kicks
+    assert max(user.bids) < 1e-6
+
+
+def test_a_user_whose_paths_share_the_dear_link_starts_by_leaving_its_detour():
+    links = Link("edge", 1.0), *(Link(name, 1.2) for name in "abc")
+    user = User("u", (("edge", "a"), ("edge", "b", "c")), 1.0)
+    result = balance(Problem(links, (user,), 2), rounds=60)
+    assert result.metrics["stretch"] == 1
 
 
 @pytest.mark.parametrize(("rival", "rates"), [(0.0, [0, 2]), (1e9, [2, 0])])
@@ -145,6 +182,8 @@ def test_a_network_wider_than_the_shortest_survey_agrees_on_its_prices():
     users = (User(f"u{n}", ((f"l{n}",), (f"l{n + 1}",)), 9.0 if n < 3 else 3.0) for n in range(23))
     problem = Problem(links, tuple(users), "all")
     assert_solved(balance(problem, rounds=400), problem)
+    arrays, rules = (balance(problem, engine=each, rounds=80) for each in ("array", "sim"))
+    assert arrays.prices == pytest.approx(rules.prices)
 
 
 def test_each_independent_part_is_balanced_by_itself():
@@ -210,6 +249,14 @@ def test_it_converges_on_lost_and_old_values(options, rounds):
     result = balance(problem, engine="sim", sync="deadline", rounds=rounds, **options)
     assert result.messages["reused"] > 0.1 * result.messages["sent"]
     assert_solved(result, problem)
+
+
+def test_a_warm_link_goes_on_from_the_price_that_it_is_given():
+    link = BalanceLink(LinkView("l", 10.0, ["u"], path_count=1, step=0.0, warm=True))
+    link.price = 30.0
+    play(link, 1, [4.0], [Note(load=4)])
+    play(link, 5, [4.0], [Note(1, 2, 0.8, 40.0, load=4)])
+    assert link.prices_for_users() == [0.75]
 
 
 def test_a_warm_start_from_the_other_objective_reaches_the_optimum():
