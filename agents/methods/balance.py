@@ -4,10 +4,8 @@ Users shift rate toward their cheapest paths, and a link raises its price while 
 the *level*, the largest utilisation that it has heard of. This is a primal-dual method like pdhg.
 But only the ratios of prices matter here, so they move by factors, and no step size has a unit.
 
-Links learn the level from *surveys*. When one opens, each link notes its utilisation and its price,
-and all agents pass on the largest that they have heard. When it closes, a link takes the first as
-its level and divides its price by the second, which keeps the largest price near 1. A survey lasts
-as long as news has lately taken to arrive, so a network of large diameter gets long ones.
+Links learn the level from the surveys of `surveys.py`. When one closes, a link also divides its
+price by the largest that the survey found, which keeps the largest price near 1.
 
 Users get down to W paths in the attempts of `attempts.py`, the large ones first. In a hold they go
 on to improve the routing by *moves*, each of which takes a leader's whole rate to another path. If
@@ -29,14 +27,8 @@ from sparseroute.agents.methods.attempts import (
 )
 from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.pdhg import DAMPING_PER_AGE, EXTRAPOLATION_PER_AGE, smoothed
-from sparseroute.agents.methods.rules import (
-    LinkRule,
-    LinkView,
-    Method,
-    Parameter,
-    UserRule,
-    UserView,
-)
+from sparseroute.agents.methods.rules import LinkView, Method, Parameter, UserRule, UserView
+from sparseroute.agents.methods.surveys import SurveyingLink, news_in
 
 PRICE_STEP_SIZE = 3.0
 """A link that is 1% over the level raises its price by this many percent in a round."""
@@ -58,12 +50,6 @@ NEGLIGIBLE_RATE = 0.01
 ROUNDING = 1e-12
 """A rate below this share of the demand is zero. Between equal prices, rounding would otherwise
 decide whether an unused path comes into use."""
-
-SHORTEST_SURVEY, LONGEST_SURVEY = 4, 64
-"""In rounds. News crosses one user in each, and most networks are under four users wide."""
-REACH_DECAY = 0.9
-"""Each survey forgets a little of how long news has taken, so that an outage does not slow the
-surveys for good. If they forgot faster, a wide network would often cut one short."""
 
 _PARTIAL = Attempt(10, 20, 70, is_partial=True)
 TIMETABLE = Timetable(
@@ -98,12 +84,10 @@ time for a second user to bid and move, or for the first to go back."""
 
 
 class Note(NamedTuple):
-    """What rides on each message, in either direction."""
+    """What rides on each message, in either direction. It begins with the news of the survey."""
 
     opened: float = 0.0
-    """The first round of the newest survey that the sender knows."""
     reach: float = 0.0
-    """How many rounds a survey needs."""
     top_utilisation: float = 0.0
     top_price: float = 0.0
     load: float = 0.0
@@ -183,7 +167,7 @@ class BalanceUser(UserRule):
             self._path_rooms = [min(map(rooms.__getitem__, path)) for path in self.user.paths]
             self._shares = [min(map(shares.__getitem__, path)) for path in self.user.paths]
         heard = [notes[link] for link in self._open_links]
-        self._survey = _news_in(heard, opened=max(heard)[0])
+        self._news = news_in(heard, opened=max(heard)[0])
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, last_bids = self.user, self.bids
@@ -203,7 +187,7 @@ class BalanceUser(UserRule):
             if not rate and self.rates[k] < NEGLIGIBLE_RATE * user.demand:
                 self.rates[k] = 0.0
         parts = zip(self.per_link(self.point), self.per_link(self.bids), strict=True)
-        self.notes = [(*self._survey, load, bid, 0.0, 0.0) for load, bid in parts]
+        self.notes = [(*self._news, load, bid, 0.0, 0.0) for load, bid in parts]
         return self.per_link(sent)
 
     def _confine(self, allowed: Sequence[int], costs: Sequence[float]) -> None:
@@ -319,22 +303,18 @@ class BalanceUser(UserRule):
             paths = [path for path in paths if rates[path[0]] > ROUNDING * demand]
 
 
-class BalanceLink(LinkRule):
+class BalanceLink(SurveyingLink):
     """Prices its load. `point` is what its users pay, and `price` the average above the floor."""
 
     def __init__(self, link: LinkView) -> None:
         super().__init__(link)
         self.point = 0.0
-        self.level = 0.0
         self.staleness = 0.0
-        # The rest are the fields of its note.
-        self.opened = self.reach = self.top_utilisation = self.top_price = 0.0
         self.load = self.bid = self.room = 0.0
 
     @property
     def note(self) -> Note:
-        survey = self.opened, self.reach, self.top_utilisation, self.top_price
-        return Note(*survey, self.load, self.bid, self.room, self.room / self.link.path_count)
+        return Note(*self.news, self.load, self.bid, self.room, self.room / self.link.path_count)
 
     def prices_for_users(self) -> Sequence[float]:
         """After a warm start it has only `price`."""
@@ -345,7 +325,7 @@ class BalanceLink(LinkRule):
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        self._news = _news_in(notes, self.opened)
+        self._heard = news_in(notes, self.opened)
         *_, loads, bids, _, _ = zip(*notes, strict=True)
         self.load, self.bid = fsum(loads), max(bids)
 
@@ -357,44 +337,19 @@ class BalanceLink(LinkRule):
             excess = PRICE_STEP_SIZE / lag * (fsum(rates) / (capacity * self.level) - 1)
             factor = 1 + min(abs(excess), MAX_PRICE_CHANGE)
             self.point = max(PRICE_FLOOR, self.point * (factor if excess > 0 else 1 / factor))
-        self._take_part_in_survey(self.load / capacity, lag)
+        if (opening := self.take_in(self._heard, self._round, lag)) > self.opened:
+            self._rescale_price(self.load / capacity)
+            self.open_survey(opening, self.load / capacity, self.point)
         self.room = capacity * self.level
         self.price += PRICE_WEIGHT * (max(0.0, self.point - PRICE_FLOOR) - self.price)
 
-    def _take_part_in_survey(self, utilisation: float, lag: float) -> None:
-        """Take in the news, and open the next survey if it is due.
-
-        Lengths are powers of two, and a survey opens just after a multiple of its length. So links
-        that agree on the reach open theirs together, whatever rounds they have missed.
-        """
-        _, reach, top_utilisation, top_price = self._news
-        self.reach, length = max(self.reach, reach, 2 * lag), SHORTEST_SURVEY
-        while length < min(self.reach, LONGEST_SURVEY):
-            length *= 2
-        if self.level and (top_utilisation > self.top_utilisation or top_price > self.top_price):
-            # News in a survey's last round may have further to go, so the next must be longer.
-            self.reach = max(self.reach, self._round - self.opened + 1)
-        self.top_utilisation = max(self.top_utilisation, top_utilisation)
-        self.top_price = max(self.top_price, top_price)
-        if (opened := self._round - (self._round - 1) % length) <= self.opened:
-            return
-        self.level = self.top_utilisation
-        if self.level and self.top_price:
+    def _rescale_price(self, utilisation: float) -> None:
+        """By what the closing survey has found."""
+        level = self.top_utilisation
+        if level and self.top_price:
             self.point = max(PRICE_FLOOR, self.point / self.top_price)
-        elif self.level:  # Nobody has a price yet, so the fullest links get the highest.
-            self.point = max(PRICE_FLOOR, (utilisation / self.level) * (utilisation / self.level))
-        self.opened, self.reach = opened, REACH_DECAY * min(self.reach, LONGEST_SURVEY)
-        self.top_utilisation, self.top_price = utilisation, self.point
-
-
-def _news_in(notes: Sequence[Any], opened: float) -> tuple[float, float, float, float]:
-    """The survey fields of these notes, merged. Those of another survey count only for `reach`."""
-    reach = top_utilisation = top_price = 0.0
-    for its_opening, its_reach, utilisation, price in {note[:4] for note in notes}:
-        reach = max(reach, its_reach)
-        if its_opening == opened:
-            top_utilisation, top_price = max(top_utilisation, utilisation), max(top_price, price)
-    return opened, reach, top_utilisation, top_price
+        elif level:  # Nobody has a price yet, so the fullest links get the highest.
+            self.point = max(PRICE_FLOOR, (utilisation / level) * (utilisation / level))
 
 
 METHOD = Method(

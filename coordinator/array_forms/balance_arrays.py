@@ -15,7 +15,6 @@ from sparseroute.agents.methods.balance import (
     KICK_BID,
     KICK_FULLNESS,
     LEAST_GAIN,
-    LONGEST_SURVEY,
     MAX_FULLNESS,
     MAX_PRICE_CHANGE,
     NEGLIGIBLE_RATE,
@@ -24,9 +23,7 @@ from sparseroute.agents.methods.balance import (
     PRICE_WEIGHT,
     RATE_STEP_SIZE,
     RATE_WEIGHT,
-    REACH_DECAY,
     ROUNDING,
-    SHORTEST_SURVEY,
     TIMETABLE,
     UNUSED_PATH_SIZE,
     congestion,
@@ -35,6 +32,7 @@ from sparseroute.agents.methods.balance import (
     tau_boost_at,
 )
 from sparseroute.agents.methods.chance import stream_of, uniform
+from sparseroute.agents.methods.surveys import LONGEST_SURVEY, REACH_DECAY, SHORTEST_SURVEY
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
 from sparseroute.coordinator.routing.network import Floats, Indices, Mask, Network
