@@ -56,6 +56,10 @@ class Programs(Protocol):
 class Objective(ABC):
     """An objective on one problem. `utility` is for the users that have none of their own."""
 
+    ignores_length = False
+    """Whether most users could take any detour at no loss of value. The best checkpoint may then
+    be a needlessly long routing, and one within the tolerance is allowed to replace it."""
+
     def __init__(self, problem: Problem, utility: str = "throughput") -> None:
         self.problem, self.utility = problem, utility
 

@@ -32,6 +32,8 @@ _CUT_THRESHOLDS = (0.01, 0.1, 0.5)
 class LeastUtilisation(Objective):
     """The users' weights play no part. The modules imported late need a solver or a graph."""
 
+    ignores_length = True
+
     def check(self, series: Floats | None = None) -> None:
         users, why = self.problem.users, "--objective utilisation carries every demand in full"
         if series is None and (greedy := [user for user in users if user.demand is None]):

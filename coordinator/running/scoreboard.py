@@ -13,6 +13,7 @@ import numpy as np
 
 from sparseroute.agents.methods.rules import Method
 from sparseroute.coordinator.objectives import Objective
+from sparseroute.coordinator.planning.schedule import DETOUR_ALLOWANCE
 from sparseroute.coordinator.records.checkpoint_file import SavedScores
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.settings import Settings
@@ -92,7 +93,7 @@ class Scoreboard:
         for array in (rates, prices, board.certificate):
             array.flags.writeable = False  # They become the result, and `on_checkpoint` gets them.
         latest = board._score(round_, rates, prices)
-        if latest.merit < self.best.merit:
+        if latest.merit < self.best.merit and not board._mends_detours(latest):
             return replace(board, latest=latest)
         gain = self.objective.gap(self.best.projected, latest.projected, latest.routing)
         notable = self.best.round < 0 or gain > _NOTABLE_GAIN * self.settings.tolerance
@@ -117,6 +118,17 @@ class Scoreboard:
     @cached_property
     def needless_detours(self) -> float:
         return self.objective.needless_detours(self.best.routing)
+
+    def _mends_detours(self, score: Score) -> bool:
+        """Whether the run could stop with this routing, while the best has too many detours."""
+        objective, tolerance = self.objective, self.settings.tolerance
+        allowed = DETOUR_ALLOWANCE * tolerance
+        return (
+            objective.ignores_length
+            and self.method.chooses_paths
+            and self._gap(score.routing, score.projected, self.certificate) <= tolerance
+            and objective.needless_detours(score.routing) <= allowed < self.needless_detours
+        )
 
     def _score(self, round_: int, rates: Floats, prices: Floats) -> Score:
         objective, usable = self.objective, np.maximum(rates, 0)

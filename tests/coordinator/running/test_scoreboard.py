@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sparseroute.agents.methods import pdhg, settle
+from sparseroute.agents.methods import balance, pdhg, settle
+from sparseroute.coordinator.objectives.utilisation import LeastUtilisation
 from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.records.checkpoint_file import SavedScores
 from sparseroute.coordinator.running.scoreboard import Scoreboard
@@ -61,3 +62,18 @@ def test_a_gain_is_notable_from_a_tenth_of_the_tolerance_also_across_a_resume(ga
 def test_a_warm_start_that_is_best_in_round_0_stays_so_across_a_resume():
     saved = board_after(settle.METHOD, (0, [3, 0])).saved()
     assert board_after(settle.METHOD, (10, [2, 0]), saved=saved).best.projected == 3
+
+
+@pytest.mark.parametrize(("capacity", "best_round"), [(7.95, 20), (7.9, 10)])
+def test_a_shorter_routing_within_the_tolerance_replaces_the_least_utilised(capacity, best_round):
+    # "fixed" half fills its widest link, which is the bound. Link y is 0.6% or 1.3% worse.
+    links = (Link("x", 8.0), Link("y", capacity), *(Link(name, 10.0) for name in "abc"))
+    users = (
+        User("fixed", (("x",), ("y",)), demand=4.0),
+        User("free", (("a",), ("b", "c")), demand=4.0),
+    )
+    objective, settings = LeastUtilisation(Problem(links, users)), Settings(tolerance=0.01)
+    board = Scoreboard.start(objective, np.zeros(4), balance.METHOD, settings, SavedScores())
+    for round_, rates in ((10, [4, 0, 0, 4]), (20, [0, 4, 4, 0])):
+        board = board.after(round_, np.array(rates), np.zeros(5))
+    assert board.best.round == best_round
