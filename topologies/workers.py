@@ -1,14 +1,17 @@
 """Map a function over many items on all cores, from any Python program.
 
-A pool of `multiprocessing` would not do. It cannot start in a daemonic process, forking is unsafe
-beside threads, and spawning runs the caller's script again. So each worker is a fresh interpreter
-that runs this module. It is sent the function once, and then one block of items after another.
+Threads serve for work in numpy and SciPy, which let go of the interpreter's lock. Work in Python
+needs processes, and a pool of `multiprocessing` would not do. It cannot start in a daemonic
+process, forking is unsafe beside threads, and spawning runs the caller's script again. So each
+worker is a fresh interpreter that runs this module. It is sent the function once, and then one
+block of items after another.
 """
 
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import TypeVar, cast
@@ -24,6 +27,14 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):  # macOS lacks this.
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def threaded_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """What `map` gives. No thread outlives the call, so the caller may still fork."""
+    if len(items) < 2 or (cores := usable_cores()) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(function, items))
 
 
 def parallel_map(

@@ -35,7 +35,8 @@ from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.surveys import LONGEST_SURVEY, REACH_DECAY, SHORTEST_SURVEY
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
-from sparseroute.coordinator.routing.network import Floats, Indices, Mask, Network
+from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
+from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -80,70 +81,59 @@ class _Pairs:
         return np.maximum.reduceat(values[self.links] * (among & self._listens), self._firsts)
 
 
-class BalanceArrays(ArrayForm):
-    """All of balance's users and links."""
-
-    PATH_STATE = ("rates", "point", "bids", "home")
-    USER_STATE = ("home_round",)
-    LINK_STATE = (
-        *("price", "link_point", "level"),
-        *("opened", "reach", "top_utilisation", "top_price", "load", "bid", "room"),
-    )
+class BalanceUsers(UserBlock):
+    """A block of balance's users."""
 
     point: Floats
     bids: Floats
     home: Floats
     home_round: Floats
-    link_point: Floats
-    level: Floats
-    opened: Floats
-    reach: Floats
-    top_utilisation: Floats
-    top_price: Floats
-    load: Floats
-    bid: Floats
-    room: Floats
 
-    def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
-        super().__init__(network, static_prices, settings)
-        self._attempts = AttemptArrays(TIMETABLE, network, settings)
-        streams = [stream_of(settings.seed, user.id) for user in network.problem.users]
+    def __init__(self, form: ArrayForm, block: Block) -> None:
+        super().__init__(form, block)
+        network, seed = self.network, self.settings.seed
+        self._attempts = AttemptArrays(TIMETABLE, network, self.settings)
+        streams = [stream_of(seed, user.id) for user in network.problem.users]
         self._streams = np.array(streams, dtype=np.uint64)
         self._open = network.bottleneck > 0
         self._demands = network.demand[network.owner]
         self._choosing = (network.max_paths < np.diff(network.offsets))[network.owner]
-        self._path_counts = network.loads(np.ones(len(static_prices)))
-        self._up = (network.capacity > 0) & (self._path_counts > 0)
-        self._pairs = _Pairs(network, self._open)
         self._rooms: Floats | None = None
+        self.pairs = _Pairs(network, self._open)
 
-    def play(self, round_: int) -> None:
+    def play(self, round_: int, links: "BalanceArrays") -> Floats:
+        """Returns three rows: these users' load on each link, what they send, and the top bid."""
         self._round = round_
         self._attempts.start_round(round_)
-        self._listen()
-        self._update_links(self._update_users())
+        self._listen(links)
+        sent, network = self._update(links), self.network
+        top_bids = np.zeros(len(links.bid))
+        if len(bidding := self.bids.nonzero()[0]):
+            crossed = network.incidence[:, bidding].indices
+            np.maximum.at(top_bids, crossed, self.bids[bidding].repeat(network.hops[bidding]))
+        return np.array([network.loads(self.point), network.loads(sent), top_bids])
 
-    def _listen(self) -> None:
+    def _listen(self, links: "BalanceArrays") -> None:
         network = self.network
-        if self._rooms is None or (self.room != self._rooms).any():
-            self._rooms = self.room
-            shares = network.least_along(self.room / np.maximum(self._path_counts, 1))
+        if self._rooms is None or (links.room != self._rooms).any():
+            self._rooms = links.room
+            shares = network.least_along(links.room / np.maximum(links.path_counts, 1))
             self._unused_sizes = UNUSED_PATH_SIZE * np.minimum(self._demands, shares)
             if self._choosing.any():
-                self._path_rooms = network.least_along(self.room)
+                self._path_rooms = network.least_along(links.room)
 
-    def _update_users(self) -> Floats:
+    def _update(self, links: "BalanceArrays") -> Floats:
         """Returns what each path sends to its links."""
-        prices = np.where(self.link_point > 0, self.link_point, self.price)
-        costs = self.network.path_prices(prices)
+        costs = self.network.path_prices(links.prices_for_users())
         costs[costs == 0] = PRICE_FLOOR
         if boost := tau_boost_at(self._attempts.moment):
             costs *= 1 + boost * self.static_prices
-        last_bids, self.bids, allowed = self.bids, np.zeros(len(costs)), self._open
+        last_bids, allowed = self.bids.copy(), self._open
+        self.bids.fill(0.0)
         self._confine(allowed, costs)
         if self._choosing.any():
-            allowed, costs = self._choose(costs, prices, last_bids)
-        before, self.point = self.point, self._step(allowed, costs)
+            allowed, costs = self._choose(costs, links, last_bids)
+        before, self.point[:] = self.point.copy(), self._step(allowed, costs)
         self.rates += RATE_WEIGHT * (self.point - self.rates)
         self.rates *= (self.point > 0) | (self.rates >= NEGLIGIBLE_RATE * self._demands)
         return 2 * self.point - before
@@ -158,16 +148,16 @@ class BalanceArrays(ArrayForm):
             rates /= np.where(totals > 0, totals, 1)[network.owner]
             return rates * self._demands, (totals == 0) & (network.demand > 0)
 
-        self.rates, lacking = scaled(self.rates)
+        self.rates[:], lacking = scaled(self.rates)
         if lacking.any():
             merits = np.where(allowed, -costs * (1 + self.static_prices), -np.inf)
             self.rates[first_largest(merits, network.offsets)[lacking]] = network.demand[lacking]
-        self.point, lacking = scaled(self.point)
+        self.point[:], lacking = scaled(self.point)
         if lacking.any():
             np.copyto(self.point, self.rates, where=lacking[network.owner])
 
     def _choose(
-        self, path_prices: Floats, prices: Floats, last_bids: Floats
+        self, path_prices: Floats, links: "BalanceArrays", last_bids: Floats
     ) -> tuple[Mask, Floats]:
         network, attempts, moment = self.network, self._attempts, self._attempts.moment
         tolls = self._tolls()
@@ -178,7 +168,7 @@ class BalanceArrays(ArrayForm):
         if moment.held:
             allowed = leaders
             self._confine(leaders, costs)
-            self._seek_moves(leaders, prices, tolls, last_bids)
+            self._seek_moves(leaders, links, tolls, last_bids)
         else:
             narrowest = network.least_of_user(np.where(self._open, self._path_rooms, np.inf))
             sizes = network.demand / np.maximum(narrowest, network.demand)
@@ -202,41 +192,43 @@ class BalanceArrays(ArrayForm):
     def _with_extras(self, costs: Floats, tolls: Floats) -> Floats:
         return costs * (1 + self.static_prices) + tolls
 
-    def _seek_moves(self, leaders: Mask, prices: Floats, tolls: Floats, last_bids: Floats) -> None:
+    def _seek_moves(
+        self, leaders: Mask, links: "BalanceArrays", tolls: Floats, last_bids: Floats
+    ) -> None:
         network, known = self.network, self._path_rooms > 0
         # Of leaders with equal rates, the last in the list is the last leader.
         merits = np.where(leaders, -self.rates, -np.inf)[::-1]
         from_end = first_largest(merits, len(merits) - network.offsets[::-1])
         sources = len(merits) - 1 - from_end[::-1]
         rates = self.point[sources]
-        costs = self._with_extras(self._pairs.on_paths @ self._move_costs(sources, prices), tolls)
+        costs = self._with_extras(self.pairs.on_paths @ self._move_costs(sources, links), tolls)
         merits = np.where(self._open & known & ~leaders, -costs, -np.inf)
         targets = first_largest(merits, network.offsets)
         gains = costs[sources] + merits[targets]
         bidding = gains > LEAST_GAIN * costs[sources]
         if (kicking := may_kick(self._round, self._attempts.moment, network.max_paths)).any():
             gains = np.where(bidding, gains, KICK_BID * costs[sources] ** 2 / costs[targets])
-            full = self.load > KICK_FULLNESS * self.room
+            full = links.load > KICK_FULLNESS * links.room
             bidding |= kicking & (network.path_prices(full.astype(float))[sources] > 0)
         bidding &= (rates > 0) & known[sources] & (merits[targets] > -np.inf)
 
-        top_bids = -network.least_along(-self.bid)[targets]
+        top_bids = -network.least_along(-links.bid)[targets]
         won = bidding & (last_bids[targets] > 0) & (last_bids[targets] == top_bids)
         for state in (self.point, self.rates, leaders):
             state[targets[won]], state[sources[won]] = state[sources[won]], 0
         bids = np.where(bidding & ~won, gains, 0) * rates
         self.bids[targets] = bids * (1 + uniform(self._streams, self._round))
 
-    def _move_costs(self, sources: Indices, prices: Floats) -> Floats:
+    def _move_costs(self, sources: Indices, links: "BalanceArrays") -> Floats:
         """One for each pair."""
-        pairs, moved = self._pairs, np.zeros(len(self.point))
+        pairs, moved = self.pairs, np.zeros(len(self.point))
         moved[sources] = self.point[sources]
         rates = self.point[sources][pairs.users]
-        others = np.maximum(0, self.load[pairs.links] - moved @ pairs.on_paths)
-        rooms = np.where(self.room > 0, self.room, np.inf)[pairs.links]
+        others = np.maximum(0, links.load[pairs.links] - moved @ pairs.on_paths)
+        rooms = np.where(links.room > 0, links.room, np.inf)[pairs.links]
         without = np.minimum(others / rooms, MAX_FULLNESS)
         added = congestion(without + np.minimum(rates / rooms, MAX_FULLNESS)) - congestion(without)
-        weights = (np.sqrt(prices) * self.room)[pairs.links]
+        weights = (np.sqrt(links.prices_for_users()) * links.room)[pairs.links]
         costs: Floats = PRICE_FLOOR + weights * added / np.where(rates > 0, rates, 1)
         return costs
 
@@ -260,16 +252,44 @@ class BalanceArrays(ArrayForm):
             paths, starts, slopes, owner = paths[kept], starts[kept], slopes[kept], owner[kept]
         return point
 
-    def _update_links(self, sent: Floats) -> None:
-        network = self.network
-        self.load, self.bid = network.loads(self.point), np.zeros(len(self.bid))
-        if len(bidding := self.bids.nonzero()[0]):
-            crossed = network.incidence[:, bidding].indices
-            np.maximum.at(self.bid, crossed, self.bids[bidding].repeat(network.hops[bidding]))
+
+class BalanceArrays(BlockForm[BalanceUsers]):
+    """All of balance's links, and the blocks of its users."""
+
+    PATH_STATE = ("rates", "point", "bids", "home")
+    USER_STATE = ("home_round",)
+    LINK_STATE = (
+        *("price", "link_point", "level"),
+        *("opened", "reach", "top_utilisation", "top_price", "load", "bid", "room"),
+    )
+    user_block = BalanceUsers
+
+    link_point: Floats
+    level: Floats
+    opened: Floats
+    reach: Floats
+    top_utilisation: Floats
+    top_price: Floats
+    load: Floats
+    bid: Floats
+    room: Floats
+
+    def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
+        super().__init__(network, static_prices, settings)
+        self.path_counts = network.loads(np.ones(len(static_prices)))
+        self._up = (network.capacity > 0) & (self.path_counts > 0)
+
+    def prices_for_users(self) -> Floats:
+        return np.where(self.link_point > 0, self.link_point, self.price)
+
+    def play(self, round_: int) -> None:
+        self._round, network = round_, self.network
+        loads, sent, bids = np.stack(self.each_block(lambda users: users.play(round_, self)), 1)
+        self.load, self.bid = loads.sum(axis=0), bids.max(axis=0)
         new = self.link_point == 0
         self.link_point[new], self.price[new] = self.price[new], 0
         known = self.level > 0
-        fullness = network.loads(sent)[known] / (network.capacity * self.level)[known]
+        fullness = sent.sum(axis=0)[known] / (network.capacity * self.level)[known]
         excess = PRICE_STEP_SIZE * (fullness - 1)
         factor = 1 + np.minimum(np.abs(excess), MAX_PRICE_CHANGE)
         moved = self.link_point[known] * np.where(excess > 0, factor, 1 / factor)
@@ -279,21 +299,10 @@ class BalanceArrays(ArrayForm):
         self.price += PRICE_WEIGHT * (np.maximum(0, self.link_point - PRICE_FLOOR) - self.price)
 
     def _take_part_in_survey(self, utilisation: Floats) -> None:
-        pairs, up = self._pairs, self._up
-
-        def differ(values: Floats) -> bool:
-            return bool((values[up] != values.max()).any())
-
-        def heard(values: Floats, among: Mask | bool = True) -> Floats:
-            if not differ(values):
-                return values
-            return np.maximum(values, pairs.passed_on(values, among) * up)
-
-        among = pairs.of_newest(self.opened) if differ(self.opened) else True
-        top_utilisation, top_price = (
-            heard(x, among) for x in (self.top_utilisation, self.top_price)
-        )
-        self.reach = np.maximum(heard(self.reach), 2 * up)
+        up = self._up
+        top_utilisation, top_price = self._heard(self.top_utilisation, self.top_price, newest=True)
+        [reach] = self._heard(self.reach)
+        self.reach = np.maximum(reach, 2 * up)
         needed = np.clip(self.reach, SHORTEST_SURVEY, LONGEST_SURVEY)
         lengths = 2 ** np.ceil(np.log2(needed))
         news = (top_utilisation > self.top_utilisation) | (top_price > self.top_price)
@@ -313,3 +322,24 @@ class BalanceArrays(ArrayForm):
         self.opened[due] = opened[due]
         self.reach[due] = REACH_DECAY * np.minimum(self.reach[due], LONGEST_SURVEY)
         self.top_utilisation[due], self.top_price[due] = utilisation[due], self.link_point[due]
+
+    def _heard(self, *notes: Floats, newest: bool = False) -> Floats:
+        """Each note, raised to the largest that a link's users pass on.
+
+        With `newest`, a user passes on only the notes of the newest survey that it hears of.
+        """
+        heard = np.array(notes)
+        rows = [row for row, note in enumerate(notes) if self._differ(note)]
+        newest = newest and self._differ(self.opened)
+
+        def passed_on(users: BalanceUsers) -> list[Floats]:
+            among = users.pairs.of_newest(self.opened) if newest else True
+            return [users.pairs.passed_on(notes[row], among) for row in rows]
+
+        if rows:
+            passed = np.max(self.each_block(passed_on), axis=0)
+            heard[rows] = np.maximum(heard[rows], passed * self._up)
+        return heard
+
+    def _differ(self, note: Floats) -> bool:
+        return bool((note[self._up] != note.max()).any())

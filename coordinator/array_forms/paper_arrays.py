@@ -4,49 +4,59 @@ import numpy as np
 from scipy import sparse
 
 from sparseroute.agents.methods.paper import WARM_AGE, vertices_of
-from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.array_forms.base import ArrayForm, first_largest
+from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
+from sparseroute.coordinator.routing.network import Block, Floats, Network
 
 
-class PaperArrays(ArrayForm):
-    """Every `PaperUser` and `PaperLink`."""
-
-    USER_STATE = ("t",)
-    LINK_STATE = ("price", "link_t")
+class PaperUsers(UserBlock):
+    """A block of `PaperUser`s."""
 
     t: Floats
-    link_t: Floats
 
-    def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
-        super().__init__(network, static_prices, settings)
+    def __init__(self, form: ArrayForm, block: Block) -> None:
+        super().__init__(form, block)
+        network = self.network
         self._vertices = _Vertices(network)
         self._weight = network.weight[network.owner]
         self._present = (network.totals(network.bottleneck) > 0)[network.owner]
-        self._static_costs = self._weight * static_prices
-        self._up = network.capacity > 0
-        self._has_played = False
+        self._static_costs = self._weight * self.static_prices
+        self.t[(self.t == 0) & (network.totals(self.rates) > 0)] = WARM_AGE
 
-    def play(self, round_: int) -> None:
-        network = self.network
-        if not self._has_played:
-            self._has_played = True
-            self.t[(self.t == 0) & (network.totals(self.rates) > 0)] = WARM_AGE
-            self.link_t[self.link_t == 0] = WARM_AGE * self.settings.warm
+    def play(self, prices: Floats) -> Floats:
+        """Returns what each path sends."""
         self.t += 1
         # 1) The aggregate cost of each path.
-        costs = network.path_prices(self.price) + self._static_costs
+        costs = self.network.path_prices(prices) + self._static_costs
         # 2) and 3) All that Q allows on the most profitable path, if any is profitable.
         bursts = self._vertices.best(self._weight - costs)
         # 4) The running average.
-        t = self.t[network.owner]
-        self.rates = ((t - 1) * self.rates + bursts) / t * self._present
+        t = self.t[self.network.owner]
+        self.rates[:] = ((t - 1) * self.rates + bursts) / t * self._present
+        return bursts
 
+
+class PaperArrays(BlockForm[PaperUsers]):
+    """Every `PaperLink`, and the blocks of its users."""
+
+    USER_STATE = ("t",)
+    LINK_STATE = ("price", "link_t")
+    user_block = PaperUsers
+
+    link_t: Floats
+
+    def play(self, round_: int) -> None:
+        network = self.network
+        # Loads are summed path by path, and not by block, so that blocks change none of its bits.
+        loads = network.loads(np.concatenate(self.each_block(lambda users: users.play(self.price))))
+        if self.settings.warm:
+            self.link_t[self.link_t == 0] = WARM_AGE
         self.link_t += 1
         # 1) The current step size.
         step_size = self.settings.step / self.link_t
         # 2) The projected subgradient step.
-        price = self.price - step_size * (network.capacity - network.loads(bursts))
-        self.price = np.maximum(price, 0) * self._up
+        price = self.price - step_size * (network.capacity - loads)
+        self.price = np.maximum(price, 0) * (network.capacity > 0)
 
 
 class _Vertices:

@@ -1,6 +1,7 @@
 """pdhg on arrays, line for line as in `agents/methods/pdhg.py`, with values that are never old.
 
-A round costs four products with R or its transpose, and a few dozen passes over the paths.
+A round costs four products with R or its transpose, and a few dozen passes over the paths. Closed
+paths take part in one of those products, and in two moving averages, so that they can open again.
 """
 
 from typing import ClassVar
@@ -21,22 +22,113 @@ from sparseroute.agents.methods.pdhg import (
     smoothed,
 )
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
+from sparseroute.coordinator.array_forms.blocks import BlockForm, OpenPaths, UserBlock
 from sparseroute.coordinator.array_forms.proximal_arrays import proximal_step
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
 
 
-class PdhgArrays(ArrayForm):
-    """Every `PdhgUser` and `PdhgLink`."""
-
-    PATH_STATE: ClassVar[tuple[str, ...]] = ("rates", "point", "recent_rates", "recent_prices")
-    USER_STATE = ("t", "recent_total")
-    LINK_STATE = ("price", "link_point", "link_t", "recent_price", "activity", "share")
+class PdhgUsers(UserBlock):
+    """A block of `PdhgUser`s."""
 
     point: Floats
     recent_rates: Floats
     recent_prices: Floats
     t: Floats
     recent_total: Floats
+
+    def __init__(self, form: ArrayForm, block: Block) -> None:
+        super().__init__(form, block)
+        network = self.network
+        ratios = np.where(network.alpha > 0, STEP_SIZE_RATIO_CONCAVE, STEP_SIZE_RATIO_LINEAR)
+        self._step_size_ratio = ratios[network.owner]
+        self._link_shares: Floats | None = None
+        self._open = OpenPaths(network, np.ones(len(network.owner), dtype=bool))
+
+    def play(self, round_: int, links: "PdhgArrays") -> Floats:
+        """Returns two rows: the rate and the scale that each link gets from these users."""
+        self._listen(links.share)
+        network, path_prices = self.network, self.network.path_prices(links.link_point)
+        self._start_new_users(path_prices)
+        np.copyto(self.t, _counted(self.t, round_ - self.settings.since), where=self._active)
+        around = np.where(self._active, self.recent_total, 1.0)
+        worth = network.weight if network.is_linear else network.weight * around**-network.alpha
+
+        surcharges = self._surcharges(worth[network.owner])
+        self._smooth(self.recent_prices, path_prices)
+        paths = self._keep_open((surcharges < np.inf) & (self._shares > 0))
+        own, path_worth = paths.index, worth[paths.owner]
+        scales = self._scales(own, path_worth)
+        step_sizes = scales / paths.path_prices(links.activity)
+        costs = path_prices[own] + path_worth * self.static_prices[own] + surcharges[own]
+        start = self.point[own] - step_sizes * costs
+        rates = proximal_step(paths, start, step_sizes, worth, around)
+
+        moves = rates - self.point[own]
+        self.point[own] += (1 + OVERSHOOT) * moves
+        self._average(paths, rates)
+        self._remember(paths.widened(rates), around)
+        return np.array([paths.loads(rates + moves), paths.loads(scales)])
+
+    def _listen(self, link_shares: Floats) -> None:
+        network = self.network
+        if self._link_shares is None or (link_shares != self._link_shares).any():
+            self._link_shares = link_shares.copy()
+            self._shares = np.minimum(network.least_along(link_shares), network.bottleneck)
+            self._total_shares = network.totals(self._shares)
+            self._active = self._total_shares > 0
+
+    def _start_new_users(self, path_prices: Floats) -> None:
+        network = self.network
+        if (new := self._active & (self.t == 0)).any():
+            paths = new[network.owner]
+            self.point[paths] = self.recent_rates[paths] = self.rates[paths]
+            self.recent_prices[paths] = path_prices[paths]
+        if (new := self._active & (self.recent_total == 0)).any():
+            totals = network.totals(self.rates)
+            guess = np.minimum(self._total_shares, network.demand)
+            self.recent_total[new] = np.where(totals > 0, totals, guess)[new]
+
+    def _surcharges(self, worth: Floats) -> Floats:
+        return np.zeros(len(worth))
+
+    def _keep_open(self, is_open: Mask) -> OpenPaths:
+        """Close all other paths. They stay at zero for as long as the same ones are open."""
+        if (is_open != self._open.is_open).any():
+            self._open = OpenPaths(self.network, is_open)
+            self.rates *= is_open
+            self.point *= is_open
+        return self._open
+
+    def _scales(self, own: Indices | slice, worth: Floats) -> Floats:
+        size = UNUSED_PATH_SIZE * self._shares[own] + self.recent_rates[own]
+        return self._step_size_ratio[own] * size / np.maximum(worth, self.recent_prices[own])
+
+    def _average(self, paths: OpenPaths, rates: Floats) -> None:
+        weights = _average_weight(self.t)[paths.owner]
+        self.rates[paths.index] += weights * (rates - self.rates[paths.index])
+
+    def _remember(self, rates: Floats, around: Floats) -> None:
+        network = self.network
+        self._smooth(self.recent_rates, rates)
+        if not network.is_linear:
+            least = np.maximum(LEAST_TOTAL_RATIO * around, LEAST_TOTAL_SHARE * self._total_shares)
+            totals = np.maximum(network.totals(rates), least)
+            np.copyto(self.recent_total, totals, where=self._active & (network.alpha > 0))
+
+    def _smooth(self, recent: Floats, latest: Floats) -> None:
+        """Update a moving average in place, but for users with no open path."""
+        moving = True if self._active.all() else self._active[self.network.owner]
+        np.copyto(recent, smoothed(recent, latest), where=moving)
+
+
+class PdhgArrays(BlockForm[PdhgUsers]):
+    """Every `PdhgLink`, and the blocks of its users."""
+
+    PATH_STATE: ClassVar[tuple[str, ...]] = ("rates", "point", "recent_rates", "recent_prices")
+    USER_STATE = ("t", "recent_total")
+    LINK_STATE = ("price", "link_point", "link_t", "recent_price", "activity", "share")
+    user_block = PdhgUsers
+
     link_point: Floats
     link_t: Floats
     recent_price: Floats
@@ -47,98 +139,30 @@ class PdhgArrays(ArrayForm):
         super().__init__(network, static_prices, settings)
         path_counts = network.loads(np.ones(len(static_prices)))
         self._own_share = network.capacity / np.where(path_counts > 0, path_counts, np.inf)
-        ratios = np.where(network.alpha > 0, STEP_SIZE_RATIO_CONCAVE, STEP_SIZE_RATIO_LINEAR)
-        self._step_size_ratio = ratios[network.owner]
-        self._link_shares: Floats | None = None
-        self._round = 0
 
     def open(self) -> None:
         self.share = np.where(self.link_t == 0, self._own_share, self.share)
 
     def play(self, round_: int) -> None:
-        self._round = round_
-        self._listen()
-        self._update_links(*self._update_users())
-
-    def _listen(self) -> None:
-        network, new = self.network, self.link_t == 0
-        if new.any():
+        if (new := self.link_t == 0).any():
             self.link_point[new] = self.recent_price[new] = self.price[new]
             self.activity[new] = np.where(self.price[new] > 0, 1.0, IDLE_ACTIVITY)
-        if self._link_shares is None or (self.share != self._link_shares).any():
-            self._link_shares = self.share.copy()
-            self._shares = np.minimum(network.least_along(self.share), network.bottleneck)
-            self._total_shares = network.totals(self._shares)
-            self._active = self._total_shares > 0
+        load, scale = np.sum(self.each_block(lambda users: users.play(round_, self)), axis=0)
 
-    def _update_users(self) -> tuple[Floats, Floats]:
-        """Returns what each path sends to its links: a rate and a scale."""
-        network, owner, active = self.network, self.network.owner, self._active
-        path_prices = network.path_prices(self.link_point)
-        if (new := active & (self.t == 0)).any():
-            paths = new[owner]
-            self.point[paths] = self.recent_rates[paths] = self.rates[paths]
-            self.recent_prices[paths] = path_prices[paths]
-        self.t = np.where(active, self._counted(self.t), self.t)
-        if (new := active & (self.recent_total == 0)).any():
-            totals = network.totals(self.rates)
-            guess = np.minimum(self._total_shares, network.demand)
-            self.recent_total[new] = np.where(totals > 0, totals, guess)[new]
-        around = np.where(active, self.recent_total, 1.0)
-        worth = network.weight if network.is_linear else network.weight * around**-network.alpha
-        path_worth = worth[owner]
-
-        surcharges = self._surcharges(path_worth)
-        self._smooth(self.recent_prices, path_prices)
-        open_ = (surcharges < np.inf) & (self._shares > 0)
-        self.rates *= open_
-        self.point *= open_
-        scales = self._scales(path_worth) * open_
-        step_sizes = scales / network.path_prices(self.activity)
-        costs = path_prices + path_worth * self.static_prices + np.where(open_, surcharges, 0)
-        rates = proximal_step(network, self.point - step_sizes * costs, step_sizes, worth, around)
-
-        moves = rates - self.point
-        self.point += (1 + OVERSHOOT) * moves
-        self._smooth(self.recent_rates, rates)
-        if not network.is_linear:
-            least = np.maximum(LEAST_TOTAL_RATIO * around, LEAST_TOTAL_SHARE * self._total_shares)
-            totals = np.maximum(network.totals(rates), least)
-            np.copyto(self.recent_total, totals, where=active & (network.alpha > 0))
-        self._average(rates)
-        return rates + moves, scales
-
-    def _scales(self, worth: Floats) -> Floats:
-        size = UNUSED_PATH_SIZE * self._shares + self.recent_rates
-        return self._step_size_ratio * size / np.maximum(worth, self.recent_prices)
-
-    def _surcharges(self, worth: Floats) -> Floats:
-        return np.zeros(len(worth))
-
-    def _average(self, rates: Floats) -> None:
-        self.rates += _average_weight(self.t)[self.network.owner] * (rates - self.rates)
-
-    def _update_links(self, sent: Floats, scales: Floats) -> None:
-        network, up = self.network, self.network.capacity > 0
-        self.link_t = self._counted(self.link_t)
-        scale = network.loads(scales)
+        capacity, up = self.network.capacity, self.network.capacity > 0
+        self.link_t = _counted(self.link_t, round_ - self.settings.since)
         step_size = self.activity / np.where(scale > 0, scale, np.inf)
-        overload = network.loads(sent) - network.capacity
-        price = np.maximum(0, self.link_point + step_size * overload) * (scale > 0)
+        price = np.maximum(0, self.link_point + step_size * (load - capacity)) * (scale > 0)
         self.link_point = (self.link_point + (1 + OVERSHOOT) * (price - self.link_point)) * up
         self.price = (self.price + _average_weight(self.link_t) * (price - self.price)) * up
         self.recent_price = smoothed(self.recent_price, price)
-        relative_price = self.recent_price * scale / np.where(up, network.capacity, np.inf)
+        relative_price = self.recent_price * scale / np.where(up, capacity, np.inf)
         self.activity = np.minimum(1, IDLE_ACTIVITY + ACTIVITY_GAIN * relative_price)
         self.share = self._own_share.copy()
 
-    def _counted(self, t: Floats) -> Floats:
-        return np.minimum(t + 1, self._round - self.settings.since)
 
-    def _smooth(self, recent: Floats, latest: Floats) -> None:
-        """Update a moving average in place, but for users with no open path."""
-        moving = True if self._active.all() else self._active[self.network.owner]
-        np.copyto(recent, smoothed(recent, latest), where=moving)
+def _counted(t: Floats, rounds_since: int) -> Floats:
+    return np.minimum(t + 1, rounds_since)
 
 
 def _average_weight(t: Floats) -> Floats:

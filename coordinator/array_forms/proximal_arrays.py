@@ -3,17 +3,17 @@
 import numpy as np
 
 from sparseroute.agents.methods.proximal import MAX_ITERATIONS, PRECISION
-from sparseroute.coordinator.routing.network import Floats, Indices, Network
+from sparseroute.coordinator.array_forms.blocks import OpenPaths
+from sparseroute.coordinator.routing.network import Floats, Indices
 
 
 def proximal_step(
-    network: Network, start: Floats, sizes: Floats, worth: Floats, around: Floats
+    open_paths: OpenPaths, start: Floats, sizes: Floats, worth: Floats, around: Floats
 ) -> Floats:
-    """The new rate of every path. Users leave the search as they find their level."""
-    result = np.zeros(len(start))
-    paths, owner = np.flatnonzero(sizes), network.owner
-    start, sizes, owner = start[paths], sizes[paths], owner[paths]
-    strain: Floats = 1 / network.bottleneck[paths]
+    """The new rate of each open path. Users leave the search as they find their level."""
+    network, owner = open_paths.network, open_paths.owner
+    result, paths = np.zeros(len(start)), np.arange(len(start))
+    strain: Floats = 1 / network.bottleneck[open_paths.index]
     max_paths, demand = network.max_paths, np.where(network.demand > 0, network.demand, np.inf)
     curvature = network.alpha * worth / around
     level, low, high = worth, worth.copy(), np.full(len(worth), np.inf)

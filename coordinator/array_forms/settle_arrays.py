@@ -12,29 +12,29 @@ from sparseroute.agents.methods.settle import (
     tau_boost_at,
 )
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
-from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
-from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays
-from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.array_forms.base import ArrayForm, first_largest
+from sparseroute.coordinator.array_forms.blocks import OpenPaths
+from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays, PdhgUsers
+from sparseroute.coordinator.routing.network import Block, Floats
 
 
-class SettleArrays(PdhgArrays):
-    """Every `SettleUser` and its links."""
-
-    PATH_STATE = (*PdhgArrays.PATH_STATE, "home")
+class SettleUsers(PdhgUsers):
+    """A block of `SettleUser`s."""
 
     home: Floats
 
-    def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
-        super().__init__(network, static_prices, settings)
-        self._shortest = first_largest(-static_prices, network.offsets)[network.owner]
-        self._attempts = AttemptArrays(TIMETABLE, network, settings)
+    def __init__(self, form: ArrayForm, block: Block) -> None:
+        super().__init__(form, block)
+        network = self.network
+        self._shortest = first_largest(-self.static_prices, network.offsets)[network.owner]
+        self._attempts = AttemptArrays(TIMETABLE, network, self.settings)
 
-    def play(self, round_: int) -> None:
+    def play(self, round_: int, links: PdhgArrays) -> Floats:
         self._attempts.start_round(round_)
         if (moment := self._attempts.moment).is_restart and not moment.age:
             for name in (*PdhgArrays.PATH_STATE, "recent_total"):
                 getattr(self, name).fill(0.0)
-        super().play(round_)
+        return super().play(round_, links)
 
     def _surcharges(self, worth: Floats) -> Floats:
         network, settings, rates, attempts = self.network, self.settings, self.rates, self._attempts
@@ -58,6 +58,15 @@ class SettleArrays(PdhgArrays):
         surcharges = worth * own + move_costs + attempts.price_noise * self.recent_prices
         return np.where(attempts.takes_part, surcharges, holding)
 
-    def _average(self, rates: Floats) -> None:
-        self.rates += average_weight_at(self._attempts.moment) * (rates - self.rates)
-        self.rates *= (rates > 0) | (self.rates >= IDLE_PATH_CUTOFF * self._shares)
+    def _average(self, paths: OpenPaths, rates: Floats) -> None:
+        own, before = paths.index, self.rates[paths.index]
+        averages = before + average_weight_at(self._attempts.moment) * (rates - before)
+        in_use = (rates > 0) | (averages >= IDLE_PATH_CUTOFF * self._shares[own])
+        self.rates[own] = averages * in_use
+
+
+class SettleArrays(PdhgArrays):
+    """pdhg's links, with settle's users."""
+
+    PATH_STATE = (*PdhgArrays.PATH_STATE, "home")
+    user_block = SettleUsers

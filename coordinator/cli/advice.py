@@ -55,8 +55,10 @@ def _poor_method(plan: RunPlan, given: Collection[str]) -> tuple[str, str] | Non
 
 def _slow_engine(plan: RunPlan, given: Collection[str]) -> tuple[str, str] | None:
     """The same for the default engine and transport."""
-    settings, messages = plan.settings, sum(map(len, plan.roster.peers))
-    if settings.engine != "cluster" or "transport" in given or messages < _MANY_MESSAGES:
+    settings = plan.settings
+    if settings.engine != "cluster" or "transport" in given:
+        return None
+    if (messages := sum(map(len, plan.roster.peers))) < _MANY_MESSAGES:
         return None
     if "engine" in given or settings.spans_machines:
         flag = "--transport switch"

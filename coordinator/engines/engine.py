@@ -44,10 +44,9 @@ class Started:
     """By agent number, as are the pids. Both are empty where agents are only parts of arrays."""
     pids: Mapping[int, int]
 
-    def placement(self, peers: Peers) -> dict[str, Any] | None:
+    def placement(self, peers: Peers) -> dict[str, Any]:
         """How many agents each host has, and the share of their messages that cross hosts."""
-        if not (hosts := self.hosts):
-            return None
+        hosts = self.hosts
         crossing = [hosts.get(agent) != hosts.get(peer) for agent in peers for peer in peers[agent]]
         return {
             "agents": dict(sorted(Counter(hosts.values()).items())),

@@ -5,15 +5,17 @@ paths, in user order, and prices are one array over the links. Nothing here need
 """
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.workers import threaded_map
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -22,6 +24,10 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Number = TypeVar("Number", np.float64, np.intp)
+
+BLOCK_PATHS = 50_000
+"""About how many paths a core takes at a time. With far fewer, threads spend their time waiting for
+the interpreter's lock; with far more, a block's arrays no longer fit in the cache."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +41,7 @@ class Utilities:
     def is_mixed(self) -> bool:
         return isinstance(self.alpha, np.ndarray)
 
-    def of(self, users: Indices) -> "Utilities":
+    def of(self, users: Indices | slice) -> "Utilities":
         """The utilities of these users, in this order."""
         return Utilities(self.alpha[users]) if isinstance(self.alpha, np.ndarray) else self
 
@@ -72,6 +78,15 @@ class Utilities:
         )
 
 
+class Block(NamedTuple):
+    """Some consecutive users, their paths, and those paths' columns of R."""
+
+    users: slice
+    paths: slice
+    incidence: "sparse.csc_array"
+    transposed: "sparse.csr_array"
+
+
 class Network:
     """The paper's R, c and ĉ, with each user's α, weight, demand and W.
 
@@ -100,7 +115,7 @@ class Network:
         self.alpha: Floats = np.array([alphas[name] for name in names], dtype=float)
         self.utility = Utilities(self.alpha if len(distinct) > 1 else min(distinct))
         self.is_linear = distinct == {0}
-        self._transposed = self.incidence.T
+        self._cut_into_blocks()
         self._widths = self.least_along(self.capacity)
         self.bottleneck: Floats = np.minimum(self._widths, self.demand[self.owner])
 
@@ -117,10 +132,9 @@ class Network:
         """
         other = copy.copy(self)
         if capacity is not None:
-            # An entry of R is 1, or the part of a bundle's rate that crosses the link.
-            widths = capacity[self.incidence.indices] / self.incidence.data
             other.capacity = capacity
-            other._widths = np.minimum.reduceat(widths, self.incidence.indptr[:-1])
+            # An entry of R is 1, or the part of a bundle's rate that crosses the link.
+            other._widths = self._least_in_columns(lambda part: capacity[part.indices] / part.data)
         other.demand = self.demand if demand is None else demand
         other.weight = self.weight if weight is None else weight
         other.bottleneck = np.minimum(other._widths, other.demand[self.owner])
@@ -132,10 +146,35 @@ class Network:
         other.incidence = (self.incidence @ self.user_rows(split).T).tocsc()
         other.incidence.eliminate_zeros()
         other.incidence.sort_indices()
-        other._transposed = other.incidence.T
         other.hops = self.least_of_user(self.hops)
         other.offsets, other.owner = np.arange(users + 1), np.arange(users)
+        other._cut_into_blocks()
         return other.altered(capacity=self.capacity)
+
+    def of_block(self, block: Block) -> Self:
+        """The network of one block's users alone, with all the links."""
+        other, users, paths = copy.copy(self), block.users, block.paths
+        other.problem = replace(self.problem, users=self.problem.users[users])
+        for name in ("demand", "weight", "max_paths", "alpha"):
+            setattr(other, name, getattr(self, name)[users])
+        for name in ("hops", "bottleneck", "_widths"):
+            setattr(other, name, getattr(self, name)[paths])
+        other.incidence, other.utility = block.incidence, self.utility.of(users)
+        other.offsets = self.offsets[users.start : users.stop + 1] - paths.start
+        other.owner = self.owner[paths] - users.start
+        other.blocks = [block._replace(users=slice(None), paths=slice(None))]
+        return other
+
+    def _cut_into_blocks(self) -> None:
+        """Blocks have whole users, and about equally many paths."""
+        paths = len(self.owner)
+        shares = np.linspace(0, paths, 1 + max(1, round(paths / BLOCK_PATHS)))
+        cuts = np.unique(self.offsets.searchsorted(shares)).tolist() if paths else [0, 0]
+        self.blocks = []
+        for first, last in pairwise(cuts):
+            own = slice(self.offsets.item(first), self.offsets.item(last))
+            columns = _columns(self.incidence, own)
+            self.blocks.append(Block(slice(first, last), own, columns, columns.T))
 
     def totals(self, rates: Floats) -> Floats:
         """‖xⁱ‖₁ for each user."""
@@ -166,12 +205,19 @@ class Network:
 
     def path_prices(self, prices: Floats) -> Floats:
         """Rᵀp, for each path."""
-        sums: Floats = self._transposed @ prices
-        return sums
+        return np.concatenate(threaded_map(lambda block: block.transposed @ prices, self.blocks))
 
     def least_along(self, per_link: Floats) -> Floats:
         """For each path, the least value among its links."""
-        return np.minimum.reduceat(per_link[self.incidence.indices], self.incidence.indptr[:-1])
+        return self._least_in_columns(lambda part: per_link[part.indices])
+
+    def _least_in_columns(self, entries_of: Callable[["sparse.csc_array"], Floats]) -> Floats:
+        """A block at a time, since a value for every entry of a large R would fill the memory."""
+
+        def of_block(block: Block) -> Floats:
+            return np.minimum.reduceat(entries_of(block.incidence), block.incidence.indptr[:-1])
+
+        return np.concatenate(threaded_map(of_block, self.blocks))
 
     def least_of_user(self, per_path: NDArray[Number]) -> NDArray[Number]:
         """For each user, the least value among its paths."""
@@ -204,10 +250,20 @@ def _incidence(problem: Problem) -> "sparse.csc_array":
     row = {link.id: index for index, link in enumerate(problem.links)}
     paths = [path for user in problem.users for path in user.paths]
     starts = np.cumsum([0, *map(len, paths)])
-    rows = np.fromiter(map(row.__getitem__, chain.from_iterable(paths)), np.intp, starts[-1])
+    # SciPy would otherwise narrow a copy of all indices each time that columns are picked.
+    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.intp)
+    rows = np.fromiter(map(row.__getitem__, chain.from_iterable(paths)), starts.dtype, starts[-1])
     matrix = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(len(row), len(paths)))
     matrix.sort_indices()
     return matrix
+
+
+def _columns(matrix: "sparse.csc_array", paths: slice) -> "sparse.csc_array":
+    """Some consecutive columns, which share their memory with the matrix."""
+    starts = matrix.indptr[paths.start : paths.stop + 1]
+    # SciPy copies a small slice of a large array, unless a memoryview hides where it is from.
+    data, rows = (np.asarray(x[starts[0] : starts[-1]].data) for x in (matrix.data, matrix.indices))
+    return type(matrix)((data, rows, starts - starts[0]), (matrix.shape[0], len(starts) - 1))
 
 
 def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:

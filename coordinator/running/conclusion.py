@@ -98,6 +98,7 @@ class Conclusion:
         gain = None
         if not plan.settings.find_paths:
             gain = self._objective.gain_from_other_paths(final.certificate, final.upper_bound)
+        placement = started.placement(state.leg.paths.peers) if started and started.hosts else None
         steps = state.leg.position.step + (not ending.cut_short)
         return {
             "format": FORMAT,
@@ -122,7 +123,7 @@ class Conclusion:
             "restarts": tally.restarts,
             "cut_off": [user.id for user in state.phase.cut_off],
             "cut_off_users": describe_cut_off(state.phase),
-            "placement": started and started.placement(state.leg.paths.peers),
+            "placement": placement,
             **({"references": self._references} if self._references else {}),
         }
 

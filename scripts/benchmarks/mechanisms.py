@@ -26,7 +26,7 @@ from sparseroute.topologies import Link, Problem, User
 
 HOMES = (
     *(attempts, pdhg, settle, attempts_arrays, pdhg_arrays, settle_arrays),
-    pdhg_arrays.PdhgArrays,
+    pdhg_arrays.PdhgUsers,
 )
 """Where a name may be defined or imported."""
 TIMETABLE, CUT_ROUND = settle.TIMETABLE, 400
@@ -177,7 +177,7 @@ def mechanisms(cases: Sequence[Case]) -> Iterator[tuple[str, Trial, dict[str, An
     trial = Trial("settle's utility in a series", series_utility, series, min)
     yield "Attempts fitted to steps", trial, {"TIMETABLE": Unfitted(*TIMETABLE)}
     trial = Trial("pdhg's bound in a series", series_bound, series)
-    yield "New average for each step", trial, {"_counted": lambda _, t: t + 1}
+    yield "New average for each step", trial, {"_counted": lambda t, _: t + 1}
 
 
 class NeverWarm(attempts.Timetable):
@@ -194,9 +194,9 @@ class Unfitted(attempts.Timetable):
         return TIMETABLE.moment(round_, since, None, warm)
 
 
-def scales_that_ignore_prices(form: pdhg_arrays.PdhgArrays, worth: np.ndarray) -> np.ndarray:
-    size = pdhg.UNUSED_PATH_SIZE * form._shares + form.recent_rates
-    return form._step_size_ratio * size / worth
+def scales_that_ignore_prices(users: Any, own: Any, worth: np.ndarray) -> np.ndarray:
+    size = pdhg.UNUSED_PATH_SIZE * users._shares[own] + users.recent_rates[own]
+    return users._step_size_ratio[own] * size / worth
 
 
 @contextmanager
