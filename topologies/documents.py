@@ -15,6 +15,7 @@ from typing import Any
 from sparseroute.topologies import limits
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.progress import Meter
 from sparseroute.topologies.text import read_unicode
 
 _CONTAINERS = {dict, list}
@@ -68,8 +69,13 @@ def versioned(document: object, format_name: str, newest: int) -> dict[str, Any]
 
 
 def parse_json(text: str) -> Any:
+    def record_of(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        meter.reach(meter.done + 1)
+        return _without_repeats(pairs)
+
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        with Meter("reading JSON", text.count("{")) as meter:
+            document = json.loads(text, object_pairs_hook=record_of)
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file ends too early" if cut_short else error.msg.removesuffix(" at")

@@ -12,6 +12,7 @@ from sparseroute.topologies.checks import listed
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User, collector_paused
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
@@ -41,7 +42,7 @@ def problem_to_json(problem: Problem) -> dict[str, Any]:
     """The document that `read_problem` turns back into an equal problem.
 
     >>> problem_to_json(Problem((Link("a", 10),), (User("u", (("a",),)),)))["users"]
-    [{'id': 'u', 'paths': [['a']]}]
+    [{'id': 'u', 'paths': (('a',),)}]
     """
     head = {"format": FORMAT, "version": _version_of(problem), "max_paths": problem.max_paths}
     return {**head, **_plain(problem)}
@@ -53,13 +54,13 @@ def problem_from_json(document: object, *, allow_no_users: bool = False) -> Prob
     body = versioned({"version": VERSION, **document}, FORMAT, VERSION)
     unknown: set[str] = set()
     body = _known_fields("the problem", body, Problem, unknown)
-    records = {
-        section: [
+    records: dict[str, list[dict[str, Any]]] = {}
+    for section, kind in _SECTIONS.items():
+        given = tracked(listed(section, body.get(section, [])), f"reading {section}")
+        records[section] = [
             _known_fields(f"{section}[{index}]", record, kind, unknown)
-            for index, record in enumerate(listed(section, body.get(section, [])))
+            for index, record in enumerate(given)
         ]
-        for section, kind in _SECTIONS.items()
-    }
     body["unit"] = _convert_rates(records, body.get("unit"))
     for section, kind in _SECTIONS.items():
         body[section] = [kind(**record) for record in records[section]]
@@ -85,7 +86,7 @@ def _plain(value: Any) -> Any:
     if type(value) not in _DEFAULTS:
         return value
     return {
-        name: list(map(list, member)) if name == "paths" else _plain(member)
+        name: member if name == "paths" else _plain(member)
         for name, default in _DEFAULTS[type(value)].items()
         if (member := getattr(value, name)) != default
     }

@@ -13,12 +13,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sparseroute.topologies.building import Admit, ProgressBar
+from sparseroute.topologies.building import Admit
 from sparseroute.topologies.catalog import GENERATORS, TOPOHUB, generate, read_topohub
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.formats import existing, is_frame, read_file, read_frame
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem import Node, Problem, collector_paused, with_demands, with_load
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import fields_by_role
 from sparseroute.topologies.readers.nodelink import read_graph
 from sparseroute.topologies.source_options import SourceOptions
@@ -73,10 +74,9 @@ def load(source: "Source", **options: Any) -> Problem:
 def load_with_records(
     source: "Source",
     options: SourceOptions,
-    progress: ProgressBar | None = None,
     admit: Admit | None = None,
 ) -> Loaded:
-    with _loading(source, options, progress, admit) as loading:
+    with _loading(source, options, admit) as loading:
         found = loading.open("no_demand_limits", has_demands=options.demands is not None)
         if isinstance(found, Problem):
             return Loaded(loading.finish(loading.with_demand_options(found)), None)
@@ -88,7 +88,6 @@ def load_series(
     source: "Source",
     traffic: object,
     options: SourceOptions,
-    progress: ProgressBar | None = None,
     admit: Admit | None = None,
 ) -> "tuple[Problem, Floats]":
     """A problem for a series of demand matrices, and its users' demands, a row for each step.
@@ -100,10 +99,10 @@ def load_series(
 
     for name in {"demands", "demand_step", "no_demand_limits"} & set(options.given()):
         raise InputError(f"{flag(name)} cannot apply: --traffic gives the demands of every step")
-    with _loading(source, options, progress, admit) as loading:
+    with _loading(source, options, admit) as loading:
         found = loading.open(*_OPTIONS_OF_DEMANDS, has_demands=True)
         reader = loading.demand_reader(found)
-        steps = partial(loading.progress, reader.steps(traffic), "reading traffic")
+        steps = partial(tracked, reader.steps(traffic), "reading traffic")
         problem, demands = problem_and_series(
             found, steps, _name_of(traffic) or "traffic", loading.build, options, loading.warnings
         )
@@ -117,7 +116,6 @@ class _Loading:
 
     source: "Source"
     options: SourceOptions
-    progress: ProgressBar
     admit: Admit
     warnings: list[str] = field(default_factory=list)
     used_options: set[str] = field(default_factory=set)
@@ -177,14 +175,12 @@ class _Loading:
                 demand.place = f"{name}: {demand.place}"
         self.used_options |= reader.used_options
 
-    @collector_paused()
     def build(self, topology: Topology) -> Problem:
         from sparseroute.topologies.building.build import build_problem
 
         with located(_name_of(self.source)):
-            return build_problem(topology, self.options, self.warnings, self.progress, self.admit)
+            return build_problem(topology, self.options, self.warnings, self.admit)
 
-    @collector_paused()
     def with_demand_options(self, problem: Problem) -> Problem:
         if self.options.load:
             with located(_name_of(self.source)):
@@ -237,14 +233,11 @@ class _Loading:
 
 
 @contextmanager
-def _loading(
-    source: "Source", options: SourceOptions, progress: ProgressBar | None, admit: Admit | None
-) -> Iterator[_Loading]:
-    loading = _Loading(
-        source, options, progress or (lambda items, _: items), admit or (lambda *_: None)
-    )
+def _loading(source: "Source", options: SourceOptions, admit: Admit | None) -> Iterator[_Loading]:
+    loading = _Loading(source, options, admit or (lambda *_: None))
     try:
-        yield loading
+        with collector_paused():
+            yield loading
     except InputError as error:
         # A wrong guess at the code page shows as some other fault.
         guesses = [warning for warning in loading.warnings if LEGACY_GUESS in warning]

@@ -23,6 +23,7 @@ from sparseroute.topologies.checks import (
 )
 from sparseroute.topologies.errors import InputError, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User, collector_paused
+from sparseroute.topologies.progress import tracked
 
 Item = TypeVar("Item", Link, User, Node)
 
@@ -62,7 +63,7 @@ def _checked_all(
     field: str, items: object, kind: type[Item], check: Callable[[Item], Item]
 ) -> tuple[Item, ...]:
     by_id: dict[str, Item] = {}
-    for index, item in enumerate(listed(field, items)):
+    for index, item in enumerate(tracked(listed(field, items), f"checking {field}")):
         if not isinstance(item, kind):
             raise InputError(f"{field}[{index}] must be a {kind.__name__}, not {quoted(item)}")
         if text(f"{field}[{index}].id", item.id) in by_id:

@@ -10,8 +10,8 @@ from sparseroute.agents.methods.attempts import (
     takes_part,
 )
 from sparseroute.agents.methods.chance import stream_of
-from sparseroute.coordinator.array_forms.base import ArraySettings, first_largest
-from sparseroute.coordinator.routing.network import Floats, Mask, Network
+from sparseroute.coordinator.array_forms.base import ArraySettings
+from sparseroute.coordinator.routing.network import Floats, Mask, Network, first_largest
 
 
 class AttemptArrays:

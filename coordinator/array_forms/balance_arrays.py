@@ -34,9 +34,16 @@ from sparseroute.agents.methods.balance import (
 from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.surveys import LONGEST_SURVEY, REACH_DECAY, SHORTEST_SURVEY
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
-from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings, first_largest
+from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
-from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
+from sparseroute.coordinator.routing.network import (
+    Block,
+    Floats,
+    Indices,
+    Mask,
+    Network,
+    first_largest,
+)
 
 if TYPE_CHECKING:
     from scipy import sparse

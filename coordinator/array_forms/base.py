@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparseroute.coordinator.routing.network import Floats, Indices, Network
+from sparseroute.coordinator.routing.network import Floats, Network
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,12 +57,3 @@ class ArrayForm:
     def play(self, round_: int) -> None:
         """Update every user, then every link. State arrays may be changed in place or replaced."""
         raise NotImplementedError
-
-
-def first_largest(values: Floats, offsets: Indices) -> Indices:
-    """The position of the first maximum in each run `offsets[i]:offsets[i + 1]`."""
-    firsts = offsets[:-1]
-    most = np.maximum.reduceat(values, firsts)
-    (winners,) = (values == most.repeat(offsets[1:] - firsts)).nonzero()
-    positions: Indices = winners[winners.searchsorted(firsts)]
-    return positions

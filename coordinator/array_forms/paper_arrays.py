@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from sparseroute.agents.methods.paper import WARM_AGE, vertices_of
-from sparseroute.coordinator.array_forms.base import ArrayForm, first_largest
+from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
-from sparseroute.coordinator.routing.network import Block, Floats, Network
+from sparseroute.coordinator.routing.network import Block, Floats, Network, first_largest
 
 
 class PaperUsers(UserBlock):

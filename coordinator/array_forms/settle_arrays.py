@@ -12,10 +12,10 @@ from sparseroute.agents.methods.settle import (
     tau_boost_at,
 )
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
-from sparseroute.coordinator.array_forms.base import ArrayForm, first_largest
+from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.array_forms.blocks import OpenPaths
 from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays, PdhgUsers
-from sparseroute.coordinator.routing.network import Block, Floats
+from sparseroute.coordinator.routing.network import Block, Floats, first_largest
 
 
 class SettleUsers(PdhgUsers):

@@ -100,7 +100,7 @@ def _typed(value: object, hint: Any) -> object:
 
 
 def load_source(source: str, options: Given) -> Problem:
-    """Load a source, showing progress on a terminal and each assumption as a warning."""
+    """Load a source, showing progress, and each assumption as a warning."""
     return load_source_with_records(source, options).problem
 
 
@@ -108,8 +108,8 @@ def load_source_with_records(source: str, options: Given) -> "Loaded":
     from sparseroute.coordinator.cli.live import working
     from sparseroute.topologies.sources import load_with_records
 
-    with working("loading") as track:
-        loaded = load_with_records(source, SourceOptions(**options), track)
+    with working("loading"):
+        loaded = load_with_records(source, SourceOptions(**options))
     for warning in unasked(loaded.problem.warnings):
         warn(warning)
     return loaded

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from rich import progress as bars
@@ -21,6 +21,7 @@ from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
+from sparseroute.topologies.progress import Meter, reporting_to
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.running.run_state import Progress
@@ -49,25 +50,42 @@ def shown(bar: bars.Progress) -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext() if bar.disable else bar
 
 
-@contextlib.contextmanager
-def working(stage: str) -> Iterator[Callable[..., Iterable[Any]]]:
-    """Show that a long stage is under way. What it yields draws a bar for a loop within it."""
-    bar = progress_bar(bars.TimeElapsedColumn(), redirect_stdout=False)
-    task = bar.add_task(stage, total=None)
+class StageView:
+    """A bar for the present stage, and below it one for each long loop within that stage."""
 
-    def track(items: Iterable[Any], label: str = "finding paths") -> Iterator[Any]:
-        bar.update(task, visible=False)
-        inner = bar.add_task(label.lower())
-        total = len(items) if isinstance(items, Sized) else None
-        yield from bar.track(items, total, task_id=inner)
-        bar.remove_task(inner)
-        bar.update(task, visible=True)
+    def __init__(self, stage: str, *last_columns: bars.ProgressColumn) -> None:
+        self.bar = progress_bar(*last_columns, redirect_stdout=False)
+        self._task = self.bar.add_task(stage, total=None, left="")
+        self._loops: dict[Meter, bars.TaskID] = {}
+        self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
 
-    with shown(bar):
-        yield (lambda items, *_: items) if bar.disable else track
+    @contextlib.contextmanager
+    def showing(self) -> Iterator[None]:
+        with shown(self.bar), reporting_to(self._on_loop):
+            yield
+
+    def _on_loop(self, meter: Meter) -> None:
+        if meter.is_over:
+            self.bar.remove_task(self._loops.pop(meter))
+            return
+        if meter not in self._loops:
+            self._loops[meter] = self.bar.add_task(meter.label, total=meter.total, left="")
+        self.bar.update(self._loops[meter], completed=meter.done)
+        share = f"{meter.done / meter.total:.0%}" if meter.total else f"{meter.done:,} so far"
+        self._log(f"{meter.label}: {share}")
+
+    def _log(self, line: str) -> None:
+        if self.bar.disable and time.monotonic() > self._next_line:
+            self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
+            note(line)
 
 
-class RunView:
+def working(stage: str) -> contextlib.AbstractContextManager[None]:
+    """Show that a long stage is under way."""
+    return StageView(stage, bars.TimeElapsedColumn()).showing()
+
+
+class RunView(StageView):
     """Follows a run through its stages, and through its rounds by what the agents have reached."""
 
     def __init__(self, settings: Settings) -> None:
@@ -76,11 +94,9 @@ class RunView:
         self.notice = Text(style="yellow")
         """A signal handler may set this, since that takes no lock."""
         columns = bars.TextColumn("{task.fields[left]}"), bars.RenderableColumn(self.notice)
-        self.bar = progress_bar(*columns, redirect_stdout=False)
-        self._task = self.bar.add_task("planning the run", total=None, left="")
+        super().__init__("planning the run", *columns)
         self._settings, self._last_round = settings, settings.rounds
         self._display: Display | None = None
-        self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
 
     def on_checkpoint(self, progress: "Progress") -> None:
         if not self._display:
@@ -113,11 +129,6 @@ class RunView:
         self.bar.remove_task(self._task)  # A task that once had a total cannot lose it.
         self._task = self.bar.add_task(stage, total=total, completed=completed, left="")
 
-    def _log(self, line: str) -> None:
-        if self.bar.disable and time.monotonic() > self._next_line:
-            self._next_line = time.monotonic() + _PIPED_LINE_EVERY_S
-            note(line)
-
 
 @contextlib.contextmanager
 def watching(settings: Settings) -> Iterator[dict[str, Any]]:
@@ -138,7 +149,7 @@ def watching(settings: Settings) -> Iterator[dict[str, Any]]:
     earlier = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         # In sim a researcher's rule runs in this process, and what it prints is not our JSON.
-        with shown(view.bar), contextlib.redirect_stdout(sys.stderr):
+        with view.showing(), contextlib.redirect_stdout(sys.stderr):
             yield {"on_checkpoint": view.on_checkpoint, "on_event": view.on_event, "stop": stop}
     finally:
         for signum, handler in earlier.items():

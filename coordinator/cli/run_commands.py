@@ -55,8 +55,8 @@ def run(
     from sparseroute.coordinator.running.runs import plan_run, run_planned
 
     out = out and checks.path("--out", out)
-    with working("loading and planning") as track:
-        plan = plan_run(source, {**of_run, **of_source}, track, warn)
+    with working("loading and planning"):
+        plan = plan_run(source, {**of_run, **of_source}, warn)
     if advice := before_a_run(plan, of_run):
         note(advice)
     folder = out or make_named_folder(Path("runs"), plan.problem.name or Path(source).stem)

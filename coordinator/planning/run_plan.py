@@ -147,6 +147,7 @@ class RunPlan:
             settings.tolerance,
             settings.checkpoint_every,
             self.method.patience,
+            users=len(self.problem.users),
             steps=len(has_traffic),
             opening_step=has_traffic.index(True),
             rounds_per_step=settings.rounds_per_step,

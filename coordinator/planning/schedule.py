@@ -20,6 +20,9 @@ SEARCHES = 6
 DETOUR_ALLOWANCE = 10
 """A run may stop with this many times the tolerance of its traffic on needless detours. Among
 thousands of users, some small ones always fit into a gap on a shorter path."""
+LARGE_RUN_USERS, LARGE_RUN_DETOUR_ROUNDS = 1000, 30
+"""A run of more users waits only this many rounds after its last gain for detours to go. Among few
+users a lucky attempt may remove them all, but among many each adds as many as it removes."""
 
 
 class Next(Enum):
@@ -79,6 +82,7 @@ class Schedule:
     checkpoint_every: int
     patience: int | None = None
     """The method's, if its users choose their own paths."""
+    users: int = 0
     steps: int = 1
     opening_step: int = 0
     rounds_per_step: int = 0
@@ -104,14 +108,14 @@ class Schedule:
             return None
         if self.patience is None:
             return "tolerance" if standing.relaxed_gap <= self.tolerance else None
-        # A detour through idle links costs nothing, so the gap alone would not show it.
-        if (
-            not standing.is_split
-            and standing.routing_gap <= self.tolerance
-            and standing.needless_detours <= DETOUR_ALLOWANCE * self.tolerance
-        ):
-            return "tolerance"
-        return "patience" if round_ - standing.last_gain >= self.patience else None
+        waited = round_ - standing.last_gain
+        if not standing.is_split and standing.routing_gap <= self.tolerance:
+            if self.users > LARGE_RUN_USERS and waited >= LARGE_RUN_DETOUR_ROUNDS:
+                return "tolerance"
+            # A detour through idle links costs nothing, so the gap alone would not show it.
+            if standing.needless_detours <= DETOUR_ALLOWANCE * self.tolerance:
+                return "tolerance"
+        return "patience" if waited >= self.patience else None
 
     def is_regular(self, at: Position, round_: int) -> bool:
         """Whether this leg has a checkpoint in this round, whatever the run's round limit."""

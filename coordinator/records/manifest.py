@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.planning.run_plan import RunPlan
@@ -69,7 +70,9 @@ def update_manifest(folder: Path, run_plan: RunPlan) -> None:
 
 
 def write_problem(path: Path, problem: Problem) -> None:
-    replace_file(path, json_bytes(problem_to_json(problem)))
+    """Python's own JSON writer would take ten times as long over a large problem's link ids."""
+    options = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
+    replace_file(path, orjson.dumps(problem_to_json(problem), option=options))
 
 
 def read_manifest(folder: Path) -> Manifest:

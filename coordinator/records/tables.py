@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any, Self
 from sparseroute.coordinator.records.folder import LINKS, ROUTING, USERS, csv_bytes, replace_file
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import collector_paused, html_table
+from sparseroute.topologies.problem import html_table
+from sparseroute.topologies.progress import tracked
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
@@ -35,7 +36,8 @@ class Table(dict[str, list[Any]]):
         return zip(*self.values(), strict=True)
 
     def write(self, path: Path) -> None:
-        replace_file(path, csv_bytes(itertools.chain([self], self.rows())))
+        rows = tracked(self.rows(), f"writing {path.name}", self._height)
+        replace_file(path, csv_bytes(itertools.chain([self], rows)))
 
     def __repr__(self) -> str:
         return f"<Table of {counted(self._height, 'row')}: {', '.join(self)}>"
@@ -49,7 +51,6 @@ class Table(dict[str, list[Any]]):
         return max(map(len, self.values()), default=0)
 
 
-@collector_paused()
 def write_tables(folder: Path, result: "Result") -> None:
     result.routing.write(folder / ROUTING)
     result.users.write(folder / USERS)
@@ -58,11 +59,16 @@ def write_tables(folder: Path, result: "Result") -> None:
 
 def routing_table(result: "Result") -> Table:
     names, rows = Names(result.problem), []
-    for user in result.problem.users:
+    ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in result.problem.links}
+
+    def in_json(path: Sequence[str]) -> str:
+        return f"[{', '.join(map(ids.__getitem__, path))}]"
+
+    for user in tracked(result.problem.users, "listing the routes"):
         rates, ends = result.rates[user.id].tolist(), names.ends(user)
         total = fsum(rates)
         rows += [
-            (user.id, names.path(user, path), rate, *ends, len(path), rate / total, _as_json(path))
+            (user.id, names.path(user, path), rate, *ends, len(path), rate / total, in_json(path))
             for path, rate in zip(user.paths, rates, strict=True)
             if rate > 0
         ]
@@ -113,10 +119,6 @@ def links_table(result: "Result") -> Table:
         price=result.prices.tolist(),
         certificate_price=result.certificate.tolist(),
     )
-
-
-def _as_json(path: Sequence[str]) -> str:
-    return json.dumps(path, ensure_ascii=False)
 
 
 def _brief(value: object) -> object:

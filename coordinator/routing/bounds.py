@@ -8,6 +8,7 @@ its threads.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,7 +30,7 @@ def total_utility(network: Network, rates: Floats) -> float:
         return float(np.sum(network.weight * network.utility.value(network.totals(rates))))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Dual:
     """The dual function of (9) at some prices: what the links earn, plus each user's best surplus.
 
@@ -84,7 +85,7 @@ class Dual:
         factor = min(bounds, key=bounds.__getitem__)
         return factor * self.prices, bounds[factor]
 
-    @property
+    @cached_property
     def _best_is_a_corner(self) -> bool:
         """So it is for throughput, as in the paper, unless a demand cuts a corner off."""
         widest = np.maximum.reduceat(self.corners, self.offsets[:-1])

@@ -279,12 +279,24 @@ def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -
 def largest_rates(network: Network, rates: Floats) -> Floats:
     """The rates with all but each user's W largest set to zero. Ties go to the first path."""
     competing = np.flatnonzero(network.split_users(rates)[network.owner] & (rates > 0))
-    owners = network.owner[competing]
-    ranked = competing[np.lexsort((-rates[competing], owners))]
-    ranks = np.arange(len(owners)) - owners.searchsorted(owners)
+    owners, left = network.owner[competing], rates[competing]
+    offsets = np.flatnonzero(np.diff(owners, prepend=-1, append=-2))
+    limits = network.max_paths[owners[offsets[:-1]]]
     kept = rates.copy()
-    kept[ranked[ranks >= network.max_paths[owners]]] = 0
+    kept[competing] = 0
+    for rank in range(limits.max(initial=0)):
+        best = first_largest(left, offsets)[rank < limits]
+        kept[competing[best]], left[best] = left[best], 0
     return kept
+
+
+def first_largest(values: Floats, offsets: Indices) -> Indices:
+    """The position of the first maximum in each run `offsets[i]:offsets[i + 1]`."""
+    firsts = offsets[:-1]
+    most = np.maximum.reduceat(values, firsts)
+    (winners,) = (values == most.repeat(offsets[1:] - firsts)).nonzero()
+    positions: Indices = winners[winners.searchsorted(firsts)]
+    return positions
 
 
 def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:

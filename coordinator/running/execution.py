@@ -16,6 +16,7 @@ from sparseroute.coordinator.running.recorder import Recorder
 from sparseroute.coordinator.running.run_state import RunState
 from sparseroute.coordinator.running.supervisor import LostForGoodError, Supervisor
 from sparseroute.topologies.errors import counted
+from sparseroute.topologies.problem import collector_paused
 
 
 def carry_out(saved: SavedState, recorder: Recorder, stop: threading.Event) -> Result:
@@ -74,6 +75,7 @@ class _Execution:
             self._supervisor.engine.close()
         self._recorder.save(self._state)
 
+    @collector_paused()
     def conclude(self, ending: Ending) -> Result:
         """Write the result. After an interrupt at any point, this may be called again."""
         conclusion = self._last_conclusion

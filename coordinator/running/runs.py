@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sparseroute.agents.host.limits import limit_exceeded_by
 from sparseroute.agents.methods.rules import Method
@@ -53,9 +53,6 @@ from sparseroute.topologies.problem_file import read_problem
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.sources import load_series, load_with_records
 
-if TYPE_CHECKING:
-    from sparseroute.topologies.building import ProgressBar
-
 
 def run(
     source: object,
@@ -84,7 +81,6 @@ def run(
 def plan_run(
     source: Any,
     options: Mapping[str, Any],
-    progress: "ProgressBar | None" = None,
     warn: Callable[[str], object] = lambda _: None,
 ) -> RunPlan:
     """Load and check everything. `warn` hears each assumption made in reading the source."""
@@ -98,9 +94,9 @@ def plan_run(
             raise RunError(reason)
 
     if settings.traffic is None:
-        problem, demands = load_with_records(source, source_options, progress, admit).problem, None
+        problem, demands = load_with_records(source, source_options, admit).problem, None
     else:
-        problem, demands = load_series(source, settings.traffic, source_options, progress, admit)
+        problem, demands = load_series(source, settings.traffic, source_options, admit)
     for warning in unasked(problem.warnings):
         warn(warning)
     if earlier and settings.find_paths:

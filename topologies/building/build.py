@@ -6,7 +6,7 @@ their candidate paths. Every assumption on the way adds a warning that names the
 
 from dataclasses import replace
 
-from sparseroute.topologies.building import Admit, ProgressBar
+from sparseroute.topologies.building import Admit
 from sparseroute.topologies.building.capacities import (
     UnitConversion,
     resolve_capacities,
@@ -23,6 +23,7 @@ from sparseroute.topologies.demands.users import (
 )
 from sparseroute.topologies.errors import InputError, counted
 from sparseroute.topologies.problem import Problem, User, load_level, with_load
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
 
@@ -34,7 +35,6 @@ def build_problem(
     topology: Topology,
     options: SourceOptions,
     warnings: list[str],
-    progress: ProgressBar,
     admit: Admit,
 ) -> Problem:
     topology = _without_self_loops(topology, warnings)
@@ -61,7 +61,7 @@ def build_problem(
     if gravity:
         set_gravity_rates(demands, terminals, options.seed)
 
-    paths = _candidate_paths(demands, graph, by_edge, options, warnings, progress)
+    paths = _candidate_paths(demands, graph, by_edge, options, warnings)
     problem = Problem(
         links=links,
         users=_users(demands, paths, conversion, warnings),
@@ -96,7 +96,6 @@ def _candidate_paths(
     by_edge: dict[tuple[str, str], Arc],
     options: SourceOptions,
     warnings: list[str],
-    progress: ProgressBar,
 ) -> list[list[tuple[str, ...]]]:
     search_asked = options.paths or options.shortest_by or options.disjoint
     if search_asked and (listed := sum(len(demand.paths) for demand in demands)):
@@ -106,7 +105,7 @@ def _candidate_paths(
         )
         demands = [replace(demand, paths=[]) for demand in demands]
     unlisted = [demand for demand in demands if not demand.paths]
-    found = iter(search_paths(graph, unlisted, options, progress))
+    found = iter(search_paths(graph, unlisted, options))
     candidates, too_long = [], 0
     for demand in demands:
         paths = listed_paths(demand, by_edge) or next(found)
@@ -125,7 +124,7 @@ def _users(
     conversion: UnitConversion,
     warnings: list[str],
 ) -> tuple[User, ...]:
-    ids = UniqueIds()
+    ids, pairs = UniqueIds(), zip(tracked(demands, "making users"), paths, strict=True)
     users = tuple(
         User(
             id=ids.claim(demand.id or f"u{position}"),
@@ -138,7 +137,7 @@ def _users(
             max_paths=demand.max_paths,
             max_hops=demand.max_hops,
         )
-        for position, (demand, candidates) in enumerate(zip(demands, paths, strict=True))
+        for position, (demand, candidates) in enumerate(pairs)
         if candidates
     )
     if not users:

@@ -5,13 +5,13 @@ from statistics import median
 from sys import getsizeof
 
 from sparseroute.topologies import limits
-from sparseroute.topologies.building import ProgressBar
 from sparseroute.topologies.building.disjoint_paths import DisjointPaths
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.k_shortest_paths import KShortestPaths
 from sparseroute.topologies.building.links import Arc
 from sparseroute.topologies.digraph import Route
 from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand
 from sparseroute.topologies.workers import parallel_map
@@ -46,7 +46,7 @@ def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) ->
 
 
 def search_paths(
-    graph: Graph, demands: list[Demand], options: SourceOptions, progress: ProgressBar
+    graph: Graph, demands: list[Demand], options: SourceOptions
 ) -> list[list[tuple[str, ...]]]:
     """Each demand's paths, as link ids. All are within its hop limit, so there may be none."""
     count = options.paths or DEFAULT_PATHS
@@ -65,13 +65,13 @@ def search_paths(
     block_size = max(1, _BLOCK_PATHS // count)
     answers = parallel_map(search, requests, block_size, search.most_workers(requests))
     with closing(answers):
-        for index, routes in zip(progress(order, "finding paths"), answers, strict=True):
-            found[index] = list(map(graph.links_along, routes))
+        for index, paths in zip(tracked(order, "finding paths"), answers, strict=True):
+            found[index] = paths
     return found
 
 
 class _Search:
-    """Answers a request with routes. They depend on no earlier request, so any worker may do it."""
+    """Answers a request with paths. They depend on no earlier request, so any worker may do it."""
 
     def __init__(self, graph: Graph, count: int, options: SourceOptions) -> None:
         self._graph = graph
@@ -79,8 +79,10 @@ class _Search:
         # Of the paths with fewest hops, those within a limit are all that there are.
         self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
 
-    def __call__(self, request: _Request) -> list[Route]:
-        source, target, max_hops = request
+    def __call__(self, request: _Request) -> list[tuple[str, ...]]:
+        return list(map(self._graph.links_along, self._routes(*request)))
+
+    def _routes(self, source: int, target: int, max_hops: int | None) -> list[Route]:
         routes = self._paths.between(source, target)
         if max_hops is None:
             return routes
@@ -94,6 +96,6 @@ class _Search:
 
         The check copies every path. A small problem thus gets no worker, nor would it gain by one.
         """
-        sample = [route for request in requests[_SAMPLING::_SAMPLING] for route in self(request)]
+        sample = [path for request in requests[_SAMPLING::_SAMPLING] for path in self(request)]
         copy_bytes = _SAMPLING * sum(map(getsizeof, sample))
         return copy_bytes // (_WORKER_BYTES + _BYTES_PER_ARC * len(self._graph.tails))

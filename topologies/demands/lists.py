@@ -15,6 +15,7 @@ from string import digits
 from typing import TypeVar
 
 from sparseroute.topologies.errors import InputError, counted, quoted
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import make_demand
 from sparseroute.topologies.readers.lists import ListRow, Rows
 from sparseroute.topologies.topology import Demand
@@ -43,7 +44,7 @@ def demands_in(step: list[ListRow], rows: Rows, warnings: list[str]) -> list[Dem
             f"{counted(repeats, 'demand')} for a pair that has one already: all send at once; "
             f"if {quoted(rows.unread[0])} tells matrices apart, name it time in --columns"
         )
-    return [make_demand(*rows.arguments(row)) for row in step]
+    return [make_demand(*rows.arguments(row)) for row in tracked(step, "reading demands")]
 
 
 def split_by_time(

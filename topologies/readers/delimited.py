@@ -13,6 +13,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.progress import tracked
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
@@ -45,7 +46,8 @@ class Row(NamedTuple):
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, with each cell trimmed."""
-    lines = (_cleaned(line[0], delimiter) for line in _LINE.finditer(text))
+    found = tracked(_LINE.finditer(text), "reading rows", text.count("\n") + 1)
+    lines = (_cleaned(line[0], delimiter) for line in found)
     # A quote that is left open swallows this last line, and so gives itself away.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     first_line = 1

@@ -10,6 +10,7 @@ from typing import Any
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError, quoted
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import Record, add_node, make_edge
 from sparseroute.topologies.topology import Topology, settle_geography
 
@@ -91,7 +92,7 @@ def _parse(text: str) -> _Block:
 
 def _tokens(text: str) -> Iterator[tuple[int, str]]:
     line = 1
-    for match in _TOKEN.finditer(text):
+    for match in tracked(_TOKEN.finditer(text), "reading GML"):
         token = match[0]
         if token == '"':
             raise InputError(f"line {line}: a quote is never closed")

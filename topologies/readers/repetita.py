@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Node
+from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import Record, add_node, make_demand, make_edge
 from sparseroute.topologies.topology import Topology, fit_the_globe
 
@@ -22,7 +23,7 @@ def read_repetita(text: str) -> Topology:
     for section, rows in _sections(text):
         if section == "DEMANDS":
             topology.demands = topology.demands or []
-        for place, row in rows:
+        for place, row in tracked(rows, "reading rows"):
             name, ends = row.pop("label"), (row.get("src"), row.get("dest"))
             if section == "NODES":
                 add_node(topology, place, len(topology.nodes), row | {"label": name})

@@ -7,6 +7,9 @@ from xml.parsers import expat
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.progress import tracked
+
+_CHUNK = 2**20
 
 
 @dataclass(slots=True)
@@ -62,7 +65,9 @@ def parse_xml(text: str) -> Element:
     parser.CharacterDataHandler = lambda piece: stack[-1][1].append(piece)
     parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
     try:
-        parser.Parse(body, True)
+        for offset in tracked(range(0, len(body), _CHUNK), "reading XML"):
+            parser.Parse(body[offset : offset + _CHUNK])
+        parser.Parse("", True)
     except expat.ExpatError as error:
         cause = expat.errors.messages[error.code]
         if cause in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN):
