@@ -118,7 +118,7 @@ class BalanceUsers(UserBlock):
         if len(bidding := self.bids.nonzero()[0]):
             crossed = network.incidence[:, bidding].indices
             np.maximum.at(top_bids, crossed, self.bids[bidding].repeat(network.hops[bidding]))
-        return np.array([network.loads(self.point), network.loads(sent), top_bids])
+        return np.array([self.all_paths.loads(self.point), self.all_paths.loads(sent), top_bids])
 
     def _listen(self, links: "BalanceArrays") -> None:
         network = self.network
@@ -131,7 +131,7 @@ class BalanceUsers(UserBlock):
 
     def _update(self, links: "BalanceArrays") -> Floats:
         """Returns what each path sends to its links."""
-        costs = self.network.path_prices(links.prices_for_users())
+        costs = self.all_paths.prices(links.prices_for_users())
         costs[costs == 0] = PRICE_FLOOR
         if boost := tau_boost_at(self._attempts.moment):
             costs *= 1 + boost * self.static_prices
@@ -216,7 +216,7 @@ class BalanceUsers(UserBlock):
         if (kicking := may_kick(self._round, self._attempts.moment, network.max_paths)).any():
             gains = np.where(bidding, gains, KICK_BID * costs[sources] ** 2 / costs[targets])
             full = links.load > KICK_FULLNESS * links.room
-            bidding |= kicking & (network.path_prices(full.astype(float))[sources] > 0)
+            bidding |= kicking & (self.all_paths.prices(full.astype(float))[sources] > 0)
         bidding &= (rates > 0) & known[sources] & (merits[targets] > -np.inf)
 
         top_bids = -network.least_along(-links.bid)[targets]

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from sparseroute.coordinator.array_forms.base import ArrayForm
-from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
+from sparseroute.coordinator.array_forms.products import Paths
+from sparseroute.coordinator.routing.network import Block, Floats
 from sparseroute.topologies.workers import threaded_map
 
 Result = TypeVar("Result")
@@ -29,6 +28,12 @@ class UserBlock:
         for names, own in ((form.PATH_STATE, block.paths), (form.USER_STATE, block.users)):
             for name in names:
                 setattr(self, name, getattr(form, name)[own])
+        self._is_one_of_many = len(form.network.blocks) > 1
+
+    @cached_property
+    def all_paths(self) -> Paths:
+        """Only a large problem repays the work of finding segments."""
+        return Paths.all_of(self.network, in_segments=self._is_one_of_many)
 
 
 Users = TypeVar("Users", bound=UserBlock)
@@ -47,37 +52,3 @@ class BlockForm(ArrayForm, Generic[Users]):
     def _blocks(self) -> list[Users]:
         """Made at their first use, when the engine has given the form its saved state."""
         return threaded_map(lambda block: self.user_block(self, block), self.network.blocks)
-
-
-class OpenPaths:
-    """The paths of a block that may carry a rate in this round. In a hold they are few.
-
-    Arrays over all paths are narrowed to them by `values[open_paths.index]`.
-    """
-
-    def __init__(self, network: Network, is_open: Mask) -> None:
-        [block] = network.blocks
-        self.network, self._incidence, self._transposed = network, block.incidence, block.transposed
-        self.index: Indices | slice = slice(None)
-        if not is_open.all():
-            self.index = is_open.nonzero()[0]
-            self._incidence = block.incidence[:, self.index]
-            self._transposed = self._incidence.T
-        self.is_open = is_open
-        self.owner: Indices = network.owner[self.index]
-
-    def loads(self, rates: Floats) -> Floats:
-        """Rx, for rates on the open paths."""
-        loads: Floats = self._incidence @ rates
-        return loads
-
-    def path_prices(self, prices: Floats) -> Floats:
-        """Rᵀp, for each open path."""
-        sums: Floats = self._transposed @ prices
-        return sums
-
-    def widened(self, values: Floats) -> Floats:
-        """An array over all paths, with zeros for the closed ones."""
-        widened = np.zeros(len(self.network.owner))
-        widened[self.index] = values
-        return widened

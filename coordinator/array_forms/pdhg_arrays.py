@@ -22,7 +22,8 @@ from sparseroute.agents.methods.pdhg import (
     smoothed,
 )
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
-from sparseroute.coordinator.array_forms.blocks import BlockForm, OpenPaths, UserBlock
+from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
+from sparseroute.coordinator.array_forms.products import Paths
 from sparseroute.coordinator.array_forms.proximal_arrays import proximal_step
 from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
 
@@ -42,12 +43,12 @@ class PdhgUsers(UserBlock):
         ratios = np.where(network.alpha > 0, STEP_SIZE_RATIO_CONCAVE, STEP_SIZE_RATIO_LINEAR)
         self._step_size_ratio = ratios[network.owner]
         self._link_shares: Floats | None = None
-        self._open = OpenPaths(network, np.ones(len(network.owner), dtype=bool))
+        self._is_open, self._open = np.ones(len(network.owner), dtype=bool), self.all_paths
 
     def play(self, round_: int, links: "PdhgArrays") -> Floats:
         """Returns two rows: the rate and the scale that each link gets from these users."""
         self._listen(links.share)
-        network, path_prices = self.network, self.network.path_prices(links.link_point)
+        network, path_prices = self.network, self.all_paths.prices(links.link_point)
         self._start_new_users(path_prices)
         np.copyto(self.t, _counted(self.t, round_ - self.settings.since), where=self._active)
         around = np.where(self._active, self.recent_total, 1.0)
@@ -58,7 +59,7 @@ class PdhgUsers(UserBlock):
         paths = self._keep_open((surcharges < np.inf) & (self._shares > 0))
         own, path_worth = paths.index, worth[paths.owner]
         scales = self._scales(own, path_worth)
-        step_sizes = scales / paths.path_prices(links.activity)
+        step_sizes = scales / paths.prices(links.activity)
         costs = path_prices[own] + path_worth * self.static_prices[own] + surcharges[own]
         start = self.point[own] - step_sizes * costs
         rates = proximal_step(paths, start, step_sizes, worth, around)
@@ -91,10 +92,10 @@ class PdhgUsers(UserBlock):
     def _surcharges(self, worth: Floats) -> Floats:
         return np.zeros(len(worth))
 
-    def _keep_open(self, is_open: Mask) -> OpenPaths:
+    def _keep_open(self, is_open: Mask) -> Paths:
         """Close all other paths. They stay at zero for as long as the same ones are open."""
-        if (is_open != self._open.is_open).any():
-            self._open = OpenPaths(self.network, is_open)
+        if (is_open != self._is_open).any():
+            self._is_open, self._open = is_open, self.all_paths.only(is_open)
             self.rates *= is_open
             self.point *= is_open
         return self._open
@@ -103,7 +104,7 @@ class PdhgUsers(UserBlock):
         size = UNUSED_PATH_SIZE * self._shares[own] + self.recent_rates[own]
         return self._step_size_ratio[own] * size / np.maximum(worth, self.recent_prices[own])
 
-    def _average(self, paths: OpenPaths, rates: Floats) -> None:
+    def _average(self, paths: Paths, rates: Floats) -> None:
         weights = _average_weight(self.t)[paths.owner]
         self.rates[paths.index] += weights * (rates - self.rates[paths.index])
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from sparseroute.agents.methods.proximal import MAX_ITERATIONS, PRECISION
-from sparseroute.coordinator.array_forms.blocks import OpenPaths
+from sparseroute.coordinator.array_forms.products import Paths
 from sparseroute.coordinator.routing.network import Floats, Indices
 
 
 def proximal_step(
-    open_paths: OpenPaths, start: Floats, sizes: Floats, worth: Floats, around: Floats
+    open_paths: Paths, start: Floats, sizes: Floats, worth: Floats, around: Floats
 ) -> Floats:
     """The new rate of each open path. Users leave the search as they find their level."""
     network, owner = open_paths.network, open_paths.owner

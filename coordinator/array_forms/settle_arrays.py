@@ -13,8 +13,8 @@ from sparseroute.agents.methods.settle import (
 )
 from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, lags_of, leaders_of
 from sparseroute.coordinator.array_forms.base import ArrayForm
-from sparseroute.coordinator.array_forms.blocks import OpenPaths
 from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays, PdhgUsers
+from sparseroute.coordinator.array_forms.products import Paths
 from sparseroute.coordinator.routing.network import Block, Floats, first_largest
 
 
@@ -39,6 +39,8 @@ class SettleUsers(PdhgUsers):
     def _surcharges(self, worth: Floats) -> Floats:
         network, settings, rates, attempts = self.network, self.settings, self.rates, self._attempts
         moment = attempts.moment
+        if not (moment.progress or moment.is_partial or settings.warm):  # No leader matters yet.
+            return worth * (tau_boost_at(moment) * self.static_prices)
         costs = np.maximum(0, self.recent_prices / worth) + self.static_prices
         leaders, least = leaders_of(network, rates, costs, self._shares > 0)
         move_costs: Floats | float = 0.0
@@ -58,7 +60,7 @@ class SettleUsers(PdhgUsers):
         surcharges = worth * own + move_costs + attempts.price_noise * self.recent_prices
         return np.where(attempts.takes_part, surcharges, holding)
 
-    def _average(self, paths: OpenPaths, rates: Floats) -> None:
+    def _average(self, paths: Paths, rates: Floats) -> None:
         own, before = paths.index, self.rates[paths.index]
         averages = before + average_weight_at(self._attempts.moment) * (rates - before)
         in_use = (rates > 0) | (averages >= IDLE_PATH_CUTOFF * self._shares[own])

@@ -60,7 +60,8 @@ class ArrayEngine:
         return self._clock if self._zero_time is None else time.monotonic() - self._zero_time
 
     def close(self) -> None:
-        """There is no process or socket to end."""
+        """There is no process or socket to end, but writing the result needs the memory."""
+        vars(self).pop("_form", None)
 
     def _checkpoint(self) -> Checkpoint | Failed:
         """A number that is not finite is its agent's failure, as on the other engines."""

@@ -134,7 +134,9 @@ class Objective(ABC):
         room = (1 + SLACK) * self.load_limits(routing) - network.loads(routing)
         if (network.loads(moves) <= room).all():
             return float(totals.any())
-        added = (network.user_rows(moves) @ network.incidence.T).tocoo()
+        by_user = network.user_rows(moves).copy()
+        by_user.eliminate_zeros()
+        added = (by_user @ network.incidence.T).tocoo()
         totals[added.row[added.data > room[added.col]]] = 0
         return float(totals.sum() / routing.sum())
 

@@ -90,8 +90,9 @@ class Block(NamedTuple):
 class Network:
     """The paper's R, c and ĉ, with each user's α, weight, demand and W.
 
-    User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i. The argument
-    `utility` serves for users that have none of their own.
+    User i owns the paths `offsets[i]:offsets[i + 1]`, and `owner` maps them back to i. `walks`
+    lists the links of one path after another, as they are travelled. The argument `utility` serves
+    for users that have none of their own.
     """
 
     def __init__(self, problem: Problem, utility: str = "throughput") -> None:
@@ -102,7 +103,7 @@ class Network:
         distinct = set(alphas.values())
 
         self.problem = problem
-        self.incidence = _incidence(problem)
+        self.incidence, self.walks = _incidence(problem)
         self.hops: Indices = np.diff(self.incidence.indptr).astype(np.intp)
         self.offsets: Indices = np.concatenate([[0], np.cumsum(counts)])
         self.owner: Indices = np.repeat(np.arange(len(users)), counts)
@@ -160,6 +161,7 @@ class Network:
         for name in ("hops", "bottleneck", "_widths"):
             setattr(other, name, getattr(self, name)[paths])
         other.incidence, other.utility = block.incidence, self.utility.of(users)
+        other.walks = self.walks[slice(*self.incidence.indptr[[paths.start, paths.stop]])]
         other.offsets = self.offsets[users.start : users.stop + 1] - paths.start
         other.owner = self.owner[paths] - users.start
         other.blocks = [block._replace(users=slice(None), paths=slice(None))]
@@ -243,8 +245,8 @@ class Network:
         return fitted
 
 
-def _incidence(problem: Problem) -> "sparse.csc_array":
-    """R, with a row for each link and a column for each path."""
+def _incidence(problem: Problem) -> "tuple[sparse.csc_array, Indices]":
+    """R, with a row for each link and a column for each path, and all paths' links in order."""
     from scipy import sparse  # Slow to load, and a stored result can be read without it.
 
     row = {link.id: index for index, link in enumerate(problem.links)}
@@ -253,9 +255,9 @@ def _incidence(problem: Problem) -> "sparse.csc_array":
     # SciPy would otherwise narrow a copy of all indices each time that columns are picked.
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.intp)
     rows = np.fromiter(map(row.__getitem__, chain.from_iterable(paths)), starts.dtype, starts[-1])
-    matrix = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(len(row), len(paths)))
+    matrix = sparse.csc_array((np.ones(len(rows)), rows.copy(), starts), (len(row), len(paths)))
     matrix.sort_indices()
-    return matrix
+    return matrix, rows
 
 
 def _columns(matrix: "sparse.csc_array", paths: slice) -> "sparse.csc_array":
@@ -308,7 +310,8 @@ def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:
 
 def fewest_hop_paths(network: Network) -> Mask:
     """For each user, the first of its paths with the fewest hops."""
-    first: Mask = rank_paths(network, network.hops) == 0
+    first = np.zeros(len(network.hops), dtype=bool)
+    first[first_largest(-network.hops.astype(float), network.offsets)] = True
     return first
 
 
