@@ -119,6 +119,7 @@ class _Loading:
     admit: Admit
     warnings: list[str] = field(default_factory=list)
     used_options: set[str] = field(default_factory=set)
+    searched_all_paths: bool = False
 
     def open(self, *usable_on_a_problem: str, has_demands: bool) -> Problem | Topology:
         """What the source holds. --columns is for the demands if it names a column of theirs."""
@@ -178,6 +179,7 @@ class _Loading:
     def build(self, topology: Topology) -> Problem:
         from sparseroute.topologies.building.build import build_problem
 
+        self.searched_all_paths = not any(demand.paths for demand in topology.demands or ())
         with located(_name_of(self.source)):
             return build_problem(topology, self.options, self.warnings, self.admit)
 
@@ -206,7 +208,8 @@ class _Loading:
         earlier = [each for each in problem.warnings if not each.startswith(_W_IS_IDLE)]
         warnings = dict.fromkeys([*earlier, *map(_as_text, _one_of_each_kind(self.warnings))])
         with located(_name_of(self.source)):
-            return checked(replace(problem, warnings=tuple(warnings)))
+            problem = replace(problem, warnings=tuple(warnings))
+            return checked(problem, trust_paths=self.searched_all_paths)
 
     def _read(self, options: SourceOptions) -> Problem | Topology:
         source = self.source

@@ -35,12 +35,18 @@ class _CheckedUsers(tuple[User, ...]):
 
 
 @collector_paused()
-def checked(problem: Problem, *, allow_no_users: bool = False) -> Problem:
-    """Return the problem with tuples and plain floats throughout, or raise InputError."""
+def checked(
+    problem: Problem, *, allow_no_users: bool = False, trust_paths: bool = False
+) -> Problem:
+    """Return the problem with tuples and plain floats throughout, or raise InputError.
+
+    Paths that our own search has just found can be trusted, which halves the time.
+    """
     links, users = problem.links, problem.users
     if not (isinstance(users, _CheckedUsers) and users.links is links):
         links = _checked_all("links", links, Link, _checked_link)
-        check_user = partial(_checked_user, link_ids={link.id: link.id for link in links})
+        link_ids = None if trust_paths else {link.id: link.id for link in links}
+        check_user = partial(_checked_user, link_ids=link_ids)
         users = _CheckedUsers(_checked_all("users", users, User, check_user))
         users.links = links
         whole("the number of users", len(users), least=0, most=limits.USERS)
@@ -87,10 +93,11 @@ def _checked_link(link: Link) -> Link:
     )
 
 
-def _checked_user(user: User, link_ids: dict[str, str]) -> User:
-    paths = tuple(
-        [_checked_path(k, path, link_ids) for k, path in enumerate(listed("paths", user.paths))]
-    )
+def _checked_user(user: User, link_ids: dict[str, str] | None) -> User:
+    paths = user.paths
+    if link_ids is not None:
+        given = enumerate(listed("paths", paths))
+        paths = tuple([_checked_path(k, path, link_ids) for k, path in given])
     if not paths:
         raise InputError("paths is empty; a user needs at least one path")
     max_hops = None if user.max_hops is None else whole("max_hops", user.max_hops)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
 
 _ROWS_SHOWN = 10
+_ROWS_A_WRITE = 1000  # The text of a large table would take gigabytes at once.
 
 
 class Table(dict[str, list[Any]]):
@@ -37,7 +38,8 @@ class Table(dict[str, list[Any]]):
 
     def write(self, path: Path) -> None:
         rows = tracked(self.rows(), f"writing {path.name}", self._height)
-        replace_file(path, csv_bytes(itertools.chain([self], rows)))
+        batches = iter(lambda: list(itertools.islice(rows, _ROWS_A_WRITE)), [])
+        replace_file(path, map(csv_bytes, itertools.chain([[tuple(self)]], batches)))
 
     def __repr__(self) -> str:
         return f"<Table of {counted(self._height, 'row')}: {', '.join(self)}>"

@@ -65,13 +65,13 @@ def search_paths(
     block_size = max(1, _BLOCK_PATHS // count)
     answers = parallel_map(search, requests, block_size, search.most_workers(requests))
     with closing(answers):
-        for index, paths in zip(tracked(order, "finding paths"), answers, strict=True):
-            found[index] = paths
+        for index, routes in zip(tracked(order, "finding paths"), answers, strict=True):
+            found[index] = list(map(graph.links_along, routes))
     return found
 
 
 class _Search:
-    """Answers a request with paths. They depend on no earlier request, so any worker may do it."""
+    """Answers a request with routes. They depend on no earlier request, so any worker may do it."""
 
     def __init__(self, graph: Graph, count: int, options: SourceOptions) -> None:
         self._graph = graph
@@ -79,10 +79,8 @@ class _Search:
         # Of the paths with fewest hops, those within a limit are all that there are.
         self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
 
-    def __call__(self, request: _Request) -> list[tuple[str, ...]]:
-        return list(map(self._graph.links_along, self._routes(*request)))
-
-    def _routes(self, source: int, target: int, max_hops: int | None) -> list[Route]:
+    def __call__(self, request: _Request) -> list[Route]:
+        source, target, max_hops = request
         routes = self._paths.between(source, target)
         if max_hops is None:
             return routes
@@ -92,10 +90,10 @@ class _Search:
         return allowed
 
     def most_workers(self, requests: list[_Request]) -> int:
-        """How many workers fit in the memory that checking the problem later takes anyway.
+        """How many workers fit in as much memory as the paths take, which a run needs twice.
 
-        The check copies every path. A small problem thus gets no worker, nor would it gain by one.
+        A small problem thus gets no worker, nor would it gain by one.
         """
-        sample = [path for request in requests[_SAMPLING::_SAMPLING] for path in self(request)]
-        copy_bytes = _SAMPLING * sum(map(getsizeof, sample))
-        return copy_bytes // (_WORKER_BYTES + _BYTES_PER_ARC * len(self._graph.tails))
+        sample = [route for request in requests[_SAMPLING::_SAMPLING] for route in self(request)]
+        path_bytes = _SAMPLING * sum(map(getsizeof, sample))
+        return path_bytes // (_WORKER_BYTES + _BYTES_PER_ARC * len(self._graph.tails))
