@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sparseroute.topologies import InputError, load
+from sparseroute.topologies import InputError, load, progress
 from sparseroute.topologies.catalog import topohub_files
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.sources import load_with_records
@@ -120,13 +120,17 @@ def test_a_w_beyond_every_users_paths_is_reported_while_it_holds():
 @pytest.mark.parametrize(
     ("source", "users"), [("waxman:nodes=750", 750 * 749), ("random:users=900000", 900_000)]
 )
-def test_a_problem_can_be_refused_before_it_is_made(source, users):
+def test_a_problem_can_be_refused_before_it_is_made(source, users, monkeypatch):
     def refuse(user_count, link_count):
         raise MemoryError(user_count)
 
+    def fail_in_a_search(meter, done):
+        assert meter.label != "finding paths"
+
+    monkeypatch.setattr(progress.Meter, "reach", fail_in_a_search)
     options = SourceOptions(users="all" if "waxman" in source else None)
     with pytest.raises(MemoryError, match=f"^{users}$"):
-        load_with_records(source, options, lambda *_: pytest.fail("it searched"), refuse)
+        load_with_records(source, options, refuse)
     assert gc.isenabled()
 
 

@@ -1,7 +1,9 @@
 """The display of a run under way, and what a signal does at each stage."""
 
 import io
+import itertools
 import signal
+from types import SimpleNamespace
 
 import pytest
 from rich.console import Console
@@ -9,6 +11,7 @@ from rich.console import Console
 from sparseroute.coordinator import run
 from sparseroute.coordinator.cli import live
 from sparseroute.coordinator.settings import Settings
+from sparseroute.topologies import progress
 from support.reported_runs import square
 
 
@@ -49,8 +52,33 @@ def test_a_signal_ends_the_planning_at_once_and_later_asks_the_run_to_stop(signu
     assert (result.status, result.rounds) == ("interrupted", 10)
 
 
-def test_a_long_stage_shows_its_name_and_the_progress_of_its_loop(screen):
-    with live.working("planning") as track:
-        assert list(track(range(3), "counting")) == [0, 1, 2]
-    assert "planning" in screen.getvalue()
+@pytest.fixture
+def slow_clock(monkeypatch):
+    """Six seconds pass whenever the display or a meter looks at the time."""
+    clock = itertools.count(step=6).__next__
+    monkeypatch.setattr(progress, "monotonic", clock)
+    monkeypatch.setattr(live, "time", SimpleNamespace(monotonic=clock))
+
+
+def test_a_long_loop_has_a_bar_below_its_stage_while_it_lasts(screen, slow_clock):
+    view, bars = live.StageView("planning"), []
+    with view.showing():
+        for _ in progress.tracked("abc", "counting"):
+            bars.append([(task.description, task.completed) for task in view.bar.tasks])
+        assert [task.description for task in view.bar.tasks] == ["planning"]
+    assert bars[2] == [("planning", 0), ("counting", 2)]
     assert "counting" in screen.getvalue()
+
+
+def test_a_long_loop_prints_its_share_into_a_pipe(slow_clock, capsys):
+    with live.working("planning"):
+        assert list(progress.tracked("abcd", "counting")) == list("abcd")
+    assert "counting: 50%" in capsys.readouterr().err
+
+
+def test_a_brief_loop_is_never_shown(screen, monkeypatch):
+    monkeypatch.setattr(progress, "monotonic", lambda: 0)
+    with live.working("planning"):
+        assert list(progress.tracked("abc", "counting")) == list("abc")
+    assert "planning" in screen.getvalue()
+    assert "counting" not in screen.getvalue()

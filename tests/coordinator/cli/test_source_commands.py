@@ -110,16 +110,18 @@ def test_bad_input_exits_2_with_one_line(arguments, message):
     assert message in done.stderr
 
 
-def test_the_path_search_shows_progress_on_a_terminal():
+def test_a_long_path_search_shows_progress_on_a_terminal():
     screen, terminal = pty.openpty()
     environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
+    command = [COMMAND, "inspect", "waxman:nodes=750", "--users", "100000"]
     with subprocess.Popen(
-        [COMMAND, "inspect", "waxman"], stdout=subprocess.DEVNULL, stderr=terminal, env=environment
-    ):
+        command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment
+    ) as job:
         os.close(terminal)
         shown = b""
         with suppress(OSError):  # Linux ends a terminal's output with an error
-            while chunk := os.read(screen, 4096):
+            while b"finding paths" not in shown and (chunk := os.read(screen, 4096)):
                 shown += chunk
+        job.kill()
     os.close(screen)
     assert b"finding paths" in shown

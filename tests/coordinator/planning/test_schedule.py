@@ -11,6 +11,7 @@ ROUNDS, SEARCH, MATRIX, END = Next
 
 PLAIN = Schedule(rounds=205, tolerance=0.01, checkpoint_every=10)
 CHOOSING = replace(PLAIN, patience=100)
+LARGE = replace(CHOOSING, users=1001)
 SERIES = replace(PLAIN, steps=4, rounds_per_step=25)
 LATE_SERIES = replace(SERIES, opening_step=1)
 FINDING = replace(PLAIN, finds_paths=True)
@@ -26,6 +27,7 @@ def standing(**facts):
 
 
 FAR, NEAR = standing(), standing(relaxed_gap=0.01, routing_gap=0.01)
+DETOURING = standing(routing_gap=0, needless_detours=0.5)
 
 CASES = {
     "at the start": (PLAIN, START, 0, NEAR, ROUNDS, None),
@@ -47,6 +49,10 @@ CASES = {
         *(CHOOSING, START, 30, standing(routing_gap=0, needless_detours=0.105)),
         *(ROUNDS, None),
     ),
+    "a large run waits a little for detours to go": (LARGE, START, 40, DETOURING, ROUNDS, None),
+    "a large run has waited enough": (LARGE, START, 50, DETOURING, END, "tolerance"),
+    "a smaller run waits on": (replace(LARGE, users=1000), START, 50, DETOURING, ROUNDS, None),
+    "a large run outside the tolerance": (LARGE, START, 50, FAR, ROUNDS, None),
     "patience left": (CHOOSING, START, 120, standing(last_gain=21), ROUNDS, None),
     "patience spent": (CHOOSING, START, 120, FAR, END, "patience"),
     "a change to come": (replace(PLAIN, changes=[51]), START, 50, NEAR, ROUNDS, None),

@@ -181,7 +181,9 @@ def test_a_false_claim_about_a_failure_is_found(claims, finding, originals, tmp_
 def test_a_final_problem_that_the_changes_do_not_lead_to_is_found(originals, tmp_path):
     folder = shutil.copytree(originals / "failure", tmp_path / "failure")
     initial = folder / "initial-problem.json"
-    initial.write_text(initial.read_text().replace('"capacity": 4', '"capacity": 5'))
+    problem = json.loads(initial.read_text())
+    problem["links"][-1]["capacity"] += 1
+    initial.write_text(json.dumps(problem))
     assert verify(folder) == ["the links of problem.json do not follow from initial-problem.json"]
 
 
