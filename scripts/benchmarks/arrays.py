@@ -1,17 +1,21 @@
-"""The array engine against sim and a central solver, and at ten times the size."""
+"""The array engine against sim, a central solver and another release, and at ten times the size."""
 
 import argparse
 import json
 import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
 from measuring import SPARSEROUTE, print_machine, print_table, timed_run
 
 SETTLE = ("--method", "settle", "--engine", "array")
 CAP = "15min"
+MANY_PATHS = "topohub:gabriel/200/0"
 
 
-def demands(users: int) -> tuple[object, ...]:
+def demands(users: int | str) -> tuple[object, ...]:
     return "--demands", "gravity", "--load", 20, "--users", users
 
 
@@ -62,6 +66,32 @@ def against_a_solver(source: str, sizes: list[int]) -> None:
     )
 
 
+def against_a_release(source: str, other: Path) -> None:
+    problems = {
+        source: demands("all"),
+        MANY_PATHS: ("--demands", "gravity", "--load", 10, "--users", "all", "--paths", 16),
+    }
+
+    def rows() -> Iterator[list[object]]:
+        for name, flags in problems.items():
+            times = []
+            for program in (other, SPARSEROUTE):
+                timed = timed_run(name, *flags, *SETTLE, "--tolerance", 0.01, program=program)
+                times.append(timed.total_s)
+                yield [
+                    *(name, f"{len(timed.result.problem.users):,}", program),
+                    *(f"{timed.total_s:.1f} s", f"{times[0] / timed.total_s:.1f}×"),
+                    *(timed.result.rounds_played, f"{timed.result.gap:.2%}"),
+                    f"{timed.peak_bytes / 1e9:.2f} GB",
+                ]
+
+    print_table(
+        ("Network", "Users", "Program", "Time", "Ratio", "Rounds", "Verified gap", "Peak memory"),
+        rows(),
+        "All pairs, from the command to its end, with --tolerance 0.01",
+    )
+
+
 def growth(source: str) -> None:
     flags = (*SETTLE, "--rounds", 200, "--tolerance", 0)
     idle = timed_run(source, *demands(10), *flags).peak_bytes
@@ -87,8 +117,12 @@ if __name__ == "__main__":
     parser.add_argument("source", nargs="?", default="waxman:nodes=750")
     parser.add_argument("--only", choices=("sim", "solver", "growth"))
     parser.add_argument("--users", type=int, nargs="+", default=[20_000, 100_000])
+    parser.add_argument("--against", type=Path, help="only compare with this other `sparseroute`")
     given = parser.parse_args()
     print_machine()
+    if given.against:
+        against_a_release(given.source, given.against)
+        sys.exit()
     if given.only in (None, "sim"):
         against_sim(given.source)
     if given.only in (None, "solver"):

@@ -76,10 +76,10 @@ class Timed:
 
 
 @contextlib.contextmanager
-def running(source: str, *flags: object) -> Iterator[Timed]:
+def running(source: str, *flags: object, program: Path = SPARSEROUTE) -> Iterator[Timed]:
     """On leaving, waits for the run's end and verifies its result."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [SPARSEROUTE, "run", source, "--out", folder]
+        command = [program, "run", source, "--out", folder]
         launched = time.time()
         with tempfile.TemporaryFile("w+") as output:
             process = psutil.Popen([*command, *map(str, flags)], stdout=output, stderr=output)
@@ -101,8 +101,8 @@ def running(source: str, *flags: object) -> Iterator[Timed]:
         timed.result = read_result(folder)
 
 
-def timed_run(source: str, *flags: object) -> Timed:
-    with running(source, *flags) as timed:
+def timed_run(source: str, *flags: object, program: Path = SPARSEROUTE) -> Timed:
+    with running(source, *flags, program=program) as timed:
         return timed
 
 
