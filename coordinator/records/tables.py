@@ -21,6 +21,7 @@ from sparseroute.topologies.progress import tracked
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
 
+_ROUTING_HEADER = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
 _ROWS_SHOWN = 10
 _ROWS_A_WRITE = 1000  # The text of a large table would take gigabytes at once.
 
@@ -37,9 +38,7 @@ class Table(dict[str, list[Any]]):
         return zip(*self.values(), strict=True)
 
     def write(self, path: Path) -> None:
-        rows = tracked(self.rows(), f"writing {path.name}", self._height)
-        batches = iter(lambda: list(itertools.islice(rows, _ROWS_A_WRITE)), [])
-        replace_file(path, map(csv_bytes, itertools.chain([[tuple(self)]], batches)))
+        _write_rows(path, tuple(self), tracked(self.rows(), f"writing {path.name}", self._height))
 
     def __repr__(self) -> str:
         return f"<Table of {counted(self._height, 'row')}: {', '.join(self)}>"
@@ -54,28 +53,26 @@ class Table(dict[str, list[Any]]):
 
 
 def write_tables(folder: Path, result: "Result") -> None:
-    result.routing.write(folder / ROUTING)
-    result.users.write(folder / USERS)
-    result.links.write(folder / LINKS)
+    """No table is kept, since those of a large run would take as much memory as its rounds."""
+    _write_rows(folder / ROUTING, _ROUTING_HEADER, _routing_rows(result))
+    users_table(result).write(folder / USERS)
+    links_table(result).write(folder / LINKS)
 
 
 def routing_table(result: "Result") -> Table:
-    names, rows = Names(result.problem), []
+    return Table.from_rows(_ROUTING_HEADER, _routing_rows(result))
+
+
+def _routing_rows(result: "Result") -> Iterator[tuple[object, ...]]:
+    names = Names(result.problem)
     ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in result.problem.links}
-
-    def in_json(path: Sequence[str]) -> str:
-        return f"[{', '.join(map(ids.__getitem__, path))}]"
-
     for user in tracked(result.problem.users, "listing the routes"):
         rates, ends = result.rates[user.id].tolist(), names.ends(user)
         total = fsum(rates)
-        rows += [
-            (user.id, names.path(user, path), rate, *ends, len(path), rate / total, in_json(path))
-            for path, rate in zip(user.paths, rates, strict=True)
-            if rate > 0
-        ]
-    header = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
-    return Table.from_rows(header, rows)
+        for path, rate in zip(user.paths, rates, strict=True):
+            if rate > 0:
+                links = f"[{', '.join(map(ids.__getitem__, path))}]"
+                yield user.id, names.path(user, path), rate, *ends, len(path), rate / total, links
 
 
 def users_table(result: "Result") -> Table:
@@ -121,6 +118,12 @@ def links_table(result: "Result") -> Table:
         price=result.prices.tolist(),
         certificate_price=result.certificate.tolist(),
     )
+
+
+def _write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = itertools.chain([header], rows)
+    batches = iter(lambda: list(itertools.islice(lines, _ROWS_A_WRITE)), [])
+    replace_file(path, map(csv_bytes, batches))
 
 
 def _brief(value: object) -> object:

@@ -233,7 +233,9 @@ class Network:
         """A matrix with a row for each user, which holds `per_path` in that user's columns."""
         from scipy import sparse
 
-        return sparse.csr_array((per_path, np.arange(len(per_path)), self.offsets))
+        index = self.incidence.indptr.dtype  # Or a product with R would widen a copy of R's.
+        columns = np.arange(len(per_path), dtype=index)
+        return sparse.csr_array((per_path, columns, self.offsets.astype(index)))
 
     def fit(self, rates: Floats) -> Floats:
         """Divide each path by the worst overload among its links, then each user by its excess."""
