@@ -69,14 +69,15 @@ class Names:
 
     def walk(self, user: User, path: Sequence[str]) -> list[str] | None:
         """The ids of the nodes along a path. A shared link may be crossed backwards."""
-        if not all(map(self._link_ends.__contains__, path)):
+        try:
+            hops = [self._link_ends[link] for link in path]
+        except KeyError:
             return None
-        nodes = [self._link_ends[path[0]][0] if user.source is None else user.source]
-        for link in path:
-            source, target = self._link_ends[link]
-            if nodes[-1] not in (source, target):
+        nodes = [node := hops[0][0] if user.source is None else user.source]
+        for source, target in hops:
+            if node != source and node != target:
                 return None
-            nodes.append(target if nodes[-1] == source else source)
+            nodes.append(node := target if node == source else source)
         return nodes
 
     def _chain(self, nodes: Sequence[str], ids: Sequence[str]) -> str:
