@@ -134,8 +134,7 @@ class Network:
         other = copy.copy(self)
         if capacity is not None:
             other.capacity = capacity
-            # An entry of R is 1, or the part of a bundle's rate that crosses the link.
-            other._widths = self._least_in_columns(lambda part: capacity[part.indices] / part.data)
+            other._widths = self._per_block(lambda block: _widths(block.incidence, capacity))
         other.demand = self.demand if demand is None else demand
         other.weight = self.weight if weight is None else weight
         other.bottleneck = np.minimum(other._widths, other.demand[self.owner])
@@ -207,19 +206,28 @@ class Network:
 
     def path_prices(self, prices: Floats) -> Floats:
         """Rᵀp, for each path."""
-        return np.concatenate(threaded_map(lambda block: block.transposed @ prices, self.blocks))
+        return self._per_block(lambda block: block.transposed @ prices)
 
     def least_along(self, per_link: Floats) -> Floats:
         """For each path, the least value among its links."""
-        return self._least_in_columns(lambda part: per_link[part.indices])
+        return self._per_block(lambda block: _least_along(block.incidence, per_link))
 
-    def _least_in_columns(self, entries_of: Callable[["sparse.csc_array"], Floats]) -> Floats:
-        """A block at a time, since a value for every entry of a large R would fill the memory."""
+    def _scaled_along(self, rates: Floats, factors: Floats) -> Floats:
+        """Each rate times the least factor among its path's links."""
 
         def of_block(block: Block) -> Floats:
-            return np.minimum.reduceat(entries_of(block.incidence), block.incidence.indptr[:-1])
+            scaled = rates[block.paths].copy()
+            (used,) = scaled.nonzero()
+            if 2 * len(used) > len(scaled):  # Picking these columns would cost more than it saves.
+                return scaled * _least_along(block.incidence, factors)
+            scaled[used] *= _least_along(block.incidence[:, used], factors)
+            return scaled
 
-        return np.concatenate(threaded_map(of_block, self.blocks))
+        return self._per_block(of_block)
+
+    def _per_block(self, per_path: Callable[[Block], Floats]) -> Floats:
+        """On all cores, and never with a value for every entry of a large R in memory."""
+        return np.concatenate(threaded_map(per_path, self.blocks))
 
     def least_of_user(self, per_path: NDArray[Number]) -> NDArray[Number]:
         """For each user, the least value among its paths."""
@@ -242,7 +250,7 @@ class Network:
         rates = np.minimum(rates, 1e100 * self.bottleneck)  # so that no sum overflows
         with np.errstate(invalid="ignore"):  # 0/0, where a link is down or a user is away
             room = np.fmin(self.capacity / np.maximum(self.loads(rates), self.capacity), 1)
-            rates = rates * self.least_along(room)
+            rates = self._scaled_along(rates, room)
             fitted: Floats = rates / np.fmax(self.totals(rates) / self.demand, 1)[self.owner]
         return fitted
 
@@ -268,6 +276,15 @@ def _columns(matrix: "sparse.csc_array", paths: slice) -> "sparse.csc_array":
     # SciPy copies a small slice of a large array, unless a memoryview hides where it is from.
     data, rows = (np.asarray(x[starts[0] : starts[-1]].data) for x in (matrix.data, matrix.indices))
     return type(matrix)((data, rows, starts - starts[0]), (matrix.shape[0], len(starts) - 1))
+
+
+def _least_along(paths: "sparse.csc_array", per_link: Floats) -> Floats:
+    return np.minimum.reduceat(per_link[paths.indices], paths.indptr[:-1])
+
+
+def _widths(paths: "sparse.csc_array", capacity: Floats) -> Floats:
+    """An entry of R is 1, or the part of a bundle's rate that crosses the link."""
+    return np.minimum.reduceat(capacity[paths.indices] / paths.data, paths.indptr[:-1])
 
 
 def choose_paths(network: Network, rates: Floats, costs: Floats | None = None) -> Mask:

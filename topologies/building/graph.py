@@ -82,4 +82,5 @@ class Graph(Digraph):
 
     def links_along(self, route: Route) -> tuple[str, ...]:
         """The route as a problem lists it."""
-        return tuple(filter(None, map(self.link_ids.__getitem__, route)))
+        ids = self.link_ids
+        return tuple([link for arc in route if (link := ids[arc])])
