@@ -164,8 +164,8 @@ class BalanceUser(UserRule):
         *_, self._loads, self._top_bids, rooms, shares = zip(*notes, strict=True)
         if rooms != self._rooms:
             self._rooms = rooms
-            self._path_rooms = [min(map(rooms.__getitem__, path)) for path in self.user.paths]
-            self._shares = [min(map(shares.__getitem__, path)) for path in self.user.paths]
+            self._path_rooms = [min(pick(rooms)) for pick in self._path_pickers]
+            self._shares = [min(pick(shares)) for pick in self._path_pickers]
         heard = [notes[link] for link in self._open_links]
         self._news = news_in(heard, opened=max(heard)[0])
 
@@ -186,7 +186,8 @@ class BalanceUser(UserRule):
             self.rates[k] += RATE_WEIGHT * (rate - self.rates[k])
             if not rate and self.rates[k] < NEGLIGIBLE_RATE * user.demand:
                 self.rates[k] = 0.0
-        parts = zip(self.per_link(self.point), self.per_link(self.bids), strict=True)
+        bids = self.per_link(self.bids) if any(self.bids) else [0.0] * len(prices)
+        parts = zip(self.per_link(self.point), bids, strict=True)
         self.notes = [(*self._news, load, bid, 0.0, 0.0) for load, bid in parts]
         return self.per_link(sent)
 
@@ -212,6 +213,8 @@ class BalanceUser(UserRule):
         """Its part in the attempt. Returns the paths that it may use, and each path's cost."""
         user, attempts, moment = self.user, self._attempts, self._attempts.moment
         tolls = self._tolls()
+        if not (moment.progress or moment.is_partial):  # No leader matters yet.
+            return self._open, costs
         if moment.progress:  # Not before, since the prices would then prove a looser bound.
             costs = self._with_extras(costs, [GRADUAL_TOLL * toll for toll in tolls])
         leaders = leaders_of(self.rates, costs, user.bottlenecks, user.max_paths)

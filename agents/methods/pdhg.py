@@ -135,9 +135,9 @@ class PdhgUser(_Iterate, UserRule):
             ]
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
-        user = self.user
+        user, zeros = self.user, [0.0] * len(self.rates)
         if not any(self._shares):
-            self.rates, self.point = [0.0] * len(user.paths), [0.0] * len(user.paths)
+            self.rates, self.point = zeros.copy(), zeros.copy()
             self.notes = [(0.0, 0.0)] * len(prices)
             return [0.0] * len(prices)
         path_prices = self.per_path(prices)
@@ -149,7 +149,7 @@ class PdhgUser(_Iterate, UserRule):
             self.recent_total = fsum(self.rates) or min(fsum(self._shares), user.demand)
         worth, damping = user.weight * user.utility.marginal(self.recent_total), self._damping()
 
-        scales, step_sizes, start = ([0.0] * len(user.paths) for _ in range(3))
+        scales, step_sizes, start = zeros.copy(), zeros.copy(), zeros.copy()
         for k, surcharge in enumerate(self._surcharges(worth)):
             recent_price = self.recent_prices[k] = smoothed(self.recent_prices[k], path_prices[k])
             if surcharge == inf or not self._shares[k]:

@@ -59,8 +59,11 @@ def _project(
     Michelot's method: charge the paths in use just enough to meet (10), drop those that this
     turns negative, and repeat. A path's strain, 1/ĉ, is its coefficient in (10).
     """
-    rates = [max(0.0, rate) for rate in wanted]
-    used = [k for k, rate in enumerate(rates) if rate]
+    rates, used = [0.0] * len(wanted), []
+    for k, rate in enumerate(wanted):
+        if rate > 0:
+            rates[k] = rate
+            used.append(k)
     charge = 0.0
     while (excess := fsum([wanted[k] * strains[k] for k in used]) - max_paths) > 0:
         charge = excess / fsum([sizes[k] * strains[k] * strains[k] for k in used])

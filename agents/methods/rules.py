@@ -6,9 +6,10 @@ time. `Method` joins the two rules and tells the coordinator how to run them.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import fsum
+from operator import itemgetter
 from typing import Any, ClassVar, Literal
 
 
@@ -27,6 +28,8 @@ class Utility:
 
         If 2α is whole, it takes only operations that every machine rounds alike.
         """
+        if not self.alpha:
+            return 1.0
         whole, fraction = divmod(self.alpha, 1)
         if fraction not in (0, 0.5):
             return math.pow(rate, -self.alpha)
@@ -117,8 +120,10 @@ class UserRule(Rule):
             for link in path:
                 crossing[link] += (k,)
         # Long paths overlap in few ways, so most links share a sum with another.
-        self._bundles = {paths: n for n, paths in enumerate(dict.fromkeys(crossing))}
-        self._bundle_of = [self._bundles[paths] for paths in crossing]
+        bundles = {paths: n for n, paths in enumerate(dict.fromkeys(crossing))}
+        self._path_pickers = list(map(_picker, user.paths))
+        self._bundle_pickers = list(map(_picker, bundles))
+        self._spread_bundles = _picker([bundles[paths] for paths in crossing])
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         """Take one price a link; return the rate to send to each link."""
@@ -126,14 +131,20 @@ class UserRule(Rule):
 
     def per_path(self, link_values: Sequence[float]) -> list[float]:
         """Sum over each path's links: Rᵀp."""
-        value_of = link_values.__getitem__
-        return [fsum(map(value_of, path)) for path in self.user.paths]
+        return [fsum(pick(link_values)) for pick in self._path_pickers]
 
     def per_link(self, path_values: Sequence[float]) -> list[float]:
         """Sum over each link's paths: Rx."""
-        value_of = path_values.__getitem__
-        sums = [fsum(map(value_of, paths)) for paths in self._bundles]
-        return [sums[bundle] for bundle in self._bundle_of]
+        sums = [fsum(pick(path_values)) for pick in self._bundle_pickers]
+        return [*self._spread_bundles(sums)]
+
+
+def _picker(positions: Sequence[int]) -> Callable[[Sequence[float]], Sequence[float]]:
+    """Picks these positions out of a sequence in one call, which is far quicker than a loop."""
+    if len(positions) > 1:
+        return itemgetter(*positions)
+    # Given one position, `itemgetter` would return the bare value.
+    return itemgetter(slice(positions[0], positions[0] + 1) if positions else slice(0))
 
 
 class LinkRule(Rule):

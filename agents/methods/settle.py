@@ -101,13 +101,17 @@ class SettleUser(PdhgUser):
     def _surcharges(self, worth: float) -> Sequence[float]:
         user, rates, attempts = self.user, self.rates, self._attempts
         moment, paths, taus = attempts.moment, range(len(rates)), user.static_prices
+        if not (moment.progress or moment.is_partial or user.warm):  # No leader matters yet.
+            boost = tau_boost_at(moment)
+            return [worth * (boost * tau) for tau in taus]
         costs = [max(0.0, self.recent_prices[k] / worth) + taus[k] for k in paths]
         leaders = leaders_of(rates, costs, self._shares, user.max_paths)
         if user.warm and self.t == 1:
             self.home = [float(k in leaders and rates[k] > 0) for k in paths]
-        has_home = user.warm and any(self.home)
-        reluctance = reluctance_at(moment, user.parameters["reluctance"]) * has_home
-        move_costs = [worth * reluctance * (1 - at_home) for at_home in self.home]
+        move_costs = [0.0] * len(rates)
+        if user.warm and any(self.home):
+            reluctance = reluctance_at(moment, user.parameters["reluctance"])
+            move_costs = [worth * reluctance * (1 - at_home) for at_home in self.home]
         if moment.held or not attempts.takes_part:
             # A leader with no rate may stand in for a path that failed, so using it is a move.
             return [inf if k not in leaders else 0.0 if rates[k] else move_costs[k] for k in paths]

@@ -6,6 +6,7 @@ large diameter gets long ones.
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from sparseroute.agents.methods.rules import LinkRule, LinkView
@@ -18,12 +19,13 @@ surveys for good. If they forgot faster, a wide network would often cut one shor
 
 News = tuple[float, float, float, float]
 """How a note begins: with `opened`, `reach`, `top_utilisation` and `top_price`."""
+_NEWS_OF = itemgetter(0, 1, 2, 3)
 
 
 def news_in(notes: Sequence[Any], opened: float) -> News:
     """The news of these notes, merged. Those of another survey count only for `reach`."""
     reach = top_utilisation = top_price = 0.0
-    for its_opening, its_reach, utilisation, price in {note[:4] for note in notes}:
+    for its_opening, its_reach, utilisation, price in {*map(_NEWS_OF, notes)}:
         reach = max(reach, its_reach)
         if its_opening == opened:
             top_utilisation, top_price = max(top_utilisation, utilisation), max(top_price, price)

@@ -1,6 +1,6 @@
 """The baseline: a run's processes and messages, with no algorithm, protocol or logging.
 
-python bare_loop.py PROBLEM.json ROUNDS prints the times of rounds 0, 10 and the last.
+python bare_loop.py PROBLEM.json ROUNDS prints the times at which the rounds began and ended.
 """
 
 import json
@@ -15,7 +15,6 @@ import msgpack
 import zmq
 
 MORE = int(zmq.SNDMORE)
-WARM_UP = 10
 
 
 def agent(me: int, peers: list[int], is_user: bool, rounds: int, folder: str, pipes) -> None:
@@ -50,8 +49,6 @@ def agent(me: int, peers: list[int], is_user: bool, rounds: int, folder: str, pi
             msgpack.unpackb(receive())
 
     for round_ in range(rounds):
-        if round_ == WARM_UP:
-            os.write(tell, b".")
         if is_user:
             listen()
             speak(round_)
@@ -93,9 +90,7 @@ def main(problem: str, rounds: int) -> None:
         began = time.time()
         os.write(play[1], bytes(len(peers)))
         wait_for(len(peers))
-        warm = time.time()
-        wait_for(len(peers))
-        print(began, warm, time.time())
+        print(began, time.time())
         os.write(leave[1], bytes(len(peers)))
         for _ in peers:
             os.wait()

@@ -58,11 +58,10 @@ class Timed:
 
     @property
     def rounds_per_s(self) -> float:
-        """After the first checkpoint, since a forked process spends its first round on paging."""
+        """From the start of round 1, so a forked process's first page faults count."""
         if self.result.settings["engine"] != "cluster":
             return self.result.rounds_played / self.result.timing["rounds_s"]
-        rounds, times = self.result.trace["round"], self.result.trace["time_s"]
-        return (rounds[-1] - rounds[0]) / (times[-1] - times[0])
+        return self.result.trace["round"][-1] / self.result.trace["time_s"][-1]
 
     def wait_for(self, condition: Callable[[], object]) -> None:
         while not condition():

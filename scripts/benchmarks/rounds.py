@@ -13,8 +13,8 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
-from bare_loop import WARM_UP
 from measuring import (
+    Timed,
     joined_run,
     print_machine,
     print_table,
@@ -25,7 +25,23 @@ from measuring import (
 )
 
 from sparseroute.topologies import load
+from sparseroute.topologies.problem import Problem, with_demands
 from sparseroute.topologies.problem_file import problem_to_json
+
+
+def write_problem(path: Path, problem: Problem) -> str:
+    path.write_text(json.dumps(problem_to_json(problem)), encoding="utf-8")
+    return str(path)
+
+
+def with_demands_run(source: str, *flags: object) -> Timed:
+    """Users that have no demand get a small one, which leaves the messages as they are."""
+    problem = load(source)
+    small = min(link.capacity for link in problem.links) / 10
+    problem = with_demands(problem, [user.demand or small for user in problem.users])
+    with tempfile.TemporaryDirectory() as folder:
+        return timed_run(write_problem(Path(folder, "problem.json"), problem), *flags)
+
 
 BARE = "bare loop"
 DEFAULT = {"source": "topohub:sndlib/geant", "users": 100}
@@ -33,6 +49,7 @@ VARIANTS = {  # How it is run, and what it is compared with.
     "direct, paper": (timed_run, ("--method", "paper"), BARE),
     "direct, pdhg": (timed_run, ("--method", "pdhg"), BARE),
     "direct, settle": (timed_run, ("--method", "settle"), BARE),
+    "direct, balance": (with_demands_run, ("--objective", "utilisation"), BARE),
     "direct, settle, joined": (joined_run, ("--method", "settle"), "direct, settle"),
     "switch, settle": (timed_run, ("--method", "settle", "--transport", "switch"), BARE),
     "switch, settle, joined": (
@@ -47,13 +64,13 @@ FREEZE = "version = 1\nfault = [{kind='freeze', agents='link:*', from_round=15, 
 def bare_loop(problem: str, rounds: int) -> tuple[float, float]:
     command = [sys.executable, Path(__file__).with_name("bare_loop.py"), problem, str(rounds)]
     launched = time.time()
-    began, warm, ended = map(float, subprocess.check_output(command).split())
-    return (rounds - WARM_UP) / (ended - warm), began - launched
+    began, ended = map(float, subprocess.check_output(command).split())
+    return rounds / (ended - began), began - launched
 
 
 def speeds(problem: str, messages_in_all: int, repeats: int) -> None:
     agents, messages = size_of(load(problem))
-    rounds = WARM_UP + max(10, int(round(messages_in_all / messages, -1)))
+    rounds = max(20, int(round(messages_in_all / messages, -1)))
     flags = ("--rounds", rounds, "--tolerance", 0, "--finish", "project", "--no-report")
     samples = defaultdict(list)
     for _ in range(repeats):  # In turn, so that a change in the machine's load hits all alike.
@@ -114,9 +131,8 @@ def main() -> None:
     arguments = parser.parse_args()
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        default = Path(folder, "geant-100.json")
-        default.write_text(json.dumps(problem_to_json(load(**DEFAULT))), encoding="utf-8")
-        for problem in arguments.problems or [str(default)]:
+        default = write_problem(Path(folder, "geant-100.json"), load(**DEFAULT))
+        for problem in arguments.problems or [default]:
             speeds(problem, arguments.messages, arguments.repeats)
             footprint(problem)
 
