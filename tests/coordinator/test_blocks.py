@@ -39,7 +39,8 @@ def played(method, engine="array"):
         on_checkpoint=seen.append,
         **options,
     )
-    return np.concatenate([each for now in seen for each in (now.relaxed_rates, now.prices)])
+    scores = [(now.relaxed, now.projected, now.upper_bound) for now in seen]
+    return np.concatenate([*(np.append(now.relaxed_rates, now.prices) for now in seen), *scores])
 
 
 @pytest.fixture

@@ -1,7 +1,10 @@
 """`Result`: its tables, its metrics and how it shows."""
 
+import csv
+import io
 import json
 import math
+import random
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +13,7 @@ import pandas as pd
 import pytest
 
 from sparseroute.coordinator import read_result, run
+from sparseroute.coordinator.records.folder import csv_bytes
 from sparseroute.topologies import Link, Problem, User
 from support.reported_runs import MARKUP
 
@@ -101,3 +105,16 @@ def test_a_notebook_shows_names_as_text_and_only_the_first_rows():
     many = run(Problem(links, tuple(User(f"u{x.id}", ((x.id,),)) for x in links)), **QUICK)
     rows = many.users._repr_html_()
     assert ("ul9" in rows, "ul10" in rows, "and 3 more" in rows) == (True, False, True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_are_written_as_the_standard_library_writes_them(seed):
+    chance = random.Random(seed)
+
+    def cell():
+        text = "x" + "".join(chance.choices('a ,"\r\n→', k=chance.randrange(3)))
+        return chance.choice([text, text, "", None, chance.randrange(9), chance.random() ** 20])
+
+    rows, expected = [[cell() for _ in range(4)] for _ in range(100)], io.StringIO()
+    csv.writer(expected).writerows(rows)
+    assert csv_bytes(rows).decode() == expected.getvalue()
