@@ -26,6 +26,7 @@ from varied import Case, median_and_worst
 
 from sparseroute.coordinator import Progress, Result, run, solve
 from sparseroute.coordinator.routing.network import Network
+from sparseroute.coordinator.routing.solvers.programs import SolverError
 from sparseroute.topologies import Problem, load
 
 COLUMNS = ("Figure", "Median", "Worst", "Worst on", "Mean")
@@ -34,6 +35,7 @@ LOSSY = {"engine": "sim", "sync": "deadline", "deadline": "50ms", "loss": 0.2}
 LOSSY_ROUNDS, LOSSY_USERS = 300, 150
 """`sim` plays every message, so only the smaller problems are run on it, and not for long."""
 GAP = 0.01
+LONGEST_SOLVE_S = 600
 
 
 def built_in_cases() -> list[Case]:
@@ -51,7 +53,7 @@ def balance(problem: Problem | str, **options: Any) -> Result:
     return run(problem, **{"objective": "utilisation", "engine": "array", **options})
 
 
-def central(problem: Problem, model: str, time_limit: str = "3600s") -> float:
+def central(problem: Problem, model: str, time_limit: str = f"{LONGEST_SOLVE_S}s") -> float:
     return solve(problem, model, objective="utilisation", time_limit=time_limit).objective
 
 
@@ -136,6 +138,7 @@ def by_pdlp(fills: sparse.csr_array, users: sparse.csr_array) -> tuple[float, fl
     program.variable_lower_bounds = np.zeros(paths + 1)
     program.variable_upper_bounds = np.full(paths + 1, np.inf)
     options = solvers_pb2.PrimalDualHybridGradientParams()
+    options.termination_criteria.time_sec_limit = LONGEST_SOLVE_S
     # Its tolerance is on residuals, not on u, so it is tightened until the answer is close enough.
     criteria = options.termination_criteria.simple_optimality_criteria
     for tolerance in 10.0 ** -np.arange(2, 9):
@@ -148,6 +151,8 @@ def by_pdlp(fills: sparse.csr_array, users: sparse.csr_array) -> tuple[float, fl
         paid = np.minimum.reduceat(fills.T @ prices, users.indptr[:-1]).sum()
         if paid > (1 - GAP) * utilisation * prices.sum():
             return utilisation, seconds
+        if seconds >= LONGEST_SOLVE_S:
+            break
     return utilisation, math.inf
 
 
@@ -168,8 +173,11 @@ def against_solvers(problem: Problem) -> Iterator[tuple[str, str, str]]:
         f"{seconds:.1f} s",
     )
     began = time.perf_counter()
-    optimum = central(problem, "multipath")
-    yield "HiGHS, to the optimum", f"{optimum:.5f}", f"{time.perf_counter() - began:.1f} s"
+    try:
+        optimum = central(problem, "multipath")
+        yield "HiGHS, to the optimum", f"{optimum:.5f}", f"{time.perf_counter() - began:.1f} s"
+    except SolverError as error:
+        yield f"HiGHS: {error}", "", f"over {time.perf_counter() - began:.0f} s"
     if find_spec("ortools"):
         # OR-Tools brings a HiGHS of its own, which cannot share a process with highspy's.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
