@@ -3,10 +3,12 @@
 import contextlib
 import os
 import platform
+import re
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -63,6 +65,14 @@ class Timed:
             return self.result.rounds_played / self.result.timing["rounds_s"]
         return self.result.trace["round"][-1] / self.result.trace["time_s"][-1]
 
+    def watch_memory(self) -> None:
+        """Linux only. `getrusage` would count what this process held when it forked the command."""
+        status = Path(f"/proc/{self.process.pid}/status")
+        with contextlib.suppress(OSError):
+            while peak := re.search(r"VmHWM:\s*(\d+)", status.read_text(encoding="utf-8")):
+                self.peak_bytes = 1024 * int(peak[1])
+                time.sleep(0.05)
+
     def wait_for(self, condition: Callable[[], object]) -> None:
         while not condition():
             if self.process.poll() is not None:
@@ -83,9 +93,10 @@ def running(source: str, *flags: object, program: Path = SPARSEROUTE) -> Iterato
         with tempfile.TemporaryFile("w+") as output:
             process = psutil.Popen([*command, *map(str, flags)], stdout=output, stderr=output)
             timed = Timed(process, Path(folder), launched)
+            threading.Thread(target=timed.watch_memory, daemon=True).start()
             try:
                 yield timed
-                _, status, usage = os.wait4(process.pid, 0)
+                _, status = os.waitpid(process.pid, 0)
             except BaseException:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.terminate()
@@ -94,7 +105,6 @@ def running(source: str, *flags: object, program: Path = SPARSEROUTE) -> Iterato
             output.seek(0)
             if os.waitstatus_to_exitcode(status) not in (0, 130) or verify(folder):
                 raise subprocess.SubprocessError(output.read() or verify(folder))
-        timed.peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         timed.startup_s = (timed.folder / "agents.json").stat().st_mtime - launched
         timed.report_bytes = sum(each.stat().st_size for each in timed.folder.glob("*.html"))
         timed.result = read_result(folder)
