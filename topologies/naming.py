@@ -6,6 +6,8 @@ their names from here, so that one thing is called the same everywhere.
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
+from operator import attrgetter
 
 from sparseroute.topologies.problem import Problem, User
 
@@ -34,7 +36,11 @@ class Names:
         }
         between = Counter(self._link_ends.values())
         self._parallel = {link for link, ends in self._link_ends.items() if between[ends] > 1}
-        self._users_between = Counter((user.source, user.target) for user in problem.users)
+        self._users = problem.users
+
+    @cached_property
+    def _users_between(self) -> Counter[tuple[str | None, str | None]]:
+        return Counter(map(attrgetter("source", "target"), self._users))
 
     def node(self, node_id: str) -> str:
         return self._labels.get(node_id, node_id)

@@ -1,6 +1,7 @@
 """The commands on run folders: `run`, `resume`, `verify` and `report`."""
 
 import contextlib
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,10 +54,12 @@ def run(
     from sparseroute.coordinator.cli.live import watching, working
     from sparseroute.coordinator.records.folder import make_named_folder
     from sparseroute.coordinator.running.runs import plan_run, run_planned
+    from sparseroute.topologies.problem import collector_paused
 
     out = out and checks.path("--out", out)
-    with working("loading and planning"):
+    with working("loading and planning"), collector_paused():
         plan = plan_run(source, {**of_run, **of_source}, warn)
+        gc.freeze()  # The problem lives as long as the process, so it need never be scanned.
     if advice := before_a_run(plan, of_run):
         note(advice)
     folder = out or make_named_folder(Path("runs"), plan.problem.name or Path(source).stem)

@@ -132,22 +132,21 @@ def json_bytes(document: Any, indent: int | None = None) -> bytes:
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     """What `csv.writer` gives. It visits each character, and takes thrice as long on long paths."""
     lines = [",".join(map(_csv_field, row)) + "\r\n" for row in rows]
-    return "".join(lines).encode()
+    return "".join(lines).encode(errors="backslashreplace")  # A name may hold a lone surrogate.
 
 
 def _csv_field(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = as_cell(value)
+    text = f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     if "," in text or '"' in text or "\n" in text or "\r" in text:
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
 def as_cell(text: str) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if not text.isascii():
-        text = text.encode(errors="backslashreplace").decode()  # A name may hold a lone surrogate.
+    """A text as it is read back. One that a spreadsheet would run has gained an apostrophe."""
+    text = text.encode(errors="backslashreplace").decode()
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 

@@ -264,7 +264,7 @@ def _incidence(problem: Problem) -> "tuple[sparse.csc_array, Indices]":
     starts = np.cumsum([0, *map(len, paths)])
     # SciPy would otherwise narrow a copy of all indices each time that columns are picked.
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.intp)
-    rows = np.fromiter(map(row.__getitem__, chain.from_iterable(paths)), starts.dtype, starts[-1])
+    rows = np.fromiter(map(row.get, chain.from_iterable(paths)), starts.dtype, starts[-1])
     matrix = sparse.csc_array((np.ones(len(rows)), rows.copy(), starts), (len(row), len(paths)))
     matrix.sort_indices()
     return matrix, rows

@@ -49,6 +49,7 @@ from sparseroute.coordinator.settings import LAUNCH_OPTIONS, METHOD_OBJECT, RESU
 from sparseroute.topologies import SparserouteError, checks
 from sparseroute.topologies.errors import InputError, located, unasked
 from sparseroute.topologies.options import flag
+from sparseroute.topologies.problem import collector_paused
 from sparseroute.topologies.problem_file import read_problem
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.sources import load_series, load_with_records
@@ -223,6 +224,7 @@ def _check_round_limit(settings: Settings, played: int) -> None:
         )
 
 
+@collector_paused()
 def _write_report(result: Result, recorder: Recorder) -> None:
     from sparseroute.coordinator.reporting.report import write_page  # Not before it is needed.
 
