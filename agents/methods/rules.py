@@ -144,7 +144,7 @@ def _picker(positions: Sequence[int]) -> Callable[[Sequence[float]], Sequence[fl
     if len(positions) > 1:
         return itemgetter(*positions)
     # Given one position, `itemgetter` would return the bare value.
-    return itemgetter(slice(positions[0], positions[0] + 1) if positions else slice(0))
+    return lambda values: (values[positions[0]],) if positions else ()
 
 
 class LinkRule(Rule):
