@@ -130,7 +130,7 @@ def json_bytes(document: Any, indent: int | None = None) -> bytes:
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """What `csv.writer` gives. It visits each character, and takes thrice as long on long paths."""
+    """What `csv.writer` gives. That visits each character, which is slow on long paths."""
     lines = [",".join(map(_csv_field, row)) + "\r\n" for row in rows]
     return "".join(lines).encode(errors="backslashreplace")  # A name may hold a lone surrogate.
 
@@ -138,15 +138,19 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
 def _csv_field(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    text = _defused(value)
     if "," in text or '"' in text or "\n" in text or "\r" in text:
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
 def as_cell(text: str) -> str:
-    """A text as it is read back. One that a spreadsheet would run has gained an apostrophe."""
-    text = text.encode(errors="backslashreplace").decode()
+    """A text as it is read back from what `csv_bytes` wrote."""
+    return _defused(text).encode(errors="backslashreplace").decode()
+
+
+def _defused(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
