@@ -15,7 +15,7 @@ from statistics import median
 from measuring import SPARSEROUTE, print_machine, print_table, timed_run
 from varied import Case, varied_cases
 
-from sparseroute.topologies.problem_file import problem_to_json
+from sparseroute.coordinator.records.manifest import write_problem
 
 RUNS = {
     "settle, array": ("--engine", "array"),
@@ -42,7 +42,7 @@ def distributed(file: str, case: Case, flags: Sequence[str]) -> tuple[float, flo
 def rows(cases: Sequence[Case], folder: Path) -> Iterator[tuple[str, ...]]:
     files = [str(folder / f"{n}.json") for n in range(len(cases))]
     for file, case in zip(files, cases, strict=True):
-        Path(file).write_text(json.dumps(problem_to_json(case.problem)), encoding="utf-8")
+        write_problem(Path(file), case.problem)
     for name, flags in {"solve --model improved": None, **RUNS}.items():
         times, shares = [], []
         for file, case in zip(files, cases, strict=True):

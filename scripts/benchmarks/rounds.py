@@ -4,7 +4,6 @@ By default it takes SNDlib's GÉANT with 100 users, and about two minutes.
 """
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
@@ -24,14 +23,9 @@ from measuring import (
     timed_run,
 )
 
+from sparseroute.coordinator.records.manifest import write_problem
 from sparseroute.topologies import load
-from sparseroute.topologies.problem import Problem, with_demands
-from sparseroute.topologies.problem_file import problem_to_json
-
-
-def write_problem(path: Path, problem: Problem) -> str:
-    path.write_text(json.dumps(problem_to_json(problem)), encoding="utf-8")
-    return str(path)
+from sparseroute.topologies.problem import with_demands
 
 
 def with_demands_run(source: str, *flags: object) -> Timed:
@@ -40,7 +34,9 @@ def with_demands_run(source: str, *flags: object) -> Timed:
     small = min(link.capacity for link in problem.links) / 10
     problem = with_demands(problem, [user.demand or small for user in problem.users])
     with tempfile.TemporaryDirectory() as folder:
-        return timed_run(write_problem(Path(folder, "problem.json"), problem), *flags)
+        file = Path(folder, "problem.json")
+        write_problem(file, problem)
+        return timed_run(str(file), *flags)
 
 
 BARE = "bare loop"
@@ -131,8 +127,9 @@ def main() -> None:
     arguments = parser.parse_args()
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        default = write_problem(Path(folder, "geant-100.json"), load(**DEFAULT))
-        for problem in arguments.problems or [default]:
+        default = Path(folder, "geant-100.json")
+        write_problem(default, load(**DEFAULT))
+        for problem in arguments.problems or [str(default)]:
             speeds(problem, arguments.messages, arguments.repeats)
             footprint(problem)
 
