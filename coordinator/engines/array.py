@@ -2,14 +2,20 @@
 
 It plays a method's array form in clean synchronous rounds. No message is sent, so nothing can be
 lost or late, and a checkpoint is a copy of the arrays. Its clock is the real time spent so far.
+
+On a large problem the rounds go on in a thread, while the coordinator scores the last checkpoint.
+Scoring is mostly the work of one core, and would leave the others idle.
 """
 
 import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from math import inf
 
 import numpy as np
 
 from sparseroute.agents.protocol.messages import Failed
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
+from sparseroute.coordinator.array_forms.blocks import BlockForm
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 from sparseroute.coordinator.engines.states import state_arrays
 from sparseroute.coordinator.planning.timeline import Phase
@@ -24,8 +30,11 @@ class ArrayEngine:
         self._clock = clock
         self._zero_time: float | None = None
         self._news: list[News] = []
+        self._background: ThreadPoolExecutor | None = None
+        self._ahead: Future[list[News]] | None = None
 
     def launch(self, epoch: Epoch) -> None:
+        self.close()
         self._leg = leg = epoch.leg
         self._config = leg.plan.round_config(epoch.number, leg.end)
         self._round = self._limit = epoch.checkpoint.round
@@ -33,6 +42,9 @@ class ArrayEngine:
         self._enter(leg.phase_at(self._round), state)
         self._form.open()
         self._news = [Started({}, {})]
+        # Only a form that plays in blocks is known to be safe on other threads.
+        if isinstance(self._form, BlockForm) and len(self._form.network.blocks) > 1:
+            self._background = ThreadPoolExecutor(1)
 
     def allow(self, limit: int) -> None:
         self._zero_time = self._zero_time or time.monotonic() - self._clock
@@ -42,26 +54,39 @@ class ArrayEngine:
         """Arrays wait for nobody, so they cannot stall."""
 
     def poll(self, timeout: float) -> list[News]:
-        give_up = time.monotonic() + _LONGEST_POLL_S
-        checkpoint = self._config.checkpoint_after(self._round)
-        while self._round < self._limit:
-            self._round += 1
-            if (phase := self._leg.phase_at(self._round)) is not self._phase:
-                self._enter(phase, self._state())
-            self._form.play(self._round)
-            if self._round == checkpoint:
-                self._news.append(self._checkpoint())
-            if self._round == checkpoint or time.monotonic() > give_up:
-                break
-        news, self._news = self._news, []
+        if self._news:
+            news, self._news = self._news, []
+            return news
+        if self._background is None:
+            return self._play(give_up=time.monotonic() + _LONGEST_POLL_S)
+        self._ahead = self._ahead or self._background.submit(self._play)
+        if not wait([self._ahead], _LONGEST_POLL_S).done:
+            return []
+        news, self._ahead = self._ahead.result(), self._background.submit(self._play)
         return news
 
     def now(self) -> float:
         return self._clock if self._zero_time is None else time.monotonic() - self._zero_time
 
     def close(self) -> None:
-        """There is no process or socket to end, but writing the result needs the memory."""
+        """End the rounds that play ahead, and free their memory, which the result needs."""
+        self._limit = 0
+        if self._background:
+            self._background.shutdown()
+        self._background = self._ahead = None
         vars(self).pop("_form", None)
+
+    def _play(self, give_up: float = inf) -> list[News]:
+        """Play up to the next checkpoint, unless the limit or the time `give_up` comes first."""
+        checkpoint = self._config.checkpoint_after(self._round)
+        while self._round < self._limit and time.monotonic() < give_up:
+            self._round += 1
+            if (phase := self._leg.phase_at(self._round)) is not self._phase:
+                self._enter(phase, self._state())
+            self._form.play(self._round)
+            if self._round == checkpoint:
+                return [self._checkpoint()]
+        return []
 
     def _checkpoint(self) -> Checkpoint | Failed:
         """A number that is not finite is its agent's failure, as on the other engines."""

@@ -5,6 +5,7 @@ paths, in user order, and prices are one array over the links. Nothing here need
 """
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
@@ -25,9 +26,9 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Number = TypeVar("Number", np.float64, np.intp)
 
-BLOCK_PATHS = 50_000
-"""About how many paths a core takes at a time. With far fewer, threads spend their time waiting for
-the interpreter's lock; with far more, a block's arrays no longer fit in the cache."""
+BLOCK_PATHS = 75_000
+"""About the most paths that a core takes at a time. With far fewer, threads spend their time
+waiting for the interpreter's lock; with far more, a block's arrays no longer fit in the cache."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -169,7 +170,7 @@ class Network:
     def _cut_into_blocks(self) -> None:
         """Blocks have whole users, and about equally many paths."""
         paths = len(self.owner)
-        shares = np.linspace(0, paths, 1 + max(1, round(paths / BLOCK_PATHS)))
+        shares = np.linspace(0, paths, 1 + math.ceil(paths / BLOCK_PATHS))
         cuts = np.unique(self.offsets.searchsorted(shares)).tolist() if paths else [0, 0]
         self.blocks = []
         for first, last in pairwise(cuts):
@@ -316,7 +317,8 @@ def first_largest(values: Floats, offsets: Indices) -> Indices:
     firsts = offsets[:-1]
     most = np.maximum.reduceat(values, firsts)
     (winners,) = (values == most.repeat(offsets[1:] - firsts)).nonzero()
-    positions: Indices = winners[winners.searchsorted(firsts)]
+    has_ties = len(winners) > len(firsts)
+    positions: Indices = winners[winners.searchsorted(firsts)] if has_ties else winners
     return positions
 
 

@@ -1,14 +1,18 @@
 """Cutting a problem into blocks and segments changes nothing but the last bits of some sums."""
 
 import random
+import threading
 
 import numpy as np
 import pytest
 
-from sparseroute.coordinator import run
+from sparseroute.coordinator import resume, run
+from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays
 from sparseroute.coordinator.array_forms.products import Paths
 from sparseroute.coordinator.routing import network
 from sparseroute.topologies import Link, Problem, User, workers
+from support.processes import until
+from support.runs import answer, faults
 
 METHODS = ["paper", "pdhg", "settle", "balance"]
 
@@ -62,6 +66,33 @@ def test_algorithm_1_has_the_same_bits_in_blocks(request):
     whole = played("paper")
     request.getfixturevalue("small_blocks")
     assert played("paper").tolist() == whole.tolist()
+
+
+PDHG = {"method": "pdhg", "engine": "array", "tolerance": 0, "finish": "project", "report": False}
+
+
+def test_rounds_that_play_ahead_of_a_stop_leave_no_trace(small_blocks, monkeypatch, tmp_path):
+    options = {**PDHG, "faults": faults(changes=[{"kind": "fail", "link": "b5", "round": 25}])}
+    straight = run(long_paths(0), rounds=60, **options)
+    rounds, play, stop = [], PdhgArrays.play, threading.Event()
+    monkeypatch.setattr(PdhgArrays, "play", lambda form, t: (play(form, t), rounds.append(t)))
+
+    def stop_at_20_once_30_is_played(now):
+        if now.round == 20:
+            until(lambda: 30 in rounds)
+            stop.set()
+
+    threads = threading.enumerate()
+    hooks = {"stop": stop, "on_checkpoint": stop_at_20_once_30_is_played}
+    assert run(long_paths(0), rounds=60, out=tmp_path, **hooks, **options).rounds_played == 20
+    assert set(threading.enumerate()) <= set(threads)
+    assert answer(resume(tmp_path, report=False)) == answer(straight)
+
+
+def test_an_error_in_a_round_that_plays_ahead_reaches_the_caller(small_blocks, monkeypatch):
+    monkeypatch.setattr(PdhgArrays, "play", lambda _, round_: 1 / (round_ - 15))
+    with pytest.raises(ZeroDivisionError):
+        run(long_paths(0), **PDHG)
 
 
 @pytest.mark.parametrize("seed", range(5))
