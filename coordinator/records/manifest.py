@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import orjson
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.planning.run_plan import RunPlan
@@ -18,6 +17,7 @@ from sparseroute.coordinator.records.folder import (
     PROBLEM,
     TRAFFIC,
     json_bytes,
+    json_pieces,
     replace_file,
     run_folder,
 )
@@ -70,9 +70,7 @@ def update_manifest(folder: Path, run_plan: RunPlan) -> None:
 
 
 def write_problem(path: Path, problem: Problem) -> None:
-    """Python's own JSON writer would take ten times as long over a large problem's link ids."""
-    options = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
-    replace_file(path, orjson.dumps(problem_to_json(problem), option=options))
+    replace_file(path, json_pieces(problem_to_json(problem)))
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -34,6 +34,7 @@ from sparseroute.coordinator.records.folder import (
     REPORT,
     RESULT,
     json_bytes,
+    json_pieces,
     replace_file,
     run_folder,
 )
@@ -235,8 +236,8 @@ def write_result(folder: Path, document: dict[str, Any], problem: Problem) -> Re
     with contextlib.suppress(OSError):
         (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
     write_tables(folder, result)
-    indent = 1 if len(problem.users) <= _MOST_USERS_INDENTED else None
-    replace_file(folder / RESULT, json_bytes(document, indent))
+    is_small = len(problem.users) <= _MOST_USERS_INDENTED
+    replace_file(folder / RESULT, json_bytes(document, 1) if is_small else json_pieces(document))
     return result
 
 

@@ -12,18 +12,28 @@ from math import fsum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from sparseroute.coordinator.records.folder import LINKS, ROUTING, USERS, csv_bytes, replace_file
+from sparseroute.coordinator.records.folder import (
+    LINKS,
+    ROUTING,
+    USERS,
+    batches,
+    csv_bytes,
+    replace_file,
+)
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import html_table
+from sparseroute.topologies.problem import User, html_table
 from sparseroute.topologies.progress import tracked
 
 if TYPE_CHECKING:
     from sparseroute.coordinator.records.result import Result
 
 _ROUTING_HEADER = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
+_USERS_HEADER = (
+    *("user", "name", "source", "target", "rate", "demand", "demand_met"),
+    *("paths_used", "paths", "max_paths", "utility", "weight"),
+)
 _ROWS_SHOWN = 10
-_ROWS_A_WRITE = 1000  # The text of a large table would take gigabytes at once.
 
 
 class Table(dict[str, list[Any]]):
@@ -55,7 +65,7 @@ class Table(dict[str, list[Any]]):
 def write_tables(folder: Path, result: "Result") -> None:
     """No table is kept, since those of a large run would take as much memory as its rounds."""
     _write_rows(folder / ROUTING, _ROUTING_HEADER, _routing_rows(result))
-    users_table(result).write(folder / USERS)
+    _write_rows(folder / USERS, _USERS_HEADER, _user_rows(result))
     links_table(result).write(folder / LINKS)
 
 
@@ -66,9 +76,8 @@ def routing_table(result: "Result") -> Table:
 def _routing_rows(result: "Result") -> Iterator[tuple[object, ...]]:
     names = Names(result.problem)
     ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in result.problem.links}
-    for user in tracked(result.problem.users, "listing the routes"):
-        rates, ends = result.rates[user.id].tolist(), names.ends(user)
-        total = fsum(rates)
+    for user, rates in tracked(_rated(result), "listing the routes", len(result.rates)):
+        total, ends = fsum(rates), names.ends(user)
         for path, rate in zip(user.paths, rates, strict=True):
             if rate > 0:
                 links = f"[{', '.join(map(ids.__getitem__, path))}]"
@@ -76,32 +85,27 @@ def _routing_rows(result: "Result") -> Iterator[tuple[object, ...]]:
 
 
 def users_table(result: "Result") -> Table:
+    return Table.from_rows(_USERS_HEADER, _user_rows(result))
+
+
+def _user_rows(result: "Result") -> Iterator[tuple[object, ...]]:
     """Users who are cut off have left the problem, but they are unserved too."""
-    users = (*result.problem.users, *result.cut_off)
-    problem = replace(result.problem, users=users)
+    problem = replace(result.problem, users=(*result.problem.users, *result.cut_off))
     names = Names(problem)
-    ends = list(map(names.ends, users))
-    rates: list[list[float]] = [
-        result.rates[user.id].tolist() if user.paths else [] for user in users
-    ]
-    totals = list(map(fsum, rates))
-    return Table(
-        user=[user.id for user in users],
-        name=list(map(names.user, users)),
-        source=[source for source, _ in ends],
-        target=[target for _, target in ends],
-        rate=totals,
-        demand=[user.demand for user in users],
-        demand_met=[
-            total / user.demand if user.demand else None
-            for user, total in zip(users, totals, strict=True)
-        ],
-        paths_used=[len(each) - each.count(0) for each in rates],
-        paths=[len(user.paths) for user in users],
-        max_paths=list(map(problem.path_limit, users)),
-        utility=[user.utility or result.settings["utility"] for user in users],
-        weight=[user.weight for user in users],
-    )
+    rated = itertools.chain(_rated(result), [(user, []) for user in result.cut_off])
+    for user, rates in tracked(rated, "listing the users", result.user_count):
+        total = fsum(rates)
+        yield (
+            *(user.id, names.user(user), *names.ends(user)),
+            *(total, user.demand, total / user.demand if user.demand else None),
+            *(len(rates) - rates.count(0), len(rates), problem.path_limit(user)),
+            *(user.utility or result.settings["utility"], user.weight),
+        )
+
+
+def _rated(result: "Result") -> Iterator[tuple[User, list[float]]]:
+    rates = (each.tolist() for each in result.rates.values())
+    return zip(result.problem.users, rates, strict=True)
 
 
 def links_table(result: "Result") -> Table:
@@ -121,9 +125,7 @@ def links_table(result: "Result") -> Table:
 
 
 def _write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = itertools.chain([header], rows)
-    batches = iter(lambda: list(itertools.islice(lines, _ROWS_A_WRITE)), [])
-    replace_file(path, map(csv_bytes, batches))
+    replace_file(path, map(csv_bytes, batches(itertools.chain([header], rows))))
 
 
 def _brief(value: object) -> object:

@@ -72,6 +72,19 @@ def test_the_stored_settings_repeat_the_run(tmp_path):
     assert answer(run(tmp_path / "problem.json", **first.settings)) == answer(first)
 
 
+def test_the_files_of_many_users_hold_every_one(tmp_path):
+    users = tuple(User(f'"ü{n}', (("a",),), demand=n + 1) for n in range(2500))
+    run(Problem((Link("a", 1e7),), users), out=tmp_path, engine="array", rounds=10, report=False)
+
+    problem, stored = (
+        json.loads((tmp_path / name).read_bytes()) for name in ("problem.json", "result.json")
+    )
+    assert problem["users"] == [{"id": u.id, "paths": [["a"]], "demand": u.demand} for u in users]
+    assert (problem["links"], stored["rounds_played"]) == ([{"id": "a", "capacity": 1e7}], 10)
+    assert stored["users"].keys() == {user.id for user in users}
+    assert [each["rates"][0] for each in stored["users"].values()] == pytest.approx(range(1, 2501))
+
+
 def test_names_in_the_routing_table_stay_text(tmp_path):
     problem = Problem((Link("+a", 4),), (User('=HYPERLINK("x"),\n', (("+a",),)),))
     run(problem, out=tmp_path, **OPTIONS)
