@@ -4,7 +4,7 @@ Threads serve for work in numpy and SciPy, which let go of the interpreter's loc
 needs processes, and a pool of `multiprocessing` would not do. It cannot start in a daemonic
 process, forking is unsafe beside threads, and spawning runs the caller's script again. So each
 worker is a fresh interpreter that runs this module. It is sent the function once, and then one
-block of items after another.
+item after another.
 """
 
 import os
@@ -38,9 +38,9 @@ def threaded_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Sequence[Item], block_size: int, most_workers: int
+    function: Callable[[Item], Result], items: Sequence[Item], most_workers: int
 ) -> Generator[Result, None, None]:
-    """What `map` gives. Closing the generator ends the workers.
+    """What `map` gives. Each item costs two messages. Closing the generator ends the workers.
 
     If a worker fails or cannot start, this process does the rest, and meets any error itself.
     """
@@ -48,38 +48,34 @@ def parallel_map(
     if (count := min(most_workers, usable_cores())) > 1:
         with suppress(OSError, EOFError), ExitStack() as stack:
             workers = [stack.enter_context(_worker()) for _ in range(count)]
-            for block in _mapped_blocks(function, items, block_size, workers):
-                yield from block
-                done += len(block)
+            for result in _mapped(function, items, workers):
+                yield result
+                done += 1
     yield from map(function, items[done:])
 
 
-def _mapped_blocks(
-    function: Callable[[Item], Result],
-    items: Sequence[Item],
-    block_size: int,
-    workers: list[Connection],
-) -> Iterator[list[Result]]:
-    """The results of each block, in order. Whichever worker is free takes the next block."""
-    starts = range(0, len(items), block_size)
-    unsent = iter(starts)
+def _mapped(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: list[Connection]
+) -> Iterator[Result]:
+    """The results, in order. Whichever worker is free takes the next item."""
+    unsent = iter(range(len(items)))
     busy: dict[Connection, int] = {}
-    finished: dict[int, list[Result]] = {}
+    finished: dict[int, Result] = {}
 
     def assign(worker: Connection) -> None:
-        if (start := next(unsent, None)) is not None:
-            worker.send(items[start : start + block_size])
-            busy[worker] = start
+        if (number := next(unsent, None)) is not None:
+            worker.send(items[number])
+            busy[worker] = number
 
     for worker in workers:
         worker.send(function)
         assign(worker)
-    for start in starts:
-        while start not in finished:
+    for number in range(len(items)):
+        while number not in finished:
             for worker in cast(list[Connection], wait(busy)):
                 finished[busy.pop(worker)] = worker.recv()
                 assign(worker)
-        yield finished.pop(start)
+        yield finished.pop(number)
 
 
 @contextmanager
@@ -109,7 +105,7 @@ def _serve(parent: Connection) -> None:
     function = parent.recv()
     while True:
         with collector_paused():
-            parent.send(list(map(function, parent.recv())))
+            parent.send(function(parent.recv()))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import multiprocessing, operator, os, threading
 from sparseroute.topologies import workers
 
 def count_workers():
-    print(len(set(workers.parallel_map(operator.call, [os.getpid] * 2, 1, 2)) - {os.getpid()}))
+    print(len(set(workers.parallel_map(operator.call, [os.getpid] * 2, 2)) - {os.getpid()}))
 
 def in_a_thread():
     thread = threading.Thread(target=count_workers)
@@ -40,8 +40,8 @@ def two_cores(monkeypatch):
 
 def two_workers():
     """A map that is under way, and its workers."""
-    results = parallel_map(call, [os.getpid] * 14 + [partial(abs, -n) for n in range(99)], 7, 5)
-    return results, [psutil.Process(pid) for pid in {next(results) for _ in range(14)}]
+    results = parallel_map(call, [os.getpid] * 2 + [partial(abs, -n) for n in range(99)], 5)
+    return results, [psutil.Process(pid) for pid in {next(results) for _ in range(2)}]
 
 
 def test_closing_the_results_ends_the_workers(two_cores):
@@ -60,13 +60,13 @@ def test_the_work_of_killed_workers_is_made_up(two_cores):
 
 def test_an_error_is_raised_in_the_caller_and_no_worker_prints_it(two_cores, capfd):
     with pytest.raises(ValueError, match="'x'"):
-        list(parallel_map(int, ["1"] * 20 + ["x"], 7, 2))
+        list(parallel_map(int, ["1"] * 20 + ["x"], 2))
     assert capfd.readouterr() == ("", "")
 
 
 def test_work_stays_here_if_no_worker_can_start(two_cores, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    assert list(parallel_map(call, [os.getpid] * 20, 7, 2)) == [os.getpid()] * 20
+    assert list(parallel_map(call, [os.getpid] * 20, 2)) == [os.getpid()] * 20
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
@@ -74,7 +74,7 @@ def test_work_stays_here_if_only_one_core_is_granted():
     granted = os.sched_getaffinity(0)
     os.sched_setaffinity(0, [min(granted)])
     try:
-        assert list(parallel_map(call, [os.getpid], 1, 8)) == [os.getpid()]
+        assert list(parallel_map(call, [os.getpid], 8)) == [os.getpid()]
     finally:
         os.sched_setaffinity(0, granted)
 
@@ -98,9 +98,9 @@ def test_workers_find_the_same_paths_as_one_process(two_cores, monkeypatch):
 def test_workers_are_as_many_as_a_copy_of_the_paths_would_hold(monkeypatch, worker_bytes, expected):
     asked = []
 
-    def recorded(function, items, block_size, most_workers):
+    def recorded(function, items, most_workers):
         asked.append(most_workers)
-        return parallel_map(function, items, block_size, 0)
+        return parallel_map(function, items, 0)
 
     monkeypatch.setattr(paths, "parallel_map", recorded)
     monkeypatch.setattr(paths, "_WORKER_BYTES", worker_bytes)

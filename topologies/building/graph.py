@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 from operator import add
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sparseroute.topologies.building.links import Arc
-from sparseroute.topologies.digraph import Digraph, Floats, Route
+from sparseroute.topologies.digraph import Digraph, Floats, Indices, Route
 
 _REACHES_KEPT = 1000
 """Each takes a byte for every node, so a graph without cycles could fill the memory with them."""
@@ -36,6 +37,7 @@ class Graph(Digraph):
         super().__init__(size, *np.array(list(numbers)).T.copy())
         self.lengths = np.array([entries[ends][0] for ends in numbers], float)
         self.link_ids = [entries[ends][1] for ends in numbers]
+        self._id_array = np.array(self.link_ids, object)
         # The length, head and number of each node's arcs, in the given order.
         self.onward: list[list[tuple[float, int, int]]] = [[] for _ in range(size)]
         for (tail, head), (length, _) in entries.items():
@@ -84,3 +86,9 @@ class Graph(Digraph):
         """The route as a problem lists it."""
         ids = self.link_ids
         return tuple([link for arc in route if (link := ids[arc])])
+
+    def links_along_each(self, arcs: NDArray[np.int32], starts: Indices) -> list[tuple[str, ...]]:
+        """The same for many routes at once, of which route i is `arcs[starts[i]:starts[i + 1]]`."""
+        (named,) = (self.heads[arcs] < len(self.number)).nonzero()
+        links = tuple(self._id_array[arcs[named]].tolist())
+        return [links[a:b] for a, b in pairwise(named.searchsorted(starts).tolist())]

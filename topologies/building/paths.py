@@ -1,8 +1,11 @@
 """Search for each demand's candidate paths: the K shortest loop-free ones, or K disjoint ones."""
 
 from contextlib import closing
+from itertools import chain, islice
 from statistics import median
 from sys import getsizeof
+
+import numpy as np
 
 from sparseroute.topologies import limits
 from sparseroute.topologies.building.disjoint_paths import DisjointPaths
@@ -62,16 +65,32 @@ def search_paths(
     ]
     search = _Search(graph, count, options)
     found: list[list[tuple[str, ...]]] = [[] for _ in demands]
-    block_size = max(1, _BLOCK_PATHS // count)
-    answers = parallel_map(search, requests, block_size, search.most_workers(requests))
-    with closing(answers):
-        for index, routes in zip(tracked(order, "finding paths"), answers, strict=True):
-            found[index] = list(map(graph.links_along, routes))
+    size = max(1, _BLOCK_PATHS // count)
+    blocks = [requests[first : first + size] for first in range(0, len(requests), size)]
+    with closing(parallel_map(search, blocks, search.most_workers(requests))) as answers:
+        paths = chain.from_iterable(answer.paths(graph) for answer in answers)
+        for index, own in zip(tracked(order, "finding paths"), paths, strict=True):
+            found[index] = own
     return found
 
 
+class _Answer:
+    """The routes of a block of requests, in arrays: tuples of numbers would be slow to send."""
+
+    def __init__(self, found: list[list[Route]]) -> None:
+        routes = [*chain.from_iterable(found)]
+        self._counts = list(map(len, found))
+        self._starts = np.cumsum([0, *map(len, routes)])
+        self._arcs = np.fromiter(chain.from_iterable(routes), np.int32, self._starts[-1])
+
+    def paths(self, graph: Graph) -> list[list[tuple[str, ...]]]:
+        """For each request, its routes as a problem lists them."""
+        paths = iter(graph.links_along_each(self._arcs, self._starts))
+        return [list(islice(paths, count)) for count in self._counts]
+
+
 class _Search:
-    """Answers a request with routes. They depend on no earlier request, so any worker may do it."""
+    """Answers a block of requests. That depends on no earlier block, so any worker may do it."""
 
     def __init__(self, graph: Graph, count: int, options: SourceOptions) -> None:
         self._graph = graph
@@ -79,7 +98,10 @@ class _Search:
         # Of the paths with fewest hops, those within a limit are all that there are.
         self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
 
-    def __call__(self, request: _Request) -> list[Route]:
+    def __call__(self, block: list[_Request]) -> _Answer:
+        return _Answer(list(map(self._routes, block)))
+
+    def _routes(self, request: _Request) -> list[Route]:
         source, target, max_hops = request
         routes = self._paths.between(source, target)
         if max_hops is None:
@@ -94,6 +116,6 @@ class _Search:
 
         A small problem thus gets no worker, nor would it gain by one.
         """
-        sample = [route for request in requests[_SAMPLING::_SAMPLING] for route in self(request)]
+        sample = chain.from_iterable(map(self._routes, requests[_SAMPLING::_SAMPLING]))
         path_bytes = _SAMPLING * sum(map(getsizeof, sample))
         return path_bytes // (_WORKER_BYTES + _BYTES_PER_ARC * len(self._graph.tails))
