@@ -102,21 +102,21 @@ class RowCodec:
     def __init__(self, note_size: int, peer_count: int = 1) -> None:
         self._width = 2 + note_size
         self._row, self._rows = Struct(f"<{self._width}d"), Struct(f"<{self._width * peer_count}d")
+        self._note_of_row = Struct(f"<16x{note_size}d")
         self.row_bytes = self._row.size
 
     def encode(self, tag: int, payload: Payload) -> Iterable[bytes]:
-        values, notes = payload
-        columns = (notes,) if self._width == 3 else zip(*notes)  # noqa: B905
-        return map(self._row.pack, repeat(tag), values, *columns)
+        pack = self._row.pack
+        if self._width == 3:
+            return map(pack, repeat(tag), *payload)
+        return [pack(tag, value, *note) for value, note in zip(*payload)]  # noqa: B905
 
     def decode(self, rows: bytes) -> Payload | None:
         """The payload in the rows, or None unless they hold finite numbers for each peer."""
         if len(rows) != self._rows.size or not _all_finite(numbers := self._rows.unpack(rows)):
             return None
-        width = self._width
-        if width == 3:
-            return numbers[1::3], numbers[2::3]
-        return numbers[1::width], [*zip(*[numbers[n::width] for n in range(2, width)])]  # noqa: B905
+        notes = numbers[2::3] if self._width == 3 else [*self._note_of_row.iter_unpack(rows)]
+        return numbers[1 :: self._width], notes
 
 
 def _all_finite(numbers: Iterable[float]) -> bool:
