@@ -100,7 +100,7 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
 
 def _title(sweep: Sweep, outcomes: Collection[Outcome]) -> str:
     title = f"{shown(sweep.path.stem, 60)}: " if sweep.path else ""
-    title += f"median and range of {counted(len(sweep.seeds), 'seed')}"
+    title += f"median and range of {len(sweep.seeds):,} seeds" if sweep.seeds[1:] else "one seed"
     for status in ("failed", "skipped"):
         if count := sum(outcome.status == status for outcome in outcomes):
             title += f", without {counted(count, f'{status} cell')}"
