@@ -4,11 +4,13 @@ import argparse
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
-from measuring import SPARSEROUTE, print_machine, print_table, timed_run
+from measuring import SPARSEROUTE, print_machine, print_table, ratio, timed_run
 
 SETTLE = ("--method", "settle", "--engine", "array")
 CAP = "15min"
@@ -66,29 +68,41 @@ def against_a_solver(source: str, sizes: list[int]) -> None:
     )
 
 
-def against_a_release(source: str, other: Path) -> None:
+def against_a_release(source: str, other: Path, repeats: int) -> None:
     problems = {
         source: demands("all"),
         MANY_PATHS: ("--demands", "gravity", "--load", 10, "--users", "all", "--paths", 16),
     }
 
+    def first_turn(program: Path, *arguments: object) -> tuple[float, list[object]]:
+        timed = timed_run(*arguments, program=program)
+        result, memory = timed.result, f"{timed.peak_bytes / 1e9:.2f} GB"
+        users = f"{len(result.problem.users):,}"
+        return timed.total_s, [users, result.rounds_played, f"{result.gap:.2%}", memory]
+
+    def later_turn(program: Path, *arguments: object) -> float:
+        """It gives the same result again, which would take longer to verify than to find."""
+        with tempfile.TemporaryDirectory() as folder:
+            command, began = [program, "run", *map(str, arguments), "--out", folder], time.time()
+            subprocess.run(command, check=True, capture_output=True)
+            return time.time() - began
+
     def rows() -> Iterator[list[object]]:
         for name, flags in problems.items():
-            times = []
+            arguments, times, facts = (name, *flags, *SETTLE, "--tolerance", 0.01), {}, {}
             for program in (other, SPARSEROUTE):
-                timed = timed_run(name, *flags, *SETTLE, "--tolerance", 0.01, program=program)
-                times.append(timed.total_s)
-                yield [
-                    *(name, f"{len(timed.result.problem.users):,}", program),
-                    *(f"{timed.total_s:.1f} s", f"{times[0] / timed.total_s:.1f}×"),
-                    *(timed.result.rounds_played, f"{timed.result.gap:.2%}"),
-                    f"{timed.peak_bytes / 1e9:.2f} GB",
-                ]
+                seconds, facts[program] = first_turn(program, *arguments)
+                times[program] = [seconds]
+            for program in (other, SPARSEROUTE) * (repeats - 1):
+                times[program].append(later_turn(program, *arguments))
+            for program, own in times.items():
+                speed_up = ratio(times[other], own)
+                yield [name, program, f"{median(own):.1f} s", speed_up, *facts[program]]
 
     print_table(
-        ("Network", "Users", "Program", "Time", "Ratio", "Rounds", "Verified gap", "Peak memory"),
+        ("Network", "Program", "Time", "Ratio", "Users", "Rounds", "Verified gap", "Peak memory"),
         rows(),
-        "All pairs, from the command to its end, with --tolerance 0.01",
+        f"All pairs, from the command to its end, with --tolerance 0.01, medians of {repeats}",
     )
 
 
@@ -118,10 +132,11 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=("sim", "solver", "growth"))
     parser.add_argument("--users", type=int, nargs="+", default=[20_000, 100_000])
     parser.add_argument("--against", type=Path, help="only compare with this other `sparseroute`")
+    parser.add_argument("--repeats", type=int, default=3, help="of that comparison")
     given = parser.parse_args()
     print_machine()
     if given.against:
-        against_a_release(given.source, given.against)
+        against_a_release(given.source, given.against, given.repeats)
         sys.exit()
     if given.only in (None, "sim"):
         against_sim(given.source)

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -36,6 +37,14 @@ def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], title:
         print(f"| {' | '.join(row)} |")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def ratio(figures: list[float], others: list[float]) -> str:
+    """The median of the ratios within each turn, and their range."""
+    if figures is others:
+        return ""
+    ratios = [own / other for own, other in zip(figures, others, strict=True)]
+    return f"{median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def size_of(problem: Problem) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from measuring import (
     print_machine,
     print_table,
     proportional_bytes,
+    ratio,
     running,
     size_of,
     timed_run,
@@ -92,14 +93,6 @@ def speeds(problem: str, messages_in_all: int, repeats: int) -> None:
         title=f"{Path(problem).stem}: {agents:,} agents, {messages:,} messages a round, "
         f"{rounds} rounds, medians of {repeats}",
     )
-
-
-def ratio(rates: list[float], others: list[float]) -> str:
-    """The median of the ratios within each turn, and their range."""
-    if rates is others:
-        return ""
-    ratios = [rate / other for rate, other in zip(rates, others, strict=True)]
-    return f"{median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def footprint(problem: str) -> None:
