@@ -8,6 +8,7 @@ from typer.core import TyperCommand, TyperGroup
 from sparseroute.agents.version import VERSION
 from sparseroute.coordinator.cli import (
     host_commands,
+    report_command,
     run_commands,
     solve_command,
     source_commands,
@@ -46,7 +47,7 @@ _COMMANDS: dict[str, Command] = {
     "run": run_commands.run,
     "resume": run_commands.resume,
     "verify": run_commands.verify,
-    "report": run_commands.report,
+    "report": report_command.report,
     "sweep": sweep_command.sweep,
     "solve": solve_command.solve,
     "inspect": source_commands.inspect,

@@ -1,4 +1,4 @@
-"""The commands on run folders: `run`, `resume`, `verify` and `report`."""
+"""The commands on run folders: `run`, `resume` and `verify`."""
 
 import contextlib
 import gc
@@ -130,31 +130,3 @@ def _present(result: "Result", as_json: bool) -> None:
         print_summary(result)
     if result.status == "interrupted":
         raise typer.Exit(130)
-
-
-def report(
-    folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR", help="A run's folder, or several to compare.")
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out",
-            "-o",
-            metavar="FILE",
-            help="The HTML file to write.",
-            show_default="DIR/report.html, or comparison.html for several",
-        ),
-    ] = None,
-) -> None:
-    """Write a run's report, or a comparison of runs, as one HTML file that works offline.
-
-    sparseroute report runs/geant
-
-    sparseroute report runs/paper runs/pdhg -o methods.html
-    """
-    from sparseroute.coordinator.cli.live import working
-
-    with working("writing the report"):
-        written = coordinator.write_report(*folders, out=out)
-    say(f"Wrote {written}")
