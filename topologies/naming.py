@@ -8,8 +8,20 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
+from typing import Protocol
 
-from sparseroute.topologies.problem import Problem, User
+from sparseroute.topologies.elements import Link, Node, User
+
+
+class _Elements(Protocol):
+    """What is named of a `Problem`."""
+
+    @property
+    def nodes(self) -> Sequence[Node]: ...
+    @property
+    def links(self) -> Sequence[Link]: ...
+    @property
+    def users(self) -> Sequence[User]: ...
 
 
 class Names:
@@ -22,7 +34,7 @@ class Names:
     's1 → r1 → d'
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: _Elements) -> None:
         uses = Counter(node.label or node.id for node in problem.nodes)
         self._labels = {
             node.id: node.label if uses[node.label] == 1 else f"{node.label} ({node.id})"
@@ -43,6 +55,7 @@ class Names:
         return Counter(map(attrgetter("source", "target"), self._users))
 
     def node(self, node_id: str) -> str:
+        """The node's label; one of several with that label also shows its id."""
         return self._labels.get(node_id, node_id)
 
     def link(self, link_id: str) -> str:

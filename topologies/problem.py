@@ -1,6 +1,6 @@
 """The sparse routing problem (1): links, users, their candidate paths, and W.
 
-These are plain frozen records, and the only thing that the rest of the project knows of its input.
+A `Problem` is a plain frozen record, and the only thing that the project knows of its input.
 """
 
 import gc
@@ -9,57 +9,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from html import escape
-from typing import Literal
 
+from sparseroute.topologies.elements import Link, Node, PathLimit, User
 from sparseroute.topologies.errors import InputError, counted
+from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
 
-PathLimit = int | Literal["all"]
-"""W: the most paths that a user may send on."""
+__all__ = [
+    "Link", "Node", "PathLimit", "Problem", "User",
+    "collector_paused", "html_table", "load_level", "with_demands", "with_load",
+]  # fmt: skip
 
 _ROWS_SHOWN = 10
-
-
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A place on the map. Nodes only serve display; the problem is made of links."""
-
-    id: str
-    label: str | None = None
-    x: float | None = None
-    y: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    """A capacity that paths share."""
-
-    id: str
-    capacity: float
-    source: str | None = None
-    target: str | None = None
-    delay_ms: float | None = None
-    two_way: bool = False
-    """Whether paths may also cross it from target to source, within the same capacity."""
-
-
-@dataclass(frozen=True, slots=True)
-class User:
-    """A sender and its candidate paths, each a sequence of link ids."""
-
-    id: str
-    paths: tuple[tuple[str, ...], ...]
-    demand: float | None = None
-    weight: float = 1.0
-    static_prices: tuple[float, ...] | None = None
-    source: str | None = None
-    target: str | None = None
-    utility: str | None = None
-    """Its own, such as "log", which comes before the run's."""
-    max_paths: PathLimit | None = None
-    """Its own W, which comes before the problem's."""
-    max_hops: int | None = None
-    """No path of this user is longer, nor any that a search gives it later."""
+"""Of the users and of the links, so that a notebook shows a problem on one screen."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -91,8 +53,6 @@ class Problem:
 
     def _repr_html_(self) -> str:
         """What a notebook shows: the sizes, the first users and links, and the warnings."""
-        from sparseroute.topologies.naming import Names
-
         names = Names(self)
         users = [
             (
