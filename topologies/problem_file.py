@@ -1,7 +1,8 @@
 """The problem file: JSON with the fields of `Problem`, under a format name and a version.
 
 People write these by hand, so ids may be numbers, rates may have units, and a misspelt key gets a
-suggestion. Version 2 added users' own utilities and limits, and links that run both ways.
+suggestion. Version 2 added users' own utilities and limits, and links that run both ways. Version 3
+added links' weights, the parallel links that were merged into one, and users' limits on delay.
 """
 
 from dataclasses import MISSING, fields
@@ -17,10 +18,12 @@ from sparseroute.topologies.units import MBIT, parse_rate, unit_scale
 from sparseroute.topologies.validation import checked
 
 FORMAT = "sparseroute-problem"
-VERSION = 2
+VERSION = 3
 
 _SECTIONS = {"links": Link, "users": User, "nodes": Node}
 _REMARKS = {"comment", "description", "note", "notes"}
+_NEVER_SUGGESTED = {Link: {"weight", "merged_from"}, User: {"max_delay_ms"}}
+"""Older files may hold keys of their own that resemble these, and must still open."""
 _DEFAULTS: dict[type, dict[str, Any]] = {
     kind: {field.name: field.default for field in fields(kind)}
     for kind in (Problem, Link, User, Node)
@@ -49,6 +52,7 @@ def problem_to_json(problem: Problem) -> dict[str, Any]:
 
 
 def problem_from_json(document: object, *, allow_no_users: bool = False) -> Problem:
+    """The checked problem in a document of any version."""
     if not isinstance(document, dict):
         raise InputError(f"a problem file holds a JSON object, not {quoted(document)}")
     body = versioned({"version": VERSION, **document}, FORMAT, VERSION)
@@ -61,6 +65,8 @@ def problem_from_json(document: object, *, allow_no_users: bool = False) -> Prob
             _known_fields(f"{section}[{index}]", record, kind, unknown)
             for index, record in enumerate(given)
         ]
+    for index, link in enumerate(records["links"]):
+        _read_merged(f"links[{index}].merged_from", link, unknown)
     body["unit"] = _convert_rates(records, body.get("unit"))
     for section, kind in _SECTIONS.items():
         body[section] = [kind(**record) for record in records[section]]
@@ -72,12 +78,16 @@ def problem_from_json(document: object, *, allow_no_users: bool = False) -> Prob
 
 def _version_of(problem: Problem) -> int:
     """The oldest version that can hold the problem, so that older programs still read it."""
-    is_new = (
+    if any(link.weight is not None or link.merged_from for link in problem.links) or any(
+        user.max_delay_ms is not None for user in problem.users
+    ):
+        return 3
+    needs_version_2 = (
         problem.max_paths == "all"
         or any(link.two_way for link in problem.links)
         or any(user.utility or user.max_paths or user.max_hops for user in problem.users)
     )
-    return 2 if is_new else 1
+    return 2 if needs_version_2 else 1
 
 
 def _plain(value: Any) -> Any:
@@ -98,7 +108,7 @@ def _known_fields(place: str, record: object, kind: type, unknown: set[str]) -> 
         raise InputError(f"{place} must be an object, not {quoted(record)}")
     defaults = _DEFAULTS[kind]
     for key in sorted(record.keys() - defaults.keys() - unknown - _REMARKS):
-        absent = [name for name in defaults if name not in record]
+        absent = defaults.keys() - record.keys() - _NEVER_SUGGESTED.get(kind, set())
         if hint := suggestion(key, absent, likeness=0.7):
             raise InputError(f"{place} has the unknown key {quoted(key)}{hint}")
         unknown.add(key)
@@ -110,6 +120,15 @@ def _known_fields(place: str, record: object, kind: type, unknown: set[str]) -> 
         for key, value in record.items()
         if key in defaults and value is not None
     }
+
+
+def _read_merged(place: str, link: dict[str, Any], unknown: set[str]) -> None:
+    """Make links of the records in a link's `merged_from`."""
+    if "merged_from" in link:
+        link["merged_from"] = [
+            Link(**_known_fields(f"{place}[{index}]", record, Link, unknown))
+            for index, record in enumerate(listed(place, link["merged_from"]))
+        ]
 
 
 def _ids_as_text(value: object) -> object:

@@ -77,6 +77,8 @@ class Topology:
     """Whether demands name nodes by their place in the node list, from 0."""
     delay_unit: str = "ms"
     """Of bare delays, by the format's own convention."""
+    weights_are_igp_metrics: bool = True
+    """If not, they serve the search for paths, but the problem's links do not keep them."""
     edge_order_counts: bool = True
     """Whether the order of the edges, not that of the nodes, decides among equally short paths."""
     node_places: dict[str, str] = field(default_factory=dict)

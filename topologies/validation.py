@@ -4,7 +4,7 @@ Messages name the field, as in `users[3].paths[0]`. Single values are checked by
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
 
@@ -21,7 +21,8 @@ from sparseroute.topologies.checks import (
     utility_name,
     whole,
 )
-from sparseroute.topologies.errors import InputError, quoted, suggestion
+from sparseroute.topologies.elements import is_within_delay, path_delay_ms
+from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Link, Node, Problem, User, collector_paused
 from sparseroute.topologies.progress import tracked
 
@@ -46,7 +47,8 @@ def checked(
     if not (isinstance(users, _CheckedUsers) and users.links is links):
         links = _checked_all("links", links, Link, _checked_link)
         link_ids = None if trust_paths else {link.id: link.id for link in links}
-        check_user = partial(_checked_user, link_ids=link_ids)
+        delays_ms = {link.id: link.delay_ms for link in links}
+        check_user = partial(_checked_user, link_ids=link_ids, delays_ms=delays_ms)
         users = _CheckedUsers(_checked_all("users", users, User, check_user))
         users.links = links
         whole("the number of users", len(users), least=0, most=limits.USERS)
@@ -90,10 +92,18 @@ def _checked_link(link: Link) -> Link:
         optional_text("target", link.target),
         None if link.delay_ms is None else not_negative("delay_ms", link.delay_ms),
         boolean("two_way", link.two_way),
+        None if link.weight is None else not_negative("weight", link.weight),
+        _checked_merged(link.merged_from),
     )
 
 
-def _checked_user(user: User, link_ids: dict[str, str] | None) -> User:
+def _checked_merged(links: object) -> tuple[Link, ...]:
+    return () if links == () else _checked_all("merged_from", links, Link, _checked_link)
+
+
+def _checked_user(
+    user: User, link_ids: dict[str, str] | None, delays_ms: dict[str, float | None]
+) -> User:
     paths = user.paths
     if link_ids is not None:
         given = enumerate(listed("paths", paths))
@@ -124,7 +134,20 @@ def _checked_user(user: User, link_ids: dict[str, str] | None) -> User:
         None if user.utility is None else utility_name("utility", user.utility),
         None if user.max_paths is None else count_or_all("max_paths", user.max_paths),
         max_hops,
+        None if user.max_delay_ms is None else _kept_limit(user.max_delay_ms, paths, delays_ms),
     )
+
+
+def _kept_limit(
+    max_delay_ms: object, paths: Iterable[Iterable[str]], delays_ms: dict[str, float | None]
+) -> float:
+    """A user's limit on delay, once all of its paths are seen to keep it."""
+    limit = not_negative("max_delay_ms", max_delay_ms)
+    with located("max_delay_ms cannot apply"):
+        slowest = max(path_delay_ms(path, delays_ms) for path in paths)
+    if not is_within_delay(slowest, limit):
+        raise InputError(f"max_delay_ms is {limit:g}, but one of the paths takes {slowest:g} ms")
+    return limit
 
 
 def _checked_path(index: int, path: object, link_ids: dict[str, str]) -> tuple[str, ...]:

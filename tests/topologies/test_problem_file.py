@@ -2,6 +2,7 @@ import json
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -55,7 +56,15 @@ def test_a_problem_survives_the_round_trip(tmp_path):
         (document(users=[]), "users is empty"),
         (document(max_paths=0), "max_paths"),
         (document(max_paths=1.5), "max_paths"),
-        (document(version=3), "version 3 is newer"),
+        (document(link={"weight": -1}), "links[0].weight"),
+        (document(link={"merged_from": ["a"]}), "links[0].merged_from[0] must be an object"),
+        (document(link={"merged_from": [{"id": "x", "capacity": 0}]}), "merged_from[0].capacity"),
+        (
+            document(user={"max_delay_ms": 5}),
+            "cannot apply: the link 'a' has no delay",
+        ),
+        (document({"delay_ms": 6}, {"paths": [["a"]], "max_delay_ms": 5}), "paths takes 6 ms"),
+        (document(version=4), "version 4 is newer"),
         (document(format="sparseroute-result"), "format must be"),
         (document(link={"capacity": "10G"}), "links[1].capacity has no unit"),
         (document().replace('"capacity": 5', '"capacity": 5, "capacity": 6'), "given twice"),
@@ -103,6 +112,9 @@ def test_a_problem_built_by_hand_gets_the_same_checks():
         (document(user={"utility": "log"}), 2, 1),
         (document(user={"max_hops": 3}), 2, 1),
         (document(link={"two_way": True}), 2, 1),
+        (document(link={"weight": 0}), 3, 1),
+        (document(link={"merged_from": [{"id": n, "capacity": 5} for n in "xy"]}), 3, 1),
+        (document({"delay_ms": 0}, {"paths": [["a"]], "max_delay_ms": 0}), 3, 1),
     ],
 )
 def test_a_problem_is_written_in_the_oldest_version_that_holds_it(tmp_path, text, version, limit):
@@ -110,6 +122,19 @@ def test_a_problem_is_written_in_the_oldest_version_that_holds_it(tmp_path, text
     written = problem_to_json(problem)
     assert (written["version"], problem.path_limit(problem.users[0])) == (version, limit)
     assert load_text(tmp_path, json.dumps(written)) == problem
+
+
+def test_the_stored_problem_of_version_3_opens_whole():
+    problem = read_problem(Path(__file__).parents[1] / "stored/v4/problem.json")
+    assert [link.weight for link in problem.links] == [20, 10, 10, 1]
+    assert problem.links[0].merged_from[1] == Link("a2", 4, "X", "Y", 4, weight=20)
+    assert [user.max_delay_ms for user in problem.users] == [6, None, None]
+    assert problem.warnings == ()
+
+
+def test_an_older_files_own_keys_are_not_taken_for_misspelt_new_ones(tmp_path):
+    problem = load_text(tmp_path, document({"height": 2}, {"max_delay": 30}))
+    assert warned(problem, "not read: 'height', 'max_delay'")
 
 
 def test_only_a_run_folders_problem_may_have_no_users(tmp_path):

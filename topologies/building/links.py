@@ -4,8 +4,12 @@ An edge that runs both ways becomes two links, or one link with two arcs if its 
 Parallel edges are merged, unless the file's own paths tell them apart.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 from sparseroute.topologies.building.delays import settle_delays
 from sparseroute.topologies.errors import InputError, counted, quoted
@@ -22,18 +26,14 @@ class Arc:
     head: str
     link: Link
     weight: float | None
+    """Its length under --shortest-by weight, which need not be an IGP metric."""
 
 
-@dataclass
-class _Bundle:
-    """Parallel edges that become one link, named and oriented as the first of them."""
+class _Circuit(NamedTuple):
+    """An edge, or one direction of it, as a link of its own."""
 
-    source: str
-    target: str
-    shared: bool
-    edges: list[Edge] = field(default_factory=list)
-    delays: list[float | None] = field(default_factory=list)
-    capacity: float = 0.0
+    edge: Edge
+    link: Link
 
 
 class UniqueIds:
@@ -43,6 +43,7 @@ class UniqueIds:
         self._uses: dict[str, int] = {}
 
     def claim(self, wanted: str) -> str:
+        """The wanted id, or the first numbered one that is free."""
         name = wanted
         while name in self._uses:
             self._uses[wanted] += 1
@@ -55,44 +56,71 @@ def make_arcs(
     topology: Topology, capacities: list[float], options: SourceOptions, warnings: list[str]
 ) -> tuple[list[Arc], dict[tuple[str, str], Arc]]:
     """All arcs, and the arc that leaves a node over a named edge, by (edge id, node)."""
+    circuits = _circuits(topology, capacities, options, warnings)
+    if options.keep_parallel or any(each.paths for each in topology.demands or []):
+        bundles = [[circuit] for circuit in circuits]
+    else:
+        bundles = _parallel_bundles(circuits, warnings)
+    ids, arcs, by_edge = UniqueIds(), [], {}
+    for bundle in bundles:
+        edge, first = bundle[0]
+        link = _merged(ids.claim(_name(edge, first.source)), [each.link for each in bundle])
+        weight = _least(each.edge.weight for each in bundle)
+        ends = _ends(edge, first.source)
+        for tail, head in [ends, ends[::-1]] if link.two_way else [ends]:
+            arcs.append(Arc(tail, head, link, weight))
+            if edge.id:
+                by_edge[edge.id, tail] = arcs[-1]
+    return arcs, by_edge
+
+
+def _circuits(
+    topology: Topology, capacities: list[float], options: SourceOptions, warnings: list[str]
+) -> list[_Circuit]:
+    """The links that there are before any is merged."""
     two_way = _two_way(topology, options, warnings)
     delays = settle_delays(topology, options, warnings)
-    keep_parallel = options.keep_parallel or any(each.paths for each in topology.demands or [])
-    bundles: dict[object, _Bundle] = {}
-    merged = 0
-    for index, (edge, both) in enumerate(zip(topology.edges, two_way, strict=True)):
-        shared = both and options.shared_capacity
-        ends = (edge.source, edge.target)
-        for source, target in [ends, ends[::-1]] if both and not shared else [ends]:
-            key = (frozenset(ends) if shared else (source, target), index if keep_parallel else 0)
-            merged += key in bundles and source == edge.source
-            bundle = bundles.setdefault(key, _Bundle(source, target, shared))
-            bundle.edges.append(edge)
-            bundle.delays.append(delays[index])
-            bundle.capacity += capacities[index]
-    if merged:
+    ids, circuits = UniqueIds(), []
+    for edge, both, capacity, delay in zip(
+        topology.edges, two_way, capacities, delays, strict=True
+    ):
+        is_shared = both and options.shared_capacity
+        weight = edge.weight if topology.weights_are_igp_metrics else None
+        for source in [edge.source, edge.target] if both and not is_shared else [edge.source]:
+            name = ids.claim(_name(edge, source))
+            link = Link(name, capacity, *_ends(edge, source), delay, is_shared, weight)
+            circuits.append(_Circuit(edge, link))
+    return circuits
+
+
+def _parallel_bundles(circuits: list[_Circuit], warnings: list[str]) -> list[list[_Circuit]]:
+    """The circuits, grouped by their ends."""
+    by_ends: dict[object, list[_Circuit]] = defaultdict(list)
+    for circuit in circuits:
+        ends = (circuit.link.source, circuit.link.target)
+        by_ends[frozenset(ends) if circuit.link.two_way else ends].append(circuit)
+    bundles = list(by_ends.values())
+    # The way back over a two-way edge is not counted again.
+    if merged := sum(link.source == edge.source for each in bundles for edge, link in each[1:]):
         warnings.append(
             f"{counted(merged, 'parallel link')} merged, capacities summed (see --keep-parallel)"
         )
+    return bundles
 
-    ids, arcs, by_edge = UniqueIds(), [], {}
-    for bundle in bundles.values():
-        delay = _least(bundle.delays)
-        weight = _least(edge.weight for edge in bundle.edges)
-        link = Link(
-            ids.claim(_name(bundle)),
-            bundle.capacity,
-            bundle.source,
-            bundle.target,
-            delay,
-            bundle.shared,
-        )
-        ends = (bundle.source, bundle.target)
-        for tail, head in [ends, ends[::-1]] if bundle.shared else [ends]:
-            arcs.append(Arc(tail, head, link, weight))
-            if edge_id := bundle.edges[0].id:
-                by_edge[edge_id, tail] = arcs[-1]
-    return arcs, by_edge
+
+def _merged(link_id: str, links: list[Link]) -> Link:
+    """One link for these parallel ones, oriented as the first of them."""
+    if len(links) == 1 and links[0].id == link_id:
+        return links[0]
+    return replace(
+        links[0],
+        id=link_id,
+        # Python's own `sum` rounds differently from 3.12 on.
+        capacity=reduce(add, (link.capacity for link in links)),
+        delay_ms=_least(link.delay_ms for link in links),
+        weight=_least(link.weight for link in links),
+        merged_from=tuple(links) if len(links) > 1 else (),
+    )
 
 
 def listed_paths(demand: Demand, by_edge: dict[tuple[str, str], Arc]) -> list[tuple[str, ...]]:
@@ -163,11 +191,15 @@ def _crossed_backwards(topology: Topology) -> bool:
     return False
 
 
-def _name(bundle: _Bundle) -> str:
-    first = bundle.edges[0]
-    if first.id is None:
-        return f"{bundle.source}-{bundle.target}"
-    return first.id if first.source == bundle.source else f"{first.id}:reverse"
+def _ends(edge: Edge, source: str | None) -> tuple[str, str]:
+    """The edge's ends, in the direction that leaves `source`."""
+    return (edge.source, edge.target) if source == edge.source else (edge.target, edge.source)
+
+
+def _name(edge: Edge, source: str | None) -> str:
+    if edge.id is None:
+        return "-".join(_ends(edge, source))
+    return edge.id if source == edge.source else f"{edge.id}:reverse"
 
 
 def _least(values: Iterable[float | None]) -> float | None:

@@ -1,7 +1,8 @@
 """SNDlib's networks, in XML and in the native format.
 
 Both hold the same records: nodes, links with their capacity modules, demands, and admissible paths.
-The native format groups them by parentheses, in named sections.
+The native format groups them by parentheses, in named sections. A link's routing cost is a price
+for each unit of traffic, and no IGP metric.
 """
 
 import re
@@ -24,7 +25,7 @@ _Values = dict[str, str | None]
 
 
 def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
-    topology = Topology("SNDlib XML")
+    topology = Topology("SNDlib XML", weights_are_igp_metrics=False)
     unit = _known_unit(root.text_at("meta", "unit"), warnings)
     for nodes in root.all("networkStructure", "nodes"):
         for node in nodes.all("node"):
@@ -56,7 +57,8 @@ def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
         raise InputError(
             f"line {line_at(text, kind.start())}: this is an SNDlib {kind[1]}, not a network"
         )
-    topology, tokens, unit = Topology("SNDlib native"), _Tokens(text), None
+    topology = Topology("SNDlib native", weights_are_igp_metrics=False)
+    tokens, unit = _Tokens(text), None
     while tokens.next:
         place, section = tokens.place, tokens.word().upper()
         if section not in _SECTIONS:
