@@ -26,7 +26,7 @@ from sparseroute.agents.methods.chance import stream_of, uniform
 from sparseroute.agents.methods.rules import UserView
 
 TIE_DISCOUNT = 0.9
-"""A path that is level with a leader is spared this share of the squeeze's surcharge. At 0 the
+"""A path that ties with a leader is spared this share of the squeeze's surcharge. At 0 the
 squeeze picks the winner of a close race too early; at 1 it never breaks an exact tie."""
 
 
@@ -111,12 +111,19 @@ class Timetable(NamedTuple):
 
 
 def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
-    """Whether the user with this random stream takes part in the attempt. Also for arrays."""
+    """Whether the user with this random stream takes part in the attempt. Also for arrays.
+
+    Those who sit out keep part of the last routing, so that the attempt need not find it again.
+    """
     return uniform(stream, moment.attempt) < (turnout if moment.is_partial else 1.0)
 
 
 def price_noise(stream: Any, path: Any, moment: Moment, noise: float) -> Any:
-    """The share by which a user overrates the price of its path number `path`. Also for arrays."""
+    """The share by which a user overrates the price of its path number `path`. Also for arrays.
+
+    Without noise, one attempt after another would find the same routing. A warm user has none,
+    since it would move users for no gain.
+    """
     most = noise if moment.is_partial and not moment.is_warm else 0.0
     return most * uniform(stream, moment.attempt, path)
 

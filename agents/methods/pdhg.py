@@ -1,11 +1,11 @@
 """Primal-dual hybrid gradient (Chambolle and Pock) on (14), with a step size for each agent.
 
-Each agent holds an iterate, its `point`. It takes a proximal step from there, moves the point a
-little further than that step, and averages the steps' results into its answer.
+Each agent holds an iterate, its `point`. In each round it finds the proximal point from there,
+takes its iterate a little past that, and averages the proximal points into its answer.
 
 The step sizes come from notes that ride on the usual messages. A user gives each path a *scale*,
 a rate over a price, and tells each link the sum over its paths there. A link tells its users its
-*share*, c over the number of paths that cross it, and its *activity*, which is near 1 if it has a
+*quota*, c over the number of paths that cross it, and its *activity*, which is near 1 if it has a
 price and near 0 if not. Then
 
     a path's step size is  scale / Σ activity,   and a link's is  activity / Σ scale,
@@ -13,14 +13,14 @@ price and near 0 if not. Then
 which is a diagonal preconditioning in the manner of Pock and Chambolle. Idle links hardly count,
 so a long path moves as fast as a short one.
 
-No constant here has a unit. `scripts/benchmark mechanisms` measures what each mechanism earns.
+No constant here has a unit.
 """
 
 from collections.abc import Sequence
 from math import fsum, inf
 from typing import Any, ClassVar
 
-from sparseroute.agents.methods.proximal import proximal_step
+from sparseroute.agents.methods.proximal import proximal_point
 from sparseroute.agents.methods.rules import LinkRule, LinkView, Method, UserRule, UserView
 
 STEP_SIZE_RATIO_LINEAR, STEP_SIZE_RATIO_CONCAVE = 2.0, 1.5
@@ -28,7 +28,7 @@ STEP_SIZE_RATIO_LINEAR, STEP_SIZE_RATIO_CONCAVE = 2.0, 1.5
 rates slow to change paths, and too large a one leaves prices slow to clear an overload. The
 values, for throughput and for fair utilities, were found by trial."""
 UNUSED_PATH_SIZE = 0.4
-"""A path's scale grows with its rate, plus this much of its share. At 0 an unused path could never
+"""A path's scale grows with its rate, plus this share of its quota. At 0 an unused path could never
 start; far above 1, unused paths would use up the step sizes of their links."""
 IDLE_ACTIVITY = 0.05
 """The activity of a link with no price. Near 0 such a link is slow to answer a new overload, and
@@ -37,8 +37,8 @@ ACTIVITY_GAIN = 10.0
 """A link is fully active once its price is about 1/ACTIVITY_GAIN of what its paths pay in all.
 With a low gain, links that share a path's price among them all take too small steps."""
 OVERSHOOT = 0.8
-"""Over-relaxation: a point moves 1 + OVERSHOOT times as far as the proximal step. The limit in
-theory is 1, and this leaves a margin for step sizes that change."""
+"""Over-relaxation: a point moves 1 + OVERSHOOT times as far as the proximal point, which saves
+about a third of the rounds. The limit in theory is 1, less a margin for step sizes that change."""
 SMOOTHING_WEIGHT = 0.1
 """The weight of a round in the recent rates, prices and ages that set the step sizes. Step sizes
 that followed each round's values would swing with them, and can diverge."""
@@ -53,7 +53,7 @@ LEAST_TOTAL_RATIO = 0.5
 much of the one before. Otherwise one round with no rate would send it to near zero, where U′ is
 huge, and it can only grow back by a bounded factor a round."""
 LEAST_TOTAL_SHARE = 1e-12
-"""That total also stays above this much of the user's shares, so that U′ cannot overflow. A user
+"""That total also stays above this share of the user's quotas, so that U′ cannot overflow. A user
 whose optimal rate is smaller still is not served exactly."""
 
 # The rest act only in deadline rounds, where the values that an agent uses can be rounds old.
@@ -65,8 +65,8 @@ STALE_AGE = 0.5
 speed-ups rely on a prompt answer from the peers, and oscillate without one."""
 EXTRAPOLATION_PER_AGE = 4.0
 """A user sends y + (1 + this × the age)(y - x), which is 2y - x when values are fresh. Small step
-sizes alone leave late values swinging. At twice `DAMPING_PER_AGE`, links hear of as large a move as
-with fresh values, although the user itself moves less, and that damps the swing."""
+sizes alone leave late values swinging. At twice `DAMPING_PER_AGE`, links hear of as large a shift
+as with fresh values, although the user itself moves less, and that damps the swing."""
 
 
 def smoothed(recent: Any, latest: Any) -> Any:
@@ -87,7 +87,10 @@ class _Iterate:
         self._round = round_
 
     def _count_round(self, since: int) -> None:
-        """The count, and so the average, starts again with new paths or new demands."""
+        """The count, and so the average, starts again with new paths or new demands.
+
+        Prices that were averaged over an earlier matrix would prove a looser bound.
+        """
         self.t = min(self.t + 1, self._round - since)
 
     def _average_weight(self) -> float:
@@ -118,25 +121,25 @@ class PdhgUser(_Iterate, UserRule):
         self.recent_total = 0.0
         is_linear = user.utility.is_linear
         self._step_size_ratio = STEP_SIZE_RATIO_LINEAR if is_linear else STEP_SIZE_RATIO_CONCAVE
-        self._link_shares: Sequence[float] = ()
-        self._shares: list[float] = []
+        self._link_quotas: Sequence[float] = ()
+        self._quotas: list[float] = []
         self._activities: list[float] = []
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        shares, activities = zip(*notes, strict=True)
+        quotas, activities = zip(*notes, strict=True)
         self._activities = self.per_path(activities)
-        if shares != self._link_shares:
-            # A share of 0 closes a path: one of its links is down, or has not been heard yet.
-            self._link_shares = shares
-            self._shares = [
-                min(bottleneck, *[shares[link] for link in path])
+        if quotas != self._link_quotas:
+            # A quota of 0 closes a path: one of its links is down, or has not been heard yet.
+            self._link_quotas = quotas
+            self._quotas = [
+                min(bottleneck, *[quotas[link] for link in path])
                 for path, bottleneck in zip(self.user.paths, self.user.bottlenecks, strict=True)
             ]
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, zeros = self.user, [0.0] * len(self.rates)
-        if not any(self._shares):
+        if not any(self._quotas):
             self.rates, self.point = zeros.copy(), zeros.copy()
             self.notes = [(0.0, 0.0)] * len(prices)
             return [0.0] * len(prices)
@@ -146,33 +149,33 @@ class PdhgUser(_Iterate, UserRule):
             self.recent_prices = list(path_prices)
         self._count_round(user.since)
         if not self.recent_total:
-            self.recent_total = fsum(self.rates) or min(fsum(self._shares), user.demand)
+            self.recent_total = fsum(self.rates) or min(fsum(self._quotas), user.demand)
         worth, damping = user.weight * user.utility.marginal(self.recent_total), self._damping()
 
         scales, step_sizes, start = zeros.copy(), zeros.copy(), zeros.copy()
         for k, surcharge in enumerate(self._surcharges(worth)):
             recent_price = self.recent_prices[k] = smoothed(self.recent_prices[k], path_prices[k])
-            if surcharge == inf or not self._shares[k]:
+            if surcharge == inf or not self._quotas[k]:
                 self.rates[k] = self.point[k] = 0.0
                 continue
             # A path priced above its worth gets a small scale, which lets its links move faster.
-            size = UNUSED_PATH_SIZE * self._shares[k] + self.recent_rates[k]
+            size = UNUSED_PATH_SIZE * self._quotas[k] + self.recent_rates[k]
             scales[k] = self._step_size_ratio * size / max(worth, recent_price)
             step_sizes[k] = scales[k] / (self._activities[k] * damping)
             cost = path_prices[k] + worth * user.static_prices[k] + surcharge
             start[k] = self.point[k] - step_sizes[k] * cost
-        rates = proximal_step(user, start, step_sizes, worth, self.recent_total)
+        rates = proximal_point(user, start, step_sizes, worth, self.recent_total)
 
         ahead = 1 + EXTRAPOLATION_PER_AGE * self.staleness
         stride = 1 + OVERSHOOT * self._freshness()
         sent = []
         for k, rate in enumerate(rates):
-            move = rate - self.point[k]
-            sent.append(rate + ahead * move)
-            self.point[k] += stride * move
+            shift = rate - self.point[k]
+            sent.append(rate + ahead * shift)
+            self.point[k] += stride * shift
             self.recent_rates[k] = smoothed(self.recent_rates[k], rate)
         if not user.utility.is_linear:
-            floor = LEAST_TOTAL_SHARE * fsum(self._shares)
+            floor = LEAST_TOTAL_SHARE * fsum(self._quotas)
             self.recent_total = max(fsum(rates), LEAST_TOTAL_RATIO * self.recent_total, floor)
         self._average(rates)
         self.notes = [(scale, 0.0) for scale in self.per_link(scales)]
@@ -197,11 +200,12 @@ class PdhgLink(_Iterate, LinkRule):
         self.recent_price = 0.0
         self.activity = 0.0
         self.share = link.capacity / link.path_count
+        """Its quota, under the name that checkpoints store."""
         self._scale = 0.0
 
     @property
     def note(self) -> tuple[float, float]:
-        """Its share and activity. Before its first round it is active if it began with a price."""
+        """Its quota and activity. Before its first round it is active if it began with a price."""
         return self.share, self.activity or (1.0 if self.price else IDLE_ACTIVITY)
 
     def prices_for_users(self) -> Sequence[float]:

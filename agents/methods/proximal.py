@@ -1,11 +1,12 @@
-"""A user's proximal step: the best point of its set Q, less a penalty for moving far.
+"""A user's proximal point: the best point of its set Q, less a penalty for moving far.
 
 Algorithm 1 jumps between the vertices of Q. The penalty makes the response change smoothly with
 the prices, which is what lets a primal-dual method keep a constant step size.
 
-If a unit of rate were worth a known *level*, the step would be one projection. The right level is
-the marginal utility at the total that it leads to, or less if that total exceeds the demand. The
-total is piecewise linear in the level, so Newton's method usually finds it in one move.
+If a unit of rate were worth a known amount, the *marginal*, one projection would find the point.
+The right marginal is that of the utility at the total which it leads to, or less if that total
+exceeds the demand. The total is piecewise linear in the marginal, so Newton's method usually finds
+it at the first try.
 """
 
 from collections.abc import Sequence
@@ -13,46 +14,51 @@ from math import fsum, inf
 
 from sparseroute.agents.methods.rules import UserView
 
-PRECISION = 1e-10
-"""The relative error in the level or the demand at which the search ends. It is far below any
+SEARCH_TOLERANCE = 1e-10
+"""The relative error in the marginal or the demand at which the search ends. It is far below any
 tolerance of a run, and far enough above rounding to be reached."""
 MAX_ITERATIONS = 60
 """Where Newton's method fails the search bisects, which exhausts a float within this many."""
 
 
-def proximal_step(
-    user: UserView, start: Sequence[float], sizes: Sequence[float], worth: float, around: float
+def proximal_point(
+    user: UserView, start: Sequence[float], step_sizes: Sequence[float], worth: float, around: float
 ) -> list[float]:
-    """The x in Q that maximises V(Σx) - Σ (x - start)²/(2·sizes).
+    """The x in Q that maximises V(Σx) - Σ (x - start)²/(2·step_sizes).
 
-    `sizes` are the paths' step sizes, and a path whose step size is zero gets no rate. V is the
-    second-order expansion of weight·U at the total `around`, where its slope is `worth`.
+    A path whose step size is zero gets no rate. V is the second-order expansion of weight·U at the
+    total `around`, where its slope is `worth`.
     """
-    strains = [1 / user.bottlenecks[k] if size else 0.0 for k, size in enumerate(sizes)]
+    strains = [
+        1 / user.bottlenecks[k] if step_size else 0.0 for k, step_size in enumerate(step_sizes)
+    ]
     curvature = user.utility.alpha * worth / around
-    level, low, high = worth, -inf, inf
+    marginal, low, high = worth, -inf, inf
     for _ in range(MAX_ITERATIONS):
-        wanted = [start[k] + size * level if size else 0.0 for k, size in enumerate(sizes)]
-        rates, charge = _project(wanted, sizes, strains, user.max_paths)
+        wanted = [
+            start[k] + step_size * marginal if step_size else 0.0
+            for k, step_size in enumerate(step_sizes)
+        ]
+        rates, charge = _project(wanted, step_sizes, strains, user.max_paths)
         total = fsum(rates)
-        surplus = worth - curvature * (total - around) - level
+        surplus = worth - curvature * (total - around) - marginal
         error = min(surplus / worth, 1 - total / user.demand)
-        if abs(error) <= PRECISION:
+        if abs(error) <= SEARCH_TOLERANCE:
             break
-        low, high = (level, high) if error > 0 else (low, level)
-        if low == -inf:  # The lowest level worth trying is that at which it sends nothing.
-            low = min(-start[k] / size for k, size in enumerate(sizes) if size)
-        slope = _slope(rates, sizes, strains, charge)
+        low, high = (marginal, high) if error > 0 else (low, marginal)
+        if low == -inf:  # The lowest marginal worth trying is that at which it sends nothing.
+            low = min(-start[k] / step_size for k, step_size in enumerate(step_sizes) if step_size)
+        slope = _slope(rates, step_sizes, strains, charge)
         room = user.demand - total
         to_demand = room / slope if slope else inf if room >= 0 else -inf
-        level += min(surplus / (1 + curvature * slope), to_demand)
-        if not low < level < high:
-            level = (low + high) / 2
+        marginal += min(surplus / (1 + curvature * slope), to_demand)
+        if not low < marginal < high:
+            marginal = (low + high) / 2
     return rates
 
 
 def _project(
-    wanted: Sequence[float], sizes: Sequence[float], strains: Sequence[float], max_paths: int
+    wanted: Sequence[float], step_sizes: Sequence[float], strains: Sequence[float], max_paths: int
 ) -> tuple[list[float], float]:
     """The point of {x ≥ 0, Σ x/ĉ ≤ W} nearest to `wanted`, and the multiplier of (10).
 
@@ -66,9 +72,9 @@ def _project(
             used.append(k)
     charge = 0.0
     while (excess := fsum([wanted[k] * strains[k] for k in used]) - max_paths) > 0:
-        charge = excess / fsum([sizes[k] * strains[k] * strains[k] for k in used])
+        charge = excess / fsum([step_sizes[k] * strains[k] * strains[k] for k in used])
         for k in used:
-            rates[k] = max(0.0, wanted[k] - charge * sizes[k] * strains[k])
+            rates[k] = max(0.0, wanted[k] - charge * step_sizes[k] * strains[k])
         still_used = [k for k in used if rates[k]]
         if len(still_used) == len(used):
             break
@@ -77,13 +83,13 @@ def _project(
 
 
 def _slope(
-    rates: Sequence[float], sizes: Sequence[float], strains: Sequence[float], charge: float
+    rates: Sequence[float], step_sizes: Sequence[float], strains: Sequence[float], charge: float
 ) -> float:
-    """How fast the total grows with the level. Where (10) binds, the charge takes some back."""
+    """How fast the total grows with the marginal. Where (10) binds, the charge slows it."""
     used = [k for k, rate in enumerate(rates) if rate]
-    free = fsum([sizes[k] for k in used])
+    free = fsum([step_sizes[k] for k in used])
     if not (charge and used):
         return free
-    mixed = fsum([sizes[k] * strains[k] for k in used])
-    held = fsum([sizes[k] * strains[k] * strains[k] for k in used])
+    mixed = fsum([step_sizes[k] * strains[k] for k in used])
+    held = fsum([step_sizes[k] * strains[k] * strains[k] for k in used])
     return max(0.0, free - mixed / held * mixed)

@@ -1,10 +1,10 @@
-"""settle: users move to at most W paths by themselves, while they take pdhg's steps.
+"""settle: users move to at most W paths by themselves, while they follow pdhg's rule.
 
 `attempts.py` explains how. The first attempt is long, and most later ones are short and partial.
 A hold is the paper's Remark 5, with no solver.
 
-After a warm start, a path that the user did not begin with pays a surcharge, so that few users
-move. Links are always pdhg's own.
+After a warm start, a user's *home* is the paths that it began with. Any other path pays a
+surcharge, its *reluctance*, so that few users move. Links are always pdhg's own.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ CHOOSING_WEIGHT = 0.2
 """The weight of a round in a user's answer before the hold. The answer picks the leaders, so it
 must keep up with a short squeeze, yet not swing with each round."""
 IDLE_PATH_CUTOFF = 0.01
-"""The average on a path that has fallen idle is dropped below this much of the path's share. It
+"""The average on a path that has fallen idle is dropped below this share of the path's quota. It
 would never reach zero by itself, and the path would go on counting as used."""
 
 
@@ -99,39 +99,61 @@ class SettleUser(PdhgUser):
             self.recent_total = 0.0
 
     def _surcharges(self, worth: float) -> Sequence[float]:
-        user, rates, attempts = self.user, self.rates, self._attempts
-        moment, paths, taus = attempts.moment, range(len(rates)), user.static_prices
+        user, attempts, moment = self.user, self._attempts, self._attempts.moment
         if not (moment.progress or moment.is_partial or user.warm):  # No leader matters yet.
             boost = tau_boost_at(moment)
-            return [worth * (boost * tau) for tau in taus]
-        costs = [max(0.0, self.recent_prices[k] / worth) + taus[k] for k in paths]
-        leaders = leaders_of(rates, costs, self._shares, user.max_paths)
-        if user.warm and self.t == 1:
-            self.home = [float(k in leaders and rates[k] > 0) for k in paths]
-        move_costs = [0.0] * len(rates)
-        if user.warm and any(self.home):
-            reluctance = reluctance_at(moment, user.parameters["reluctance"])
-            move_costs = [worth * reluctance * (1 - at_home) for at_home in self.home]
+            return [worth * (boost * tau) for tau in user.static_prices]
+        leaders = self._leaders(worth)
+        reluctances = self._reluctances(leaders, worth)
         if moment.held or not attempts.takes_part:
-            # A leader with no rate may stand in for a path that failed, so using it is a move.
-            return [inf if k not in leaders else 0.0 if rates[k] else move_costs[k] for k in paths]
+            return self._holding_surcharges(leaders, reluctances)
+        return self._choosing_surcharges(leaders, reluctances, worth)
 
-        shortest = min(paths, key=taus.__getitem__)
+    def _leaders(self, worth: float) -> list[int]:
+        paths = zip(self.recent_prices, self.user.static_prices, strict=True)
+        costs = [max(0.0, price / worth) + tau for price, tau in paths]
+        return leaders_of(self.rates, costs, self._quotas, self.user.max_paths)
+
+    def _reluctances(self, leaders: Sequence[int], worth: float) -> list[float]:
+        """What each path pays for not being home. Notes the home in a warm leg's first round."""
+        user = self.user
+        if user.warm and self.t == 1:
+            self.home = [float(k in leaders and rate > 0) for k, rate in enumerate(self.rates)]
+        if not (user.warm and any(self.home)):
+            return [0.0] * len(user.paths)
+        reluctance = reluctance_at(self._attempts.moment, user.parameters["reluctance"])
+        return [worth * reluctance * (1 - at_home) for at_home in self.home]
+
+    def _holding_surcharges(
+        self, leaders: Sequence[int], reluctances: Sequence[float]
+    ) -> list[float]:
+        """Only leaders are open. One with no rate may replace a failed path, which is a move."""
+        return [
+            inf if k not in leaders else 0.0 if rate else reluctances[k]
+            for k, rate in enumerate(self.rates)
+        ]
+
+    def _choosing_surcharges(
+        self, leaders: Sequence[int], reluctances: Sequence[float], worth: float
+    ) -> list[float]:
+        """While it relaxes or is squeezed: the squeeze, the boost of τ, reluctance and noise."""
+        attempts, moment, taus = self._attempts, self._attempts.moment, self.user.static_prices
+        shortest = min(range(len(taus)), key=taus.__getitem__)
         uncongested = self.recent_prices[shortest] < UNCONGESTED_PRICE * worth
         boost = tau_boost_at(moment) * (uncongested or not moment.is_partial)
         squeeze = squeeze_surcharge_at(moment)
         return [
             worth * (squeeze * lag + boost * taus[k])
-            + move_costs[k]
+            + reluctances[k]
             + attempts.price_noise[k] * self.recent_prices[k]
-            for k, lag in enumerate(lags_of(rates, leaders))
+            for k, lag in enumerate(lags_of(self.rates, leaders))
         ]
 
     def _average(self, rates: Sequence[float]) -> None:
         weight = average_weight_at(self._attempts.moment) / self._damping()
         for k, rate in enumerate(rates):
             self.rates[k] += weight * (rate - self.rates[k])
-            if not rate and self.rates[k] < IDLE_PATH_CUTOFF * self._shares[k]:
+            if not rate and self.rates[k] < IDLE_PATH_CUTOFF * self._quotas[k]:
                 self.rates[k] = 0.0
 
 

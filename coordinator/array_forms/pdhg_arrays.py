@@ -24,7 +24,7 @@ from sparseroute.agents.methods.pdhg import (
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
 from sparseroute.coordinator.array_forms.products import Paths
-from sparseroute.coordinator.array_forms.proximal_arrays import proximal_step
+from sparseroute.coordinator.array_forms.proximal_arrays import proximal_point
 from sparseroute.coordinator.routing.network import Block, Floats, Indices, Mask, Network
 
 
@@ -42,7 +42,7 @@ class PdhgUsers(UserBlock):
         network = self.network
         ratios = np.where(network.alpha > 0, STEP_SIZE_RATIO_CONCAVE, STEP_SIZE_RATIO_LINEAR)
         self._step_size_ratio = ratios[network.owner]
-        self._link_shares: Floats | None = None
+        self._link_quotas: Floats | None = None
         self._is_open, self._open = np.ones(len(network.owner), dtype=bool), self.all_paths
 
     def play(self, round_: int, links: "PdhgArrays") -> Floats:
@@ -56,27 +56,27 @@ class PdhgUsers(UserBlock):
 
         surcharges = self._surcharges(worth[network.owner])
         self._smooth(self.recent_prices, path_prices)
-        paths = self._keep_open((surcharges < np.inf) & (self._shares > 0))
+        paths = self._keep_open((surcharges < np.inf) & (self._quotas > 0))
         own, path_worth = paths.index, worth[paths.owner]
         scales = self._scales(own, path_worth)
         step_sizes = scales / paths.prices(links.activity)
         costs = path_prices[own] + path_worth * self.static_prices[own] + surcharges[own]
         start = self.point[own] - step_sizes * costs
-        rates = proximal_step(paths, start, step_sizes, worth, around)
+        rates = proximal_point(paths, start, step_sizes, worth, around)
 
-        moves = rates - self.point[own]
-        self.point[own] += (1 + OVERSHOOT) * moves
+        shifts = rates - self.point[own]
+        self.point[own] += (1 + OVERSHOOT) * shifts
         self._average(paths, rates)
         self._remember(paths.widened(rates), around)
-        return np.array([paths.loads(rates + moves), paths.loads(scales)])
+        return np.array([paths.loads(rates + shifts), paths.loads(scales)])
 
-    def _listen(self, link_shares: Floats) -> None:
+    def _listen(self, link_quotas: Floats) -> None:
         network = self.network
-        if self._link_shares is None or (link_shares != self._link_shares).any():
-            self._link_shares = link_shares.copy()
-            self._shares = np.minimum(network.least_along(link_shares), network.bottleneck)
-            self._total_shares = network.totals(self._shares)
-            self._active = self._total_shares > 0
+        if self._link_quotas is None or (link_quotas != self._link_quotas).any():
+            self._link_quotas = link_quotas.copy()
+            self._quotas = np.minimum(network.least_along(link_quotas), network.bottleneck)
+            self._total_quotas = network.totals(self._quotas)
+            self._active = self._total_quotas > 0
 
     def _start_new_users(self, path_prices: Floats) -> None:
         network = self.network
@@ -86,7 +86,7 @@ class PdhgUsers(UserBlock):
             self.recent_prices[paths] = path_prices[paths]
         if (new := self._active & (self.recent_total == 0)).any():
             totals = network.totals(self.rates)
-            guess = np.minimum(self._total_shares, network.demand)
+            guess = np.minimum(self._total_quotas, network.demand)
             self.recent_total[new] = np.where(totals > 0, totals, guess)[new]
 
     def _surcharges(self, worth: Floats) -> Floats:
@@ -101,7 +101,7 @@ class PdhgUsers(UserBlock):
         return self._open
 
     def _scales(self, own: Indices | slice, worth: Floats) -> Floats:
-        size = UNUSED_PATH_SIZE * self._shares[own] + self.recent_rates[own]
+        size = UNUSED_PATH_SIZE * self._quotas[own] + self.recent_rates[own]
         return self._step_size_ratio[own] * size / np.maximum(worth, self.recent_prices[own])
 
     def _average(self, paths: Paths, rates: Floats) -> None:
@@ -112,7 +112,7 @@ class PdhgUsers(UserBlock):
         network = self.network
         self._smooth(self.recent_rates, rates)
         if not network.is_linear:
-            least = np.maximum(LEAST_TOTAL_RATIO * around, LEAST_TOTAL_SHARE * self._total_shares)
+            least = np.maximum(LEAST_TOTAL_RATIO * around, LEAST_TOTAL_SHARE * self._total_quotas)
             totals = np.maximum(network.totals(rates), least)
             np.copyto(self.recent_total, totals, where=self._active & (network.alpha > 0))
 
@@ -139,10 +139,10 @@ class PdhgArrays(BlockForm[PdhgUsers]):
     def __init__(self, network: Network, static_prices: Floats, settings: ArraySettings) -> None:
         super().__init__(network, static_prices, settings)
         path_counts = network.loads(np.ones(len(static_prices)))
-        self._own_share = network.capacity / np.where(path_counts > 0, path_counts, np.inf)
+        self._own_quotas = network.capacity / np.where(path_counts > 0, path_counts, np.inf)
 
     def open(self) -> None:
-        self.share = np.where(self.link_t == 0, self._own_share, self.share)
+        self.share = np.where(self.link_t == 0, self._own_quotas, self.share)
 
     def play(self, round_: int) -> None:
         if (new := self.link_t == 0).any():
@@ -159,7 +159,7 @@ class PdhgArrays(BlockForm[PdhgUsers]):
         self.recent_price = smoothed(self.recent_price, price)
         relative_price = self.recent_price * scale / np.where(up, capacity, np.inf)
         self.activity = np.minimum(1, IDLE_ACTIVITY + ACTIVITY_GAIN * relative_price)
-        self.share = self._own_share.copy()
+        self.share = self._own_quotas.copy()
 
 
 def _counted(t: Floats, rounds_since: int) -> Floats:

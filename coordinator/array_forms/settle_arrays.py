@@ -15,7 +15,7 @@ from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, l
 from sparseroute.coordinator.array_forms.base import ArrayForm
 from sparseroute.coordinator.array_forms.pdhg_arrays import PdhgArrays, PdhgUsers
 from sparseroute.coordinator.array_forms.products import Paths
-from sparseroute.coordinator.routing.network import Block, Floats, first_largest
+from sparseroute.coordinator.routing.network import Block, Floats, Mask, first_largest
 
 
 class SettleUsers(PdhgUsers):
@@ -37,33 +37,46 @@ class SettleUsers(PdhgUsers):
         return super().play(round_, links)
 
     def _surcharges(self, worth: Floats) -> Floats:
-        network, settings, rates, attempts = self.network, self.settings, self.rates, self._attempts
-        moment = attempts.moment
-        if not (moment.progress or moment.is_partial or settings.warm):  # No leader matters yet.
+        attempts, moment = self._attempts, self._attempts.moment
+        if not (moment.progress or moment.is_partial or self.settings.warm):  # No leader matters.
             return worth * (tau_boost_at(moment) * self.static_prices)
-        costs = np.maximum(0, self.recent_prices / worth) + self.static_prices
-        leaders, least = leaders_of(network, rates, costs, self._shares > 0)
-        move_costs: Floats | float = 0.0
-        if settings.warm:
-            np.copyto(self.home, leaders & (rates > 0), where=(self.t == 1)[network.owner])
-            has_home = (network.totals(self.home) > 0)[network.owner]
-            reluctance = reluctance_at(moment, settings.parameters["reluctance"])
-            move_costs = worth * reluctance * has_home * (1 - self.home)
-        holding = np.where(leaders, move_costs * (rates == 0), np.inf)
+        leaders, least = self._leaders(worth)
+        reluctances = self._reluctances(leaders, worth)
+        holding = np.where(leaders, reluctances * (self.rates == 0), np.inf)
         if moment.held:
             return holding
+        choosing = self._choosing_surcharges(
+            lags_of(self.rates, leaders, least), reluctances, worth
+        )
+        return np.where(attempts.takes_part, choosing, holding)
 
-        own = squeeze_surcharge_at(moment) * lags_of(rates, leaders, least)
+    def _leaders(self, worth: Floats) -> tuple[Mask, Floats]:
+        costs = np.maximum(0, self.recent_prices / worth) + self.static_prices
+        return leaders_of(self.network, self.rates, costs, self._quotas > 0)
+
+    def _reluctances(self, leaders: Mask, worth: Floats) -> Floats | float:
+        network, settings = self.network, self.settings
+        if not settings.warm:
+            return 0.0
+        np.copyto(self.home, leaders & (self.rates > 0), where=(self.t == 1)[network.owner])
+        has_home = (network.totals(self.home) > 0)[network.owner]
+        reluctance = reluctance_at(self._attempts.moment, settings.parameters["reluctance"])
+        return worth * reluctance * has_home * (1 - self.home)
+
+    def _choosing_surcharges(
+        self, lags: Floats, reluctances: Floats | float, worth: Floats
+    ) -> Floats:
+        attempts, moment = self._attempts, self._attempts.moment
+        shares = squeeze_surcharge_at(moment) * lags
         if boost := tau_boost_at(moment):
             uncongested = (self.recent_prices < UNCONGESTED_PRICE * worth)[self._shortest]
-            own += boost * self.static_prices * (uncongested | (not moment.is_partial))
-        surcharges = worth * own + move_costs + attempts.price_noise * self.recent_prices
-        return np.where(attempts.takes_part, surcharges, holding)
+            shares += boost * self.static_prices * (uncongested | (not moment.is_partial))
+        return worth * shares + reluctances + attempts.price_noise * self.recent_prices
 
     def _average(self, paths: Paths, rates: Floats) -> None:
         own, before = paths.index, self.rates[paths.index]
         averages = before + average_weight_at(self._attempts.moment) * (rates - before)
-        in_use = (rates > 0) | (averages >= IDLE_PATH_CUTOFF * self._shares[own])
+        in_use = (rates > 0) | (averages >= IDLE_PATH_CUTOFF * self._quotas[own])
         self.rates[own] = averages * in_use
 
 

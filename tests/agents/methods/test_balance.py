@@ -8,7 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 from sparseroute.agents import LinkView
-from sparseroute.agents.methods.balance import METHOD, BalanceLink, BalanceUser, Note
+from sparseroute.agents.methods.balance import METHOD
+from sparseroute.agents.methods.balance.links import BalanceLink, Note
+from sparseroute.agents.methods.balance.users import BalanceUser
 from sparseroute.coordinator import resume, run
 from sparseroute.topologies import Link, Problem, User, load
 from support.agents import parallel_paths, play
@@ -83,10 +85,18 @@ def test_a_users_round_is_as_worked_by_hand():
     # 10 (λ/2 - 1) + 6 (λ/1 - 1) = 0 gives λ = 16/11, which moves 10/3 × 3/11.
     user, moved = user_on([7.0, 3.0, 0.0], 3), 10 / 11
     notes = [Note(1, 2, 0.9, 0.5), Note(5, 3, 0.6, 0.1), Note(5, 2, 0.4, 0.3)]
-    sent = play(user, 6, [2.0, 1.0, 4.0], [note._replace(room=50, share=20) for note in notes])
+    sent = play(user, 6, [2.0, 1.0, 4.0], [note._replace(room=50, quota=20) for note in notes])
     assert sent == pytest.approx([7 - 2 * moved, 3 + 2 * moved, 0])
     assert user.rates == pytest.approx([7 - moved / 5, 3 + moved / 5, 0])
     assert user.notes[0] == pytest.approx(Note(5, 3, 0.6, 0.3, load=7 - moved))
+
+
+def test_on_old_values_a_user_shifts_less_but_reports_further_ahead():
+    # A recent age of half a round halves the shift of 10/11, and links hear of 1 + 3 times that.
+    user, moved = user_on([7.0, 3.0, 0.0], 3), 5 / 11
+    sent = play(user, 6, [2.0, 1.0, 4.0], 3 * [Note(room=50, quota=20)], age=5.0)
+    assert user.point == pytest.approx([7 - moved, 3 + moved, 0])
+    assert sent == pytest.approx([7 - 4 * moved, 3 + 4 * moved, 0])
 
 
 def test_a_links_rounds_are_as_worked_by_hand():
@@ -96,7 +106,7 @@ def test_a_links_rounds_are_as_worked_by_hand():
     # The survey finds a level of 0.8, so the first price is (0.4/0.8)².
     play(link, 2, [3.0, 1.0], [Note(1, 2, 0.8, load=3), Note(1, 2, 0.4, load=1)])
     play(link, 5, [3.0, 1.0], [Note(load=3), Note(load=1)])
-    assert (*link.prices_for_users(), link.note.room, link.note.share) == (0.25, 0.25, 8, 2)
+    assert (*link.prices_for_users(), link.note.room, link.note.quota) == (0.25, 0.25, 8, 2)
     # 10% over its room raises the price by 30%. The older survey's news is ignored.
     play(link, 6, [6.0, 2.8], [Note(1, 2, 7.0, 7.0), Note(5, 2, 0.5, 0.65)])
     assert link.point == pytest.approx(0.325)
@@ -130,7 +140,7 @@ def test_news_in_a_surveys_last_round_makes_the_next_one_longer(news_round, next
 )
 def test_now_and_then_a_user_on_the_busiest_link_bids_for_a_loss(round_, load, kicks):
     user = user_on([2.0, 0.0], 1)
-    play(user, round_, [1.0, 1.0], [Note(load=each, room=10, share=5) for each in (load, 9)])
+    play(user, round_, [1.0, 1.0], [Note(load=each, room=10, quota=5) for each in (load, 9)])
     assert any(user.bids) == kicks
     assert max(user.bids) < 1e-6
 
@@ -145,7 +155,7 @@ def test_a_user_whose_paths_share_the_dear_link_starts_by_leaving_its_detour():
 @pytest.mark.parametrize(("rival", "rates"), [(0.0, [0, 2]), (1e9, [2, 0])])
 def test_a_holding_user_moves_only_once_its_bid_has_won(rival, rates):
     user = user_on([2.0, 0.0], 1)
-    notes = [Note(load=10, room=10, share=5), Note(load=3, room=10, share=5)]
+    notes = [Note(load=10, room=10, quota=5), Note(load=3, room=10, quota=5)]
     assert play(user, 153, [1.0, 1.0], notes) == pytest.approx([2, 0])
     bid, gain = Note(*user.notes[1]).bid, 10 * (1 - 0.8**8 - 0.5**8 + 0.3**8) / 8
     assert gain <= bid < 2 * gain
@@ -269,7 +279,7 @@ def test_a_warm_start_from_the_other_objective_reaches_the_optimum():
 def test_a_warm_user_leaves_its_path_only_for_a_gain_above_its_reluctance(reluctance, bids):
     # A unit of its rate would gain 10 (1 - 0.8⁸ - 0.5⁸ + 0.3⁸) / 8 / 2 = 0.518.
     user = user_on([2.0, 0.0], 1, warm=True, parameters=PARAMETERS | {"reluctance": reluctance})
-    play(user, 41, [1.0, 1.0], [Note(load=10, room=10, share=5), Note(load=3, room=10, share=5)])
+    play(user, 41, [1.0, 1.0], [Note(load=10, room=10, quota=5), Note(load=3, room=10, quota=5)])
     assert any(user.bids) == bids
 
 

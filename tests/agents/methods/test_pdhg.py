@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sparseroute.agents import LinkView
 from sparseroute.agents.methods.pdhg import PdhgLink, PdhgUser
-from sparseroute.agents.methods.proximal import proximal_step
+from sparseroute.agents.methods.proximal import proximal_point
 from sparseroute.agents.methods.rules import Utility
 from sparseroute.coordinator import run, solve
 from sparseroute.topologies import InputError, Link, Problem, User, load
@@ -16,13 +16,13 @@ from support.agents import best_over_q, in_q, parallel_paths, play, user_views
 
 @settings(derandomize=True, deadline=None, max_examples=200)
 @given(user_views(alphas=(0.0, 0.5, 1.0, 3.0)), st.data())
-def test_no_point_of_q_improves_on_the_proximal_step(user, data):
+def test_no_point_of_q_improves_on_the_proximal_point(user, data):
     def each(low, high):
         return np.array([data.draw(st.floats(low, high)) for _ in user.paths])
 
     start, steps = each(-30, 10), each(0.1, 20)
     around, worth = data.draw(st.floats(0.1, 20)), data.draw(st.floats(0.1, 3))
-    new = np.array(proximal_step(user, list(start), list(steps), worth, around))
+    new = np.array(proximal_point(user, list(start), list(steps), worth, around))
     slope = worth * (1 - user.utility.alpha * (new.sum() / around - 1)) - (new - start) / steps
     assert in_q(user, new)
     assert best_over_q(user, slope) <= slope @ new + 1e-5 * (1 + worth)

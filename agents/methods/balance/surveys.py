@@ -1,8 +1,9 @@
 """Surveys, by which links learn the network's largest utilisation and price with no hub to ask.
 
 When a survey opens, each link notes its own utilisation and price, and all agents pass on the
-largest that they have heard. It lasts as long as news has lately taken to arrive, so a network of
-large diameter gets long ones.
+largest that they have heard. When it closes, the largest utilisation becomes the link's *level*,
+and the next survey opens. A survey lasts as long as news has lately taken to arrive, which is its
+*reach*. So a network of large diameter gets long surveys.
 """
 
 from collections.abc import Sequence
@@ -49,14 +50,15 @@ class SurveyingLink(LinkRule):
     def news(self) -> News:
         return self.opened, self.reach, self.top_utilisation, self.top_price
 
-    def take_in(self, news: News, round_: int, lag: float) -> int:
-        """Returns the first round of the survey that should be open now.
+    def take_in(self, news: News, round_: int, round_trip: float) -> int:
+        """Merge the users' news, and return the first round of the survey that should be open now.
 
+        `round_trip` is how many rounds a message and its answer take: 1 unless values are old.
         Lengths are powers of two, and a survey opens just after a multiple of its length. So links
         that agree on the reach open theirs together, whatever rounds they have missed.
         """
         _, reach, top_utilisation, top_price = news
-        self.reach, length = max(self.reach, reach, 2 * lag), SHORTEST_SURVEY
+        self.reach, length = max(self.reach, reach, 2 * round_trip), SHORTEST_SURVEY
         while length < min(self.reach, LONGEST_SURVEY):
             length *= 2
         if self.level and (top_utilisation > self.top_utilisation or top_price > self.top_price):
@@ -67,6 +69,7 @@ class SurveyingLink(LinkRule):
         return round_ - (round_ - 1) % length
 
     def open_survey(self, opened: int, utilisation: float, price: float) -> None:
+        """Close the present survey, and begin the next with the link's own figures."""
         self.level = self.top_utilisation
         self.opened, self.reach = opened, REACH_DECAY * min(self.reach, LONGEST_SURVEY)
         self.top_utilisation, self.top_price = utilisation, price
