@@ -42,7 +42,7 @@ class Part:
 RUNS = ["coordinator/running", "test_stored_formats.py"]
 PARTS = {
     "methods": Part(
-        ["agents/methods/*.py"],
+        ["agents/methods/**/*.py"],
         ["agents/methods", "coordinator/test_array_forms.py", *RUNS],
     ),
     "schedule": Part(
@@ -72,6 +72,14 @@ PARTS = {
             *(*RUNS, "coordinator/planning/test_cables.py"),
         ],
     ),
+    "utilisation": Part(
+        ["coordinator/objectives/utilisation*.py"],
+        [
+            *("coordinator/objectives", "agents/methods/test_balance.py"),
+            *("coordinator/central", "coordinator/verification"),
+        ],
+    ),
+    "sweeps": Part(["coordinator/sweeps/*.py"], ["coordinator/sweeps"]),
 }
 
 # Those of cosmic-ray's operators that resemble a slip of the hand. Most others, such as << for +,

@@ -68,7 +68,8 @@ def against_a_solver(source: str, sizes: list[int]) -> None:
     )
 
 
-def against_a_release(source: str, other: Path, repeats: int) -> None:
+def all_pairs(source: str, programs: list[Path], repeats: int) -> None:
+    """The programs take turns. Ratios say how much quicker each is than the first."""
     problems = {
         source: demands("all"),
         MANY_PATHS: ("--demands", "gravity", "--load", 10, "--users", "all", "--paths", 16),
@@ -90,13 +91,13 @@ def against_a_release(source: str, other: Path, repeats: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, flags in problems.items():
             arguments, times, facts = (name, *flags, *SETTLE, "--tolerance", 0.01), {}, {}
-            for program in (other, SPARSEROUTE):
+            for program in programs:
                 seconds, facts[program] = first_turn(program, *arguments)
                 times[program] = [seconds]
-            for program in (other, SPARSEROUTE) * (repeats - 1):
+            for program in programs * (repeats - 1):
                 times[program].append(later_turn(program, *arguments))
             for program, own in times.items():
-                speed_up = ratio(times[other], own)
+                speed_up = ratio(times[programs[0]], own)
                 yield [name, program, f"{median(own):.1f} s", speed_up, *facts[program]]
 
     print_table(
@@ -129,14 +130,17 @@ def growth(source: str) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", default="waxman:nodes=750")
-    parser.add_argument("--only", choices=("sim", "solver", "growth"))
+    parser.add_argument("--only", choices=("sim", "solver", "growth", "pairs"))
     parser.add_argument("--users", type=int, nargs="+", default=[20_000, 100_000])
-    parser.add_argument("--against", type=Path, help="only compare with this other `sparseroute`")
-    parser.add_argument("--repeats", type=int, default=3, help="of that comparison")
+    parser.add_argument(
+        "--against", type=Path, help="run all pairs, in turn with this other release"
+    )
+    parser.add_argument("--repeats", type=int, default=3, help="turns on all pairs")
     given = parser.parse_args()
     print_machine()
-    if given.against:
-        against_a_release(given.source, given.against, given.repeats)
+    if given.against or given.only == "pairs":
+        others = [given.against] if given.against else []
+        all_pairs(given.source, [*others, SPARSEROUTE], given.repeats)
         sys.exit()
     if given.only in (None, "sim"):
         against_sim(given.source)
