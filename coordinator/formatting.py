@@ -1,4 +1,4 @@
-"""Utilities, shares and metrics as a person reads them.
+"""Gaps, shares and metrics as a person reads them.
 
 The terminal, the report, the plots and a notebook all take their words and digits from here, so
 that one number looks the same everywhere.
@@ -10,8 +10,10 @@ from sparseroute.topologies.units import format_rate, unit_scale
 
 
 class Quantity(NamedTuple):
+    """What a figure is called, and what kind of number it is."""
+
     label: str
-    kind: Literal["utility", "rate", "share", "gap", "count", "seconds", "number"]
+    kind: Literal["value", "rate", "share", "gap", "count", "seconds", "number"]
 
 
 METRICS = {
@@ -24,8 +26,10 @@ METRICS = {
     "max_utilisation": Quantity("highest link utilisation", "share"),
     "stretch": Quantity("path stretch", "number"),
 }
-_ROUNDING = 1e-6
+_SAME_AS_WHOLE = 1e-6
 """A share that is this near to the whole differs from it only by a solver's last digits."""
+NO_GAP = 1e-9
+"""A gap that is smaller than this is only the rounding of two sums, and counts as none."""
 
 
 class AxisUnit(NamedTuple):
@@ -35,14 +39,14 @@ class AxisUnit(NamedTuple):
     unit: str | None = None
 
 
-def format_utility(value: float, utility: str, unit: str | None) -> str:
-    """Only a throughput has the problem's unit."""
-    return format_rate(value, unit) if utility == "throughput" else f"{value:.6g}"
+def format_utility(total: float, utility: str, unit: str | None) -> str:
+    """A total of the utility with this name. Only a throughput has the problem's unit."""
+    return format_rate(total, unit) if utility == "throughput" else f"{total:.6g}"
 
 
 def is_overloaded(utilisation: float) -> bool:
     """Whether a link that is this full is asked for more than its capacity."""
-    return utilisation > 1 + _ROUNDING
+    return utilisation > 1 + _SAME_AS_WHOLE
 
 
 def format_utilisation(share: float) -> str:
@@ -62,7 +66,7 @@ def format_status(status: str, stopped_by: str | None) -> str:
 
 def format_share(share: float) -> str:
     """A gap, which may be small."""
-    return f"{share:.2%}" if share >= 1e-4 or share < 1e-9 else "<0.01%"
+    return f"{share:.2%}" if share >= 1e-4 or share < NO_GAP else "<0.01%"
 
 
 def format_percent(share: float) -> str:
@@ -73,12 +77,13 @@ def format_percent(share: float) -> str:
     """
     if share > 1:
         return format_utilisation(share)
-    if 0.999 < share < 1 - _ROUNDING:
+    if 0.999 < share < 1 - _SAME_AS_WHOLE:
         return ">99.9%"
     return "<0.01%" if 0 < share < 1e-4 else f"{100 * share:.3g}%"
 
 
 def format_metric(name: str, value: float | None, unit: str | None) -> str:
+    """One of `METRICS`, for a problem whose rates are in `unit`."""
     if value is None:
         return "–"
     if name == "max_utilisation":

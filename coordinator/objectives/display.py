@@ -25,26 +25,43 @@ from sparseroute.topologies.units import format_rate
 
 
 class Display(ABC):
+    """A *value* is what the objective maximises, and a *number* is what people are shown for it."""
+
+    objective_name: str
     name: str
-    """Of the number that people are shown, such as "throughput"."""
+    """Of the number, such as "throughput"."""
     short_name: str
-    """For a table's heading, and after a word such as "lowest"."""
+    """For a table's heading."""
+    ranked_name: str
+    """To follow one of `best_and_worst`."""
     best_and_worst: tuple[str, str]
     bound_name: str
     price_name: str
     price_meaning: str
     """A sentence on what the certificate says of each link."""
+    scaling: str
+    """How any rates are made feasible, to follow the word "scaled"."""
+    rates_on_given_paths: str
+    """What a baseline sends, to come before the words "on those paths"."""
+    cut_off_caveat: str | None = None
+    """A sentence on how users that are cut off distort the number."""
     sparse_method: str
     """The built-in method whose agents choose their own W paths."""
     reference_figure: str
     """The figure of a central model that a run is compared with."""
     rate_unit: str | None = None
     is_throughput: bool = False
-    """Whether that number is a rate."""
+    """Whether the number is a sum of rates."""
+    metric: str | None = None
+    """The metric of a routing that the number is, if it is one."""
     utilities: Sequence[str] = ()
-    """The users' utilities, where they count."""
+    """The users' utilities, where they count. Their weights count with them."""
     carries_all_demand: bool = False
     """Then each user's total rate is given, and only its paths are worth showing."""
+    capacity_number: float | None = None
+    """The number above which some link is overloaded. None if no routing may overload one."""
+    starts_from_nothing: bool = True
+    """Whether a run without a warm start begins with no rates and no prices."""
     metrics: Sequence[str] = tuple(METRICS)
     """Those that say something of a routing."""
 
@@ -53,7 +70,8 @@ class Display(ABC):
         """What people are shown for this value."""
 
     @abstractmethod
-    def format_number(self, number: float) -> str: ...
+    def format_number(self, number: float) -> str:
+        """With its unit, if it has one."""
 
     @abstractmethod
     def equivalent_rate(self, value: float) -> float | None:
@@ -91,16 +109,20 @@ class Display(ABC):
         }
 
     def format(self, value: float | None) -> str:
+        """A value as people are shown it; a dash for none."""
         return "–" if value is None else self.format_number(self.number(value))
 
 
 class UtilityDisplay(Display):
     """Of the users' own utilities, and the run's for those who have none."""
 
+    objective_name = "utility"
     best_and_worst = "highest", "lowest"
     bound_name = "upper bound"
     price_name = "price"
     price_meaning = "The price is the certificate’s estimate of what a unit of capacity is worth."
+    scaling = "to fit"
+    rates_on_given_paths = "the best rates"
     sparse_method = "settle"
     reference_figure = "utility"
 
@@ -112,7 +134,7 @@ class UtilityDisplay(Display):
         self.rate_unit = problem.unit
         self._total_weight = math.fsum(user.weight for user in problem.users)
         name = self.kind if self.is_throughput else f"{self.kind} utility"
-        self.name = f"weighted {name}" if self.is_weighted else name
+        self.name = self.ranked_name = f"weighted {name}" if self.is_weighted else name
         self.short_name = "throughput" if self.is_throughput and not self.is_weighted else "utility"
 
     def number(self, value: float) -> float:
@@ -161,15 +183,23 @@ class UtilityDisplay(Display):
 class UtilisationDisplay(Display):
     """The value is 1/u, and people are shown u."""
 
+    objective_name = short_name = ranked_name = "utilisation"
     name = "highest link utilisation"
-    short_name = "utilisation"
     best_and_worst = "lowest", "highest"
     bound_name = "lower bound"
     price_name = "share in bound"
     price_meaning = "The links with a share in the bound are the bottleneck that proves it."
+    scaling = "to the demands"
+    rates_on_given_paths = "with all demand"
+    cut_off_caveat = (
+        "Demand that is cut off loads no link, so it makes the utilisation look better."
+    )
     sparse_method = "balance"
     reference_figure = "objective"  # For `multipath`, that is the field's usual yardstick.
+    metric = "max_utilisation"
     carries_all_demand = True
+    capacity_number = 1.0
+    starts_from_nothing = False
     metrics = ("throughput", "demand_met", "users_served", "max_utilisation", "stretch")
 
     def __init__(self, problem: Problem) -> None:

@@ -17,7 +17,7 @@ from sparseroute.coordinator.reporting.quantities import (
     shown_gap,
     shown_metric,
     shown_seconds,
-    shown_utility,
+    shown_value,
     value_axis,
 )
 from sparseroute.coordinator.reporting.run_content import setting_text, settings
@@ -53,9 +53,9 @@ def compare(
         "rows": [
             {
                 "rounds": Shown(result.rounds_played, f"{result.rounds_played:,}"),
-                "own": shown_utility(result.stages["projected"], result),
-                "utility": shown_utility(result.utility, result),
-                "bound": shown_utility(result.upper_bound, result),
+                "own": shown_value(result.stages["projected"], result),
+                "utility": shown_value(result.utility, result),
+                "bound": shown_value(result.upper_bound, result),
                 "gap": shown_gap(result.gap),
                 "served": _served(result),
                 "met": shown_metric("demand_met", result) if counts_cut_off(result) else NOTHING,
@@ -141,10 +141,10 @@ def _ranked(results: Sequence[Result], labels: Sequence[str]) -> dict[str, Any]:
 def _ranking(values: Mapping[str, float], like: Result) -> str:
     """Of values by label, which are shown as those of `like` are."""
     display = like.display
-    name = display.short_name if display.carries_all_demand else display.name
-    best, worst = (shown_utility(extreme(values.values()), like).text for extreme in (max, min))
+    name = display.ranked_name
+    best, worst = (shown_value(extreme(values.values()), like).text for extreme in (max, min))
     # No run wins by digits that do not show.
-    winners = [label for label, x in values.items() if shown_utility(x, like).text == best]
+    winners = [label for label, x in values.items() if shown_value(x, like).text == best]
     if len(values) == 1:
         return f"“{winners[0]}” reaches a {name} of {best}."
     if len(winners) == len(values):

@@ -70,7 +70,7 @@ def trace(result: Result, event_rounds: Sequence[int], room: float) -> dict[str,
         "projected_gap": plotted(projected_gap[kept], 4),
         "checkpoints": len(shape),
         "every": result.settings["checkpoint_every"],
-        "cold": not result.settings.get("warm_start"),
+        "fromNothing": result.display.starts_from_nothing and not result.settings.get("warm_start"),
         "final": [result.rounds, *drawn([result.utility])],
         "tolerance": 0 if result.steps else result.settings["tolerance"],
         "keepsBest": chooses_paths,
@@ -109,10 +109,10 @@ def steps(result: Result, room: float) -> dict[str, Any]:
     columns, display, factor = dict(result.steps), result.display, value_axis(result).factor
     if ends_a_step(result):  # Another run may have proved a better bound.
         columns["gap"] = np.append(columns["gap"][:-1], result.gap)
-    if display.carries_all_demand:
-        del columns["max_utilisation"]  # It is the objective.
-        if not drops_demand(result):
-            del columns["demand_met"]
+    if display.metric:
+        del columns[display.metric]  # The first chart shows it.
+    if display.carries_all_demand and not drops_demand(result):
+        del columns["demand_met"]
 
     def curve(values: Floats) -> Curve:
         return _thinned(columns["step"], values, _buckets(room, _MOST_STEP_BUCKETS))

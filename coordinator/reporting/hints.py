@@ -46,8 +46,8 @@ def _cut_off(result: Result) -> Iterator[str]:
     if not counts_cut_off(result):
         yield "The release that made this run left cut-off users out of its metrics."
         return
-    if result.display.carries_all_demand:
-        yield "Demand that is cut off loads no link, so it makes the utilisation look better."
+    if caveat := result.display.cut_off_caveat:
+        yield caveat
     if connected := sum(user["connected"] for user in result.document["cut_off_users"].values()):
         yield (
             f"The network still connects {counted(connected, 'cut-off user')}, by paths that are "

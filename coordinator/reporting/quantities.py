@@ -32,7 +32,7 @@ def shown_rate(rate: float | None, unit: str | None) -> Shown:
     return Shown(float(rate), format_rate(rate, unit) if rate else "0")
 
 
-def shown_utility(value: float | None, result: Result) -> Shown:
+def shown_value(value: float | None, result: Result) -> Shown:
     if value is None:
         return NOTHING
     if value == -math.inf:

@@ -25,7 +25,8 @@ from sparseroute.coordinator.reporting.quantities import (
     shown_gap,
     shown_metric,
     shown_seconds,
-    shown_utility,
+    shown_value,
+    value_axis,
 )
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
@@ -41,6 +42,7 @@ _TIMES = {
     "virtual_s": "virtual time",
 }
 _FULL = 0.999
+"""A run may stop this far short of filling a link, at the default tolerance."""
 
 
 def describe(
@@ -145,20 +147,25 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
 def _objective(result: Result) -> dict[str, Any]:
     """The words that the page takes from the display."""
     display = result.display
+    capacity = display.capacity_number
     return {
+        "kind": display.objective_name,
         "name": display.name,
         "shortName": display.short_name,
         "bound": display.bound_name,
         "price": display.price_name,
         "priceMeaning": display.price_meaning,
         "isThroughput": display.is_throughput,
+        "scaling": display.scaling,
+        "hasWeights": bool(display.utilities),
         "carriesAll": display.carries_all_demand,
+        "capacity": capacity and capacity * value_axis(result).factor,
     }
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str]]:
     def shown(value: float) -> str:
-        return shown_utility(value, result).text
+        return shown_value(value, result).text
 
     links, display = result.problem.links, result.display
     is_fair = display.utilities and not display.is_throughput
@@ -179,6 +186,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
             yield "demand met", shown_metric("demand_met", result).text
     if display.carries_all_demand:
         yield "path stretch", shown_metric("stretch", result).text
+    if display.capacity_number:
         yield "links above 100%", f"{overloaded_links(result):,} of {len(links):,}"
     else:
         full = sum(load >= _FULL * x.capacity for x, load in zip(links, result.loads, strict=True))
@@ -191,7 +199,7 @@ def _stages(result: Result) -> list[dict[str, Any]]:
     return [
         {
             **stage._asdict(),
-            "utility": shown_utility(stage.utility, result).text,
+            "utility": shown_value(stage.utility, result).text,
             "gap": shown_gap(result.gap_of(stage.utility)),
             "final": stage is own[-1],
         }

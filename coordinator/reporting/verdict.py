@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import format_percent, format_share, format_status
+from sparseroute.coordinator.formatting import NO_GAP, format_percent, format_share, format_status
 from sparseroute.coordinator.records.result import STAGES, Result
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import counted
@@ -25,8 +25,6 @@ _STAGE_NOTES = {
     "refit": "best rates on those paths",
     "polished": "other paths tried",
 }
-_ROUNDING = 1e-9
-"""A gap, or a share of unmet demand, that is smaller than this counts as none."""
 
 
 class Stage(NamedTuple):
@@ -134,7 +132,7 @@ def series_numbers(result: Result) -> tuple[Floats, dict[str, Floats]]:
 
 def drops_demand(result: Result) -> bool:
     """Whether a series that was to carry all demand had users cut off in some step."""
-    is_short = result.steps["demand_met"] < 1 - _ROUNDING
+    is_short = result.steps["demand_met"] < 1 - NO_GAP
     return result.display.carries_all_demand and bool(is_short.any())
 
 
@@ -176,7 +174,7 @@ def worth(result: Result) -> str:
     if not math.isfinite(result.utility):
         return f"{subject} leaves a user with no rate, so its {result.display.name} is −∞."
     does = result.display.achievement(result.utility, result.metrics["throughput"])
-    if result.gap < _ROUNDING:
+    if result.gap < NO_GAP:
         return f"{subject} {does}, provably the best on these paths."
     return f"{subject} {does}, within {format_share(result.gap).removeprefix('<')} of the bound."
 

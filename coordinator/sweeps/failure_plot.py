@@ -30,7 +30,7 @@ from sparseroute.topologies.errors import counted
 
 _MOST_NAMED = 40
 """So many rows fill a page. With more cables, panels below show them all."""
-_NOISE = 1e-3
+_LEAST_HARM = 1e-3
 """Runs stop at about this gap, so a smaller loss of value is no sign of harm."""
 _ROW_INCHES, _OVERVIEW_INCHES = 0.19, 2.2
 _REROUTED, _CUT_OFF = "#0072b2", "#d55e00"
@@ -53,7 +53,9 @@ class Ranking:
     def worst(self, count: int) -> list[str]:
         """So many cables, in order. Those that cut off and those that cost value take turns."""
         intact = self._value(NO_FAILURE)
-        costly = [each for each in self.cables if self._value(each) < intact - _NOISE * abs(intact)]
+        costly = [
+            each for each in self.cables if self._value(each) < intact - _LEAST_HARM * abs(intact)
+        ]
         kinds = list(filter(self.cuts_off, self.cables)), sorted(costly, key=self._value)
         chosen = list(dict.fromkeys([*in_turns(kinds), *self.cables]))[:count]
         return [cable for cable in self.cables if cable in chosen]

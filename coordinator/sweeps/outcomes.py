@@ -93,8 +93,8 @@ def _baseline(result: Result, name: str) -> Measures:
     """It has no stages, so its one utility stands against the run's routing at any of them."""
     found = result.references[name]
     measures = {**dict.fromkeys(STAGES[1:], found["utility"]), **(found.get("metrics") or {})}
-    if result.steps and "utilisation_bound" in result.document:  # Then steps.csv has each step's u.
-        measures["mean_max_utilisation"] = _mean(result.steps[f"reference_{name}"])
+    if result.steps and (metric := result.display.metric):
+        measures[f"mean_{metric}"] = _mean(result.steps[f"reference_{name}"])
     return measures
 
 

@@ -68,9 +68,9 @@ class MeasureAxis:
         self._caption, self._kind = MEASURES[measure]
         self.column = SHARED.get(measure, measure) if self._kind == "gap" else measure
         """What is drawn for it."""
-        assert outcomes[0].display
-        self.display = display = outcomes[0].display
-        self._is_value = self._kind == "utility"
+        self.displays = [each.display for each in outcomes if each.display]
+        self.display = display = self.displays[0]
+        self._is_value = self._kind == "value"
         """Whether it is in the records' terms, which the display turns into people's."""
         self._unit = AxisUnit(1, "s" if self._kind == "seconds" else None)
         largest = max(each.measures.get(measure) or 0 for each in outcomes)
@@ -209,7 +209,7 @@ def _meaning(measure: str, outcome: Outcome) -> Hashable:
     display = outcome.display
     assert display
     match MEASURES[measure].kind:
-        case "utility":
+        case "value":
             return display.name, tuple(display.utilities), display.rate_unit
         case "rate":
             return display.rate_unit

@@ -11,6 +11,7 @@ import itertools
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,7 +21,6 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sparseroute.coordinator.objectives.display import inverse
 from sparseroute.coordinator.records.folder import replace_file
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome, describe
@@ -200,7 +200,7 @@ def _measures(
         y.finish(panel)
         panel.set_xlabel(x_caption(axis))
     if not any(groups):  # The only line needs a name only to tell it from its companions.
-        is_routing = MEASURES[measures[0]].kind == "utility"
+        is_routing = MEASURES[measures[0]].kind == "value"
         name = MEASURES[measures[0]].label if is_routing else "sparseroute"
         keys = {name: keys[""]} if companions else {}
     add_legend(figure, keys | companions)
@@ -256,18 +256,17 @@ def _companions(y: MeasureAxis, in_summary: bool) -> dict[str, Callable[[Outcome
         readers["after a central solver"] = lambda x: (
             x.measures[final] if x.finished_centrally else None
         )
-    if MEASURES[y.measure].kind == "utility" and y.measure not in _BOUNDS:
+    if MEASURES[y.measure].kind == "value" and y.measure not in _BOUNDS:
         readers[y.display.bound_name] = lambda x: x.measures[SHARED["upper_bound"]]
-    if y.measure == "max_utilisation":
-        readers["lower bound"] = _least_utilisation
+    for display in y.displays:
+        if display.metric == y.measure:
+            readers[display.bound_name] = partial(_bound_on, y.measure)
     readers["ECMP"] = lambda x: y.read(x.baselines.get("ecmp", {}))
     readers["shortest paths"] = lambda x: y.read(x.baselines.get("shortest", {}))
     return readers
 
 
-def _least_utilisation(outcome: Outcome) -> float | None:
-    """The shared bound as a utilisation, for a cell that minimised it."""
-    measures = outcome.measures
-    return (
-        inverse(measures[SHARED["upper_bound"]] or 0) if "utilisation_bound" in measures else None
-    )
+def _bound_on(metric: str, outcome: Outcome) -> float | None:
+    """The shared bound, for a cell whose objective is this metric."""
+    display, bound = outcome.display, outcome.measures[SHARED["upper_bound"]]
+    return display.number(bound or 0) if display and display.metric == metric else None

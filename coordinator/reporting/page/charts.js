@@ -15,8 +15,8 @@ function line(x, y, style, { tell, choose, ...rest } = {}) {
 }
 
 /** A cold run starts from no rates. Where checkpoints are few, a dotted line leads from there. */
-function leadIn({ rounds, cold }, values, start, { color }) {
-  if (!cold || rounds.length > FEW_POINTS || values[0] == null) return [];
+function leadIn({ rounds, fromNothing }, values, start, { color }) {
+  if (!fromNothing || rounds.length > FEW_POINTS || values[0] == null) return [];
   return [line([0, rounds[0]], [start, values[0]], { color, width: 1, dash: "2px,3px" })];
 }
 
@@ -197,9 +197,8 @@ function scaleSwitch(logRounds) {
 const GAPS = { projected_gap: "own routing, W paths", relaxed_gap: "rates on all paths" };
 
 /** A gap of zero has no place on a logarithmic axis, so tiny ones rest on a floor. */
-function gapLines({ trace, objective }, column, style, name) {
+function gapLines({ trace }, column, style, name) {
   const gaps = trace[column].map((gap) => (gap == null ? null : Math.max(gap, 1e-6)));
   const tell = (n) => [name, `Round ${whole(trace.rounds[n])}: ${percent(trace[column][n])}`];
-  const start = objective.carriesAll ? [] : leadIn(trace, gaps, 1, style);
-  return [...start, line(trace.rounds, gaps, style, { tell })];
+  return [...leadIn(trace, gaps, 1, style), line(trace.rounds, gaps, style, { tell })];
 }

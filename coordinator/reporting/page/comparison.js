@@ -45,18 +45,16 @@ const eventsOf = (runs) =>
 
 /** A chart for each kind of gap. Runs of different objectives never share one. */
 function gapCards(runs, logRounds) {
-  const byObjective = [false, true]
-    .map((carriesAll) => byNumber(runs).filter((n) => runs[n].objective.carriesAll === carriesAll))
-    .filter((members) => members.length);
+  const kinds = [...new Set(runs.map(({ objective }) => objective.kind))];
   const note = "The agents alone, against the best bound that any run proved for the same problem.";
-  return byObjective.flatMap((members, part) =>
+  return kinds.flatMap((kind, part) =>
     Object.entries(GAPS).map(([column, what], at) => {
+      const members = byNumber(runs).filter((n) => runs[n].objective.kind === kind);
       const series = () => [
         ...members.flatMap((n) => gapLines(runs[n], column, runStyle(n), runs[n].label)),
         ...eventSeries(eventsOf(members.map((n) => runs[n]))),
       ];
-      const { carriesAll } = runs[members[0]].objective;
-      const title = `Gap in ${carriesAll ? "utilisation" : "utility"}: ${what}`;
+      const title = `Gap in ${kind}: ${what}`;
       const control = part + at === 0 && scaleSwitch(logRounds);
       const drawn = chart(series, { logRounds, yaxis: gapAxis });
       const id = part ? `${column}-${part}` : column;

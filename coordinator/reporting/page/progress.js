@@ -51,8 +51,7 @@ function convergenceCard({ trace, objective, events, counts, central }, logRound
   );
   const sparse = rounds.length <= FEW_POINTS && trace.every > 1;
   const note = withFlags(
-    `The agents’ ${objective.name}${inUnit(unit)}, with their rates scaled to ` +
-      (objective.carriesAll ? "the demands." : "fit.") +
+    `The agents’ ${objective.name}${inUnit(unit)}, with their rates scaled ${objective.scaling}.` +
       (sparse ? ` A dot every ${whole(trace.every)} rounds; --checkpoint-every sets that.` : ""),
   );
   const options = { note, control: scaleSwitch(logRounds) };
@@ -142,14 +141,13 @@ function historyCard(run, choice, logRounds, what) {
   const { rounds } = run.history;
   const records = run[`${kind}s`];
   const typical = typicalLines(lines);
-  const cold = run.trace.cold && !run.objective.carriesAll; // Only then do prices start at 0.
   const drawn = (style) => (number) => {
     const values = lines[number].map((value) => (value == null ? null : value * factor));
     const own = line(values.length ? rounds : [], values, style, {
       tell: (n) => [records[number].name, `Round ${whole(rounds[n])}: ${amount(values[n], unit)}`],
       choose: () => choice.set({ [kind]: number }),
     });
-    return [...leadIn({ rounds, cold }, values, 0, style), own];
+    return [...leadIn({ ...run.trace, rounds }, values, 0, style), own];
   };
   const series = () => [
     ...typical.flatMap(drawn({ color: "rgba(84, 116, 156, 0.32)", width: 1 })),

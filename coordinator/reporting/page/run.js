@@ -70,7 +70,7 @@ function userTable({ users, counts, objective }, choice) {
   const demands = objective.carriesAll
     ? users.some(({ share }) => valueOf(share) === 0)
     : users.some(({ demand }) => valueOf(demand) != null);
-  const weights = !objective.carriesAll && users.some(({ weight }) => valueOf(weight) !== 1);
+  const weights = objective.hasWeights && users.some(({ weight }) => valueOf(weight) !== 1);
   const fields = {
     User: "name",
     Rate: "rate",

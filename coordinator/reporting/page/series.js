@@ -18,7 +18,7 @@ function overTimeCard(id, title, { objective, unit, lines }) {
   const drawn = ({ name, curve, style }) =>
     curveLine(curve, style, (step, value) => [name, `Step ${whole(step)}: ${amount(value, unit)}`]);
   const curves = lines.map(({ curve }) => curve);
-  const capacity = objective.carriesAll ? capacityLine(curves, 100) : [];
+  const capacity = objective.capacity ? capacityLine(curves, objective.capacity) : [];
   const series = () => [...capacity, ...lines.map(drawn).reverse()];
   const legend = legendOf(
     lines.map(({ name, style }) => key(swatch(style.color, style.dash), name)),

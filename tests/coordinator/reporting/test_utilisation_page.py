@@ -14,7 +14,7 @@ def test_it_is_drawn_over_time_beside_the_baselines_with_the_overload_in_red(bro
     with visiting(browser, write_report(result.folder, other, out=tmp_path / "r.html")) as visit:
         page = visit.page
         legends = page.locator("[id^=relaxed_gap] .legend").all_text_contents()
-        assert legends == ["other", "run"]  # Two objectives share no axis.
+        assert legends == ["run", "other"]  # Two objectives share no axis.
         drawn = page.locator("#series .js-plotly-plot").evaluate("(plot) => plot.data")
         capacity, *_, exact, ecmp, shortest, own = (line["y"] for line in drawn)
         assert (capacity, exact) == ([100, 100], [10, 60])
