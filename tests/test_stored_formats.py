@@ -11,6 +11,7 @@ from sparseroute.coordinator import read_result, resume, run, sweep, verify, wri
 from sparseroute.coordinator.launchers.hosts_file import read_hosts
 from sparseroute.coordinator.launchers.keys import read_key
 from sparseroute.topologies import load
+from support.commands import invoke
 from support.runs import answer
 
 
@@ -54,6 +55,21 @@ def test_a_checkpoint_of_the_first_pdhg_goes_on_under_todays_rules(v1):
     assert list(resumed.trace["round"][:3]) == [10, 20, 30]
     assert resumed.stages == pytest.approx(unbroken.stages, rel=1e-3)
     assert verify(folder) == []
+
+
+@pytest.mark.parametrize(("command", "sample"), [("solve", "solution"), ("inspect", "inspection")])
+def test_a_printed_document_still_has_every_key_and_value_of_version_1(v1, command, sample):
+    def assert_holds(today, stored):
+        if isinstance(stored, dict):
+            for key in stored.keys() - {"seconds"}:
+                assert_holds(today[key], stored[key])
+        else:
+            assert today == stored
+
+    stored = json.loads((v1 / f"{sample}.json").read_text())
+    today = json.loads(invoke(command, v1 / "problem.json", "--json").stdout)
+    assert today.keys() >= stored.keys()
+    assert_holds(today, stored)
 
 
 def test_a_hosts_file_and_a_key_file_open(v1):

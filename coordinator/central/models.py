@@ -14,7 +14,8 @@ import numpy as np
 from sparseroute.coordinator.central.baselines import ecmp, heuristic, shortest
 from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
-from sparseroute.coordinator.central.solution import MODELS_SERVING, Answer, Solution, SolveOptions
+from sparseroute.coordinator.central.solution import Answer, Solution, SolveOptions
+from sparseroute.coordinator.central_models import MODELS, models_compared
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
@@ -25,8 +26,6 @@ from sparseroute.topologies import checks, load
 from sparseroute.topologies.problem import Problem, User
 
 TIME_PER_MODEL, TIME_PER_BRIEF_SEARCH = "20s", "2s"
-_SEARCHES = ("exact", "heuristic")
-"""The models that give their best so far when time runs out."""
 
 
 def solve(
@@ -78,16 +77,18 @@ def references(
     A series may have thousands of steps, so all but its last are compared in `brief`.
     """
     found: dict[str, dict[str, Any]] = {}
-    for model in MODELS_SERVING[settings.objective] if objective.problem.users else ():
+    problem = objective.problem
+    for model in models_compared(settings.objective, problem) if problem.users else ():
         if stop():
             break
+        is_brief = brief and MODELS[model].gives_best_so_far
         options = SolveOptions(
             model=model,
             objective=settings.objective,
             utility=settings.utility,
             seed=settings.seed,
             perturbation=settings.perturbation,
-            time_limit=TIME_PER_BRIEF_SEARCH if brief and model in _SEARCHES else TIME_PER_MODEL,
+            time_limit=TIME_PER_BRIEF_SEARCH if is_brief else TIME_PER_MODEL,
         )
         try:
             found[model] = _solution(objective, options, time.monotonic(), cut_off, stop).figures()
@@ -116,7 +117,8 @@ def _solution(
     def by_user(rates: Floats) -> dict[str, Floats]:
         return {user: np.array(own) for user, own in network.by_user(rates).items()}
 
-    unused = {"model"} if options.model == "heuristic" else {"model", "perturbation", "iterations"}
+    others = (model for model in MODELS.values() if model.name != options.model)
+    unused = {"model"}.union(*(model.own_options for model in others))
     settings = {name: value for name, value in asdict(options).items() if name not in unused}
     return Solution(
         model=options.model,

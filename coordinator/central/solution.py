@@ -1,4 +1,4 @@
-"""What `solve` takes and gives: its options, its models, and their solutions.
+"""What `solve` takes and gives: its options, and a model's solution.
 
 The command line imports this to make its flags, so it loads neither numpy nor a solver.
 """
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from sparseroute.coordinator.central_models import MODELS, models_serving
 from sparseroute.coordinator.settings import OBJECTIVE_HELP, objective_name
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, quoted
@@ -17,19 +18,7 @@ from sparseroute.topologies.options import Options, option
 if TYPE_CHECKING:
     from sparseroute.coordinator.routing.network import Floats
 
-MODELS = {
-    "exact": "the best routing, by an integer program",
-    "multipath": "relaxation (2), with no limit on paths",
-    "envelope": "relaxation (6), which is (8) for throughput",
-    "improved": "relaxation (9), which the agents solve",
-    "heuristic": "Algorithm 2",
-    "shortest": "each user's fewest-hop path",
-    "ecmp": "an equal split over each user's fewest-hop paths",
-}
-MODELS_SERVING = {
-    "utility": tuple(MODELS),
-    "utilisation": ("exact", "multipath", "shortest", "ecmp"),
-}
+MODELS_SERVING = {name: models_serving(name) for name in ("utility", "utilisation")}
 FORMAT, VERSION = "sparseroute-solution", 1
 
 
@@ -47,7 +36,10 @@ def _perturbation(field: str, value: object) -> float:
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions(Options):
     model: str = option(
-        "exact", checks.one_of(*MODELS), "NAME", "; ".join(map(": ".join, MODELS.items())) + "."
+        "exact",
+        checks.one_of(*MODELS),
+        "NAME",
+        "; ".join(f"{x.name}: {x.summary}" for x in MODELS.values()) + ".",
     )
     objective: str = option("utility", objective_name, "NAME", OBJECTIVE_HELP)
     utility: str = option("throughput", checks.utility_name, "U", "throughput, log or alpha:A.")
@@ -62,7 +54,7 @@ class SolveOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.model not in (serving := MODELS_SERVING[self.objective]):
+        if self.model not in (serving := models_serving(self.objective)):
             raise InputError(
                 f"--model {self.model} does not serve --objective {self.objective}; "
                 f"use {', '.join(serving[:-1])} or {serving[-1]}"

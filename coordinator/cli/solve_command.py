@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from rich.table import Table
 
-from sparseroute.coordinator.central.solution import MODELS, Solution, SolveOptions
+from sparseroute.coordinator.central.solution import Solution, SolveOptions
+from sparseroute.coordinator.central_models import MODELS, Kind
 from sparseroute.coordinator.cli.flags import (
     Given,
     SourceArgument,
@@ -25,7 +26,6 @@ from sparseroute.topologies.source_options import SourceOptions
 if TYPE_CHECKING:
     from sparseroute.coordinator.objectives.display import Display
 
-_LOSS_BOUNDS = {"envelope": "Theorem 2", "improved": "Theorem 5"}
 _TOO_UNEVEN = "The problem's numbers differ too widely for the solver to close it."
 
 
@@ -56,7 +56,7 @@ def solve(
 
     try:
         with err.status(
-            f"solving {MODELS[options.model]}, for up to {printable(options.time_limit)}"
+            f"solving {MODELS[options.model].summary}, for up to {printable(options.time_limit)}"
         ):
             solution = models.solve(problem, **asdict(options))
     except KeyboardInterrupt:
@@ -73,7 +73,8 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     from sparseroute.coordinator.objectives import objective_for
 
     out.print(
-        f"{solution.model}: {MODELS[solution.model]} ({solution.seconds:.2f} s)", style="bold"
+        f"{solution.model}: {MODELS[solution.model].summary} ({solution.seconds:.2f} s)",
+        style="bold",
     )
     if verdict := _verdict(solution):
         out.print(verdict, soft_wrap=True)
@@ -115,18 +116,16 @@ def _verdict(solution: Solution) -> str | None:
 
 
 def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, str]]:
-    details, name, reached = (
-        solution.details,
-        solution.settings["objective"],
-        display.number(solution.utility),
-    )
-    if solution.model == "exact":
+    """The name, number and meaning of each figure that this kind of model has."""
+    model, details = MODELS[solution.model], solution.details
+    name, reached = solution.settings["objective"], display.number(solution.utility)
+    if model.kind is Kind.OPTIMUM:
         yield name, reached, "of the best routing found"
         yield display.bound_name, display.number(details["upper_bound"]), "no routing beats this"
-    elif solution.model == "heuristic":
+    elif model.kind is Kind.HEURISTIC:
         yield "objective", solution.objective, "the time-average utility"
         yield name, reached, "of the best routing on the way"
-    elif solution.model in ("shortest", "ecmp"):
+    elif model.kind is Kind.BASELINE:
         how = "with all demand" if display.carries_all_demand else "the best rates"
         yield name, reached, f"{how} on those paths"
     else:
@@ -135,5 +134,5 @@ def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, 
         yield "projected", display.number(details["projected"]), "each user's W largest rates"
         yield name, reached, "the best rates on those paths"
         if "loss_bound" in details:
-            theorem = _LOSS_BOUNDS[solution.model]
+            theorem = model.loss_theorem
             yield "loss bound", details["loss_bound"], f"the most that projection loses ({theorem})"

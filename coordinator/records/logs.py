@@ -5,8 +5,8 @@ passes over a damaged line, and `resume` cuts the logs back to the round that it
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from math import inf, isnan
+from collections.abc import Callable, Iterator, Sequence
+from math import inf, isfinite, isnan
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,8 @@ TRACE_COLUMNS = (
     *(*TRACED_COUNTS, "projected", "projected_gap"),
     *("users_over_limit", "peak_utilisation", "path_changes"),
 )
+_COUNTING_COLUMNS = ("round", "step")
+"""Rows are found by these, so a row is damaged unless they hold finite numbers."""
 
 
 def rewind_logs(folder: Path, round_: int) -> None:
@@ -47,6 +49,7 @@ def rewind_table(path: Path, columns: Sequence[str], last: int) -> None:
 
 
 def rewind_entries(path: Path, key: str, last: float) -> None:
+    """Keep the entries whose number under `key` is at most `last`."""
     replace_file(path, (line for line, entry in _entries(path, key) if entry[key] <= last))
 
 
@@ -63,6 +66,7 @@ def append(path: Path, line: bytes) -> None:
 
 
 def read_trace(folder: Path) -> dict[str, Floats]:
+    """The columns of trace.csv."""
     return read_table(folder / TRACE, TRACE_COLUMNS)
 
 
@@ -74,7 +78,7 @@ def read_table(path: Path, columns: Sequence[str]) -> dict[str, Floats]:
 
 def header_of(path: Path) -> list[str]:
     """The names of a table's columns."""
-    return next(_lines(path), [])
+    return next(map(_cells, whole_lines(path)), [])
 
 
 def read_entries(path: Path) -> list[dict[str, Any]]:
@@ -87,32 +91,67 @@ def each_entry(path: Path, key: str) -> Iterator[dict[str, Any]]:
     return (entry for _, entry in _entries(path, key))
 
 
+def damaged_entries(path: Path, keys: Sequence[str]) -> list[int]:
+    """The numbers of the lines that are not an entry with these keys, the first one a number."""
+
+    def is_sound(line: bytes) -> bool:
+        entry = _entry(line, keys[0])
+        return entry is not None and entry.keys() >= set(keys)
+
+    return _unsound_lines(path, is_sound)
+
+
+def damaged_rows(path: Path) -> list[int]:
+    """The numbers of a table's lines that are neither its header nor a row of numbers."""
+    if not (header := header_of(path)):
+        return [1]
+    rows = _unsound_lines(path, lambda line: _row(_cells(line), header, header) is not None)
+    return [number for number in rows if number > 1]
+
+
+def _unsound_lines(path: Path, is_sound: Callable[[bytes], bool]) -> list[int]:
+    """A last line that was cut short is among them."""
+    numbers, number, length = [], 0, 0
+    for number, line in enumerate(whole_lines(path), 1):
+        length += len(line)
+        if not is_sound(line):
+            numbers.append(number)
+    return [*numbers, number + 1] if length < path.stat().st_size else numbers
+
+
 def _entries(path: Path, key: str) -> Iterator[tuple[bytes, dict[str, Any]]]:
     for line in whole_lines(path):
-        try:
-            entry = json.loads(line)
-        except ValueError:
-            continue
-        if isinstance(entry, dict) and is_number(entry.get(key)):
+        if (entry := _entry(line, key)) is not None:
             yield line, entry
 
 
+def _entry(line: bytes, key: str) -> dict[str, Any] | None:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return entry if isinstance(entry, dict) and is_number(entry.get(key)) else None
+
+
 def _rows(path: Path, columns: Sequence[str]) -> Iterator[list[float]]:
-    """Cells are found by name, since another release may write more columns or fewer."""
-    lines = _lines(path)
+    lines = map(_cells, whole_lines(path))
     header = next(lines, columns)
     if columns[0] not in header:
         raise InputError(f"{path}: its first line has no `{columns[0]}`; mend or delete the file")
-    for line in lines:
-        try:
-            cells = dict(zip(header, line, strict=True))
-            texts = [cells.get(name) or "nan" for name in columns]
-            row = [int(cell) if cell.isdecimal() else float(cell) for cell in texts]
-        except ValueError:
-            continue
-        yield row
+    return (row for line in lines if (row := _row(line, header, columns)) is not None)
 
 
-def _lines(path: Path) -> Iterator[list[str]]:
-    for line in whole_lines(path):
-        yield [cell.strip('" \r\n') for cell in line.decode("utf-8-sig", "replace").split(",")]
+def _row(line: Sequence[str], header: Sequence[str], columns: Sequence[str]) -> list[float] | None:
+    """Cells are found by name, since another release may write more columns or fewer."""
+    try:
+        cells = dict(zip(header, line, strict=True))
+        texts = [cells.get(name) or "nan" for name in columns]
+        row = [int(float(cell)) if cell.isdecimal() else float(cell) for cell in texts]
+        is_counted = all(isfinite(float(cells[x])) for x in _COUNTING_COLUMNS if x in cells)
+    except (ValueError, OverflowError):
+        return None
+    return row if is_counted else None
+
+
+def _cells(line: bytes) -> list[str]:
+    return [cell.strip('" \r\n') for cell in line.decode("utf-8-sig", "replace").split(",")]

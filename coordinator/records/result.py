@@ -8,7 +8,7 @@ import contextlib
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -28,6 +28,7 @@ from sparseroute.coordinator.formatting import (
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.planning.timeline import Phase
+from sparseroute.coordinator.records.conventions import Conventions, conventions_of
 from sparseroute.coordinator.records.folder import (
     INITIAL_PROBLEM,
     PROBLEM,
@@ -41,13 +42,7 @@ from sparseroute.coordinator.records.folder import (
 from sparseroute.coordinator.records.logs import read_trace
 from sparseroute.coordinator.records.manifest import write_problem
 from sparseroute.coordinator.records.steps import read_steps
-from sparseroute.coordinator.records.tables import (
-    Table,
-    links_table,
-    routing_table,
-    users_table,
-    write_tables,
-)
+from sparseroute.coordinator.records.tables import ResultTables, Table
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import read_json, versioned
@@ -91,7 +86,8 @@ class Result:
     rounds: int
     """The round that the result is from."""
     rounds_played: int
-    utility: float
+    value: float
+    """What the objective maximises: the total utility, or 1/u. Its public name is `utility`."""
     upper_bound: float
     upper_bound_all_paths: float | None
     """With `find_paths`: no routing on any paths of the network beats it."""
@@ -119,6 +115,13 @@ class Result:
     """The columns of steps.csv, in a run with `traffic`."""
     document: dict[str, Any]
     """result.json itself, for the project's own use. `to_json` gives a copy."""
+    conventions: Conventions
+    """Those of the version that wrote it, for the project's own use."""
+
+    @property
+    def utility(self) -> float:
+        """The routing's total utility; under least utilisation, 1/u."""
+        return self.value
 
     def to_json(self) -> dict[str, Any]:
         """The content of result.json."""
@@ -141,24 +144,47 @@ class Result:
         ]
 
     @property
+    def counted_cut_off(self) -> list[User]:
+        """Those of them that `metrics` counts."""
+        return self.cut_off if self.conventions.counts_cut_off else []
+
+    @property
+    def counts_cut_off(self) -> bool:
+        """Whether `metrics` counts all users."""
+        return self.conventions.counts_cut_off or not self.cut_off
+
+    @property
     def user_count(self) -> int:
         """Those who are cut off count too."""
         return len(self.problem.users) + len(self.cut_off)
 
+    @property
+    def tables(self) -> ResultTables:
+        """The maker of the three tables, for the project's own use."""
+        return ResultTables(
+            problem=self.problem,
+            rates=self.rates,
+            cut_off=self.cut_off,
+            utility=self.settings["utility"],
+            loads=self.loads,
+            prices=self.prices,
+            certificate=self.certificate,
+        )
+
     @cached_property
     def routing(self) -> Table:
         """A row for each path in use."""
-        return routing_table(self)
+        return self.tables.routing()
 
     @cached_property
     def users(self) -> Table:
         """A row for each user, also for those who get nothing."""
-        return users_table(self)
+        return self.tables.users()
 
     @cached_property
     def links(self) -> Table:
         """A row for each link that is up."""
-        return links_table(self)
+        return self.tables.links()
 
     @cached_property
     def objective(self) -> Objective:
@@ -168,18 +194,18 @@ class Result:
     def display(self) -> Display:
         return self.objective.display()
 
-    def gap_of(self, utility: float | None) -> float | None:
-        """The gap of another routing of this problem, such as a stage's, from its utility.
+    def gap_of(self, value: float | None) -> float | None:
+        """The gap of another routing of this problem, such as a stage's, from its value.
 
-        With one utility for all, that is 1 − U⁻¹(utility/Σw) / U⁻¹(bound/Σw). With a mix it
+        With one utility for all, that is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw). With a mix it
         depends on who gets what, which is taken to be as in this routing.
         """
-        if utility is None or utility == self.utility:
-            return None if utility is None else self.gap
-        rate, best = map(self.display.equivalent_rate, (utility, self.upper_bound))
+        if value is None or value == self.value:
+            return None if value is None else self.gap
+        rate, best = map(self.display.equivalent_rate, (value, self.upper_bound))
         if rate is not None and best:
             return max(0.0, 1 - rate / best)
-        return self.objective.gap(utility, self.upper_bound, self.flat_rates)
+        return self.objective.gap(value, self.upper_bound, self.flat_rates)
 
     @cached_property
     def flat_rates(self) -> Floats:
@@ -200,7 +226,7 @@ class Result:
         """The name of the objective's number, and the number."""
         scope = "last step's " if self.steps else ""
         overload = " (overloaded)" if is_overloaded(self.metrics["max_utilisation"]) else ""
-        return scope + self.display.name, self.display.format(self.utility) + overload
+        return scope + self.display.name, self.display.format(self.value) + overload
 
     def _repr_html_(self) -> str:
         shown, unit = self.display.format, self.problem.unit
@@ -230,12 +256,12 @@ class Result:
 
 def write_result(folder: Path, document: dict[str, Any], problem: Problem) -> Result:
     """Write the result and its tables. result.json goes last, so a folder that has it is whole."""
-    result = result_from(document, problem, read_trace(folder), folder)
+    result = result_from(document, problem, read_trace(folder), read_steps(folder), folder)
     if (folder / INITIAL_PROBLEM).exists():
         write_problem(folder / PROBLEM, problem)
     with contextlib.suppress(OSError):
         (folder / REPORT).unlink()  # In a resumed run, it shows an earlier result.
-    write_tables(folder, result)
+    result.tables.write(folder)
     is_small = len(problem.users) <= _MOST_USERS_INDENTED
     replace_file(folder / RESULT, json_bytes(document, 1) if is_small else json_pieces(document))
     return result
@@ -244,20 +270,26 @@ def write_result(folder: Path, document: dict[str, Any], problem: Problem) -> Re
 def read_result(folder: str | PathLike[str]) -> Result:
     """Open the folder of a run that has ended."""
     folder = run_folder(folder, RESULT)
-    problem, trace = read_problem(folder / PROBLEM), read_trace(folder)
+    problem, trace, steps = read_problem(folder / PROBLEM), read_trace(folder), read_steps(folder)
     with located(folder / RESULT):
         document = read_json(folder / RESULT)
         versioned(document, FORMAT, VERSION)
         try:
-            return result_from(document, problem, trace, folder)
+            return result_from(document, problem, trace, steps, folder)
         except KeyError as error:
-            raise InputError(f"{error} is missing") from None
+            ids = [user.id for user in problem.users] + [link.id for link in problem.links]
+            where = f", though {PROBLEM} has it" if error.args[0] in ids else ""
+            raise InputError(f"{error} is missing{where}") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"a value has the wrong type: {error}") from None
 
 
 def result_from(
-    document: dict[str, Any], problem: Problem, trace: Mapping[str, Floats], folder: Path
+    document: dict[str, Any],
+    problem: Problem,
+    trace: Mapping[str, Floats],
+    steps: Mapping[str, NDArray[Any]],
+    folder: Path,
 ) -> Result:
     """The typed view of a document of any version."""
 
@@ -271,8 +303,8 @@ def result_from(
     def per_link(key: str) -> Floats:
         return np.array([float(document["links"][link.id][key]) for link in problem.links])
 
-    def utility(value: float | None) -> float:
-        return -math.inf if value is None else float(value)
+    def value(stored: float | None) -> float:
+        return -math.inf if stored is None else float(stored)
 
     status, all_paths = str(document["status"]), document.get("upper_bound_all_paths")
     return Result(
@@ -281,14 +313,14 @@ def result_from(
         reason=document["reason"],
         rounds=int(document["rounds"]),
         rounds_played=int(document.get("rounds_played", document["rounds"])),
-        utility=utility(document["utility"]),
+        value=value(document["utility"]),
         upper_bound=float(document["upper_bound"]),
         upper_bound_all_paths=None if all_paths is None else float(all_paths),
         gap=float(document["gap"]),
         relaxed_gap=float(document["relaxed_gap"]),
         restarts=int(document["restarts"]),
         references=dict(document.get("references", {})),
-        stages={stage: utility(document["stages"][stage]) for stage in STAGES},
+        stages={stage: value(document["stages"][stage]) for stage in STAGES},
         folder=folder,
         problem=problem,
         settings=dict(document["settings"]),
@@ -300,8 +332,9 @@ def result_from(
         timing={name: float(seconds) for name, seconds in document["timing"].items()},
         messages={name: int(count) for name, count in document["messages"].items()},
         trace=trace,
-        steps=read_steps(folder),
+        steps=steps,
         document=document,
+        conventions=conventions_of(document["version"]),
     )
 
 
@@ -328,14 +361,17 @@ def has_finished(folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def naming_misfits(folder: Path) -> Iterator[None]:
-    """Around code that shows a stored run, and so reads more of it than `read_result` checks."""
+def naming_misfits(folder: Path, files: Sequence[str] = ()) -> Iterator[None]:
+    """Around code that reads more of a stored run, or of these files, than `read_result` checks."""
     try:
         yield
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{folder}: the run's files do not fit together: {error!r}") from error
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        suspects = f"; one of {', '.join(files)} is damaged" if files else ""
+        raise InputError(
+            f"{folder}: the run's files do not fit together: {error!r}{suspects}"
+        ) from error
 
 
 def finite_or_none(value: float) -> float | None:

@@ -6,9 +6,11 @@ rechecks those figures. Both are written as each step ends, so a run holds only 
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sparseroute.coordinator.records.folder import STEP_ROUTINGS, STEPS, csv_bytes, json_bytes
@@ -21,6 +23,7 @@ from sparseroute.coordinator.records.logs import (
     rewind_table,
 )
 from sparseroute.coordinator.routing.network import Floats
+from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem
 
 STEP_COLUMNS = (
@@ -34,6 +37,23 @@ Flows = Mapping[str, list[dict[str, Any]]]
 """For each user that is served, the `path` and `rate` of each path in use."""
 
 
+@dataclass(frozen=True)
+class LoggedStep:
+    """A line of steps.jsonl."""
+
+    step: int
+    start: int
+    """The round before its first."""
+    round: int
+    routing: Flows
+    found_paths: Mapping[str, tuple[tuple[str, ...], ...]]
+    cut_off: list[str]
+    counts_cut_off: bool
+    """Before version 3, a step neither named the users cut off nor counted them in its metrics."""
+    proof: Mapping[str, Any]
+    """Its value, gap, bounds and certificates, under the keys of result.json."""
+
+
 class StepLog:
     """Goes on at `step`, and drops whatever a stopped run had written of that and later ones."""
 
@@ -44,8 +64,8 @@ class StepLog:
         rewind_entries(folder / STEP_ROUTINGS, "step", step - 1)
         self._unwritten: deque[tuple[str, bytes]] = deque()
         self._last_routing: Flows = {}
-        for entry in read_step_routings(folder):
-            self._last_routing = entry["routing"]
+        for logged in read_logged_steps(folder):
+            self._last_routing = logged.routing
 
     def add(self, entry: Mapping[str, Any], figures: Mapping[str, float | None]) -> None:
         """Take a step's record, which `flush` then writes."""
@@ -89,10 +109,29 @@ def read_steps(folder: Path) -> dict[str, NDArray[Any]]:
     references = [name for name in header_of(folder / STEPS) if name.startswith("reference_")]
     table = read_table(folder / STEPS, [*STEP_COLUMNS, *references])
     return {
-        name: column.astype(int) if name in _COUNTS and (column % 1 == 0).all() else column
+        name: column.astype(int) if name in _COUNTS and _are_whole(column) else column
         for name, column in table.items()
     }
 
 
-def read_step_routings(folder: Path) -> Iterator[dict[str, Any]]:
-    return each_entry(folder / STEP_ROUTINGS, "step")
+def _are_whole(column: Floats) -> bool:
+    return bool(((np.floor(column) == column) & (np.abs(column) < np.iinfo(int).max)).all())
+
+
+def read_logged_steps(folder: Path) -> Iterator[LoggedStep]:
+    """The lines of steps.jsonl, one at a time."""
+    for entry in each_entry(folder / STEP_ROUTINGS, "step"):
+        try:
+            found = entry["found_paths"].items()
+            yield LoggedStep(
+                step=entry["step"],
+                start=entry["start"],
+                round=entry["round"],
+                routing=entry["routing"],
+                found_paths={user: tuple(map(tuple, paths)) for user, paths in found},
+                cut_off=entry.get("cut_off", []),
+                counts_cut_off="cut_off" in entry,
+                proof=entry,
+            )
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(f"{folder / STEP_ROUTINGS}: step {entry['step']} is damaged") from None

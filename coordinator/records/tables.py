@@ -6,11 +6,11 @@ links and nodes go by their ids, so that the tables join; `name` and `path` are 
 
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import fsum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from sparseroute.coordinator.records.folder import (
     LINKS,
@@ -20,13 +20,11 @@ from sparseroute.coordinator.records.folder import (
     csv_bytes,
     replace_file,
 )
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import User, html_table
+from sparseroute.topologies.problem import Problem, User, html_table
 from sparseroute.topologies.progress import tracked
-
-if TYPE_CHECKING:
-    from sparseroute.coordinator.records.result import Result
 
 _ROUTING_HEADER = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
 _USERS_HEADER = (
@@ -62,66 +60,77 @@ class Table(dict[str, list[Any]]):
         return max(map(len, self.values()), default=0)
 
 
-def write_tables(folder: Path, result: "Result") -> None:
-    """No table is kept, since those of a large run would take as much memory as its rounds."""
-    _write_rows(folder / ROUTING, _ROUTING_HEADER, _routing_rows(result))
-    _write_rows(folder / USERS, _USERS_HEADER, _user_rows(result))
-    links_table(result).write(folder / LINKS)
+@dataclass(frozen=True)
+class ResultTables:
+    """What the tables are made from, in the terms of `Result`. It makes each one anew."""
 
+    problem: Problem
+    rates: Mapping[str, Floats]
+    cut_off: Sequence[User]
+    utility: str
+    """Of the users that have none of their own."""
+    loads: Floats
+    prices: Floats
+    certificate: Floats
 
-def routing_table(result: "Result") -> Table:
-    return Table.from_rows(_ROUTING_HEADER, _routing_rows(result))
+    def write(self, folder: Path) -> None:
+        """No table is kept, since those of a large run would take as much memory as its rounds."""
+        _write_rows(folder / ROUTING, _ROUTING_HEADER, self._routing_rows())
+        _write_rows(folder / USERS, _USERS_HEADER, self._user_rows())
+        self.links().write(folder / LINKS)
 
+    def of_file(self, name: str) -> Table:
+        """The table that the run folder's file of this name holds."""
+        return {ROUTING: self.routing, USERS: self.users, LINKS: self.links}[name]()
 
-def _routing_rows(result: "Result") -> Iterator[tuple[object, ...]]:
-    names = Names(result.problem)
-    ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in result.problem.links}
-    for user, rates in tracked(_rated(result), "listing the routes", len(result.rates)):
-        total, ends = fsum(rates), names.ends(user)
-        for path, rate in zip(user.paths, rates, strict=True):
-            if rate > 0:
-                links = f"[{', '.join(map(ids.__getitem__, path))}]"
-                yield user.id, names.path(user, path), rate, *ends, len(path), rate / total, links
+    def routing(self) -> Table:
+        return Table.from_rows(_ROUTING_HEADER, self._routing_rows())
 
+    def users(self) -> Table:
+        return Table.from_rows(_USERS_HEADER, self._user_rows())
 
-def users_table(result: "Result") -> Table:
-    return Table.from_rows(_USERS_HEADER, _user_rows(result))
-
-
-def _user_rows(result: "Result") -> Iterator[tuple[object, ...]]:
-    """Users who are cut off have left the problem, but they are unserved too."""
-    problem = replace(result.problem, users=(*result.problem.users, *result.cut_off))
-    names = Names(problem)
-    rated = itertools.chain(_rated(result), [(user, []) for user in result.cut_off])
-    for user, rates in tracked(rated, "listing the users", result.user_count):
-        total = fsum(rates)
-        yield (
-            *(user.id, names.user(user), *names.ends(user)),
-            *(total, user.demand, total / user.demand if user.demand else None),
-            *(len(rates) - rates.count(0), len(rates), problem.path_limit(user)),
-            *(user.utility or result.settings["utility"], user.weight),
+    def links(self) -> Table:
+        links, names = self.problem.links, Names(self.problem)
+        capacities = [link.capacity for link in links]
+        return Table(
+            link=[link.id for link in links],
+            name=[names.link(link.id) for link in links],
+            source=[link.source for link in links],
+            target=[link.target for link in links],
+            capacity=capacities,
+            load=self.loads.tolist(),
+            utilisation=(self.loads / capacities).tolist(),
+            price=self.prices.tolist(),
+            certificate_price=self.certificate.tolist(),
         )
 
+    def _routing_rows(self) -> Iterator[tuple[object, ...]]:
+        names = Names(self.problem)
+        ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in self.problem.links}
+        for user, rates in tracked(self._rated(), "listing the routes", len(self.rates)):
+            total, ends = fsum(rates), names.ends(user)
+            for path, rate in zip(user.paths, rates, strict=True):
+                if rate > 0:
+                    name, links = names.path(user, path), ", ".join(map(ids.__getitem__, path))
+                    yield user.id, name, rate, *ends, len(path), rate / total, f"[{links}]"
 
-def _rated(result: "Result") -> Iterator[tuple[User, list[float]]]:
-    rates = (each.tolist() for each in result.rates.values())
-    return zip(result.problem.users, rates, strict=True)
+    def _user_rows(self) -> Iterator[tuple[object, ...]]:
+        """Users who are cut off have left the problem, but they are unserved too."""
+        problem = replace(self.problem, users=(*self.problem.users, *self.cut_off))
+        names = Names(problem)
+        rated = itertools.chain(self._rated(), [(user, []) for user in self.cut_off])
+        for user, rates in tracked(rated, "listing the users", len(problem.users)):
+            total = fsum(rates)
+            yield (
+                *(user.id, names.user(user), *names.ends(user)),
+                *(total, user.demand, total / user.demand if user.demand else None),
+                *(len(rates) - rates.count(0), len(rates), problem.path_limit(user)),
+                *(user.utility or self.utility, user.weight),
+            )
 
-
-def links_table(result: "Result") -> Table:
-    links, names = result.problem.links, Names(result.problem)
-    capacities = [link.capacity for link in links]
-    return Table(
-        link=[link.id for link in links],
-        name=[names.link(link.id) for link in links],
-        source=[link.source for link in links],
-        target=[link.target for link in links],
-        capacity=capacities,
-        load=result.loads.tolist(),
-        utilisation=(result.loads / capacities).tolist(),
-        price=result.prices.tolist(),
-        certificate_price=result.certificate.tolist(),
-    )
+    def _rated(self) -> Iterator[tuple[User, list[float]]]:
+        rates = (each.tolist() for each in self.rates.values())
+        return zip(self.problem.users, rates, strict=True)
 
 
 def _write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

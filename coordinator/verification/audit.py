@@ -2,7 +2,7 @@
 
 The routing and its proof come first. Then the result is checked against the run's settings and its
 course, and the tables against the result. Where the result is false, the tables are not compared
-with it.
+with it. Last, each of the folder's other files must be whole.
 """
 
 import csv
@@ -15,28 +15,39 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparseroute.coordinator.central_models import MODELS
 from sparseroute.coordinator.objectives.objective import SLACK
-from sparseroute.coordinator.records.folder import LINKS, MANIFEST, RESULT, ROUTING, USERS, as_cell
+from sparseroute.coordinator.records.conventions import Conventions
+from sparseroute.coordinator.records.folder import (
+    EVENTS,
+    MANIFEST,
+    PROBLEM,
+    RESULT,
+    STEP_ROUTINGS,
+    STEPS,
+    TRACE,
+    as_cell,
+)
 from sparseroute.coordinator.records.manifest import read_manifest
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.settings import RESUME_OPTIONS
 from sparseroute.coordinator.verification.course import Course
+from sparseroute.coordinator.verification.findings import found_in
 from sparseroute.coordinator.verification.proofs import (
     agree,
     check_metrics,
     check_routing,
     differences,
 )
+from sparseroute.coordinator.verification.soundness import (
+    absent_spare_files,
+    check_logs,
+    check_spare_files,
+)
 from sparseroute.topologies.documents import read_json
 from sparseroute.topologies.errors import counted, quoted
 from sparseroute.topologies.problem import collector_paused
-
-_LATER_COLUMNS = {
-    1: ("source", "target", "hops", "split_ratio", "links"),
-    2: ("links", "certificate_price"),
-}
-"""For each earlier version of a result, the columns that its tables do not have."""
 
 
 class Audit(NamedTuple):
@@ -52,24 +63,32 @@ def verify(folder: str | PathLike[str]) -> list[str]:
 
 @collector_paused()
 def audit(folder: str | PathLike[str]) -> Audit:
+    """All that is wrong with a run's folder. A file beyond reading raises InputError."""
     result = read_result(folder)
     assert result.folder
-    with naming_misfits(result.folder):
-        course = Course(result, result.folder)
-        tables = {ROUTING: "routing", USERS: "users", LINKS: "links"}
-        if result.document["version"] == 1:
-            del tables[USERS], tables[LINKS]
-        findings = list(_check_proof(result))
-        if not findings:
-            findings += [*_check_stages(result), *_check_settings(result, result.folder)]
-            findings += [*course.check_problem(), *course.check_rounds()]
-        for name, attribute in {} if findings else tables.items():
-            findings += _check_table(result.folder / name, getattr(result, attribute), result)
-        checked = ["its loads, metrics and stages", "the settings, problem and rounds", *tables]
-        if result.settings.get("traffic") is not None:
-            findings += course.check_steps()
-            checked.append(counted(result.document["steps"], "step"))
-    return Audit(findings, checked)
+    folder = result.folder
+    findings = found_in(folder, [RESULT, PROBLEM], _check_proof(result))
+    with naming_misfits(folder, [RESULT]):
+        course = Course(result, folder)
+    if not findings:
+        findings += found_in(folder, [RESULT, PROBLEM], _check_stages(result))
+        findings += found_in(folder, [RESULT, MANIFEST], _check_settings(result, folder))
+        findings += found_in(folder, course.inputs, course.check_problem())
+        findings += found_in(folder, [RESULT], course.check_status())
+        findings += found_in(folder, [RESULT, EVENTS, TRACE], course.check_logs())
+    tables = result.conventions.tables
+    for name in () if findings else tables:
+        findings += found_in(folder, [name, RESULT, PROBLEM], _check_table(folder / name, result))
+    checked = ["its loads, metrics and stages", "the settings, problem and rounds", *tables]
+    if course.is_series:
+        findings += found_in(folder, [STEPS, STEP_ROUTINGS, *course.inputs], course.check_steps())
+        checked.append(counted(len(result.steps.get("step", ())), "step"))
+
+    # A damaged log goes first, since it explains whatever else was found.
+    findings = [*check_logs(result, folder), *findings, *check_spare_files(folder)]
+    absent = absent_spare_files(result, folder)
+    but = f" (it has no {', '.join(absent)}, and needs none)" if absent else ""
+    return Audit(findings, [*checked, f"that the folder's other files are whole{but}"])
 
 
 def _check_proof(result: Result) -> Iterator[str]:
@@ -88,9 +107,7 @@ def _check_proof(result: Result) -> Iterator[str]:
     if findings := misshapen or list(check_routing(objective, result.flat_rates, stated)):
         yield from findings
         return
-    # Before version 3, the metrics did not count the users that are cut off.
-    cut_off = result.cut_off if stated["version"] >= 3 else []
-    yield from check_metrics(objective, result.flat_rates, cut_off, result.metrics)
+    yield from check_metrics(objective, result.flat_rates, result.counted_cut_off, result.metrics)
     loads = objective.network.loads(result.flat_rates)
     for link, load, said in zip(problem.links, loads, result.loads, strict=True):
         if not math.isclose(load, said, rel_tol=SLACK, abs_tol=SLACK * link.capacity):
@@ -103,21 +120,21 @@ def _check_stages(result: Result) -> Iterator[str]:
     own = np.concatenate([[], *result.relaxed_rates.values()]).clip(min=0)
     yield from differences("stage relaxed", objective.value(objective.fit(own)), stages["relaxed"])
     projected = objective.value(objective.project(own))
-    if result.document["version"] == 1:  # It cut the rates to W paths only after it scaled them.
+    if not result.conventions.cuts_before_scaling:  # Then the cut can only have lost.
         projected = min(stages["projected"], stages["relaxed"])
     yield from differences("stage projected", projected, stages["projected"])
-    yield from differences("stage polished", result.utility, stages["polished"])
+    yield from differences("stage polished", result.value, stages["polished"])
     last_stage = result.settings.get("finish")
     if last_stage == "project":
         yield from differences("stage polished", projected, stages["polished"])
     if last_stage in ("project", "refit"):
-        yield from differences("stage refit", result.utility, stages["refit"])
+        yield from differences("stage refit", result.value, stages["refit"])
     elif not stages["projected"] <= stages["refit"] <= stages["polished"]:
         yield f"stage refit is {stages['refit']}, which is not between its neighbours"
     for model, found in result.references.items():
         value, bound = found["utility"], result.upper_bound
-        # ecmp alone may use more than W paths.
-        if model != "ecmp" and value is not None and value > bound and not agree(value, bound):
+        is_bounded = model in MODELS and MODELS[model].obeys_bound
+        if is_bounded and value is not None and value > bound and not agree(value, bound):
             yield f"the routing of {model} is stated to beat the bound"
 
 
@@ -129,10 +146,13 @@ def _check_settings(result: Result, folder: Path) -> Iterator[str]:
             yield f"{name} is {quoted(value)} in {RESULT}, but {quoted(asked[name])} in {MANIFEST}"
 
 
-def _check_table(path: Path, table: Table, result: Result) -> Iterator[str]:
+def _check_table(path: Path, result: Result) -> Iterator[str]:
+    table = result.tables.of_file(path.name)
     try:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
-            findings = _table_differences(csv.DictReader(file, restval=""), table, result)
+            findings = _table_differences(
+                csv.DictReader(file, restval=""), table, result.conventions
+            )
             yield from (f"{path.name} {finding}" for finding in findings)
     except OSError as error:
         yield f"cannot read {path.name}: {error.strerror}"
@@ -140,18 +160,18 @@ def _check_table(path: Path, table: Table, result: Result) -> Iterator[str]:
         yield f"cannot read {path.name}: {error}"
 
 
-def _table_differences(rows: "csv.DictReader[str]", table: Table, result: Result) -> Iterator[str]:
+def _table_differences(
+    rows: "csv.DictReader[str]", table: Table, conventions: Conventions
+) -> Iterator[str]:
     """Cells are compared by their values, so a table may have been saved from a spreadsheet."""
-    version, stored = result.document["version"], rows.fieldnames or ()
     for name in table:
-        if name not in (*stored, *_LATER_COLUMNS.get(version, ())):
+        if name not in (*(rows.fieldnames or ()), *conventions.absent_columns):
             yield f"lacks the column {name}"
     for row, values in zip_longest(rows, table.rows()):
         if row is None or values is None:
             yield f"has {'fewer' if row is None else 'more'} rows than the result"
             return
-        # Before version 3, a user that was cut off had little more than its id.
-        may_be_blank = version < 3 and row.get("paths") == "0"
+        may_be_blank = not conventions.counts_cut_off and row.get("paths") == "0"
         for name, value in zip(table, values, strict=True):
             cell = row.get(name)
             if not (cell is None or _holds(cell, value) or (may_be_blank and not cell)):

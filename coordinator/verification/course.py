@@ -7,8 +7,8 @@ problem of any round can be built again. Each step of a series is then checked o
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,33 +22,54 @@ from sparseroute.coordinator.records.folder import (
     EVENTS,
     INITIAL_PROBLEM,
     PROBLEM,
+    RESULT,
     STEP_ROUTINGS,
     STEPS,
     TRACE,
+    TRAFFIC,
+    whole_lines,
 )
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.manifest import read_initial_problem, read_traffic
 from sparseroute.coordinator.records.result import FINISHED, Result, describe_cut_off
-from sparseroute.coordinator.records.steps import flows_of, path_changes, read_step_routings
+from sparseroute.coordinator.records.steps import (
+    Flows,
+    LoggedStep,
+    flows_of,
+    path_changes,
+    read_logged_steps,
+)
+from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.verification.proofs import (
     agree,
     check_metrics,
     check_routing,
     differences,
 )
-from sparseroute.topologies.problem import User
+from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.problem import Problem, User
 
 _ENDINGS = (*FINISHED, "interrupted", "degraded")
+_BEFORE_THE_FIRST = LoggedStep(-1, 0, 0, {}, {}, [], True, {})
 
 
 class Course:
+    """The run that a folder says was played."""
+
     def __init__(self, result: Result, folder: Path) -> None:
         self._result, self._folder, self._settings = result, folder, result.settings
         self._is_finished = result.status in FINISHED
-        is_series = self._settings.get("traffic") is not None
-        self._initial = initial = read_initial_problem(folder) or result.problem
-        self._demands = read_traffic(folder, initial) if is_series else None
-        self._steps_done = result.document["steps"] if is_series else int(self._is_finished)
+        self.is_series = self._settings.get("traffic") is not None
+        initial = read_initial_problem(folder)
+        self._initial = initial or result.problem
+        self.inputs = [RESULT, PROBLEM]
+        """The files from which the problem of a round is built again."""
+        if initial or any(map(self._settings.get, ("traffic", "faults", "fail", "find_paths"))):
+            self.inputs += [INITIAL_PROBLEM, TRAFFIC] if self.is_series else [INITIAL_PROBLEM]
+        if not initial and (self.is_series or self._settings.get("find_paths")):
+            raise InputError(f"{folder / INITIAL_PROBLEM} is missing")
+        self._demands = read_traffic(folder, self._initial) if self.is_series else None
+        self._steps_done = result.document["steps"] if self.is_series else int(self._is_finished)
 
     def check_problem(self) -> Iterator[str]:
         """Whether the final problem and the users cut off follow from the changes."""
@@ -64,50 +85,68 @@ class Course:
         elif result.document.get("cut_off_users") not in (None, describe_cut_off(phase)):
             yield f"cut_off_users does not describe those users as {INITIAL_PROBLEM} does"
 
-    def check_rounds(self) -> Iterator[str]:
-        """Whether the status and the rounds fit the settings, the events and the trace."""
+    def check_status(self) -> Iterator[str]:
+        """Whether the status and the rounds fit each other and the settings."""
         result, played = self._result, self._result.rounds_played
-        if result.status not in _ENDINGS or (result.status == "converged") != bool(
-            result.stopped_by
-        ):
+        has_converged = result.status == "converged"
+        if result.status not in _ENDINGS or has_converged != bool(result.stopped_by):
             yield f"the status {result.status} does not go with stopped_by {result.stopped_by}"
         if not 0 <= result.rounds <= played:
             yield f"the result is from round {result.rounds}, but {played} were played"
-        if self._demands is None and result.status == "round_limit":
+        if not self.is_series and result.status == "round_limit":
             yield from differences("the last round", self._settings["rounds"], played)
+
+    def check_logs(self) -> Iterator[str]:
+        """Whether the events and the trace end as the result says."""
+        result = self._result
         # The logs may have holes from a full disk, or belong to a `resume` that never ended.
         events = [entry.get("event") for entry in read_entries(self._folder / EVENTS)]
         endings = [kind for kind in events if kind in (*_ENDINGS, "resume")]
         if "disk" in events or endings[-1:] == ["resume"]:
             return
-        if endings and endings[-1] != result.status and result.status != "interrupted":
-            yield f"the status is {result.status}, but {EVENTS} ends with {endings[-1]}"
+        if result.status != "interrupted" and endings[-1:] != [result.status]:
+            ending = f"ends with {endings[-1]}" if endings else "has no ending"
+            yield f"the status is {result.status}, but {EVENTS} {ending}"
         if result.rounds > self._step_start:
             yield from self._check_trace()
 
     def check_steps(self) -> Iterator[str]:
         """Each step of a series: its rounds, its routing and proof, and its row of the table."""
         assert self._demands is not None
-        table, done, total = self._result.steps, self._steps_done, len(self._demands)
+        done, total = self._steps_done, len(self._demands)
         if done not in ([total] if self._is_finished else range(total)):
             yield f"the result states {done} steps, but the series has {total}"
-        last: dict[str, Any] = {"step": -1, "round": 0, "routing": {}}
-        for step, entry in enumerate(read_step_routings(self._folder)):
-            if entry["step"] != step or step >= total or list(table["step"][step:][:1]) != [step]:
-                break
-            row = {name: column[step] for name, column in table.items()}
-            findings = [*self._check_timing(entry, last), *self._check_step(entry, row, last)]
-            yield from (f"step {step}: {finding}" for finding in findings)
-            last = entry
-        if (checked := last["step"] + 1) < done:
+        last = _BEFORE_THE_FIRST
+        for logged, row in islice(self._logged_steps(), total):
+            findings = [*self._check_timing(logged, last), *self._check_step(logged, row, last)]
+            yield from (f"step {logged.step}: {finding}" for finding in findings)
+            last = logged
+        yield from self._check_last_step(last)
+
+    def _logged_steps(self) -> Iterator[tuple[LoggedStep, dict[str, float]]]:
+        """Each step's line and row, up to the first step that lacks one of them."""
+        table = self._result.steps
+        rows = (dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True))
+        lines = read_logged_steps(self._folder)
+        for step, (logged, row) in enumerate(zip(lines, rows, strict=False)):
+            if not logged.step == row["step"] == step:
+                return
+            yield logged, row
+
+    def _check_last_step(self, last: LoggedStep) -> Iterator[str]:
+        """The logs must reach the result, and those of a finished series must end with it."""
+        result, done, checked = self._result, self._steps_done, last.step + 1
+        if checked < done:
             yield f"step {checked} is missing from {STEPS} or {STEP_ROUTINGS}"
         elif self._is_finished:
-            if len(table["step"]) > checked:
+            if len(result.steps["step"]) > checked:
                 yield f"{STEPS} has more rows than the series has steps"
-            yield from differences("the last round", last["round"], self._result.rounds_played)
-            if last["routing"] != flows_of(self._result.problem, self._result.flat_rates):
+            if sum(1 for _ in whole_lines(self._folder / STEP_ROUTINGS)) > checked:
+                yield f"{STEP_ROUTINGS} has more lines than the series has steps"
+            yield from differences("the last round", last.round, result.rounds_played)
+            if last.routing != flows_of(result.problem, result.flat_rates):
                 yield "the routing of the last step is not the result's"
-        elif checked > done and last["step"] == done and last["round"] < self._result.rounds_played:
+        elif last.step == done and last.round < result.rounds_played:
             yield f"the result states {done} steps, but it is from a later one"
 
     def _check_trace(self) -> Iterator[str]:
@@ -125,10 +164,10 @@ class Course:
             if not (np.isnan(traced := trace[name][rows[0]]) or agree(figure, traced)):
                 yield f"{name} is {figure}, but {TRACE} says {traced} in round {result.rounds}"
 
-    def _check_timing(self, entry: Mapping[str, Any], last: Mapping[str, Any]) -> Iterator[str]:
-        yield from differences("the round before it", last["round"], entry["start"])
-        rounds = entry["round"] - entry["start"]
-        if entry["step"] != self._opening_step:
+    def _check_timing(self, logged: LoggedStep, last: LoggedStep) -> Iterator[str]:
+        yield from differences("the round before it", last.round, logged.start)
+        rounds = logged.round - logged.start
+        if logged.step != self._opening_step:
             yield from differences(
                 "the number of its rounds", self._settings["rounds_per_step"], rounds
             )
@@ -136,34 +175,36 @@ class Course:
             yield f"it cannot have taken {rounds} rounds"
 
     def _check_step(
-        self, entry: Mapping[str, Any], row: Mapping[str, float], last: Mapping[str, Any]
+        self, logged: LoggedStep, row: Mapping[str, float], last: LoggedStep
     ) -> Iterator[str]:
-        found = {user: tuple(map(tuple, paths)) for user, paths in entry["found_paths"].items()}
-        problem = with_paths(self._initial, found if self._settings["find_paths"] else {})
-        phase = self._timeline.phase(problem, entry["round"], entry["step"], entry["start"])
+        phase = self._phase_of(logged)
         objective = objective_for(phase.problem, self._settings)
-        flows: dict[tuple[str, tuple[str, ...]], float] = {}
-        for user, theirs in entry["routing"].items():
-            flows |= {(user, tuple(flow["path"])): flow["rate"] for flow in theirs}
-            if len({tuple(flow["path"]) for flow in theirs}) < len(theirs):
-                yield f"user {user} has two flows on one path"
-        users = phase.problem.users
-        rates = np.array([flows.pop((user.id, path), 0.0) for user in users for path in user.paths])
-        for user, _ in flows:
-            yield f"user {user} sends on a path that it does not have in this step"
-        yield from check_routing(objective, rates, entry)
-        # Before version 3, a step did not name the users cut off, nor count them in its metrics.
-        cut_off = phase.cut_off if "cut_off" in entry else []
-        if [user.id for user in cut_off] != entry.get("cut_off", []):
-            yield f"the users cut off are not the stated {entry['cut_off']}"
+        rates = _rates_of(logged.routing, phase.problem)
+        yield from _check_flows(logged.routing, phase.problem)
+        yield from check_routing(objective, rates, logged.proof)
+        cut_off = phase.cut_off if logged.counts_cut_off else []
+        if [user.id for user in cut_off] != logged.cut_off:
+            yield f"the users cut off are not the stated {logged.cut_off}"
         yield from check_metrics(objective, rates, cut_off, row)
+        yield from self._check_row(logged, row, last)
+
+    def _phase_of(self, logged: LoggedStep) -> Phase:
+        """The problem as the step ended."""
+        found = logged.found_paths if self._settings["find_paths"] else {}
+        problem = with_paths(self._initial, found)
+        return self._timeline.phase(problem, logged.round, logged.step, logged.start)
+
+    def _check_row(
+        self, logged: LoggedStep, row: Mapping[str, float], last: LoggedStep
+    ) -> Iterator[str]:
+        """The figures of the step's row that follow from its line, and from the line before."""
         for name in ("round", "utility", "upper_bound", "gap"):
-            if not agree(entry[name], row[name]):
-                yield f"{name} is {entry[name]}, but {STEPS} says {row[name]}"
+            if not agree(logged.proof[name], row[name]):
+                yield f"{name} is {logged.proof[name]}, but {STEPS} says {row[name]}"
         own, is_final = row["projected"], self._settings["finish"] == "project"
-        if (is_final or own > row["utility"]) and not agree(entry["utility"], own):
+        if (is_final or own > row["utility"]) and not agree(logged.proof["utility"], own):
             yield f"the agents' own routing cannot have had a utility of {own}"
-        moves = path_changes(last["routing"], entry["routing"])
+        moves = path_changes(last.routing, logged.routing)
         yield from differences("path_changes", moves, row["path_changes"])
 
     @cached_property
@@ -172,13 +213,15 @@ class Course:
         if not (faults or fail):
             return Timeline([], self._demands)
         roster = Roster(self._initial, every_link=True)
-        _, changes = parse_fault_file(faults, self._initial, roster)
-        return Timeline(changes + cable_failures(fail or (), self._initial, roster), self._demands)
+        with located(f"the faults in {self._folder / RESULT} do not fit {INITIAL_PROBLEM}"):
+            _, changes = parse_fault_file(faults, self._initial, roster)
+            changes += cable_failures(fail or (), self._initial, roster)
+            return Timeline(changes, self._demands)
 
     @cached_property
     def _opening_step(self) -> int:
         assert self._demands is not None
-        return next(step for step, row in enumerate(self._demands) if row.any())
+        return next((step for step, row in enumerate(self._demands) if row.any()), 0)
 
     @cached_property
     def _step(self) -> int:
@@ -198,6 +241,23 @@ class Course:
         return self._timeline.phase(
             problem, self._result.rounds_played, self._step, self._step_start
         )
+
+
+def _rates_of(routing: Flows, problem: Problem) -> Floats:
+    """A rate for each path of each user."""
+    flows = {(user, tuple(x["path"])): x["rate"] for user in routing for x in routing[user]}
+    return np.array([flows.get((x.id, path), 0.0) for x in problem.users for path in x.paths])
+
+
+def _check_flows(routing: Flows, problem: Problem) -> Iterator[str]:
+    """Each flow must be on a path of its own, or `_rates_of` would lose it."""
+    listed = {user.id: user.paths for user in problem.users}
+    for user, flows in routing.items():
+        paths = {tuple(flow["path"]) for flow in flows}
+        if len(paths) < len(flows):
+            yield f"user {user} has two flows on one path"
+        if not paths.issubset(listed.get(user, ())):
+            yield f"user {user} sends on a path that it does not have in this step"
 
 
 def _without_taus(users: tuple[User, ...]) -> tuple[User, ...]:

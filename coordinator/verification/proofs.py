@@ -42,6 +42,7 @@ def check_routing(objective: Objective, rates: Floats, stated: Mapping[str, Any]
 def check_metrics(
     objective: Objective, rates: Floats, cut_off: Sequence[User], stated: Mapping[str, Any]
 ) -> Iterator[str]:
+    """Each metric must be as stated."""
     for name, figure in metrics(objective.network, rates, cut_off).items():
         yield from differences(name, figure, stated[name])
 

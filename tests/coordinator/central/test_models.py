@@ -8,7 +8,7 @@ import pytest
 
 from sparseroute.coordinator.central import guarantees, models
 from sparseroute.coordinator.central.models import solve
-from sparseroute.coordinator.central.solution import MODELS
+from sparseroute.coordinator.central_models import MODELS
 from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.settings import Settings
 from sparseroute.topologies import InputError, Link, Problem, SparserouteError, User, load

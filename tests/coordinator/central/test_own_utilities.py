@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 from sparseroute.coordinator import solve
-from sparseroute.coordinator.central.solution import MODELS
+from sparseroute.coordinator.central_models import MODELS
 from sparseroute.coordinator.routing.bounds import gap_to, tighten, total_utility, upper_bound
 from sparseroute.coordinator.routing.network import Network
 from sparseroute.coordinator.settings import Settings

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import read_result, run, solve, verify
+from sparseroute.coordinator.objectives import objective_for
 from sparseroute.topologies import InputError, Link, Problem, User, load
 from support.least_utilisation import (
     on_any_number_of_paths,
@@ -137,6 +138,15 @@ def test_the_bound_on_all_paths_takes_each_users_cheapest_route(tmp_path):
     )
     assert stated["utilisation_bound_all_paths"] == pytest.approx(max(by_prices, by_ends))
     assert verify(tmp_path) == []
+
+
+def test_prices_of_parts_that_other_paths_join_prove_a_bound_on_all_paths_together():
+    """Either user could take the other's link, so only prices on both links prove anything."""
+    links = (Link("a", 1, "s", "t"), Link("b", 3, "s", "t"))
+    problem = Problem(links, (User("u", (("a",),), 2), User("v", (("b",),), 2)))
+    objective = objective_for(problem, {"objective": "utilisation", "utility": "throughput"})
+    certificate, bound = objective.tighten(np.array([5.0, 5.0]), all_paths=True)
+    assert (list(certificate), 1 / bound) == ([1 / 4, 1 / 4], (2 + 2) / (1 + 3))
 
 
 def test_a_search_gives_a_user_the_cheapest_route_and_of_free_ones_the_widest():

@@ -131,12 +131,13 @@ def test_a_false_claim_is_the_first_finding(claims, finding, single):
         (2, "stretch", 1, "step 2: stretch is None, not the stated 1.0"),
         (1, "round", 999, "step 1: round is 60, but steps.csv says 999"),
         (1, "projected", 8, "step 1: the agents' own routing cannot have had a utility of 8.0"),
+        (1, "round", "inf", "steps.csv has 1 damaged line, from line 3 on"),
         (2, "step", 3, "step 2 is missing from steps.csv or steps.jsonl"),
     ],
 )
 def test_a_false_cell_of_a_step_is_found(step, column, value, finding, series):
     state_in_step(series, step, column, value)
-    assert finding in verify(series)
+    assert finding in " ".join(verify(series))
 
 
 @pytest.mark.parametrize(
@@ -158,10 +159,32 @@ def test_a_false_line_of_a_step_is_found(tamper, finding, series):
     assert finding in verify(series)[0]
 
 
+def test_a_last_step_with_the_results_users_but_on_other_paths_is_found(tmp_path):
+    """Either path carries the demand, so the step is sound in itself."""
+    links = (Link("a", 4, "s", "t"), Link("b", 4, "s", "t"))
+    problem = Problem(links, (User("u", (("a",), ("b",)), source="s", target="t"),))
+    Play({10: {"u": [3, 0]}}).run(problem, traffic=[{FAR: 3}], rounds=10, out=tmp_path)
+    step = json.loads((tmp_path / "steps.jsonl").read_text())
+    step["routing"]["u"][0]["path"] = ["b"]
+    (tmp_path / "steps.jsonl").write_text(json.dumps(step) + "\n")
+    [finding] = verify(tmp_path)
+    assert finding.startswith("the routing of the last step is not the result's")
+
+
+def test_a_bound_that_holds_only_for_the_listed_paths_is_no_bound_on_all_paths(tmp_path):
+    problem = Problem(TRIANGLE.links, (User("far", (("st",),), source="s", target="t"),))
+    Play({10: {"far": [4], "st": 1}}).run(problem, rounds=10, out=tmp_path)
+    # At these prices the way through m is free, and carries 8 more.
+    state(tmp_path, {"certificate_all_paths": {"st": 1}, "upper_bound_all_paths": 12})
+    assert verify(tmp_path) == []
+    state(tmp_path, {"upper_bound_all_paths": 4})
+    assert "certificate_all_paths proves a bound of 12.0, not the stated 4" in verify(tmp_path)[0]
+
+
 @pytest.mark.parametrize("steps", [2, 4])
 def test_a_false_number_of_steps_is_found(steps, series):
     state(series, {"steps": steps})
-    assert f"the result states {steps} steps, but the series has 3" in verify(series)
+    assert f"the result states {steps} steps, but the series has 3" in verify(series)[0]
 
 
 @pytest.mark.parametrize(
@@ -184,7 +207,8 @@ def test_a_final_problem_that_the_changes_do_not_lead_to_is_found(originals, tmp
     problem = json.loads(initial.read_text())
     problem["links"][-1]["capacity"] += 1
     initial.write_text(json.dumps(problem))
-    assert verify(folder) == ["the links of problem.json do not follow from initial-problem.json"]
+    [finding] = verify(folder)
+    assert finding.startswith("the links of problem.json do not follow from initial-problem.json")
 
 
 @pytest.mark.parametrize("name", ["routing.csv", "users.csv", "links.csv"])
@@ -192,7 +216,7 @@ def test_every_cell_row_and_column_of_a_table_is_checked(name, single):
     def findings_with(table, **options):
         with (single / name).open("w", newline="", **options) as file:
             csv.writer(file, lineterminator="\n").writerows(table)
-        return verify(single)
+        return [x.removesuffix(" (see result.json, problem.json)") for x in verify(single)]
 
     header, first, *rest = csv.reader((single / name).read_text().splitlines())
     assert findings_with([header, first, *rest], encoding="utf-8-sig") == []
@@ -204,12 +228,12 @@ def test_every_cell_row_and_column_of_a_table_is_checked(name, single):
     without_last = [row[:-1] for row in (header, first, *rest)]
     assert findings_with(without_last) == [f"{name} lacks the column {header[-1]}"]
     (single / name).unlink()
-    assert verify(single) == [f"cannot read {name}: No such file or directory"]
+    assert verify(single)[0].startswith(f"cannot read {name}: No such file or directory")
 
 
 def test_the_command_says_what_it_checked(series):
     said = " ".join(invoke("verify", series).stdout.split())
-    assert "routing.csv; users.csv; links.csv; 3 steps." in said
+    assert "routing.csv; users.csv; links.csv; 3 steps;" in said
 
 
 def test_traffic_that_is_lost_or_of_other_users_is_named(series):
