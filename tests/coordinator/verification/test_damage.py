@@ -92,9 +92,8 @@ def test_each_ruined_or_missing_file_is_named(original, tmp_path):
         path.write_bytes(content)
 
 
-@pytest.mark.parametrize("seed", range(1))
-def test_a_scratch_that_is_noticed_is_laid_to_its_file(original, seed, tmp_path):
-    folder, rng = shutil.copytree(original, tmp_path / "run"), random.Random(seed)
+def test_a_scratch_that_is_noticed_is_laid_to_its_file(original, tmp_path):
+    folder, rng = shutil.copytree(original, tmp_path / "run"), random.Random(0)
     noticed = 0
     for path in sorted(folder.iterdir()):
         content = path.read_bytes()
