@@ -75,7 +75,7 @@ def audit(folder: str | PathLike[str]) -> Audit:
         findings += found_in(folder, [RESULT, MANIFEST], _check_settings(result, folder))
         findings += found_in(folder, course.inputs, course.check_problem())
         findings += found_in(folder, [RESULT], course.check_status())
-        findings += found_in(folder, [RESULT, EVENTS, TRACE], course.check_logs())
+        findings += found_in(folder, [EVENTS, TRACE, *course.inputs], course.check_logs())
     tables = result.conventions.tables
     for name in () if findings else tables:
         findings += found_in(folder, [name, RESULT, PROBLEM], _check_table(folder / name, result))

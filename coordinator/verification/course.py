@@ -1,7 +1,7 @@
 """Check a run's course against its inputs: its rounds, its steps and its final problem.
 
-The initial problem, the changes of the network and the traffic are all in the folder, so the
-problem of any round can be built again. Each step of a series is then checked on its own problem.
+The problem of any round can be built again from the folder, so each step of a series is checked on
+its own problem.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,11 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from sparseroute.coordinator.objectives import objective_for
-from sparseroute.coordinator.planning.cables import cable_failures
-from sparseroute.coordinator.planning.fault_file import parse_fault_file
-from sparseroute.coordinator.planning.leg import with_paths
-from sparseroute.coordinator.planning.roster import Roster
-from sparseroute.coordinator.planning.timeline import Phase, Timeline
 from sparseroute.coordinator.records.folder import (
     EVENTS,
     INITIAL_PROBLEM,
@@ -30,7 +25,7 @@ from sparseroute.coordinator.records.folder import (
     whole_lines,
 )
 from sparseroute.coordinator.records.logs import read_entries
-from sparseroute.coordinator.records.manifest import read_initial_problem, read_traffic
+from sparseroute.coordinator.records.phases import Phases
 from sparseroute.coordinator.records.result import FINISHED, Result, describe_cut_off
 from sparseroute.coordinator.records.steps import (
     Flows,
@@ -46,7 +41,7 @@ from sparseroute.coordinator.verification.proofs import (
     check_routing,
     differences,
 )
-from sparseroute.topologies.errors import InputError, located
+from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
 _ENDINGS = (*FINISHED, "interrupted", "degraded")
@@ -60,20 +55,19 @@ class Course:
         self._result, self._folder, self._settings = result, folder, result.settings
         self._is_finished = result.status in FINISHED
         self.is_series = self._settings.get("traffic") is not None
-        initial = read_initial_problem(folder)
-        self._initial = initial or result.problem
+        self._phases = Phases(result, folder)
+        self._steps_done = result.document["steps"] if self.is_series else int(self._is_finished)
         self.inputs = [RESULT, PROBLEM]
         """The files from which the problem of a round is built again."""
-        if initial or any(map(self._settings.get, ("traffic", "faults", "fail", "find_paths"))):
+        if any(map(self._settings.get, ("traffic", "faults", "fail", "find_paths"))):
             self.inputs += [INITIAL_PROBLEM, TRAFFIC] if self.is_series else [INITIAL_PROBLEM]
-        if not initial and (self.is_series or self._settings.get("find_paths")):
+        always_changes = self.is_series or self._settings.get("find_paths")
+        if always_changes and not (folder / INITIAL_PROBLEM).exists():
             raise InputError(f"{folder / INITIAL_PROBLEM} is missing")
-        self._demands = read_traffic(folder, self._initial) if self.is_series else None
-        self._steps_done = result.document["steps"] if self.is_series else int(self._is_finished)
 
     def check_problem(self) -> Iterator[str]:
         """Whether the final problem and the users cut off follow from the changes."""
-        result, problem, phase = self._result, self._result.problem, self._last_phase
+        result, problem, phase = self._result, self._result.problem, self._phases.last
         for kind, theirs, ours in (
             ("links", problem.links, phase.problem.links),
             ("users", _without_taus(problem.users), _without_taus(phase.problem.users)),
@@ -107,13 +101,13 @@ class Course:
         if result.status != "interrupted" and endings[-1:] != [result.status]:
             ending = f"ends with {endings[-1]}" if endings else "has no ending"
             yield f"the status is {result.status}, but {EVENTS} {ending}"
-        if result.rounds > self._step_start:
+        if result.rounds > self._phases.last_step_start:
             yield from self._check_trace()
 
     def check_steps(self) -> Iterator[str]:
         """Each step of a series: its rounds, its routing and proof, and its row of the table."""
-        assert self._demands is not None
-        done, total = self._steps_done, len(self._demands)
+        assert self._phases.demands is not None
+        done, total = self._steps_done, len(self._phases.demands)
         if done not in ([total] if self._is_finished else range(total)):
             yield f"the result states {done} steps, but the series has {total}"
         last = _BEFORE_THE_FIRST
@@ -177,7 +171,7 @@ class Course:
     def _check_step(
         self, logged: LoggedStep, row: Mapping[str, float], last: LoggedStep
     ) -> Iterator[str]:
-        phase = self._phase_of(logged)
+        phase = self._phases.of_step(logged)
         objective = objective_for(phase.problem, self._settings)
         rates = _rates_of(logged.routing, phase.problem)
         yield from _check_flows(logged.routing, phase.problem)
@@ -187,12 +181,6 @@ class Course:
             yield f"the users cut off are not the stated {logged.cut_off}"
         yield from check_metrics(objective, rates, cut_off, row)
         yield from self._check_row(logged, row, last)
-
-    def _phase_of(self, logged: LoggedStep) -> Phase:
-        """The problem as the step ended."""
-        found = logged.found_paths if self._settings["find_paths"] else {}
-        problem = with_paths(self._initial, found)
-        return self._timeline.phase(problem, logged.round, logged.step, logged.start)
 
     def _check_row(
         self, logged: LoggedStep, row: Mapping[str, float], last: LoggedStep
@@ -208,39 +196,11 @@ class Course:
         yield from differences("path_changes", moves, row["path_changes"])
 
     @cached_property
-    def _timeline(self) -> Timeline:
-        faults, fail = self._settings["faults"], self._settings.get("fail")
-        if not (faults or fail):
-            return Timeline([], self._demands)
-        roster = Roster(self._initial, every_link=True)
-        with located(f"the faults in {self._folder / RESULT} do not fit {INITIAL_PROBLEM}"):
-            _, changes = parse_fault_file(faults, self._initial, roster)
-            changes += cable_failures(fail or (), self._initial, roster)
-            return Timeline(changes, self._demands)
-
-    @cached_property
     def _opening_step(self) -> int:
-        assert self._demands is not None
-        return next((step for step, row in enumerate(self._demands) if row.any()), 0)
-
-    @cached_property
-    def _step(self) -> int:
-        """The step that the result is from."""
-        last = 0 if self._demands is None else len(self._demands) - 1
-        return last if self._is_finished else int(np.clip(self._steps_done, 0, last))
-
-    @cached_property
-    def _step_start(self) -> int:
-        return int(self._result.steps.get("round", np.empty(0))[: self._step].max(initial=0))
-
-    @cached_property
-    def _last_phase(self) -> Phase:
-        problem, final = self._initial, self._result.problem
-        if self._settings.get("find_paths"):
-            problem = with_paths(problem, {user.id: user.paths for user in final.users})
-        return self._timeline.phase(
-            problem, self._result.rounds_played, self._step, self._step_start
-        )
+        """The first step with traffic, whose rounds go on until the run would stop."""
+        demands = self._phases.demands
+        assert demands is not None
+        return next((step for step, row in enumerate(demands) if row.any()), 0)
 
 
 def _rates_of(routing: Flows, problem: Problem) -> Floats:
