@@ -97,6 +97,7 @@ def topohub_files() -> dict[str, Path]:
 
 
 def read_topohub(wanted: str) -> Topology:
+    """The network of this name, in any letter case."""
     known = topohub_files()
     for name, path in known.items():
         if name.lower() == wanted.lower():

@@ -41,6 +41,7 @@ def is_number(value: object) -> TypeGuard[float]:
 
 
 def positive(field: str, value: object) -> float:
+    """A number from `SMALLEST` to `LARGEST`."""
     if not is_number(value) or value <= 0:
         raise InputError(f"{field} must be a positive number, not {quoted(value)}")
     if not SMALLEST <= value <= LARGEST:
@@ -49,12 +50,14 @@ def positive(field: str, value: object) -> float:
 
 
 def not_negative(field: str, value: object) -> float:
+    """A number from 0 to `LARGEST`."""
     if not is_number(value) or not 0 <= value <= LARGEST:
         raise InputError(f"{field} must be a number from 0 to {LARGEST}, not {quoted(value)}")
     return float(value)
 
 
 def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> int:
+    """A whole number from `least` to `most`, which may be written as 3.0."""
     if not is_number(value) or value != int(value) or value < least:
         raise InputError(f"{field} must be a whole number, {least} or more, not {quoted(value)}")
     if int(value) > most:
@@ -63,12 +66,14 @@ def whole(field: str, value: Any, least: int = 1, most: int = sys.maxsize) -> in
 
 
 def count_or_all(field: str, value: object, most: int = sys.maxsize) -> int | Literal["all"]:
+    """A whole number from 1 to `most`, or the word "all"."""
     if isinstance(value, str) and value == "all":
         return "all"
     return whole(f"{field}, unless it is 'all',", value, most=most)
 
 
 def listed(field: str, value: object) -> Sequence[Any]:
+    """A list or a tuple; text does not pass for one."""
     if not isinstance(value, list | tuple):
         raise InputError(f"{field} must be a list, not {quoted(value)}")
     return value
@@ -89,12 +94,14 @@ def seconds(field: str, value: object) -> float:
 
 
 def fraction(field: str, value: object) -> float:
+    """A number from 0 to 1."""
     if not is_number(value) or not 0 <= value <= 1:
         raise InputError(f"{field} must be a number from 0 to 1, not {quoted(value)}")
     return float(value)
 
 
 def choice(field: str, value: object, choices: Collection[str]) -> str:
+    """One of the `choices`. A near miss gets a suggestion."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(
             f"{field} must be one of {', '.join(choices)}, not {quoted(value)}"
@@ -104,6 +111,7 @@ def choice(field: str, value: object, choices: Collection[str]) -> str:
 
 
 def one_of(*choices: str) -> Callable[[str, object], str]:
+    """The check for an option with these choices."""
     return lambda field, value: choice(field, value, choices)
 
 
@@ -129,6 +137,7 @@ def utility_name(field: str, value: object) -> str:
 
 
 def text(field: str, value: object) -> str:
+    """Text that is not empty, and that JSON can store."""
     if not isinstance(value, str) or not value:
         raise InputError(f"{field} must be text, not {quoted(value)}")
     if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
@@ -137,6 +146,7 @@ def text(field: str, value: object) -> str:
 
 
 def optional_text(field: str, value: object) -> str | None:
+    """Like `text`, but None and "" give None."""
     return None if value is None or value == "" else text(field, value)
 
 
@@ -157,6 +167,7 @@ def path(field: str, value: object, start: Path = Path()) -> Path:
 
 
 def boolean(field: str, value: object) -> bool:
+    """True or False; 0 and 1 do not pass for them."""
     if not isinstance(value, bool):
         raise InputError(f"{field} must be true or false, not {quoted(value)}")
     return value

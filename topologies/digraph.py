@@ -23,7 +23,7 @@ Routes = NDArray[np.int32]
 NO_ARC = -1
 
 _TABLE_ENTRIES = 2_000_000
-"""Sources are searched in blocks, so that a table with a row for each stays this small."""
+"""Sources are searched in batches, so that a table with a row for each stays this small."""
 
 
 class Digraph:
@@ -41,7 +41,7 @@ class Digraph:
     def distances(self, lengths: Floats, ends: Indices) -> Floats:
         """The length of the shortest route for each row of `ends`: a source and a target."""
         matrix, found = self.matrix(lengths), np.empty(len(ends))
-        for sources, pairs, rows in _blocks(ends[:, 0], self.size):
+        for sources, pairs, rows in _batches(ends[:, 0], self.size):
             found[pairs] = dijkstra(matrix, indices=sources)[rows, ends[pairs, 1]]
         return found
 
@@ -58,7 +58,7 @@ class Digraph:
         """The shortest route for each row of `ends`, within its hop limit if limits are given."""
         columns: list[Routes] = []
         width = len(self.tails) + self.size * (1 if max_hops is None else max_hops.max())
-        for sources, pairs, rows in _blocks(ends[:, 0], width):
+        for sources, pairs, rows in _batches(ends[:, 0], width):
             nodes = ends[pairs, 1]
             if max_hops is None:
                 last_arcs, hops = self._trees(lengths, sources)[np.newaxis], np.zeros_like(pairs)
@@ -175,7 +175,7 @@ class Digraph:
         return entering
 
 
-def _blocks(sources: Indices, width: int) -> Iterator[tuple[Indices, Indices, Indices]]:
+def _batches(sources: Indices, width: int) -> Iterator[tuple[Indices, Indices, Indices]]:
     """Some distinct sources, the pairs that start at them, and each one's place among them."""
     distinct, places = np.unique(sources, return_inverse=True)
     size = max(1, _TABLE_ENTRIES // max(1, width))

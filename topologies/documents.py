@@ -32,6 +32,7 @@ _FORMATS = {
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
+    """A TOML file's tables."""
     try:
         return tomllib.loads(read_unicode(Path(path), "TOML"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -39,6 +40,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 
 def read_json(path: Path) -> Any:
+    """A JSON file's document, as `parse_json` gives it."""
     return parse_json(read_unicode(path, "JSON"))
 
 
@@ -69,8 +71,10 @@ def versioned(document: object, format_name: str, newest: int) -> dict[str, Any]
 
 
 def parse_json(text: str) -> Any:
+    """The document in a text. A repeated key is an error, as is nesting beyond the limit."""
+
     def record_of(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        meter.reach(meter.done + 1)
+        meter.advance_to(meter.done + 1)
         return _without_repeats(pairs)
 
     try:

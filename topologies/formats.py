@@ -83,6 +83,7 @@ def is_frame(value: object) -> bool:
 
 
 def is_json(text: str) -> bool:
+    """Whether a text begins as JSON does, be it valid or not."""
     start = _start_of(text)
     return bool(_JSON.match(start)) and not _DOT.match(start)
 

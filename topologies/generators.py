@@ -58,8 +58,8 @@ def relay(*, users: int = 4, relays: int = 3) -> Problem:
         ),
         max_paths=2,
         nodes=tuple(
-            Node(name, x=(i + 0.5) / len(row), y=level / 2)
-            for level, row in enumerate((sources, middle, ["d"]))
+            Node(name, x=(i + 0.5) / len(row), y=tier / 2)
+            for tier, row in enumerate((sources, middle, ["d"]))
             for i, name in enumerate(row)
         ),
     )
@@ -105,8 +105,8 @@ def fattree(*, k: int = 4) -> Topology:
     return Topology(
         format="generator",
         nodes=[
-            Node(f"{layer}{i}", x=(i + 0.5) / size, y=level / 6)
-            for level, (layer, size) in enumerate(sizes.items())
+            Node(f"{layer}{i}", x=(i + 0.5) / size, y=tier / 6)
+            for tier, (layer, size) in enumerate(sizes.items())
             for i in range(size)
         ],
         edges=[Edge("fattree", *pair) for pair in ends],
@@ -129,12 +129,12 @@ def waxman(*, nodes: int = 50, degree: float = 4.0, alpha: float = 0.1, seed: in
     whole("the number of links", round(nodes * degree / 2), most=limits.GENERATED_LINKS)
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, _WAXMAN_SIDE_KM, (nodes, 2)).round(1)
-    reach = alpha * sqrt(2) * _WAXMAN_SIDE_KM
+    decay_km = alpha * sqrt(2) * _WAXMAN_SIDE_KM
     edges: list[Edge] = []
     for new in range(1, nodes):
         count = min(new, round((new + 1) * degree / 2) - len(edges))
         # The largest of log-weights plus Gumbel noise are a weighted sample without repeats.
-        scores = rng.gumbel(size=new) - np.hypot(*(points[:new] - points[new]).T) / reach
+        scores = rng.gumbel(size=new) - np.hypot(*(points[:new] - points[new]).T) / decay_km
         edges += [
             Edge("waxman", f"n{old}", f"n{new}", distance_km=dist(points[old], points[new]))
             for old in sorted(np.argpartition(scores, -count)[-count:])

@@ -17,6 +17,8 @@ Check = Callable[[str, Any], Any]
 
 @dataclass(frozen=True)
 class Option:
+    """The declaration of one option."""
+
     default: Any
     check: Check
     metavar: str
@@ -40,6 +42,7 @@ def option(default: Any, check: Check, metavar: str, help: str, **details: Any) 
 
 
 def flag(name: str) -> str:
+    """The command line's spelling of an option: "--max-paths" for "max_paths"."""
     return "--" + name.replace("_", "-")
 
 
@@ -49,6 +52,7 @@ class Options:
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
+        """Each option's declaration, by its name."""
         return {each.name: each.metadata[Option] for each in fields(cls)}
 
     @classmethod

@@ -16,8 +16,16 @@ from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
 
 __all__ = [
-    "Link", "Node", "PathLimit", "Problem", "User",
-    "collector_paused", "html_table", "load_level", "with_demands", "with_load",
+    "Link",
+    "Node",
+    "PathLimit",
+    "Problem",
+    "User",
+    "collector_paused",
+    "first_path_load",
+    "html_table",
+    "with_demands",
+    "with_load",
 ]  # fmt: skip
 
 _ROWS_SHOWN = 10
@@ -76,7 +84,7 @@ class Problem:
         )
 
 
-def load_level(problem: Problem, demands: Iterable[float | None]) -> float:
+def first_path_load(problem: Problem, demands: Iterable[float | None]) -> float:
     """How many times these demands, one for each user, would fill the busiest first path's link."""
     offered: dict[str, float] = defaultdict(float)
     for user, demand in zip(problem.users, demands, strict=True):
@@ -88,13 +96,14 @@ def load_level(problem: Problem, demands: Iterable[float | None]) -> float:
 
 def with_load(problem: Problem, load: float) -> Problem:
     """Scale all demands so that, on first paths, the busiest link is at `load` times capacity."""
-    level = load_level(problem, (user.demand for user in problem.users))
-    if not level:
+    present = first_path_load(problem, (user.demand for user in problem.users))
+    if not present:
         raise InputError("--load cannot apply: no user has a demand (see --demands)")
-    return with_demands(problem, (u.demand and u.demand * load / level for u in problem.users))
+    return with_demands(problem, (u.demand and u.demand * load / present for u in problem.users))
 
 
 def with_demands(problem: Problem, demands: Iterable[float | None]) -> Problem:
+    """The problem with these demands, one for each user."""
     pairs = zip(problem.users, demands, strict=True)
     return replace(problem, users=tuple(replace(user, demand=demand) for user, demand in pairs))
 

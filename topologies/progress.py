@@ -25,7 +25,8 @@ class Meter:
         self._listener, self._was_heard = _listener.get(), False
         self._next_report = monotonic() + _REPORT_EVERY_S
 
-    def reach(self, done: int) -> None:
+    def advance_to(self, done: int) -> None:
+        """Note how much is done, and tell the listener if it is time to."""
         self.done = done
         if self._listener and monotonic() >= self._next_report:
             self._was_heard, self._next_report = True, monotonic() + _REPORT_EVERY_S
@@ -45,7 +46,7 @@ def tracked(items: Iterable[Item], label: str, total: int | None = None) -> Iter
     with Meter(label, len(items) if isinstance(items, Sized) else total) as meter:
         for done, item in enumerate(items, 1):
             yield item
-            meter.reach(done)
+            meter.advance_to(done)
 
 
 @contextmanager

@@ -193,6 +193,7 @@ class SourceOptions(Options):
 
     @property
     def gravity(self) -> bool:
+        """Whether the demands come from the gravity model."""
         return isinstance(self.demands, str) and self.demands == GRAVITY
 
     def given(self) -> list[str]:

@@ -52,6 +52,8 @@ _W_IS_IDLE = "W limits nobody"
 
 @dataclass(frozen=True)
 class Loaded:
+    """A problem, together with what `inspect` tells of its source."""
+
     problem: Problem
     topology: Topology | None
     """The records that the problem was made from; None if the source was a problem."""
@@ -76,6 +78,7 @@ def load_with_records(
     options: SourceOptions,
     admit: Admit | None = None,
 ) -> Loaded:
+    """Like `load`, but it keeps the source's records, and `admit` may refuse a size."""
     with _loading(source, options, admit) as loading:
         found = loading.open("no_demand_limits", has_demands=options.demands is not None)
         if isinstance(found, Problem):
@@ -112,7 +115,7 @@ def load_series(
 
 @dataclass
 class _Loading:
-    """The steps of one call of `load`, and what they share."""
+    """The stages of one call of `load`, and what they share."""
 
     source: "Source"
     options: SourceOptions

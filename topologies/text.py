@@ -116,6 +116,7 @@ def as_text(data: bytearray, name: str, encoding: str | None, warnings: list[str
 
 
 def line_at(text: str, offset: int) -> int:
+    """The number of the line that holds this character, from 1."""
     return text.count("\n", 0, offset) + 1
 
 

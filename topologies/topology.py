@@ -24,6 +24,8 @@ _SAY = "say --demand-names id, or --demand-names label as for a GML file that ne
 
 @dataclass(slots=True)
 class Edge:
+    """A link as its source states it."""
+
     place: str
     """Where the record is, for messages: "line 12"."""
     source: str
@@ -43,6 +45,8 @@ class Edge:
 
 @dataclass(slots=True)
 class Demand:
+    """The traffic between two nodes as its source states it, with its user's own settings."""
+
     place: str
     source: str
     target: str
@@ -60,6 +64,8 @@ class Demand:
 
 @dataclass
 class Topology:
+    """The records of one source, and what its format says about them."""
+
     format: str
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
@@ -199,6 +205,7 @@ def as_whole_number(name: str) -> str:
 
 
 def folded(name: str) -> str:
+    """A name in the form in which letter case and Unicode's variants do not count."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
@@ -209,6 +216,7 @@ def fit_the_globe(nodes: Iterable[Node]) -> bool:
 
 
 def great_circle_km(a: Node, b: Node) -> float | None:
+    """The distance over the globe; None unless both nodes have coordinates."""
     if a.x is None or a.y is None or b.x is None or b.y is None:
         return None
     if not isfinite(b.x - a.x + b.y - a.y):
@@ -221,12 +229,12 @@ def great_circle_km(a: Node, b: Node) -> float | None:
 def settle_geography(topology: Topology) -> Topology:
     """Coordinates are geographic if they are named so, or if the edges' lengths bear it out."""
     topology.geographic = fit_the_globe(topology.nodes) and (
-        topology.geographic or 0.5 < great_circle_share(topology) < 2
+        topology.geographic or 0.5 < great_circle_ratio(topology) < 2
     )
     return topology
 
 
-def great_circle_share(topology: Topology) -> float:
+def great_circle_ratio(topology: Topology) -> float:
     """The great circles between the edges' ends, over their stated lengths; 0 without either."""
     nodes = {node.id: node for node in topology.nodes}
     stated = measured = 0.0

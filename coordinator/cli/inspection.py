@@ -25,6 +25,7 @@ Description = dict[str, Any]
 
 
 def describe(loaded: Loaded, settings: Settings) -> Description:
+    """The document that `inspect --json` prints."""
     problem, topology = loaded.problem, loaded.topology
     paths = [path for user in problem.users for path in user.paths]
     crossed = {link for path in paths for link in path}
@@ -54,6 +55,7 @@ def describe(loaded: Loaded, settings: Settings) -> Description:
 
 
 def print_description(description: Description) -> None:
+    """Print that document for people."""
     _print_section(description["name"] or "Problem", list(_facts(description)))
     rows = []
     for guarantee in description["guarantees"]:

@@ -127,7 +127,7 @@ def test_a_problem_can_be_refused_before_it_is_made(source, users, monkeypatch):
     def fail_in_a_search(meter, done):
         assert meter.label != "finding paths"
 
-    monkeypatch.setattr(progress.Meter, "reach", fail_in_a_search)
+    monkeypatch.setattr(progress.Meter, "advance_to", fail_in_a_search)
     options = SourceOptions(users="all" if "waxman" in source else None)
     with pytest.raises(MemoryError, match=f"^{users}$"):
         load_with_records(source, options, refuse)

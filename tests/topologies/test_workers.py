@@ -88,7 +88,7 @@ def test_workers_start_from_any_program(tmp_path):
 def test_workers_find_the_same_paths_as_one_process(two_cores, monkeypatch):
     alone = load("fattree", users=60)
     monkeypatch.setattr(paths._Search, "most_workers", lambda *_: 2)
-    monkeypatch.setattr(paths, "_BLOCK_PATHS", 28)
+    monkeypatch.setattr(paths, "_BATCH_PATHS", 28)
     # Only fresh interpreters can still search.
     monkeypatch.setattr(paths.KShortestPaths, "between", None)
     assert load("fattree", users=60) == alone

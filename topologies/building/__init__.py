@@ -1,4 +1,4 @@
-"""The steps that make a problem of a topology: capacities, links, users and their paths."""
+"""The stages that make a problem of a topology: capacities, links, users and their paths."""
 
 from collections.abc import Callable
 

@@ -1,6 +1,6 @@
 """Make a problem of a topology.
 
-The steps are: give each edge a capacity, turn edges into one-way links, choose the users, and find
+The stages are: give each edge a capacity, turn edges into one-way links, choose the users, and find
 their candidate paths. Every assumption on the way adds a warning that names the flag to change it.
 """
 
@@ -22,7 +22,7 @@ from sparseroute.topologies.demands.users import (
     set_gravity_rates,
 )
 from sparseroute.topologies.errors import InputError, counted
-from sparseroute.topologies.problem import Problem, User, load_level, with_load
+from sparseroute.topologies.problem import Problem, User, first_path_load, with_load
 from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
@@ -37,6 +37,7 @@ def build_problem(
     warnings: list[str],
     admit: Admit,
 ) -> Problem:
+    """The topology's problem. `admit` is told its size before any path is sought."""
     topology = _without_self_loops(topology, warnings)
     gravity = options.gravity
     demands = [] if gravity else topology.demands or []
@@ -77,7 +78,9 @@ def build_problem(
         if conversion.unit is None and topology.has_foreign_demands:
             guesses = (*conversion.guesses, "that both are in one unit")
             conversion = replace(conversion, guesses=guesses)
-        warn_if_absurd(load_level(problem, (u.demand for u in problem.users)), conversion, warnings)
+        warn_if_absurd(
+            first_path_load(problem, (u.demand for u in problem.users)), conversion, warnings
+        )
     return problem
 
 

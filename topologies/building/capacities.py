@@ -35,22 +35,23 @@ class UnitConversion:
         return Rate(rate.number, rate.scale or self.bare).expressed_in(MEGABIT)
 
 
-def warn_if_absurd(level: float, conversion: UnitConversion, warnings: list[str]) -> None:
-    """Doubt the guesses if the demands would fill the busiest link an absurd `level` of times."""
+def warn_if_absurd(load: float, conversion: UnitConversion, warnings: list[str]) -> None:
+    """Doubt the guesses if the demands would put an absurd `load` on the busiest link."""
     least, most = _SENSIBLE_LOADS
-    if not level or least < level < most:
+    if not load or least < load < most:
         return
     guesses = list(conversion.guesses)
     if conversion.demands_lack_unit:
-        levels = {unit: level * scale / conversion.bare for unit, scale in _USUAL_UNITS.items()}
-        unit = min(levels, key=lambda unit: abs(log(levels[unit])))
-        advice = f"--unit {unit} would fit" if least < levels[unit] < most else "see --unit"
+        loads = {unit: load * scale / conversion.bare for unit, scale in _USUAL_UNITS.items()}
+        unit = min(loads, key=lambda unit: abs(log(loads[unit])))
+        advice = f"--unit {unit} would fit" if least < loads[unit] < most else "see --unit"
         guesses.insert(0, f"at their unit ({advice})")
     if guesses:
-        share = f"{level:,.0f} times" if level > 1 else f"only {100 * level:.2g}% of"
+        amount = f"{load:,.0f} times" if load > 1 else f"only {100 * load:.2g}% of"
         warnings.append(
-            f"on first paths, the demands are {share} the capacity of the busiest link, by a guess "
-            f"{' and a guess '.join(guesses)}; --load 2 would scale them to suit the network"
+            f"on first paths, the demands are {amount} the capacity of the busiest link, "
+            f"by a guess {' and a guess '.join(guesses)}; "
+            "--load 2 would scale them to suit the network"
         )
 
 
@@ -59,16 +60,7 @@ def resolve_capacities(
 ) -> tuple[list[float], UnitConversion]:
     """Each edge's own capacity; else its hint, --capacity, the median, or 1 Gbit/s."""
     known = [None if options.uniform_capacity else edge.capacity or edge.hint for edge in edges]
-    missing = known.count(None)
-    fallback = None if options.capacity is None else parse_rate(options.capacity)
-    if fallback and not missing:
-        warnings.append(
-            "--capacity is not used: every link has one (--uniform-capacity replaces them)"
-        )
-        fallback = None
-    if fallback is None and missing == len(edges):
-        fallback = _GIGABIT_LINK
-
+    fallback = _fallback(known, options, warnings)
     conversion = _choose_conversion(
         [(edge.place, rate) for edge, rate in zip(edges, known, strict=True) if rate],
         fallback,
@@ -79,26 +71,43 @@ def resolve_capacities(
     filler = (
         conversion(fallback) if fallback else median(conversion(rate) for rate in known if rate)
     )
+    if not options.uniform_capacity:
+        origin = "" if fallback else ", the median of the others"
+        filler_text = format_rate(filler, conversion.unit) + origin
+        guesses = _own_up_to_guesses(edges, filler_text, options, warnings)
+        conversion = replace(conversion, guesses=(*conversion.guesses, *guesses))
+    return [conversion(rate) if rate else filler for rate in known], conversion
 
-    hinted = sum(edge.capacity is None and edge.hint is not None for edge in edges)
-    if hinted and not options.uniform_capacity:
+
+def _fallback(known: list[Rate | None], options: SourceOptions, warnings: list[str]) -> Rate | None:
+    """The capacity for edges without one; None if the median serves, or if all have one."""
+    if options.capacity is None:
+        return None if any(known) else _GIGABIT_LINK
+    if all(known):
+        warnings.append(
+            "--capacity is not used: every link has one (--uniform-capacity replaces them)"
+        )
+        return None
+    return parse_rate(options.capacity)
+
+
+def _own_up_to_guesses(
+    edges: list[Edge], filler: str, options: SourceOptions, warnings: list[str]
+) -> list[str]:
+    """Warn of the capacities that the edges do not state, and give those that are our `guesses`."""
+    unstated = [edge for edge in edges if edge.capacity is None]
+    if hinted := sum(edge.hint is not None for edge in unstated):
         warnings.append(
             f"capacity taken from the text label or largest module for {counted(hinted, 'link')} "
             "(see --uniform-capacity)"
         )
-    if missing and not options.uniform_capacity:
-        origin = "" if fallback else ", the median of the others"
+    if missing := len(unstated) - hinted:
         advice = "from" if options.capacity else "see"
         warnings.append(
-            f"no capacity for {counted(missing, 'link')}: "
-            f"using {format_rate(filler, conversion.unit)}{origin} ({advice} --capacity)"
+            f"no capacity for {counted(missing, 'link')}: using {filler} ({advice} --capacity)"
         )
-    if (missing or hinted) and options.capacity is None:
-        remedy = "--capacity RATE --uniform-capacity" if hinted else "--capacity"
-        conversion = replace(
-            conversion, guesses=(*conversion.guesses, f"at capacities (see {remedy})")
-        )
-    return [conversion(rate) if rate else filler for rate in known], conversion
+    remedy = "--capacity RATE --uniform-capacity" if hinted else "--capacity"
+    return [f"at capacities (see {remedy})"] if unstated and options.capacity is None else []
 
 
 def _choose_conversion(

@@ -12,7 +12,7 @@ from sparseroute.topologies.topology import (
     Topology,
     fit_the_globe,
     great_circle_km,
-    great_circle_share,
+    great_circle_ratio,
 )
 from sparseroute.topologies.units import MILLISECONDS_IN, converted
 
@@ -65,7 +65,7 @@ def _lengths_are_plausible(topology: Topology, warnings: list[str]) -> bool:
     if not lengths:
         return True
     # Some converters take a drawing's pixels for degrees, and measure on the globe between them.
-    if not fit_the_globe(topology.nodes) and 0.99 < great_circle_share(topology) < 1.01:
+    if not fit_the_globe(topology.nodes) and 0.99 < great_circle_ratio(topology) < 1.01:
         warnings.append("link lengths are not used: they take pixel coordinates for degrees")
         return False
     if median(lengths) > _LONGEST_KM:

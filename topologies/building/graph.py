@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from sparseroute.topologies.building.links import Arc
 from sparseroute.topologies.digraph import Digraph, Floats, Indices, Route
 
-_REACHES_KEPT = 1000
+_REACHED_SETS_KEPT = 1000
 """Each takes a byte for every node, so a graph without cycles could fill the memory with them."""
 
 
@@ -48,17 +48,17 @@ class Graph(Digraph):
         self._matrix = self.matrix(self.lengths)
         components = connected_components(self._matrix, connection="strong")[1]
         self.representative = np.unique(components, return_index=True)[1][components]
-        self._reaches: dict[int, NDArray[np.bool_]] = {}
+        self._reached: dict[int, NDArray[np.bool_]] = {}
 
     def reached_from(self, node: int) -> NDArray[np.bool_]:
         """Whether each node can be reached; `node` itself can."""
         node = self.representative[node]
-        if node not in self._reaches:
-            if len(self._reaches) == _REACHES_KEPT:
-                self._reaches.popitem()
-            reached = self._reaches[node] = np.zeros(self.size, bool)
+        if node not in self._reached:
+            if len(self._reached) == _REACHED_SETS_KEPT:
+                self._reached.popitem()
+            reached = self._reached[node] = np.zeros(self.size, bool)
             reached[breadth_first_order(self._matrix, node, return_predecessors=False)] = True
-        return self._reaches[node]
+        return self._reached[node]
 
     def connects(self, source: str, target: str) -> bool:
         """Whether any path leads from the one node to the other."""

@@ -14,12 +14,18 @@ from scipy.sparse.csgraph import dijkstra
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.digraph import Floats, Route
 
+_Exit = tuple[float, int, int]
+"""An arc out of a node: its detour, its head and its number."""
+_Fork = tuple[float, int, int, float, list[int], list[int]]
+"""A way to leave a partial route: the detour with it, how many of the route's nodes are kept, the
+rank of the exit from the last of them, the detour so far, and the route's nodes and arcs."""
+
 
 class KShortestPaths:
     """Finds up to `count` routes for a pair of nodes, shortest first. Ask target by target."""
 
     def __init__(self, graph: Graph, count: int) -> None:
-        self._graph, self._count, self._blocks = graph, count, _blocks(graph)
+        self._graph, self._count, self._component_of = graph, count, _biconnected_components(graph)
         self._reversed_matrix = graph.matrix(graph.lengths).T.tocsr()
         self._exits = _Exits(graph, target=-1, remaining=[])
 
@@ -28,7 +34,9 @@ class KShortestPaths:
         if target != self._exits.target:
             remaining = dijkstra(self._reversed_matrix, indices=target).tolist()
             self._exits = _Exits(self._graph, target, remaining)
-        return self._best_first(source, target) or self.within(source, target, None)
+        # The search counts as lost once it has done the work of a Dijkstra for each route.
+        search = _BestFirst(self._exits, self._component_of, source, self._count * self._graph.size)
+        return search.routes(self._count) or self.within(source, target, None)
 
     def within(self, source: int, target: int, max_hops: int | None) -> list[Route]:
         """The routes of at most `max_hops` links, by Yen's algorithm."""
@@ -54,7 +62,7 @@ class KShortestPaths:
                 taken = [each[turn] for each in found if each[:turn] == stem]
                 lengths[taken] = inf
                 has_exit = any(
-                    lengths[other] < inf and self._blocks[other] == self._blocks[arc]
+                    lengths[other] < inf and self._component_of[other] == self._component_of[arc]
                     for _, _, other in graph.onward[node]
                 )
                 # Without a limit, a second search from one stem and its exits finds nothing new.
@@ -65,62 +73,85 @@ class KShortestPaths:
                 lengths[graph.heads == node] = inf
         return found
 
-    def _best_first(self, source: int, target: int) -> list[Route] | None:
-        """Extend partial routes in order of their detour; None if the search gets lost.
 
-        Finished routes then come out in order of length. Of equal detours, the one that branches
-        off first goes first, which makes for more varied routes.
-        """
-        exits, block_of = self._exits, self._blocks
-        # All loop-free routes between two nodes cross the same blocks; any other is a dead end.
-        blocks, node = set(), source
-        while node != target:
+class _BestFirst:
+    """One search that extends partial routes in order of their detour.
+
+    Finished routes then come out in order of length. Of equal detours, the one that branches off
+    first goes first, which makes for more varied routes.
+    """
+
+    def __init__(self, exits: "_Exits", component_of: list[int], source: int, visits: int) -> None:
+        self._exits, self._component_of, self._visits_left = exits, component_of, visits
+        self._frontier: list[_Fork] = [(0.0, 1, 0, 0.0, [source], [])]
+        # All loop-free routes between two nodes cross the same components; others are dead ends.
+        self._crossed, node = set(), source
+        while node != exits.target:
             _, node, arc = exits[node][0]
-            blocks.add(block_of[arc])
+            self._crossed.add(component_of[arc])
 
-        # The search counts as lost once it has done the work of a Dijkstra for each route.
-        visits_left = self._count * self._graph.size
+    def routes(self, count: int) -> list[Route] | None:
+        """Up to `count` routes; None if the search gets lost, and uses up its visits to nodes."""
         found: list[Route] = []
-        # An entry is a route as far as its first `size` nodes, to be left by the exit `rank`.
-        frontier: list[tuple[float, int, int, float, list[int], list[int]]]
-        frontier = [(0.0, 1, 0, 0.0, [source], [])]
-        while frontier and len(found) < self._count:
-            _, size, rank, detour, nodes, arcs = heappop(frontier)
-            nodes, arcs = nodes[:size], arcs[: size - 1]
-            options, visited = exits[nodes[-1]], set(nodes)
-            while rank < len(options):
-                extra, head, arc = options[rank]
-                rank += 1
-                if head in visited or block_of[arc] not in blocks:
-                    continue
-                if extra and frontier and detour + extra > frontier[0][0]:
-                    heappush(frontier, (detour + extra, size, rank - 1, detour, nodes, arcs))
-                    break
-                if rank < len(options):
-                    heappush(frontier, (detour + options[rank][0], size, rank, detour, nodes, arcs))
-
-                # Follow the best exits to the target, or until one leads back into the route.
-                detour, rank, size_before = detour + extra, 1, size
-                while head != target:
-                    nodes.append(head)
-                    arcs.append(arc)
-                    options, size = exits[head], size + 1
-                    _, head, arc = options[0]
-                    if head in visited:
-                        break
-                    if len(options) > 1:
-                        heappush(frontier, (detour + options[1][0], size, 1, detour, nodes, arcs))
-                if (visits_left := visits_left - (size - size_before)) < 0:
-                    return None
-                if head == target:
-                    found.append((*arcs, arc))
-                    break
-                visited.update(nodes[size_before:])
+        while self._frontier and len(found) < count:
+            route = self._completed(heappop(self._frontier))
+            if self._visits_left < 0:
+                return None
+            if route:
+                found.append(route)
         return found
 
+    def _completed(self, fork: _Fork) -> Route | None:
+        """The best route through a fork, unless there is none or another fork now goes first."""
+        _, size, rank, detour, nodes, arcs = fork
+        nodes, arcs = nodes[:size], arcs[: size - 1]
+        visited = set(nodes)
+        while self._visits_left >= 0 and (way := self._way_on(rank, detour, nodes, arcs, visited)):
+            detour, rank, size = detour + way[0], 1, len(nodes)
+            if route := self._along_the_tree(way, detour, nodes, arcs, visited):
+                return route
+            visited.update(nodes[size:])
+        return None
 
-class _Exits(dict[int, list[tuple[float, int, int]]]):
-    """Each node's arcs as (detour, head, number), best first, worked out when first needed.
+    def _way_on(
+        self, first_rank: int, detour: float, nodes: list[int], arcs: list[int], visited: set[int]
+    ) -> _Exit | None:
+        """The best open exit of the last node, if it is its turn. The next best becomes a fork."""
+        frontier, options, size = self._frontier, self._exits[nodes[-1]], len(nodes)
+        for rank in range(first_rank, len(options)):
+            extra, head, arc = options[rank]
+            if head in visited or self._component_of[arc] not in self._crossed:
+                continue
+            if extra and frontier and detour + extra > frontier[0][0]:
+                heappush(frontier, (detour + extra, size, rank, detour, nodes, arcs))
+                return None
+            if (later := rank + 1) < len(options):
+                heappush(frontier, (detour + options[later][0], size, later, detour, nodes, arcs))
+            return options[rank]
+        return None
+
+    def _along_the_tree(
+        self, way: _Exit, detour: float, nodes: list[int], arcs: list[int], visited: set[int]
+    ) -> Route | None:
+        """Extend the route by `way`, and then by best exits; None once one leads back into it."""
+        exits, frontier, target = self._exits, self._frontier, self._exits.target
+        _, head, arc = way
+        size = size_before = len(nodes)
+        while head != target:
+            nodes.append(head)
+            arcs.append(arc)
+            options, size = exits[head], size + 1
+            _, head, arc = options[0]
+            if head in visited:
+                break
+            if len(options) > 1:
+                heappush(frontier, (detour + options[1][0], size, 1, detour, nodes, arcs))
+        self._visits_left -= size - size_before
+        return (*arcs, arc) if head == target else None
+
+
+class _Exits(dict[int, list[_Exit]]):
+    """Each node's exits, best first, worked out when first needed.
 
     An arc's detour is what it adds to the `remaining` distance to the target.
     """
@@ -128,7 +159,7 @@ class _Exits(dict[int, list[tuple[float, int, int]]]):
     def __init__(self, graph: Graph, target: int, remaining: list[float]) -> None:
         self._onward, self.target, self._remaining = graph.onward, target, remaining
 
-    def __missing__(self, node: int) -> list[tuple[float, int, int]]:
+    def __missing__(self, node: int) -> list[_Exit]:
         remaining, arcs = self._remaining, self._onward[node]
         # Targets spread over equally short ways, as under ECMP, and do not all take the first.
         turn = hash((node, self.target)) % len(arcs)
@@ -141,15 +172,15 @@ class _Exits(dict[int, list[tuple[float, int, int]]]):
         return exits
 
 
-def _blocks(graph: Graph) -> list[int]:
-    """The number of each arc's block: a part of the network that no one node cuts in two."""
-    import networkx as nx  # Workers are sent the blocks, and are a quarter smaller without it.
+def _biconnected_components(graph: Graph) -> list[int]:
+    """The number of each arc's component: a part of the network that no one node cuts in two."""
+    import networkx as nx  # Workers are sent the result, and are a quarter smaller without it.
 
     arcs = list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
-    blocks = {
-        arc: block
-        for block, edges in enumerate(nx.biconnected_component_edges(nx.from_edgelist(arcs)))
+    component_of = {
+        arc: component
+        for component, edges in enumerate(nx.biconnected_component_edges(nx.from_edgelist(arcs)))
         for a, b in edges
         for arc in ((a, b), (b, a))
     }
-    return [blocks[arc] for arc in arcs]
+    return [component_of[arc] for arc in arcs]

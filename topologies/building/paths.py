@@ -20,8 +20,8 @@ from sparseroute.topologies.topology import Demand
 from sparseroute.topologies.workers import parallel_map
 
 DEFAULT_PATHS = 4
-_BLOCK_PATHS = 4000
-"""A worker's share at a time: enough to outweigh a message, and yet progress stays steady."""
+_BATCH_PATHS = 4000
+"""What a worker is given at a time: enough to outweigh a message, and yet progress stays steady."""
 _WORKER_BYTES, _BYTES_PER_ARC = 45_000_000, 500
 """The memory of a worker that has imported SciPy, and what its copy of the graph adds."""
 _SAMPLING = 1000
@@ -32,6 +32,7 @@ _Request = tuple[int, int, int | None]
 
 
 def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) -> list[float]:
+    """Each arc's length by --shortest-by. One that has none gets the median."""
     metric = options.shortest_by or "hops"
     if metric == "hops":
         return [1.0] * len(arcs)
@@ -65,9 +66,9 @@ def search_paths(
     ]
     search = _Search(graph, count, options)
     found: list[list[tuple[str, ...]]] = [[] for _ in demands]
-    size = max(1, _BLOCK_PATHS // count)
-    blocks = [requests[first : first + size] for first in range(0, len(requests), size)]
-    with closing(parallel_map(search, blocks, search.most_workers(requests))) as answers:
+    size = max(1, _BATCH_PATHS // count)
+    batches = [requests[first : first + size] for first in range(0, len(requests), size)]
+    with closing(parallel_map(search, batches, search.most_workers(requests))) as answers:
         paths = chain.from_iterable(answer.paths(graph) for answer in answers)
         for index, own in zip(tracked(order, "finding paths"), paths, strict=True):
             found[index] = own
@@ -75,7 +76,7 @@ def search_paths(
 
 
 class _Answer:
-    """The routes of a block of requests, in arrays: tuples of numbers would be slow to send."""
+    """The routes of a batch of requests, in arrays: tuples of numbers would be slow to send."""
 
     def __init__(self, found: list[list[Route]]) -> None:
         routes = [*chain.from_iterable(found)]
@@ -90,7 +91,7 @@ class _Answer:
 
 
 class _Search:
-    """Answers a block of requests. That depends on no earlier block, so any worker may do it."""
+    """Answers a batch of requests. That depends on no earlier batch, so any worker may do it."""
 
     def __init__(self, graph: Graph, count: int, options: SourceOptions) -> None:
         self._graph = graph
@@ -98,8 +99,8 @@ class _Search:
         # Of the paths with fewest hops, those within a limit are all that there are.
         self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
 
-    def __call__(self, block: list[_Request]) -> _Answer:
-        return _Answer(list(map(self._routes, block)))
+    def __call__(self, batch: list[_Request]) -> _Answer:
+        return _Answer(list(map(self._routes, batch)))
 
     def _routes(self, request: _Request) -> list[Route]:
         source, target, max_hops = request

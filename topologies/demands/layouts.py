@@ -45,10 +45,23 @@ class Layout:
 
     @property
     def width(self) -> int:
+        """The number of rates in a row."""
         return len(self.targets or filled(self.rates_in(self.body[0])))
 
     @property
+    def widest_row(self) -> int:
+        """The most cells in a row, margins included."""
+        return max(len(filled(row.cells)) for row in self.body)
+
+    @property
+    def first_cells(self) -> set[str]:
+        """What the rows begin with, apart from those that repeat the header."""
+        header = self.header and self.header.cells
+        return {row.cells[0] for row in self.body if row.cells != header}
+
+    @property
     def has_zero_diagonal(self) -> bool:
+        """Whether no node would send to itself, as is usual in a matrix."""
         cells = (row.cells[i % len(row.cells)] for i, row in enumerate(self.body))
         return all(is_blank(cell.strip("0.,e+")) or is_blank(cell) for cell in cells)
 
@@ -153,34 +166,57 @@ def _ends_in(name: str, nodes: Container[str]) -> tuple[str, str] | None:
 
 
 def _by_names(header: Row, layout: Layout, nodes: Container[str]) -> Layout | None:
-    """The layout if `header` names nodes. One of numbers could be rates, and needs more proof."""
-    cells, rows = filled(header.cells), layout.body
-    width = max(len(filled(row.cells)) for row in rows)
-    firsts = {row.cells[0] for row in rows if row.cells != header.cells}
-    has_corner = not is_numeric(cells[0]) and cells[0] not in firsts and cells[0] not in nodes
-    side = has_corner or width == len(cells) + 1
-    columns = dict(enumerate(cells[has_corner:], side))
-    others = ((i, name) for i, name in columns.items() if name not in nodes)
-    margins = {i for i, name in others if _is_margin(name, i, rows, () if side else nodes)}
-    names = [name for i, name in columns.items() if i not in margins]
-    layout = replace(layout, targets=names, margins=margins | {0} if side else margins)
-    # A row of rates may have one odd cell, where a row of a list has its two ends.
-    rates = max(sum(map(_is_rate, layout.rates_in(row))) for row in rows)
-    if len(set(names)) < max(2, len(names)) or rates < max(2, len(names) - 1):
+    """The layout if `header` names nodes."""
+    layout = _under_names(header, layout, nodes)
+    if not (_has_rates_for_each_name(layout) and _names_are_nodes(layout, nodes)):
         return None
-    if not all(map(_is_rate, names)):
-        known = sum(name in nodes for name in names)
-        fits = 2 * known > len(names) or (side and firsts <= set(names))
-    elif side:
-        fits = firsts <= set(names) and "" not in firsts
-    else:
-        is_one_row_too_many = len(rows) == width or width > len(rows) >= _MANY_ROWS
-        fits = is_one_row_too_many and (counts_up(names) or all(name in nodes for name in names))
-    corner = cells[0] if has_corner else ""
     # pandas prints the name of the rows on a line of its own, below the header.
-    if side and len(filled(rows[0].cells)) == 1 and rows[0].cells[0] not in nodes and rows[1:]:
-        corner, layout = rows[0].cells[0], replace(layout, body=rows[1:])
-    return replace(layout, has_row_names=side, corner=corner) if fits else None
+    first, *rest = layout.body
+    is_lone_word = len(filled(first.cells)) == 1 and first.cells[0] not in nodes
+    if layout.has_row_names and is_lone_word and rest:
+        return replace(layout, corner=first.cells[0], body=rest)
+    return layout
+
+
+def _under_names(header: Row, layout: Layout, nodes: Container[str]) -> Layout:
+    """The corner, the names and the margins that there would be if `header` named nodes."""
+    cells = filled(header.cells)
+    has_corner = not (is_numeric(cells[0]) or cells[0] in layout.first_cells or cells[0] in nodes)
+    has_row_names = has_corner or layout.widest_row == len(cells) + 1
+    columns = dict(enumerate(cells[has_corner:], has_row_names))
+    margins = {
+        position
+        for position, name in columns.items()
+        if name not in nodes
+        and _is_margin(name, position, layout.body, () if has_row_names else nodes)
+    }
+    return replace(
+        layout,
+        targets=[name for position, name in columns.items() if position not in margins],
+        margins=margins | {0} if has_row_names else margins,
+        has_row_names=has_row_names,
+        corner=cells[0] if has_corner else "",
+    )
+
+
+def _has_rates_for_each_name(layout: Layout) -> bool:
+    """A row of rates may have one odd cell, where a row of a list has its two ends."""
+    names = layout.targets
+    rates = max(sum(map(_is_rate, layout.rates_in(row))) for row in layout.body)
+    return len(set(names)) == len(names) >= 2 and rates >= max(2, len(names) - 1)
+
+
+def _names_are_nodes(layout: Layout, nodes: Container[str]) -> bool:
+    """A header of numbers could as well be a row of rates, so it needs more proof than words do."""
+    names, known = layout.targets, sum(name in nodes for name in layout.targets)
+    rows_bear_the_names = layout.has_row_names and layout.first_cells <= set(names)
+    if not all(map(_is_rate, names)):
+        return 2 * known > len(names) or rows_bear_the_names
+    if layout.has_row_names:
+        return rows_bear_the_names and "" not in layout.first_cells
+    height, width = len(layout.body), layout.widest_row
+    is_one_row_too_many = height == width or width > height >= _MANY_ROWS
+    return is_one_row_too_many and (counts_up(names) or known == len(names))
 
 
 def _by_side(layout: Layout, nodes: Container[str]) -> Layout | None:

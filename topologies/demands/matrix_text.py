@@ -6,6 +6,7 @@ from functools import partial
 from itertools import dropwhile, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparseroute.topologies.demands.layouts import Layout, counts_up, is_data
 from sparseroute.topologies.demands.matrices import Matrices, Matrix, wrong_size
@@ -39,53 +40,74 @@ def text_matrices(
     cells = ((row.place, cell) for row in body() for cell in layout.rates_in(row))
     mark = decimal_mark(cells if has_commas else (), layout.delimiter, decimal, warnings)
     height = 1 if is_flat or layout.sources else len(layout.targets) or size
-    for rows in _blocks(body(), layout, height):
-        yield partial(_read_block, rows, layout, height, size, mark)
+    for rows in _rows_by_matrix(body(), layout, height):
+        yield partial(_read_matrix, rows, layout, height, size, mark)
 
 
-def _blocks(rows: Iterator[Row], layout: Layout, height: int) -> Iterator[list[Row]]:
+def _rows_by_matrix(rows: Iterator[Row], layout: Layout, height: int) -> Iterator[list[Row]]:
     """The rows of each matrix. In a series, the header may stand above each or only the first."""
     header = layout.header and layout.header.cells
-    block: dict[str, Row] = {}
+    gathered: dict[str, Row] = {}
     for row in rows:
         name = row.cells[0] if layout.has_row_names else row.place
         # A header of numbers may equal a row of rates, so it counts only between matrices.
-        is_header = row.cells == header and (layout.has_row_names or len(block) == height)
-        if block and (is_header or name in block or (len(block) == height and name == row.place)):
-            yield list(block.values())
-            block = {}
+        is_header = row.cells == header and (layout.has_row_names or len(gathered) == height)
+        if gathered and (
+            is_header or name in gathered or (len(gathered) == height and name == row.place)
+        ):
+            yield list(gathered.values())
+            gathered = {}
         if not is_header:
-            block[name] = row
-    if block:
-        yield list(block.values())
+            gathered[name] = row
+    if gathered:
+        yield list(gathered.values())
 
 
-def _read_block(rows: list[Row], layout: Layout, height: int, size: int, mark: str) -> Matrix:
-    place, named = rows[0].place, layout.targets
-    sources = [row.cells[0] for row in rows] if layout.has_row_names else named
-    targets = named or sources
+def _read_matrix(rows: list[Row], layout: Layout, height: int, size: int, mark: str) -> Matrix:
+    """The matrix in these rows, of which there should be `height`."""
+    place = rows[0].place
+    sources = [row.cells[0] for row in rows] if layout.has_row_names else layout.targets
+    targets = layout.targets or sources
     width = len(targets) or size**2 // height
     numbers = []
     for row in rows:
-        cells = layout.rates_in(row)
         with located(row.place):
-            if len(cells) < width or any(cells[width:]):
-                found = f"there are {counted(len(cells), 'number')}"
-                raise InputError(f"{found}, not {width}") if targets else wrong_size(found, size)
-            numbers.append(_read_numbers(cells[:width], mark))
+            cells = _exactly(width, layout.rates_in(row), None if targets else size)
+            numbers.append(_read_numbers(cells, mark))
     if len(rows) < height and not layout.has_row_names:
         raise InputError(f"{rows[-1].place}: the matrix ends after {counted(len(rows), 'row')}")
-    unit, *others = {unit for _, units in numbers for unit in units} or {BARE}
-    if others:
-        raise InputError(f"{place}: some rates of the matrix have a unit and some have none")
+    unit = _only_unit({unit for _, units in numbers for unit in units}, place)
     rates = np.array([values for values, _ in numbers])
     if layout.sources:
-        sources = targets = list(dict.fromkeys(layout.sources + named))
-        index = {node: position for position, node in enumerate(sources)}
-        line, rates = rates[0], np.zeros((len(index), len(index)))
-        rates[[index[node] for node in layout.sources], [index[node] for node in named]] = line
-    matrix = Matrix(rates.reshape(-1, len(targets) or size), place, sources, targets, unit)
+        matrix = _from_pairs(rates[0], layout, place, unit)
+    else:
+        matrix = Matrix(rates.reshape(-1, len(targets) or size), place, sources, targets, unit)
     return matrix.as_stated_in(layout.corner)
+
+
+def _exactly(width: int, cells: list[str], unnamed_nodes: int | None) -> list[str]:
+    """A row's `width` cells. Without names, the width follows from the number of nodes."""
+    if len(cells) < width or any(cells[width:]):
+        found = f"there are {counted(len(cells), 'number')}"
+        if unnamed_nodes is None:
+            raise InputError(f"{found}, not {width}")
+        raise wrong_size(found, unnamed_nodes)
+    return cells[:width]
+
+
+def _only_unit(units: set[Rate], place: str) -> Rate:
+    if len(units) > 1:
+        raise InputError(f"{place}: some rates of the matrix have a unit and some have none")
+    return next(iter(units), BARE)
+
+
+def _from_pairs(line: NDArray[np.float64], layout: Layout, place: str, unit: Rate) -> Matrix:
+    """The square for a line of rates, under a header that names a pair of nodes for each."""
+    nodes = list(dict.fromkeys(layout.sources + layout.targets))
+    position = {node: index for index, node in enumerate(nodes)}.__getitem__
+    rates = np.zeros((len(nodes), len(nodes)))
+    rates[list(map(position, layout.sources)), list(map(position, layout.targets))] = line
+    return Matrix(rates, place, nodes, nodes, unit)
 
 
 def _read_numbers(cells: list[str], mark: str) -> tuple[Sequence[float], set[Rate]]:

@@ -21,7 +21,7 @@ from sparseroute.topologies.demands.matrices import Matrix, pair_id
 from sparseroute.topologies.demands.reading import Step, Traffic
 from sparseroute.topologies.errors import InputError, counted, located, quoted
 from sparseroute.topologies.naming import Names
-from sparseroute.topologies.problem import Problem, load_level, with_demands
+from sparseroute.topologies.problem import Problem, first_path_load, with_demands
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Topology
 from sparseroute.topologies.units import MBIT, MEGABIT, Rate, unit_scale
@@ -45,11 +45,7 @@ def problem_and_series(
     with _temporary_file() as spill:
         series = _Series(spill, unit, bare=unit_scale(options.unit or "") or unit)
         with located(name):
-            for place, read in steps():
-                with located(place):
-                    series.add(read())
-            if not series.columns:
-                raise InputError("no step of this series has any traffic")
+            series.read(steps())
             if not own_unit and (series.has_units or options.unit):
                 raise InputError("these demands have a unit, but the problem has none")
         if series.has_units and series.has_bare_rates and not options.unit:
@@ -57,17 +53,30 @@ def problem_and_series(
         if isinstance(source, Problem):
             problem, columns = source, _columns_of_users(source, series.columns, warnings)
         else:
-            demands = series.mean_demands()
-            problem = build(replace(source, demands=demands, has_foreign_demands=True))
-            column_of = {demand.id: column for column, demand in enumerate(demands)}
-            columns = [column_of[user.id] for user in problem.users]
-        level = load_level(problem, next(row for row in series.rows(columns) if row.any()).tolist())
-        factor = options.load / level if options.load else 1.0
+            problem, columns = _built_for(series, source, build)
+        load = first_path_load(problem, series.first_traffic(columns))
         if options.load:
-            problem = with_demands(problem, (u.demand and u.demand * factor for u in problem.users))
-        elif problem is source and own_unit and not (series.has_units or options.unit):
-            warn_if_absurd(level, UnitConversion(MBIT, unit, demands_lack_unit=True), warnings)
-        return problem, series.array(columns, factor)
+            return _scaled(problem, series, columns, options.load / load)
+        if problem is source and own_unit and not (series.has_units or options.unit):
+            warn_if_absurd(load, UnitConversion(MBIT, unit, demands_lack_unit=True), warnings)
+        return problem, series.array(columns, 1.0)
+
+
+def _built_for(
+    series: "_Series", topology: Topology, build: Callable[[Topology], Problem]
+) -> tuple[Problem, list[int | None]]:
+    """The problem whose users have the series' mean demands, and each user's column."""
+    demands = series.mean_demands()
+    problem = build(replace(topology, demands=demands, has_foreign_demands=True))
+    column_of = {demand.id: column for column, demand in enumerate(demands)}
+    return problem, [column_of[user.id] for user in problem.users]
+
+
+def _scaled(
+    problem: Problem, series: "_Series", columns: list[int | None], factor: float
+) -> tuple[Problem, Floats]:
+    demands = (user.demand and user.demand * factor for user in problem.users)
+    return with_demands(problem, demands), series.array(columns, factor)
 
 
 def _columns_of_users(
@@ -119,12 +128,17 @@ class _Series:
         self._names: tuple[object, object] | None = None
         self._grid: NDArray[np.int64] = np.empty((0, 0), np.int64)
 
-    def add(self, traffic: Traffic) -> None:
-        columns, rates = (
-            self._from_matrix(traffic) if isinstance(traffic, Matrix) else self._from_list(traffic)
-        )
-        self._spill.write(columns.tobytes() + rates.tobytes())
-        self._sizes.append(len(columns))
+    def read(self, steps: Iterable[Step]) -> None:
+        """Read each step, and spill its rates."""
+        for place, read in steps:
+            with located(place):
+                self._add(read())
+        if not self.columns:
+            raise InputError("no step of this series has any traffic")
+
+    def first_traffic(self, columns: Sequence[int | None]) -> list[float]:
+        """The rates in these columns, in the first step that has any."""
+        return list(next(row for row in self.rows(columns) if row.any()).tolist())
 
     def mean_demands(self) -> list[Demand]:
         """For each column, its first demand with an id of its own and the mean of its rates."""
@@ -155,6 +169,13 @@ class _Series:
                 file.write((row * factor).tobytes())
             file.flush()
             return np.memmap(file, np.float64, "r", shape=(len(self._sizes), len(columns)))
+
+    def _add(self, traffic: Traffic) -> None:
+        columns, rates = (
+            self._from_matrix(traffic) if isinstance(traffic, Matrix) else self._from_list(traffic)
+        )
+        self._spill.write(columns.tobytes() + rates.tobytes())
+        self._sizes.append(len(columns))
 
     def _from_matrix(self, matrix: Matrix) -> tuple[NDArray[np.int64], Floats]:
         sources, targets = matrix.sources, matrix.targets

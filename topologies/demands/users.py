@@ -63,11 +63,12 @@ class ConnectedPairs:
         self._numbers = numbers = np.array([graph.number[node] for node in terminals])
         self._senders = np.flatnonzero(np.isin(numbers, graph.tails))
         representatives = graph.representative[numbers[self._senders]]
-        reach = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(representatives)}
-        self._starts = np.cumsum([0] + [reach[node] for node in representatives])
+        sizes = {node: graph.reached_from(node)[numbers].sum() - 1 for node in set(representatives)}
+        self._starts = np.cumsum([0] + [sizes[node] for node in representatives])
         self.count = int(self._starts[-1])
 
     def draw(self, count: int, seed: int) -> list[Demand]:
+        """A seeded sample of the pairs, as demands without rates."""
         terminals, numbers = self._terminals, self._numbers
         drawn = np.array(sorted(Random(seed).sample(range(self.count), count)))
         by_sender = np.split(drawn, np.searchsorted(drawn, self._starts[1:-1]))

@@ -123,6 +123,7 @@ def field_named(name: str) -> Field | None:
 
 
 def is_unit(text: str) -> bool:
+    """Whether this is a unit of rate, of time or of length."""
     return bool(unit_scale(text)) or text.lower() in MILLISECONDS_IN | KILOMETRES_IN
 
 
@@ -168,9 +169,11 @@ class Record:
         self.fields = fields_by_role(key for key in attributes if not is_blank(attributes[key]))
 
     def get(self, role: str) -> Any:
+        """The value as it is written, or None."""
         return self.attributes[self.fields[role].name] if role in self.fields else None
 
     def rate(self, role: str) -> Rate | None:
+        """The value as a rate, with the unit that is stated for it anywhere."""
         if (field := self.fields.get(role)) is None:
             return None
         with located(field.name):
@@ -201,6 +204,7 @@ class Record:
         return converted(float(match[1]), units[unit.lower()]), True
 
     def number(self, role: str) -> float | None:
+        """The value as a number that is not negative and has no unit."""
         return self.measure(role, {})[0]
 
     def checked(self, role: str, check: Callable[[str, Any], Value]) -> Value | None:
@@ -239,6 +243,7 @@ class Record:
 
 
 def is_blank(value: object) -> bool:
+    """Whether a value is one of the ways to write that there is none."""
     if isinstance(value, str):
         return value.strip().lower() in _BLANK
     return value is None or (isinstance(value, float) and math.isnan(value))
@@ -326,6 +331,7 @@ def add_node(topology: Topology, place: str, name: object, attributes: Mapping[A
 
 
 def node_id(field: str, value: object) -> str:
+    """A node's name as text: 2.0 is "2", and the tuple (0, 1) is "0_1"."""
     if isinstance(value, list | tuple) and value:
         return "_".join(node_id(field, part) for part in value)
     if value is None or value == "" or isinstance(value, dict | list):

@@ -85,6 +85,7 @@ def find_table(
 
 
 def has_header(text: str) -> bool:
+    """Whether the text has a list's header, under any delimiter and beyond doubt."""
     headers = (_header_among(top_rows(text, each), each, ()) for each in DELIMITERS)
     return any(header and _is_unmistakable(header) for header in headers)
 
@@ -201,39 +202,61 @@ def _table_with(
     columns: Sequence[str], text: str, tops: dict[str, list[Row]], warnings: list[str]
 ) -> RawTable:
     """The table under the user's own names, which replace any header that it has."""
-    fields = fields_by_role(columns)
-    numeric = [columns.index(fields[role].name) for role in NUMERIC_ROLES if role in fields]
+    delimiter, fitting = _rows_that_fit(columns, tops)
+    names = _padded(columns, max(len(row.cells) for row in fitting), warnings)
+    data = _data(tops[delimiter])
+    start = data.index(fitting[0])
+    header = _header_among(tops[delimiter], delimiter, ())
+    if not (header and _is_unmistakable(header)):
+        # The row above the first that fits is a title or a header, unless it is a faulty link.
+        if not start or (
+            _is_link(data[start - 1], data[start:]) and not _has_counts(text, delimiter)
+        ):
+            return _bare_table(text, delimiter, names, data[start:])
+        header = data[start - 1]
+        warnings.append(f"{header.place} is taken for a header, which --columns replaces")
+    if len(filled(header.cells)) >= len(columns):
+        names = _with_units_of(header, names)
+    return _table_under(header, text, delimiter, names)
+
+
+def _rows_that_fit(columns: Sequence[str], tops: dict[str, list[Row]]) -> tuple[str, list[Row]]:
+    """The delimiter under which most top rows have these columns, and those rows."""
+    numeric = _numeric_positions(columns)
 
     def fits(row: Row) -> bool:
         return len(row.cells) >= len(columns) and all(_may_be_number(row.cells[i]) for i in numeric)
 
     def merit(delimiter: str) -> tuple[int, int]:
-        fitting = list(filter(fits, _data(tops[delimiter])))
-        return len(fitting), sum(len(row.cells) == len(columns) for row in fitting)
+        rows = fitting[delimiter]
+        return len(rows), sum(len(row.cells) == len(columns) for row in rows)
 
-    delimiter = max(DELIMITERS, key=merit)
-    data = _data(tops[delimiter])
-    first = next(filter(fits, data), None)
-    if first is None:
+    fitting = {delimiter: list(filter(fits, _data(top))) for delimiter, top in tops.items()}
+    delimiter = max(fitting, key=merit)
+    if not fitting[delimiter]:
         raise InputError(f"no row has the {len(columns)} columns {', '.join(columns)} of --columns")
-    names = _padded(columns, max(len(row.cells) for row in data if fits(row)), warnings)
-    header, start = _header_among(tops[delimiter], delimiter, ()), data.index(first)
-    if not (header and _is_unmistakable(header)):
-        # The row above the first that fits is a title or a header, unless it is a faulty link.
-        header = data[start - 1] if start else None
-        words = set(filter(None, header.cells)) if header else set()
-        known = {cell for row in data[start:] for cell in row.cells}
-        is_link = len(words) > 1 and (words & known or any(map(is_numeric, words)))
-        if is_link and not _has_counts(text, delimiter):
-            header = None
-        if header:
-            warnings.append(f"{header.place} is taken for a header, which --columns replaces")
-    if not header:
-        return _bare_table(text, delimiter, names, data[start:])
-    for i in numeric if len(filled(header.cells)) >= len(columns) else ():
-        if not unit_in(names[i]) and (unit := unit_in(header.cells[i])):
-            names[i] += f" ({unit})"
-    return _table_under(header, text, delimiter, names)
+    return delimiter, fitting[delimiter]
+
+
+def _numeric_positions(names: Sequence[str]) -> list[int]:
+    fields = fields_by_role(names)
+    return [names.index(fields[role].name) for role in NUMERIC_ROLES if role in fields]
+
+
+def _is_link(row: Row, below: list[Row]) -> bool:
+    """Whether a row holds a number, or a word of the rows below it, as no header would."""
+    words = set(filter(None, row.cells))
+    known = {cell for each in below for cell in each.cells}
+    return len(words) > 1 and (bool(words & known) or any(map(is_numeric, words)))
+
+
+def _with_units_of(header: Row, names: list[str]) -> list[str]:
+    """The names, with the units that only the replaced header states."""
+    names = names.copy()
+    for position in _numeric_positions(names):
+        if not unit_in(names[position]) and (unit := unit_in(header.cells[position])):
+            names[position] += f" ({unit})"
+    return names
 
 
 def _has_counts(text: str, delimiter: str) -> bool:

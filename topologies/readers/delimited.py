@@ -36,11 +36,14 @@ _GROUPED = {
 
 
 class Row(NamedTuple):
+    """A row's cells, and its place for messages."""
+
     place: str
     cells: list[str]
 
     @property
     def is_comment(self) -> bool:
+        """Whether it begins with #."""
         return self.cells[0].startswith("#")
 
 
@@ -81,6 +84,7 @@ def filled(cells: list[str]) -> list[str]:
 
 
 def is_numeric(cell: str) -> bool:
+    """Whether a cell begins as a number does. A unit may follow."""
     return cell.lstrip("+-.")[:1].isdigit()
 
 

@@ -20,7 +20,7 @@ _ENTITY = re.compile(r"&#?\w{1,10};")
 _STRUCTURE = ("graph", "node", "edge", "id", "source", "target", "directed")
 
 
-class _Block(dict[str, Any]):
+class _List(dict[str, Any]):
     """The keys and values between brackets. A repeated key has a list of values."""
 
     def __init__(self, line: int) -> None:
@@ -34,10 +34,10 @@ class _Block(dict[str, Any]):
         else:
             self[key] = [self[key], value]
 
-    def blocks(self, key: str) -> list["_Block"]:
+    def lists(self, key: str) -> list["_List"]:
         found = self.get(key, [])
         found = found if isinstance(found, list) else [found]
-        if not all(isinstance(each, _Block) for each in found):
+        if not all(isinstance(each, _List) for each in found):
             raise InputError(f"{self.place}: each {key} here must be followed by [ ... ]")
         return list(found)
 
@@ -48,7 +48,8 @@ class _Block(dict[str, Any]):
 
 
 def read_gml(text: str) -> Topology:
-    graphs = _parse(text).blocks("graph")
+    """The one graph of a GML text."""
+    graphs = _parse(text).lists("graph")
     if len(graphs) != 1:
         raise InputError(f"the file holds {len(graphs)} graphs, not one")
     graph = graphs[0]
@@ -56,16 +57,16 @@ def read_gml(text: str) -> Topology:
     # The Zoo's GML and GraphML of one network list its edges in different orders.
     topology.edge_order_counts = False
     of_graph = Record(graph)
-    for node in graph.blocks("node"):
+    for node in graph.lists("node"):
         add_node(topology, node.place, node.single("id"), node)
-    for edge in graph.blocks("edge"):
+    for edge in graph.lists("edge"):
         ends = edge.single("source"), edge.single("target")
         topology.edges.append(make_edge(edge.place, ends, Record(edge, of_graph)))
     return settle_geography(topology)
 
 
-def _parse(text: str) -> _Block:
-    stack = [_Block(1)]
+def _parse(text: str) -> _List:
+    stack = [_List(1)]
     key, line = None, 1
     for line, token in _tokens(text):
         if key is None and token == "]" and len(stack) > 1:
@@ -77,7 +78,7 @@ def _parse(text: str) -> _Block:
         elif token == "[":
             if len(stack) > limits.NESTING:
                 raise InputError(f"line {line}: {limits.TOO_DEEP}")
-            stack.append(_Block(line))
+            stack.append(_List(line))
             stack[-2].add(key, stack[-1])
             key = None
         elif token == "]":

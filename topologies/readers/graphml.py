@@ -10,6 +10,7 @@ from sparseroute.topologies.topology import Topology, settle_geography
 
 
 def read_graphml(root: Element, warnings: list[str]) -> Topology:
+    """The one graph under a <graphml> element."""
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
         raise InputError(f"{root.place}: the file holds {len(graphs)} graphs, not one")

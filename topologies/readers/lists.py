@@ -20,6 +20,8 @@ _WHOLE_NUMBER = re.compile(r"0{0,9}(\d+)(?:\.0*)?")
 
 
 class ListRow(NamedTuple):
+    """A row of data, with its cells by the names of their columns."""
+
     place: str
     source: str
     target: str

@@ -19,6 +19,7 @@ from sparseroute.topologies.topology import Demand, Topology, settle_geography
 
 
 def read_node_link(document: dict[str, Any]) -> Topology:
+    """The graph in a parsed document, with its demands if it has any."""
     directed = document.get("directed")
     if directed not in (None, True, False):
         raise InputError(f"directed must be true or false, not {quoted(directed)}")

@@ -19,6 +19,7 @@ _COLUMNS = {
 
 
 def read_repetita(text: str) -> Topology:
+    """The nodes, edges and demands of whichever sections the text has."""
     topology = Topology("REPETITA", directed=True, demands_by_position=True, delay_unit="us")
     for section, rows in _sections(text):
         if section == "DEMANDS":

@@ -25,6 +25,7 @@ _Values = dict[str, str | None]
 
 
 def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
+    """The network and the demands under a <network> element."""
     topology = Topology("SNDlib XML", weights_are_igp_metrics=False)
     unit = _known_unit(root.text_at("meta", "unit"), warnings)
     for nodes in root.all("networkStructure", "nodes"):
@@ -53,6 +54,7 @@ def _xml_ids(element: Element) -> _Ids:
 
 
 def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
+    """The network and the demands of a text in the native format."""
     if kind := re.search(r"^\?SNDlib.*type: *(model|solution)", text, re.MULTILINE):
         raise InputError(
             f"line {line_at(text, kind.start())}: this is an SNDlib {kind[1]}, not a network"

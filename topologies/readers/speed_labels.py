@@ -15,7 +15,7 @@ _MBIT_OF = {
     "t1": 1.544, "ds1": 1.544, "t3": 44.736, "ds3": 44.736, "e1": 2.048, "e3": 34.368,
     "fe": 100.0, "fastethernet": 100.0, "ge": 1e3, "gbe": 1e3, "gige": 1e3, "gigabitethernet": 1e3,
 }  # fmt: skip
-_MBIT_PER_LEVEL = {"oc": 51.84, "sts": 51.84, "stm": 155.52}
+_MBIT_OF_BASE_RATE = {"oc": 51.84, "sts": 51.84, "stm": 155.52}
 _SPEED = re.compile(
     rf"""(?<![a-z\d.,])
     (?:(?P<times>[1-9]\d{{0,2}})\s?[x×*]\s?)?
@@ -23,7 +23,7 @@ _SPEED = re.compile(
         (?P<number>{_NUMBER})(?:\s?(?:-|–|to)\s?{_NUMBER})?[\s-]?
         (?:(?P<prefix>[kmgt])(?:(?:ig|eg|ilo)a?)?|(?=bits?\s?/\s?s|bps))
         (?:\s?b(?:its?)?(?:\s?/\s?s(?:ec)?|ps|s)?|b?e)?(?:\s?ethernet)?
-      | (?P<family>oc|sts|stm)[\s-]?(?P<level>\d{{1,4}})c?
+      | (?P<family>oc|sts|stm)[\s-]?(?P<multiple>\d{{1,4}})c?
       | (?P<name>(?:[te]|ds)-?[13]|fe|gb?e|gig-?e|(?:fast|gigabit)\s?ethernet)
     )
     (?:\s?\(?[x×*]\s?(?P<times_after>[1-9]\d{{0,2}})\)?)?
@@ -41,6 +41,7 @@ class Speed(NamedTuple):
 
     @property
     def total(self) -> Rate:
+        """The rate of all circuits together."""
         return Rate(round(self.each.number * self.times, 9), self.each.scale)
 
     def is_member(self, rate: Rate) -> bool:
@@ -71,7 +72,7 @@ def speed_in_label(label: str, *, alone: bool = False) -> Speed | None:
         digits = re.sub(r",(?=\d{3}$)", "", match["number"]).replace(",", ".")
         number, scale = float(digits), unit_scale(match["prefix"] or "bit/s")
     elif match["family"]:
-        number, scale = _MBIT_PER_LEVEL[match["family"].lower()] * int(match["level"]), 1e6
+        number, scale = _MBIT_OF_BASE_RATE[match["family"].lower()] * int(match["multiple"]), 1e6
     else:
         number, scale = _MBIT_OF[re.sub(r"[\s-]", "", match["name"].lower())], 1e6
     times = int(match["times"] or match["times_after"] or 1)

@@ -14,6 +14,8 @@ _CHUNK = 2**20
 
 @dataclass(slots=True)
 class Element:
+    """An element, and its place for messages."""
+
     tag: str
     attributes: dict[str, str]
     place: str
@@ -30,6 +32,7 @@ class Element:
                 yield from child.all(*path[1:])
 
     def text_at(self, *path: str) -> str | None:
+        """The text of the first descendant at `path`, if there is one."""
         return next((element.text for element in self.all(*path)), None)
 
 
