@@ -91,6 +91,9 @@ class Rule:
     Checkpoints save every attribute whose name has no leading underscore, so those must be
     numbers, text, lists, tuples, dicts or numpy arrays. A rule is built anew, and given its saved
     attributes back, after a crash and whenever its part of the network changes.
+
+    A rule may build other rules in its `__init__`, and hold them under any name, alone or in a
+    list, tuple or dict. Their attributes are saved and given back in the same way.
     """
 
     def start_round(self, round_: int) -> None:
@@ -199,7 +202,7 @@ class Method:
     """Set by a method whose users choose their own W paths. Its answer is its best checkpoint,
     and its run ends once this many rounds have brought no better one."""
     array_form: str | None = None
-    """MODULE:NAME of the same rules on arrays, for `--engine array`."""
+    """For built-in methods: MODULE:NAME of the same rules on arrays, for `--engine array`."""
     objectives: Sequence[str] = ("utility",)
     """Those that it serves: "utility", "utilisation" or both."""
     least_rounds_per_step: int = 1

@@ -18,8 +18,8 @@ from sparseroute.agents.process.drivers import Driver, make_driver
 from sparseroute.agents.process.peer_socket import PeerSocket, SocketRemovedError
 from sparseroute.agents.process.sockets import Authenticator, Socket, SocketConfig
 from sparseroute.agents.protocol.faults import Crash
+from sparseroute.agents.protocol.guarded_rule import RuleError
 from sparseroute.agents.protocol.messages import ConnectionLost, Failed, Malformed
-from sparseroute.agents.protocol.runner import RuleError
 
 _READABLE = int(zmq.POLLIN)
 

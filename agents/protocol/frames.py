@@ -7,7 +7,7 @@ decoding them. Decoding never raises; it gives None for a frame that is not what
 
 import zlib
 from collections.abc import Iterable
-from itertools import chain, repeat
+from itertools import chain
 from math import isfinite
 from struct import Struct
 from typing import Any
@@ -20,7 +20,6 @@ from sparseroute.agents.protocol.messages import (
     VALUE,
     Message,
     Payload,
-    blank_note,
 )
 
 MAX_MESSAGES = 1000
@@ -44,7 +43,7 @@ class Codec:
 
     def __init__(self, epoch: int, note_size: int = 1) -> None:
         self._epoch, self._note_size = epoch, note_size
-        self._types = [int, int, int, int, float, type(blank_note(note_size)), float]
+        self._types = [int, int, int, int, float, tuple, float]
         self._largest = MAX_MESSAGES * message_bytes(note_size)
         self._pack = msgpack.Packer(buf_size=256).pack
 
@@ -78,12 +77,10 @@ class Codec:
     def _are_messages(self, fields: list[Any]) -> bool:
         if [*map(type, fields)] != self._types * (len(fields) // _WIDTH):
             return False
-        numbers = fields
-        if self._note_size > 1:
-            notes = fields[_NOTE::_WIDTH]
-            numbers = [*chain(fields[_NOTE - 1 :: _WIDTH], fields[_NOTE + 1 :: _WIDTH], *notes)]
-            if {*map(len, notes)} - {self._note_size} or {*map(type, numbers)} - {float}:
-                return False
+        notes = fields[_NOTE::_WIDTH]
+        numbers = [*chain(fields[_NOTE - 1 :: _WIDTH], fields[_NOTE + 1 :: _WIDTH], *notes)]
+        if {*map(len, notes)} - {self._note_size} or {*map(type, numbers)} - {float}:
+            return False
         return _KINDS.issuperset(fields[_KIND::_WIDTH]) and _all_finite(numbers)
 
 
@@ -107,16 +104,13 @@ class RowCodec:
 
     def encode(self, tag: int, payload: Payload) -> Iterable[bytes]:
         pack = self._row.pack
-        if self._width == 3:
-            return map(pack, repeat(tag), *payload)
         return [pack(tag, value, *note) for value, note in zip(*payload)]  # noqa: B905
 
     def decode(self, rows: bytes) -> Payload | None:
         """The payload in the rows, or None unless they hold finite numbers for each peer."""
         if len(rows) != self._rows.size or not _all_finite(numbers := self._rows.unpack(rows)):
             return None
-        notes = numbers[2::3] if self._width == 3 else [*self._note_of_row.iter_unpack(rows)]
-        return numbers[1 :: self._width], notes
+        return numbers[1 :: self._width], [*self._note_of_row.iter_unpack(rows)]
 
 
 def _all_finite(numbers: Iterable[float]) -> bool:

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from sparseroute.agents.methods.rules import Method
-from sparseroute.agents.protocol.messages import Notice, Payload, Report, Status
+from sparseroute.agents.protocol.messages import Notice, Payload, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import RuleRunner
+from sparseroute.agents.protocol.runner import Runner
 
 
 def fit_for_lockstep(plans: Sequence[AgentPlan]) -> bool:
@@ -27,22 +27,21 @@ class Lockstep:
         self.round = plan.round
         self.notices: list[Notice] = []
         self._plan = plan
-        self._runner = RuleRunner(method, plan)
+        self._runner = Runner(method, plan)
         self._next_checkpoint = plan.config.checkpoint_after(plan.round)
         self._sends = 0  # Since the last report.
 
     def opening(self) -> Payload:
         """The prices with which a link opens the epoch."""
         self._sends += 1
-        return self._runner.opening(self.round)
+        return self._runner.opening()
 
     def play(self, heard: Payload) -> Payload:
         """Play the next round and return what to send. At a checkpoint, also leave a Report."""
         self.round += 1
         payload = self._runner.play(self.round, heard, 0.0)
         if self.round == self._next_checkpoint:
-            values, state = self._runner.save(self.round, None)
-            self.notices.append(Report(self._plan.agent, self.round, values, state, self._counts()))
+            self.notices.append(self._runner.report(self.round, None, self._counts()))
             self._next_checkpoint, self._sends = self._plan.config.checkpoint_after(self.round), 0
         self._sends += 1
         return payload

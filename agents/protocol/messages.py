@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 
 # Plain integers and tuples: a run makes millions of messages, and msgpack handles these natively.
 VALUE: Final = 0
@@ -12,8 +12,8 @@ RESEND: Final = 1
 ACK: Final = 2
 """Confirms a RESEND and echoes its stamp."""
 
-Note = Any
-"""What a method sends beside each value: a float, or a tuple of `Method.note_size` of them."""
+Note = tuple[float, ...]
+"""The numbers that travel beside each value. All notes of a run have the same size."""
 
 Payload = tuple[Sequence[float], Sequence[Note]]
 """What an agent sends or hears in a round: one value and one note for each peer."""
@@ -23,7 +23,8 @@ Message = tuple[int, int, int, int, float, Note, float]
 
 
 def blank_note(size: int) -> Note:
-    return 0.0 if size == 1 else (0.0,) * size
+    """What stands for a note that has not come, or that has nothing to say."""
+    return (0.0,) * size
 
 
 class Garbled(NamedTuple):
@@ -39,11 +40,15 @@ class Report:
 
     agent: int
     round: int
-    values: Sequence[float]
-    """A user's rates, or a link's price."""
+    rates: Sequence[float]
+    """A user's answer. It is empty for a link, and for a user who is away."""
+    price: float
+    """A link's answer. It is 0 for a user, and for a link that is down."""
     state: bytes
     counts: Mapping[str, int]
     """How many messages it has sent, resent and so on since its last report."""
+    unsaved: Sequence[str] = ()
+    """The attributes that a researcher's rule has changed, and that `state` does not hold."""
 
 
 @dataclass(frozen=True, slots=True)

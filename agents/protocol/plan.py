@@ -12,6 +12,8 @@ from typing import Literal
 from sparseroute.agents.methods.rules import LinkView, UserView
 
 FaultKind = Literal["loss", "partition", "delay", "duplicate", "corrupt", "slow", "freeze", "crash"]
+View = UserView | LinkView | None
+"""An agent's own part of the problem. It is None for a user who is away, or a link that is down."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +73,8 @@ class AgentPlan:
     kind: Literal["user", "link"]
     peers: Sequence[int]
     """In the order of the view's links or users."""
-    views: Mapping[int, UserView | LinkView | None]
-    """Its part of the network, by the round from which it holds. None while it is away."""
+    views: Mapping[int, View]
+    """Its part of the network, by the round from which it holds."""
     config: RoundConfig
     faults: Sequence[Fault] = ()
     round: int = 0

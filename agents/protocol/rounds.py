@@ -19,12 +19,11 @@ from sparseroute.agents.protocol.messages import (
     Message,
     Notice,
     Payload,
-    Report,
     Status,
     blank_note,
 )
 from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
-from sparseroute.agents.protocol.runner import RuleRunner
+from sparseroute.agents.protocol.runner import Runner
 
 _BACKOFF = 1.5
 """Each unanswered resend lengthens the wait by this factor, so that a busy peer is not flooded."""
@@ -88,7 +87,7 @@ class Rounds:
         self._me, self._peers, self._config = plan.agent, plan.peers, plan.config
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
-        self._runner = RuleRunner(method, plan)
+        self._runner = Runner(method, plan)
         count = len(plan.peers)
         self._values, self._notes = self._runner.heard_before()
         self._blank_note = blank_note(method.note_size)
@@ -123,7 +122,7 @@ class Rounds:
     def _open(self, now: float) -> list[Message]:
         """Links speak first, so a run starts, or starts again, from their saved state alone."""
         self._deadline = now + self._config.deadline
-        return self._send(self._runner.opening(self.round), now) if self._lead else []
+        return self._send(self._runner.opening(), now) if self._lead else []
 
     def _take(self, messages: Iterable[Message], now: float, replies: list[Message]) -> None:
         tags, played = self._tags, self.round
@@ -199,6 +198,5 @@ class Rounds:
     def _report(self, checkpoint: int) -> None:
         # A strict round overwrites all that was heard, so only deadline rounds need it saved.
         heard = None if self._config.deadline == inf else (self._values, self._notes)
-        values, state = self._runner.save(self.round, heard)
-        self.notices.append(Report(self._me, checkpoint, values, state, dict(self.counts)))
+        self.notices.append(self._runner.report(checkpoint, heard, dict(self.counts)))
         self.counts.clear()

@@ -14,6 +14,7 @@ from typing import cast
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.faults import Agent, Crash, make_agent
 from sparseroute.agents.protocol.frames import Codec
+from sparseroute.agents.protocol.guarded_rule import RuleError
 from sparseroute.agents.protocol.lockstep import Lockstep, fit_for_lockstep
 from sparseroute.agents.protocol.messages import (
     Died,
@@ -25,7 +26,6 @@ from sparseroute.agents.protocol.messages import (
     Payload,
 )
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import RuleError
 from sparseroute.agents.protocol.switch import Crossbar
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 

@@ -15,7 +15,7 @@ from math import inf
 import numpy as np
 
 from sparseroute.agents.methods.rules import LinkView, UserView, Utility
-from sparseroute.agents.protocol.plan import AgentPlan, Fault
+from sparseroute.agents.protocol.plan import AgentPlan, Fault, View
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.planning.fault_file import faults_by_agent
 from sparseroute.coordinator.planning.roster import Peers
@@ -29,7 +29,6 @@ from sparseroute.topologies.problem import Problem
 
 FoundPaths = Mapping[str, tuple[tuple[str, ...], ...]]
 """By user id, for the users whose paths are no longer those that the run began with."""
-View = UserView | LinkView | None
 
 
 def with_paths(problem: Problem, found: FoundPaths) -> Problem:

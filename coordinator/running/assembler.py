@@ -67,11 +67,10 @@ class Assembler:
         rates, prices = latest.rates.copy(), latest.prices.copy()
         states = dict(agent_states(latest, paths)) if len(reports) < len(paths.peers) else {}
         for agent, report in self._reports.pop(round_).items():
-            # An agent that is away reports no values.
             if (row := paths.link_rows.get(agent)) is None:
-                rates[paths.of_user(agent)] = report.values or 0.0
+                rates[paths.of_user(agent)] = report.rates or 0.0
             else:
-                prices[row] = sum(report.values)
+                prices[row] = report.price
             states[agent] = report.state
             self._counts.update(report.counts)
         self.latest = Checkpoint(round_, rates, prices, states)

@@ -8,11 +8,16 @@ both this one step, and the next matrix of a traffic series needs nothing to be 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from sparseroute.agents.protocol.runner import pack_state, unpack_state
+from sparseroute.agents.protocol.state import (
+    HELD_RULES,
+    PATH_STATE,
+    State,
+    pack_state,
+    unpack_state,
+)
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.leg import PathSet, with_paths
 from sparseroute.coordinator.planning.run_plan import RunPlan, WarmStart
@@ -109,20 +114,31 @@ def onto_paths(
         state = {agent: packed for agent, packed in state.items() if agent in new.peers}
         for agent, packed in state.items():
             saved = unpack_state(packed)
+            rules = list(_rule_states(saved["rule"]))
             if new.peers[agent] != old.peers[agent]:
                 # What it heard, and the notes that it sends, are one for each peer that it had.
                 saved["heard"] = None
-                (saved["rule"] or {}).pop("notes", None)
-            if saved["rule"] and agent not in new.link_rows:
+                for rule in rules:
+                    rule.pop("notes", None)
+            if agent not in new.link_rows:
                 own = origins[new.of_user(agent)]
                 own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
-                _move_path_state(saved["rule"], path_state, own)
+                for rule in rules:
+                    _move_path_state(rule, rule.get(PATH_STATE, path_state), own)
             state[agent] = pack_state(saved)
     rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
     return replace(checkpoint, rates=rates, prices=prices, state=state)
 
 
-def _move_path_state(rule: dict[str, Any], names: Sequence[str], origins: Indices) -> None:
+def _rule_states(state: State | None) -> Iterator[State]:
+    """That of an agent's rule, unless the agent is away, and those of the rules that it holds."""
+    if state:
+        yield state
+        for held in state.get(HELD_RULES, {}).values():
+            yield from _rule_states(held)
+
+
+def _move_path_state(rule: State, names: Sequence[str], origins: Indices) -> None:
     for name in names:
         if name not in rule:
             raise RunError(

@@ -63,6 +63,7 @@ class Recorder:
         self._next_save = -inf
         self._announced_faults: set[int] = set()
         self._unwritable: set[str] = set()
+        self._unsaved: set[str] = set()
         # An extended run drops the checkpoint at its old limit, unless a longer run has it too.
         at = saved.leg.position
         passed_by = at.start < round_ < saved.leg.end
@@ -105,6 +106,16 @@ class Recorder:
         self._announced_faults.add(began.fault)
         message = f"fault {began.fault}: {message}"
         self.event("fault", message, round=began.round, time_s=round(began.time, 6))
+
+    def unsaved(self, attribute: str) -> None:
+        """Warn, once for all agents, of an attribute that a researcher's rule would lose."""
+        if attribute not in self._unsaved:
+            self._unsaved.add(attribute)
+            self.event(
+                "warning",
+                f"{attribute} changes between rounds, but is lost at a crash, a change of the "
+                "network or `resume`; drop its leading underscore to have it saved",
+            )
 
     def log(self, state: RunState) -> None:
         """Add a new checkpoint to the trace, after the changes of the network that led up to it."""

@@ -93,6 +93,8 @@ class Supervisor:
             case Report() if self._watch:
                 self._assembler.add(news, self._tally.clock)
                 self._watch.saw_round(news.agent, news.round, self._tally.clock)
+                for attribute in news.unsaved:
+                    self._recorder.unsaved(attribute)
             case Checkpoint():
                 self._assembler.add_whole(news)
             case Status() if self._watch:

@@ -81,7 +81,7 @@ def test_malformed_and_oversized_frames_are_counted_and_the_next_one_arrives(con
     client.routing_id = identity_of(1, epoch=1)
     holder(client)
     client.connect(port.bound.public_address)
-    message, encode = (0, 1, 0, 1, 0.5, 0.0, 0.0), Codec(1).encode
+    message, encode = (0, 1, 0, 1, 0.5, (0.0,), 0.0), Codec(1).encode
     for frame in (b"noise", encode(*[message] * 3 * MAX_MESSAGES), encode(message)):
         client.send(frame)
     authenticator.answer()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sparseroute.agents.protocol.frames import MAX_MESSAGES, Codec, RowCodec, message_bytes
 
-MESSAGE = (3, 1, 0, 17, 0.1 + 0.2, 5e-324, 0.0)
+MESSAGE = (3, 1, 0, 17, 0.1 + 0.2, (5e-324,), 0.0)
 
 
 def sealed(body):
@@ -21,9 +21,9 @@ def test_values_arrive_bit_for_bit_but_only_in_their_own_epoch():
     assert Codec(2).decode(frame) is None
 
 
-@pytest.mark.parametrize("note", [0.1, (0.1, 0.2), (0.1,) * 40])
+@pytest.mark.parametrize("note", [(0.1,), (0.1, 0.2), (0.1,) * 40])
 def test_the_largest_batch_gets_through_whatever_the_size_of_its_notes(note):
-    size = 1 if note == 0.1 else len(note)
+    size = len(note)
     batch = [(2**31 - 1, 2**31 - 1, 2, 10**12, 1e308, note, 0.1)] * MAX_MESSAGES
     assert Codec(1, size).decode(Codec(1, size).encode(*batch)) == batch
     assert RowCodec(size).row_bytes <= message_bytes(size)
@@ -51,9 +51,9 @@ def test_any_one_damaged_byte_is_noticed():
         ["seven!!"],
         [MESSAGE],
         MESSAGE[:-1],
-        (3, 1, 9, 17, 0.5, 0.0, 0.0),
-        (3, 1, 0, 17, math.nan, 0.0, 0.0),
-        (3, 1, 0, "17", 0.5, 0.0, 0.0),
+        (3, 1, 9, 17, 0.5, (0.0,), 0.0),
+        (3, 1, 0, 17, math.nan, (0.0,), 0.0),
+        (3, 1, 0, "17", 0.5, (0.0,), 0.0),
     ],
 )
 def test_a_sound_checksum_does_not_excuse_the_wrong_content(content):
@@ -71,7 +71,7 @@ def test_arbitrary_bytes_yield_no_message_and_no_exception(body):
 def test_rows_arrive_bit_for_bit_exactly_if_their_numbers_are_finite(size, peers, data):
     row = st.tuples(*[st.floats()] * (1 + size))
     rows = data.draw(st.lists(row, min_size=peers, max_size=peers))
-    values, notes = [row[0] for row in rows], [row[1] if size == 1 else row[1:] for row in rows]
+    values, notes = [row[0] for row in rows], [row[1:] for row in rows]
     codec = RowCodec(size, peers)
     frame = b"".join(codec.encode(7, (values, notes)))
     if all(math.isfinite(number) for row in rows for number in row):

@@ -62,7 +62,7 @@ def test_a_copy_or_a_stranger_changes_nothing_and_is_counted():
     user, link = ends(PAIR)
     prices = link.advance([], 0)
     assert len(user.advance(prices * 2, 0)) == 1
-    assert user.advance([*prices, (0, 7, VALUE, 2, 1.0, 0.0, 0.0)], 0) == []
+    assert user.advance([*prices, (0, 7, VALUE, 2, 1.0, (0.0,), 0.0)], 0) == []
     assert (user.round, user.counts["stale"], user.notices) == (1, 2, [Malformed(1)])
 
 

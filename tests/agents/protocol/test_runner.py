@@ -7,7 +7,9 @@ import pytest
 
 from sparseroute.agents import LinkRule, Method, UserRule
 from sparseroute.agents.methods import paper
-from sparseroute.agents.protocol.runner import RuleError, RuleRunner, pack_state
+from sparseroute.agents.protocol.guarded_rule import RuleError
+from sparseroute.agents.protocol.runner import Runner
+from sparseroute.agents.protocol.state import pack_state
 from sparseroute.topologies import Link, Problem, User
 from support.agents import FORK, plans_for
 
@@ -28,13 +30,13 @@ class MeddlingLink(paper.PaperLink):
 def test_a_rule_that_changes_its_view_leaves_the_plan_alone():
     _, plans = plans_for(FORK)
     for plan in plans:
-        RuleRunner(Method(user=MeddlingSource, link=MeddlingLink), plan)
+        Runner(Method(user=MeddlingSource, link=MeddlingLink), plan)
     assert plans == plans_for(FORK)[1]
 
 
 def test_a_new_process_restores_an_array_before_the_rule_has_imported_numpy():
     script = (
-        "import sys; from sparseroute.agents.protocol.runner import unpack_state; "
+        "import sys; from sparseroute.agents.protocol.state import unpack_state; "
         "print(unpack_state(sys.stdin.buffer.read()))"
     )
     printed = subprocess.check_output(
@@ -46,7 +48,7 @@ def test_a_new_process_restores_an_array_before_the_rule_has_imported_numpy():
 def play_link(rule, note_size=1):
     """What the link of two users sends after rounds 1 and 2."""
     problem = Problem((Link("a", 10.0),), (User("u", (("a",),)), User("v", (("a",),))))
-    runner = RuleRunner(Method(UserRule, rule, note_size=note_size), plans_for(problem)[1][2])
+    runner = Runner(Method(UserRule, rule, note_size=note_size), plans_for(problem)[1][2])
     return [runner.play(round_, runner.heard_before(), 0.0) for round_ in (1, 2)]
 
 
@@ -95,6 +97,6 @@ def test_a_rule_that_uses_the_hooks_names_for_something_else_is_left_alone(rule)
 
 def test_saved_notes_of_another_size_count_as_not_heard():
     plan = replace(plans_for(FORK)[1][0], state=pack_state({"heard": ([1.0, 2.0], [3.0, 4.0])}))
-    narrow, wide = (RuleRunner(Method(UserRule, Quiet, note_size=n), plan) for n in (1, 2))
-    assert narrow.heard_before() == ([1.0, 2.0], [3.0, 4.0])
+    narrow, wide = (Runner(Method(UserRule, Quiet, note_size=n), plan) for n in (1, 2))
+    assert narrow.heard_before() == ([1.0, 2.0], [(3.0,), (4.0,)])
     assert wide.heard_before() == ([1.0, 2.0], [(0.0, 0.0)] * 2)

@@ -4,7 +4,7 @@ from sparseroute.agents.protocol.switch import Crossbar, Switch
 
 
 def value(to, sender, tag=1):
-    return (to, sender, 0, tag, 0.5, 0.0, 0.0)
+    return (to, sender, 0, tag, 0.5, (0.0,), 0.0)
 
 
 def test_a_batch_goes_out_when_its_last_part_arrives():
