@@ -1,7 +1,7 @@
 """The root of the project's exceptions, and the wording they share."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -50,3 +50,13 @@ def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 link" or "1,200 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(names: Sequence[str], most: int = 8) -> str:
+    """A list that fits in a message.
+
+    >>> first_few(["a", "b", "c", "d"], most=2)
+    'a, b and 2 more'
+    """
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -22,13 +22,13 @@ from sparseroute.topologies.checks import (
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.options import Options, flag, option
 from sparseroute.topologies.readers.attributes import field_named, node_id
-from sparseroute.topologies.units import MILLISECONDS_IN, parse_rate, unit_scale
+from sparseroute.topologies.units import MILLISECONDS_IN, parse_delay_limit, parse_rate, unit_scale
 
 GRAVITY = "gravity"
 
 _COLUMN_NAMES = (
     "source", "target", "capacity", "delay", "distance", "weight", "directed", "demand",
-    "utility", "max_paths", "max_hops", "time",
+    "utility", "max_paths", "max_hops", "max_delay", "time",
 )  # fmt: skip
 
 _of_users = partial(option, panel="Source: users and paths")
@@ -74,6 +74,12 @@ def _delay_unit(field: str, value: object) -> str:
 
 def _interval(field: str, value: object) -> object:
     positive(field, seconds(field, value))
+    return value
+
+
+def _delay_limit(field: str, value: object) -> object:
+    if (limit := parse_delay_limit(field, value)).unit is None:
+        raise InputError(f"{field} needs a unit: {limit}ms for a time, or a factor as in 1.5x")
     return value
 
 
@@ -159,6 +165,12 @@ class SourceOptions(Options):
         None, one_of("hops", "delay", "weight"), "METRIC", "hops (default), delay or weight."
     )
     disjoint: bool = _of_users(False, boolean, "", "A user's paths share no link.")
+    max_delay: str | None = _of_users(
+        None,
+        _delay_limit,
+        "LIMIT",
+        "No path is slower than this: 30ms, or 1.5x the user's quickest path.",
+    )
     capacity: float | str | None = _of_links(
         None, _rate, "RATE", "For links that have none, such as 10G."
     )

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
     Source: TypeAlias = str | os.PathLike[str] | Problem | networkx.Graph | Any
 
-_OPTIONS_OF_A_PROBLEM = ("max_paths", "load", "encoding")
+_OPTIONS_OF_A_PROBLEM = ("max_paths", "load", "max_delay", "encoding")
 _NEEDS = {
     "columns": "list",
     "decimal": "table",
@@ -46,7 +46,7 @@ _NEEDS = {
 }
 """What each of these options applies to."""
 _OPTIONS_OF_DEMANDS = ("unit", *_NEEDS)
-_ROLES_OF_DEMANDS = {"demand", "time", "utility", "max_paths", "max_hops"}
+_ROLES_OF_DEMANDS = {"demand", "time", "utility", "max_paths", "max_hops", "max_delay"}
 _W_IS_IDLE = "W limits nobody"
 
 
@@ -135,7 +135,7 @@ class _Loading:
                 self.options.allow_only(
                     *_OPTIONS_OF_A_PROBLEM, *usable_on_a_problem, because=because
                 )
-                found = checked(found)
+                found = self._with_delay_limit(checked(found))
                 self.admit(len(found.users), len(found.links))
                 return found
             if found.demands and not found.edges:
@@ -213,6 +213,13 @@ class _Loading:
         with located(_name_of(self.source)):
             problem = replace(problem, warnings=tuple(warnings))
             return checked(problem, trust_paths=self.searched_all_paths)
+
+    def _with_delay_limit(self, problem: Problem) -> Problem:
+        if self.options.max_delay is None:
+            return problem
+        from sparseroute.topologies.building.delay_limits import with_delay_limit
+
+        return with_delay_limit(problem, self.options.max_delay, self.warnings)
 
     def _read(self, options: SourceOptions) -> Problem | Topology:
         source = self.source

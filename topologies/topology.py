@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Node, PathLimit
-from sparseroute.topologies.units import Rate
+from sparseroute.topologies.units import DelayLimit, Rate
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -56,6 +56,9 @@ class Demand:
     utility: str | None = None
     max_paths: PathLimit | None = None
     max_hops: int | None = None
+    max_delay: DelayLimit | None = None
+    max_delay_ms: float | None = None
+    """What `max_delay` or --max-delay comes to, once the links' delays are known."""
     time: str = ""
     """Tells the matrices of a series apart."""
     paths: list[list[str]] = field(default_factory=list)

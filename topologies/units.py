@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from sparseroute.topologies.checks import is_number
+from sparseroute.topologies.checks import LARGEST, is_number
 from sparseroute.topologies.errors import InputError, quoted
 
 MBIT = "Mbit/s"
@@ -48,6 +48,30 @@ class Rate(NamedTuple):
 
 BARE = Rate(1)
 """The unit of numbers that have none."""
+
+
+class DelayLimit(NamedTuple):
+    """A limit on a path's delay, as it is written."""
+
+    number: float
+    unit: str | None
+    """One of `MILLISECONDS_IN`, "x" for a factor on the quickest path, or None if it is bare."""
+
+    def __str__(self) -> str:
+        return f"{self.number:g}{self.unit or ''}"
+
+
+def parse_delay_limit(field: str, value: object, bare_unit: str | None = None) -> DelayLimit:
+    """Read a time such as "30ms", a factor such as "1.5x", or a number that is in `bare_unit`."""
+    if match := _RATE.fullmatch(str(value).strip().lower().replace("×", "x")):
+        number, unit = float(match[1]), match[2] or (bare_unit and bare_unit.lower())
+        is_time = (unit is None or unit in MILLISECONDS_IN) and 0 < number <= LARGEST
+        if is_time or (unit == "x" and 1 <= number <= LARGEST):
+            return DelayLimit(number, unit)
+    raise InputError(
+        f"{field} must be a time above 0, such as 30ms, or a factor of 1 or more on the quickest "
+        f"path, such as 1.5x; not {quoted(value)}"
+    )
 
 
 def converted(number: float, factor: float) -> float:

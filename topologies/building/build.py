@@ -12,6 +12,7 @@ from sparseroute.topologies.building.capacities import (
     resolve_capacities,
     warn_if_absurd,
 )
+from sparseroute.topologies.building.delay_limits import set_delay_limits, without_slow_paths
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.links import Arc, UniqueIds, listed_paths, make_arcs
 from sparseroute.topologies.building.paths import arc_lengths, search_paths
@@ -62,15 +63,19 @@ def build_problem(
     if gravity:
         set_gravity_rates(demands, terminals, options.seed)
 
-    paths = _candidate_paths(demands, graph, by_edge, options, warnings)
-    problem = Problem(
+    network = Problem(
         links=links,
-        users=_users(demands, paths, conversion, warnings),
+        users=(),
         name=topology.name,
         unit=conversion.unit,
         nodes=tuple(topology.nodes),
         geographic=topology.geographic,
     )
+    set_delay_limits(demands, network, graph, options)
+    paths = _candidate_paths(demands, graph, by_edge, options, warnings)
+    problem = replace(network, users=_users(demands, paths, conversion, warnings))
+    if any(demand.max_delay_ms is not None for demand in demands):
+        problem = without_slow_paths(problem, warnings)
     if gravity and options.load is None:
         warnings.append(f"gravity demands scaled to a load of {GRAVITY_LOAD:g} (see --load)")
         return with_load(problem, GRAVITY_LOAD)
@@ -127,6 +132,7 @@ def _users(
     conversion: UnitConversion,
     warnings: list[str],
 ) -> tuple[User, ...]:
+    """A user whose delay limit leaves it no path stays for now, so that it can be named."""
     ids, pairs = UniqueIds(), zip(tracked(demands, "making users"), paths, strict=True)
     users = tuple(
         User(
@@ -139,9 +145,10 @@ def _users(
             utility=demand.utility,
             max_paths=demand.max_paths,
             max_hops=demand.max_hops,
+            max_delay_ms=demand.max_delay_ms,
         )
         for position, (demand, candidates) in enumerate(pairs)
-        if candidates
+        if candidates or demand.max_delay_ms is not None
     )
     if not users:
         raise InputError("no user is left: no demand has a path within its hop limit")

@@ -48,7 +48,8 @@ def _bare_unit(topology: Topology, options: SourceOptions, warnings: list[str]) 
     """The milliseconds that a delay without a unit stands for."""
     unit = options.delay_unit or topology.delay_unit
     bare = [edge.bare_delay for edge in topology.edges if edge.bare_delay]
-    if options.delay_unit and not bare:
+    limits = (demand.max_delay for demand in topology.demands or ())
+    if options.delay_unit and not bare and all(limit.unit for limit in limits if limit):
         warnings.append("--delay-unit is not used: no link has a delay without a unit")
     elif bare and not options.delay_unit:
         typical = median(bare) * MILLISECONDS_IN[unit]

@@ -1,7 +1,7 @@
 """A topology as a graph: numbers for its nodes, lengths for its arcs, and who can reach whom."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 from operator import add
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from sparseroute.topologies.bounded_routes import BoundedRoutes, Request
 from sparseroute.topologies.building.links import Arc
 from sparseroute.topologies.digraph import Digraph, Floats, Indices, Route
 
@@ -37,6 +38,9 @@ class Graph(Digraph):
         super().__init__(size, *np.array(list(numbers)).T.copy())
         self.lengths = np.array([entries[ends][0] for ends in numbers], float)
         self.link_ids = [entries[ends][1] for ends in numbers]
+        delay_of: dict[str | None, float | None] = {arc.link.id: arc.link.delay_ms for arc in arcs}
+        # Delays count only under a limit, which is refused unless every link has one.
+        self.delays_ms = np.array([delay_of.get(link) or 0 for link in self.link_ids], float)
         self._id_array = np.array(self.link_ids, object)
         # The length, head and number of each node's arcs, in the given order.
         self.onward: list[list[tuple[float, int, int]]] = [[] for _ in range(size)]
@@ -63,6 +67,23 @@ class Graph(Digraph):
     def connects(self, source: str, target: str) -> bool:
         """Whether any path leads from the one node to the other."""
         return bool(self.reached_from(self.number[source])[self.number[target]])
+
+    def quickest_ms(self, ends: Sequence[tuple[str, str]]) -> list[float]:
+        """The delay of the quickest path for each source and target; infinite if there is none."""
+        numbers = np.array([(self.number[a], self.number[b]) for a, b in ends], np.intp)
+        return list(self.distances(self.delays_ms, numbers.reshape(-1, 2)).tolist())
+
+    @cached_property
+    def bounded(self) -> BoundedRoutes:
+        """The search for routes within a limit on delay."""
+        hops = np.array([link is not None for link in self.link_ids], float)
+        return BoundedRoutes(self, self.lengths, self.delays_ms, hops)
+
+    def keeps_limits(self, route: Route, request: Request) -> bool:
+        """Whether the route has few enough links, and is quick enough."""
+        if request.max_hops is not None and len(self.links_along(route)) > request.max_hops:
+            return False
+        return sum(map(self.delays_ms.item, route)) <= request.slowest_ms
 
     def route_within(self, lengths: Floats, source: int, target: int, max_hops: int) -> Route:
         """The shortest route of at most `max_hops` links; empty if there is none.

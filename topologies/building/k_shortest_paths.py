@@ -6,11 +6,13 @@ Yen's algorithm has neither fault, and takes over in those cases, at a far highe
 """
 
 from heapq import heappop, heappush
+from itertools import islice
 from math import inf
 from operator import itemgetter
 
 from scipy.sparse.csgraph import dijkstra
 
+from sparseroute.topologies.bounded_routes import Request
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.digraph import Floats, Route
 
@@ -37,6 +39,10 @@ class KShortestPaths:
         # The search counts as lost once it has done the work of a Dijkstra for each route.
         search = _BestFirst(self._exits, self._component_of, source, self._count * self._graph.size)
         return search.routes(self._count) or self.within(source, target, None)
+
+    def within_delay(self, request: Request) -> list[Route]:
+        """The routes that keep a limit on delay, and on hops if there is one."""
+        return list(islice(self._graph.bounded.routes(request), self._count))
 
     def within(self, source: int, target: int, max_hops: int | None) -> list[Route]:
         """The routes of at most `max_hops` links, by Yen's algorithm."""

@@ -8,6 +8,7 @@ from sys import getsizeof
 import numpy as np
 
 from sparseroute.topologies import limits
+from sparseroute.topologies.bounded_routes import Request
 from sparseroute.topologies.building.disjoint_paths import DisjointPaths
 from sparseroute.topologies.building.graph import Graph
 from sparseroute.topologies.building.k_shortest_paths import KShortestPaths
@@ -26,9 +27,6 @@ _WORKER_BYTES, _BYTES_PER_ARC = 45_000_000, 500
 """The memory of a worker that has imported SciPy, and what its copy of the graph adds."""
 _SAMPLING = 1000
 """One request in this many is searched twice, to foresee the size of all paths at little cost."""
-
-_Request = tuple[int, int, int | None]
-"""A source, a target and a hop limit."""
 
 
 def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) -> list[float]:
@@ -52,7 +50,7 @@ def arc_lengths(arcs: list[Arc], options: SourceOptions, warnings: list[str]) ->
 def search_paths(
     graph: Graph, demands: list[Demand], options: SourceOptions
 ) -> list[list[tuple[str, ...]]]:
-    """Each demand's paths, as link ids. All are within its hop limit, so there may be none."""
+    """Each demand's paths, as link ids. All are within its limits, so there may be none."""
     count = options.paths or DEFAULT_PATHS
     if len(demands) * count > limits.PATHS:
         raise InputError(
@@ -61,7 +59,12 @@ def search_paths(
         )
     order = sorted(range(len(demands)), key=lambda index: demands[index].target)
     requests = [
-        (graph.number[demand.source], graph.number[demand.target], demand.max_hops)
+        Request(
+            graph.number[demand.source],
+            graph.number[demand.target],
+            demand.max_hops,
+            demand.max_delay_ms,
+        )
         for demand in map(demands.__getitem__, order)
     ]
     search = _Search(graph, count, options)
@@ -99,20 +102,24 @@ class _Search:
         # Of the paths with fewest hops, those within a limit are all that there are.
         self._may_miss_paths = options.disjoint or options.shortest_by not in (None, "hops")
 
-    def __call__(self, batch: list[_Request]) -> _Answer:
+    def __call__(self, batch: list[Request]) -> _Answer:
         return _Answer(list(map(self._routes, batch)))
 
-    def _routes(self, request: _Request) -> list[Route]:
-        source, target, max_hops = request
+    def _routes(self, request: Request) -> list[Route]:
+        source, target, max_hops, max_delay_ms = request
         routes = self._paths.between(source, target)
-        if max_hops is None:
+        if max_hops is None and max_delay_ms is None:
             return routes
-        allowed = [route for route in routes if len(self._graph.links_along(route)) <= max_hops]
-        if len(allowed) < len(routes) and self._may_miss_paths:
+        allowed = [route for route in routes if self._graph.keeps_limits(route, request)]
+        if len(allowed) == len(routes):
+            return routes
+        if max_delay_ms is not None:
+            return self._paths.within_delay(request)
+        if max_hops is not None and self._may_miss_paths:
             return max(allowed, self._paths.within(source, target, max_hops), key=len)
         return allowed
 
-    def most_workers(self, requests: list[_Request]) -> int:
+    def most_workers(self, requests: list[Request]) -> int:
         """How many workers fit in as much memory as the paths take, which a run needs twice.
 
         A small problem thus gets no worker, nor would it gain by one.

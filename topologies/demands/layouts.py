@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from math import isqrt
 
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.readers.attributes import is_blank, is_unit, time_fields
+from sparseroute.topologies.readers.attributes import fields_by_role, is_blank, is_unit, time_fields
 from sparseroute.topologies.readers.columns import has_header
 from sparseroute.topologies.readers.delimited import DELIMITERS, Row, filled, is_numeric, top_rows
 from sparseroute.topologies.topology import as_whole_number
@@ -116,6 +116,8 @@ def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
         top = list(filter(is_data, top_rows(text, delimiter)))
         width = max((len(filled(row.cells)) for row in top[-2:]), default=0)
         for index, row in enumerate(top):
+            if delimiter != " " and _heads_a_list(row, nodes):
+                return None
             bare, holds_rates = Layout(delimiter, top[index:]), _holds_rates(row.cells, width)
             if holds_rates and _is_indexed(bare.body, size) and not has_header(text):
                 return replace(bare, margins={0})
@@ -127,6 +129,12 @@ def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
                 is_wide = bare.width > _WIDEST_LIST and all(map(is_numeric, top[0].cells))
                 return _by_side(bare, nodes) if is_wide or not has_header(text) else None
     return None
+
+
+def _heads_a_list(row: Row, nodes: Container[str]) -> bool:
+    """Whether a row names both ends and a rate, so that no row below it can head a matrix."""
+    roles = fields_by_role(cell for cell in row.cells if cell not in nodes).keys()
+    return {"source", "target"} <= roles and bool(roles & {"demand", "capacity"})
 
 
 def _is_indexed(rows: list[Row], size: int) -> bool:

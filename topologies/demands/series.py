@@ -30,6 +30,9 @@ Floats = NDArray[np.float64]
 Pair = tuple[str, str, int]
 """A source, a target, and how many demands between them come before this one in a list."""
 
+_OF_A_USER = ("weight", "utility", "max_paths", "max_hops", "max_delay")
+"""What a demand says of its user, which cannot change from step to step."""
+
 
 def problem_and_series(
     source: Problem | Topology,
@@ -52,6 +55,11 @@ def problem_and_series(
             warnings.append("only some demands of the series have a unit (see --unit)")
         if isinstance(source, Problem):
             problem, columns = source, _columns_of_users(source, series.columns, warnings)
+            if stated := series.stated_of_users():
+                warnings.append(
+                    f"not read from the series: {', '.join(stated)}; "
+                    "a problem's users keep their own"
+                )
         else:
             problem, columns = _built_for(series, source, build)
         load = first_path_load(problem, series.first_traffic(columns))
@@ -140,6 +148,15 @@ class _Series:
         """The rates in these columns, in the first step that has any."""
         return list(next(row for row in self.rows(columns) if row.any()).tolist())
 
+    def stated_of_users(self) -> list[str]:
+        """The names of what some demand says of its user, besides its rate."""
+        bare = Demand("", "", "")
+        return [
+            name
+            for name in _OF_A_USER
+            if any(getattr(demand, name) != getattr(bare, name) for demand in self._first_seen)
+        ]
+
     def mean_demands(self) -> list[Demand]:
         """For each column, its first demand with an id of its own and the mean of its rates."""
         totals = np.zeros(len(self.columns))
@@ -204,7 +221,7 @@ class _Series:
         column = self.columns.setdefault((demand.source, demand.target, earlier), len(self.columns))
         if column == len(self._first_seen):
             self._first_seen.append(demand)
-        for name in ("weight", "utility", "max_paths"):
+        for name in _OF_A_USER:
             first, now = getattr(self._first_seen[column], name), getattr(demand, name)
             if now != first:
                 raise InputError(

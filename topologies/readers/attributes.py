@@ -21,9 +21,11 @@ from sparseroute.topologies.units import (
     KILOMETRES_IN,
     MILLISECONDS_IN,
     NUMBER,
+    DelayLimit,
     Rate,
     converted,
     is_volume,
+    parse_delay_limit,
     parse_rate,
     unit_scale,
 )
@@ -45,6 +47,8 @@ _NAMES = {
     "utility": "utility",
     "max_paths": "maxpaths",
     "max_hops": "maxhops hoplimit maxpathlength",
+    "max_delay": "maxdelay maxlatency delaylimit latencylimit delaybound latencybound delaybudget "
+    "latencybudget",
     "time": "time timestamp ts datetime date step timestep slot timeslot epoch period interval "
     "snapshot matrix tm starttime year month week day hour minute",
     "id": "id",
@@ -216,6 +220,13 @@ class Record:
             value = float(value) if re.fullmatch(NUMBER, value) else value
         return check(self.fields[role].name, value)
 
+    def delay_limit(self) -> DelayLimit | None:
+        """A user's own limit, with the unit that is stated for it anywhere."""
+        if (field := self.fields.get("max_delay")) is None:
+            return None
+        unit = self._unit_of(field, lambda unit: unit.lower() in MILLISECONDS_IN)
+        return parse_delay_limit(field.name, self.get("max_delay"), unit)
+
     def directed(self) -> bool | None:
         """Whether the record says that it is one-way, as in Type=Directed or bidirectional=no."""
         one_way, two_way, direction = (
@@ -254,7 +265,9 @@ def make_edge(place: str, ends: Ends, record: Record, own_id: str | None = None)
     with located(place):
         edge = Edge(place, node_id("source", ends[0]), node_id("target", ends[1]), id=own_id)
         edge.capacity, edge.hint = _capacity_and_hint(record)
-        delay, has_unit = record.measure("delay", MILLISECONDS_IN)
+        # For a link, the largest delay that was measured is as good as any.
+        role = "delay" if "delay" in record.fields else "max_delay"
+        delay, has_unit = record.measure(role, MILLISECONDS_IN)
         edge.delay_ms, edge.bare_delay = (delay, None) if has_unit else (None, delay)
         edge.distance_km = record.measure("distance", KILOMETRES_IN)[0]
         edge.directed = record.directed()
@@ -295,6 +308,7 @@ def make_demand(place: str, ends: Ends, record: Record, own_id: str | None = Non
             utility=record.checked("utility", checks.utility_name),
             max_paths=record.checked("max_paths", checks.count_or_all),
             max_hops=record.checked("max_hops", checks.whole),
+            max_delay=record.delay_limit(),
         )
 
 

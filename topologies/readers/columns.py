@@ -34,7 +34,7 @@ from sparseroute.topologies.readers.speed_labels import speed_in_label
 
 EDGE_COLUMNS = ("source", "target", "capacity", "delay")
 DEMAND_COLUMNS = ("source", "target", "demand", "weight")
-NUMERIC_ROLES = ("capacity", "demand", "delay", "distance", "weight")
+NUMERIC_ROLES = ("capacity", "demand", "delay", "distance", "weight", "max_delay")
 
 # Words that are also common as the names of nodes.
 _NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:in|e)gress", re.I)
