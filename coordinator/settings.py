@@ -32,6 +32,8 @@ METHOD_OBJECT = "<Method>"
 
 DEFAULT_METHODS = {"utility": "paper", "utilisation": "balance"}
 """For each objective."""
+AUTO_STEP, USUAL_STEP = "auto", 0.1
+"""Two values of `--step`: a step size for each link, and the α of the paper's experiments."""
 OBJECTIVE_HELP = "utility, or utilisation: carry all demand, with the busiest link least full."
 
 _HOSTS = "Several machines"
@@ -49,6 +51,17 @@ def objective_name(field: str, value: object) -> str:
     """Also takes the American spelling, and the usual short name for maximum link utilisation."""
     named = "utilisation" if value in ("utilization", "mlu") else value
     return choice(field, named, DEFAULT_METHODS)
+
+
+def _step(field: str, value: object) -> float | str:
+    """A number comes from the shell as text, since the flag also takes a word."""
+    if value == AUTO_STEP:
+        return AUTO_STEP
+    try:
+        number = float(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"{field} must be a number or auto, not {quoted(value)}") from None
+    return positive(field, number)
 
 
 def _time(field: str, value: object) -> object:
@@ -143,7 +156,13 @@ class Settings(Options):
         0.001, fraction, "X", "Stop at this relative gap; 0 plays all rounds."
     )
     seed: int = option(0, _count_from_zero, "N", "Fixes every random choice.")
-    step: float = _of_method(0.1, positive, "ALPHA", "Algorithm 1's α.")
+    step: float | str | None = _of_method(
+        None,
+        _step,
+        "ALPHA",
+        "Algorithm 1's α, or auto: each link gets its own. "
+        f"Default: {USUAL_STEP}, or auto where that would overshoot.",
+    )
     perturbation: float = _of_method(0.01, fraction, "B", "The largest static price, b.")
     static_prices: str | None = _of_method(
         None,

@@ -62,13 +62,13 @@ class PaperLink(LinkRule):
 
 def vertices_of(bottlenecks: Sequence[float], max_paths: int, demand: float) -> list[Vertex]:
     """The corners of a user's set Q, but for the origin."""
-    reach = [max_paths * bottleneck for bottleneck in bottlenecks]
-    vertices = [{k: min(rate, demand)} for k, rate in enumerate(reach)]
-    if max(reach) > demand:
+    most = [max_paths * bottleneck for bottleneck in bottlenecks]
+    vertices = [{k: min(rate, demand)} for k, rate in enumerate(most)]
+    if max(most) > demand:
         # Beyond the paper: a demand cuts Q, at vertices that mix a narrow path with a wide one.
-        for narrow, wide in permutations(range(len(reach)), 2):
-            if 0 < reach[narrow] < demand < reach[wide]:
-                rate = reach[narrow] * (reach[wide] - demand) / (reach[wide] - reach[narrow])
+        for narrow, wide in permutations(range(len(most)), 2):
+            if 0 < most[narrow] < demand < most[wide]:
+                rate = most[narrow] * (most[wide] - demand) / (most[wide] - most[narrow])
                 vertices.append({narrow: rate, wide: demand - rate})
     return vertices
 
@@ -87,5 +87,6 @@ METHOD = Method(
     user=PaperUser,
     link=PaperLink,
     array_form="sparseroute.coordinator.array_forms.paper_arrays:PaperArrays",
+    prefers_auto_step=True,
     least_rounds_per_step=50,  # Its average never forgets, so even the default is short for it.
 )

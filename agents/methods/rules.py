@@ -76,7 +76,8 @@ class LinkView:
     path_count: int
     """How many paths cross it."""
     step: float
-    """The run's α times 10/‖c‖∞, which makes a subgradient step the same in every unit."""
+    """A subgradient step size that is the same in every unit: the run's α times 10/‖c‖∞, or with
+    `--step auto` this link's own."""
     parameters: Mapping[str, float] = field(default_factory=dict)
     since: int = 0
     """The last round before the present paths and traffic matrix."""
@@ -207,6 +208,8 @@ class Method:
     """Those that it serves: "utility", "utilisation" or both."""
     least_rounds_per_step: int = 1
     """The rounds that it needs to follow a new traffic matrix. A run with fewer gets a warning."""
+    prefers_auto_step: bool = False
+    """Whether a run without `--step` gets `auto`, where the usual step size would overshoot."""
 
     @property
     def chooses_paths(self) -> bool:

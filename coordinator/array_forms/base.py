@@ -19,8 +19,8 @@ class ArraySettings:
 
     parameters: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
-    step: float = 0.0
-    """`LinkView.step`, so already multiplied by 10/‖c‖∞."""
+    step_sizes: Floats | float = 0.0
+    """Each link's `LinkView.step`."""
     since: int = 0
     until: int | None = None
     warm: bool = False

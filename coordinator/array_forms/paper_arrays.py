@@ -53,7 +53,7 @@ class PaperArrays(BlockForm[PaperUsers]):
             self.link_t[self.link_t == 0] = WARM_AGE
         self.link_t += 1
         # 1) The current step size.
-        step_size = self.settings.step / self.link_t
+        step_size = self.settings.step_sizes / self.link_t
         # 2) The projected subgradient step.
         price = self.price - step_size * (network.capacity - loads)
         self.price = np.maximum(price, 0) * (network.capacity > 0)

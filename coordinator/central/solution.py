@@ -18,7 +18,6 @@ from sparseroute.topologies.options import Options, option
 if TYPE_CHECKING:
     from sparseroute.coordinator.routing.network import Floats
 
-MODELS_SERVING = {name: models_serving(name) for name in ("utility", "utilisation")}
 FORMAT, VERSION = "sparseroute-solution", 1
 
 

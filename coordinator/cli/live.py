@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.running.run_state import Progress
 
 _WARNINGS = ("warning", "restart", "disk", "refused")
-_NOTES = ("resume", "listening", "joined")
+_NOTES = ("note", "resume", "listening", "joined")
 _PIPED_LINE_EVERY_S = 10
 
 

@@ -104,24 +104,18 @@ class ArrayEngine:
     def _enter(self, phase: Phase, state: StateArrays) -> None:
         """Build the rules anew for this phase, as an agent does when its view changes."""
         leg, plan, at = self._leg, self._leg.plan, self._leg.position
-        network = leg.paths.objective.network
-        sending = np.logical_or.reduceat(phase.open_paths, network.offsets[:-1])
-        capacity = np.array([link.capacity for link in phase.whole.links])
-        demand = np.array([user.demand or np.inf for user in phase.whole.users])
-        network = network.altered(
-            capacity=np.where(phase.open_links, capacity, 0.0),
-            demand=np.where(sending, demand, 0.0),
-        )
+        network = phase.applied_to(leg.paths.objective.network)
         settings = ArraySettings(
             plan.settings.set or {},
             plan.settings.seed,
-            plan.link_step_size,
+            plan.step_sizes(network),
             at.since,
             plan.schedule.until(at),
             at.warm,
         )
         self._phase, self._form = phase, self._kind(network, leg.paths.static_prices, settings)
         # An agent that is away loses its state, and so comes back afresh.
+        sending = network.demand > 0
         self._present = sending[network.owner], sending, phase.open_links
         for arrays, present in zip(
             (state.paths, state.users, state.links), self._present, strict=True

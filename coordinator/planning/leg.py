@@ -177,7 +177,8 @@ class Leg:
     def _link_views(self, phase: Phase) -> Iterator[tuple[int, View]]:
         plan, peers = self.plan, self.paths.peers
         crossings = Counter(x for user in phase.whole.users for path in user.paths for x in path)
-        for link in phase.whole.links:
+        step_sizes = plan.step_sizes(phase.applied_to(self.paths.objective.network)).tolist()
+        for link, step_size in zip(phase.whole.links, step_sizes, strict=True):
             if link.id in crossings:
                 agent = plan.roster.link_numbers[link.id]
                 users = [plan.roster.ids[peer] for peer in peers[agent]]
@@ -186,7 +187,7 @@ class Leg:
                     link.capacity,
                     users,
                     crossings[link.id],
-                    plan.link_step_size,
+                    step_size,
                     plan.settings.set or {},
                     warm=self.position.warm,
                     since=self.position.since,

@@ -8,14 +8,13 @@ any process or file exists.
 import json
 from collections.abc import Set
 from dataclasses import replace
-from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
-from sparseroute.coordinator.objectives import objective_for
+from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.planning.cables import cable_failures
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
@@ -32,9 +31,10 @@ from sparseroute.coordinator.planning.method_source import (
 )
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.schedule import Schedule
+from sparseroute.coordinator.planning.step_sizes import default_step, step_sizes
 from sparseroute.coordinator.planning.timeline import Timeline
-from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.settings import Settings
+from sparseroute.coordinator.routing.network import Floats, Network
+from sparseroute.coordinator.settings import AUTO_STEP, USUAL_STEP, Settings
 from sparseroute.coordinator.static_prices import with_static_prices
 from sparseroute.topologies import checks
 from sparseroute.topologies.documents import read_toml
@@ -42,7 +42,6 @@ from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json
 
-_PAPER_LARGEST_CAPACITY = 10.0
 _FIRST_RESEND_S, _LEAST_RESEND_S = 0.1, 0.002
 """The wait before a resend: patient until a round trip has been measured, and never so short that
 an agent which merely waits for a core is flooded."""
@@ -77,6 +76,8 @@ class RunPlan:
         self.problem = with_static_prices(problem, self.settings, self.method)
         self.warnings = list(self.problem.warnings[len(problem.warnings) :])
         """The assumptions that were made here, and not in reading the source."""
+        self.notes: list[str] = []
+        """The choices that were made here, which are worth a line but give no cause for doubt."""
         self.warnings += doubts_about_service(self.method, self.settings)
         self.roster = Roster(self.problem, every_link=settings.find_paths)
         self.path_search = objective.path_search() if settings.find_paths else None
@@ -93,6 +94,8 @@ class RunPlan:
             self.schedule = self._schedule()
             check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
             self._check_that_someone_sends()
+        if settings.step is None:
+            self.settings = replace(self.settings, step=self._default_step(objective))
         self.faults += faults_from_flags(settings, self.roster)
         self._check_delays()
         if settings.engine == "array" and (self.faults or settings.sync == "deadline"):
@@ -105,11 +108,9 @@ class RunPlan:
     def problem_changes(self) -> bool:
         return bool(self.timeline.changes or self.path_search) or self.demands is not None
 
-    @cached_property
-    def link_step_size(self) -> float:
-        """Algorithm 1's α, for a network whose largest capacity need not be the paper's."""
-        largest = max(link.capacity for link in self.problem.links)
-        return self.settings.step * _PAPER_LARGEST_CAPACITY / largest
+    def step_sizes(self, network: Network) -> Floats:
+        """Each link's `LinkView.step`, when the run has come to this network."""
+        return step_sizes(self.settings.step or USUAL_STEP, self.problem, network)
 
     @property
     def method_digest(self) -> str | None:
@@ -154,6 +155,17 @@ class RunPlan:
             finds_paths=settings.find_paths,
             changes=[change.round for change in self.timeline.changes],
         )
+
+    def _default_step(self, objective: Objective) -> float | str:
+        """It goes by the first round that has traffic."""
+        if not self.method.prefers_auto_step:
+            return USUAL_STEP
+        phase = self.timeline.phase(self.problem, 1, self.schedule.opening_step)
+        if (step := default_step(self.problem, phase.applied_to(objective.network))) == AUTO_STEP:
+            self.notes.append(
+                f"using --step auto, since {USUAL_STEP} would overshoot on this problem"
+            )
+        return step
 
     def _check_that_someone_sends(self) -> None:
         """A step of a series may have no traffic, but no run may be left without any route."""

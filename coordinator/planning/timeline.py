@@ -12,7 +12,7 @@ from itertools import compress
 
 import numpy as np
 
-from sparseroute.coordinator.routing.network import Floats, Mask
+from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
@@ -84,6 +84,16 @@ class Phase:
             return set()
         distances = graph.distances(np.where(self.open_links, 1.0, np.inf), ends)
         return {user.id for user in compress(self.cut_off, np.isfinite(distances))}
+
+    def applied_to(self, network: Network) -> Network:
+        """The network of all paths, with no capacity where down and no demand where none sends."""
+        sending = np.logical_or.reduceat(self.open_paths, network.offsets[:-1])
+        capacity = np.array([link.capacity for link in self.whole.links])
+        demand = np.array([user.demand or np.inf for user in self.whole.users])
+        return network.altered(
+            capacity=np.where(self.open_links, capacity, 0.0),
+            demand=np.where(sending, demand, 0.0),
+        )
 
     def _open(self, user: User) -> list[bool]:
         if user.id in self.away or not self.down:

@@ -93,8 +93,8 @@ def read_traffic(folder: Path, problem: Problem) -> Floats:
     """Each step's demands, in the order of the initial problem's users. They stay on the disk."""
     try:
         demands: Floats = np.load(folder / TRAFFIC, mmap_mode="r")
-    except (OSError, ValueError, EOFError) as error:
+    except Exception as error:  # numpy lets through whatever its parser of headers raises.
         raise InputError(f"cannot read {folder / TRAFFIC}: {error}") from None
-    if demands.shape[1:] != (len(problem.users),):
+    if demands.dtype != float or demands.shape[1:] != (len(problem.users),):
         raise InputError(f"{folder / TRAFFIC} does not have a column for each of the run's users")
     return demands

@@ -13,7 +13,7 @@ from typing import Any
 
 from sparseroute.agents.protocol.messages import FaultBegan
 from sparseroute.agents.protocol.plan import Window
-from sparseroute.coordinator.central.solution import MODELS_SERVING
+from sparseroute.coordinator.central_models import models_compared
 from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.records.checkpoint_file import SavedState, save_state
 from sparseroute.coordinator.records.folder import (
@@ -69,7 +69,8 @@ class Recorder:
         passed_by = at.start < round_ < saved.leg.end
         forced = passed_by and not self._plan.schedule.is_regular(at, round_)
         rewind_logs(folder, round_ - 1 if forced else round_)
-        models = MODELS_SERVING[self._plan.settings.objective] * self._plan.settings.compare
+        settings = self._plan.settings
+        models = models_compared(settings.objective, self._plan.problem) if settings.compare else ()
         self._steps = None if self._plan.demands is None else StepLog(folder, at.step, models)
 
     def event(self, kind: str, message: str, **details: float) -> None:

@@ -129,8 +129,9 @@ def run_planned(
             save_warm_start(folder, saved)
         write_manifest(folder, plan)
         recorder = Recorder(folder, saved, on_checkpoint, on_event)
-        for warning in plan.warnings:
-            recorder.event("warning", warning)
+        for kind, messages in (("warning", plan.warnings), ("note", plan.notes)):
+            for message in messages:
+                recorder.event(kind, message)
         result = carry_out(saved, recorder, stop or threading.Event())
         if out and report:
             _write_report(result, recorder)

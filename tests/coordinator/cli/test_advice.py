@@ -1,4 +1,4 @@
-"""The line that comes before a launch whose defaults will serve badly."""
+"""The lines that name a better option, before a launch and after it."""
 
 import pytest
 
@@ -15,11 +15,10 @@ CROWDED = "random:links=30,users=100"
         ("relay", {}, None),
         ("random", {}, None),
         ("random:links=100,users=40", {}, None),
-        (CROWDED, {}, "--method settle --engine array"),
-        (CROWDED, {"loss": 0.1}, "--method settle --engine sim"),
-        (CROWDED, {"method": "paper"}, "--engine array"),
+        (CROWDED, {}, "--engine array"),
+        (CROWDED, {"loss": 0.1}, "--engine sim"),
         (CROWDED, {"step": 0.01, "engine": "cluster"}, "--transport switch"),
-        (CROWDED, {"transport": "direct"}, "--method settle"),
+        (CROWDED, {"transport": "direct"}, None),
         (CROWDED, {"method": "paper", "engine": "sim"}, None),
     ],
 )
@@ -28,7 +27,18 @@ def test_only_defaults_that_serve_badly_are_questioned(source, given, flags):
     assert (advice and advice.partition("; try ")[2]) == flags
 
 
-def test_the_command_says_it_in_one_line(tmp_path):
-    quick = ("--engine", "array", "--rounds", 1, "--finish", "project", "--no-report")
-    [line] = invoke("run", CROWDED, *quick, "--out", tmp_path).stderr.splitlines()
-    assert line.endswith("paths on one link; try --method settle")
+@pytest.mark.parametrize(
+    ("flags", "is_noted", "is_advised"),
+    [
+        ((), True, False),
+        (("--step", "auto"), False, False),
+        (("--step", "0.1"), False, True),
+        (("--method", "pdhg", "--rounds", 2), False, False),
+    ],
+)
+def test_the_step_size_is_named_where_it_matters(tmp_path, flags, is_noted, is_advised):
+    quick = ("--engine", "array", "--rounds", 100, "--finish", "project", "--no-report")
+    done = invoke("run", "random:links=5,users=900,paths=2", *quick, *flags, "--out", tmp_path)
+    note = "using --step auto, since 0.1 would overshoot on this problem"
+    assert done.stderr.splitlines() == [note] * is_noted
+    assert ("Try --step auto" in done.stdout) == is_advised
