@@ -32,6 +32,8 @@ class Model:
     objective_names: tuple[str, ...] = ("utility", "utilisation")
     obeys_bound: bool = True
     """Whether its routing keeps to W of the candidate paths, so that a run's bound holds for it."""
+    routes_on_graph: bool = False
+    """Whether it routes over the whole network. Then it needs the ends of every link."""
     loss_theorem: str | None = None
     """Of a relaxation: the paper's result on how much its projection can lose."""
     own_options: tuple[str, ...] = ()
@@ -75,6 +77,15 @@ _ALL = (
         own_options=("perturbation", "iterations"),
     ),
     Model(
+        "igp",
+        Kind.BASELINE,
+        "per-hop ECMP on the links' weights, as in OSPF and IS-IS",
+        "IGP",
+        note="per-hop ECMP, as in OSPF",
+        obeys_bound=False,
+        routes_on_graph=True,
+    ),
+    Model(
         "shortest",
         Kind.BASELINE,
         "each user's fewest-hop path",
@@ -102,4 +113,15 @@ def models_serving(objective_name: str) -> list[str]:
 
 def models_compared(objective_name: str, problem: Problem) -> list[str]:
     """The names of the models that `--compare` solves for this problem."""
-    return models_serving(objective_name)
+    names = models_serving(objective_name)
+    return names if has_graph(problem) else [x for x in names if not MODELS[x].routes_on_graph]
+
+
+def has_graph(problem: Problem) -> bool:
+    """Whether every link has ends. Without them there are only the listed paths."""
+    return all(None not in (link.source, link.target) for link in problem.links)
+
+
+def has_weights(problem: Problem) -> bool:
+    """Whether the source gave IGP metrics. Without them, `igp` counts hops."""
+    return any(link.weight is not None for link in problem.links)

@@ -1,18 +1,21 @@
 """The simple schemes that a method is compared with.
 
-`shortest` and `ecmp` route as IP networks do, by hop count alone, and then get the best rates that
-their paths allow. `heuristic` is Algorithm 2, the Lagrange dual heuristic of the paper.
+`shortest` and `ecmp` pick among the candidate paths by hop count alone, and then get the best rates
+that those allow. `heuristic` is Algorithm 2, the Lagrange dual heuristic of the paper.
 """
 
 from statistics import fmean
 
 import numpy as np
+from scipy import sparse
 
 from sparseroute.coordinator.central.solution import Answer, Details
+from sparseroute.coordinator.central_models import has_weights
 from sparseroute.coordinator.objectives.objective import Objective
 from sparseroute.coordinator.routing.bounds import total_utility
 from sparseroute.coordinator.routing.network import (
     Floats,
+    Indices,
     Mask,
     Network,
     choose_paths,
@@ -33,9 +36,28 @@ def ecmp(objective: Objective, deadline: Deadline) -> Answer:
 
 
 def _split_equally(objective: Objective, paths: Mask, deadline: Deadline) -> Answer:
-    split = paths / objective.network.count(paths)[objective.network.owner]
-    rates = objective.programs().best_with_split(split, deadline)
-    return Answer(objective.value(rates), rates, rates, {})
+    network = objective.network
+    split = paths / network.count(paths)[network.owner]
+    totals, _ = objective.programs().best_on(_SplitOverPaths(network, split), deadline)
+    rates = totals[network.owner] * split
+    details: Details = {"ignores_weights": True} if has_weights(objective.problem) else {}
+    return Answer(objective.value(rates), rates, rates, details)
+
+
+class _SplitOverPaths:
+    """Fixed routes on which each candidate path has this share of its user's rate."""
+
+    def __init__(self, network: Network, split: Floats) -> None:
+        self.capacity = network.capacity
+        self._splits = (network.incidence @ network.user_rows(split).T).tocsc()
+        self._splits.eliminate_zeros()
+
+    def loads(self, totals: Floats) -> Floats:
+        loads: Floats = self._splits @ totals
+        return loads
+
+    def splits(self, links: Indices) -> sparse.csc_array:
+        return self._splits[links]
 
 
 def heuristic(

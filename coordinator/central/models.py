@@ -13,8 +13,9 @@ import numpy as np
 
 from sparseroute.coordinator.central.baselines import ecmp, heuristic, shortest
 from sparseroute.coordinator.central.exact import exact
+from sparseroute.coordinator.central.igp import igp
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
-from sparseroute.coordinator.central.solution import Answer, Solution, SolveOptions
+from sparseroute.coordinator.central.solution import Answer, Outcome, Solution, SolveOptions
 from sparseroute.coordinator.central_models import MODELS, models_compared
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.routing.metrics import metrics
@@ -23,6 +24,7 @@ from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverErr
 from sparseroute.coordinator.settings import Settings
 from sparseroute.coordinator.static_prices import static_prices
 from sparseroute.topologies import checks, load
+from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
 TIME_PER_MODEL, TIME_PER_BRIEF_SEARCH = "20s", "2s"
@@ -41,10 +43,10 @@ def solve(
 ) -> Solution:
     """Solve `exact` (1), `multipath` (2), `envelope` (6), `improved` (9) or a baseline.
 
-    The baselines are `heuristic`, `shortest` and `ecmp`. `utility` is for users that have none of
-    their own. After `time_limit`, `exact` and `heuristic` give what they have, and the others
-    raise SparserouteError. `perturbation` (b) and `iterations` belong to `heuristic`, Algorithm 2.
-    `objective="utilisation"` takes `exact`, `multipath`, `shortest` and `ecmp`.
+    The baselines are `heuristic`, `igp`, `shortest` and `ecmp`. `utility` is for users that have
+    none of their own. After `time_limit`, `exact` and `heuristic` give what they have, and the
+    others raise SparserouteError. `perturbation` (b) and `iterations` belong to `heuristic`, which
+    is Algorithm 2. `objective="utilisation"` takes `exact`, `multipath` and the last three.
 
     >>> [solve(load("fig3"), model).objective for model in ("exact", "improved", "multipath")]
     [2.0, 2.0, 3.0]
@@ -92,7 +94,7 @@ def references(
         )
         try:
             found[model] = _solution(objective, options, time.monotonic(), cut_off, stop).figures()
-        except SolverError as error:
+        except (SolverError, InputError) as error:
             if not stop():
                 found[model] = {"objective": None, "utility": None, "reason": str(error)}
     return found
@@ -105,29 +107,45 @@ def _solution(
     cut_off: Sequence[User] = (),
     stop: Callable[[], bool] = lambda: False,
 ) -> Solution:
-    network = objective.network
     deadline = Deadline(checks.seconds("--time-limit", options.time_limit), stop)
     try:
-        answer = _answer(objective, options, deadline)
+        outcome = _outcome(objective, options, deadline, cut_off)
     except SolverError:
         if not deadline.passed():
             raise
         raise SolverError("the time limit came before the optimum; raise --time-limit") from None
-
-    def by_user(rates: Floats) -> dict[str, Floats]:
-        return {user: np.array(own) for user, own in network.by_user(rates).items()}
 
     others = (model for model in MODELS.values() if model.name != options.model)
     unused = {"model"}.union(*(model.own_options for model in others))
     settings = {name: value for name, value in asdict(options).items() if name not in unused}
     return Solution(
         model=options.model,
-        objective=objective.display().number(answer.value),
-        utility=objective.value(answer.rates),
+        objective=objective.display().number(outcome.own_value),
+        utility=outcome.routing_value,
+        details=outcome.details,
+        metrics=outcome.metrics,
+        seconds=time.monotonic() - began,
+        settings=settings | {"max_paths": objective.problem.max_paths},
+        rates=outcome.rates,
+        model_rates=outcome.model_rates,
+    )
+
+
+def _outcome(
+    objective: Objective, options: SolveOptions, deadline: Deadline, cut_off: Sequence[User]
+) -> Outcome:
+    if MODELS[options.model].routes_on_graph:
+        return igp(objective, deadline, cut_off)
+    network, answer = objective.network, _answer(objective, options, deadline)
+
+    def by_user(rates: Floats) -> dict[str, Floats]:
+        return {user: np.array(own) for user, own in network.by_user(rates).items()}
+
+    return Outcome(
+        own_value=answer.value,
+        routing_value=objective.value(answer.rates),
         details=answer.details,
         metrics=metrics(network, answer.rates, cut_off),
-        seconds=time.monotonic() - began,
-        settings=settings | {"max_paths": network.problem.max_paths},
         rates=by_user(answer.rates),
         model_rates=by_user(answer.model_rates),
     )

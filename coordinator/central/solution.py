@@ -83,6 +83,12 @@ class Details(TypedDict, total=False):
     """heuristic: the length of the cycle that it ends in, if it was seen to repeat itself."""
     iterations: int
     """heuristic: how many it took."""
+    busiest_link: str
+    """igp: the id of the link with the highest utilisation. It may be one of those merged."""
+    rerouted_users: int
+    """igp: how many users it carries although failures have closed all of their listed paths."""
+    ignores_weights: bool
+    """shortest and ecmp: present if the links have weights, which only igp follows."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +99,18 @@ class Answer:
     model_rates: "Floats"
     rates: "Floats"
     details: Details
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """An answer in the terms of `Solution`, which also suit a routing off the candidate paths."""
+
+    own_value: float
+    routing_value: float
+    details: Details
+    metrics: Mapping[str, Any]
+    rates: Mapping[str, "Floats"]
+    model_rates: Mapping[str, "Floats"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,7 +129,8 @@ class Solution:
     seconds: float
     settings: Mapping[str, Any] = field(repr=False)
     rates: Mapping[str, "Floats"] = field(repr=False)
-    """A feasible routing, by user id: one rate a path, at most W positive but for `ecmp`."""
+    """A feasible routing, by user id: one rate a path, at most W positive but for `ecmp`.
+    `igp` lists no paths, and gives each user one rate."""
     model_rates: Mapping[str, "Floats"] = field(repr=False)
     """The model's own rates, which may use more than W paths."""
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from rich.table import Table
 
 from sparseroute.coordinator.central.solution import Solution, SolveOptions
-from sparseroute.coordinator.central_models import MODELS, Kind
+from sparseroute.coordinator.central_models import MODELS, Kind, has_graph, has_weights
 from sparseroute.coordinator.cli.flags import (
     Given,
     SourceArgument,
@@ -17,7 +17,7 @@ from sparseroute.coordinator.cli.flags import (
     load_source,
     with_flags,
 )
-from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable
+from sparseroute.coordinator.cli.terminal import err, note, out, print_json, printable, say
 from sparseroute.coordinator.formatting import METRICS, format_metric, format_share, is_overloaded
 from sparseroute.topologies import checks
 from sparseroute.topologies.problem import Problem
@@ -45,7 +45,7 @@ def solve(
 
     sparseroute solve topohub:sndlib/geant --model improved --utility log
 
-    sparseroute solve topohub:sndlib/geant --objective utilisation --model ecmp
+    sparseroute solve topohub:sndlib/geant --objective utilisation --model igp
 
     sparseroute solve problem.json --model exact --time-limit 30s --json
     """
@@ -72,16 +72,16 @@ def solve(
 def _print_summary(solution: Solution, problem: Problem) -> None:
     from sparseroute.coordinator.objectives import objective_for
 
-    out.print(
-        f"{solution.model}: {MODELS[solution.model].summary} ({solution.seconds:.2f} s)",
-        style="bold",
-    )
-    if verdict := _verdict(solution):
-        out.print(verdict, soft_wrap=True)
     display = objective_for(problem, solution.settings).display()
+    summary = MODELS[solution.model].summary
+    out.print(f"{solution.model}: {summary} ({solution.seconds:.2f} s)", style="bold")
+    if verdict := _verdict(solution, problem):
+        say(verdict)
     if is_overloaded(solution.metrics["max_utilisation"]):
         does = display.achievement(solution.utility, solution.metrics["throughput"])
-        out.print(f"The routing {does}.", style="yellow")
+        say(f"The routing {does}.", style="yellow")
+    if has_graph(problem) and is_overloaded(_least_utilisation(solution, display)):
+        say("No routing on the listed paths can carry all demand; `run --find-paths` seeks others.")
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
@@ -98,8 +98,21 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     out.print(table)
 
 
-def _verdict(solution: Solution) -> str | None:
+def _least_utilisation(solution: Solution, display: "Display") -> float:
+    """What the model proves of every routing's utilisation."""
+    if display.metric != "max_utilisation":
+        return 0.0
+    is_bound = MODELS[solution.model].kind is Kind.RELAXATION
+    return solution.objective if is_bound else solution.details.get("utilisation_bound", 0.0)
+
+
+def _verdict(solution: Solution, problem: Problem) -> str | None:
     match solution.details:
+        case {"ignores_weights": True}:
+            return "It ignores the links' weights; --model igp follows them."
+        case {"busiest_link": str(link)}:
+            by = "" if has_weights(problem) else "The links have no weights, so it counts hops. "
+            return f"{by}It is not held to W or to the listed paths. Its busiest link is {link}."
         case {"proven_optimal": True}:
             return "Proven optimal, to within 0.01%."
         case {"gap": float(gap)}:
@@ -126,8 +139,7 @@ def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, 
         yield "objective", solution.objective, "the time-average utility"
         yield name, reached, "of the best routing on the way"
     elif model.kind is Kind.BASELINE:
-        how = "with all demand" if display.carries_all_demand else "the best rates"
-        yield name, reached, f"{how} on those paths"
+        yield name, reached, f"{display.rates_on_given_paths} on those paths"
     else:
         split = f"users on more than W paths: {details['split_users']:,}"
         yield "objective", solution.objective, f"no routing beats this; {split}"

@@ -18,6 +18,7 @@ import numpy as np
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.routing.network import (
     Floats,
+    Indices,
     Network,
     fewest_hop_paths,
     largest_rates,
@@ -26,11 +27,26 @@ from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.problem import Problem
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from sparseroute.coordinator.routing.path_search import PathSearch
     from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
 
 SLACK = 1e-9
 """Two amounts that differ by a smaller share differ only by rounding."""
+
+
+class FixedRoutes(Protocol):
+    """Routes on which each user's traffic is split in a fixed way, whatever its rate."""
+
+    capacity: Floats
+    """Of the links that they cross."""
+
+    def loads(self, totals: Floats) -> Floats:
+        """Each link's load if the users send at these rates."""
+
+    def splits(self, links: Indices) -> "sparse.csc_array":
+        """A column for each user, with the share of its rate that crosses each of these links."""
 
 
 class Programs(Protocol):
@@ -39,8 +55,8 @@ class Programs(Protocol):
     def optimum(self, deadline: "Deadline", *, improved: bool = False) -> "Allocation":
         """The best rates on any number of paths; if `improved`, within the relaxation (9)."""
 
-    def best_with_split(self, split: Floats, deadline: "Deadline") -> Floats:
-        """The best rates at which each path has this share of its user's total."""
+    def best_on(self, routes: FixedRoutes, deadline: "Deadline") -> tuple[Floats, float]:
+        """Each user's best total rate on these routes, and the value of those rates."""
 
     def refit_and_polish(
         self, start: "Allocation", certificate: Floats, budget: int, deadline: "Deadline"

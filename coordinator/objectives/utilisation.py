@@ -42,7 +42,7 @@ class LeastUtilisation(Objective):
                 f"{why}, but {who}; give demands with --demands FILE or --demands gravity, "
                 "or use --objective utility"
             )
-        fair = [user for user in users if alpha_of("utility", user.utility or "throughput")]
+        fair = [user for user in users if user.utility and alpha_of("utility", user.utility)]
         if fair or alpha_of("--utility", self.utility):
             what = f"--utility {self.utility}"
             if fair:

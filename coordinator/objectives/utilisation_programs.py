@@ -7,11 +7,13 @@ program again and again for a few users at a time, most of them from the busiest
 
 import contextlib
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from sparseroute.coordinator.objectives.objective import SLACK, Objective
+from sparseroute.coordinator.objectives.display import inverse
+from sparseroute.coordinator.objectives.objective import SLACK, FixedRoutes, Objective
 from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.network import (
     Floats,
@@ -42,18 +44,13 @@ _PREFERENCE_FOR_BUSY = 16
 class UtilisationPrograms:
     def __init__(self, objective: Objective) -> None:
         self._objective, self._network = objective, objective.network
-        network = UnitFree(self._network).network
-        demands = network.demand[network.owner]
-        # Measured against that of shortest paths, u is near 1 at any load.
-        self._unit = network.utilisation(demands * fewest_hop_paths(network))
-        per_link = sparse.diags_array(1 / (self._unit * network.capacity))
-        self._fills = (per_link @ network.incidence @ sparse.diags_array(demands)).tocsc()
 
     def optimum(self, deadline: Deadline, *, improved: bool = False) -> Allocation:
         return self._solve(np.ones(len(self._network.owner), dtype=bool), deadline)
 
-    def best_with_split(self, split: Floats, deadline: Deadline) -> Floats:
-        return self._objective.fit(split)
+    def best_on(self, routes: FixedRoutes, deadline: Deadline) -> tuple[Floats, float]:
+        demand = self._network.demand
+        return demand, inverse(float(np.max(routes.loads(demand) / routes.capacity)))
 
     def refit_and_polish(
         self, start: Allocation, certificate: Floats, budget: int, deadline: Deadline
@@ -94,6 +91,19 @@ class UtilisationPrograms:
             routing = max(found, routing, key=objective.value)
             bound = min(bound, proven) if offered.all() else bound
         return routing
+
+    @cached_property
+    def _unit(self) -> float:
+        return self._network.utilisation(
+            self._network.demand[self._network.owner] * fewest_hop_paths(self._network)
+        )
+
+    @cached_property
+    def _fills(self) -> sparse.csc_array:
+        network = UnitFree(self._network).network
+        demands = network.demand[network.owner]
+        per_link = sparse.diags_array(1 / (self._unit * network.capacity))
+        return (per_link @ network.incidence @ sparse.diags_array(demands)).tocsc()
 
     def _model(self, paths: Mask) -> highs.Model:
         """Rows: the links, then the users. Columns: a share for each of `paths`, then u."""

@@ -7,8 +7,8 @@ import contextlib
 
 import numpy as np
 
-from sparseroute.coordinator.objectives.objective import Objective
-from sparseroute.coordinator.routing.bounds import gap_to, upper_bound
+from sparseroute.coordinator.objectives.objective import FixedRoutes, Objective
+from sparseroute.coordinator.routing.bounds import gap_to, upper_bound, utility_of_totals
 from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
 from sparseroute.coordinator.routing.polish import SwapPicker, polish
@@ -29,12 +29,17 @@ class UtilityPrograms:
     def optimum(self, deadline: Deadline, *, improved: bool = False) -> Allocation:
         return optimum(self._network, deadline, improved=improved)
 
-    def best_with_split(self, split: Floats, deadline: Deadline) -> Floats:
-        network = self._network
-        free = UnitFree(network.bundled(split))
-        refitter = Refitter(free.network, deadline)
-        totals = refitter.final_rates(refitter.refit(np.ones(len(network.weight), dtype=bool)))
-        return free.restore(totals)[network.owner] * split
+    def best_on(self, routes: FixedRoutes, deadline: Deadline) -> tuple[Floats, float]:
+        """Only the links that the demands would overfill count, and the users who cross them."""
+        totals = self._network.demand.copy()
+        if len(scarce := np.flatnonzero(routes.loads(totals) > routes.capacity)):
+            splits = routes.splits(scarce)
+            users = np.flatnonzero(np.diff(splits.indptr))
+            free = UnitFree(self._network.bundled(users, splits[:, users], routes.capacity[scarce]))
+            refitter = Refitter(free.network, deadline)
+            best = refitter.refit(np.ones(len(users), dtype=bool))
+            totals[users] = free.restore(refitter.final_rates(best))
+        return totals, utility_of_totals(self._network, totals)
 
     def refit_and_polish(
         self, start: Allocation, certificate: Floats, budget: int, deadline: Deadline

@@ -26,8 +26,13 @@ _LARGEST_LOG_LIFT, _BISECTIONS = 64.0, 64
 
 def total_utility(network: Network, rates: Floats) -> float:
     """Σᵢ wᵢ·Uᵢ(‖xⁱ‖₁), the objective of (1)."""
+    return utility_of_totals(network, network.totals(rates))
+
+
+def utility_of_totals(network: Network, totals: Floats) -> float:
+    """The same, from each user's total rate."""
     with np.errstate(over="ignore"):
-        return float(np.sum(network.weight * network.utility.value(network.totals(rates))))
+        return float(np.sum(network.weight * network.utility.value(totals)))
 
 
 @dataclass(frozen=True)

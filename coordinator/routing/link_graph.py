@@ -1,19 +1,22 @@
 """The links of a problem as a directed graph, and the cheapest routes in it for many users at once.
 
-A problem needs no graph: its paths are just lists of links. Only the search for other paths does,
-so this is also where a problem is refused if its links have no ends or its paths are not walks.
+A problem needs no graph: its paths are just lists of links. Only what leaves those paths does, so
+this is also where a problem is refused if its links have no ends or its paths are not walks.
 """
 
+import copy
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
 
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.digraph import NO_ARC, Digraph
 from sparseroute.topologies.errors import InputError, quoted
-from sparseroute.topologies.problem import Problem, User
+from sparseroute.topologies.problem import Link, Problem, User
 
 Routes = NDArray[np.int32]
 """A row for each user: the numbers of its links from the target backwards, then NO_LINK."""
@@ -21,16 +24,30 @@ NO_LINK = -1
 
 
 class LinkGraph:
-    """Links are numbered as in the problem. Each is an arc, and a two-way link is two."""
+    """Links are numbered as in the problem. Each is an arc, and a two-way link is two.
 
-    def __init__(self, problem: Problem) -> None:
+    `purpose` is the option that needs the graph, which a refusal names.
+    """
+
+    def __init__(self, problem: Problem, purpose: str = "--find-paths") -> None:
+        self._purpose = purpose
         self._nodes: dict[str | None, int] = {}
+        self._join(problem.links)
+
+    def with_links(self, links: Sequence[Link]) -> Self:
+        """A graph of other links, in which the nodes keep their numbers."""
+        other = copy.copy(self)
+        other._nodes = dict(self._nodes)
+        other._join(links)
+        return other
+
+    def _join(self, links: Sequence[Link]) -> None:
         self._leads: dict[str, dict[int, int]] = {}  # for each link, where it leads from where
         arcs = []
-        for number, link in enumerate(problem.links):
+        for number, link in enumerate(links):
             if link.source is None or link.target is None:
                 raise InputError(
-                    "--find-paths needs the source and target of every link, "
+                    f"{self._purpose} needs the source and target of every link, "
                     f"and link {quoted(link.id)} lacks one"
                 )
             tail, head = (
@@ -38,9 +55,16 @@ class LinkGraph:
             )
             self._leads[link.id] = {tail: head, head: tail} if link.two_way else {tail: head}
             arcs += [(*arc, number) for arc in self._leads[link.id].items()]
-        self._tails, self._heads, self._links = np.array(arcs, dtype=np.intp).reshape(-1, 3).T
-        self._link_ids = np.array([link.id for link in problem.links], dtype=object)
-        self.arc_count = len(arcs)
+        self.arcs: Indices = np.array(arcs, dtype=np.intp).reshape(-1, 3).T
+        """Three rows: each arc's tail, its head, and its link."""
+        self._tails, self._heads, self._links = self.arcs
+        self._link_ids = np.array([link.id for link in links], dtype=object)
+        self.node_count, self.link_count, self.arc_count = len(self._nodes), len(links), len(arcs)
+
+    def stated_ends(self, user: User) -> tuple[int, int] | None:
+        """The nodes that the user names as its ends, if the graph has both."""
+        is_known = user.source in self._nodes and user.target in self._nodes
+        return (self._nodes[user.source], self._nodes[user.target]) if is_known else None
 
     def ends(self, user: User) -> tuple[int, int]:
         """The two nodes that all of the user's paths join, which must be its own if it has any."""
@@ -57,7 +81,7 @@ class LinkGraph:
         start = quoted(user.source) if user.source else "one source"
         end = quoted(user.target) if user.target else "one target"
         raise InputError(
-            f"--find-paths needs every path of user {quoted(user.id)} to lead from {start} to "
+            f"{self._purpose} needs every path of user {quoted(user.id)} to lead from {start} to "
             f"{end}, link by link, and its paths[{stray}] does not; "
             "a link that may be crossed backwards needs two_way"
         )
@@ -82,13 +106,20 @@ class LinkGraph:
         graph, links = self._cheapest_arcs(costs)
         return graph.distances(costs[links], ends)
 
-    def routes(self, costs: Floats, ends: Indices, max_hops: Floats) -> Routes:
+    def distances_to(self, costs: Floats, targets: Indices) -> Floats:
+        """A row for each of these nodes, with the least cost from every node to it."""
+        graph, links = self._cheapest_arcs(costs)
+        distances: Floats = dijkstra(graph.matrix(costs[links]).T, indices=targets)
+        return distances
+
+    def routes(self, costs: Floats, ends: Indices, max_hops: Floats | None = None) -> Routes:
         """The cheapest route within each hop limit; an empty row if there is none.
 
         Costs must be positive, so that no cheapest route has a loop.
         """
         graph, links = self._cheapest_arcs(costs)
         routes = graph.routes(costs[links], ends)
+        max_hops = np.full(len(ends), np.inf) if max_hops is None else max_hops
         too_long = np.flatnonzero(np.sum(routes != NO_ARC, axis=1) > max_hops)
         if len(too_long):
             limits = max_hops[too_long].astype(np.intp)

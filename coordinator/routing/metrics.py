@@ -20,7 +20,15 @@ def metrics(network: Network, rates: Floats, cut_off: Sequence[User] = ()) -> di
     with each user's fewest hops. The users that failed links have `cut_off` count with no rate.
     """
     totals = network.totals(rates)
-    direct = totals * network.least_of_user(network.hops)
+    total_load = _on_fewest_hops(network, totals) + float(np.sum(rates * network.extra_hops()))
+    return metrics_of_totals(network, totals, total_load, network.utilisation(rates), cut_off)
+
+
+def metrics_of_totals(
+    network: Network, totals: Floats, total_load: float, utilisation: float, cut_off: Sequence[User]
+) -> dict[str, Any]:
+    """The same for a routing on any paths, from each user's rate and the sum of all loads."""
+    stretch = _ratio(total_load, _on_fewest_hops(network, totals))
     totals = np.append(totals, np.zeros(len(cut_off)))
     demand = np.append(network.demand, [user.demand or np.inf for user in cut_off])
     throughput = float(totals.sum())
@@ -33,9 +41,13 @@ def metrics(network: Network, rates: Floats, cut_off: Sequence[User] = ()) -> di
         "min_rate": float(totals.min()) if all_served else 0.0,
         "geometric_mean_rate": float(np.exp(np.log(totals).mean())) if all_served else 0.0,
         "jain_index": _ratio(throughput**2, len(totals) * np.sum(totals**2)),
-        "max_utilisation": network.utilisation(rates),
-        "stretch": _ratio(direct.sum() + np.sum(rates * network.extra_hops()), direct.sum()),
+        "max_utilisation": utilisation,
+        "stretch": stretch,
     }
+
+
+def _on_fewest_hops(network: Network, totals: Floats) -> float:
+    return float(np.sum(totals * network.least_of_user(network.hops)))
 
 
 def _ratio(part: float, whole: float) -> float | None:

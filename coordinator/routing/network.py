@@ -29,6 +29,7 @@ Number = TypeVar("Number", np.float64, np.intp)
 BLOCK_PATHS = 75_000
 """About the most paths that a core takes at a time. With far fewer, threads spend their time
 waiting for the interpreter's lock; with far more, a block's arrays no longer fit in the cache."""
+_PER_USER = ("demand", "weight", "max_paths", "alpha")
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,22 +142,26 @@ class Network:
         other.bottleneck = np.minimum(other._widths, other.demand[self.owner])
         return other
 
-    def bundled(self, split: Floats) -> Self:
-        """A network in which each user has one path: the bundle of its own, in a fixed `split`."""
-        other, users = copy.copy(self), len(self.weight)
-        other.incidence = (self.incidence @ self.user_rows(split).T).tocsc()
-        other.incidence.eliminate_zeros()
-        other.incidence.sort_indices()
-        other.hops = self.least_of_user(self.hops)
-        other.offsets, other.owner = np.arange(users + 1), np.arange(users)
+    def bundled(self, users: Indices, splits: "sparse.csc_array", capacity: Floats) -> Self:
+        """These users on other links, each with one path: a bundle with a fixed split.
+
+        `splits` has a column for each of them, with the share of its rate that crosses each link.
+        """
+        other = copy.copy(self)
+        for name in _PER_USER:
+            setattr(other, name, getattr(self, name)[users])
+        other.incidence, other.utility = splits.sorted_indices(), self.utility.of(users)
+        other.is_linear = not other.alpha.any()
+        other.hops = self.least_of_user(self.hops)[users]
+        other.offsets, other.owner = np.arange(len(users) + 1), np.arange(len(users))
         other._cut_into_blocks()
-        return other.altered(capacity=self.capacity)
+        return other.altered(capacity=capacity)
 
     def of_block(self, block: Block) -> Self:
         """The network of one block's users alone, with all the links."""
         other, users, paths = copy.copy(self), block.users, block.paths
         other.problem = replace(self.problem, users=self.problem.users[users])
-        for name in ("demand", "weight", "max_paths", "alpha"):
+        for name in _PER_USER:
             setattr(other, name, getattr(self, name)[users])
         for name in ("hops", "bottleneck", "_widths"):
             setattr(other, name, getattr(self, name)[paths])

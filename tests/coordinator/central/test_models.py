@@ -15,6 +15,7 @@ from sparseroute.topologies import InputError, Link, Problem, SparserouteError, 
 from support.small_problems import assert_feasible, brute_force, in_other_unit, small_problem
 
 LOOSER_AND_LOOSER = ("exact", "improved", "envelope", "multipath")
+ON_LISTED_PATHS = [name for name in MODELS if name != "igp"]
 
 
 def objectives(problem, **options):
@@ -62,7 +63,7 @@ def test_the_envelopes_second_stage_copes_with_numbers_of_any_size(utility):
         assert_feasible(problem, solve(problem, "envelope", utility=utility).rates)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ON_LISTED_PATHS)
 def test_the_unit_only_scales_the_answer(model):
     problem = small_problem(4, users=4)
     other, shift = in_other_unit(problem, 1e9), math.log(1e9) * sum(u.weight for u in problem.users)
@@ -165,9 +166,9 @@ def references(source, stop=lambda: False, brief=False, **options):
     return models.references(objective, Settings(**options), [], stop, brief=brief)
 
 
-def test_references_cover_every_model_and_are_plain_json():
+def test_references_cover_every_model_that_needs_no_graph_and_are_plain_json():
     found = references("fig1", utility="alpha:2")
-    assert list(found) == list(MODELS)
+    assert list(found) == ON_LISTED_PATHS
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert found["envelope"]["loss_bound"] is None
     assert found["exact"]["objective"] == pytest.approx(-2)

@@ -29,7 +29,7 @@ def totals_of(solution):
     return [rates.sum() for rates in solution.rates.values()]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "igp"])
 @pytest.mark.parametrize("capacity", [20, 1e4])
 def test_beside_a_linear_user_each_other_stops_where_its_marginal_utility_is_1(model, capacity):
     users = (1, None), (2, "log"), (9, "alpha:2"), (32, "alpha:5"), (2, "alpha:0.5"), (0.5, None)

@@ -101,3 +101,5 @@ def test_the_least_utilisation_is_shown_as_such_and_an_overload_is_named(tmp_pat
     assert "The routing overloads its busiest link to 180%." in said  # 18 on C → B, of 10
     assert "lower bound 180%" in " ".join(said.split())
     assert "Jain" not in said
+    assert "No routing on the listed paths can carry all demand; `run --find-paths`" in said
+    assert "--find-paths" not in output_of(str(tmp_path / "p.json"))

@@ -206,5 +206,5 @@ def test_a_problem_that_does_not_suit_the_objective_is_refused(command, problem,
 def test_a_method_or_model_that_does_not_serve_it_is_refused_with_one_that_does():
     with pytest.raises(InputError, match=r"--method paper does not serve .* use --method balance"):
         run(FORK, method="paper", **MLU)
-    with pytest.raises(InputError, match=r"--model improved .* exact, multipath, shortest or ecmp"):
+    with pytest.raises(InputError, match=r"--model improved .* multipath, igp, shortest or ecmp"):
         solve(FORK, "improved", **MLU)
