@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sparseroute.coordinator.routing.path_search import PathSearch
     from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
 
-SLACK = 1e-9
+EQUALITY_TOLERANCE = 1e-9
 """Two amounts that differ by a smaller share differ only by rounding."""
 
 
@@ -134,6 +134,13 @@ class Objective(ABC):
     def load_limits(self, routing: Floats) -> Floats:
         """The most that each link can carry in a routing which is as good as this one."""
 
+    @abstractmethod
+    def lost_rates(self, throughputs: Floats, excesses: Floats, recovered: float) -> Floats:
+        """The rate lost at each moment of a recovery, which ends with the throughput `recovered`.
+
+        A moment's excess is the load above capacity, plus the demand that has no path.
+        """
+
     def project(self, rates: Floats) -> Floats:
         """A routing with no solver: each user's W largest rates, scaled to fit."""
         return self.fit(largest_rates(self.network, rates))
@@ -147,7 +154,7 @@ class Objective(ABC):
         detours = routing * (network.extra_hops() > 0)
         totals = network.totals(detours)
         moves = fewest_hop_paths(network) * totals[network.owner] - detours
-        room = (1 + SLACK) * self.load_limits(routing) - network.loads(routing)
+        room = (1 + EQUALITY_TOLERANCE) * self.load_limits(routing) - network.loads(routing)
         if (network.loads(moves) <= room).all():
             return float(totals.any())
         by_user = network.user_rows(moves).copy()
@@ -169,6 +176,10 @@ class Objective(ABC):
     @abstractmethod
     def gap(self, value: float, bound: float, routing: Floats | None = None) -> float:
         """The share by which all rates would have to shrink to bring `bound` down to `value`."""
+
+    @abstractmethod
+    def value_at_gap(self, routing: Floats, gap: float) -> float:
+        """The value that falls short of this routing's by this gap."""
 
     def static_costs(self, routing: Floats, taus: Floats) -> Floats:
         """What a unit of rate pays on each path: τ times its user's worth, if that is finite."""

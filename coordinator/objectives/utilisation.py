@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.objectives.display import UtilisationDisplay, inverse
-from sparseroute.coordinator.objectives.objective import SLACK, Objective, Programs
+from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, Objective, Programs
 from sparseroute.coordinator.routing.network import Floats, Indices, choose_paths, fewest_hop_paths
 from sparseroute.topologies.checks import alpha_of
 from sparseroute.topologies.errors import quoted
@@ -73,12 +73,15 @@ class LeastUtilisation(Objective):
 
     def violations(self, rates: Floats) -> Iterator[str]:
         totals, demand = self.network.totals(rates), self.network.demand
-        for n in np.flatnonzero(~np.isclose(totals, demand, rtol=SLACK, atol=0)):
+        for n in np.flatnonzero(~np.isclose(totals, demand, rtol=EQUALITY_TOLERANCE, atol=0)):
             user = self.problem.users[n]
             yield f"user {user.id} sends {totals[n]}, not its demand of {user.demand}"
 
     def load_limits(self, routing: Floats) -> Floats:
         return self.network.utilisation(routing) * self.network.capacity
+
+    def lost_rates(self, throughputs: Floats, excesses: Floats, recovered: float) -> Floats:
+        return excesses
 
     def bound(self, prices: Floats, *, all_paths: bool = False) -> float:
         prices = prices / (prices.max(initial=0) or 1)  # Only their ratios matter.
@@ -100,6 +103,9 @@ class LeastUtilisation(Objective):
 
     def gap(self, value: float, bound: float, routing: Floats | None = None) -> float:
         return 0.0 if value >= bound or not bound else 1 - max(value, 0) / bound
+
+    def value_at_gap(self, routing: Floats, gap: float) -> float:
+        return (1 - gap) * self.value(routing)
 
     def restated(self, bounds: Mapping[str, float]) -> dict[str, float]:
         return {

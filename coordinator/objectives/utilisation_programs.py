@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sparseroute.coordinator.objectives.display import inverse
-from sparseroute.coordinator.objectives.objective import SLACK, FixedRoutes, Objective
+from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, FixedRoutes, Objective
 from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.network import (
     Floats,
@@ -173,5 +173,7 @@ class UtilisationPrograms:
             capacity=objective.load_limits(routing), weight=np.ones(len(network.demand))
         )
         shorter = objective.fit(without_detours(UnitFree(capped), routing, deadline))
-        as_good = objective.value(shorter) >= (1 - SLACK / 10) * objective.value(routing)
+        as_good = objective.value(shorter) >= (1 - EQUALITY_TOLERANCE / 10) * objective.value(
+            routing
+        )
         return shorter if as_good else routing

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparseroute.coordinator.objectives.display import UtilityDisplay
-from sparseroute.coordinator.objectives.objective import SLACK, Objective, Programs
+from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, Objective, Programs
 from sparseroute.coordinator.routing import bounds
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.checks import alpha_of
@@ -54,14 +54,17 @@ class TotalUtility(Objective):
     def violations(self, rates: Floats) -> Iterator[str]:
         network, users, links = self.network, self.problem.users, self.problem.links
         totals, loads = network.totals(rates), network.loads(rates)
-        for n in np.flatnonzero(totals > network.demand * (1 + SLACK)):
+        for n in np.flatnonzero(totals > network.demand * (1 + EQUALITY_TOLERANCE)):
             yield f"user {users[n].id} sends {totals[n]}, above its demand of {users[n].demand}"
-        for n in np.flatnonzero(loads > network.capacity * (1 + SLACK)):
+        for n in np.flatnonzero(loads > network.capacity * (1 + EQUALITY_TOLERANCE)):
             link = links[n]
             yield f"link {link.id} carries {loads[n]}, above its capacity of {link.capacity}"
 
     def load_limits(self, routing: Floats) -> Floats:
         return self.network.capacity
+
+    def lost_rates(self, throughputs: Floats, excesses: Floats, recovered: float) -> Floats:
+        return np.maximum(recovered - throughputs, 0)
 
     def bound(self, prices: Floats, *, all_paths: bool = False) -> float:
         return self._dual(all_paths)(self.network, prices).bound()
@@ -71,6 +74,9 @@ class TotalUtility(Objective):
 
     def gap(self, value: float, bound: float, routing: Floats | None = None) -> float:
         return bounds.relative_gap(self.network, value, bound, routing)
+
+    def value_at_gap(self, routing: Floats, gap: float) -> float:
+        return self.value((1 - gap) * routing)
 
     def perturbed_gap(self, routing: Floats, prices: Floats, taus: Floats) -> float:
         """That of (14), which is the problem that the agents solve."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseroute.coordinator.central_models import MODELS
-from sparseroute.coordinator.objectives.objective import SLACK
+from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE
 from sparseroute.coordinator.records.conventions import Conventions
 from sparseroute.coordinator.records.folder import (
     EVENTS,
@@ -110,7 +110,9 @@ def _check_proof(result: Result) -> Iterator[str]:
     yield from check_metrics(objective, result.flat_rates, result.counted_cut_off, result.metrics)
     loads = objective.network.loads(result.flat_rates)
     for link, load, said in zip(problem.links, loads, result.loads, strict=True):
-        if not math.isclose(load, said, rel_tol=SLACK, abs_tol=SLACK * link.capacity):
+        if not math.isclose(
+            load, said, rel_tol=EQUALITY_TOLERANCE, abs_tol=EQUALITY_TOLERANCE * link.capacity
+        ):
             yield f"link {link.id} carries {load}, not the stated {said}"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.objectives.objective import SLACK, Objective
+from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, Objective
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.problem import User
@@ -35,7 +35,7 @@ def check_routing(objective: Objective, rates: Floats, stated: Mapping[str, Any]
     if "upper_bound_all_paths" in stated:
         yield from _check_bound(objective, stated, "_all_paths")
     gap = objective.gap(value, stated["upper_bound"], rates)
-    if not math.isclose(gap, stated["gap"], abs_tol=SLACK):
+    if not math.isclose(gap, stated["gap"], abs_tol=EQUALITY_TOLERANCE):
         yield f"the gap is {gap}, not the stated {stated['gap']}"
 
 
@@ -57,7 +57,7 @@ def agree(one: float | None, other: float | None) -> bool:
     """An undefined figure is None in JSON, and NaN in a table."""
     if one is None or other is None or math.isnan(other):
         return one is None and (other is None or math.isnan(other))
-    return math.isclose(one, other, rel_tol=SLACK)
+    return math.isclose(one, other, rel_tol=EQUALITY_TOLERANCE)
 
 
 def _check_bound(objective: Objective, stated: Mapping[str, Any], suffix: str) -> Iterator[str]:
@@ -67,7 +67,7 @@ def _check_bound(objective: Objective, stated: Mapping[str, Any], suffix: str) -
         yield f"the {name} has a price that is negative or not finite"
         return
     proven = objective.bound(prices, all_paths=bool(suffix))
-    if not bound >= proven - SLACK * abs(proven):
+    if not bound >= proven - EQUALITY_TOLERANCE * abs(proven):
         yield f"the {name} proves a bound of {proven}, not the stated {bound}"
     for key, restated in objective.restated({f"upper_bound{suffix}": bound}).items():
         yield from differences(key, restated, stated.get(key))

@@ -166,12 +166,13 @@ def references(source, stop=lambda: False, brief=False, **options):
     return models.references(objective, Settings(**options), [], stop, brief=brief)
 
 
-def test_references_cover_every_model_that_needs_no_graph_and_are_plain_json():
+def test_references_cover_every_model_and_are_plain_json():
     found = references("fig1", utility="alpha:2")
-    assert list(found) == ON_LISTED_PATHS
+    assert list(found) == list(MODELS)
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert found["envelope"]["loss_bound"] is None
     assert found["exact"]["objective"] == pytest.approx(-2)
+    assert list(references("random:links=4,users=2")) == ON_LISTED_PATHS  # Its links have no ends.
 
 
 def test_a_reference_out_of_time_does_not_take_the_others_with_it(monkeypatch):
