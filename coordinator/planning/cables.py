@@ -1,12 +1,17 @@
-"""Cables, which are what `--fail` takes down: a link together with its reverse."""
+"""Cables, which are what `--fail` takes down: a link together with its reverse.
+
+A cable may stand for parallel links that were merged. They can only fail together, which a user who
+thinks of them one by one must be told.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.timeline import Change
-from sparseroute.topologies.errors import InputError, located, quoted
-from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.errors import InputError, counted, first_few, located, quoted
+from sparseroute.topologies.naming import Names
+from sparseroute.topologies.problem import Link, Problem
 
 
 def cables(problem: Problem) -> list[list[str]]:
@@ -38,3 +43,26 @@ def cable_failures(entries: Iterable[str], problem: Problem, roster: Roster) -> 
             cable = cable_of[roster.id_of("link", name.strip())]
         changes += [Change(max(1, int(round_)), "fail", link) for link in cable]
     return list(dict.fromkeys(changes))  # A cable may be named by both of its links.
+
+
+def whole_cable(link: Link) -> str:
+    """What `--fail` takes for the cable of this link, with all the links merged into it."""
+    return f"link:{link.id}" if link.merged_from else link.id
+
+
+def failing_together(problem: Problem, failed: Iterable[str]) -> list[str]:
+    """The warning, if there is one, that some of the `failed` links stand for several."""
+    merged = {link.id: link for link in problem.links if link.merged_from}
+    if not (hit := merged.keys() & set(failed)):
+        return []
+    names = Names(problem)
+    firsts = [next(filter(hit.__contains__, cable), None) for cable in cables(problem)]
+    shown = [f"{names.link(link)} ({_parts_of(merged[link])})" for link in firsts if link]
+    return [
+        f"merged parallel links fail together in {counted(len(shown), 'cable')}: "
+        f"{first_few(shown)}; --keep-parallel lets them fail one by one"
+    ]
+
+
+def _parts_of(link: Link) -> str:
+    return first_few([part.id for part in link.merged_from])
