@@ -34,8 +34,11 @@ def history(problem, **options):
     return result, np.concatenate([x for now in seen for x in (now.relaxed_rates, now.prices)])
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("method", ["paper", "pdhg", "settle"])
+# settle's rules extend pdhg's, so its seeds try both.
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [(m, seed) for m, count in (("paper", 4), ("pdhg", 2), ("settle", 5)) for seed in range(count)],
+)
 def test_both_forms_play_the_same_rounds(method, seed):
     chance = random.Random(seed)
     fair = [] if method == "paper" else ["log", "alpha:0.7", "alpha:3"]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sparseroute.coordinator.central import models
 from support.commands import invoke
 
 ROOT = Path(__file__).parents[2]
@@ -29,6 +30,8 @@ def follow(page, folder):
 
 
 def test_the_tutorial(tmp_path, monkeypatch):
+    # The page says nothing of the exact model in each hour, and it would take most of the time.
+    monkeypatch.setattr(models, "TIME_PER_BRIEF_SEARCH", "1ms")
     monkeypatch.chdir(folder := shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "copy"))
     names = follow((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), folder)
 

@@ -10,8 +10,9 @@ import psutil
 import pytest
 
 from sparseroute.coordinator import read_result, run, verify
+from support.commands import invoke
 from support.processes import until
-from support.runs import ENDLESS, SMALL, Background, agents_of, answer, sparseroute
+from support.runs import ENDLESS, SMALL, Background, agents_of, answer
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def test_a_local_run_opens_no_tcp_port_and_keeps_its_sockets_private(endless, te
 
 def test_a_running_run_cannot_be_resumed_or_overwritten(endless, tmp_path):
     for command in (("resume", tmp_path), ("run", SMALL, "--out", tmp_path)):
-        done = sparseroute(*command)
+        done = invoke(*command)
         assert (done.returncode, "still going" in done.stderr) == (2, True)
     assert endless.poll() is None
 
