@@ -22,6 +22,7 @@ from sparseroute.topologies.problem import Node, Problem, collector_paused, with
 from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import fields_by_role
 from sparseroute.topologies.readers.nodelink import read_graph
+from sparseroute.topologies.readers.unread import warn_of_unread_in_network
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.text import LEGACY_GUESS
 from sparseroute.topologies.topology import Topology, check_edges
@@ -140,10 +141,11 @@ class _Loading:
                 return found
             if found.demands and not found.edges:
                 raise InputError(
-                    f"there are {counted(len(found.demands), 'demand')} but no links; "
+                    f"this has {counted(len(found.demands), 'demand')} but no links; "
                     "name the topology as the source, and this file with --demands"
                 )
             check_edges(found)
+            warn_of_unread_in_network(found, self.warnings)
         if found.format == "table":
             self.used_options.add("decimal")
             self.options = replace(self.options, columns=None) if columns else self.options

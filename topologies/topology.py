@@ -9,9 +9,9 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import asin, cos, isfinite, radians, sin, sqrt
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from sparseroute.topologies.errors import InputError, located, quoted, suggestion
 from sparseroute.topologies.problem import Node, PathLimit
@@ -20,6 +20,16 @@ from sparseroute.topologies.units import DelayLimit, Rate
 EARTH_RADIUS_KM = 6371.0
 
 _SAY = "say --demand-names id, or --demand-names label as for a GML file that networkx wrote"
+
+
+class Usage(NamedTuple):
+    """The names under which a record has a value, and those of them that were read."""
+
+    names: tuple[object, ...] = ()
+    read: frozenset[str] = frozenset()
+
+
+_NO_USAGE = Usage()
 
 
 @dataclass(slots=True)
@@ -41,6 +51,7 @@ class Edge:
     id: str | None = None
     directed: bool | None = None
     """Set where an edge declares its own direction."""
+    usage: Usage = _NO_USAGE
 
 
 @dataclass(slots=True)
@@ -63,6 +74,7 @@ class Demand:
     """Tells the matrices of a series apart."""
     paths: list[list[str]] = field(default_factory=list)
     """Listed paths, as edge ids."""
+    usage: Usage = _NO_USAGE
 
 
 @dataclass
@@ -92,6 +104,10 @@ class Topology:
     """Whether the order of the edges, not that of the nodes, decides among equally short paths."""
     node_places: dict[str, str] = field(default_factory=dict)
     """Where each node is declared, for messages."""
+    node_usages: dict[Usage, None] = field(default_factory=dict)
+    """Each that some node has, in their order."""
+    off_the_globe: list[str] = field(default_factory=list)
+    """The places of the nodes whose longitude and latitude cannot be used."""
 
     def counts(self) -> dict[str, int | None]:
         """The records, before any is merged, mirrored or left out."""
@@ -212,10 +228,15 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
+def is_on_the_globe(longitude: float, latitude: float) -> bool:
+    """Longitudes run from -180 to 180, or eastwards from 0 to 360."""
+    return -180 <= longitude <= 360 and abs(latitude) <= 90
+
+
 def fit_the_globe(nodes: Iterable[Node]) -> bool:
     """Whether there are coordinates, and all of them could be longitudes and latitudes."""
     points = [(node.x, node.y) for node in nodes if node.x is not None and node.y is not None]
-    return bool(points) and all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+    return bool(points) and all(is_on_the_globe(x, y) for x, y in points)
 
 
 def great_circle_km(a: Node, b: Node) -> float | None:
@@ -230,10 +251,15 @@ def great_circle_km(a: Node, b: Node) -> float | None:
 
 
 def settle_geography(topology: Topology) -> Topology:
-    """Coordinates are geographic if they are named so, or if the edges' lengths bear it out."""
+    """Coordinates are geographic if the source says so, or if the edges' lengths bear it out."""
     topology.geographic = fit_the_globe(topology.nodes) and (
         topology.geographic or 0.5 < great_circle_ratio(topology) < 2
     )
+    if topology.geographic:  # A problem's longitudes run from -180 to 180.
+        topology.nodes = [
+            replace(node, x=round(node.x - 360, 12)) if node.x and node.x > 180 else node
+            for node in topology.nodes
+        ]
     return topology
 
 

@@ -16,7 +16,10 @@ MILLISECONDS_IN = {
     "s": 1e3, "sec": 1e3, "seconds": 1e3,
     "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "usec": 1e-3, "microseconds": 1e-3, "ns": 1e-6,
 }  # fmt: skip
-KILOMETRES_IN = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+KILOMETRES_IN = {
+    "km": 1.0, "kilometres": 1.0, "kilometers": 1.0, "m": 1e-3, "metres": 1e-3, "meters": 1e-3,
+    "mi": 1.609344, "miles": 1.609344,
+}  # fmt: skip
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
 _FACTORS = {prefix.lower(): factor for prefix, factor in _PREFIXES.items()}

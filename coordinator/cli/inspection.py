@@ -42,11 +42,13 @@ def describe(loaded: Loaded, settings: Settings) -> Description:
         "max_paths": problem.max_paths,
         "users_with_own_max_paths": sum(user.max_paths is not None for user in problem.users),
         "users_with_own_utility": sum(user.utility is not None for user in problem.users),
+        "users_with_max_delay": sum(user.max_delay_ms is not None for user in problem.users),
         "processes": len(problem.users) + len(crossed),
         "unit": problem.unit,
         "capacity": _spread([link.capacity for link in problem.links]),
         "demand": _spread([user.demand for user in problem.users if user.demand]),
         "delay_ms": _spread([link.delay_ms for link in problem.links if link.delay_ms is not None]),
+        "weight": _spread([link.weight for link in problem.links if link.weight is not None]),
         "hops": _spread([len(path) for path in paths]),
         "warnings": list(problem.warnings),
         "utility": settings.utility,
@@ -105,14 +107,17 @@ def _facts(description: Description) -> Iterator[tuple[str, str]]:
         "Links",
         f"{description['links']:,}, of capacity {spread('capacity', description['unit'])}",
     )
-    if delays := description["delay_ms"]:
-        yield "Delays", f"{spread('delay_ms', 'ms')}, known for {counted(delays['count'], 'link')}"
+    for key, label, unit in (("delay_ms", "Delays", "ms"), ("weight", "IGP metrics", None)):
+        if known := description[key]:
+            yield label, f"{spread(key, unit)}, known for {counted(known['count'], 'link')}"
     limit = description["max_paths"]
     allowed = "any of its paths" if limit == "all" else f"at most W = {counted(limit, 'path')}"
     yield "Users", f"{description['users']:,}, each on {allowed}"
     for key, label in (("max_paths", "Own W"), ("utility", "Own utility")):
         if description[f"users_with_own_{key}"]:
             yield label, count(f"users_with_own_{key}", "user")
+    if description["users_with_max_delay"]:
+        yield "Delay limit", count("users_with_max_delay", "user")
     if description["demand"]:
         yield "Demands", spread("demand", description["unit"])
     yield "Paths", f"{description['paths']:,}, with hop count {spread('hops', None)}"

@@ -6,6 +6,7 @@ the great circle between its ends. Files seldom state a unit, so implausible val
 
 from statistics import median
 
+from sparseroute.topologies.errors import counted
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import (
     Edge,
@@ -41,7 +42,14 @@ def settle_delays(
             distance = great_circle_km(places[edge.source], places[edge.target])
         return None if distance is None else round(distance / FIBRE_KM_PER_MS, 6)
 
-    return [delay_of(edge) for edge in topology.edges]
+    delays = [delay_of(edge) for edge in topology.edges]
+    if topology.off_the_globe and (missing := delays.count(None)):
+        warnings.append(
+            f"no delay for {counted(missing, 'link')}: the longitude and latitude of "
+            f"{counted(len(topology.off_the_globe), 'node')} are no place on the globe in plain "
+            f"degrees, first at {topology.off_the_globe[0]}"
+        )
+    return delays
 
 
 def _bare_unit(topology: Topology, options: SourceOptions, warnings: list[str]) -> float:

@@ -5,14 +5,14 @@ Parallel edges are merged, unless the file's own paths tell them apart.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import NamedTuple
 
 from sparseroute.topologies.building.delays import settle_delays
-from sparseroute.topologies.errors import InputError, counted, quoted
+from sparseroute.topologies.errors import InputError, counted, first_few, quoted
 from sparseroute.topologies.problem import Link
 from sparseroute.topologies.source_options import SourceOptions
 from sparseroute.topologies.topology import Demand, Edge, Topology
@@ -60,7 +60,8 @@ def make_arcs(
     if options.keep_parallel or any(each.paths for each in topology.demands or []):
         bundles = [[circuit] for circuit in circuits]
     else:
-        bundles = _parallel_bundles(circuits, warnings)
+        bundles = _parallel_bundles(circuits)
+        _warn_of_merging(bundles, topology, warnings)
     ids, arcs, by_edge = UniqueIds(), [], {}
     for bundle in bundles:
         edge, first = bundle[0]
@@ -93,19 +94,45 @@ def _circuits(
     return circuits
 
 
-def _parallel_bundles(circuits: list[_Circuit], warnings: list[str]) -> list[list[_Circuit]]:
+def _parallel_bundles(circuits: list[_Circuit]) -> list[list[_Circuit]]:
     """The circuits, grouped by their ends."""
     by_ends: dict[object, list[_Circuit]] = defaultdict(list)
     for circuit in circuits:
         ends = (circuit.link.source, circuit.link.target)
         by_ends[frozenset(ends) if circuit.link.two_way else ends].append(circuit)
-    bundles = list(by_ends.values())
+    return list(by_ends.values())
+
+
+def _warn_of_merging(
+    bundles: list[list[_Circuit]], topology: Topology, warnings: list[str]
+) -> None:
     # The way back over a two-way edge is not counted again.
     if merged := sum(link.source == edge.source for each in bundles for edge, link in each[1:]):
+        labels = {node.id: node.label or node.id for node in topology.nodes}
+        metrics = _unlike(bundles, "metrics", lambda circuit: circuit.edge.weight, labels)
+        delays = _unlike(bundles, "delays in ms", lambda circuit: circuit.link.delay_ms, labels)
         warnings.append(
-            f"{counted(merged, 'parallel link')} merged, capacities summed (see --keep-parallel)"
+            f"{counted(merged, 'parallel link')} merged, capacities summed{metrics}{delays} "
+            "(see --keep-parallel)"
         )
-    return bundles
+
+
+def _unlike(
+    bundles: list[list[_Circuit]],
+    quantity: str,
+    number_of: Callable[[_Circuit], float | None],
+    labels: dict[str, str],
+) -> str:
+    """A clause on the bundles whose circuits differ in a quantity; empty if there are none."""
+    unlike: dict[frozenset[str], str] = {}
+    for bundle in (each for each in bundles if len(each) > 1):
+        if len(numbers := dict.fromkeys(map(number_of, bundle))) > 1:
+            ends = bundle[0].edge.source, bundle[0].edge.target
+            shown = " and ".join("none" if each is None else f"{each:.10g}" for each in numbers)
+            unlike.setdefault(frozenset(ends), f"{shown} for {labels[ends[0]]}–{labels[ends[1]]}")
+    if not unlike:
+        return ""
+    return f"; of unlike {quantity} the least is kept: {first_few([*unlike.values()], most=3)}"
 
 
 def _merged(link_id: str, links: list[Link]) -> Link:

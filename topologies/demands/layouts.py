@@ -76,6 +76,11 @@ def is_data(row: Row) -> bool:
     return not row.is_comment and row.cells[0].lower() not in _TOTALS
 
 
+def is_empty(row: Row) -> bool:
+    """Whether a row has no name and only blanks, as a rule under the header has."""
+    return not row.cells[0].strip("-") and all(is_blank(cell.strip("-")) for cell in row.cells)
+
+
 def looks_like_matrix(text: str) -> bool:
     """Whether a file that was given as a topology is more likely a matrix than an edge list."""
     layout = _find_layout(text, (), 0)
@@ -94,6 +99,8 @@ def matrix_layout(text: str, nodes: Container[str], size: int, is_matrix: bool) 
     `is_matrix` is the user's word for it, which settles the doubt about three columns of numbers.
     """
     layout = _find_layout(text, nodes, size)
+    if layout and not layout.sources and (layout.targets or layout.width > _WIDEST_LIST):
+        _refuse_misplaced_cells(layout, nodes)
     if not layout or is_matrix or layout.width > _WIDEST_LIST or layout.has_row_names:
         return layout
     ends = [row.cells[:2] for row in layout.body]
@@ -108,6 +115,32 @@ def matrix_layout(text: str, nodes: Container[str], size: int, is_matrix: bool) 
             "or --columns for a list"
         )
     return None if any(are_pairs) or may_be_list else layout
+
+
+def refuse_names_without_rows(text: str, nodes: Container[str]) -> None:
+    """A matrix's header alone would else be taken for a list, or for no known format."""
+    tops = (top_rows(text, delimiter) for delimiter in filter(text.__contains__, DELIMITERS))
+    tables = ([row for row in top if is_data(row) and any(row.cells[1:])] for top in tops)
+    rows = next(filter(None, tables), [])
+    if len(rows) != 1 or any(map(is_numeric, rows[0].cells)):
+        return
+    _corner, *names = filled(rows[0].cells)
+    are_nodes = len(names) > 1 and all(name in nodes for name in names)
+    if are_nodes or all(_ends_in(name, nodes) for name in names):
+        raise InputError(f"{rows[0].place} is the header of a matrix, but there are no rows")
+
+
+def _refuse_misplaced_cells(layout: Layout, nodes: Container[str]) -> None:
+    """Names and units among the rates would else be refused as numbers that cannot be read."""
+    first = layout.body[0]
+    cells = list(filter(None, layout.rates_in(first)))
+    if cells and all(is_unit(cell.strip("()[]")) and cell not in nodes for cell in cells):
+        raise InputError(f"{first.place}: put the unit in the corner, as in 'node (Gbit/s)'")
+    if names := [cell for cell in cells if cell in nodes and not _is_rate(cell)]:
+        raise InputError(
+            f"{first.place}: the node {quoted(names[0])} stands among the rates; "
+            "the names of the rows must stand first"
+        )
 
 
 def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
@@ -125,6 +158,8 @@ def _find_layout(text: str, nodes: Container[str], size: int) -> Layout | None:
             named = below.body and (_by_pairs(row, below, nodes) or _by_names(row, below, nodes))
             if named:
                 return named
+            if holds_rates and index and _heads_a_faulty_list(top[index - 1], row, nodes):
+                return None
             if holds_rates:
                 is_wide = bare.width > _WIDEST_LIST and all(map(is_numeric, top[0].cells))
                 return _by_side(bare, nodes) if is_wide or not has_header(text) else None
@@ -135,6 +170,14 @@ def _heads_a_list(row: Row, nodes: Container[str]) -> bool:
     """Whether a row names both ends and a rate, so that no row below it can head a matrix."""
     roles = fields_by_role(cell for cell in row.cells if cell not in nodes).keys()
     return {"source", "target"} <= roles and bool(roles & {"demand", "capacity"})
+
+
+def _heads_a_faulty_list(row: Row, below: Row, nodes: Container[str]) -> bool:
+    """Whether a row names the columns below it as a list's would, but lacks an end."""
+    names = filled(row.cells)
+    fields = fields_by_role(name for name in names if len(name) > 1 and name not in nodes)
+    lacks_an_end = not {"source", "target"} <= fields.keys()
+    return lacks_an_end and len(fields) > 1 and len(names) == len(filled(below.cells))
 
 
 def _is_indexed(rows: list[Row], size: int) -> bool:
@@ -176,6 +219,8 @@ def _ends_in(name: str, nodes: Container[str]) -> tuple[str, str] | None:
 def _by_names(header: Row, layout: Layout, nodes: Container[str]) -> Layout | None:
     """The layout if `header` names nodes."""
     layout = _under_names(header, layout, nodes)
+    if layout.has_row_names and is_empty(layout.body[0]) and layout.body[1:]:
+        layout = replace(layout, body=layout.body[1:])
     if not (_has_rates_for_each_name(layout) and _names_are_nodes(layout, nodes)):
         return None
     # pandas prints the name of the rows on a line of its own, below the header.

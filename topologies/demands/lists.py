@@ -18,6 +18,7 @@ from sparseroute.topologies.errors import InputError, counted, quoted
 from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import make_demand
 from sparseroute.topologies.readers.lists import ListRow, Rows
+from sparseroute.topologies.readers.unread import warn_of_unread_in_demands
 from sparseroute.topologies.topology import Demand
 from sparseroute.topologies.units import NUMBER
 
@@ -28,7 +29,6 @@ _YEAR_FIRST = rf"{_YEAR}(?:[-/_. ]\d\d?|{_MONTH}(?:\d\d)?)(?:[-/_.:T ]+\d+)*\s?(
 # A time zone counts only after minutes. Python alone would find one in 2025-01-01_09-15.
 _ISO = r"\d{4}-?W?\d\d-?\d\d?(?:[T _]\d\d(?::?\d\d.*|[Z+].*)?)?"
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?|(?:[01]\d|2[0-3])[0-5]\d"
-_PAPERS_SYMBOLS = {"w": "max_paths or weight", "alpha": "utility, with cells such as alpha:2"}
 _TIME, _ENDS = attrgetter("time"), attrgetter("source", "target")
 
 Entry = TypeVar("Entry", ListRow, Demand)
@@ -36,15 +36,14 @@ Entry = TypeVar("Entry", ListRow, Demand)
 
 def demands_in(step: list[ListRow], rows: Rows, warnings: list[str]) -> list[Demand]:
     """The demands in one step of a table's `rows`."""
-    for name in rows.unread:
-        if meant := _PAPERS_SYMBOLS.get(name.lower()):
-            warnings.append(f"the column {quoted(name)} is not read; did you mean {meant}?")
     if rows.unread and (repeats := len(step) - len(set(map(_ENDS, step)))):
         warnings.append(
             f"{counted(repeats, 'demand')} for a pair that has one already: all send at once; "
             f"if {quoted(rows.unread[0])} tells matrices apart, name it time in --columns"
         )
-    return [make_demand(*rows.arguments(row)) for row in tracked(step, "reading demands")]
+    demands = [make_demand(*rows.arguments(row)) for row in tracked(step, "reading demands")]
+    warn_of_unread_in_demands(demands, warnings, is_table=True)
+    return demands
 
 
 def split_by_time(

@@ -8,7 +8,7 @@ from itertools import dropwhile, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from sparseroute.topologies.demands.layouts import Layout, counts_up, is_data
+from sparseroute.topologies.demands.layouts import Layout, counts_up, is_data, is_empty
 from sparseroute.topologies.demands.matrices import Matrices, Matrix, wrong_size
 from sparseroute.topologies.errors import InputError, counted, located
 from sparseroute.topologies.readers.attributes import is_blank
@@ -49,6 +49,8 @@ def _rows_by_matrix(rows: Iterator[Row], layout: Layout, height: int) -> Iterato
     header = layout.header and layout.header.cells
     gathered: dict[str, Row] = {}
     for row in rows:
+        if layout.has_row_names and is_empty(row):
+            continue
         name = row.cells[0] if layout.has_row_names else row.place
         # A header of numbers may equal a row of rates, so it counts only between matrices.
         is_header = row.cells == header and (layout.has_row_names or len(gathered) == height)
@@ -72,6 +74,8 @@ def _read_matrix(rows: list[Row], layout: Layout, height: int, size: int, mark: 
     numbers = []
     for row in rows:
         with located(row.place):
+            if layout.has_row_names and not row.cells[0]:
+                raise InputError("this row of the matrix has no name")
             cells = _exactly(width, layout.rates_in(row), None if targets else size)
             numbers.append(_read_numbers(cells, mark))
     if len(rows) < height and not layout.has_row_names:

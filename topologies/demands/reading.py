@@ -18,7 +18,11 @@ import numpy as np
 
 from sparseroute.topologies.checks import seconds
 from sparseroute.topologies.demands import matrices
-from sparseroute.topologies.demands.layouts import counts_up, matrix_layout
+from sparseroute.topologies.demands.layouts import (
+    counts_up,
+    matrix_layout,
+    refuse_names_without_rows,
+)
 from sparseroute.topologies.demands.lists import Entry, demands_in, natural_order, split_by_time
 from sparseroute.topologies.demands.matrices import Matrix
 from sparseroute.topologies.demands.matrix_text import text_matrices
@@ -29,6 +33,7 @@ from sparseroute.topologies.readers.attributes import fields_by_role, node_id
 from sparseroute.topologies.readers.columns import DEMAND_COLUMNS, RawTable, find_table, frame_table
 from sparseroute.topologies.readers.lists import Rows
 from sparseroute.topologies.readers.nodelink import read_demands, read_node_link
+from sparseroute.topologies.readers.unread import warn_of_unread_in_demands
 from sparseroute.topologies.source_options import GRAVITY, SourceOptions
 from sparseroute.topologies.text import NPY, all_bytes, as_text, opened, read_text
 from sparseroute.topologies.topology import Demand, NodeIndex, Topology
@@ -89,7 +94,10 @@ class DemandReader:
         if not demands and wanted is not None:
             raise InputError(f"step {wanted} has no traffic; pick another with --demand-step")
         if not demands:
-            raise InputError("there is no list of demands here, nor a matrix with any traffic")
+            raise InputError(
+                "there is no list of demands here, nor a matrix with any traffic: "
+                "no rows, or only zeros"
+            )
         if wanted is not None or not isinstance(source, str | os.PathLike | Topology):
             for demand in demands:
                 demand.id = demand.id or matrices.pair_id(demand.source, demand.target)
@@ -127,7 +135,7 @@ class DemandReader:
         if hasattr(part, "items"):  # a dict, or a pandas Series over pairs
             return iter([partial(_read_mapping, dict(part.items()), self._warnings)])
         if isinstance(part, list | tuple) and all(map(_is_record, part)):
-            return (step.copy for step in self._split(read_demands(part) or []))
+            return self._records_in(read_demands(part) or [])
         return matrices.array_matrices(part, len(self._order))
 
     def _file_readings(self, path: Path) -> _Readings:
@@ -169,12 +177,13 @@ class DemandReader:
         is_matrix = options.demand_nodes is not None
         if not options.columns and (layout := matrix_layout(text, nodes, size, is_matrix)):
             return text_matrices(text, layout, size, options.decimal, self._warnings)
+        refuse_names_without_rows(text, nodes)
         table = find_table(text, DEMAND_COLUMNS, options.columns, nodes, self._warnings)
         return self._lists_in(table)
 
     def _lists_in(self, table: RawTable) -> _Readings:
         self.used_options.add("columns")
-        rows = Rows(table, "demand", self._options.decimal, self._warnings)
+        rows = Rows(table, self._options.decimal, self._warnings, lists_demands=True)
         for step in self._split(rows if rows.time_columns else list(rows)):
             yield partial(demands_in, step, rows, self._warnings)
 
@@ -186,7 +195,11 @@ class DemandReader:
             self._nodes.begin_file("position")
         elif listing is self._network and ends <= self._nodes.labels.keys():
             self._nodes.begin_file(self._options.demand_names or "id")  # as its edges name them
-        return (step.copy for step in self._split(listing.demands))
+        return self._records_in(listing.demands)
+
+    def _records_in(self, demands: list[Demand]) -> _Readings:
+        warn_of_unread_in_demands(demands, self._warnings, is_table=False)
+        return (step.copy for step in self._split(demands))
 
     def _split(self, entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         self.used_options.add("steps_by")

@@ -16,7 +16,7 @@ from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.readers.speed_labels import speed_in_label, speed_of_edge
-from sparseroute.topologies.topology import Demand, Edge, Topology
+from sparseroute.topologies.topology import Demand, Edge, Topology, Usage, is_on_the_globe
 from sparseroute.topologies.units import (
     KILOMETRES_IN,
     MILLISECONDS_IN,
@@ -36,11 +36,12 @@ _NAMES = {
     "target": "target dst dest destination to end head sink tgt v b z node2 nodeb zend bend siteb "
     "site2 t d egress receiver",
     "capacity": "capacity cap bandwidth bw linkspeedraw speed capacities",
-    "demand": "demand traffic volume rate amount flow load value demandvalue demands",
+    "demand": "demand traffic volume rate amount demandvalue demands load value flow",
     "unit": "unit units",
     "delay": "delay latency propagationdelay propdelay delays",
-    "distance": "distance dist lengthkm",
-    "weight": "weight cost metric igpweight igpmetric priority weights costs metrics",
+    "distance": "distance dist lengthkm length",
+    "weight": "igpmetric igpweight igpcost ospfcost ospfmetric ospfweight isismetric isiscost "
+    "isisweight weight metric cost weights metrics costs priority",
     "one_way": "directed oneway unidirectional",
     "two_way": "undirected twoway bidirectional",
     "direction": "direction type",
@@ -62,10 +63,12 @@ _NAMES = {
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
+_VAGUE_DEMANDS = ("load", "value", "flow")
+"""Such a column may as well hold a share, a price or a flow's number."""
 _OWNER = re.compile("^(?:link|edge|node|max|user|demand|flow)")
 _KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
-_PER_SECOND = re.compile("[_-](?:per_)?s(?:ec|econd)?$")
+_PER_SECOND = re.compile(r"(?:[\s_-]per[\s_-]|[_-])s(?:ec|econd)?$", re.IGNORECASE)
 WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
 _BLANK = {"", "-", "–", "—", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
@@ -91,6 +94,12 @@ class Field(NamedTuple):
     rank: int
     stem: str
     unit: str | None
+    has_prefix: bool = False
+
+    @property
+    def precedence(self) -> tuple[int, bool, bool]:
+        """The lowest counts: "rate" before "max_rate", and "length_m" before "length"."""
+        return self.rank, self.has_prefix, self.unit is None
 
 
 def fields_by_role(names: Iterable[object]) -> dict[str, Field]:
@@ -102,7 +111,7 @@ def fields_by_role(names: Iterable[object]) -> dict[str, Field]:
 def _fields_by_role(names: tuple[str, ...]) -> dict[str, Field]:
     best: dict[str, Field] = {}
     for field in filter(None, map(field_named, names)):
-        if field.role not in best or field.rank < best[field.role].rank:
+        if field.role not in best or field.precedence < best[field.role].precedence:
             best[field.role] = field
     return best
 
@@ -117,13 +126,29 @@ def field_named(name: str) -> Field | None:
         for spelling in (key, _OWNER.sub("", key)):
             if spelling in _ROLES:
                 unit = "bit/s" if spelling == "linkspeedraw" else unit
-                return Field(name, *_ROLES[spelling], spelling, unit)
+                return Field(name, *_ROLES[spelling], spelling, unit, spelling != key)
             if (owner := re.sub("units?$", "", spelling)) in _ROLES:
                 return Field(name, f"{owner}_unit", 0, spelling, None)
         role, rank = _ROLES.get(_KIND_OF_END.sub("", key), ("", 0))
         if role in ("source", "target"):
             return Field(name, role, rank, key, None)
     return None
+
+
+def demand_field(names: Iterable[object]) -> Field | None:
+    """The name that holds a demand's rate. It may be "bandwidth", which is a link's capacity."""
+    fields = fields_by_role(names)
+    demand, capacity = fields.get("demand"), fields.get("capacity")
+    if not demand or not capacity or demand.unit or demand.stem not in _VAGUE_DEMANDS:
+        return demand or capacity
+    if capacity.stem in ("bandwidth", "bw"):
+        return capacity
+    if demand.stem == "flow":
+        raise InputError(
+            f"either {quoted(demand.name)} or {quoted(capacity.name)} may be the demand; "
+            "name one of them demand (see --columns)"
+        )
+    return demand
 
 
 def is_unit(text: str) -> bool:
@@ -170,11 +195,24 @@ class Record:
 
     def __init__(self, attributes: Mapping[Any, Any], graph: "Record | None" = None) -> None:
         self.attributes, self._graph = attributes, graph
-        self.fields = fields_by_role(key for key in attributes if not is_blank(attributes[key]))
+        self._names = tuple(key for key in attributes if not is_blank(attributes[key]))
+        self.fields = fields_by_role(self._names)
+        self._read: set[str] = set()
 
     def get(self, role: str) -> Any:
         """The value as it is written, or None."""
-        return self.attributes[self.fields[role].name] if role in self.fields else None
+        if (field := self.fields.get(role)) is None:
+            return None
+        self._read.add(field.name)
+        return self.attributes[field.name]
+
+    def set_aside(self, *roles: str) -> None:
+        """Note that the values of these roles were of no use, so they count as not read."""
+        self._read -= {self.fields[role].name for role in roles if role in self.fields}
+
+    def usage(self) -> Usage:
+        """Which of the values have been read so far."""
+        return _shared_usage(self._names, frozenset(self._read))
 
     def rate(self, role: str) -> Rate | None:
         """The value as a rate, with the unit that is stated for it anywhere."""
@@ -190,6 +228,23 @@ class Record:
             if not (scale := unit_scale(unit)):
                 raise InputError(f"{quoted(unit)} is not a unit such as Mbit/s")
         return Rate(rate.number, scale, is_volume(unit, strictly=field.stem == "volume"))
+
+    def demand(self) -> Rate | None:
+        """A demand's rate. If the name that should hold it is blank, no other stands in."""
+        field = demand_field(self.attributes)
+        return self.rate(field.role) if field and self.fields.get(field.role) == field else None
+
+    def distance_km(self) -> float | None:
+        """A "length" needs a unit: programs give it in km, in metres or as a routing weight."""
+        field = self.fields.get("distance")
+        if field and field.stem == "length":
+            written = _MEASURE.fullmatch(str(self.attributes[field.name]).strip())
+            unit = (written and written[2]) or self._unit_of(
+                field, lambda unit: unit.lower() in KILOMETRES_IN
+            )
+            if str(unit).lower() not in KILOMETRES_IN:
+                return None
+        return self.measure("distance", KILOMETRES_IN)[0]
 
     def measure(self, role: str, units: Mapping[str, float]) -> tuple[float | None, bool]:
         """A number that is not negative, converted by `units`; and whether it names one of them."""
@@ -235,7 +290,9 @@ class Record:
         )
         if two_way in _TRUTH:
             return not _TRUTH[two_way]
-        return _TRUTH.get(one_way, _ONE_WAY.get(one_way or direction))
+        if (directed := _TRUTH.get(one_way, _ONE_WAY.get(one_way or direction))) is None:
+            self.set_aside("one_way", "two_way", "direction")
+        return directed
 
     def _unit_of(self, field: Field, fits: Callable[[str], object]) -> str | None:
         """The unit in the field's name, else the record's own, else the graph's.
@@ -251,6 +308,10 @@ class Record:
             named = record.get(f"{field.stem}_unit") or record.get(f"{field.role}_unit")
             unit = unit or named or (is_meant and plain)
         return str(unit).strip() if unit else None
+
+
+_shared_usage = lru_cache(maxsize=256)(Usage)
+"""A million records have only a few usages between them."""
 
 
 def is_blank(value: object) -> bool:
@@ -269,9 +330,10 @@ def make_edge(place: str, ends: Ends, record: Record, own_id: str | None = None)
         role = "delay" if "delay" in record.fields else "max_delay"
         delay, has_unit = record.measure(role, MILLISECONDS_IN)
         edge.delay_ms, edge.bare_delay = (delay, None) if has_unit else (None, delay)
-        edge.distance_km = record.measure("distance", KILOMETRES_IN)[0]
+        edge.distance_km = record.distance_km()
         edge.directed = record.directed()
         edge.weight = record.number("weight")
+        edge.usage = record.usage()
         return edge
 
 
@@ -301,19 +363,19 @@ def make_demand(place: str, ends: Ends, record: Record, own_id: str | None = Non
             place,
             node_id("source", ends[0]),
             node_id("target", ends[1]),
-            # REPETITA's word for a demand, "bw", is elsewhere a capacity.
-            record.rate("demand") or record.rate("capacity"),
+            record.demand(),
             1.0 if weight is None else checks.positive("weight", weight),
             own_id,
             utility=record.checked("utility", checks.utility_name),
             max_paths=record.checked("max_paths", checks.count_or_all),
             max_hops=record.checked("max_hops", checks.whole),
             max_delay=record.delay_limit(),
+            usage=record.usage(),
         )
 
 
 def add_node(topology: Topology, place: str, name: object, attributes: Mapping[Any, Any]) -> None:
-    """Coordinates only serve display, so ones that cannot be read are left out."""
+    """Add the node that a record describes. Coordinates that cannot be read are left out."""
     record = Record(attributes)
     position = record.get("position")
     if isinstance(position, str):  # Graphviz writes "27,18", and "27,18!" for a pinned node
@@ -336,6 +398,9 @@ def add_node(topology: Topology, place: str, name: object, attributes: Mapping[A
                 f"the node id {quoted(name)} is taken, at {topology.node_places[name]}"
             )
     topology.node_places[name] = place
+    topology.node_usages[record.usage()] = None
+    if record.fields.keys() & {"longitude", "latitude"} and not is_on_the_globe(x, y):
+        topology.off_the_globe.append(place)
     # Not through the record, to which "NA" is a blank and not Naples.
     field = fields_by_role(attributes).get("label")
     label = attributes[field.name] if field else None

@@ -66,6 +66,8 @@ def find_table(
     tops = {delimiter: top_rows(text, delimiter) for delimiter in DELIMITERS}
     if any(_ATTRIBUTED_EDGE.fullmatch(" ".join(row.cells)) for row in _data(tops["\t"])[:1]):
         return _networkx_table(text, columns)
+    for delimiter, top in tops.items():
+        _refuse_several_tables(top, delimiter)
     if columns:
         return _table_with(columns, text, tops, warnings)
     for delimiter, top in tops.items():
@@ -171,8 +173,55 @@ def _is_no_prose(header: Row, below: list[Row], stands_alone: bool) -> bool:
     return all(map(_may_be_number, numbers)) and (bool(numbers) or abs(source - target) == 1)
 
 
+def _refuse_several_tables(top: list[Row], delimiter: str) -> None:
+    """Rows above the header are taken for titles, so a whole table there would be lost."""
+    headers = [row for row, below in pairwise(_data(top)) if _heads_a_table(row, below, delimiter)]
+    if others := [row for row in headers if row.cells != headers[0].cells]:
+        raise _several_tables(headers[0], others[0])
+
+
+def _heads_a_table(row: Row, below: Row, delimiter: str) -> bool:
+    """Whether a row names the columns of links, demands or nodes, and a row of them follows."""
+    roles = _roles_in(row)
+    if len(roles) < 2 or roles.isdisjoint({"source", "capacity", "demand", "longitude", "x"}):
+        return False
+    is_prose = delimiter == " " and not all(map(field_named, filter(None, row.cells)))
+    is_as_wide = len(filled(below.cells)) == len(filled(row.cells))
+    return is_as_wide and not is_prose and len(_roles_in(below)) < 2
+
+
+def _until_another_table(rows: Iterator[Row], header: Row) -> Iterator[Row]:
+    """The rows under a header. A further header names three things, or two under a title."""
+    follows_title = False
+    for row in rows:
+        if not row.is_comment:
+            if len(_roles_in(row)) >= 3 - follows_title:
+                raise _several_tables(header, row)
+            follows_title = not any(row.cells[1:])
+        yield row
+
+
+def _roles_in(row: Row) -> set[str]:
+    """What a row would name as a header. One that holds a number is no header."""
+    if any(map(is_numeric, row.cells)):
+        return set()
+    names = (cell for cell in row.cells if cell in ("x", "y") or not _NODE_LIKE.fullmatch(cell))
+    return {*fields_by_role(names)}
+
+
+def _several_tables(first: Row, second: Row) -> InputError:
+    return InputError(
+        f"the file holds several tables, with headers at {first.place} and {second.place}; "
+        "save the links and the demands in a file each"
+    )
+
+
 def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = ()) -> RawTable:
-    names = list(names or header.cells)
+    # Only the first column may go without a name and unmentioned: it is pandas' index.
+    names = [
+        name or (f"column {position + 1}" if position else "")
+        for position, name in enumerate(names or header.cells)
+    ]
     _refuse_repeats(header.place, names)
 
     def below() -> Iterator[Row]:
@@ -188,7 +237,7 @@ def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = 
 
     def rows() -> Iterator[Row]:
         full = short = 0
-        for row in islice(below(), has_units, None):
+        for row in _until_another_table(islice(below(), has_units, None), header):
             is_short = len(row.cells) < len(names) and not row.is_comment
             full, short = full + (not is_short), short + is_short
             yield row
@@ -212,7 +261,7 @@ def _table_with(
         if not start or (
             _is_link(data[start - 1], data[start:]) and not _has_counts(text, delimiter)
         ):
-            return _bare_table(text, delimiter, names, data[start:])
+            return _bare_table(text, delimiter, names, data)
         header = data[start - 1]
         warnings.append(f"{header.place} is taken for a header, which --columns replaces")
     if len(filled(header.cells)) >= len(columns):
@@ -271,11 +320,32 @@ def _has_counts(text: str, delimiter: str) -> bool:
     return spare == 0 and int(counts[2]) == len(links)
 
 
+def _lines_unlike_links(top: list[Row]) -> int:
+    """How many leading rows hold only whole numbers, and differ in form from all the others."""
+
+    def form(row: Row) -> tuple[int, bool]:
+        cells = filled(row.cells)
+        return len(cells), any(cell[-1:].isalpha() for cell in cells[2:])
+
+    for lines in (2, 1):
+        leading, forms_of_links = top[:lines], set(map(form, top[lines:]))
+        are_counts = all(cell.isdecimal() for row in leading for cell in filled(row.cells))
+        if (
+            are_counts
+            and len(forms_of_links) == 1
+            and forms_of_links.isdisjoint(map(form, leading))
+        ):
+            return lines
+    return 0
+
+
 def _bare_table(text: str, delimiter: str, names: list[str], top: list[Row]) -> RawTable:
     """A table without a header, unless it may begin with counts or may mix two delimiters."""
     place, advice = top[0].place, "or else add a header"
-    if _has_counts(text, delimiter):
-        raise InputError(f"{place} may count the nodes and links; begin it with #, {advice}")
+    if lines := _lines_unlike_links(top) or _has_counts(text, delimiter):
+        places = " and ".join(row.place for row in top[:lines])
+        which = "it" if lines == 1 else "each"
+        raise InputError(f"{places} may count the nodes and links; begin {which} with #, {advice}")
     ends = [row.cells[:2] for row in top if len(row.cells) > 1]
     for other in DELIMITERS if fields_by_role(names[:2]).keys() == {"source", "target"} else ():
         # As in "A,B 10", it splits one of the two ends, and then a number follows two names.
@@ -350,7 +420,7 @@ def _padded(columns: Sequence[str], width: int, warnings: list[str]) -> list[str
         raise InputError(f"--columns has {len(columns)} names for {width} columns")
     if width > len(columns):
         warnings.append(f"--columns names {len(columns)} of {width} columns: the rest are not read")
-    return [*columns, *[""] * (width - len(columns))]
+    return [*columns, *["-"] * (width - len(columns))]
 
 
 def _refuse_repeats(place: str, names: Sequence[str]) -> None:

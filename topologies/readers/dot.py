@@ -73,6 +73,11 @@ def _parse(text: str) -> Any:
     command = [sys.executable, "-P", str(script), str(limits.DOT_MEMORY)]
     done = subprocess.run(command, input=text.encode(), capture_output=True)
     said = done.stderr.decode(errors="replace").strip()
+    if done.returncode and (missing := re.search(r"^(?:ModuleNotFound|Import)Error.*", said, re.M)):
+        raise InputError(
+            f"DOT is read with pygraphviz, which cannot be imported ({missing[0]}); "
+            "install it with 'pip install pygraphviz'"
+        )
     if fault := re.search(r"Error: (.*?) in line (\d+)(.*)", said):
         cause = fault[1] + fault[3] if fault[3] else "the file ends too early"
         raise InputError(f"line {fault[2]}: not valid DOT: {cause}")

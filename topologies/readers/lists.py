@@ -36,14 +36,14 @@ def read_edge_list(table: RawTable, decimal: str | None, warnings: list[str]) ->
         # In an edge list, "rate" or "Gbps" is the capacity; "traffic" marks a demand list.
         rate = fields["demand"]
         if _SURELY_DEMAND.search(rate.name):
-            rows = Rows(table, "demand", decimal, warnings)
+            rows = Rows(table, decimal, warnings, lists_demands=True)
             demands = [attributes.make_demand(*rows.arguments(row)) for row in rows]
             return Topology("table", demands=demands)
         name = f"capacity ({rate.unit})" if rate.unit else "capacity"
         table.header[table.header.index(rate.name)] = name
         if unit := fields.get(f"{rate.stem}_unit"):
             table.header[table.header.index(unit.name)] = "capacity_unit"
-    rows = Rows(table, "capacity", decimal, warnings)
+    rows = Rows(table, decimal, warnings, lists_demands=False)
     links = list(rows)
     pairs = {(link.source, link.target) for link in links}
     if 2 * len(pairs) <= len({(link.source, link.target, link.time) for link in links}) > 0:
@@ -60,7 +60,7 @@ class Rows:
     """A table's rows of data, which may be gone through again and again."""
 
     def __init__(
-        self, table: RawTable, wanted: str, decimal: str | None, warnings: list[str]
+        self, table: RawTable, decimal: str | None, warnings: list[str], *, lists_demands: bool
     ) -> None:
         self._table, self._warnings = table, warnings
         fields = attributes.fields_by_role(table.header)
@@ -70,11 +70,9 @@ class Rows:
         self.time_columns = attributes.time_fields(table.header)
         used = {field.name for field in fields.values()} | {*self.time_columns, "", "-"}
         self.unread = [name for name in table.header if name not in used]
-        if self.unread and not fields.keys() & {"capacity", "demand"}:
-            warnings.append(
-                f"no column is named {wanted}; not read: {', '.join(map(quoted, self.unread))} "
-                "(see --columns)"
-            )
+        """The columns whose names mean nothing here."""
+        if lists_demands:
+            self._settle_the_rate()
         cells = ((row.place, row.cells[name]) for row in self for name in self._numeric)
         self._mark = decimal_mark(cells, table.delimiter, decimal, warnings)
 
@@ -102,12 +100,35 @@ class Rows:
                 f"first at {skipped[0]}"
             )
 
+    def _settle_the_rate(self) -> None:
+        """Of the columns that could hold the demand, only one is read, and it must hold rates."""
+        if (rate := attributes.demand_field(self._table.header)) is None:
+            return
+        named = filter(None, map(attributes.field_named, self._table.header))
+        rivals = [f.name for f in named if f.role in ("demand", "capacity") and f != rate]
+        self._numeric = [name for name in self._numeric if name not in rivals]
+        is_in_front = self._table.header.index(rate.name) < self._table.header.index(self._source)
+        is_doubtful = not rate.unit and (rivals or (is_in_front and rate.stem == "flow"))
+        if is_doubtful and _are_running_numbers(row.cells[rate.name] for row in self):
+            raise InputError(
+                f"the column {quoted(rate.name)} holds running numbers, which may not be rates; "
+                "name it id, or name the column of the rates as in 'demand (Mbit/s)' "
+                "(see --columns)"
+            )
+
     def arguments(self, row: ListRow) -> tuple[str, attributes.Ends, attributes.Record, str | None]:
         """What `make_edge` and `make_demand` take."""
         with located(row.place):
             numbers = {name: plain_number(row.cells[name], self._mark) for name in self._numeric}
         own_id = (self._id and row.cells[self._id]) or None
         return row.place, (row.source, row.target), attributes.Record(row.cells | numbers), own_id
+
+
+def _are_running_numbers(cells: Iterable[str]) -> bool:
+    """Whether the cells count up from 0 or 1. In a series they begin again at each time."""
+    distinct = list(dict.fromkeys(cells))
+    counts = (list(map(str, range(first, first + len(distinct)))) for first in (0, 1))
+    return len(distinct) > 1 and distinct in counts
 
 
 def _warn_of_twins(names: Iterable[str], warnings: list[str]) -> None:

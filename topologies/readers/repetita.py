@@ -8,7 +8,7 @@ from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Node
 from sparseroute.topologies.progress import tracked
 from sparseroute.topologies.readers.attributes import Record, add_node, make_demand, make_edge
-from sparseroute.topologies.topology import Topology, fit_the_globe
+from sparseroute.topologies.topology import Topology, settle_geography
 
 _Rows = list[tuple[str, dict[str, str]]]
 _COLUMNS = {
@@ -35,8 +35,8 @@ def read_repetita(text: str) -> Topology:
     # Networks without a map put every node at the origin.
     if not any(node.x or node.y for node in topology.nodes):
         topology.nodes = [Node(node.id, node.label) for node in topology.nodes]
-    topology.geographic = fit_the_globe(topology.nodes)
-    return topology
+    topology.geographic = True
+    return settle_geography(topology)
 
 
 def _sections(text: str) -> Iterator[tuple[str, _Rows]]:

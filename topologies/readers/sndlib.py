@@ -12,7 +12,7 @@ from sparseroute.topologies.errors import InputError, located, quoted, suggestio
 from sparseroute.topologies.readers.attributes import Ends, Record, add_node, make_demand, make_edge
 from sparseroute.topologies.readers.xml_tree import Element
 from sparseroute.topologies.text import line_at
-from sparseroute.topologies.topology import Demand, Edge, Topology, fit_the_globe
+from sparseroute.topologies.topology import Demand, Edge, Topology, settle_geography
 from sparseroute.topologies.units import converted, unit_scale
 
 _TOKEN = re.compile(r"[()]|[^\s()]+")
@@ -32,8 +32,7 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
         for node in nodes.all("node"):
             position = {axis: node.text_at("coordinates", axis) for axis in "xy"}
             add_node(topology, node.place, node.attributes.get("id"), position)
-        in_pixels = nodes.attributes.get("coordinatesType") == "pixel"
-        topology.geographic = not in_pixels and fit_the_globe(topology.nodes)
+        topology.geographic = nodes.attributes.get("coordinatesType") != "pixel"
     for link in root.all("networkStructure", "links", "link"):
         installed = link.text_at("preInstalledModule", "capacity")
         modules = [each.text for each in link.all("additionalModules", "addModule", "capacity")]
@@ -46,7 +45,7 @@ def read_sndlib_xml(root: Element, warnings: list[str]) -> Topology:
         paths = element.all("admissiblePaths", "admissiblePath")
         demand.paths = [ids for path in paths if (ids := [e.text for e in path.all("linkId")])]
         topology.demands.append(demand)
-    return topology
+    return settle_geography(topology)
 
 
 def _xml_ids(element: Element) -> _Ids:
@@ -91,8 +90,8 @@ def read_sndlib_native(text: str, warnings: list[str]) -> Topology:
                 tokens.skip_groups()
         else:
             _add_paths(tokens, topology.demands or [])
-    topology.geographic = fit_the_globe(topology.nodes)
-    return topology
+    topology.geographic = True
+    return settle_geography(topology)
 
 
 class _Tokens:
@@ -167,12 +166,13 @@ def _edge(place: str, ids: _Ids, values: _Values, modules: list[str]) -> Edge:
 def _demand(place: str, ids: _Ids, values: _Values) -> Demand:
     if str(values["maxPathLength"]).upper() == "UNLIMITED":
         del values["maxPathLength"]
+    routing_unit = values.pop("routingUnit")
     demand = make_demand(place, ids[1], Record(values), ids[0])
     if demand.rate is None:
         raise InputError(f"{place}: the demand has no value")
     # The value counts routing units, such as 4 circuits of 155 Mbit/s.
     with located(place):
-        size = Record({"value (routing unit)": values["routingUnit"]}).number("demand")
+        size = Record({"value (routing unit)": routing_unit}).number("demand")
     demand.rate = demand.rate._replace(number=converted(demand.rate.number, size or 1))
     return demand
 

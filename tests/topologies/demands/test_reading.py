@@ -165,7 +165,7 @@ def test_three_columns_of_numbers_are_a_list_if_they_name_nodes(tmp_path):
         ("0 1 2\n3 0 inf\n5 6 0\n", "not inf"),
         (npy(MATRIX * np.nan), "not nan"),
         ("node,A,B,C,Year\nA,0,1,2,2024\n", "unknown node 'Year'"),
-        ("C,B,A,node\n2,1,0,A\n4,0,3,B\n0,6,5,C\n", "line 2: 'A' is not a rate"),
+        ("C,B,A,node\n2,1,0,A\n4,0,3,B\n0,6,5,C\n", "the names of the rows must stand first"),
         ("node,A,B,C\nA,x,1,2\nB,3,x,4\nC,5,6,x\n", "line 2: 'x' is not a rate"),
         ("t,A_B,A_D\n0,1,2\n", "line 1: the column 'A_D' names no pair"),
         ("t,A_B,A->B\n0,1,2\n", "line 1: two columns name the same pair"),
