@@ -70,6 +70,8 @@ _KIND_OF_END = re.compile("(?:node|router|switch|site|city)?(?:name|id)?$")
 _IN_BRACKETS = re.compile(r"(.*?)[(\[](?:in )?(.*)[)\]]\W*")
 _PER_SECOND = re.compile(r"(?:[\s_-]per[\s_-]|[_-])s(?:ec|econd)?$", re.IGNORECASE)
 WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
+NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:in|e)gress", re.I)
+"""Names of columns that are also common as the names of nodes."""
 
 _BLANK = {"", "-", "–", "—", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown"}
 _MEASURE = re.compile(rf"({NUMBER})\s*([^\W\d]*)")

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.readers.attributes import (
+    NODE_LIKE,
     field_named,
     fields_by_role,
     is_blank,
@@ -31,17 +32,20 @@ from sparseroute.topologies.readers.delimited import (
     top_rows,
 )
 from sparseroute.topologies.readers.speed_labels import speed_in_label
+from sparseroute.topologies.readers.stray_rows import (
+    has_counts,
+    refuse_counts,
+    refuse_several_tables,
+    until_another_table,
+)
 
 EDGE_COLUMNS = ("source", "target", "capacity", "delay")
 DEMAND_COLUMNS = ("source", "target", "demand", "weight")
 NUMERIC_ROLES = ("capacity", "demand", "delay", "distance", "weight", "max_delay")
 
-# Words that are also common as the names of nodes.
-_NODE_LIKE = re.compile(r".|(?:node|site)\W?[12ab]|start|end|head|tail|sink|(?:in|e)gress", re.I)
 _TUPLES = re.compile(r"^\([^\n{]*\)|^[^\n{]*\)(?=.\{)", re.MULTILINE)
 _TUPLE = re.compile(r"\((?=[^()]*[,(])(?:[^()]|\([^()]*\))*+\)")
 _ATTRIBUTED_EDGE = re.compile(r"(.+?)[\s,;|]+(\{.*\})\s*")
-_COUNTS = re.compile(r"(\d{1,9}) (?:\1 )?(\d{1,9})")
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
@@ -67,7 +71,7 @@ def find_table(
     if any(_ATTRIBUTED_EDGE.fullmatch(" ".join(row.cells)) for row in _data(tops["\t"])[:1]):
         return _networkx_table(text, columns)
     for delimiter, top in tops.items():
-        _refuse_several_tables(top, delimiter)
+        refuse_several_tables(_data(top), delimiter)
     if columns:
         return _table_with(columns, text, tops, warnings)
     for delimiter, top in tops.items():
@@ -156,7 +160,7 @@ def _is_header(row: Row, above: list[Row], below: list[Row], nodes: Container[st
 def _is_unmistakable(header: Row) -> bool:
     """Whether some column has a name that no node would have."""
     fields = fields_by_role(header.cells).values()
-    return not all(_NODE_LIKE.fullmatch(field.name) for field in fields)
+    return not all(NODE_LIKE.fullmatch(field.name) for field in fields)
 
 
 def _is_no_prose(header: Row, below: list[Row], stands_alone: bool) -> bool:
@@ -171,49 +175,6 @@ def _is_no_prose(header: Row, below: list[Row], stands_alone: bool) -> bool:
     source, target = (names.index(fields[end].name) for end in ("source", "target"))
     numbers = [first[names.index(fields[role].name)] for role in NUMERIC_ROLES if role in fields]
     return all(map(_may_be_number, numbers)) and (bool(numbers) or abs(source - target) == 1)
-
-
-def _refuse_several_tables(top: list[Row], delimiter: str) -> None:
-    """Rows above the header are taken for titles, so a whole table there would be lost."""
-    headers = [row for row, below in pairwise(_data(top)) if _heads_a_table(row, below, delimiter)]
-    if others := [row for row in headers if row.cells != headers[0].cells]:
-        raise _several_tables(headers[0], others[0])
-
-
-def _heads_a_table(row: Row, below: Row, delimiter: str) -> bool:
-    """Whether a row names the columns of links, demands or nodes, and a row of them follows."""
-    roles = _roles_in(row)
-    if len(roles) < 2 or roles.isdisjoint({"source", "capacity", "demand", "longitude", "x"}):
-        return False
-    is_prose = delimiter == " " and not all(map(field_named, filter(None, row.cells)))
-    is_as_wide = len(filled(below.cells)) == len(filled(row.cells))
-    return is_as_wide and not is_prose and len(_roles_in(below)) < 2
-
-
-def _until_another_table(rows: Iterator[Row], header: Row) -> Iterator[Row]:
-    """The rows under a header. A further header names three things, or two under a title."""
-    follows_title = False
-    for row in rows:
-        if not row.is_comment:
-            if len(_roles_in(row)) >= 3 - follows_title:
-                raise _several_tables(header, row)
-            follows_title = not any(row.cells[1:])
-        yield row
-
-
-def _roles_in(row: Row) -> set[str]:
-    """What a row would name as a header. One that holds a number is no header."""
-    if any(map(is_numeric, row.cells)):
-        return set()
-    names = (cell for cell in row.cells if cell in ("x", "y") or not _NODE_LIKE.fullmatch(cell))
-    return {*fields_by_role(names)}
-
-
-def _several_tables(first: Row, second: Row) -> InputError:
-    return InputError(
-        f"the file holds several tables, with headers at {first.place} and {second.place}; "
-        "save the links and the demands in a file each"
-    )
 
 
 def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = ()) -> RawTable:
@@ -237,7 +198,7 @@ def _table_under(header: Row, text: str, delimiter: str, names: Sequence[str] = 
 
     def rows() -> Iterator[Row]:
         full = short = 0
-        for row in _until_another_table(islice(below(), has_units, None), header):
+        for row in until_another_table(islice(below(), has_units, None), header):
             is_short = len(row.cells) < len(names) and not row.is_comment
             full, short = full + (not is_short), short + is_short
             yield row
@@ -259,7 +220,7 @@ def _table_with(
     if not (header and _is_unmistakable(header)):
         # The row above the first that fits is a title or a header, unless it is a faulty link.
         if not start or (
-            _is_link(data[start - 1], data[start:]) and not _has_counts(text, delimiter)
+            _is_link(data[start - 1], data[start:]) and not has_counts(text, delimiter)
         ):
             return _bare_table(text, delimiter, names, data)
         header = data[start - 1]
@@ -308,51 +269,16 @@ def _with_units_of(header: Row, names: list[str]) -> list[str]:
     return names
 
 
-def _has_counts(text: str, delimiter: str) -> bool:
-    """Whether the first row could count the nodes, and the links below it in one or both ways."""
-    rows = (filled(row.cells) for row in split_rows(text, delimiter) if not row.is_comment)
-    counts = _COUNTS.fullmatch(" ".join(first := next(rows)))
-    if not counts or not (links := list(rows)):
-        return False
-    spare = int(counts[1]) - len({end for link in links for end in link[:2]})
-    if all(len(first) < len(link) for link in links):  # This is already unlike a link.
-        return spare >= 0 and int(counts[2]) / len(links) in (0.5, 1, 2)
-    return spare == 0 and int(counts[2]) == len(links)
-
-
-def _lines_unlike_links(top: list[Row]) -> int:
-    """How many leading rows hold only whole numbers, and differ in form from all the others."""
-
-    def form(row: Row) -> tuple[int, bool]:
-        cells = filled(row.cells)
-        return len(cells), any(cell[-1:].isalpha() for cell in cells[2:])
-
-    for lines in (2, 1):
-        leading, forms_of_links = top[:lines], set(map(form, top[lines:]))
-        are_counts = all(cell.isdecimal() for row in leading for cell in filled(row.cells))
-        if (
-            are_counts
-            and len(forms_of_links) == 1
-            and forms_of_links.isdisjoint(map(form, leading))
-        ):
-            return lines
-    return 0
-
-
 def _bare_table(text: str, delimiter: str, names: list[str], top: list[Row]) -> RawTable:
     """A table without a header, unless it may begin with counts or may mix two delimiters."""
-    place, advice = top[0].place, "or else add a header"
-    if lines := _lines_unlike_links(top) or _has_counts(text, delimiter):
-        places = " and ".join(row.place for row in top[:lines])
-        which = "it" if lines == 1 else "each"
-        raise InputError(f"{places} may count the nodes and links; begin {which} with #, {advice}")
+    refuse_counts(text, delimiter, top)
     ends = [row.cells[:2] for row in top if len(row.cells) > 1]
     for other in DELIMITERS if fields_by_role(names[:2]).keys() == {"source", "target"} else ():
         # As in "A,B 10", it splits one of the two ends, and then a number follows two names.
         splits_one = all((other in source) != (other in target) for source, target in ends)
         if splits_one and all(is_numeric(other.join(pair).split(other)[2]) for pair in ends):
             both = f"both {delimiter!r} and {other!r} may be delimiters"
-            raise InputError(f"{place}: {both}; use only one, {advice}")
+            raise InputError(f"{top[0].place}: {both}; use only one, or else add a header")
     return RawTable(delimiter, names, partial(split_rows, text, delimiter))
 
 

@@ -28,6 +28,13 @@ def test_inspect_counts_the_records_and_the_problem(tmp_path):
     assert done.stderr.splitlines() == [f"warning: {warning}" for warning in found["warnings"]]
 
 
+def test_inspect_shows_igp_metrics_and_limits_on_delay(tmp_path):
+    source = saved(tmp_path, "from,to,delay,metric\nParis,Lyon,2,10\nLyon,Nice,3,30\n")
+    shown = " ".join(invoke("inspect", source, "--max-delay", "4ms").stdout.split())
+    assert "IGP metrics 10 to 30 (median 20), known for 4 links" in shown
+    assert "Delay limit 4 users" in shown
+
+
 def test_inspect_shows_the_guarantees_for_the_chosen_utility():
     shown = invoke("inspect", "remark3").stdout
     assert "projecting a vertex of (9) loses at most 1.5" in " ".join(shown.split())
