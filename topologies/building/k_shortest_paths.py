@@ -37,8 +37,9 @@ class KShortestPaths:
             remaining = dijkstra(self._reversed_matrix, indices=target).tolist()
             self._exits = _Exits(self._graph, target, remaining)
         # The search counts as lost once it has done the work of a Dijkstra for each route.
-        search = _BestFirst(self._exits, self._component_of, source, self._count * self._graph.size)
-        return search.routes(self._count) or self.within(source, target, None)
+        visits = self._count * self._graph.size
+        routes = _BestFirst(self._exits, self._component_of, source).routes(self._count, visits)
+        return routes or self.within(source, target, None)
 
     def within_delay(self, request: Request) -> list[Route]:
         """The routes that keep a limit on delay, and on hops if there is one."""
@@ -87,8 +88,8 @@ class _BestFirst:
     first goes first, which makes for more varied routes.
     """
 
-    def __init__(self, exits: "_Exits", component_of: list[int], source: int, visits: int) -> None:
-        self._exits, self._component_of, self._visits_left = exits, component_of, visits
+    def __init__(self, exits: "_Exits", component_of: list[int], source: int) -> None:
+        self._exits, self._component_of = exits, component_of
         self._frontier: list[_Fork] = [(0.0, 1, 0, 0.0, [source], [])]
         # All loop-free routes between two nodes cross the same components; others are dead ends.
         self._crossed, node = set(), source
@@ -96,28 +97,25 @@ class _BestFirst:
             _, node, arc = exits[node][0]
             self._crossed.add(component_of[arc])
 
-    def routes(self, count: int) -> list[Route] | None:
+    def routes(self, count: int, visits_left: int) -> list[Route] | None:
         """Up to `count` routes; None if the search gets lost, and uses up its visits to nodes."""
         found: list[Route] = []
         while self._frontier and len(found) < count:
-            route = self._completed(heappop(self._frontier))
-            if self._visits_left < 0:
-                return None
-            if route:
-                found.append(route)
+            _, size, rank, detour, nodes, arcs = heappop(self._frontier)
+            nodes, arcs = nodes[:size], arcs[: size - 1]
+            visited = set(nodes)
+            while way := self._way_on(rank, detour, nodes, arcs, visited):
+                detour += way[0]
+                route = self._along_the_tree(way, detour, nodes, arcs, visited)
+                if (visits_left := visits_left - (len(nodes) - size)) < 0:
+                    return None
+                if route:
+                    found.append(route)
+                    break
+                # The tree led back into the route, so its last node tries its second best exit.
+                visited.update(nodes[size:])
+                size, rank = len(nodes), 1
         return found
-
-    def _completed(self, fork: _Fork) -> Route | None:
-        """The best route through a fork, unless there is none or another fork now goes first."""
-        _, size, rank, detour, nodes, arcs = fork
-        nodes, arcs = nodes[:size], arcs[: size - 1]
-        visited = set(nodes)
-        while self._visits_left >= 0 and (way := self._way_on(rank, detour, nodes, arcs, visited)):
-            detour, rank, size = detour + way[0], 1, len(nodes)
-            if route := self._along_the_tree(way, detour, nodes, arcs, visited):
-                return route
-            visited.update(nodes[size:])
-        return None
 
     def _way_on(
         self, first_rank: int, detour: float, nodes: list[int], arcs: list[int], visited: set[int]
@@ -142,7 +140,7 @@ class _BestFirst:
         """Extend the route by `way`, and then by best exits; None once one leads back into it."""
         exits, frontier, target = self._exits, self._frontier, self._exits.target
         _, head, arc = way
-        size = size_before = len(nodes)
+        size = len(nodes)
         while head != target:
             nodes.append(head)
             arcs.append(arc)
@@ -152,7 +150,6 @@ class _BestFirst:
                 break
             if len(options) > 1:
                 heappush(frontier, (detour + options[1][0], size, 1, detour, nodes, arcs))
-        self._visits_left -= size - size_before
         return (*arcs, arc) if head == target else None
 
 

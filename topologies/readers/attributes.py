@@ -106,13 +106,13 @@ class Field(NamedTuple):
 
 def fields_by_role(names: Iterable[object]) -> dict[str, Field]:
     """The best name for each role that any of `names` has."""
-    return _fields_by_role(tuple(name for name in names if isinstance(name, str)))
+    return _fields_by_role(tuple(names))
 
 
 @lru_cache(maxsize=256)
-def _fields_by_role(names: tuple[str, ...]) -> dict[str, Field]:
+def _fields_by_role(names: tuple[object, ...]) -> dict[str, Field]:
     best: dict[str, Field] = {}
-    for field in filter(None, map(field_named, names)):
+    for field in filter(None, (field_named(name) for name in names if isinstance(name, str))):
         if field.role not in best or field.precedence < best[field.role].precedence:
             best[field.role] = field
     return best
@@ -197,8 +197,8 @@ class Record:
 
     def __init__(self, attributes: Mapping[Any, Any], graph: "Record | None" = None) -> None:
         self.attributes, self._graph = attributes, graph
-        self._names = tuple(key for key in attributes if not is_blank(attributes[key]))
-        self.fields = fields_by_role(self._names)
+        self._names = tuple([key for key, value in attributes.items() if not is_blank(value)])
+        self.fields = _fields_by_role(self._names)
         self._read: set[str] = set()
 
     def get(self, role: str) -> Any:

@@ -77,7 +77,9 @@ def until_another_table(rows: Iterator[Row], header: Row) -> Iterator[Row]:
     """The rows under a header. A further header names three things, or two under a title."""
     follows_title = False
     for row in rows:
-        if not row.is_comment:
+        if is_numeric(row.cells[-1]):  # Nearly every row ends so, and a list may have millions.
+            follows_title = False
+        elif not row.is_comment:
             if len(_roles_in(row)) >= 3 - follows_title:
                 raise _several_tables(header, row)
             follows_title = not any(row.cells[1:])
