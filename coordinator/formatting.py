@@ -4,6 +4,7 @@ The terminal, the report, the plots and a notebook all take their words and digi
 that one number looks the same everywhere.
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from sparseroute.topologies.units import format_rate, unit_scale
@@ -13,7 +14,7 @@ class Quantity(NamedTuple):
     """What a figure is called, and what kind of number it is."""
 
     label: str
-    kind: Literal["value", "rate", "share", "gap", "count", "seconds", "number"]
+    kind: Literal["value", "mean", "rate", "share", "gap", "count", "seconds", "number"]
 
 
 METRICS = {
@@ -64,6 +65,26 @@ def format_status(status: str, stopped_by: str | None) -> str:
     return "plateaued" if stopped_by == "patience" else status.replace("_", " ")
 
 
+def format_cell_status(status: str, stopped_by: str | None) -> str:
+    """A sweep's table has a run that plateaued as `converged`, so both words are given.
+
+    >>> format_cell_status("converged", "patience"), format_cell_status("round_limit", None)
+    ('converged (plateaued)', 'round limit')
+    """
+    stored, told = format_status(status, None), format_status(status, stopped_by)
+    return stored if told == stored else f"{stored} ({told})"
+
+
+def format_names(names: Sequence[str], most: int = 5) -> str:
+    """The first few, since a long list would bury what follows it.
+
+    >>> format_names(["a", "b", "c"]), format_names(["a", "b", "c", "d"], most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    *first, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def format_share(share: float) -> str:
     """A gap, which may be small."""
     return f"{share:.2%}" if share >= 1e-4 or share < NO_GAP else "<0.01%"
@@ -80,6 +101,16 @@ def format_percent(share: float) -> str:
     if 0.999 < share < 1 - _SAME_AS_WHOLE:
         return ">99.9%"
     return "<0.01%" if 0 < share < 1e-4 else f"{100 * share:.3g}%"
+
+
+def format_delay(milliseconds: float) -> str:
+    """To three digits.
+
+    >>> [format_delay(each) for each in (0.04567, 12.34, 999.9, 12_345)]
+    ['0.0457 ms', '12.3 ms', '1 s', '12.3 s']
+    """
+    rounded = float(f"{milliseconds:.3g}")
+    return f"{rounded / 1000:,g} s" if rounded >= 1000 else f"{rounded:g} ms"
 
 
 def format_metric(name: str, value: float | None, unit: str | None) -> str:

@@ -11,7 +11,8 @@ from sparseroute.coordinator.cli.terminal import say
 
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR", help="A run's folder, or several to compare.")
+        list[Path],
+        typer.Argument(metavar="DIR", help="A run's folder, several to compare, or a sweep's."),
     ],
     out: Annotated[
         Path | None,
@@ -24,11 +25,13 @@ def report(
         ),
     ] = None,
 ) -> None:
-    """Write a run's report, or a comparison of runs, as one HTML file that works offline.
+    """Write the report of a run, of several or of a sweep, as one HTML file that works offline.
 
     sparseroute report runs/geant
 
     sparseroute report runs/paper runs/pdhg -o methods.html
+
+    sparseroute report sweeps/failures
     """
     from sparseroute.coordinator.cli.live import working
 

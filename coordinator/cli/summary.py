@@ -9,28 +9,30 @@ from sparseroute.coordinator.cli.terminal import out, printable, say
 from sparseroute.coordinator.formatting import METRICS, format_metric, format_percent, format_share
 from sparseroute.coordinator.records.folder import REPORT
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting import verdict
+from sparseroute.coordinator.reporting import stages, verdict
+from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.hints import hints
-from sparseroute.coordinator.reporting.network_tables import busiest_first
-from sparseroute.topologies.naming import Names
 from sparseroute.topologies.units import format_rate
 
 _LISTED = 5
+"""Of the busiest links, so that the summary fits on one screen."""
 _STYLES = {"converged": "bold green", "degraded": "bold red"}
 _ENGINES = {"sim": "in one process (sim)", "array": "as arrays in one process"}
 
 
 def print_summary(result: Result) -> None:
+    """On standard output."""
+    account = Account(result)
     say(
         verdict.ending(result),
         _STYLES.get(result.status, "bold" if result.steps else "bold yellow"),
     )
-    for line in (*verdict.over_the_steps(result), verdict.worth(result), *verdict.service(result)):
+    for line in verdict.news(account):
         say(line)
-    for line in (*hints(result), *after_a_run(result)):
+    for line in (*hints(account), *after_a_run(result)):
         say(line, "yellow")
     if result.problem.users:
-        for table in (_stages(result), _metrics(result), _busiest_links(result)):
+        for table in (_stages(result), _metrics(result), _busiest_links(account)):
             out.print()
             out.print(table)
     out.print()
@@ -46,29 +48,27 @@ def _table(*columns: str, numbers: tuple[int, ...]) -> Table:
 
 
 def _stages(result: Result) -> Table:
-    display, first = result.display, "Last step" if result.steps else "Stage"
+    display, first = result.display.legible, "Last step" if result.steps else "Stage"
     table = _table(first, display.short_name.capitalize(), "Gap", "Computed by", numbers=(1, 2))
 
-    def add(
-        name: str, utility: float | None, gap: float | None, note: str, style: str = ""
-    ) -> None:
-        cells = name, display.format(utility), "" if gap is None else format_share(gap)
+    def add(name: str, value: float | None, gap: float | None, note: str, style: str = "") -> None:
+        cells = name, display.format(value), "" if gap is None else format_share(gap)
         table.add_row(*map(printable, (*cells, note)), style=style)
 
-    stages = verdict.stages_run(result)
-    for each in stages:
-        style = "bold" if each is stages[-1] else ""
-        add(each.name, each.utility, result.gap_of(each.utility), f"{each.by}: {each.note}", style)
+    own = stages.stages_run(result)
+    for each in own:
+        style = "bold" if each is own[-1] else ""
+        add(each.name, each.value, each.gap, f"{each.by}: {each.note}", style)
     add(display.bound_name, result.upper_bound, None, "no routing on these paths beats this")
     if result.upper_bound_all_paths is not None:
         add("all paths", result.upper_bound_all_paths, None, "no routing on any paths beats this")
-    for each in verdict.references(result):
-        add(each.name, each.utility, result.gap_of(each.utility), f"{each.by}: {each.note}", "dim")
+    for each in stages.references(result):
+        add(each.name, each.value, each.gap, f"{each.by}: {each.note}", "dim")
     return table
 
 
 def _metrics(result: Result) -> Table:
-    columns = verdict.metrics_compared(result)
+    columns = stages.metrics_compared(result)
     table = _table("Metric", *columns, numbers=tuple(range(1, len(columns) + 1)))
     for name in result.display.metrics:
         if result.metrics[name] is not None:
@@ -77,12 +77,13 @@ def _metrics(result: Result) -> Table:
     return table
 
 
-def _busiest_links(result: Result) -> Table:
-    problem, names, display = result.problem, Names(result.problem), result.display
+def _busiest_links(account: Account) -> Table:
+    result, names = account.result, account.names
+    problem, display = result.problem, result.display
     table = _table(
         "Busiest links", "Load", "Capacity", display.price_name.capitalize(), numbers=(1, 2, 3)
     )
-    for n in busiest_first(result)[:_LISTED]:
+    for n in account.busiest_first[:_LISTED]:
         link = problem.links[n]
         _, worth = display.link_worth(result.certificate[n], link.capacity)
         load = format_percent(result.loads[n] / link.capacity)

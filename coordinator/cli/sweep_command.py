@@ -1,5 +1,6 @@
 """The `sweep` command."""
 
+import shlex
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from sparseroute.coordinator.cli.flags import valued
 from sparseroute.coordinator.cli.terminal import complain, note, say
-from sparseroute.coordinator.formatting import format_status
+from sparseroute.coordinator.formatting import format_cell_status
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import counted
 
@@ -36,15 +37,19 @@ def sweep(
     folder = checks.path("--out", out or Path("sweeps", file.stem))
     try:
         with watching_sweep() as view:
-            cells = run_sweep(checks.path("FILE", file), folder, jobs, dask, view)
+            cells, rankings = run_sweep(checks.path("FILE", file), folder, jobs, dask, view)
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on where the sweep was.")
         raise typer.Exit(130) from None
-    statuses = Counter(map(format_status, cells["status"], cells["stopped_by"]))
+    statuses = Counter(map(format_cell_status, cells["status"], cells["stopped_by"]))
     tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     files = [*sorted(folder.glob("*.csv")), *plots_in(folder)]
-    for line in (f"{counted(statuses.total(), 'cell')}: {tally}.", *map(str, files)):
-        say(line)
+    say(f"{counted(statuses.total(), 'cell')}: {tally}.")
+    for ranking in rankings:
+        say(" ".join(ranking.sentences()))
+    for path in files:
+        say(str(path))
+    say(f"For a page of all cells: sparseroute report {shlex.quote(str(folder))}")
     if failed := statuses["failed"]:
         complain(f"{counted(failed, 'cell')} failed; the same command tries only those again")
         raise typer.Exit(1)

@@ -7,13 +7,16 @@ display holds nothing of the problem's size, so a sweep can keep one for each of
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+from sparseroute.coordinator.central_models import MODELS, Kind
 from sparseroute.coordinator.formatting import (
     METRICS,
     AxisUnit,
     format_metric,
     format_percent,
+    format_share,
     format_utilisation,
     format_utility,
     is_overloaded,
@@ -35,6 +38,8 @@ class Display(ABC):
     ranked_name: str
     """To follow one of `best_and_worst`."""
     best_and_worst: tuple[str, str]
+    sign: int
+    """1 if a higher number is the better one, and −1 if a lower one is."""
     bound_name: str
     price_name: str
     price_meaning: str
@@ -49,6 +54,8 @@ class Display(ABC):
     """The built-in method whose agents choose their own W paths."""
     reference_figure: str
     """The figure of a central model that a run is compared with."""
+    worst_step_measure: str
+    """The column of cells.csv that says how a series did in its hardest step."""
     rate_unit: str | None = None
     is_throughput: bool = False
     """Whether the number is a sum of rates."""
@@ -56,6 +63,8 @@ class Display(ABC):
     """The metric of a routing that the number is, if it is one."""
     utilities: Sequence[str] = ()
     """The users' utilities, where they count. Their weights count with them."""
+    rests_on_busiest_link: bool = False
+    """Whether that one link decides the number, and so deserves to be named."""
     carries_all_demand: bool = False
     """Then each user's total rate is given, and only its paths are worth showing."""
     capacity_number: float | None = None
@@ -70,6 +79,10 @@ class Display(ABC):
         """What people are shown for this value."""
 
     @abstractmethod
+    def value_of(self, number: float) -> float:
+        """The value for which a central model states this number."""
+
+    @abstractmethod
     def format_number(self, number: float) -> str:
         """With its unit, if it has one."""
 
@@ -78,12 +91,33 @@ class Display(ABC):
         """A measure of this value that grows in proportion to the rates, if there is one."""
 
     @abstractmethod
-    def achievement(self, value: float, throughput: float) -> str:
-        """What a routing of this value does, to follow the words "The routing"."""
+    def achievement(self, value: float, throughput: float, busiest: str | None = None) -> str:
+        """What a routing does, to follow the words "The routing". `busiest` names a link."""
 
     @abstractmethod
     def axis(self, largest: float) -> AxisUnit:
         """For a chart of numbers up to this one."""
+
+    @property
+    def as_rate(self) -> "Display":
+        """Fair utilities as equivalent rates, which can be averaged and divided. Else itself."""
+        return self
+
+    @property
+    def legible(self) -> "Display":
+        """Itself, unless its numbers would tell a reader nothing."""
+        return self
+
+    def nearness(self, value: float, bound: float, gap: float) -> str:
+        """How far a value is from its bound, to follow an `achievement`."""
+        return f"within {format_share(gap).removeprefix('<')} of the bound"
+
+    def margin(self, better: float, worse: float) -> str:
+        """How much the one number beats the other by, such as "12% above"."""
+        side = "above" if better > worse else "below"
+        if min(better, worse) > 0:
+            return f"{format_percent(abs(better / worse - 1))} {side}"
+        return f"{self.format_number(abs(better - worse))} {side}"
 
     def improvement(self, own: float, final: float) -> str:
         """What a solver made of the agents' value, to follow "The agents' own routing"."""
@@ -98,7 +132,10 @@ class Display(ABC):
 
     def reference_name(self, model: str) -> str:
         """For a model's `reference_figure`, where it stands beside the run's."""
-        return model
+        if MODELS[model].kind is not Kind.RELAXATION:
+            return model
+        is_bound = self.reference_figure == "objective"
+        return f"{model} ({'no limit on paths' if is_bound else 'cut to W paths'})"
 
     def reference_columns(
         self, references: Mapping[str, Mapping[str, Any]]
@@ -118,6 +155,7 @@ class UtilityDisplay(Display):
 
     objective_name = "utility"
     best_and_worst = "highest", "lowest"
+    sign = 1
     bound_name = "upper bound"
     price_name = "price"
     price_meaning = "The price is the certificate’s estimate of what a unit of capacity is worth."
@@ -125,6 +163,7 @@ class UtilityDisplay(Display):
     rates_on_given_paths = "the best rates"
     sparse_method = "settle"
     reference_figure = "utility"
+    worst_step_measure = "least_demand_met"  # The step of least utility is merely the quietest.
 
     def __init__(self, problem: Problem, utility: str) -> None:
         self.utilities = sorted({user.utility or utility for user in problem.users} or {utility})
@@ -140,6 +179,9 @@ class UtilityDisplay(Display):
     def number(self, value: float) -> float:
         return value
 
+    def value_of(self, number: float) -> float:
+        return number
+
     def format_number(self, number: float) -> str:
         return format_utility(number, self.kind, self.rate_unit)
 
@@ -152,7 +194,7 @@ class UtilityDisplay(Display):
             return math.exp(mean)
         return math.pow((1 - alpha) * mean, 1 / (1 - alpha)) if mean else 0.0
 
-    def achievement(self, value: float, throughput: float) -> str:
+    def achievement(self, value: float, throughput: float, busiest: str | None = None) -> str:
         shown, rate, unit = self.format(value), self.equivalent_rate(value), self.rate_unit
         if self.is_throughput and self.is_weighted:
             return f"has a weighted throughput of {shown}"
@@ -169,6 +211,20 @@ class UtilityDisplay(Display):
     def axis(self, largest: float) -> AxisUnit:
         return rate_axis(largest, self.rate_unit) if self.is_throughput else AxisUnit()
 
+    @cached_property
+    def as_rate(self) -> Display:
+        return self if self.kind in ("throughput", "mixed") else EquivalentRateDisplay(self)
+
+    @property
+    def legible(self) -> Display:
+        """A power of the rates is a number such as −3.5e−30."""
+        return self if self.kind == "log" else self.as_rate
+
+    def margin(self, better: float, worse: float) -> str:
+        if self.kind == "mixed":  # Its zero lies where the unit puts it, so a ratio means nothing.
+            return f"{self.format_number(better - worse)} above"
+        return super().margin(better, worse)
+
     def improvement(self, own: float, final: float) -> str:
         rate, final_rate = map(self.equivalent_rate, (own, final))
         if rate is None or not final_rate:
@@ -180,12 +236,32 @@ class UtilityDisplay(Display):
         )
 
 
+class EquivalentRateDisplay(UtilityDisplay):
+    """A fair utility, shown as the rate that has this utility if every user gets it."""
+
+    def __init__(self, fair: UtilityDisplay) -> None:
+        vars(self).update(vars(fair))
+        self.name = self.short_name = self.ranked_name = "equivalent rate"
+
+    def number(self, value: float) -> float:
+        if value >= 0 and alpha_of("utility", self.kind) > 1:
+            return math.inf  # Such a utility is negative at every rate, so this bounds nothing.
+        return self.equivalent_rate(value) or 0.0
+
+    def format_number(self, number: float) -> str:
+        return "∞" if number == math.inf else format_rate(number, self.rate_unit)
+
+    def axis(self, largest: float) -> AxisUnit:
+        return rate_axis(largest, self.rate_unit)
+
+
 class UtilisationDisplay(Display):
     """The value is 1/u, and people are shown u."""
 
     objective_name = short_name = ranked_name = "utilisation"
     name = "highest link utilisation"
     best_and_worst = "lowest", "highest"
+    sign = -1
     bound_name = "lower bound"
     price_name = "share in bound"
     price_meaning = "The links with a share in the bound are the bottleneck that proves it."
@@ -196,7 +272,9 @@ class UtilisationDisplay(Display):
     )
     sparse_method = "balance"
     reference_figure = "objective"  # For `multipath`, that is the field's usual yardstick.
+    worst_step_measure = "peak_max_utilisation"
     metric = "max_utilisation"
+    rests_on_busiest_link = True
     carries_all_demand = True
     capacity_number = 1.0
     starts_from_nothing = False
@@ -208,15 +286,27 @@ class UtilisationDisplay(Display):
     def number(self, value: float) -> float:
         return inverse(value)
 
+    def value_of(self, number: float) -> float:
+        return inverse(number)
+
     def format_number(self, number: float) -> str:
         return format_utilisation(number)
 
     def equivalent_rate(self, value: float) -> float | None:
         return value
 
-    def achievement(self, value: float, throughput: float) -> str:
+    def achievement(self, value: float, throughput: float, busiest: str | None = None) -> str:
         verb = "overloads" if is_overloaded(self.number(value)) else "fills"
-        return f"{verb} its busiest link to {self.format(value)}"
+        named = f", {busiest}," if busiest else ""
+        return f"{verb} its busiest link{named} to {self.format(value)}"
+
+    def nearness(self, value: float, bound: float, gap: float) -> str:
+        """The gap is a share of u, but "so much above the bound" is a share of the bound."""
+        if not (value and bound):
+            return f"with a gap of {format_share(gap)}"
+        excess, stated = format_share(bound / value - 1), format_share(gap)
+        above = f"which is {excess} above the {self.bound_name} of {self.format(bound)}"
+        return above if excess == stated else f"{above} (a gap of {stated})"
 
     def axis(self, largest: float) -> AxisUnit:
         return AxisUnit(100.0, "%")
@@ -225,9 +315,6 @@ class UtilisationDisplay(Display):
         """Prices have no scale of their own here, but capacity × price adds up to 1."""
         share = round(price * capacity, 4)  # Most links keep a trace of a price.
         return share, format_percent(share)
-
-    def reference_name(self, model: str) -> str:
-        return "multipath (no limit on paths)" if model == "multipath" else model
 
 
 def inverse(number: float) -> float:

@@ -1,61 +1,124 @@
-"""The one bound against which all of a run's gaps are shown.
+"""Score runs against the best bound that any of them proved for the same problem.
 
 A run knows several bounds: each checkpoint has the best so far, and the finish tightens the last.
-Another run of the same problem may prove a better one still. Against a poor bound a good routing
-looks bad, so people are shown the best. But a bound holds only for the problem that it was proved
-on: not before a link failed, in an earlier step of a series, or on other paths.
+Each is only as good as the run's prices, so two runs with the same routing can have very different
+gaps. But a bound is a fact about the problem, and holds for every run on it. The report, a
+comparison and a sweep therefore all show gaps to the best bound, which they take from here.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from sparseroute.coordinator.records.folder import EVENTS
-from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.routing.network import Floats, Mask
+from sparseroute.coordinator.reporting.spans import Span, final_span
+from sparseroute.coordinator.reporting.spans import on_final_problem as on_final_problem
+from sparseroute.coordinator.routing.network import Floats
+
+Columns = Mapping[str, Floats]
 
 
-def with_best_bounds(results: Sequence[Result]) -> list[Result]:
-    """Each result with the best bound, and its certificate, of all that end on its problem."""
-    if len(results) == 1:  # Hashing a large problem takes a while.
-        return list(results)
-    problems = [result.objective.fingerprint() for result in results]
-    provers: dict[bytes, Result] = {}
-    for problem, result in zip(problems, results, strict=True):
-        if problem not in provers or result.upper_bound < provers[problem].upper_bound:
-            provers[problem] = result
-    return [_with_proof(each, provers[key]) for key, each in zip(problems, results, strict=True)]
+def best_bounds(spans: Iterable[Span]) -> dict[bytes, float]:
+    """For each problem, the least bound of any of these spans."""
+    best: dict[bytes, float] = {}
+    for span in spans:
+        best[span.problem] = min(best.get(span.problem, math.inf), span.bound)
+    return best
 
 
-def on_final_problem(result: Result) -> Mask:
-    """Which checkpoints of the trace came after the last change of network, demands or paths."""
-    rounds = result.trace["round"]
-    if not (result.folder and (result.folder / EVENTS).exists()):
-        return np.equal(rounds, result.rounds_played)
-    last_before = [0, *result.steps.get("round", [])[: -1 if ends_a_step(result) else None]]
-    for event in read_entries(result.folder / EVENTS):
-        if event["event"] in ("change", "paths"):
-            # A change comes before its round, and a search for paths after it.
-            last_before.append(event["round"] - (event["event"] == "change"))
-    return np.greater(rounds, max(last_before))
+class Scorer:
+    """Scores one run against the `best` bound for each of its spans.
+
+    It calls `read_result` only for a mix of utilities, where a gap depends on who gets what. The
+    results of a whole sweep would be too large to keep.
+    """
+
+    def __init__(
+        self, spans: Sequence[Span], best: Mapping[bytes, float], read_result: Callable[[], Result]
+    ) -> None:
+        self._spans, self._best, self._read_result = spans, best, read_result
+        self.problem = spans[-1].problem
+        """The hash of the problem that the run ends on."""
+        self.bound = best[self.problem]
+        """For that problem."""
+
+    @classmethod
+    def alone(cls, result: Result) -> Self:
+        """For a run that meets no other. That spares hashing, which is slow for a large problem."""
+        spans = [final_span(result)]
+        return cls(spans, best_bounds(spans), lambda: result)
+
+    def gap(self, value: float) -> float:
+        """Of a routing of the problem that the run ends on."""
+        return self._gap(self._spans[-1], value, self.bound)
+
+    def steps(self, own: Columns) -> dict[str, Floats]:
+        """The columns `upper_bound` and `gap` of a series. A step in no span keeps its own."""
+        bounds, gaps = own["upper_bound"].copy(), own["gap"].copy()
+        for span in self._spans:
+            if span.step is not None:
+                bounds[span.step] = bound = self._best[span.problem]
+                # steps.csv has no number for a utility of −∞, whose gap is 1 to any bound.
+                if np.isfinite(value := own["utility"][span.step]):
+                    gaps[span.step] = self._gap(span, value, bound)
+        return {"upper_bound": bounds, "gap": gaps}
+
+    def trace(self, own: Columns) -> dict[str, Floats]:
+        """The bound and the two gaps of a trace, or of some rows. Those in no span stay."""
+        scored = {
+            name: own[name].copy() for name in ("upper_bound", "projected_gap", "relaxed_gap")
+        }
+        for span in self._spans:
+            bound = self._best[span.problem]
+            for row in range(len(own["round"]))[span.rows(own["round"])]:
+                scored["upper_bound"][row] = bound
+                scored["relaxed_gap"][row] = self._gap(span, own["relaxed"][row], bound)
+                scored["projected_gap"][row] = self._answer_gap(span, own, row)
+        return scored
+
+    def _answer_gap(self, span: Span, trace: Columns, row: int) -> float:
+        """It is of the agents' best routing so far, whose value the trace lacks.
+
+        But 1 − gap is a ratio of rates, so the looseness of the row's bound can be divided out.
+        """
+        bound = self._best[span.problem]
+        tightness = 1 - self._gap(span, bound, trace["upper_bound"][row])
+        if tightness <= 0:  # The row's bound says nothing, so the newest routing must stand in.
+            return self._gap(span, trace["projected"][row], bound)
+        return float(np.maximum(0, 1 - (1 - trace["projected_gap"][row]) / tightness))
+
+    def _gap(self, span: Span, value: float, bound: float) -> float:
+        if math.isnan(value):  # The first release did not record every column.
+            return math.nan
+        if value >= bound:
+            return 0.0
+        rate, best = map(span.display.equivalent_rate, (value, bound))
+        if rate is not None and best:
+            return float(1 - rate / best)
+        return self._result.objective.gap(value, bound, self._result.flat_rates)
+
+    @cached_property
+    def _result(self) -> Result:
+        return self._read_result()
 
 
-def ends_a_step(result: Result) -> bool:
-    """Whether the result is the last row of steps.csv, rather than a step that was cut short."""
-    return bool(result.steps) and result.status in ("converged", "round_limit")
+def with_best_bounds(results: Sequence[Result], scorers: Sequence[Scorer]) -> list[Result]:
+    """Each result with its scorer's bound, and with its proof if one of them ends with that."""
+    pairs = list(zip(results, scorers, strict=True))
+    provers = {by.problem: result for result, by in pairs if result.upper_bound == by.bound}
+    return [_rescored(result, by, provers.get(by.problem, result)) for result, by in pairs]
 
 
-def gaps_of(result: Result, values: Floats) -> Floats:
-    """Of routings of the final problem, to the result's bound. NaN stays NaN."""
-    return np.array([np.nan if np.isnan(each) else result.gap_of(each) for each in values.tolist()])
-
-
-def _with_proof(result: Result, prover: Result) -> Result:
-    if (bound := prover.upper_bound) >= result.upper_bound:
+def _rescored(result: Result, scorer: Scorer, prover: Result) -> Result:
+    if result.steps:
+        result = replace(result, steps={**result.steps, **scorer.steps(result.steps)})
+    if scorer.bound >= result.upper_bound:
         return result
-    gap = result.objective.gap(result.utility, bound, result.flat_rates)
     prices = dict(zip((link.id for link in prover.problem.links), prover.certificate, strict=True))
     certificate = np.array([prices[link.id] for link in result.problem.links])
-    return replace(result, upper_bound=bound, certificate=certificate, gap=gap)
+    gap = scorer.gap(result.value)
+    return replace(result, upper_bound=scorer.bound, certificate=certificate, gap=gap)

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.formatting import format_utilisation, rate_axis
-from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.best_bounds import ends_a_step, gaps_of, on_final_problem
+from sparseroute.coordinator.records.result import FINISHED, Result
+from sparseroute.coordinator.reporting.account import Account
+from sparseroute.coordinator.reporting.best_bounds import Scorer
 from sparseroute.coordinator.reporting.quantities import (
     Shown,
     fitting,
@@ -23,7 +24,7 @@ from sparseroute.coordinator.reporting.quantities import (
     shown_seconds,
     value_axis,
 )
-from sparseroute.coordinator.reporting.verdict import drops_demand, series_numbers
+from sparseroute.coordinator.reporting.stages import is_finished_centrally
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.naming import Names
@@ -34,7 +35,9 @@ Curve = tuple[list[int], list[float | None]]
 """Its rounds or steps, and its values."""
 
 _MOST_BUCKETS, _FEWEST_BUCKETS = 200, 4
+"""A bucket gives a curve up to four points, so the most are about one for each pixel."""
 _BYTES_PER_BUCKET, _BYTES_PER_VALUE = 400, 9
+"""What they take in the page's JSON, roughly."""
 _MOST_STEP_BUCKETS = 500
 _FEWEST_SAMPLES = 8
 _OF_SEARCH = ("users_over_limit", "peak_utilisation", "path_changes")
@@ -42,38 +45,31 @@ _ROUTINE = ("starting", "ready", "listening", "finishing", "converged", "round_l
 _BY_INTEREST = ("degraded", "interrupted", "resume", "restart", "fault", "change")
 
 
-def trace(result: Result, event_rounds: Sequence[int], room: float) -> dict[str, Any]:
-    """On the final problem, gaps are to the result's bound; before, to the bound of their time."""
-    columns, axis, is_final = result.trace, value_axis(result), on_final_problem(result)
+def trace(
+    result: Result, scorer: Scorer, event_rounds: Sequence[int], room: float
+) -> dict[str, Any]:
+    """The gaps are to the scorer's `bound`, and `upper_bound` is what was proven by then."""
+    columns, axis = result.trace, value_axis(result)
     # A trace of version 1 has no `projected`.
     shape = np.where(np.isnan(columns["projected"]), columns["relaxed"], columns["projected"])
     kept = telling_rows(columns["round"], shape, _buckets(room, _MOST_BUCKETS), event_rounds)
-    final = kept[is_final[kept]]
-
-    answers = np.where(is_final, columns["projected"], np.nan)
-    if chooses_paths := bool(result.document.get("chooses_paths")):
-        answers = np.fmax.accumulate(answers)
-    relaxed_gap, projected_gap = columns["relaxed_gap"].copy(), columns["projected_gap"].copy()
-    relaxed_gap[final] = gaps_of(result, columns["relaxed"][final])
-    # The recorded gap is the smaller if the best routing is from before a search for paths.
-    projected_gap[final] = np.minimum(projected_gap[final], gaps_of(result, answers[final]))
-    bound = np.where(is_final, result.upper_bound, columns["upper_bound"])
+    own = {name: column[kept] for name, column in columns.items()}
+    scored = scorer.trace(own)
 
     def drawn(values: Iterable[float]) -> list[float | None]:
         return plotted(result.display.number(each) * axis.factor for each in values)
 
     return {
-        "rounds": plotted(columns["round"][kept], digits=13),
-        **{name: drawn(columns[name][kept]) for name in ("relaxed", "projected", "upper_bound")},
-        "bound": drawn(bound[kept]),
-        "relaxed_gap": plotted(relaxed_gap[kept], 4),
-        "projected_gap": plotted(projected_gap[kept], 4),
+        "rounds": plotted(own["round"], digits=13),
+        **{name: drawn(own[name]) for name in ("relaxed", "projected", "upper_bound")},
+        "bound": drawn(scored["upper_bound"]),
+        **{name: plotted(scored[name], digits=4) for name in ("relaxed_gap", "projected_gap")},
         "checkpoints": len(shape),
         "every": result.settings["checkpoint_every"],
         "fromNothing": result.display.starts_from_nothing and not result.settings.get("warm_start"),
-        "final": [result.rounds, *drawn([result.utility])],
+        "final": [result.rounds, *drawn([result.value])],
         "tolerance": 0 if result.steps else result.settings["tolerance"],
-        "keepsBest": chooses_paths,
+        "keepsBest": bool(result.document.get("chooses_paths")),
         "unit": axis.unit,
     }
 
@@ -88,7 +84,7 @@ def search(result: Result, room: float) -> dict[str, Any] | None:
     answer = f"The result is made from the checkpoint of round {result.rounds:,}."
     if result.steps:
         answer = f"Each step's routing is made from its {which} checkpoint."
-    elif result.status in ("converged", "round_limit"):
+    elif result.status in FINISHED:
         answer = f"The result is made from the {which} checkpoint, in round {result.rounds:,}."
     buckets = _buckets(room / len(_OF_SEARCH), _MOST_BUCKETS)
     return {
@@ -102,30 +98,29 @@ def search(result: Result, room: float) -> dict[str, Any] | None:
     }
 
 
-def steps(result: Result, room: float) -> dict[str, Any]:
-    """A traffic series: the objective beside the references, and the measures that can vary."""
-    if not result.steps:
+def steps(account: Account, room: float) -> dict[str, Any]:
+    """A series: the agents' routing, the solver's and the references, and what else can vary."""
+    if not (series := account.series):
         return {}
-    columns, display, factor = dict(result.steps), result.display, value_axis(result).factor
-    if ends_a_step(result):  # Another run may have proved a better bound.
-        columns["gap"] = np.append(columns["gap"][:-1], result.gap)
-    if display.metric:
-        del columns[display.metric]  # The first chart shows it.
-    if display.carries_all_demand and not drops_demand(result):
-        del columns["demand_met"]
+    table, display, axis = account.result.steps, series.display, series.axis
+    measures = {"demand_met", "max_utilisation", "path_changes", "gap"} - {display.metric}
+    if display.carries_all_demand and not series.drops_demand:
+        measures.remove("demand_met")
 
     def curve(values: Floats) -> Curve:
-        return _thinned(columns["step"], values, _buckets(room, _MOST_STEP_BUCKETS))
+        return _thinned(table["step"], values, _buckets(room, _MOST_STEP_BUCKETS))
 
-    own, by_model = series_numbers(result)
-    measures = ("demand_met", "max_utilisation", "path_changes", "gap")
+    is_central = is_finished_centrally(account.result)
     return {
-        "value": curve(own * factor),
+        "name": display.name,
+        "unit": axis.unit,
+        "own": curve(series.own.numbers * axis.factor),
+        "final": curve(series.final.numbers * axis.factor) if is_central else None,
         "references": [
-            (display.reference_name(model), curve(numbers * factor))
-            for model, numbers in by_model.items()
+            (display.reference_name(model), curve(each.numbers * axis.factor))
+            for model, each in series.references.items()
         ],
-        **{name: curve(columns[name]) for name in measures if name in columns},
+        **{name: curve(table[name]) for name in sorted(measures)},
     }
 
 
@@ -186,6 +181,7 @@ def history(
 
 
 def notable_events(entries: Iterable[Entry], problem: Problem) -> list[Entry]:
+    """Without those that every run has."""
     assumptions = set(problem.warnings)  # They have a place of their own.
     return [
         entry

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import is_overloaded
-from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.verdict import counts_cut_off
+from sparseroute.coordinator.central_models import BASELINES, has_graph
+from sparseroute.coordinator.formatting import format_names, is_overloaded
+from sparseroute.coordinator.records.result import FINISHED, Result
+from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.errors import counted
 
-_NAMED = 5
-"""Of the users that are cut off. More would bury the advice that follows them."""
 _MANY_STARVE = 0.2
 """As a share of the users."""
 _ABSURDLY_HEAVY, _ABSURDLY_IDLE = 10, 0.001
@@ -22,14 +21,17 @@ _ABSURDLY_HEAVY, _ABSURDLY_IDLE = 10, 0.001
 _ALL_MET = 0.999
 """A run may stop this far short of the demand, at the default tolerance."""
 _NOTABLE_GAIN = 0.02
+"""The prices only estimate what other paths would gain, so a smaller share may be nothing."""
 
 
-def hints(result: Result) -> Iterator[str]:
+def hints(account: Account) -> Iterator[str]:
     """A run that was cut short gets no advice, since more rounds may mend all that looks poor."""
+    result = account.result
     if result.cut_off:
         yield " ".join(_cut_off(result))
     yield from _overload(result)
-    if result.status in ("converged", "round_limit") and result.problem.users:
+    yield from _unlike_baselines(account)
+    if result.status in FINISHED and result.problem.users:
         for advise in (_starvation, _scale, _balance, _other_paths):
             yield from advise(result)
 
@@ -41,9 +43,8 @@ def overloaded_links(result: Result) -> int:
 
 def _cut_off(result: Result) -> Iterator[str]:
     names = result.users["name"][len(result.problem.users) :]
-    rest = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    yield f"Failed links cut off {counted(len(names), 'user')}: {', '.join(names[:_NAMED])}{rest}."
-    if not counts_cut_off(result):
+    yield f"Failed links cut off {counted(len(names), 'user')}: {format_names(names)}."
+    if not result.counts_cut_off:
         yield "The release that made this run left cut-off users out of its metrics."
         return
     if caveat := result.display.cut_off_caveat:
@@ -56,19 +57,46 @@ def _cut_off(result: Result) -> Iterator[str]:
 
 
 def _overload(result: Result) -> Iterator[str]:
-    peaks = _by_step(result, "max_utilisation")
+    display, peaks = result.display, _by_step(result, "max_utilisation")
     if result.steps and (steps := sum(map(is_overloaded, peaks))):
-        yield f"Some link is above 100% of its capacity in {steps:,} of {len(peaks):,} steps."
+        where = f"Some link is above 100% of its capacity in {steps:,} of {len(peaks):,} steps."
+        bounds = map(display.number, _by_step(result, "upper_bound"))
+        if hopeless := sum(map(is_overloaded, bounds)):
+            where += f" In {counted(hopeless, 'step')}, no {_unfit_paths(result)}"
+        yield where
     elif links := overloaded_links(result):
-        display, all_paths = result.display, result.upper_bound_all_paths
+        all_paths = result.upper_bound_all_paths
         if all_paths is not None and is_overloaded(display.number(all_paths)):
             outlook = "No routing on any paths can carry all demand."
         elif is_overloaded(display.number(result.upper_bound)):
-            outlook = "No routing on these paths can carry all demand."
+            outlook = f"No {_unfit_paths(result)}"
         else:
             outlook = f"The {display.bound_name} does not rule out a routing that fits."
         verb = "is" if links == 1 else "are"
         yield f"{counted(links, 'link')} {verb} above 100% of capacity. {outlook}"
+
+
+def _unfit_paths(result: Result) -> str:
+    """To follow the word "no". A search for paths needs the ends of every link."""
+    may_help = has_graph(result.problem) and not result.settings.get("find_paths")
+    advice = "; --find-paths looks for others" if may_help else ""
+    return f"routing on these paths can carry all demand{advice}."
+
+
+def _unlike_baselines(account: Account) -> Iterator[str]:
+    """What keeps a baseline of --compare from being a fair yardstick."""
+    found = account.result.references
+    on_graph = [name for name in found if name in BASELINES and BASELINES[name].routes_on_graph]
+    if on_graph and (blind := [name for name in found if found[name].get("ignores_weights")]):
+        yield f"{format_names(blind)} ignore the links' weights, which {on_graph[0]} follows."
+    for name in on_graph:
+        if users := found[name].get("rerouted_users"):
+            yield (
+                f"{name} also carries {counted(users, 'user')} that the run has cut off, so it "
+                "serves more traffic, and its figures do not rank against the run's."
+            )
+        elif any(account.cut_off_by_step):
+            yield f"In some steps, {name} may also carry users that the run has cut off."
 
 
 def _starvation(result: Result) -> Iterator[str]:

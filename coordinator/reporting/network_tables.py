@@ -4,13 +4,16 @@ A large run has more of them than a page can hold. Links and users are therefore
 order of interest until their room is full, and nothing is worked out for the others.
 """
 
+import heapq
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import format_percent, is_overloaded
+from sparseroute.coordinator.formatting import is_overloaded
 from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.node_layout import place_nodes
 from sparseroute.coordinator.reporting.quantities import (
     NOTHING,
@@ -18,6 +21,7 @@ from sparseroute.coordinator.reporting.quantities import (
     fitting,
     plotted,
     shown_rate,
+    shown_share,
 )
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, User
@@ -28,21 +32,15 @@ EXTREME_USERS = 20
 Record = dict[str, Any]
 
 
-def busiest_first(result: Result) -> list[int]:
-    """The numbers of the links. Of those that are about as full, the certificate's come first."""
-    capacities = np.array([link.capacity for link in result.problem.links])
-    shares = result.loads / capacities / (result.metrics["max_utilisation"] or 1)
-    worths = [x for x, _ in map(result.display.link_worth, result.certificate, capacities)]
-    return list(map(int, np.lexsort((np.negative(worths), -shares.round(3)))))
-
-
-def link_records(result: Result, problem: Problem, names: Names, room: float) -> list[Record]:
+def link_records(account: Account, room: float) -> list[Record]:
     """Those that failed and the fullest, in the problem's order. `ends` are node ids as yet."""
+    result, problem, names = account.result, account.initial, account.names
     links, display = result.problem.links, result.display
     final = {
         links[n].id: (rank, links[n].capacity, float(result.loads[n]), float(result.certificate[n]))
-        for rank, n in enumerate(busiest_first(result))
+        for rank, n in enumerate(account.busiest_first)
     }
+    crossing = Counter(link for user in result.problem.users for link in _sent_across(result, user))
 
     def record(number: int) -> tuple[int, Record]:
         link = problem.links[number]
@@ -54,7 +52,8 @@ def link_records(result: Result, problem: Problem, names: Names, room: float) ->
             "ends": [link.source, link.target] if has_ends else None,
             "capacity": shown_rate(capacity, problem.unit),
             "load": shown_rate(load, problem.unit),
-            "share": Shown(None, "failed") if load is None else _shown_share(load / capacity),
+            "share": Shown(None, "failed") if load is None else shown_share(load / capacity),
+            "users": crossing[link.id],
             "overloaded": load is not None and is_overloaded(load / capacity),
             "price": NOTHING if price is None else Shown(*display.link_worth(price, capacity)),
         }
@@ -66,14 +65,11 @@ def link_records(result: Result, problem: Problem, names: Names, room: float) ->
 
 
 def user_records(
-    result: Result,
-    problem: Problem,
-    names: Names,
-    links: Sequence[Record],
-    preferred: Collection[str],
-    room: float,
+    account: Account, links: Sequence[Record], preferred: Collection[str], room: float
 ) -> list[Record]:
-    """The fastest and the slowest, then the `preferred`, then a fair sample of the others."""
+    """The fastest, the slowest and those that the page opens on, then the `preferred`, then a fair
+    sample of the others."""
+    result, problem, names = account.result, account.initial, account.names
     link_numbers = {link["id"]: number for number, link in enumerate(links)}
     final = {user.id: user for user in result.problem.users}
     up, cut_off = {link.id for link in result.problem.links}, {u.id: u for u in result.cut_off}
@@ -103,7 +99,7 @@ def user_records(
             "name": names.user(user),
             "rate": shown_rate(total, problem.unit) if user.id in final else absent,
             "demand": shown_rate(demand, problem.unit),
-            "share": _shown_share(total / demand) if demand else NOTHING,
+            "share": shown_share(total / demand) if demand else NOTHING,
             "weight": Shown(user.weight, f"{user.weight:.4g}"),
             "utility": user.utility or result.settings["utility"],
             "limit": str(limit),
@@ -112,14 +108,13 @@ def user_records(
 
     totals = [sum(result.rates[u.id].tolist()) if u.id in final else 0.0 for u in problem.users]
     by_rate = np.argsort(totals, kind="stable").tolist()
+    ranks = range(min(EXTREME_USERS, len(totals)))
     shuffled = np.random.default_rng(0).permutation(len(totals)).tolist()
+    named = set(_heaviest_across(result, account.bottleneck) if account.bottleneck else ())
     order = dict.fromkeys(
         [
-            *(
-                n
-                for rank in range(min(EXTREME_USERS, len(totals)))
-                for n in (by_rate[~rank], by_rate[rank])
-            ),
+            *(n for rank in ranks for n in (by_rate[~rank], by_rate[rank])),
+            *(n for n in shuffled if problem.users[n].id in named),
             *(n for n in shuffled if problem.users[n].id in preferred),
             *shuffled,
         ]
@@ -151,9 +146,19 @@ def map_of(problem: Problem, names: Names, links: Sequence[Record]) -> dict[str,
     }
 
 
-def _shown_share(share: float) -> Shown:
-    """Rounded, so that full links tie and the solver's last digits do not order them."""
-    return Shown(float(f"{share:.4g}"), format_percent(share))
+def _sent_across(result: Result, user: User) -> dict[str, float]:
+    """What a user of the result sends across each link that it uses."""
+    sent: dict[str, float] = {}
+    for path, rate in zip(user.paths, result.rates[user.id].tolist(), strict=True):
+        for link in path if rate else ():
+            sent[link] = sent.get(link, 0) + rate
+    return sent
+
+
+def _heaviest_across(result: Result, link: str) -> list[str]:
+    """The ids of the users that send most across this link."""
+    sent = {user.id: _sent_across(result, user).get(link, 0) for user in result.problem.users}
+    return heapq.nlargest(EXTREME_USERS, filter(sent.get, sent), key=sent.__getitem__)
 
 
 def _has_two_way_links(problem: Problem) -> bool:

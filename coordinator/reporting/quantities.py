@@ -9,7 +9,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
-from sparseroute.coordinator.formatting import AxisUnit, format_metric, format_share
+from sparseroute.coordinator.formatting import AxisUnit, format_metric, format_percent, format_share
+from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.records.result import Result
 from sparseroute.topologies.units import format_rate
 
@@ -27,30 +28,43 @@ NOTHING = Shown(None, "–")
 
 
 def shown_rate(rate: float | None, unit: str | None) -> Shown:
+    """In the unit that suits it."""
     if rate is None:
         return NOTHING
     return Shown(float(rate), format_rate(rate, unit) if rate else "0")
 
 
-def shown_value(value: float | None, result: Result) -> Shown:
-    if value is None:
-        return NOTHING
-    if value == -math.inf:
-        return Shown(None, "−∞")
-    text = result.display.format(value)
-    return Shown(result.display.number(value), text.replace("-", "−", 1) if value < 0 else text)
+def shown_value(value: float | None, display: Display) -> Shown:
+    """Of the objective."""
+    return NOTHING if value is None else shown_number(display.number(value), display)
+
+
+def shown_number(number: float, display: Display) -> Shown:
+    """With a true minus sign. JSON has no infinity, so that sorts as a missing value."""
+    if math.isinf(number):
+        return Shown(None, "∞" if number > 0 else "−∞")
+    text = display.format_number(number)
+    return Shown(number, text.replace("-", "−", 1) if number < 0 else text)
+
+
+def shown_share(share: float) -> Shown:
+    """Rounded, so that full links tie and the solver's last digits do not order them."""
+    return Shown(float(f"{share:.4g}"), format_percent(share))
 
 
 def shown_gap(gap: float | None) -> Shown:
+    """As a percentage."""
     return NOTHING if gap is None else Shown(gap, format_share(gap))
 
 
 def shown_metric(name: str, result: Result) -> Shown:
+    """One of the result's `metrics`."""
     value = result.metrics[name]
     return Shown(value, format_metric(name, value, result.problem.unit))
 
 
 def shown_seconds(seconds: float) -> Shown:
+    """To a hundredth, unless it is long."""
     return Shown(seconds, f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.2f} s")
 
 

@@ -1,11 +1,12 @@
 """Write a report: one HTML file that holds its data, its scripts and plotly.js.
 
-The data is plain JSON, from `run_content` for each run and from `comparison` for several.
+The data is plain JSON, from `run_content` for each run and from `comparison_content` for several.
 No markup is made in Python, so names from a user's files can only ever be text.
 """
 
 import html
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from importlib.util import find_spec
 from os import PathLike
@@ -15,18 +16,23 @@ from typing import Any
 
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.records.folder import REPORT, RESULT, replace_file, run_folder
-from sparseroute.coordinator.records.manifest import read_initial_problem
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
-from sparseroute.coordinator.reporting.best_bounds import with_best_bounds
-from sparseroute.coordinator.reporting.comparison import compare, labels_of
+from sparseroute.coordinator.reporting.best_bounds import Scorer
+from sparseroute.coordinator.reporting.comparison_content import Entry, compare, labels_of
 from sparseroute.coordinator.reporting.quantities import page_json
 from sparseroute.coordinator.reporting.run_content import describe
+from sparseroute.coordinator.reporting.sweep_index import (
+    ListedCell,
+    cells_beside,
+    is_sweep,
+    read_cells,
+)
 from sparseroute.topologies import checks
 from sparseroute.topologies.documents import check_extension
 from sparseroute.topologies.errors import InputError, SparserouteError
 
 COMPARISON = "comparison.html"
-FORMAT, VERSION = "sparseroute-report", 3
+FORMAT, VERSION = "sparseroute-report", 4
 
 _DATA_BYTES = 4_500_000
 """For all the runs together. With plotly.js, that keeps a page under 10 MB."""
@@ -42,23 +48,60 @@ _SCRIPTS = (
 def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
     """Write the report of one run, or a comparison of several, as one page that works offline.
 
-    It goes to `out`; by default to the run's report.html, or to ./comparison.html.
+    The folder of a sweep gives a page of all its cells. The page goes to `out`; by default to
+    report.html in the one folder, or to ./comparison.html for several.
 
         write_report("runs/geant")
         write_report("runs/paper", "runs/pdhg", out="methods.html")
+        write_report("sweeps/failures")
     """
-    paths = [run_folder(folder, RESULT) for folder in folders]
-    paths = list({path.resolve(): path for path in paths}.values())
+    given = [checks.path("a run's folder", folder) for folder in folders]
+    paths = list({path.resolve(): path for path in given}.values())
     if not paths:
         raise InputError("a report needs at least one run folder")
     default = paths[0] / REPORT if len(paths) == 1 else Path(COMPARISON)
     target = default if out is None else checks.path("--out", out)
-    return write_page({path: read_result(path) for path in paths}, target)
+    entries = _entries(paths)
+    if paths[1:] or is_sweep(paths[0]):
+        return _write(compare(entries, _DATA_BYTES, None if paths[1:] else paths[0]), target)
+    return _write(_of_one(read_result(paths[0]), entries[0].label), target)
 
 
 def write_page(results: Mapping[Path, Result], target: Path) -> Path:
-    """For results that are already read, by their folders."""
-    page = _page(_content(results))
+    """For one result that is already read, by its folder."""
+    [(folder, result)] = results.items()
+    return _write(_of_one(result, folder.resolve().name), target)
+
+
+def _entries(paths: Sequence[Path]) -> list[Entry]:
+    """A sweep stands for its cells. A cell is named by its axes, another run by its folder."""
+    entries, listed = [], dict[Path, ListedCell]()
+    for path, label in zip(paths, labels_of(paths), strict=True):
+        if is_sweep(path):
+            cells, prefix = read_cells(path), f"{label}: " if paths[1:] else ""
+            if not any(cell.folder for cell in cells):
+                raise InputError(f"no cell of {path} has a result yet")
+            entries += [Entry(prefix + cell.name, cell.folder, cell) for cell in cells]
+            continue
+        if run_folder(path, RESULT).resolve() not in listed:
+            listed |= cells_beside(path)
+        cell = listed.get(path.resolve())
+        entries.append(Entry(cell.name if cell else label, path, cell))
+    uses = Counter(entry.label for entry in entries)  # Two sweeps may have the same axes.
+    return [
+        x._replace(label=f"{x.label} ({x.folder})") if uses[x.label] > 1 else x for x in entries
+    ]
+
+
+def _of_one(result: Result, label: str) -> dict[str, Any]:
+    assert result.folder
+    with naming_misfits(result.folder):
+        run = describe(result, Scorer.alone(result), label, _DATA_BYTES)
+    return {"runs": [run], "comparison": None}
+
+
+def _write(content: Mapping[str, Any], target: Path) -> Path:
+    page = _page({"format": FORMAT, "version": VERSION, **content})
     try:
         _check_target(target)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -74,17 +117,6 @@ def _check_target(target: Path) -> None:
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target} exists, and a report replaces only .html files")
     check_extension(target, "HTML")
-
-
-def _content(results: Mapping[Path, Result]) -> dict[str, Any]:
-    labels, problems, runs = labels_of(list(results)), [], []
-    shown = with_best_bounds(list(results.values()))
-    for folder, result, label in zip(results, shown, labels, strict=True):
-        problems.append(read_initial_problem(folder) or result.problem)
-        with naming_misfits(folder):
-            runs.append(describe(result, problems[-1], folder, label, _DATA_BYTES / len(results)))
-    comparison = compare(shown, problems, labels) if len(runs) > 1 else None
-    return {"format": FORMAT, "version": VERSION, "runs": runs, "comparison": comparison}
 
 
 def _page(content: dict[str, Any]) -> bytes:

@@ -5,14 +5,16 @@ charts from `curves`. It shares out the run's room on the page, and lists what d
 """
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
+from sparseroute.coordinator.central_models import BASELINES
 from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
 from sparseroute.coordinator.records.folder import EVENTS, HISTORY, LINKS, STEPS, TRACE, USERS
 from sparseroute.coordinator.records.logs import read_entries
-from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting import curves, verdict
+from sparseroute.coordinator.records.result import FINISHED, Result
+from sparseroute.coordinator.reporting import curves, stages, verdict
+from sparseroute.coordinator.reporting.account import Account
+from sparseroute.coordinator.reporting.best_bounds import Scorer
 from sparseroute.coordinator.reporting.hints import hints, overloaded_links
 from sparseroute.coordinator.reporting.network_tables import (
     EXTREME_USERS,
@@ -24,14 +26,15 @@ from sparseroute.coordinator.reporting.quantities import (
     fitting,
     shown_gap,
     shown_metric,
+    shown_number,
     shown_seconds,
     shown_value,
     value_axis,
 )
+from sparseroute.coordinator.reporting.series import Series
+from sparseroute.coordinator.reporting.setting_texts import setting_texts
 from sparseroute.topologies.errors import counted
-from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.units import format_rate
 
 _SHARES = {"links": 0.25, "users": 0.3, "history": 0.12, "events": 0.03, "curves": 0.05}
 """Of a run's room. The rest is for the nodes, which take no more than their links."""
@@ -45,20 +48,19 @@ _FULL = 0.999
 """A run may stop this far short of filling a link, at the default tolerance."""
 
 
-def describe(
-    result: Result, problem: Problem, folder: Path, label: str, size: float
-) -> dict[str, Any]:
-    """In about `size` bytes. `problem` is the one that the run began with, so it has the links
-    and users that have gone since."""
-    room, names = {part: share * size for part, share in _SHARES.items()}, Names(problem)
+def describe(result: Result, scorer: Scorer, label: str, size: float) -> dict[str, Any]:
+    """In about `size` bytes, for a result that has a folder."""
+    account, room = Account(result), {part: share * size for part, share in _SHARES.items()}
+    folder, problem, names = result.folder, account.initial, account.names
+    assert folder
     samples = read_entries(folder / HISTORY)
     notable = curves.notable_events(read_entries(folder / EVENTS), problem)
     events = curves.events(notable, problem, names, room["events"])
     recorded = {user for sample in samples for user in sample["rates"]}
-    links = link_records(result, problem, names, room["links"])
-    users = user_records(result, problem, names, links, recorded, room["users"])
+    links = link_records(account, room["links"])
+    users = user_records(account, links, recorded, room["users"])
     link_ids, user_ids = ([each["id"] for each in records] for records in (links, users))
-    sentence, *story = _sentences(result)
+    sentence, *story = _sentences(account)
     content: dict[str, Any] = {
         "label": label,
         "title": problem.name or label,
@@ -66,19 +68,24 @@ def describe(
         "subtitle": _subtitle(result, problem),
         "sentence": sentence,
         "story": story,
-        "hints": list(hints(result)),
+        "hints": list(hints(account)),
         "objective": _objective(result),
+        "isSeries": bool(result.steps),
+        "seriesFigures": list(_series_figures(result, account.series) if account.series else ()),
         "figures": list(_figures(result)),
-        "central": verdict.is_finished_centrally(result),
+        "central": stages.is_finished_centrally(result),
         "stages": _stages(result),
         "metrics": _metrics(result),
         "events": events,
-        "trace": curves.trace(result, [event["round"].value for event in events], room["curves"]),
+        "trace": curves.trace(
+            result, scorer, [event["round"].value for event in events], room["curves"]
+        ),
         "search": curves.search(result, room["curves"]),
-        "steps": curves.steps(result, room["curves"]),
+        "steps": curves.steps(account, room["curves"]),
         "history": curves.history(samples, link_ids, user_ids, problem.unit, room["history"]),
         "map": map_of(problem, names, links),
         "links": links,
+        "firstLink": link_ids.index(first) if (first := account.bottleneck) in link_ids else None,
         "users": users,
         "counts": {
             "links": len(problem.links),
@@ -89,47 +96,15 @@ def describe(
             dict.fromkeys(problem.warnings + result.problem.warnings), room["events"]
         ),
         "facts": _facts(result),
-        "settings": [(name, setting_text(value)) for name, value in settings(result).items()],
+        "settings": list(setting_texts(account).items()),
     }
     return {**content, "omissions": list(_omissions(content, result, len(samples)))}
 
 
-def settings(result: Result) -> dict[str, object]:
-    """Those that have a value and played a part, spelt as on the command line."""
-    idle = set() if result.steps else {"rounds_per_step"}
-    if result.settings.get("finish", "polish") != "polish":
-        idle |= {"polish", "polish_budget"}
-    if not result.display.utilities:
-        idle.add("utility")
-    return {
-        name.replace("_", "-"): value
-        for name, value in {"objective": "utility", **result.settings}.items()
-        if value not in (None, {}) and name not in idle
-    }
-
-
-def setting_text(value: object) -> str:
-    match value:
-        case None:
-            return "–"
-        case bool():
-            return "on" if value else "off"
-        case {"version": _}:  # The content of a fault file.
-            assert isinstance(value, Mapping)
-            kinds = ("fault", "change")
-            return ", ".join(counted(len(value.get(kind, ())), kind) for kind in kinds)
-        case Mapping():
-            return " ".join(f"{name}={each}" for name, each in value.items())
-        case list():
-            return ", ".join(map(str, value))
-    return str(value)
-
-
-def _sentences(result: Result) -> list[str]:
+def _sentences(account: Account) -> list[str]:
     """The first is the headline: what was achieved, unless the run was cut short."""
-    ending = verdict.ending(result)
-    news = [*verdict.over_the_steps(result), verdict.worth(result), *verdict.service(result)]
-    return [ending, *news] if result.status in ("interrupted", "degraded") else [*news, ending]
+    ending, news = verdict.ending(account.result), verdict.news(account)
+    return [*news, ending] if account.result.status in FINISHED else [ending, *news]
 
 
 def _subtitle(result: Result, problem: Problem) -> list[str]:
@@ -163,16 +138,29 @@ def _objective(result: Result) -> dict[str, Any]:
     }
 
 
-def _figures(result: Result) -> Iterator[tuple[str, str]]:
-    def shown(value: float) -> str:
-        return shown_value(value, result).text
+def _series_figures(result: Result, series: Series) -> Iterator[tuple[str, str]]:
+    display, name = series.display, series.display.short_name
+    routings = {"the agents’ own": series.own}
+    if stages.is_finished_centrally(result):
+        routings["after a solver"] = series.final
+    for whose, steps in routings.items():
+        yield f"mean {name}, {whose}", shown_number(steps.mean, display).text
+        yield f"its peak, in step {steps.peak_step:,}", shown_number(steps.peak, display).text
+    for model, steps in series.whole_references.items():
+        if model in BASELINES:
+            yield f"mean of {model}", shown_number(steps.mean, display).text
 
-    links, display = result.problem.links, result.display
-    is_fair = display.utilities and not display.is_throughput
-    if is_fair and (rate := display.equivalent_rate(result.utility)):
-        yield "equivalent rate", format_rate(rate, result.problem.unit)
-    yield display.name, shown(result.utility)
-    if verdict.is_finished_centrally(result):
+
+def _figures(result: Result) -> Iterator[tuple[str, str]]:
+    links, display = result.problem.links, result.display.legible
+
+    def shown(value: float) -> str:
+        return shown_value(value, display).text
+
+    if (rated := display.as_rate) is not display:
+        yield rated.name, rated.format(result.value)
+    yield display.name, shown(result.value)
+    if stages.is_finished_centrally(result):
         yield "the agents’ own", shown(result.stages["projected"])
     yield display.bound_name, shown(result.upper_bound)
     if result.upper_bound_all_paths is not None:
@@ -182,7 +170,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
         yield "users served", f"{result.metrics['users_served']:,} of {result.user_count:,}"
         if result.cut_off:
             yield "users cut off", f"{len(result.cut_off):,}"
-        if result.metrics["demand_met"] is not None and verdict.counts_cut_off(result):
+        if result.metrics["demand_met"] is not None and result.counts_cut_off:
             yield "demand met", shown_metric("demand_met", result).text
     if display.carries_all_demand:
         yield "path stretch", shown_metric("stretch", result).text
@@ -193,23 +181,24 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
         yield "full links", f"{full:,} of {len(links):,}"
 
 
-def _stages(result: Result) -> list[dict[str, Any]]:
+def _stages(result: Result) -> dict[str, Any]:
     """Each stage's gap to the bound, then those of the routings that --compare found."""
-    own = verdict.stages_run(result)
-    return [
+    own, display = stages.stages_run(result), result.display.legible
+    rows = [
         {
             **stage._asdict(),
-            "utility": shown_value(stage.utility, result).text,
-            "gap": shown_gap(result.gap_of(stage.utility)),
+            "value": shown_value(stage.value, display).text,
+            "gap": shown_gap(stage.gap),
             "final": stage is own[-1],
         }
-        for stage in (*own, *verdict.references(result))
+        for stage in (*own, *stages.references(result))
     ]
+    return {"heading": display.short_name, "rows": rows}
 
 
 def _metrics(result: Result) -> list[list[str]]:
     """A table with its header, and a column for each baseline."""
-    columns, unit = verdict.metrics_compared(result), result.problem.unit
+    columns, unit = stages.metrics_compared(result), result.problem.unit
     rows = [
         [METRICS[name].label, *(format_metric(name, x[name], unit) for x in columns.values())]
         for name in result.display.metrics
@@ -237,7 +226,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
 def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iterator[str]:
     """Each part that was thinned, with the file that holds it whole."""
     counts, extremes = content["counts"], f"the {EXTREME_USERS} fastest and slowest, and a sample"
-    steps = len(content["steps"]["value"][0]) if content["steps"] else 0
+    all_steps = len(result.steps.get("step", ()))
+    steps = len(content["steps"]["own"][0]) if content["steps"] else all_steps
     for noun, shown, total, which, file in (
         ("users", len(content["users"]), counts["users"], extremes, USERS),
         ("links", len(content["links"]), counts["links"], "the failed and fullest", LINKS),
@@ -249,7 +239,7 @@ def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iter
             "the peaks and dips",
             TRACE,
         ),
-        ("steps", steps, len(result.steps.get("step", ())), "the peaks and dips", STEPS),
+        ("steps", steps, all_steps, "the peaks and dips", STEPS),
         (
             "samples of prices and rates",
             len(content["history"]["rounds"]),

@@ -1,89 +1,33 @@
-"""How a run came out, in words: why it ended, what it achieved, and who computed what.
+"""How a run came out, in words: why it ended, what it achieved, and whose work that is.
 
-The terminal's summary and the report both say it from here. They keep what the agents reached by
-themselves apart from what a central solver added, and leave out the stages that did not run.
-Each sentence must stand by itself, since the two put them in different orders.
+The terminal's summary and the report both say it from here. Each sentence must stand by itself,
+since the two put them in different orders.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
-import numpy as np
-
-from sparseroute.coordinator.formatting import NO_GAP, format_percent, format_share, format_status
-from sparseroute.coordinator.records.result import STAGES, Result
-from sparseroute.coordinator.routing.network import Floats
+from sparseroute.coordinator.central_models import BASELINES
+from sparseroute.coordinator.formatting import (
+    NO_GAP,
+    format_delay,
+    format_percent,
+    format_status,
+)
+from sparseroute.coordinator.records.result import FINISHED, Result
+from sparseroute.coordinator.reporting.account import Account
+from sparseroute.coordinator.reporting.delays import UserDelay
+from sparseroute.coordinator.reporting.series import Series, Steps
+from sparseroute.coordinator.reporting.stages import is_finished_centrally
 from sparseroute.topologies.errors import counted
 
-BASELINES = {"shortest": "fewest-hop paths", "ecmp": "equal splits on fewest hops"}
-"""The central models that stand for routing as it is done today."""
-
-_STAGE_NOTES = {
-    "relaxed": "rates on all paths",
-    "projected": "own routing, on W paths",
-    "refit": "best rates on those paths",
-    "polished": "other paths tried",
-}
-
-
-class Stage(NamedTuple):
-    name: str
-    by: str
-    """agents or coordinator; for the routings of --compare, baseline or central model."""
-    note: str
-    utility: float | None
-
-
-def stages_run(result: Result) -> list[Stage]:
-    """The last is the result's own routing."""
-    settings, notes = result.settings, dict(_STAGE_NOTES)
-    if settings.get("finish") == "project":
-        del notes["refit"], notes["polished"]
-    elif settings.get("finish") == "refit" or not (
-        settings["polish"] and settings["polish_budget"]
-    ):
-        del notes["polished"]
-    elif result.status == "interrupted":
-        notes["polished"] = "other paths tried, until interrupted"
-    return [
-        Stage(name, "agents" if name in STAGES[:2] else "coordinator", note, result.stages[name])
-        for name, note in notes.items()
-    ]
-
-
-def is_finished_centrally(result: Result) -> bool:
-    return stages_run(result)[-1].by != "agents"
-
-
-def references(result: Result) -> Iterator[Stage]:
-    """The routings that --compare found, baselines first."""
-    for name, found in sorted(result.references.items(), key=lambda each: each[0] not in BASELINES):
-        if found.get("reason"):
-            note = "gave no routing"
-        elif found.get("proven_optimal") is False:
-            note = "not proven optimal"
-        elif name in BASELINES:
-            note = BASELINES[name]
-        elif found["objective"] is None:
-            note = "its routing"
-        else:
-            own = result.display.format_number(found["objective"])
-            is_same = own == result.display.format(found["utility"])
-            note = "its routing" if is_same else f"its own value is {own}"
-        yield Stage(
-            name, "baseline" if name in BASELINES else "central model", note, found["utility"]
-        )
-
-
-def metrics_compared(result: Result) -> dict[str, Mapping[str, Any]]:
-    """The run's metrics, and after --compare the baselines' beside them."""
-    found = {name: result.references.get(name, {}).get("metrics") for name in BASELINES}
-    return {"this run": result.metrics, **{name: each for name, each in found.items() if each}}
+_LEAST_CREDIT = 1e-4
+"""A solver that adds a smaller share than this has only moved the last digits."""
 
 
 def status_of(result: Result) -> str:
-    if result.steps and result.status in ("converged", "round_limit"):
+    """In a word or two, for a badge."""
+    if result.steps and result.status in FINISHED:
         return "finished"  # A series ends with its last matrix.
     return format_status(result.status, result.stopped_by)
 
@@ -104,6 +48,11 @@ def ending(result: Result) -> str:
         why = f"Converged in {rounds}"
     elif not tolerance:
         why = f"Played all {rounds}"
+    elif result.gap <= tolerance:  # The finish closed a gap that the agents could not.
+        why = (
+            f"The result is within the tolerance ({100 * tolerance:g}%), though the agents had not "
+            f"converged by the round limit ({result.rounds_played:,})"
+        )
     else:
         why = (
             f"The round limit ({result.rounds_played:,}) came before the tolerance "
@@ -114,72 +63,77 @@ def ending(result: Result) -> str:
     return f"{why}."
 
 
-def series_numbers(result: Result) -> tuple[Floats, dict[str, Floats]]:
-    """What people are shown for each step: the run's numbers, and by model those of --compare.
-
-    A step without traffic has NaN, and so has one in which a model gave no routing.
-    """
-    steps = result.steps
-    values = np.nan_to_num(steps["utility"], nan=-np.inf)  # The records leave −∞ out.
-    own = np.array(list(map(result.display.number, values)))
-    models = [name.removeprefix("reference_") for name in steps if name.startswith("reference_")]
-    models.sort(key=lambda model: model not in BASELINES)
-    return (
-        np.where(np.isfinite(steps["demand_met"]), own, np.nan),
-        {model: steps[f"reference_{model}"] for model in models},
-    )
+def news(account: Account) -> Iterator[str]:
+    """All but the ending, the most important first."""
+    if account.series:
+        yield from _over_the_steps(account.result, account.series)
+        yield from _against_references(account.series, any(account.cut_off_by_step))
+    yield _worth(account)
+    yield from _service(account.result)
+    yield from _latency(account)
 
 
-def drops_demand(result: Result) -> bool:
-    """Whether a series that was to carry all demand had users cut off in some step."""
-    is_short = result.steps["demand_met"] < 1 - NO_GAP
-    return result.display.carries_all_demand and bool(is_short.any())
+def _over_the_steps(result: Result, series: Series) -> Iterator[str]:
+    """The means are over the steps that have traffic."""
+    display, changes = series.display, series.mean_path_changes
 
+    def course(steps: Steps) -> str:
+        mean, peak = map(display.format_number, (steps.mean, steps.peak))
+        return f"{mean} on average and {peak} at the peak, in step {steps.peak_step:,}"
 
-def over_the_steps(result: Result) -> Iterator[str]:
-    """The summary of a traffic series. Its means are over the steps that have traffic."""
-    if not result.steps or not (busy := np.isfinite(result.steps["demand_met"])).any():
-        return
-    display, shown = result.display, result.display.format_number
-    own, by_model = series_numbers(result)
-    met, changes = result.steps["demand_met"][busy], result.steps["path_changes"][1:]
-    is_dropped = drops_demand(result)
-    moves = f", with {np.mean(changes):,.2f} path changes a step" if changes.size else ""
-    yield (
-        f"{'Leaving out users that are cut off, the' if is_dropped else 'The'} {display.name} is "
-        f"{shown(own[busy].mean())} on average and {shown(own[busy].max())} at the peak{moves}."
-    )
-    if is_dropped or not display.carries_all_demand:
+    the = "Leaving out users that are cut off, the" if series.drops_demand else "The"
+    own = f"{the} agents' own {display.ranked_name} is {course(series.own)}"
+    moves = "" if changes is None else f", with {changes:,.2f} path changes a step"
+    if is_central := is_finished_centrally(result):
+        yield f"{own}."
+        yield f"After a central solver it is {course(series.final)}{moves}."
+    else:
+        yield f"{own}{moves}."
+    if series.drops_demand or not display.carries_all_demand:
+        met = series.demand_met
         yield (
-            f"Demand met: {format_percent(met.mean())} on average and "
-            f"{format_percent(met.min())} at the least."
+            f"Demand met{' after the solver' if is_central else ''}: {format_percent(met.mean)} on "
+            f"average and {format_percent(met.least)} at the least, in step {met.least_step:,}."
         )
-    # A mean over fewer steps would not compare with the run's.
+
+
+def _against_references(series: Series, has_cut_off: bool) -> Iterator[str]:
+    """A baseline on the whole network may carry users that the run lacks, and is then no rival."""
+    display, references = series.display, series.whole_references
     if means := [
-        f"{shown(numbers[busy].mean())} for {display.reference_name(model)}"
-        for model, numbers in by_model.items()
-        if np.isfinite(numbers[busy]).all()
+        f"{display.format_number(steps.mean)} for {display.reference_name(model)}"
+        for model, steps in references.items()
     ]:
-        yield f"In comparison, the mean {display.short_name} is {', '.join(means)}."
+        yield f"In comparison, the mean {display.ranked_name} is {', '.join(means)}."
+    if scores := [
+        f"win {series.steps_won(series.own, steps):,} and "
+        f"lose {series.steps_won(steps, series.own):,} against {model}"
+        for model, steps in references.items()
+        if model in BASELINES and not (has_cut_off and BASELINES[model].routes_on_graph)
+    ]:
+        steps = counted(series.own.count, "step")
+        yield f"Of {steps}, the agents alone {'; they '.join(scores)}."
 
 
-def worth(result: Result) -> str:
+def _worth(account: Account) -> str:
     """What the routing achieves, as a rate where there is one, and how near the bound that is."""
+    result, display = account.result, account.result.display
     if not result.problem.users:
         is_idle = result.steps and not result.cut_off
         return "The last step has no traffic." if is_idle else "No user is left to route."
     subject = _subject(result)
     if result.cut_off:  # Dropping users eases the task, so the value must never come without it.
         subject = f"Leaving out {counted(len(result.cut_off), 'cut-off user')}, {subject.lower()}"
-    if not math.isfinite(result.utility):
-        return f"{subject} leaves a user with no rate, so its {result.display.name} is −∞."
-    does = result.display.achievement(result.utility, result.metrics["throughput"])
+    if not math.isfinite(result.value):
+        return f"{subject} leaves a user with no rate, so its {display.name} is −∞."
+    busiest = account.bottleneck and account.names.link(account.bottleneck)
+    does = display.achievement(result.value, result.metrics["throughput"], busiest)
     if result.gap < NO_GAP:
         return f"{subject} {does}, provably the best on these paths."
-    return f"{subject} {does}, within {format_share(result.gap).removeprefix('<')} of the bound."
+    return f"{subject} {does}, {display.nearness(result.value, result.upper_bound, result.gap)}."
 
 
-def service(result: Result) -> Iterator[str]:
+def _service(result: Result) -> Iterator[str]:
     """Who is served, and how much of the result is the agents' own work."""
     if not result.problem.users:
         return
@@ -187,15 +141,32 @@ def service(result: Result) -> Iterator[str]:
     if result.display.carries_all_demand and not result.cut_off:
         yield f"{_subject(result)} sends the whole demand of {users}."
     else:
-        whose = "the" if counts_cut_off(result) else "the remaining users'"
+        whose = "the" if result.counts_cut_off else "the remaining users'"
         demand = "" if met is None else f" and meets {format_percent(met)} of {whose} demand"
         yield f"{_subject(result)} serves {result.metrics['users_served']:,} of {users}{demand}."
-    yield _credit(result)
+    if not result.steps or not is_finished_centrally(result):  # A series has told both means.
+        yield _credit(result)
 
 
-def counts_cut_off(result: Result) -> bool:
-    """Whether its metrics count all users. Before version 3, they left out those cut off."""
-    return not result.cut_off or "cut_off_users" in result.document
+def _latency(account: Account) -> Iterator[str]:
+    if not (delays := account.delays):
+        return
+
+    def told(delay: UserDelay) -> str:
+        times = format_delay(delay.taken), format_delay(delay.quickest)
+        return f"{account.names.user(delay.user)}, with {' against '.join(times)}"
+
+    yield (
+        f"{_subject(account.result)} has a mean delay of {format_delay(delays.mean)}, weighted by "
+        f"rate, against {format_delay(delays.quickest_mean)} on the quickest paths."
+    )
+    worst = delays.most_delayed
+    has_detour = format_delay(worst.taken) != format_delay(worst.quickest)
+    detour = f"; the worst detour is that of {told(worst)}"
+    yield (
+        f"The slowest user is {told(delays.longest)} on its quickest path"
+        f"{detour if has_detour and worst != delays.longest else ''}."
+    )
 
 
 def _subject(result: Result) -> str:
@@ -208,7 +179,7 @@ def _credit(result: Result) -> str:
     own = result.stages["projected"]
     if not math.isfinite(own):
         return "The agents' own routing left a user with no rate; a central solver finished it."
-    rate, final = map(result.display.equivalent_rate, (own, result.utility))
-    if own >= result.utility or (rate and final and rate > (1 - 1e-4) * final):
+    rate, final = map(result.display.equivalent_rate, (own, result.value))
+    if own >= result.value or (rate and final and rate > (1 - _LEAST_CREDIT) * final):
         return "A central solver added nothing to the agents' own routing."
-    return f"The agents' own routing {result.display.improvement(own, result.utility)}."
+    return f"The agents' own routing {result.display.improvement(own, result.value)}."

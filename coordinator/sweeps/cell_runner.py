@@ -11,7 +11,7 @@ from pathlib import Path
 from sparseroute.agents.methods.loading import load_method
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.errors import UnservedError
-from sparseroute.coordinator.planning.cables import cable_failures
+from sparseroute.coordinator.planning.cables import cable_failures, failing_together
 from sparseroute.coordinator.planning.fault_file import check_timing
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.timeline import Timeline
@@ -123,5 +123,6 @@ def _with_failures(intact: RunPlan, fail: Sequence[str] | None) -> RunPlan:
         plan = RunPlan(intact.problem, settings, intact.directory, intact.demands)
     except InputError as error:  # All else that a plan refuses has been checked by now.
         raise BlackoutError(str(error), intact.problem.users) from None
-    plan.warm_start, plan.warnings = intact.warm_start, intact.warnings
+    merged = failing_together(intact.problem, (each.subject for each in failures))
+    plan.warm_start, plan.warnings = intact.warm_start, [*intact.warnings, *merged]
     return plan

@@ -11,10 +11,13 @@ from typing import Any
 
 from sparseroute.coordinator.formatting import METRICS, Quantity
 from sparseroute.coordinator.objectives.display import Display
-from sparseroute.coordinator.planning.timeline import Change
 from sparseroute.coordinator.records.result import COUNTS
+from sparseroute.coordinator.reporting.cable_ranking import MeasuredCell
+from sparseroute.coordinator.reporting.measures import Measures
+from sparseroute.coordinator.reporting.series import Series
+from sparseroute.coordinator.reporting.spans import Span
+from sparseroute.coordinator.reporting.sweep_index import describe_place
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.sweeps.spans import Span
 
 # `rounds` and `utility` are options, and so often axes. No measure has those names.
 MEASURES = {
@@ -52,12 +55,26 @@ SHARED = {
 }
 """For a measure that rests on the cell's own bound, its twin on the best bound of any cell."""
 MEASURES |= {twin: MEASURES[own] for own, twin in SHARED.items()}
-
-Measures = Mapping[str, float | None]
+MEASURES |= {
+    "mean_own": Quantity("agents' own routing, mean of the steps", "mean"),
+    "mean_final": Quantity("final routing, mean of the steps", "mean"),
+    "peak_max_utilisation": Quantity("highest link utilisation, peak of the steps", "share"),
+    "least_demand_met": Quantity("demand met, least of the steps", "share"),
+    "worst_step": Quantity("worst step", "count"),
+    "most_users_cut_off": Quantity("users cut off, most of the steps", "count"),
+}
+OF_THE_LAST_STEP = {
+    *(name for name, (_, kind) in MEASURES.items() if kind in ("value", "gap")),
+    *(*METRICS, "utilisation_bound", "utilisation_bound_all_paths"),
+    *("users_cut_off", "demand_unmet"),
+} - {"mean_gap", SHARED["mean_gap"]}
+"""The measures that say nothing of a series' earlier steps."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """A place in the grid, and the options that it stands for."""
+
     labels: Mapping[str, str]
     """By axis."""
     seed: int
@@ -66,7 +83,7 @@ class Cell:
     """As `run` takes them, with the seed."""
 
     def __str__(self) -> str:
-        return describe({**self.labels, "seed": str(self.seed)})
+        return describe_place({**self.labels, "seed": str(self.seed)})
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,6 @@ class Job:
     cell: Cell
     key: str
     engine: str
-    changes: Sequence[Change]
 
 
 @dataclass(frozen=True)
@@ -93,17 +109,26 @@ class Outcome:
     baselines: Mapping[str, Measures] = field(default_factory=dict)
     """With `compare`: the measures that a baseline has too."""
     finished_centrally: bool = False
-    steps: Mapping[str, Floats] = field(default_factory=dict)
+    series: Series | None = None
     spans: Sequence[Span] = ()
     lacks_paths: bool = False
     """Whether a user is cut off although the network still connects its ends."""
 
     @property
     def finished(self) -> bool:
+        """Whether there is a result, which may be that of a degraded run."""
         return self.display is not None
 
 
 PENDING = Outcome("pending")
+
+
+def measured(outcomes: Mapping[Cell, Outcome]) -> list[MeasuredCell]:
+    """The cells as a ranking of cables takes them."""
+    return [
+        MeasuredCell(x.labels, x.seed, its.measures, its.display, its.baselines)
+        for x, its in outcomes.items()
+    ]
 
 
 class Watcher:
@@ -124,7 +149,3 @@ class Watcher:
     def warn(self, message: str) -> None:
         """A warning, which also reaches a caller in Python."""
         warnings.warn(message, stacklevel=2)
-
-
-def describe(labels: Mapping[str, str]) -> str:
-    return ", ".join(f"{axis} = {label}" for axis, label in labels.items())

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.launchers.choice import choose_launcher
+from sparseroute.coordinator.planning.cables import failing_together
+from sparseroute.coordinator.planning.run_plan import RunPlan
+from sparseroute.coordinator.reporting.sweep_index import FAIL, NO_FAILURE
 from sparseroute.coordinator.sweeps.cell_runner import (
     BlackoutError,
     CellRunner,
@@ -20,6 +23,8 @@ from sparseroute.topologies.errors import InputError, counted, located, unasked
 
 
 class Checked(NamedTuple):
+    """A sweep whose every cell is either fit to run or skipped."""
+
     study: Sweep
     """With a cell for each cable, if it asked for that."""
     jobs: list[Job]
@@ -37,12 +42,13 @@ def check_cells(study: Sweep, watcher: Watcher) -> Checked:
                 try:
                     plan = runner.plan(cell)
                 except UnservedError as error:
-                    skipped[cell] = _skipped(error)
+                    skipped[cell] = _skipped(cell, error)
                     continue
                 choose_launcher(plan, lambda *_: None)
-            jobs.append(Job(cell, key_of(plan), plan.settings.engine, plan.timeline.changes))
-            for warning in unasked(dict.fromkeys([*plan.problem.warnings, *plan.warnings])):
-                watcher.assumed(f"{cell.source}: {warning}")
+            jobs.append(Job(cell, key_of(plan), plan.settings.engine))
+            if study.each_cable is None or cell.labels[FAIL] == NO_FAILURE:
+                for warning in _warnings(plan, study):
+                    watcher.assumed(f"{cell.source}: {warning}")
     if not jobs:
         raise InputError(f"no cell can run: {skipped[study.cells[0]].cause}")
     if study.x == "sent":
@@ -72,13 +78,22 @@ def _cells_by_problem(study: Sweep, runner: CellRunner, watcher: Watcher) -> Ite
             yield each
 
 
-def _skipped(error: UnservedError) -> Outcome:
+def _warnings(plan: RunPlan, study: Sweep) -> list[str]:
+    """In a failure study, the case of no failure warns once for all the cables."""
+    failing = [] if study.each_cable is None else [link.id for link in plan.problem.links]
+    merged = failing_together(plan.problem, failing)
+    return list(unasked(dict.fromkeys([*plan.problem.warnings, *plan.warnings, *merged])))
+
+
+def _skipped(cell: Cell, error: UnservedError) -> Outcome:
     """What a blackout does to the users is known without a run."""
     if not isinstance(error, BlackoutError):
         return Outcome("skipped", str(error))
     measures = {"throughput": 0, "users_served": 0, "users_cut_off": len(error.users)}
     if any(user.demand for user in error.users):
         measures |= {"demand_met": 0, "demand_unmet": 1}
+    if cell.options.get("traffic") is not None:
+        measures |= {"most_users_cut_off": len(error.users), "least_demand_met": 0}
     return Outcome("skipped", str(error), measures=measures)
 
 

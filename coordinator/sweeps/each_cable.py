@@ -7,9 +7,10 @@ next. So the file yields just the cells with no failure, and the others are made
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sparseroute.coordinator.planning.cables import cables
+from sparseroute.coordinator.planning.cables import cables, whole_cable
+from sparseroute.coordinator.reporting.sweep_index import FAIL
 from sparseroute.coordinator.sweeps.cells import Cell
-from sparseroute.coordinator.sweeps.sweep_file import FAIL, Sweep
+from sparseroute.coordinator.sweeps.sweep_file import Sweep
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
 
@@ -17,12 +18,13 @@ from sparseroute.topologies.problem import Problem
 def failure_cells(intact: Cell, problem: Problem, when: str) -> Iterator[Cell]:
     """`when` is empty, or such as "@200". A label names the cable as `--fail` takes it."""
     names, taken = Names(problem), {intact.labels[FAIL]}
+    by_id = {link.id: link for link in problem.links}
     for link, *_ in cables(problem):
         if (label := names.link(link) + when) in taken:
             label = f"link:{link}{when}"
         taken.add(label)
-        labels, options = {**intact.labels, FAIL: label}, {**intact.options, FAIL: link + when}
-        yield replace(intact, labels=labels, options=options)
+        options = {**intact.options, FAIL: whole_cable(by_id[link]) + when}
+        yield replace(intact, labels={**intact.labels, FAIL: label}, options=options)
 
 
 def with_cells(study: Sweep, cells: Sequence[Cell]) -> Sweep:

@@ -14,9 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from sparseroute.coordinator.central_models import BASELINES
 from sparseroute.coordinator.formatting import AxisUnit, rate_axis
+from sparseroute.coordinator.reporting.cable_ranking import MeasuredCell
+from sparseroute.coordinator.reporting.measures import Measures
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Measures, Outcome
+from sparseroute.coordinator.settings import AUTO_STEP
+from sparseroute.coordinator.sweeps.cells import MEASURES, OF_THE_LAST_STEP, SHARED, Outcome
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError
 
@@ -39,6 +43,13 @@ STYLE: dict[str, Any] = {
 }
 
 GREY = "0.35"
+_LOOKS = (
+    {"linestyle": (0, (6, 1, 1, 1, 1, 1)), "marker": "1", "markersize": 8},
+    {"linestyle": ":", "marker": "+", "markersize": 6},
+    {"linestyle": "-.", "marker": "x", "markersize": 5},
+)
+BASELINE_LOOKS: dict[str, dict[str, Any]] = dict(zip(BASELINES, itertools.cycle(_LOOKS)))
+"""By model: what tells the baselines apart, as they are all grey."""
 
 _OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 _LEAST_GAP = 1e-6
@@ -49,6 +60,7 @@ _X_CAPTIONS = {
     "paths": "candidate paths for a user",
     "loss": "share of messages lost",
     "load": "load (times the busiest link's capacity)",
+    "step": "step size",
     "delay": "delay of a message",
     "fail": "cable that fails",
 }
@@ -61,9 +73,11 @@ Samples = Sequence[Sequence[float | None]] | Floats
 
 
 class MeasureAxis:
-    """One measure, for cells in which it means the same."""
+    """One measure, for cells in which it means the same: at their end, or `is_traced` by round."""
 
-    def __init__(self, measure: str, outcomes: Sequence[Outcome]) -> None:
+    def __init__(
+        self, measure: str, outcomes: Sequence[Outcome | MeasuredCell], *, is_traced: bool = False
+    ) -> None:
         self.measure, self._meaning = measure, _meaning(measure, outcomes[0])
         self._caption, self._kind = MEASURES[measure]
         self.column = SHARED.get(measure, measure) if self._kind == "gap" else measure
@@ -74,10 +88,16 @@ class MeasureAxis:
         """Whether it is in the records' terms, which the display turns into people's."""
         self._unit = AxisUnit(1, "s" if self._kind == "seconds" else None)
         largest = max(each.measures.get(measure) or 0 for each in outcomes)
+        is_series = outcomes[0].measures.get("worst_step") is not None
+        if is_series and measure in OF_THE_LAST_STEP and not is_traced:
+            self._caption += ", last step"
         if self._is_value:
             self._caption = self._caption.replace("upper bound", display.bound_name)
             self._caption += f"\n{display.name}"
             self._unit = display.axis(display.number(largest))
+        elif self._kind == "mean":
+            self._caption += f"\n{display.as_rate.name}"
+            self._unit = display.as_rate.axis(largest)
         elif self._kind == "rate":
             self._unit = rate_axis(largest, display.rate_unit)
 
@@ -90,9 +110,11 @@ class MeasureAxis:
         return [cls(measure, each) for each in alike.values()]
 
     def holds(self, outcome: Outcome) -> bool:
+        """Whether the measure means in this cell what it means on this axis."""
         return _meaning(self.measure, outcome) == self._meaning
 
     def read(self, measures: Measures) -> float | None:
+        """What is drawn for a cell or a baseline, as it is stored."""
         return measures.get(self.column)
 
     def spread(self, samples: Samples) -> Floats:
@@ -138,18 +160,24 @@ def spread(samples: Samples, number: Callable[[float], float] | None = None) -> 
 
 
 def x_caption(axis: str) -> str:
+    """For an axis of the grid."""
     return _X_CAPTIONS.get(axis) or shown(axis)
 
 
 def shown(text: str, width: int = 40) -> str:
+    """A user's text on about two lines of this width."""
+    return textwrap.fill(shortened(text, 2 * width), width)
+
+
+def shortened(text: str, length: int) -> str:
     """A user's text, without control characters and short enough to leave room for the plot."""
     plain = "".join(c if c.isprintable() else " " for c in text)
-    if len(plain) > 2 * width:  # Paths and settings differ at either end.
-        plain = f"{plain[: width - 1]}…{plain[-width:]}"
-    return textwrap.fill(plain, width)
+    half = length // 2  # Paths and settings differ at either end.
+    return plain if len(plain) <= length else f"{plain[: half - 1]}…{plain[-half:]}"
 
 
 def colours(count: int) -> list[Any]:
+    """So many, which any colour vision can tell apart."""
     if count <= len(_OKABE_ITO):
         return list(_OKABE_ITO[:count])
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.95, count)))
@@ -194,10 +222,10 @@ def add_legend(figure: Figure, keys: Keys, title: str = "") -> None:
 
 
 def _quantities(labels: Sequence[str]) -> list[float]:
-    """The labels as numbers or as times, if all are. "all" is a number beyond every other."""
+    """The labels as numbers or as times, if all are. "all" and "auto" stand beyond them."""
     for read in (float, lambda label: checks.seconds("label", label)):
         try:
-            numbers = {label: read(label) for label in labels if label != "all"}
+            numbers = {label: read(label) for label in labels if label not in ("all", AUTO_STEP)}
         except (ValueError, InputError):
             continue
         if np.isfinite(list(numbers.values())).all():
@@ -205,11 +233,11 @@ def _quantities(labels: Sequence[str]) -> list[float]:
     return []
 
 
-def _meaning(measure: str, outcome: Outcome) -> Hashable:
+def _meaning(measure: str, outcome: Outcome | MeasuredCell) -> Hashable:
     display = outcome.display
     assert display
     match MEASURES[measure].kind:
-        case "value":
+        case "value" | "mean":
             return display.name, tuple(display.utilities), display.rate_unit
         case "rate":
             return display.rate_unit

@@ -21,11 +21,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sparseroute.coordinator.central_models import BASELINES
 from sparseroute.coordinator.records.folder import replace_file
+from sparseroute.coordinator.reporting.cable_ranking import in_turns, rankings
+from sparseroute.coordinator.reporting.sweep_index import FAIL, NO_FAILURE, PLOTS, describe_place
 from sparseroute.coordinator.routing.network import Floats
-from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome, describe
-from sparseroute.coordinator.sweeps.failure_plot import in_turns, ranking_figure, rankings
+from sparseroute.coordinator.settings import AUTO_STEP
+from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome, measured
+from sparseroute.coordinator.sweeps.failure_plot import ranking_figure
 from sparseroute.coordinator.sweeps.plot_axes import (
+    BASELINE_LOOKS,
     GREY,
     STYLE,
     Keys,
@@ -36,8 +41,7 @@ from sparseroute.coordinator.sweeps.plot_axes import (
     shown,
     x_caption,
 )
-from sparseroute.coordinator.sweeps.sweep_file import FAIL, NO_FAILURE, Sweep
-from sparseroute.coordinator.sweeps.sweep_folder import PLOTS
+from sparseroute.coordinator.sweeps.sweep_file import Sweep
 from sparseroute.topologies.errors import counted
 
 _GROUPS_PER_PAGE = 6
@@ -47,6 +51,12 @@ _WORST_CABLES = 5
 """With the case of no failure, as many as a page has groups."""
 _TRACED = ("projected_gap", "projected", "relaxed_gap")
 _SUMMARY = ("projected", "projected_gap", "rounds_played", "time_s")
+_SUMMARY_OF_SERIES = ("mean_own", "mean_gap", "mean_path_changes", "time_s")
+_AFTER_A_SOLVER = {
+    "projected": "polished",
+    "projected_gap": SHARED["gap"],
+    "mean_own": "mean_final",
+}
 _CURVE_CAPTIONS = {"round": "round", "time_s": "time (s), virtual in sim", "sent": "messages sent"}
 _BOUNDS = ("upper_bound", SHARED["upper_bound"])
 _MARKERS = "osDv^PX"
@@ -54,8 +64,7 @@ _COMPANIONS: dict[str, dict[str, Any]] = {
     "after a central solver": {"linestyle": "none", "marker": "*", "markersize": 9},
     "upper bound": {"linestyle": "--", "marker": "_", "markersize": 9},
     "lower bound": {"linestyle": "--", "marker": "_", "markersize": 9},
-    "ECMP": {"linestyle": "-.", "marker": "x", "markersize": 5},
-    "shortest paths": {"linestyle": ":", "marker": "+", "markersize": 6},
+    **{BASELINES[name].label: look for name, look in BASELINE_LOOKS.items()},
 }
 """What a measure is drawn against, where the cells have it."""
 _NOT_CONVERGED = "a seed met the round limit"
@@ -66,6 +75,7 @@ Group = Mapping[str, Sequence[Outcome]]
 
 
 def write_plots(folder: Path, sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> None:
+    """Every figure, in each of the sweep's formats."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Such as a glyph that the font lacks.
         for name, figure in figures(sweep, outcomes):
@@ -78,7 +88,7 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
     """Each with its file's name. Those of one measure have no title, as a paper has a caption."""
     title, selection = _title(sweep, outcomes.values()), ""
     if (when := sweep.each_cable) is not None:
-        ranked = rankings(outcomes)
+        ranked = rankings(measured(outcomes))
         # A ranking also shows a cell that was skipped because nobody could send.
         own_title = _title(sweep, [each for each in outcomes.values() if not each.measures])
         for page, ranking in enumerate(ranked, 1):
@@ -93,7 +103,8 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
     for page, first in enumerate(range(0, len(groups), _GROUPS_PER_PAGE), 1):
         part = dict(itertools.islice(groups.items(), first, first + _GROUPS_PER_PAGE))
         yield _paged("convergence", page), _titled(_convergence(axis, part, sweep.x), title)
-        yield _paged("summary", page), _titled(_measures(axis, part, _SUMMARY, (4.6, 3.4)), title)
+        summary = _SUMMARY_OF_SERIES if all(x.series for x in _cells(part.values())) else _SUMMARY
+        yield _paged("summary", page), _titled(_measures(axis, part, summary, (4.6, 3.4)), title)
     for measure in sweep.plotted if groups else ():
         yield measure, _titled(_measures(axis, groups, [measure], (4.4, 3.1)), selection)
 
@@ -123,7 +134,7 @@ def _grouped(outcomes: Mapping[Cell, Outcome]) -> dict[str, Group]:
     groups = defaultdict[str, dict[str, list[Outcome]]](lambda: {label: [] for label in labels})
     for cell, outcome in outcomes.items():
         (_, label), *others = cell.labels.items() or [("", "")]
-        groups[describe(dict(others))][label] += [outcome] if outcome.finished else []
+        groups[describe_place(dict(others))][label] += [outcome] if outcome.finished else []
     return {name: group for name, group in groups.items() if any(group.values())}
 
 
@@ -150,7 +161,7 @@ def _convergence(axis: str, groups: Mapping[str, Group], x: str) -> Figure:
     grid = figure.subplots(len(rows), len(_TRACED), squeeze=False, sharex=sharex)
     for panels, (name, group) in zip(grid, rows, strict=True):
         for panel, column in zip(panels, _TRACED, strict=True):
-            [y] = MeasureAxis.all_for(column, _cells([group]))
+            y = MeasureAxis(column, _cells([group]), is_traced=True)
             for seeds, colour in zip(group.values(), palette, strict=True):
                 _draw_traces(panel, seeds, x, y, colour)
             y.finish(panel)
@@ -200,7 +211,7 @@ def _measures(
         y.finish(panel)
         panel.set_xlabel(x_caption(axis))
     if not any(groups):  # The only line needs a name only to tell it from its companions.
-        is_routing = MEASURES[measures[0]].kind == "value"
+        is_routing = MEASURES[measures[0]].kind in ("value", "mean")
         name = MEASURES[measures[0]].label if is_routing else "sparseroute"
         keys = {name: keys[""]} if companions else {}
     add_legend(figure, keys | companions)
@@ -212,10 +223,13 @@ def _draw_panel(
 ) -> Keys:
     """Returns the legend's keys for what it drew besides the groups."""
     places, ordered = place_labels(panel, list(groups[0]))
-    order, used = np.argsort(places), {}
-    step = _GROUP_SHIFT * (np.ptp(places) or 1)
-    xs = [places[order] + step * (n - (len(groups) - 1) / 2) for n in range(len(groups))]
-    columns = [[list(group.values())[n] for n in order] for group in groups]
+    labels: list[str | None] = [label for _, label in sorted(zip(places, groups[0], strict=True))]
+    places, shift, used = np.sort(places), _GROUP_SHIFT * (np.ptp(places) or 1), {}
+    if ordered and labels[-1] == AUTO_STEP:  # It is no quantity, so a hole keeps the line from it.
+        labels.insert(-1, None)
+        places = np.insert(places, -1, np.nan)
+    xs = [places + shift * (n - (len(groups) - 1) / 2) for n in range(len(groups))]
+    columns = [[() if label is None else group[label] for label in labels] for group in groups]
 
     def across_seeds(read: Callable[[Outcome], float | None]) -> list[Floats]:
         return [y.spread([list(map(read, seeds)) for seeds in each]) for each in columns]
@@ -242,7 +256,7 @@ def _draw_panel(
         if all(
             np.allclose(each, medians[0], rtol=2e-3, atol=0, equal_nan=True) for each in medians
         ):
-            panel.plot(places[order], medians[0], **used[label])  # One line serves all groups.
+            panel.plot(places, medians[0], **used[label])  # One line serves all groups.
         else:
             for x, median, group in zip(xs, medians, keys.values(), strict=True):
                 panel.plot(x, median, color=group["color"], **look)
@@ -251,8 +265,7 @@ def _draw_panel(
 
 def _companions(y: MeasureAxis, in_summary: bool) -> dict[str, Callable[[Outcome], float | None]]:
     readers: dict[str, Callable[[Outcome], float | None]] = {}
-    finals = {"projected": "polished", "projected_gap": SHARED["gap"]}
-    if in_summary and (final := finals.get(y.measure)):
+    if in_summary and (final := _AFTER_A_SOLVER.get(y.measure)):
         readers["after a central solver"] = lambda x: (
             x.measures[final] if x.finished_centrally else None
         )
@@ -261,9 +274,13 @@ def _companions(y: MeasureAxis, in_summary: bool) -> dict[str, Callable[[Outcome
     for display in y.displays:
         if display.metric == y.measure:
             readers[display.bound_name] = partial(_bound_on, y.measure)
-    readers["ECMP"] = lambda x: y.read(x.baselines.get("ecmp", {}))
-    readers["shortest paths"] = lambda x: y.read(x.baselines.get("shortest", {}))
+    for name, model in BASELINES.items():
+        readers[model.label] = partial(_of_baseline, name, y)
     return readers
+
+
+def _of_baseline(name: str, y: MeasureAxis, outcome: Outcome) -> float | None:
+    return y.read(outcome.baselines.get(name, {}))
 
 
 def _bound_on(metric: str, outcome: Outcome) -> float | None:

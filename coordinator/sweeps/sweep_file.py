@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 
 from sparseroute.agents.methods.rules import Method
+from sparseroute.coordinator.reporting.sweep_index import FAIL, NO_FAILURE, describe_place
 from sparseroute.coordinator.settings import Settings
-from sparseroute.coordinator.sweeps.cells import MEASURES, Cell, describe
+from sparseroute.coordinator.sweeps.cells import MEASURES, Cell
 from sparseroute.topologies import checks
 from sparseroute.topologies.checks import whole
 from sparseroute.topologies.documents import read_toml, versioned
@@ -31,8 +32,6 @@ MOST_CELLS = 100_000
 PLOT_FORMATS = ("png", "pdf", "svg")
 CURVE_AXES = ("round", "time_s", "sent")
 """The columns of a trace that curves can be drawn against."""
-FAIL, NO_FAILURE = "fail", "none"
-"""The axis of a failure study, and the label of the case that the others are held against."""
 
 _OPTIONS = ["source", *(Settings.declared() | SourceOptions.declared()).keys() - {"seed"}]
 _PARAMETER = "set."
@@ -46,6 +45,8 @@ Axis = Mapping[str, OptionValues]
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep file's content."""
+
     path: Path | None
     """None for a sweep that Python gave as a dict."""
     axes: Mapping[str, Axis]
@@ -101,6 +102,7 @@ def check_size(cells: int) -> None:
 
 
 def label_of(value: object) -> str:
+    """An option's value as its axis shows it."""
     return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
@@ -229,7 +231,7 @@ def _cell(
         options |= axes[name][label]
     if parameters := [name for name in options if name.startswith(_PARAMETER)]:
         options["set"] = {name.removeprefix(_PARAMETER): options.pop(name) for name in parameters}
-    with located(describe(labels) or None):
+    with located(describe_place(labels) or None):
         if "source" not in options:
             raise InputError('source is missing; put one, such as source = "relay", in [options]')
         if isinstance(source := options.pop("source"), str | int | float | list | dict):

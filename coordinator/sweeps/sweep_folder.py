@@ -13,6 +13,7 @@ from pathlib import Path
 from sparseroute.agents.version import VERSION as RELEASE
 from sparseroute.coordinator.errors import RunError, describe_os_error
 from sparseroute.coordinator.records.folder import (
+    REPORT,
     claimed,
     csv_bytes,
     json_bytes,
@@ -21,21 +22,21 @@ from sparseroute.coordinator.records.folder import (
 )
 from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
 from sparseroute.coordinator.records.tables import Table
+from sparseroute.coordinator.reporting.sweep_index import (
+    CELLS,
+    FORMAT,
+    MANIFEST,
+    PLOTS,
+    RUNS,
+    TRACES,
+    VERSION,
+)
 from sparseroute.coordinator.sweeps.cells import MEASURES, SHARED, Cell, Outcome
 from sparseroute.coordinator.sweeps.outcomes import SHARED_IN_TRACE
 from sparseroute.coordinator.sweeps.sweep_file import PLOT_FORMATS, Sweep, label_of
 from sparseroute.topologies.checks import is_number
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, located
-
-FORMAT, VERSION = "sparseroute-sweep-folder", 2
-
-MANIFEST = "sweep.json"
-RUNS = "cells"
-"""Holds a run folder for each cell, named by its key."""
-CELLS = "cells.csv"
-TRACES = "traces.csv"
-PLOTS = "plots"
 
 _RELEASE_OF_VERSION_1 = "0.1.0"
 _OUR_PLOT = re.compile(
@@ -99,6 +100,11 @@ def write_sweep_tables(
     return cells
 
 
+def _outputs(folder: Path) -> list[Path]:
+    """The files that show the cells together, of which some may not exist."""
+    return [folder / CELLS, folder / TRACES, folder / REPORT, *plots_in(folder)]
+
+
 def _release_of(folder: Path) -> str:
     if (folder / MANIFEST).exists():
         with located(folder / MANIFEST):
@@ -112,7 +118,7 @@ def _release_of(folder: Path) -> str:
 def _set_aside(folder: Path, release: str) -> Path:
     """Only the old cells.csv tells which run folder holds which cell, so it must not be lost."""
     archive = make_named_folder(folder, f"release {release}")
-    for path in (folder / CELLS, folder / TRACES, *plots_in(folder)):
+    for path in _outputs(folder):
         with contextlib.suppress(FileNotFoundError):
             path.rename(archive / path.name)
     return archive
@@ -128,7 +134,7 @@ def _begin(folder: Path, sweep: Sweep) -> None:
         "seeds": list(sweep.seeds),
     }
     replace_file(folder / MANIFEST, json_bytes(manifest, indent=1))
-    for path in (folder / CELLS, folder / TRACES, *plots_in(folder)):
+    for path in _outputs(folder):
         path.unlink(missing_ok=True)
     for name in (RUNS, PLOTS):
         (folder / name).mkdir(exist_ok=True)

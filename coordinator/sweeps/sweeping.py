@@ -7,20 +7,30 @@ import tempfile
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparseroute.coordinator.launchers.dask import check_address
 from sparseroute.coordinator.records.tables import Table
+from sparseroute.coordinator.reporting.cable_ranking import Ranking, rankings
+from sparseroute.coordinator.reporting.sweep_index import RUNS
 from sparseroute.coordinator.sweeps.cell_pool import run_jobs
-from sparseroute.coordinator.sweeps.cells import Job, Outcome, Watcher
+from sparseroute.coordinator.sweeps.cells import Job, Outcome, Watcher, measured
 from sparseroute.coordinator.sweeps.checking import check_cells
 from sparseroute.coordinator.sweeps.dask_pool import run_on_dask
 from sparseroute.coordinator.sweeps.outcomes import read_outcome, with_shared_bounds
 from sparseroute.coordinator.sweeps.sweep_file import Sweep, read_sweep
-from sparseroute.coordinator.sweeps.sweep_folder import RUNS, opened, write_sweep_tables
+from sparseroute.coordinator.sweeps.sweep_folder import opened, write_sweep_tables
 from sparseroute.topologies import checks
 from sparseroute.topologies.errors import InputError, counted, located
 from sparseroute.topologies.workers import usable_cores
+
+
+class Swept(NamedTuple):
+    """What a sweep comes to."""
+
+    cells: Table
+    rankings: list[Ranking]
+    """Of the cables, in a failure study."""
 
 
 def sweep(
@@ -44,9 +54,9 @@ def sweep(
     """
     given = grid if isinstance(grid, Mapping) else checks.path("the sweep", grid)
     if out is not None:
-        return run_sweep(given, checks.path("--out", out), jobs, dask, Watcher())
+        return run_sweep(given, checks.path("--out", out), jobs, dask, Watcher()).cells
     with tempfile.TemporaryDirectory() as folder:
-        cells = run_sweep(given, Path(folder), jobs, dask, Watcher(), with_plots=False)
+        cells = run_sweep(given, Path(folder), jobs, dask, Watcher(), with_plots=False).cells
     del cells["folder"]
     return cells
 
@@ -58,7 +68,7 @@ def run_sweep(
     dask: str | None,
     watcher: Watcher,
     with_plots: bool = True,
-) -> Table:
+) -> Swept:
     """On KeyboardInterrupt, write the tables so far and then raise it again."""
     at_once = None if at_once is None else checks.whole("--jobs", at_once)
     if dask is not None:
@@ -69,7 +79,7 @@ def run_sweep(
             _check_engines_for_dask(jobs, watcher)
     keys, runs = {job.cell: job.key for job in jobs}, folder / RUNS
     with opened(folder, study, watcher.warn):
-        by_key = {job.key: read_outcome(runs / job.key, job.changes) for job in jobs}
+        by_key = {job.key: read_outcome(runs / job.key) for job in jobs}
         try:
             _run_missing(study, jobs, by_key, runs, at_once, dask, watcher)
         finally:
@@ -86,7 +96,7 @@ def run_sweep(
             from sparseroute.coordinator.sweeps.plots import write_plots  # Slow to import.
 
             write_plots(folder, study, outcomes)
-    return cells
+    return Swept(cells, [] if study.each_cable is None else rankings(measured(outcomes)))
 
 
 def _check_engines_for_dask(jobs: list[Job], watcher: Watcher) -> None:
@@ -108,7 +118,7 @@ def _run_missing(
     watcher: Watcher,
 ) -> None:
     def record(job: Job, failure: str | None) -> None:
-        outcome = read_outcome(runs / job.key, job.changes)
+        outcome = read_outcome(runs / job.key)
         if not outcome.finished:
             outcome = Outcome("failed", failure or "its result cannot be read")
         outcomes[job.key] = outcome

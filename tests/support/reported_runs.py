@@ -81,8 +81,8 @@ def content_of(report):
     return json.loads(found[1])
 
 
-def series(folder, demands):
-    """A traffic series for the square, in which A alone sends, to C."""
-    rows = [f"{step},a,c,{demand}" for step, demand in enumerate(demands)]
+def series(folder, demands, target="c"):
+    """A traffic series in which A alone sends. The default target suits the square."""
+    rows = [f"{step},a,{target},{demand}" for step, demand in enumerate(demands)]
     (folder / "series.csv").write_text("\n".join(["time,source,target,demand", *rows]))
     return folder / "series.csv"

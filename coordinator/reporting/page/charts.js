@@ -179,7 +179,8 @@ function chart(series, { logRounds = shared(false), follows = [], yaxis, across 
 /** Whether rounds start on a logarithmic axis: in long runs, unless events are the story. */
 function roundScaleOf(runs) {
   const long = runs.some(({ trace: { rounds } }) => rounds.at(-1) >= LONG_RUN * rounds[0]);
-  const isCalm = ({ events, steps }) => !steps.gap && events.every(({ round }) => !valueOf(round));
+  const isCalm = ({ events, isSeries }) =>
+    !isSeries && events.every(({ round }) => !valueOf(round));
   return shared(long && runs.every(isCalm));
 }
 

@@ -1,4 +1,7 @@
 // The reader's choice, {user} or {link}: what it lights up, and the panel that tells of it.
+// A choice that was made in a table also has the row that it came `from`.
+
+const LISTED = 8; // More items wait behind a button, so that the panel stays under the map.
 
 const inUse = (path) => valueOf(path.rate) > 0;
 const pathsInUse = (user) => user.paths.filter(inUse);
@@ -20,12 +23,13 @@ function litUsers({ users }, { user, link }) {
     : [user];
 }
 
-/** The user with most to show: the most paths in use, then the most links. */
-function firstChoice({ users, links }) {
-  const reach = users
+/** The link that the outcome names; or else the user with most paths in use, then most links. */
+function firstChoice({ users, links, firstLink }) {
+  if (firstLink != null) return { link: firstLink };
+  const extents = users
     .map(pathsInUse)
     .map((paths) => paths.length * links.length + linksOf(paths).length);
-  return { user: reach.indexOf(highest(reach)) };
+  return { user: extents.indexOf(highest(extents)) };
 }
 
 function linkFacts({ load, capacity, share, price }, objective) {
@@ -52,6 +56,36 @@ function pathItem(path) {
   );
 }
 
+/** The first of these items, and a button that shows the others. */
+function shortList(items) {
+  const list = el("ul", null, items.slice(0, LISTED));
+  const onclick = () => reveal(fill(list, items).children[LISTED]);
+  const more = el("button", { onclick }, `Show ${whole(items.length - LISTED)} more`);
+  if (items.length > LISTED) list.append(el("li", null, more));
+  return list;
+}
+
+function pathList({ paths }) {
+  return shortList([...paths].sort((a, b) => compareCells(a.rate, b.rate, -1)).map(pathItem));
+}
+
+/** Those who cross a link, the heaviest first. `userButton(user)` leads to one of them. */
+function userList(run, link, userButton) {
+  const { rateFactor, rateUnit } = run.history;
+  const sent = (user) =>
+    run.users[user].paths.filter(crosses(link)).reduce((sum, { rate }) => sum + valueOf(rate), 0);
+  const item = (user) => {
+    const rate = amount(sent(user) * rateFactor, rateUnit);
+    return el("li", null, userButton(user), el("span.number", null, rate));
+  };
+  const crossing = litUsers(run, { link }).sort((a, b) => sent(b) - sent(a));
+  const all = run.links[link].users;
+  const part =
+    crossing.length < all ? `, of which this report holds ${whole(crossing.length)}` : "";
+  const heading = all ? `Crossed by ${counted(all, "user")}${part}:` : "No user crosses it.";
+  return [el("p.note", null, heading), shortList(crossing.map(item))];
+}
+
 function choicePanel(run, choice) {
   const { users, links } = run;
   const byName = byNumber(users).sort((a, b) => collator.compare(users[a].name, users[b].name));
@@ -65,36 +99,39 @@ function choicePanel(run, choice) {
     linkOption,
     byName.map((number) => el("option", { value: number }, users[number].name)),
   );
-  const [kind, facts, list] = [el("span.note"), el("span"), el("ul")];
+  const back = el("button.back", { onclick: () => choice.get().from.focus() }, "Back to the table");
+  const [kind, facts, details] = [el("span.note"), el("span"), el("div")];
+  const head = el("div.choice-head", null, kind, picker, facts, back);
+  const panel = el("div.choice", { role: "group", "aria-label": "Your choice" }, head, details);
 
-  function userItem(user) {
-    const across = users[user].paths.filter(crosses(choice.get().link));
-    const sent = across.reduce((sum, path) => sum + valueOf(path.rate), 0);
-    const { rateFactor, rateUnit } = run.history;
-    const button = el("button", { onclick: () => choice.set({ user }) }, users[user].name);
-    return el("li", null, button, el("span.number", null, amount(sent * rateFactor, rateUnit)));
+  // The button goes with the list that it is in, so the panel takes over the focus.
+  function userButton(user) {
+    const onclick = () => {
+      choice.set({ user });
+      reveal(panel);
+    };
+    return el("button", { onclick }, users[user].name);
   }
 
-  function show({ user, link }) {
+  function show({ user, link, from }) {
     picker.value = user ?? "link";
+    back.hidden = !from;
     fill(kind, user == null ? "Link" : "User");
     if (user == null) {
       fill(linkOption, links[link].name);
       fill(facts, linkFacts(links[link], run.objective));
-      const others =
-        users.length < run.counts.users &&
-        el("li.unused", null, "Users that this report leaves out may cross it too.");
-      fill(list, litUsers(run, { link }).map(userItem), others);
+      fill(details, userList(run, link, userButton));
     } else {
       fill(facts, userFacts(users[user]));
-      fill(
-        list,
-        [...users[user].paths].sort((a, b) => valueOf(b.rate) - valueOf(a.rate)).map(pathItem),
-      );
+      fill(details, pathList(users[user]));
+    }
+    if (from) {
+      panel.closest(".card").scrollIntoView(); // As much of the map as leaves room for the panel.
+      reveal(panel);
     }
   }
 
   choice.onChange(show);
   show(choice.get());
-  return el("div.choice", null, el("div.choice-head", null, kind, picker, facts), list);
+  return panel;
 }

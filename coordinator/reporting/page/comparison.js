@@ -11,30 +11,48 @@ const runStyle = (n) => ({
 });
 const runKey = (runs) => (n) => key(swatch(runStyle(n).color, runStyle(n).dash), runs[n].label);
 
-function runTable({ rows, groups, differing }, runs, shown) {
-  const figures = {
-    Rounds: "rounds",
-    "Agents’ own": "own",
-    Final: "utility",
-    Bound: "bound",
-    Gap: "gap",
-    Served: "served",
-    ...(rows.some(({ met }) => valueOf(met) != null) && { "Demand met": "met" }),
-    Time: "time",
-  };
-  const setting = (name, at) => ({ title: `--${name}`, cell: (n) => rows[n].settings[at] });
+const MOST_CHARTED = RUN_COLOURS.length * RUN_DASHES.length; // More lines would look alike.
+
+const NO_FIGURE = [null, "–"];
+const FIGURES = {
+  Rounds: "rounds",
+  "Agents’ own": "own",
+  Final: "final",
+  Peak: "peak",
+  Bound: "bound",
+  Gap: "gap",
+  Served: "served",
+  "Demand met": "met",
+  Time: "time",
+};
+
+/** A row's `run` is its place among the runs in full, if it has one. `name(row)` shows it. */
+function runTable({ rows, problems, differing }, name, pick) {
+  const has = (field) => rows.some(({ figures }) => valueOf(figures[field]) != null);
+  const figure = ([title, field]) => ({ title, cell: (n) => rows[n].figures[field] ?? NO_FIGURE });
+  const setting = (flag, at) => ({ title: `--${flag}`, cell: (n) => rows[n].settings?.[at] ?? "" });
+  const remark = ({ run, cause, folder }) => (run == null ? (cause ?? `in ${folder}`) : "");
+  const note = [
+    has("peak") &&
+      "The figures of a series are means over its steps; the peak is the final routing’s.",
+    differing.length > 0 && "With the settings that differ.",
+    "Choose a run to see it in full below.",
+  ];
   return tableCard("runs", "Runs", {
-    note: "With the settings that differ. Click a run to see it in full below.",
+    note: note.filter(Boolean).join(" "),
     columns: [
-      { title: "Run", cell: (n) => runs[n].label, show: runKey(runs) },
-      ...(groups.length > 1 ? fieldColumns(runs, { Problem: "title" }) : []),
-      { title: "Status", cell: (n) => runs[n].status, show: (n) => statusBadge(runs[n].status) },
-      ...fieldColumns(rows, figures),
+      { title: "Run", cell: (n) => rows[n].label, show: (n) => name(rows[n]) },
+      ...(problems > 1 ? [{ title: "Problem", cell: (n) => rows[n].title ?? "" }] : []),
+      { title: "Status", cell: (n) => rows[n].status, show: (n) => statusBadge(rows[n].status) },
+      ...Object.entries(FIGURES)
+        .filter(([, field]) => has(field))
+        .map(figure),
       ...differing.map(setting),
+      ...(rows.some(remark) ? [{ title: "Remark", cell: (n) => remark(rows[n]) }] : []),
     ],
-    rows: byNumber(runs),
-    searched: (n) => [runs[n].label, runs[n].title, runs[n].status, ...rows[n].settings].join(" "),
-    pick: { state: shown, choose: shown.set, isChosen: (n) => shown.get() === n },
+    rows: byNumber(rows),
+    searched: (n) => [rows[n].label, rows[n].title, rows[n].status, rows[n].settings].join(" "),
+    pick,
   });
 }
 
@@ -63,7 +81,8 @@ function gapCards(runs, logRounds) {
   );
 }
 
-function groupCard({ title, unit, factors, runs: members }, number, runs, logRounds) {
+function groupCard({ title, factors, runs: members }, number, runs, logRounds) {
+  const { unit } = runs[members[0]].trace;
   // A run of version 1 did not record its own routing by round.
   const isOld = ({ trace }) => hasValues(trace.relaxed) && !hasValues(trace.projected_gap);
   const column = members.some((n) => isOld(runs[n])) ? "relaxed" : "projected";
@@ -93,21 +112,62 @@ function groupCard({ title, unit, factors, runs: members }, number, runs, logRou
   return card(`utilities-${number}`, title, { note }, legend, drawn);
 }
 
-/** Runs that followed the same traffic series, step by step. */
-function groupOverTime({ title, unit, factors, runs: members }, number, runs) {
-  const lines = members.map((n, at) => {
-    const [x, y] = runs[n].steps.value;
-    const curve = [x, y.map((value) => (value == null ? null : value * factors[at]))];
-    return { name: runs[n].label, curve, style: runStyle(n) };
-  });
-  const { objective } = runs[members[0]];
-  return overTimeCard(`series-${number}`, title, { objective, unit, lines });
+/** Runs that followed the same series, step by step: the agents alone, and after any solver. */
+function groupOverTime({ stepFactors, runs: members }, number, runs) {
+  const { title, objective, steps } = runs[members[0]];
+  const cardOf = (id, routing, whose) => {
+    const lines = members.map((n, at) => {
+      const [x, y] = runs[n].steps[routing] ?? runs[n].steps.own;
+      const curve = [x, y.map((value) => (value == null ? null : value * stepFactors[at]))];
+      return { name: runs[n].label, curve, style: runStyle(n) };
+    });
+    const note = `Of ${whose} in each step${inUnit(steps.unit)}.`;
+    return overTimeCard(id, `${title}: ${steps.name}`, {
+      objective,
+      unit: steps.unit,
+      lines,
+      note,
+    });
+  };
+  return [
+    cardOf(`series-${number}`, "own", "the agents’ own routing"),
+    members.some((n) => runs[n].central) &&
+      cardOf(`series-${number}-final`, "final", "the final routing, after any central solver,"),
+  ];
+}
+
+/** Of the first MOST_CHARTED runs. One that compares with no other has a chart on its own page. */
+function comparisonCharts({ groups }, all) {
+  const runs = all.slice(0, MOST_CHARTED);
+  const logRounds = roundScaleOf(runs);
+  const charts = groups
+    .map((group) => ({ ...group, runs: group.runs.filter((n) => n < runs.length) }))
+    .filter((group) => group.runs.length > 1)
+    .map((group, n) => [
+      runs[group.runs[0]].steps.own && groupOverTime(group, n, runs),
+      groupCard(group, n, runs, logRounds),
+    ]);
+  return [
+    runs.length < all.length && el("p.note", null, `The charts show ${runs.length} of the runs.`),
+    el("div.row.wrapping", null, charts, gapCards(runs, logRounds)),
+  ];
+}
+
+/** A sweep's own plots, which sum up its seeds. */
+function plotCards({ plots }) {
+  const image = (name, content) =>
+    el("img", { src: `data:image/png;base64,${content}`, alt: `The sweep’s plot “${name}”` });
+  return plots.map(([name, content], n) =>
+    el("div.row", null, card(`plot-${n}`, `plots/${name}.png`, {}, image(name, content))),
+  );
 }
 
 function comparisonPage(comparison, runs) {
-  const [shown, logRounds, detail] = [shared(0), roundScaleOf(runs), el("div", { id: "detail" })];
+  const { title, sentence, story, rows, plots } = comparison;
+  const [shown, detail] = [shared(0), el("div", { id: "detail" })];
   const options = runs.map(({ label }, n) => el("option", { value: n }, label));
   const picker = el("select", { onchange: () => shown.set(+picker.value) }, options);
+  const heading = el("label.run-picker", null, "One run in full", picker);
   const show = (n) => {
     picker.value = n;
     for (const plot of detail.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
@@ -115,23 +175,24 @@ function comparisonPage(comparison, runs) {
   };
   shown.onChange(show);
   show(0);
-  // A run that compares with no other needs no chart here; its own page has one.
-  const groups = comparison.groups.filter((group) => group.runs.length > 1);
-  const charts = groups.map((group, n) => [
-    runs[group.runs[0]].steps.gap && groupOverTime(group, n, runs),
-    groupCard(group, n, runs, logRounds),
-  ]);
+  const pick = {
+    state: shown,
+    canChoose: (n) => rows[n].run != null,
+    isChosen: (n) => shown.get() === rows[n].run,
+    choose(n) {
+      shown.set(rows[n].run);
+      heading.scrollIntoView();
+      picker.focus();
+    },
+  };
+  const isCharted = (run) => !plots.length && run != null && run < MOST_CHARTED;
+  const name = ({ run, label }) => (isCharted(run) ? runKey(runs)(run) : label);
+  const words = [el("p.sentence", null, sentence), el("p.story", null, story.join(" "))];
   return [
-    el(
-      "header",
-      null,
-      el("h1", null, comparison.title),
-      el("p.sentence", null, comparison.sentence),
-      el("p.story", null, comparison.story.join(" ")),
-    ),
-    el("div.row", null, runTable(comparison, runs, shown)),
-    el("div.row.wrapping", null, charts, gapCards(runs, logRounds)),
-    el("label.run-picker", null, "One run in full", picker),
+    el("header", null, el("h1", null, title), words),
+    el("div.row", null, runTable(comparison, name, pick)),
+    plots.length ? plotCards(comparison) : comparisonCharts(comparison, runs),
+    heading,
     detail,
   ];
 }

@@ -35,14 +35,25 @@ const quantile = (values, at) =>
 const distance = (a, b) => Math.hypot(b.x - a.x, b.y - a.y);
 const hasValues = (values) => values.some((value) => value != null);
 const whole = (count) => count.toLocaleString("en");
+const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** Numbers that the page shows come as [value, text]. */
 const valueOf = (cell) => (Array.isArray(cell) ? cell[0] : cell);
 const textOf = (cell) => (Array.isArray(cell) ? cell[1] : cell);
 
+const RATE_UNITS = ["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s", "Pbit/s"];
+
+/** A rate as the terminal writes it: to four digits, in the unit that suits it. */
+function rateText(value, unit) {
+  const bits = +(value * 1000 ** RATE_UNITS.indexOf(unit)).toPrecision(4);
+  const size = RATE_UNITS.findLastIndex((_, n) => !n || Math.abs(bits) >= 1000 ** n);
+  return `${amount(bits / 1000 ** size)} ${RATE_UNITS[size]}`;
+}
+
 function amount(value, unit) {
   if (value == null) return "–";
+  if (RATE_UNITS.includes(unit)) return rateText(value, unit);
   const plain = value === 0 || (Math.abs(value) >= 1e-5 && Math.abs(value) < 1e12);
   const notation = plain ? "standard" : "scientific";
   const text = value.toLocaleString("en", { maximumSignificantDigits: 5, notation });
@@ -61,7 +72,7 @@ function pairs(kind, entries) {
 
 const statusBadge = (status) => el(`b.status.${status.replace(/\W/g, "")}`, null, status);
 
-const DASHES = { solid: null, dash: "5 3", dot: "0.1 4", dashdot: "6 3 1 3" };
+const DASHES = { solid: null, dash: "5 3", longdash: "9 3", dot: "0.1 4", dashdot: "6 3 1 3" };
 
 function swatch(color, dash = "solid") {
   const stroke = { stroke: color, "stroke-width": 2.5, "stroke-dasharray": DASHES[dash] };
@@ -112,6 +123,13 @@ function shared(value) {
     },
     onChange: (follow) => followers.push(follow),
   };
+}
+
+/** Brings the reader to a part of the page that has just changed, with the keyboard's focus too. */
+function reveal(node) {
+  node.tabIndex = -1;
+  node.focus({ preventScroll: true });
+  node.scrollIntoView({ block: "nearest" });
 }
 
 /** Calls `draw` once `node` is on the page, and again when its size changes. */

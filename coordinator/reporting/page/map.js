@@ -223,7 +223,7 @@ function mapCard(run, choice) {
     legend,
     choicePanel(run, choice),
   ];
-  const title = run.steps.gap ? "Load in the last step" : "Load on the network";
+  const title = run.isSeries ? "Load in the last step" : "Load on the network";
   const part =
     links.length < run.counts.links
       ? ` Only the ${whole(links.length)} fullest links are drawn.`

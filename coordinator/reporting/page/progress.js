@@ -192,30 +192,31 @@ function historyCards(run, choice, logRounds) {
 
 const STAGE_SPANS = [0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
 
-function stagesCard({ stages, objective }) {
-  const widest = highest(stages.map(({ gap }) => valueOf(gap) ?? 0));
+function stagesCard({ stages: { heading, rows }, isSeries }) {
+  const widest = highest(rows.map(({ gap }) => valueOf(gap) ?? 0));
   const span = STAGE_SPANS.find((each) => each >= widest) ?? 1;
   const head = el(
     "div.stage.note",
     null,
     el("span"),
     el("span.ticks", null, el("span", null, percent(span)), el("span", null, "bound")),
-    el("span.number", null, capitalised(objective.shortName)),
+    el("span.number", null, capitalised(heading)),
     el("span.number", null, "Gap"),
   );
-  const row = ({ name, by, note, utility, gap, final }) =>
+  const how = (note) => el("span.how", null, `: ${note}`); // A narrow page leaves it out.
+  const row = ({ name, by, note, value, gap, final }) =>
     el(
       `div.stage.${by.split(" ")[0]}${flagged("final", final)}`,
       null,
-      el("span", null, el("b", null, name), el("span.note", null, `${by}: ${note}`)),
+      el("span", null, el("b", null, name), el("span.note", null, by, how(note))),
       el(
         "span.track",
         null,
         valueOf(gap) != null && el("i", { style: `width: ${(100 * valueOf(gap)) / span}%` }),
       ),
-      el("span.number", null, utility),
+      el("span.number", null, value),
       el("span.number", null, textOf(gap)),
     );
-  const body = el("div.stages", null, head, stages.map(row));
-  return card("stages", "Who reached what", {}, body);
+  const body = el("div.stages", null, head, rows.map(row));
+  return card("stages", `Who reached what${isSeries ? " in the last step" : ""}`, {}, body);
 }

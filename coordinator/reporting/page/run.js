@@ -8,17 +8,17 @@ function runHeader({
   story,
   hints,
   figures,
-  steps,
+  seriesFigures,
+  isSeries,
   assumptions,
   omissions,
 }) {
-  const count = assumptions.length;
-  const caveat = `${count} assumption${count === 1 ? "" : "s"} about the input`;
+  const caveat = `${counted(assumptions.length, "assumption")} about the input`;
   const byline = [
     el("h1", null, title),
     statusBadge(status),
     el("span", null, subtitle.join(" · ")),
-    count > 0 && el("a", { href: "#assumptions" }, caveat),
+    assumptions.length > 0 && el("a", { href: "#assumptions" }, caveat),
     omissions.length > 0 && el("a", { href: "#omissions" }, "a large run, shown in part"),
   ];
   const parts = [
@@ -26,14 +26,18 @@ function runHeader({
     el("p.sentence", null, sentence),
     el("p.story", null, story.join(" ")),
     hints.map((hint) => el("p.hint", null, withFlags(hint))),
-    steps.gap && el("p.note", null, "In the last step"),
+    seriesFigures.length > 0 && [
+      el("p.note", null, "Over the steps"),
+      pairs("figures", seriesFigures),
+    ],
+    isSeries && el("p.note", null, "In the last step"),
   ];
   return el("header", null, parts, pairs("figures", figures));
 }
 
 const picking = (choice, kind) => ({
   state: choice,
-  choose: (number) => choice.set({ [kind]: number }),
+  choose: (number, from) => choice.set({ [kind]: number, from }),
   isChosen: (number) => choice.get()[kind] === number,
 });
 
@@ -138,7 +142,7 @@ function runPage(run) {
   const settings = card("settings", "Settings", {}, pairs("pairs", run.settings));
   return [
     runHeader(run),
-    run.steps.gap && seriesRows(run),
+    run.steps.own && seriesRows(run),
     el("div.row.lead", null, mapCard(run, choice), progress),
     el("div.row.even", null, gapCard(run, logRounds), historyCards(run, choice, logRounds)),
     run.search && el("div.row", null, searchCard(run, logRounds)),

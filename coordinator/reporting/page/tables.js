@@ -12,7 +12,8 @@ function compareCells(a, b, direction) {
 
 /**
  * A column is {title, cell(row), show?(row)}, and `rows` are numbers, in their first order.
- * With `pick`, {choose(row), isChosen(row), state}, a click chooses a row.
+ * With `pick`, {choose(row, element), isChosen(row), canChoose?(row), state}, a click, Enter or
+ * Space chooses a row.
  */
 function tableCard(id, title, { columns, rows, note, pick, searched }) {
   const view = { rows, page: 0, query: "", column: null, direction: 1 };
@@ -21,8 +22,12 @@ function tableCard(id, title, { columns, rows, note, pick, searched }) {
   const heads = columns.map((column, n) =>
     el(`th.${kinds[n]}`, { scope: "col" }, el("button", { onclick: () => sort(n) }, column.title)),
   );
-  const turner = (label, text, by) =>
-    el("button", { "aria-label": label, onclick: () => update({ page: view.page + by }) }, text);
+  // At either end a turner is only marked as disabled, since a disabled button loses the focus.
+  const turner = (label, text, by) => {
+    const onclick = ({ target }) =>
+      target.getAttribute("aria-disabled") === "true" || update({ page: view.page + by });
+    return el("button", { "aria-label": label, onclick }, text);
+  };
   const [back, forward] = [turner("Previous page", "‹", -1), turner("Next page", "›", 1)];
 
   function sort(n) {
@@ -39,17 +44,24 @@ function tableCard(id, title, { columns, rows, note, pick, searched }) {
     const cells = columns.map(({ cell, show }, n) =>
       el(`td.${kinds[n]}`, null, show ? show(row) : textOf(cell(row))),
     );
-    const choosing = pick && {
+    if (!pick || pick.canChoose?.(row) === false) return el("tr", null, cells);
+    const choosing = {
       tabindex: 0,
       "data-row": row,
-      onclick: () => pick.choose(row),
-      onkeydown: (event) => event.key === "Enter" && pick.choose(row),
+      onclick: (event) => pick.choose(row, event.currentTarget),
+      onkeydown: (event) => {
+        if (event.key !== "Enter" && event.key !== " ") return;
+        event.preventDefault(); // Space would scroll the page.
+        event.currentTarget.click();
+      },
     };
     return el("tr", choosing, cells);
   }
 
   function markChosen() {
-    for (const tr of body.rows) tr.classList.toggle("chosen", pick.isChosen(+tr.dataset.row));
+    for (const tr of body.querySelectorAll("[data-row]")) {
+      tr.classList.toggle("chosen", pick.isChosen(+tr.dataset.row));
+    }
   }
 
   function update(changes) {
@@ -61,8 +73,8 @@ function tableCard(id, title, { columns, rows, note, pick, searched }) {
     const end = Math.min(start + PAGE_ROWS, found.length);
     fill(body, found.slice(start, end).map(line));
     fill(count, end ? `${whole(start + 1)}–${whole(end)} of ${whole(found.length)}` : "No match");
-    back.disabled = start === 0;
-    forward.disabled = end === found.length;
+    back.setAttribute("aria-disabled", start === 0);
+    forward.setAttribute("aria-disabled", end === found.length);
     if (pick) markChosen();
   }
 

@@ -21,6 +21,11 @@ SPLIT = Problem(
 )
 
 
+def fair(play):
+    play.method = replace(play.method, concave=True)
+    return play
+
+
 @pytest.fixture
 def told(capsys):
     def of(result):
@@ -106,8 +111,18 @@ def test_unlisted_paths_are_hinted_at_and_then_bounded(summary):
 
 def test_baselines_stand_beside_the_run(summary):
     said = summary(replace(square(), max_paths="all"), compare=True)
-    assert "Metric this run shortest ecmp total rate" in said
-    assert said.count("baseline:") == 2
+    assert re.search(r"Metric after the solver igp shortest ecmp total rate", said)
+    assert said.index(" igp ") < said.index("baseline: fewest-hop paths")
+    assert "weights" not in said
+
+
+def test_baselines_say_what_they_ignore_and_whom_they_carry_beyond_the_run(told):
+    """C lists only its failed link to B, but IGP takes it by way of A."""
+    links = tuple(replace(link, weight=2) for link in triangle().links)
+    said = told(unbalanced(replace(triangle(1), links=links), fail="cb", compare=True))
+    assert "igp 80% baseline: per-hop ECMP, as in OSPF" in said
+    assert "igp also carries 1 user that the run has cut off" in said
+    assert "shortest and ecmp ignore the links' weights, which igp follows" in said
 
 
 def test_a_series_is_summed_up_even_if_it_ends_without_traffic(summary, tmp_path):
@@ -119,10 +134,13 @@ def test_a_series_is_summed_up_even_if_it_ends_without_traffic(summary, tmp_path
 
 def test_utilisation_is_shown_with_its_lower_bound_and_the_links_that_prove_it(told):
     said = told(unbalanced(triangle(), compare=True))
-    assert "fills its busiest link to 80%, within 41.67% of the bound" in said  # 1 − (7/15) / 0.8
+    assert (
+        "fills its busiest link, A → B, to 80%, which is 71.43% above the" in said
+    )  # 0.8 / (7/15)
+    assert "lower bound of 46.67% (a gap of 41.67%)" in said  # 1 − (7/15) / 0.8
     assert "lower bound 46.67%" in said
     assert "exact 70% 33.33% central model: its routing" in said
-    assert "its own value is 46.67%" in said
+    assert "multipath 46.67% central model: a bound; 80% on W paths" in said
     assert "Share in bound A → B 80% 5 33.3% C → B 30% 10 66.7%" in said
     assert [word for word in ("Utility", "upper", "Jain", "above 100%") if word in said] == []
 
@@ -138,10 +156,11 @@ def test_utilisation_is_shown_with_its_lower_bound_and_the_links_that_prove_it(t
 def test_an_overload_is_said_plainly(told, demand, peak, outlook):
     result = unbalanced(triangle(demand))
     said = told(result)
-    assert f"overloads its busiest link to {peak}" in said
+    assert f"overloads its busiest link, A → B, to {peak}" in said
     assert "1 link is above 100%" in said
     assert outlook in said
     assert ("--unit" in said) == (demand == 500)
+    assert ("--find-paths" in said) == (demand > 6)
     assert f"{peak} (overloaded)" in repr(result)
     assert f"{peak} (overloaded)" in result._repr_html_()
 
@@ -150,7 +169,7 @@ def test_an_overload_is_said_plainly(told, demand, peak, outlook):
 def test_a_user_that_is_cut_off_is_named_and_counted(told, cables, is_connected):
     result = unbalanced(triangle(1), fail=cables)
     said = told(result)
-    assert "Leaving out 1 cut-off user, the routing fills its busiest link to 20%" in said
+    assert "Leaving out 1 cut-off user, the routing fills its busiest link, A → B, to 20%" in said
     assert "serves 1 of 2 users and meets 25% of the demand" in said
     assert "cut off 1 user: C → B. Demand that is cut off loads no link" in said
     assert ("--find-paths" in said) == is_connected
@@ -162,7 +181,9 @@ def test_a_series_gives_its_mean_and_peak_beside_the_baselines(told, tmp_path):
     (tmp_path / "day.csv").write_text("time,source,target,demand\n0,a,b,1\n1,a,b,0\n2,a,b,6\n")
     result = unbalanced(triangle(), traffic=tmp_path / "day.csv", compare=True)
     said = told(result)
-    assert "is 70% on average and 120% at the peak, with 0.00 path changes a step" in said
+    assert (
+        "is 70% on average and 120% at the peak, in step 2, with 0.00 path changes a step" in said
+    )
     assert "70% for shortest, 70% for ecmp, 35% for exact, 23.33% for multipath" in said
     assert "above 100% of its capacity in 1 of 2 steps" in said
 
@@ -186,3 +207,45 @@ def test_more_rounds_are_advised_only_while_the_gap_falls(told, tmp_path, last_r
     problem = replace(CONTESTED, users=(User("a", (("x",),)),))
     play = Play({20: {"a": [4], "x": 1}, 40: {"a": [last_rate], "x": 1}})
     assert ("--rounds 80" in told(play.run(problem, rounds=40, out=tmp_path))) == advised
+
+
+def test_a_series_tells_the_agents_apart_from_the_solver(told, tmp_path):
+    """The agents send 1 on the direct link, which could carry all of the 2 and the 4."""
+    day, play = series(tmp_path, [2, 4], target="b"), Play({1: {"u": [1]}})
+    said = told(play.run(triangle(), traffic=day, rounds=10, finish="refit", compare=True))
+    assert "The agents' own throughput is 1 on average" in said
+    assert "After a central solver it is 3 on average and 4 at the peak, in step 1" in said
+    assert "win 0 and lose 2 against shortest" in said
+    assert "3 for multipath (cut to W paths)" in said
+
+
+def test_a_fair_series_is_averaged_in_rates_that_count_each_steps_own_users(told, tmp_path):
+    (day := tmp_path / "day.csv").write_text("time,source,target,demand\n0,a,b,9\n0,c,b,9\n1,a,b,9")
+    play = fair(Play({1: {"u": [2], "v": [8]}}))
+    said = told(play.run(triangle(), traffic=day, rounds=10, utility="log", out=tmp_path / "run"))
+    assert "own equivalent rate is 3 on average and 4 at the peak" in said  # √(2 · 8), and then 2
+
+
+def test_a_steep_utility_is_shown_as_a_rate(told):
+    problem = Problem((Link("x", 4000),), (User("u", (("x",),)),), unit="Mbit/s")
+    said = told(fair(Play({1: {"u": [2000]}})).run(problem, rounds=10, utility="alpha:10"))
+    assert "projected 2 Gbit/s" in said
+    assert not re.search(r"\de-\d", said[: said.index("Busiest links")])
+
+
+def test_a_result_within_the_tolerance_is_not_said_to_have_missed_it(told):
+    problem = replace(CONTESTED, users=(User("a", (("x",),)),))
+    said = told(Play({1: {"a": [4], "x": 1}}).run(problem, rounds=20, finish="refit"))
+    assert said.startswith("The result is within the tolerance (0.1%), though the agents had not")
+
+
+def test_delays_are_held_against_the_quickest_paths_even_if_they_are_not_listed(told):
+    """A sends 1 by C in 0 + 30 ms, with 2 ms direct. C sends 3 in 30 ms, with 5 + 2 by A."""
+    delays = {"ab": 2, "ac": 0, "cb": 30, "ca": 5}
+    links = tuple(replace(link, delay_ms=delays[link.id]) for link in triangle().links)
+    said = told(unbalanced(replace(triangle(1), links=links), {1: {"u": [0, 1]}}))
+    assert "mean delay of 30 ms, weighted by rate, against 5.75 ms on the quickest paths" in said
+    assert "The slowest user is A → B, with 30 ms against 2 ms on its quickest path." in said
+    said = told(unbalanced(replace(triangle(1), links=links)))
+    assert "mean delay of 23 ms" in said
+    assert "C → B, with 30 ms against 7 ms" in said

@@ -3,9 +3,10 @@ from dataclasses import replace
 
 import pytest
 
+from sparseroute.coordinator import write_report
 from sparseroute.topologies.problem import Link, Problem, User
 from support.browser import chromium
-from support.reported_runs import series, solved, square, troubles
+from support.reported_runs import content_of, series, solved, square, troubles
 
 
 # Playwright keeps an event loop running in this thread, so it must not outlive its tests.
@@ -17,7 +18,10 @@ def browser():
 
 @pytest.fixture(scope="session")
 def runs(tmp_path_factory):
-    """A folder for each way in which a run can turn out. Tests leave them as they are."""
+    """A folder for each way in which a run can turn out. Tests leave them as they are.
+
+    The files that use them share an xdist group, so that only one worker builds them.
+    """
     parent, at_once = tmp_path_factory.mktemp("runs"), threading.Event()
     at_once.set()
     nodeless = Problem(
@@ -36,3 +40,14 @@ def runs(tmp_path_factory):
         "traffic": (square(), {"traffic": series(parent, [100, 0, 18_000, 0]), "method": "settle"}),
     }
     return {name: solved(case, parent / name, **options) for name, (case, options) in cases.items()}
+
+
+@pytest.fixture
+def content(runs, tmp_path):
+    """The data of a page of these runs, given by their folders or by their names in `runs`."""
+
+    def of(*names):
+        folders = [runs.get(name, name) for name in names]
+        return content_of(write_report(*folders, out=tmp_path / "r.html"))
+
+    return of

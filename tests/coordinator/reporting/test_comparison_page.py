@@ -12,7 +12,7 @@ from support.reported_runs import solved
 OLD = Path(__file__).parents[2] / "stored" / "v1" / "finished"
 CROWD = "<img src=x onerror=alert(1)>"
 
-pytestmark = pytest.mark.xdist_group("comparison page")
+pytestmark = pytest.mark.xdist_group("reports")
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +100,13 @@ def test_a_thousand_users_are_paged_filtered_and_sampled(page):
     assert 10 < page.locator("#rates .scatterlayer .trace:has(.point)").count() < 50
     page.locator("#users").get_by_label("Next page").click()
     assert page.inner_text("#users .pager span").startswith("13–24 of ")
+    forward = page.locator("#users").get_by_label("Next page")
+    while forward.get_attribute("aria-disabled") == "false":
+        page.keyboard.press("Enter")
+    last = page.inner_text("#users .pager span")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#users .pager span") == last
+    assert forward.evaluate("(button) => button === document.activeElement")
     assert "of 1,000 users" in page.inner_text("#omissions")
     user = page.inner_text("#users tbody td")
     page.get_by_label("Filter Users").fill(f"{user} {user}".upper())

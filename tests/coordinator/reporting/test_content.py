@@ -1,26 +1,16 @@
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from sparseroute.coordinator import read_result, write_report
-from sparseroute.coordinator.reporting.comparison import labels_of
 from sparseroute.coordinator.reporting.curves import events, history, telling_rows
 from sparseroute.coordinator.reporting.quantities import page_json
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Link, Problem, User
 from support.reported_runs import content_of, solved, square, triangle, unbalanced
 
-
-@pytest.fixture
-def content(runs, tmp_path):
-    def of(*names):
-        folders = [runs.get(name, name) for name in names]
-        return content_of(write_report(*folders, out=tmp_path / "r.html"))
-
-    return of
+pytestmark = pytest.mark.xdist_group("reports")
 
 
 @pytest.mark.parametrize(
@@ -43,13 +33,13 @@ def test_the_sentence_tells_the_outcome(content, name, words):
 
 @pytest.mark.parametrize("name", ["plain", "log"])
 def test_the_last_stage_has_the_gap_of_the_result(content, runs, name):
-    stages = content(name)["runs"][0]["stages"]
+    stages = content(name)["runs"][0]["stages"]["rows"]
     assert [stage["name"] for stage in stages] == ["relaxed", "projected", "refit", "polished"]
     assert stages[-1]["gap"][0] == pytest.approx(read_result(runs[name]).gap)
 
 
 def test_central_models_follow_the_stages(content):
-    central = {x["name"]: x["utility"] for x in content("nodeless")["runs"][0]["stages"][4:]}
+    central = {x["name"]: x["value"] for x in content("nodeless")["runs"][0]["stages"]["rows"][4:]}
     assert central["exact"] == "3"
 
 
@@ -95,27 +85,6 @@ def test_a_large_history_is_thinned_but_keeps_its_ends():
     assert thinned["rates"][-1] == []
 
 
-def test_runs_of_one_problem_are_ranked(content):
-    comparison = content("plain", "two-paths", "troubled")["comparison"]
-    assert "“two-paths” reaches the highest throughput, 13.9 Gbit" in comparison["sentence"]
-    assert set(comparison["differing"]) == {"max-paths", "faults"}
-
-
-def test_runs_that_tie_have_no_winner(content, runs, tmp_path):
-    again = shutil.copytree(runs["plain"], tmp_path / "again")
-    assert content("plain", again)["comparison"]["sentence"].startswith("All runs reach the same")
-
-
-def test_utilities_of_different_problems_are_never_compared(content):
-    comparison = content("plain", "log", "nodeless", "short")["comparison"]
-    assert [group["runs"] for group in comparison["groups"]] == [[0, 3], [1], [2]]
-    assert "only their gaps compare" in comparison["sentence"]
-
-
-def test_folders_of_one_name_are_told_apart():
-    assert labels_of([Path("s/pdhg/run"), Path("s/paper/run")]) == ["pdhg/run", "paper/run"]
-
-
 def test_a_failure_comes_before_any_number_of_crashes_and_outlasts_them():
     crashes = [
         {"round": n, "time_s": 0, "event": "fault", "message": "crash of user:uac"}
@@ -159,13 +128,6 @@ def test_paths_that_a_search_found_are_shown(content, tmp_path):
     assert "bound on all paths" in dict(shown["figures"])
 
 
-def test_a_comparison_ranks_the_agents_apart_from_the_solver(content, runs, tmp_path):
-    early = solved(square(), tmp_path / "early", rounds=1)
-    comparison = content("plain", early)["comparison"]
-    assert comparison["sentence"].startswith("All runs reach the same")
-    assert "“plain” reaches the highest" in comparison["story"][0]
-
-
 def test_utilisation_is_drawn_in_percent_with_the_certificates_shares(content, tmp_path):
     script = {10: {"u": [6, 6], "ab": 7, "cb": 7}, 20: {"u": [0, 1], "ab": 9}}
     result = unbalanced(triangle(5.5), script, tolerance=0, out=tmp_path / "run")
@@ -189,23 +151,18 @@ def test_runs_of_one_problem_share_the_best_bound_and_no_others_do(content, tmp_
     ]
     assert read_result(folders[1]).gap == pytest.approx(0.5)
     both = content(*folders)
-    bounds = [row["bound"][1] for row in both["comparison"]["rows"]]
+    bounds = [row["figures"]["bound"][1] for row in both["comparison"]["rows"]]
     assert bounds == ["46.67%", "46.67%", "80%", "30%"]
     _, shared, failed, _ = both["runs"]
     assert dict(shared["figures"])["gap"] == "41.67%"
     assert shared["trace"]["projected_gap"] == shared["trace"]["relaxed_gap"] == [0.4167] * 2
-    assert failed["trace"]["bound"] == [40, 80]
+    assert failed["trace"]["bound"] == pytest.approx([100 * 7 / 15, 80])
 
 
-def test_dropped_demand_wins_no_ranking_and_objectives_share_no_chart(content, tmp_path):
-    whole = unbalanced(triangle(1), out=tmp_path / "whole").folder
-    detour = unbalanced(triangle(1), {1: {"u": [0, 1]}}, out=tmp_path / "detour").folder
-    cut = unbalanced(triangle(1), fail="cb", out=tmp_path / "cut").folder
-    shown = content(cut, whole, detour)
-    comparison = shown["comparison"]
-    assert comparison["sentence"].endswith("the lowest utilisation, 30%; the highest is 40%.")
-    assert comparison["story"] == ["Not ranked, as some users are cut off or gone: “cut”."]
-    lost = shown["runs"][0]["users"][1]
-    assert [lost[key][1] for key in ("rate", "demand", "share")] == ["cut off", "3", "0%"]
-    mixed = content(whole, solved(triangle(1), tmp_path / "throughput"))["comparison"]
-    assert [group["runs"] for group in mixed["groups"]] == [[0], [1]]
+def test_a_user_that_is_cut_off_keeps_its_demand(content, tmp_path):
+    [shown] = content(unbalanced(triangle(1), fail="cb", out=tmp_path / "cut").folder)["runs"]
+    assert [shown["users"][1][key][1] for key in ("rate", "demand", "share")] == [
+        "cut off",
+        "3",
+        "0%",
+    ]

@@ -1,4 +1,4 @@
-"""One run's page in a browser. Every name in the run is full of markup."""
+"""The page of a run on real processes, in a browser. Every name in the run is full of markup."""
 
 import re
 from itertools import pairwise
@@ -9,12 +9,13 @@ from sparseroute.coordinator import read_result, write_report
 from support.browser import LAPTOP, PHONE, settle, visiting
 from support.reported_runs import MARKUP, solved, square, troubles
 
-pytestmark = pytest.mark.xdist_group("run page")
+pytestmark = pytest.mark.xdist_group("reports")
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return solved(square(MARKUP), tmp_path_factory.mktemp("run"), faults=troubles(MARKUP))
+    folder = tmp_path_factory.mktemp("run")
+    return solved(square(MARKUP), folder, faults=troubles(MARKUP), engine="cluster")
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +136,21 @@ def test_choosing_a_link_lists_its_users(page):
     assert page.locator(".choice li button").all_text_contents() == [name("A", "C")]
 
 
+def test_a_row_chosen_with_space_brings_the_panel_into_view_and_focus_is_never_lost(page):
+    def is_focused(selector):
+        return page.evaluate("(selector) => document.activeElement.matches(selector)", selector)
+
+    page.select_option(".choice select", label=name("C", "A"))
+    page.locator("#links tbody tr", has_text=name("A", "B")).press("Space")
+    assert lit(page) == {link("ab")}
+    box = page.locator(".choice").bounding_box()
+    assert 0 <= box["y"] <= LAPTOP["height"] - box["height"]
+    page.get_by_role("button", name="Back to the table").press("Enter")
+    assert is_focused("#links .chosen")
+    page.locator(".choice li button").first.press("Enter")
+    assert is_focused(".choice")
+
+
 def test_tables_sort_by_value_rather_than_by_text(page):
     heading = page.get_by_role("button", name="Capacity")
     descending = [f"{n} Gbit/s" for n in (10, 9, 3, 2)] + ["500 Mbit/s"]
@@ -167,6 +183,7 @@ def test_nothing_sticks_out_on_a_phone(page):
     page.set_viewport_size(PHONE)
     settle(page)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    assert page.locator("#stages b + .note").all_inner_texts()[1:3] == ["agents", "coordinator"]
     assert 250 < page.locator("#convergence .main-svg").first.bounding_box()["width"] < 360
     page.set_viewport_size(LAPTOP)
     settle(page)

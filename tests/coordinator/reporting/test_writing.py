@@ -11,6 +11,8 @@ from sparseroute.topologies.errors import InputError
 from support.commands import invoke
 from support.reported_runs import content_of, solved, square
 
+pytestmark = pytest.mark.xdist_group("reports")
+
 
 @pytest.fixture
 def folder(runs, tmp_path):

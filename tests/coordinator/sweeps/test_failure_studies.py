@@ -6,12 +6,14 @@ import pytest
 
 from sparseroute.coordinator import read_result, run
 from sparseroute.coordinator.objectives.display import UtilityDisplay
+from sparseroute.coordinator.reporting.cable_ranking import MeasuredCell, rankings
 from sparseroute.coordinator.sweeps import cell_runner
-from sparseroute.coordinator.sweeps.cells import Cell, Outcome, Watcher
+from sparseroute.coordinator.sweeps.cells import Watcher
 from sparseroute.coordinator.sweeps.checking import check_cells
-from sparseroute.coordinator.sweeps.failure_plot import ranking_figure, rankings
+from sparseroute.coordinator.sweeps.failure_plot import ranking_figure
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 from sparseroute.topologies.problem import Link, Problem, User
+from support.reported_runs import series, triangle
 from support.sweeps import swept
 
 # A triangle, and a thin spur from C to D. A sends 0.4 to B, directly or by C, and C sends 0.1 to D.
@@ -79,23 +81,75 @@ def test_a_failure_cell_is_the_run_that_its_label_names(tmp_path, monkeypatch):
 def test_among_hundreds_of_cables_the_worst_of_both_kinds_are_named():
     """Cables 0 to 9 leave a throughput of n, and from 200 on, cable n cuts off n users."""
 
-    def outcome(n):
+    def cell(label, n):
         measures = {"polished": min(n, 10), "users_cut_off": n if 200 <= n < 300 else 0}
-        return Outcome("converged", measures=measures, display=UtilityDisplay(KITE, "throughput"))
+        return MeasuredCell({"fail": label}, 0, measures, UtilityDisplay(KITE, "throughput"))
 
     numbers = {"none": 300, **{str(n): n for n in range(300)}}
-    [ranking] = rankings({Cell({"fail": x}, 0, "", {}): outcome(n) for x, n in numbers.items()})
+    [ranking] = rankings(cell(label, n) for label, n in numbers.items())
     figure = ranking_figure(ranking, "")
     assert list(map(int, names(figure))) == [*range(299, 269, -1), *range(10)]
     assert len(figure.axes[-1].collections[0].get_offsets()) == 300
 
 
 def test_seeds_that_draw_other_cables_are_ranked_apart():
-    done = Outcome("converged", measures={"polished": 1}, display=UtilityDisplay(KITE, "log"))
+    done = {"polished": 1}, UtilityDisplay(KITE, "log")
     labels = {0: ["none", "a"], 1: ["none", "b"]}
-    cells = [Cell({"fail": each}, seed, "", {}) for seed in labels for each in labels[seed]]
-    found = rankings(dict.fromkeys(cells, done))
+    cells = [MeasuredCell({"fail": each}, seed, *done) for seed in labels for each in labels[seed]]
+    found = rankings(cells)
     assert [(each.name, each.cables) for each in found] == [
         ("seed = 0", ["a"]),
         ("seed = 1", ["b"]),
     ]
+
+
+@pytest.mark.parametrize(
+    ("options", "measure", "worst"),
+    [
+        ({"objective": "mlu"}, "peak_max_utilisation", 9 / 5),
+        ({"method": "settle"}, "least_demand_met", 5 / 9),
+    ],
+)
+def test_a_series_ranks_cables_by_its_worst_step(tmp_path, monkeypatch, options, measure, worst):
+    """A sends 9 and then 0.1. Without the way by C, that must go on the direct link of 5."""
+    options = {**QUICK, **options, "source": triangle(), "traffic": series(tmp_path, [9, 0.1], "b")}
+    cells, drawn = swept(monkeypatch, tmp_path / "out", options=options, grid={"fail": "each"})
+    assert [cell["worst_step"] for cell in cells[2:]] == [0, 0]
+    assert [cell[measure] for cell in cells[2:]] == pytest.approx([worst, worst], rel=0.01)
+    assert names(drawn["failures"])[-1] == "A – B"
+    marks = drawn["failures"].axes[0].collections[-1].get_offsets()
+    assert marks[0, 0] == pytest.approx(worst, rel=0.01)
+    assert "mean of the steps" in drawn["summary"].axes[0].get_ylabel()
+
+
+def test_a_long_name_of_a_cable_is_not_broken():
+    name = "ATLAM5.backbone.example.net → HSTNng"
+    cells = [
+        MeasuredCell({"fail": label}, 0, {"polished": 1}, UtilityDisplay(KITE, "log"))
+        for label in ("none", f"{name}@20")
+    ]
+    assert names(ranking_figure(*rankings(cells), "@20")) == [name.replace("→", "–")]
+
+
+def test_igp_is_drawn_beside_each_cable_and_set_apart_where_it_carries_more(tmp_path, monkeypatch):
+    """Without C → B, the run has only A's 1 on its link of 5. IGP adds C's 3, by way of A."""
+    options = {**QUICK, "source": triangle(1), "objective": "mlu", "compare": True}
+    _, drawn = swept(monkeypatch, tmp_path, options=options, grid={"fail": "each"})
+    figure = drawn["failures"]
+    legend = [" ".join(text.get_text().split()) for text in figure.legends[0].texts]
+    assert legend[3:5] == ["IGP", "IGP, with users that the run cuts off"]
+    assert figure.axes[0].lines[1].get_xydata().tolist() == [[pytest.approx(80), 0]]
+
+
+def test_merged_links_fail_together_with_one_warning(tmp_path):
+    rows = ["id,source,target,capacity", "x,A,B,1", "y,A,B,1", "p,A,C,1", "q,A,C,1", "z,C,B,1"]
+    (tmp_path / "net.csv").write_text("\n".join(rows))
+    warnings, watcher = [], Watcher()
+    watcher.assumed = warnings.append
+    study = read_sweep(
+        {"options": {**QUICK, "source": tmp_path / "net.csv"}, "grid": {"fail": "each"}}
+    )
+    _, jobs, _ = check_cells(study, watcher)
+    assert len(jobs) == 4
+    [warning] = [each for each in warnings if "fail together" in each]
+    assert "in 2 cables" in warning

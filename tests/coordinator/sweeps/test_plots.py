@@ -28,6 +28,7 @@ def test_the_spread_passes_over_failed_seeds_but_not_over_those_that_starve_a_us
         (["0", "500ms", "2s"], [0, 0.5, 2], True),
         (["1", "0.001", "0.01"], [2, 0, 1], True),
         (["all", "1", "8"], [2, 0, 1], True),
+        (["auto", "0.02", "0.01"], [2, 1, 0], True),
         (["5ms", "topology"], [0, 1], False),
         (["nan", "1"], [0, 1], False),
     ],
@@ -63,6 +64,18 @@ def test_the_agents_routing_stands_apart_from_the_final_one_the_bound_and_the_ba
         assert pytest.approx(expected) in curves(summary.axes[0])
     legend = [text.get_text().strip() for text in summary.legends[0].texts]
     assert legend == ["agents' own routing", "after a central solver", "upper bound", "ECMP"]
+
+
+def test_an_automatic_step_size_stands_beside_the_numbers_but_off_their_line(tmp_path, monkeypatch):
+    options, grid = (
+        {"source": "fig1", "engine": "array", "rounds": 10},
+        {"step": ["auto", 0.2, 0.1]},
+    )
+    cells, found = swept(monkeypatch, tmp_path, options=options, grid=grid)
+    assert [(x["step"], x["rounds_played"]) for x in cells] == [("auto", 10), (0.2, 10), (0.1, 10)]
+    line = found["summary"].axes[0].lines[0]
+    assert list(line.get_ydata()[[0, 1, 3]]) == [cell["projected"] for cell in cells[::-1]]
+    assert np.isnan(line.get_ydata()[2])
 
 
 def test_unlike_utilities_get_axes_of_their_own_and_rates_share_one(tmp_path):
@@ -111,16 +124,16 @@ def test_a_utilisation_is_drawn_as_such_and_stored_as_its_inverse(tmp_path, monk
     )
     assert "does not serve --objective utilisation" in other["cause"]
     expected = {"polished": 5, "upper_bound": 5, "max_utilisation": 0.2, "utilisation_bound": 0.2}
-    expected |= {"reference_shortest": 0.6, "mean_max_utilisation": 0.15}
+    expected |= {"reference_igp": 0.6, "reference_shortest": 0.6, "mean_max_utilisation": 0.15}
     assert {name: cell[name] for name in expected} == pytest.approx(expected)
 
     def marks(name):
         """The median, and then its companions."""
         return [each[0] for each in curves(found[name].axes[0])]
 
-    assert marks("polished") == pytest.approx([20, 20, 60, 60])
-    assert marks("max_utilisation") == pytest.approx([0.2, 0.2, 0.6, 0.6])
-    assert marks("mean_max_utilisation") == pytest.approx([0.15, 0.45, 0.45])
+    assert marks("polished") == pytest.approx([20, 20, 60, 60, 60])
+    assert marks("max_utilisation") == pytest.approx([0.2, 0.2, 0.6, 0.6, 0.6])
+    assert marks("mean_max_utilisation") == pytest.approx([0.15, 0.45, 0.45, 0.45])
     assert " lower bound" in [text.get_text() for text in found["polished"].legends[0].texts]
     panel = found["convergence"].axes[1]
     assert panel.get_ylabel().endswith("highest link utilisation (%)")
