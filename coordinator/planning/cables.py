@@ -40,6 +40,7 @@ def cable_failures(entries: Iterable[str], problem: Problem, roster: Roster) -> 
                 name, round_ = entry, "1"
             elif not round_.strip().isdecimal():
                 raise InputError(f"a round must follow the @, not {quoted(round_)}")
+            _refuse_part_of_a_link(name.strip(), problem)
             cable = cable_of[roster.id_of("link", name.strip())]
         changes += [Change(max(1, int(round_)), "fail", link) for link in cable]
     return list(dict.fromkeys(changes))  # A cable may be named by both of its links.
@@ -62,6 +63,21 @@ def failing_together(problem: Problem, failed: Iterable[str]) -> list[str]:
         f"merged parallel links fail together in {counted(len(shown), 'cable')}: "
         f"{first_few(shown)}; --keep-parallel lets them fail one by one"
     ]
+
+
+def _refuse_part_of_a_link(name: str, problem: Problem) -> None:
+    """A merged link bears its first part's id, and whoever names that expects the rest to stay."""
+    for link in problem.links:
+        # An id of our own making, such as "A-B", says no more than which ends are meant.
+        if link.id == name and (not link.merged_from or name == f"{link.source}-{link.target}"):
+            return
+    for link in problem.links:
+        if any(part.id == name for part in link.merged_from):
+            raise InputError(
+                f"{quoted(name)} is one of the parallel links {_parts_of(link)}, which were merged "
+                f"into {Names(problem).link(link.id)}; --keep-parallel lets it fail alone, and "
+                f"{quoted(whole_cable(link))} names them all"
+            )
 
 
 def _parts_of(link: Link) -> str:

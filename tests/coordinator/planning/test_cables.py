@@ -6,9 +6,10 @@ from dataclasses import replace
 import pytest
 
 from sparseroute.coordinator import read_result, run, verify
-from sparseroute.coordinator.planning.cables import cables
+from sparseroute.coordinator.planning.cables import cables, failing_together, whole_cable
 from sparseroute.topologies import InputError, Link, Problem
 from support.reported_runs import square
+from support.sample_files import load_text
 from support.scripted import Play
 
 QUICK = {"method": "pdhg", "engine": "array", "rounds": 40, "report": False}
@@ -36,6 +37,32 @@ def test_both_links_fail_from_that_round_or_from_the_start(fail, changes):
     seen = [(event["round"], event["message"]) for event in events if event["event"] == "change"]
     assert seen == [(round_, f"link:{link} fails") for round_, link in changes]
     assert len(result.problem.links) == 10 - len(changes)
+
+
+def two_circuits(folder, ids=("east", "west", "on"), **options):
+    text = "id,from,to,capacity\n{},A,B,10G\n{},A,B,10G\n{},B,C,40G\n".format(*ids)
+    return load_text(folder, text, "from,to,demand\nA,C,8G\nB,C,1G\n", **options)
+
+
+@pytest.mark.parametrize("name", ["east", "west", "west:reverse@5"])
+def test_one_of_several_merged_links_cannot_fail_alone(tmp_path, name):
+    with pytest.raises(InputError, match=r"parallel links east.*, west.*--keep-parallel"):
+        run(two_circuits(tmp_path), fail=name, **QUICK)
+    apart = run(two_circuits(tmp_path, keep_parallel=True), fail=name, **QUICK).problem
+    assert [link.capacity for link in apart.links if link.source == "A"] == [10_000]
+
+
+def test_a_merged_link_fails_whole_by_its_ends_or_as_a_failure_study_names_it(tmp_path):
+    named, unnamed = two_circuits(tmp_path), two_circuits(tmp_path, ("", "", ""))
+    for problem, name in (named, "A->B"), (named, whole_cable(named.links[0])), (unnamed, "A-B"):
+        assert {link.source for link in run(problem, fail=name, **QUICK).problem.links} == {*"BC"}
+
+
+def test_the_links_that_fail_together_are_named_once_for_each_cable(tmp_path):
+    problem = two_circuits(tmp_path)
+    (warning,) = failing_together(problem, [link.id for link in problem.links])
+    assert "in 1 cable: A → B (east, west); --keep-parallel" in warning
+    assert failing_together(problem, ["on", "on:reverse"]) == []
 
 
 def test_an_id_may_hold_the_sign_that_comes_before_a_round():
