@@ -17,7 +17,8 @@ _COUNTS = re.compile(r"(\d{1,9}) (?:\1 )?(\d{1,9})")
 
 def refuse_counts(text: str, delimiter: str, top: list[Row]) -> None:
     """Stop if the top rows of a table without a header may be counts, and not links."""
-    if lines := _lines_unlike_links(top) or has_counts(text, delimiter):
+    lines = _lines_unlike_links(top) or (1 if has_counts(text, delimiter) else 0)
+    if lines:
         places = " and ".join(row.place for row in top[:lines])
         which = "it" if lines == 1 else "each"
         raise InputError(
@@ -47,11 +48,7 @@ def _lines_unlike_links(top: list[Row]) -> int:
     for lines in (2, 1):
         leading, forms_of_links = top[:lines], set(map(form, top[lines:]))
         are_counts = all(cell.isdecimal() for row in leading for cell in filled(row.cells))
-        if (
-            are_counts
-            and len(forms_of_links) == 1
-            and forms_of_links.isdisjoint(map(form, leading))
-        ):
+        if are_counts and forms_of_links and forms_of_links.isdisjoint(map(form, leading)):
             return lines
     return 0
 
