@@ -4,6 +4,7 @@
 `references` runs every model, for `run --compare`.
 """
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -16,7 +17,7 @@ from sparseroute.coordinator.central.exact import exact
 from sparseroute.coordinator.central.igp import igp
 from sparseroute.coordinator.central.relaxations import envelope, improved, multipath
 from sparseroute.coordinator.central.solution import Answer, Outcome, Solution, SolveOptions
-from sparseroute.coordinator.central_models import MODELS, models_compared
+from sparseroute.coordinator.central_models import MODELS, Kind, Model, models_compared
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
@@ -73,31 +74,42 @@ def references(
     stop: Callable[[], bool],
     *,
     brief: bool,
+    held_value: float = -math.inf,
 ) -> dict[str, dict[str, Any]]:
     """Each model's figures. If one fails or runs out of time, they are None, with a `reason`.
 
-    A series may have thousands of steps, so all but its last are compared in `brief`.
+    A series may have thousands of steps, so all but its last are compared in `brief`. The model
+    that claims the optimum goes last, so that its bound can be checked against every other routing,
+    and against `held_value`, which is the run's own.
     """
-    found: dict[str, dict[str, Any]] = {}
     problem = objective.problem
-    for model in models_compared(settings.objective, problem) if problem.users else ():
+    names = models_compared(settings.objective, problem) if problem.users else []
+    found: dict[str, dict[str, Any]] = {}
+    for name in sorted(names, key=lambda name: MODELS[name].kind is Kind.OPTIMUM):
         if stop():
             break
-        is_brief = brief and MODELS[model].gives_best_so_far
-        options = SolveOptions(
-            model=model,
-            objective=settings.objective,
-            utility=settings.utility,
-            seed=settings.seed,
-            perturbation=settings.perturbation,
-            time_limit=TIME_PER_BRIEF_SEARCH if is_brief else TIME_PER_MODEL,
-        )
+        options = _options_for(MODELS[name], settings, brief)
         try:
-            found[model] = _solution(objective, options, time.monotonic(), cut_off, stop).figures()
+            solution = _solution(objective, options, time.monotonic(), cut_off, stop, held_value)
         except (SolverError, InputError) as error:
             if not stop():
-                found[model] = {"objective": None, "utility": None, "reason": str(error)}
-    return found
+                found[name] = {"objective": None, "utility": None, "reason": str(error)}
+            continue
+        found[name] = solution.figures()
+        if MODELS[name].obeys_bound:
+            held_value = max(held_value, solution.utility)
+    return {name: found[name] for name in names if name in found}
+
+
+def _options_for(model: Model, settings: Settings, brief: bool) -> SolveOptions:
+    return SolveOptions(
+        model=model.name,
+        objective=settings.objective,
+        utility=settings.utility,
+        seed=settings.seed,
+        perturbation=settings.perturbation,
+        time_limit=TIME_PER_BRIEF_SEARCH if brief and model.gives_best_so_far else TIME_PER_MODEL,
+    )
 
 
 def _solution(
@@ -106,10 +118,11 @@ def _solution(
     began: float,
     cut_off: Sequence[User] = (),
     stop: Callable[[], bool] = lambda: False,
+    held_value: float = -math.inf,
 ) -> Solution:
     deadline = Deadline(checks.seconds("--time-limit", options.time_limit), stop)
     try:
-        outcome = _outcome(objective, options, deadline, cut_off)
+        outcome = _outcome(objective, options, deadline, cut_off, held_value)
     except SolverError:
         if not deadline.passed():
             raise
@@ -132,11 +145,15 @@ def _solution(
 
 
 def _outcome(
-    objective: Objective, options: SolveOptions, deadline: Deadline, cut_off: Sequence[User]
+    objective: Objective,
+    options: SolveOptions,
+    deadline: Deadline,
+    cut_off: Sequence[User],
+    held_value: float,
 ) -> Outcome:
     if MODELS[options.model].routes_on_graph:
         return igp(objective, deadline, cut_off)
-    network, answer = objective.network, _answer(objective, options, deadline)
+    network, answer = objective.network, _answer(objective, options, deadline, held_value)
 
     def by_user(rates: Floats) -> dict[str, Floats]:
         return {user: np.array(own) for user, own in network.by_user(rates).items()}
@@ -151,11 +168,15 @@ def _outcome(
     )
 
 
-def _answer(objective: Objective, options: SolveOptions, deadline: Deadline) -> Answer:
+def _answer(
+    objective: Objective, options: SolveOptions, deadline: Deadline, held_value: float
+) -> Answer:
+    if options.model == "exact":
+        return exact(objective, deadline, held_value)
     if options.model == "heuristic":
         taus = static_prices(objective.problem, "random", options.seed, options.perturbation)
         return heuristic(objective.network, deadline, taus, options.iterations)
     if options.model == "envelope":
         return envelope(objective, deadline, options.seed)
-    plain = (exact, multipath, improved, shortest, ecmp)
+    plain = (multipath, improved, shortest, ecmp)
     return {model.__name__: model for model in plain}[options.model](objective, deadline)

@@ -1,7 +1,8 @@
 """The paper's three convex relaxations of (1): problems (2), (6) and (9).
 
 Each one's optimum bounds the best routing from above. Projecting and refitting that optimum gives
-a routing, as it does for the agents' rates.
+a routing, as it does for the agents' rates. And as for the agents, it is the prices that prove the
+bound: a solver's word that its rates are optimal is not taken.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from sparseroute.coordinator.central.solution import Answer, Details
 from sparseroute.coordinator.objectives.finish import finish
 from sparseroute.coordinator.objectives.objective import Objective
 from sparseroute.coordinator.objectives.utility_programs import optimum
+from sparseroute.coordinator.routing.bounds import tighten
 from sparseroute.coordinator.routing.network import Floats, Network
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import (
@@ -19,13 +21,16 @@ from sparseroute.coordinator.routing.solvers.programs import (
     Deadline,
 )
 
-_TRACE = 1e-6
+_LEAST_SHARE_IN_USE = 1e-6
 """Up to this part of a user's total, a path's rate is what an interior-point solver left there."""
+_SOLVED_GAP = 1e-6
+"""Rates that come this near to what their prices prove are the optimum, to a solver's precision."""
 
 
 def multipath(objective: Objective, deadline: Deadline) -> Answer:
     """The optimum on any number of paths. Under the utility objective that is problem (2)."""
-    return _made_sparse(objective, objective.programs().optimum(deadline), {}, deadline)
+    found = objective.programs().optimum(deadline)
+    return _made_sparse(objective, found, objective.multipath_bound(found.prices), {}, deadline)
 
 
 def improved(objective: Objective, deadline: Deadline) -> Answer:
@@ -36,7 +41,7 @@ def improved(objective: Objective, deadline: Deadline) -> Answer:
         largest = float(network.capacity.max())
         details["loss_bound"] = psi(len(network.capacity), int(network.max_paths[0])) * largest
     found = optimum(network, deadline, improved=True)
-    return _made_sparse(objective, found, details, deadline)
+    return _made_sparse(objective, found, tighten(network, found.prices)[1], details, deadline)
 
 
 def envelope(objective: Objective, deadline: Deadline, seed: int) -> Answer:
@@ -51,7 +56,8 @@ def envelope(objective: Objective, deadline: Deadline, seed: int) -> Answer:
     first = optimum(capped, deadline)
     second = Allocation(_random_vertex(capped, first.rates, seed, deadline), first.prices)
     details: Details = {"loss_bound": envelope_loss(network)}
-    return _made_sparse(objective, second, details, deadline)
+    _, bound = tighten(capped.without_path_limits(), first.prices)
+    return _made_sparse(objective, second, bound, details, deadline)
 
 
 def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadline) -> Floats:
@@ -76,16 +82,18 @@ def _random_vertex(network: Network, rates: Floats, seed: int, deadline: Deadlin
 
 
 def _made_sparse(
-    objective: Objective, found: Allocation, details: Details, deadline: Deadline
+    objective: Objective, found: Allocation, bound: float, details: Details, deadline: Deadline
 ) -> Answer:
-    """Project and refit, as a run does, but without polish."""
+    """Project and refit, as a run does, but without polish. `bound` is what the prices prove."""
     network = objective.network
     final = finish(
         objective, found.rates, found.prices, found.prices, last_stage="refit", stop=deadline.stop
     )
-    in_use = found.rates > _TRACE * network.totals(found.rates)[network.owner]
+    in_use = found.rates > _LEAST_SHARE_IN_USE * network.totals(found.rates)[network.owner]
     split = int(np.count_nonzero(network.count(in_use) > network.max_paths))
     details = {"projected": final.stages["projected"], "split_users": split, **details}
     # The routing is feasible for the relaxation too, and may be the more precisely solved.
     value = max(objective.value(found.rates), final.stages["refit"])
+    if (gap := objective.gap(value, bound, found.rates)) > _SOLVED_GAP:
+        value, details["unsolved_gap"] = bound, gap
     return Answer(value, found.rates, final.rates, details)

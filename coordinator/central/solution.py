@@ -75,6 +75,9 @@ class Details(TypedDict, total=False):
     """Relaxations: the utility of each user's W largest rates, before any refit."""
     split_users: int
     """Relaxations: how many users have a rate on more than W paths."""
+    unsolved_gap: float
+    """Relaxations, only where the solver's rates fall short of the bound that its prices prove:
+    by how much. The `objective` is then that bound."""
     loss_bound: float
     """envelope and improved: the bound of Theorem 2 or 5 on `objective` − `projected`."""
     oscillates: bool

@@ -119,6 +119,11 @@ def _verdict(solution: Solution, problem: Problem) -> str | None:
             limit = checks.seconds("--time-limit", solution.settings["time_limit"])
             cause = "Raise --time-limit." if solution.seconds >= limit else _TOO_UNEVEN
             return f"Not proven optimal: the gap is {format_share(gap)}. {cause}"
+        case {"unsolved_gap": float(gap)}:
+            return (
+                "The objective is what the solver's prices prove. Its rates fall short of that by "
+                f"{format_share(gap)}, so the relaxation's optimum lies between the two."
+            )
         case {"oscillates": False, "iterations": iterations}:
             return f"It settles on one routing at iteration {iterations}."
         case {"period": period}:

@@ -170,6 +170,10 @@ class Objective(ABC):
         """The value that these prices prove no routing beats, on the listed paths or on any."""
 
     @abstractmethod
+    def multipath_bound(self, prices: Floats) -> float:
+        """The value that they prove no routing on the listed paths beats, whatever W."""
+
+    @abstractmethod
     def tighten(self, *candidates: Floats, all_paths: bool = False) -> tuple[Floats, float]:
         """The best certificate that can be made of these prices, and the bound that it proves."""
 

@@ -93,6 +93,11 @@ class LeastUtilisation(Objective):
             proven, room = self._proven_in_each_part(prices), self._widest_room
         return inverse(float(max(proven.max(initial=0), (network.demand / room).max(initial=0))))
 
+    def multipath_bound(self, prices: Floats) -> float:
+        proven = self._proven_in_each_part(prices / (prices.max(initial=0) or 1))
+        alone = self.network.demand / self.network.totals(self._widths)
+        return inverse(float(max(proven.max(initial=0), alone.max(initial=0))))
+
     def tighten(self, *candidates: Floats, all_paths: bool = False) -> tuple[Floats, float]:
         """The best of the prices and of their cuts, scaled so that Σ capacity × price is 1."""
         capacity = self.network.capacity
@@ -168,9 +173,11 @@ class LeastUtilisation(Objective):
     @cached_property
     def _widest_room(self) -> Floats:
         """What each user's W widest paths could carry if it had them to itself."""
-        network = self.network
-        widths = network.least_along(network.capacity)
-        return network.totals(widths * choose_paths(network, widths))
+        return self.network.totals(self._widths * choose_paths(self.network, self._widths))
+
+    @cached_property
+    def _widths(self) -> Floats:
+        return self.network.least_along(self.network.capacity)
 
     @cached_property
     def _all_paths(self) -> "CheapestPathSearch":

@@ -1,37 +1,32 @@
-"""The least utilisation as a central program, for HiGHS.
+"""The least utilisation as central programs, all of them made from `UtilisationModel`.
 
-A path's variable is its share of its user's demand, and one more variable is u. On any number of
-paths that is a linear program, and the limit W makes it an integer one. Polish solves the integer
-program again and again for a few users at a time, most of them from the busiest links.
+Polish solves the integer program again and again for a few users at a time, most of them from the
+busiest links.
 """
 
 import contextlib
-import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sparseroute.coordinator.objectives.display import inverse
 from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, FixedRoutes, Objective
+from sparseroute.coordinator.objectives.utilisation_model import UtilisationModel, ceiling_on
 from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.network import (
     Floats,
-    Indices,
     Mask,
+    Network,
     choose_paths,
-    fewest_hop_paths,
 )
-from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import (
     Allocation,
     Deadline,
     SolverError,
     UnitFree,
+    rounded_up,
 )
 
-_TRACE = 1e-9
-"""A smaller share is within the solver's tolerance of zero."""
 _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
 _PATHS_AT_ONCE, _WORK_AT_ONCE = 240, 100
@@ -93,35 +88,15 @@ class UtilisationPrograms:
         return routing
 
     @cached_property
-    def _unit(self) -> float:
-        return self._network.utilisation(
-            self._network.demand[self._network.owner] * fewest_hop_paths(self._network)
-        )
-
-    @cached_property
-    def _fills(self) -> sparse.csc_array:
-        network = UnitFree(self._network).network
-        demands = network.demand[network.owner]
-        per_link = sparse.diags_array(1 / (self._unit * network.capacity))
-        return (per_link @ network.incidence @ sparse.diags_array(demands)).tocsc()
-
-    def _model(self, paths: Mask) -> highs.Model:
-        """Rows: the links, then the users. Columns: a share for each of `paths`, then u."""
-        links, users = len(self._network.capacity), len(self._network.demand)
-        upper = np.repeat([0.0, 1.0], [links, users])
-        model = highs.new_model(upper, np.where(upper, upper, -np.inf))
-        rows = sparse.vstack([self._fills, self._network.user_rows(np.ones(len(paths)))], "csc")
-        highs.add_columns(model, rows[:, np.flatnonzero(paths)], np.zeros(paths.sum()), np.inf)
-        highs.add_columns(model, sparse.csc_array((upper - 1)[:, None]), np.array([-1.0]), np.inf)
-        return model
+    def _scaled(self) -> Network:
+        """The models are built on this, so that a change of unit changes no routing."""
+        return UnitFree(self._network).network
 
     def _solve(self, paths: Mask, deadline: Deadline) -> Allocation:
         """The least utilisation on these paths, whatever W."""
-        values, duals = highs.optimum(self._model(paths), deadline)
-        shares, capacity = np.zeros(len(paths)), self._network.capacity
-        shares[paths] = np.where(values[:-1] > _TRACE, values[:-1], 0)
-        prices = np.maximum(duals[: len(capacity)], 0) / capacity
-        return Allocation(self._objective.fit(shares), prices)
+        model = UtilisationModel(self._scaled, paths, ceiling_on(self._scaled, paths))
+        found = model.optimum(deadline)
+        return Allocation(self._objective.fit(found.rates), found.prices)
 
     def _choose(
         self, start: Floats, offered: Mask, deadline: Deadline, gap: float | None = None
@@ -130,41 +105,16 @@ class UtilisationPrograms:
 
         With no `gap` to reach, the search is a brief one.
         """
-        network, model = self._network, self._model(offered)
-        competing = offered & (network.count(offered) > network.max_paths)[network.owner]
-        # Under W = 1 a share is 0 or 1 itself. Any other competing path gets a switch.
-        whole = competing & (network.max_paths == 1)[network.owner]
-        switched = competing & ~whole
-        integers = np.flatnonzero(whole[offered])
-        if switched.any():
-            integers = np.append(integers, self._add_switches(model, offered, switched))
-        highs.make_integer(model, integers)
-        model.setOptionValue("mip_rel_gap", gap or _CLOSE_ENOUGH)
-        model.setOptionValue("mip_abs_gap", 0.0)
-        if gap is None:
-            highs.search_briefly(model)
-        in_use = np.concatenate([start[whole], start[switched]]) > 0
-        values, proven = highs.best_integer(model, integers, in_use, deadline)
-        bound = -1 / (proven * self._unit) if proven < 0 else math.inf
-        if values is not None:
-            shares = np.zeros(len(offered))
-            shares[offered] = values[: offered.sum()]
+        network = self._network
+        ceiling = min(ceiling_on(self._scaled, offered), rounded_up(network.utilisation(start)))
+        model = UtilisationModel(self._scaled, offered, ceiling)
+        model.limit_paths(start)
+        shares, bound = model.best_integer(gap or _CLOSE_ENOUGH, deadline, briefly=gap is None)
+        if shares is not None:
             with contextlib.suppress(SolverError):  # A linear program's tolerance is far tighter.
                 paths = offered & choose_paths(network, shares, np.where(offered, 0.0, 1.0))
                 return self._solve(paths, Deadline(stop=deadline.stop)).rates, bound
         return start, bound
-
-    def _add_switches(self, model: highs.Model, offered: Mask, switched: Mask) -> Indices:
-        """Add share ≤ switch for these paths, and Σ switches ≤ W. Returns the switches' columns."""
-        network, count, first = self._network, switched.sum(), model.getNumCol()
-        highs.add_columns(model, sparse.csc_array((model.getNumRow(), count)), np.zeros(count), 1)
-        shares = sparse.eye_array(first, format="csr")[np.flatnonzero(switched[offered])]
-        of_users = network.user_rows(np.ones(len(offered)))[:, np.flatnonzero(switched)]
-        rows = sparse.block_array(
-            [[shares, -sparse.eye_array(count)], [None, of_users]], format="csr"
-        )
-        highs.add_rows(model, rows, np.concatenate([np.zeros(count), network.max_paths]))
-        return np.arange(first, first + count, dtype=np.intp)
 
     def _without_detours(self, routing: Floats, deadline: Deadline) -> Floats:
         """With capacities of u·c, a routing is as good as this one if it has as much throughput."""

@@ -69,6 +69,9 @@ class TotalUtility(Objective):
     def bound(self, prices: Floats, *, all_paths: bool = False) -> float:
         return self._dual(all_paths)(self.network, prices).bound()
 
+    def multipath_bound(self, prices: Floats) -> float:
+        return bounds.tighten(self.network.without_path_limits(), prices)[1]
+
     def tighten(self, *candidates: Floats, all_paths: bool = False) -> tuple[Floats, float]:
         return bounds.tighten(self.network, *candidates, dual_at=self._dual(all_paths))
 

@@ -142,6 +142,12 @@ class Network:
         other.bottleneck = np.minimum(other._widths, other.demand[self.owner])
         return other
 
+    def without_path_limits(self) -> Self:
+        """The same, but each user may send on all of its paths."""
+        other = copy.copy(self)
+        other.max_paths = np.diff(self.offsets)
+        return other
+
     def bundled(self, users: Indices, splits: "sparse.csc_array", capacity: Floats) -> Self:
         """These users on other links, each with one path: a bundle with a fixed split.
 

@@ -111,7 +111,14 @@ def add_rows(model: Model, matrix: sparse.csr_array, upper: Floats) -> None:
 
 
 def make_integer(model: Model, columns: Indices) -> None:
+    """Allow these variables only whole values."""
     model.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+
+
+def close_columns(model: Model, columns: Indices) -> None:
+    """Hold these variables at zero."""
+    zeros = np.zeros(len(columns))
+    model.changeColsBounds(len(columns), columns, zeros, zeros)
 
 
 def search_briefly(model: Model) -> None:

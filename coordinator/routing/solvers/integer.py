@@ -64,9 +64,7 @@ class IntegerProgram:
 
     def narrow(self, paths: Mask) -> None:
         """Search only among `paths`, and only for a few nodes."""
-        count, closed = len(paths), np.flatnonzero(~paths)
-        zeros = np.zeros(len(closed))
-        self._model.changeColsBounds(len(closed), count + closed, zeros, zeros)
+        highs.close_columns(self._model, len(paths) + np.flatnonzero(~paths))
         highs.search_briefly(self._model)
 
     def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:

@@ -86,6 +86,11 @@ class UnitFree:
         return value * (self._price_unit * self._rate_unit) + shift
 
 
+def rounded_up(number: float) -> float:
+    """A little more than a positive number, and the same whatever rounding did to its last bits."""
+    return float(f"{number * (1 + 10 ** (1 - _GUIDE_DIGITS)):.{_GUIDE_DIGITS - 1}e}")
+
+
 def _rounded(values: Floats, digits: int) -> Floats:
     return np.array([float(f"{value:.{digits - 1}e}") for value in values.tolist()])
 
