@@ -63,6 +63,11 @@ class Programs(Protocol):
     ) -> list[Floats]:
         """The best routing on the paths that `start` favours; with a budget, then a better one."""
 
+    def with_few_moves(
+        self, start: Floats, final: Floats, max_moves: int, deadline: "Deadline"
+    ) -> Floats:
+        """A good routing with at most so many users off the paths of `start`. `final` has more."""
+
     def branch_and_bound(
         self, routing: Floats, gap: float, deadline: "Deadline"
     ) -> tuple[Floats, float]:

@@ -10,6 +10,7 @@ above 1, and one that is too small for HiGHS to see does not matter.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ from sparseroute.coordinator.routing.network import (
     Network,
     fewest_hop_paths,
     first_largest,
+    moved_users,
 )
 from sparseroute.coordinator.routing.solvers import highs
 from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
@@ -29,6 +31,16 @@ _LEAST_VISIBLE_SHARE = 1e-9
 """A smaller share is within the solver's tolerance of zero."""
 _CEILING_MARGIN = 1e-9
 """The ceiling is raised by this share, so that rounding cannot shut out the routing that set it."""
+
+
+class MoveLimit(NamedTuple):
+    """At most `max_moves` users may have a rate on a path that is not among those at `home`."""
+
+    home: Mask
+    max_moves: int
+
+    def moved(self, network: Network, rates: Floats) -> Mask:
+        return moved_users(network, self.home, rates)
 
 
 class UtilisationModel:
@@ -77,6 +89,23 @@ class UtilisationModel:
             of_users = network.user_rows(np.ones(len(paths)))[:, np.flatnonzero(switched)]
             switches = self._add_switches(each_path, of_users, network.max_paths)
             self._make_binary(switches, start[switched] > 0)
+
+    def limit_moves(self, limit: MoveLimit, start: Floats | None = None) -> None:
+        """Allow only so many users a rate off their paths at home.
+
+        With the routing that a search will begin from, users are counted whole. Without one, the
+        program stays linear, and a user counts by the share of its demand that has moved.
+        """
+        away = self._paths & ~limit.home
+        movers = np.flatnonzero(self._network.count(away))
+        each_mover = self._network.user_rows(np.where(away, self._largest_shares, 0.0))[movers]
+        everyone = sparse.csr_array(np.ones((1, len(movers))))
+        if start is None:
+            in_all = (everyone @ each_mover)[:, np.flatnonzero(self._paths)]
+            highs.add_rows(self._model, in_all, np.array([float(limit.max_moves)]))
+        else:
+            switches = self._add_switches(each_mover, everyone, np.array([limit.max_moves]))
+            self._make_binary(switches, limit.moved(self._network, start)[movers])
 
     def best_integer(
         self, gap: float, deadline: Deadline, *, briefly: bool

@@ -8,6 +8,7 @@ import contextlib
 import numpy as np
 
 from sparseroute.coordinator.objectives.objective import FixedRoutes, Objective
+from sparseroute.coordinator.objectives.utility_moves import MoveSearch
 from sparseroute.coordinator.routing.bounds import gap_to, upper_bound, utility_of_totals
 from sparseroute.coordinator.routing.detours import without_detours
 from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
@@ -61,6 +62,17 @@ class UtilityPrograms:
                     polished = max(free.restore(refitter.final_rates(best)), refit, key=value)
         final = without_detours(free, polished, deadline)
         return [refit, final] if budget else [final]
+
+    def with_few_moves(
+        self, start: Floats, final: Floats, max_moves: int, deadline: Deadline
+    ) -> Floats:
+        free = UnitFree(self._network)
+        refitter = Refitter(free.network, deadline)
+        with contextlib.suppress(SolverError):
+            best = MoveSearch(refitter, start > 0, max_moves).best(final > 0)
+            if best.paths.any():
+                return free.restore(refitter.final_rates(best))
+        return self._objective.fit(start)
 
     def branch_and_bound(
         self, routing: Floats, gap: float, deadline: Deadline

@@ -333,6 +333,14 @@ def first_largest(values: Floats, offsets: Indices) -> Indices:
     return positions
 
 
+def highest(scores: Floats, among: Mask, count: int) -> Mask:
+    """Up to `count` of those marked in `among`, with the highest scores. Ties go to the first."""
+    candidates = np.flatnonzero(among)
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[candidates[np.argsort(-scores[candidates], kind="stable")[:count]]] = True
+    return chosen
+
+
 def rank_paths(network: Network, *keys: NDArray[Any]) -> Indices:
     """Each path's place among those of its user, from 0. The last key is the first to sort by."""
     ranks = np.empty(len(network.owner), dtype=np.intp)
@@ -345,6 +353,11 @@ def fewest_hop_paths(network: Network) -> Mask:
     first = np.zeros(len(network.hops), dtype=bool)
     first[first_largest(-network.hops.astype(float), network.offsets)] = True
     return first
+
+
+def moved_users(network: Network, start: Floats | Mask, rates: Floats | Mask) -> Mask:
+    """The users that have a rate on a path on which they had none at the start."""
+    return network.count((rates > 0) & (start == 0)) > 0
 
 
 def equal_shares(network: Network, paths: Mask) -> Floats:

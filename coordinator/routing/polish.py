@@ -19,6 +19,7 @@ from sparseroute.coordinator.routing.network import (
     Network,
     choose_paths,
     equal_shares,
+    highest,
 )
 from sparseroute.coordinator.routing.refit import Refit, Refitter
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
@@ -33,7 +34,7 @@ good routings far sooner than others."""
 _IN_USE = 0.1
 """The agents used a path if its rate is above this part of an equal share. A smaller rate is only
 left over from early rounds."""
-_NOISE = 1e-6
+_LEAST_VISIBLE_SHARE = 1e-6
 """A smaller relative gain, or share of a bottleneck, counts as none."""
 
 
@@ -48,10 +49,10 @@ class SwapPicker:
         self._network = network
         self._random = np.random.default_rng(0)
         self._tries, self._offers = np.zeros((2, len(agent_rates)))
-        self._linear = (network.alpha == 0)[network.owner]
-        self._idle = np.where(self._linear, 0.0, -np.inf)  # The surplus of sending nothing.
+        # The surplus of sending nothing.
+        self._idle = np.where((network.alpha == 0)[network.owner], 0.0, -np.inf)
 
-        surplus, worth = self._surplus(agent_prices)
+        surplus, worth = path_surplus(network, agent_prices)
         with np.errstate(all="ignore"):
             best = np.maximum.reduceat(np.maximum(surplus, self._idle), network.offsets[:-1])
             regret = np.fmin((best[network.owner] - surplus) / worth, 1)
@@ -61,14 +62,14 @@ class SwapPicker:
     def offer(self, routing: Refit, count: int) -> Mask:
         """Up to `count` paths outside the routing, whether or not they would gain on their own."""
         odds = self._favour / (1 + self._offers) ** 2 * self._random.random(len(routing.paths))
-        offered = _highest(odds, ~routing.paths, count)
+        offered = highest(odds, ~routing.paths, count)
         self._offers += offered
         return offered
 
     def pick(self, routing: Refit, count: int) -> Mask:
         """Up to `count` paths outside the routing that, at its prices, beat one that is in use."""
         network, paths = self._network, routing.paths
-        surplus, worth = self._surplus(routing.prices)
+        surplus, worth = path_surplus(network, routing.prices)
         with np.errstate(all="ignore"):
             in_use = np.where(paths, np.maximum(surplus, self._idle), np.inf)
             weakest = np.minimum.reduceat(in_use, network.offsets[:-1])
@@ -77,26 +78,19 @@ class SwapPicker:
             # with few users, where the relaxation that they solved is a poor guide.
             favour = self._favour ** (1 / (1 + self._tries / len(weakest)))
             odds = gain * favour / (1 + self._tries) ** 2 * self._random.random(len(paths))
-        picked = _highest(odds, ~paths & (gain > _NOISE), count)
+        picked = highest(odds, ~paths & (gain > _LEAST_VISIBLE_SHARE), count)
         self._tries += picked
         return picked
 
-    def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
-        """What each path alone would earn beyond its cost, and w·s·U′(s) as a scale for that."""
-        network = self._network
-        weight, utility = network.weight[network.owner], network.utility.of(network.owner)
-        with np.errstate(all="ignore"):
-            costs, most = network.path_prices(prices), network.bottleneck
-            rate = np.clip(utility.wanted(weight, costs), _NOISE * most, most)
-            rate = np.where(self._linear, most, rate)
-            return weight * utility.value(rate) - costs * rate, weight * utility.stake(rate)
 
-
-def _highest(scores: Floats, among: Mask, count: int) -> Mask:
-    candidates = np.flatnonzero(among)
-    chosen = np.zeros(len(scores), dtype=bool)
-    chosen[candidates[np.argsort(-scores[candidates], kind="stable")[:count]]] = True
-    return chosen
+def path_surplus(network: Network, prices: Floats) -> tuple[Floats, Floats]:
+    """What each path alone would earn beyond its cost, and w·s·U′(s) as a scale for that."""
+    weight, utility = network.weight[network.owner], network.utility.of(network.owner)
+    with np.errstate(all="ignore"):
+        costs, most = network.path_prices(prices), network.bottleneck
+        rate = np.clip(utility.wanted(weight, costs), _LEAST_VISIBLE_SHARE * most, most)
+        rate = np.where((network.alpha == 0)[network.owner], most, rate)
+        return weight * utility.value(rate) - costs * rate, weight * utility.stake(rate)
 
 
 _WORK = 200
@@ -153,7 +147,7 @@ _CLOSE_ENOUGH = 1e-4
 """A gap to the bound that is not worth any more work."""
 _WORTH_THE_BUDGET = 0.01
 """From this gap up, the whole budget may be spent without a gain; below it, a proportional part."""
-_LEAST_GAIN = 1e-7
+LEAST_GAIN = 1e-7
 """A smaller relative gain is within the solver's tolerance."""
 
 
@@ -201,7 +195,7 @@ def polish(
                 current = trial
         else:
             break
-        if short(best, of=current.value) > _LEAST_GAIN:
+        if short(best, of=current.value) > LEAST_GAIN:
             best, last_gain, vain_tries = current, refitter.work, 0
         else:
             batch, vain_tries = max(1, batch // 2), vain_tries + 1

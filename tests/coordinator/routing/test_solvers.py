@@ -41,7 +41,9 @@ if threads:
 """
 
 
-def test_the_routing_is_the_same_whatever_the_cores_and_whoever_else_uses_highs():
+def test_the_routing_is_the_same_whatever_the_cores_and_whoever_else_uses_highs(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+
     def routing(threads, cores=0):
         """The program uses HiGHS itself afterwards, and if `threads` is positive also before."""
         return subprocess.check_output([sys.executable, "-c", PROGRAM, str(threads), str(cores)])
