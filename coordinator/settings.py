@@ -205,6 +205,9 @@ class Settings(Options):
     fail: Sequence[str] | None = _of_faults(
         None, _text_or_texts, "CABLE[@ROUND]", "Take down a link and its reverse; repeatable."
     )
+    live: bool = _of_faults(
+        False, boolean, "", "Agents hold a routing that a network could carry at every moment."
+    )
     sync: str = _of_faults(
         "strict",
         one_of("strict", "deadline"),

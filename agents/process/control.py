@@ -15,8 +15,8 @@ import msgpack
 
 from sparseroute.agents.methods.loading import MethodFile
 from sparseroute.agents.methods.rules import LinkView, UserView, Utility
-from sparseroute.agents.protocol.messages import Notice
-from sparseroute.agents.protocol.plan import AgentPlan, Fault, RoundConfig, Window
+from sparseroute.agents.protocol.messages import Notice, Shift
+from sparseroute.agents.protocol.plan import AgentPlan, BallotPlan, Fault, RoundConfig, Window
 
 MAX_CONTROL_BYTES = 1 << 28
 """The largest record that is accepted, which bounds the memory that a faulty peer can take."""
@@ -47,6 +47,8 @@ class Prepare:
     lockstep: bool
     command_interval: float
     """How often, in seconds, an agent that is busy with lockstep rounds looks for commands."""
+    live: bool = False
+    """Whether notes end with a ballot's slip. A switch must know, since it goes by their size."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,6 +150,8 @@ HostNews = Hello | Relay | ProvisionFailed
 
 _PARTS = (
     AgentPlan,
+    BallotPlan,
+    Shift,
     SwitchPlan,
     RoundConfig,
     Fault,

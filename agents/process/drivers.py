@@ -26,6 +26,7 @@ from sparseroute.agents.protocol.frames import (
 from sparseroute.agents.protocol.lockstep import Lockstep
 from sparseroute.agents.protocol.messages import Garbled, Message, Notice, Payload, Status
 from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.agents.protocol.runner import note_size
 from sparseroute.agents.protocol.switch import Crossbar, Switch
 
 
@@ -74,7 +75,8 @@ class LockstepDriver(Driver):
         super().__init__(self._rounds.notices)
         self._socket, self._switch, self._peers = socket, switch, plan.peers
         self._senders = plan.peers if switch is None else [switch]
-        self._note_size, self._codec = method.note_size, RowCodec(method.note_size, len(plan.peers))
+        self._note_size = note_size(method, live=bool(plan.ballot))
+        self._codec = RowCodec(self._note_size, len(plan.peers))
         self._is_link, self._limit = plan.kind == "link", plan.round
         self._tag = tag_of(plan.round + 1, prices=not self._is_link)  # The tag that it awaits.
         self._heard: dict[int, bytes] = {}
@@ -95,7 +97,7 @@ class LockstepDriver(Driver):
         if payload := self._codec.decode(b"".join(map(heard.__getitem__, self._senders))):
             heard.clear()
             self._tag += 2
-            self._send(self._rounds.play(payload))
+            self._send(self._rounds.play(payload, now))
         else:
             self._drop_malformed()
         return True
@@ -259,12 +261,12 @@ class SwitchDriver(Forwarder):
 
 def make_driver(method: Method, setup: Prepare, socket: PeerSocket) -> Driver:
     """The driver for the role and the protocol that `setup` names."""
-    plan = setup.plan
+    plan, size = setup.plan, note_size(method, live=setup.live)
     if setup.lockstep:
         if isinstance(plan, SwitchPlan):
-            return CrossbarDriver(plan, setup.relays, socket, method.note_size)
+            return CrossbarDriver(plan, setup.relays, socket, size)
         return LockstepDriver(method, plan, socket, next(iter(setup.relays.values()), None))
-    messages = MessageSocket(socket, setup, method.note_size)
+    messages = MessageSocket(socket, setup, size)
     if isinstance(plan, SwitchPlan):
         return SwitchDriver(plan, socket, messages)
     return TaggedDriver(make_agent(method, plan), messages)

@@ -20,6 +20,7 @@ from sparseroute.agents.process.sockets import Authenticator, Socket, SocketConf
 from sparseroute.agents.protocol.faults import Crash
 from sparseroute.agents.protocol.guarded_rule import RuleError
 from sparseroute.agents.protocol.messages import ConnectionLost, Failed, Malformed
+from sparseroute.agents.protocol.runner import note_size
 
 _READABLE = int(zmq.POLLIN)
 
@@ -121,8 +122,8 @@ class Worker:
         if setup.public and self._config.key and not self._authenticator:
             self._authenticator = Authenticator(self._context, self._config.key)
             self._authenticator.answer_in_background()
-        note_size = self._method.note_size
-        self._peers = PeerSocket(self._context, self._config, self._me, setup, note_size)
+        size = note_size(self._method, live=setup.live)
+        self._peers = PeerSocket(self._context, self._config, self._me, setup, size)
         self._driver = make_driver(self._method, setup, self._peers)
         self._tell(self._peers.bound)
 

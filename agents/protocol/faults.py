@@ -15,6 +15,7 @@ from sparseroute.agents.protocol.frames import Codec
 from sparseroute.agents.protocol.messages import FaultBegan, Garbled, Message, Status
 from sparseroute.agents.protocol.plan import AgentPlan, Fault
 from sparseroute.agents.protocol.rounds import Rounds
+from sparseroute.agents.protocol.runner import note_size
 
 
 class Crash(Exception):  # noqa: N818
@@ -32,7 +33,7 @@ class FaultyRounds:
 
         self._me = plan.agent
         self._random = random.Random(f"{plan.config.seed}/faults/{plan.agent}/{plan.config.epoch}")
-        self._codec = Codec(plan.config.epoch, method.note_size)
+        self._codec = Codec(plan.config.epoch, note_size(method, live=bool(plan.ballot)))
         self._coming = [fault for fault in plan.faults if fault.began is None]
         self._begun = [(fault, fault.began) for fault in plan.faults if fault.began is not None]
         self._active: list[Fault] = []

@@ -61,8 +61,8 @@ def _guarded(
 class GuardedRule:
     """One agent's rule. While the agent is away there is none, and it sends zeros."""
 
-    def __init__(self, method: Method, peer_count: int) -> None:
-        self.round = 0
+    def __init__(self, method: Method, peer_count: int, round_: int) -> None:
+        self.round = round_
         """The round that the rule is told of, and that an error names."""
         self._method, self._peer_count = method, peer_count
         self._zeros = [0.0] * peer_count

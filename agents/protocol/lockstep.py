@@ -12,7 +12,7 @@ from math import inf
 from sparseroute.agents.methods.rules import Method
 from sparseroute.agents.protocol.messages import Notice, Payload, Status
 from sparseroute.agents.protocol.plan import AgentPlan
-from sparseroute.agents.protocol.runner import Runner
+from sparseroute.agents.protocol.runner import make_runner
 
 
 def fit_for_lockstep(plans: Sequence[AgentPlan]) -> bool:
@@ -27,7 +27,7 @@ class Lockstep:
         self.round = plan.round
         self.notices: list[Notice] = []
         self._plan = plan
-        self._runner = Runner(method, plan)
+        self._runner = make_runner(method, plan)
         self._next_checkpoint = plan.config.checkpoint_after(plan.round)
         self._sends = 0  # Since the last report.
 
@@ -36,10 +36,10 @@ class Lockstep:
         self._sends += 1
         return self._runner.opening()
 
-    def play(self, heard: Payload) -> Payload:
+    def play(self, heard: Payload, now: float) -> Payload:
         """Play the next round and return what to send. At a checkpoint, also leave a Report."""
         self.round += 1
-        payload = self._runner.play(self.round, heard, 0.0)
+        payload = self._runner.play(self.round, heard, 0.0, now)
         if self.round == self._next_checkpoint:
             self.notices.append(self._runner.report(self.round, None, self._counts()))
             self._next_checkpoint, self._sends = self._plan.config.checkpoint_after(self.round), 0

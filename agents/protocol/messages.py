@@ -35,6 +35,18 @@ class Garbled(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class Shift:
+    """With `--live`: a user began to carry other rates, or an agent's own view changed."""
+
+    round: int
+    time: float
+    rates: Sequence[float]
+    """What a user carries from then on. It is empty for a link."""
+    is_change: bool
+    """Whether this is when a change of the problem reached the agent that it is about."""
+
+
+@dataclass(frozen=True, slots=True)
 class Report:
     """An agent's part of a checkpoint."""
 
@@ -49,6 +61,10 @@ class Report:
     """How many messages it has sent, resent and so on since its last report."""
     unsaved: Sequence[str] = ()
     """The attributes that a researcher's rule has changed, and that `state` does not hold."""
+    shifts: Sequence[Shift] = ()
+    """Those since its last report."""
+    is_installing: bool = False
+    """Whether it knows of an accepted proposal that is not yet carried in full."""
 
 
 @dataclass(frozen=True, slots=True)

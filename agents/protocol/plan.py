@@ -66,6 +66,26 @@ class Fault:
 
 
 @dataclass(frozen=True, slots=True)
+class BallotPlan:
+    """What an agent needs for its part in the ballots of a leg."""
+
+    objective_name: str
+    is_root: bool
+    children: Sequence[int]
+    """The peers whose tallies it waits for."""
+    since: int
+    """The last round before the present paths and traffic matrix."""
+    last_call: int
+    """The last round in which a root accepts a proposal, so that the leg ends with it installed."""
+    capacities: Sequence[float]
+    """As the leg begins: those of a user's links, or a link's own. Saved ones take their place."""
+    paths: Sequence[Sequence[int]] = ()
+    """A user's, as in its view, which it lacks while it is away."""
+    carried: Sequence[float] = ()
+    """What a user carries on them at the checkpoint that it goes on from."""
+
+
+@dataclass(frozen=True, slots=True)
 class AgentPlan:
     """One agent's peers, views and faults, and the round and state that it goes on from."""
 
@@ -80,3 +100,5 @@ class AgentPlan:
     round: int = 0
     state: bytes | None = None
     """The state that it reported at `round`, or None to start afresh."""
+    ballot: BallotPlan | None = None
+    """With `--live`. A user's views then say nothing of capacities: only its links can."""

@@ -20,10 +20,9 @@ from sparseroute.agents.protocol.messages import (
     Notice,
     Payload,
     Status,
-    blank_note,
 )
 from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
-from sparseroute.agents.protocol.runner import Runner
+from sparseroute.agents.protocol.runner import make_runner
 
 _BACKOFF = 1.5
 """Each unanswered resend lengthens the wait by this factor, so that a busy peer is not flooded."""
@@ -87,10 +86,11 @@ class Rounds:
         self._me, self._peers, self._config = plan.agent, plan.peers, plan.config
         self._lead = 1 if plan.kind == "link" else 0
         self._slots = {peer: slot for slot, peer in enumerate(plan.peers)}
-        self._runner = Runner(method, plan)
+        self._runner = make_runner(method, plan)
         count = len(plan.peers)
         self._values, self._notes = self._runner.heard_before()
-        self._blank_note = blank_note(method.note_size)
+        self._is_live = plan.ballot is not None
+        self._blank_note = (0.0,) * len(self._notes[0])
         self._tags = [plan.round] * count
         self._missing = count
         self._payload: Payload = ((), ())
@@ -160,12 +160,12 @@ class Rounds:
             self.counts["reused"] += len(ages)
             self._missing = len(self._awaited())
             self._deadline = now + self._config.deadline
-        payload = self._runner.play(self.round, (self._values, self._notes), staleness)
-        while (
-            previous < self.round
-            and (previous := self._config.checkpoint_after(previous)) <= self.round
-        ):
-            self._report(previous)
+        if self._is_live:
+            # A checkpoint that it skips must not show what it does on hearing from later rounds,
+            # or the rates that the checkpoint holds might never have been carried together.
+            previous = self._report_up_to(self.round - 1, previous)
+        payload = self._runner.play(self.round, (self._values, self._notes), staleness, now)
+        self._report_up_to(self.round, previous)
         return self._send(payload, now)
 
     def _send(self, payload: Payload, now: float) -> list[Message]:
@@ -195,8 +195,11 @@ class Rounds:
     def _awaited(self) -> list[int]:
         return [slot for slot, tag in enumerate(self._tags) if tag <= self.round]
 
-    def _report(self, checkpoint: int) -> None:
-        # A strict round overwrites all that was heard, so only deadline rounds need it saved.
-        heard = None if self._config.deadline == inf else (self._values, self._notes)
-        self.notices.append(self._runner.report(checkpoint, heard, dict(self.counts)))
-        self.counts.clear()
+    def _report_up_to(self, last: int, reported: int) -> int:
+        """Report each checkpoint after the round `reported`, up to `last`, which it returns."""
+        while reported < last and (reported := self._config.checkpoint_after(reported)) <= last:
+            # A strict round overwrites all that was heard, so only deadline rounds need it saved.
+            heard = None if self._config.deadline == inf else (self._values, self._notes)
+            self.notices.append(self._runner.report(reported, heard, dict(self.counts)))
+            self.counts.clear()
+        return last

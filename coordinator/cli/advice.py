@@ -30,7 +30,9 @@ def before_a_run(plan: RunPlan, given: Collection[str]) -> str | None:
         return None
     if "engine" in given or settings.spans_machines:
         flag = "--transport switch"
-    elif plan.method.array_form and not plan.faults and settings.sync == "strict":
+    elif (
+        plan.method.array_form and not (plan.faults or settings.live) and settings.sync == "strict"
+    ):
         flag = "--engine array"
     else:
         flag = "--engine sim"

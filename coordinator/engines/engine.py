@@ -6,7 +6,7 @@ and `array` as numpy arrays. It neither scores what the agents find nor decides 
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from sparseroute.agents.protocol.messages import Notice
@@ -32,8 +32,13 @@ class Epoch:
     """When each fault began that already has, by (agent, fault)."""
 
     def plans(self) -> list[AgentPlan]:
-        states = agent_states(self.checkpoint, self.leg.paths)
-        return self.leg.agent_plans(self.number, self.checkpoint.round, states, self.began)
+        start, leg = self.checkpoint, self.leg
+        plans = leg.agent_plans(
+            self.number, start.round, agent_states(start, leg.paths), self.began
+        )
+        if start.carried is None:
+            return plans
+        return [replace(x, ballot=leg.ballot_plan(x.agent, start.carried.rates)) for x in plans]
 
 
 @dataclass(frozen=True)

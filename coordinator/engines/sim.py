@@ -26,6 +26,7 @@ from sparseroute.agents.protocol.messages import (
     Payload,
 )
 from sparseroute.agents.protocol.plan import AgentPlan
+from sparseroute.agents.protocol.runner import note_size
 from sparseroute.agents.protocol.switch import Crossbar
 from sparseroute.coordinator.engines.engine import Epoch, News, Started
 
@@ -45,7 +46,7 @@ class MessageScheduler:
         self._alarms = {plan.agent: inf for plan in plans}
         self._times: list[float] = []
         self._inboxes: dict[float, Inboxes] = {}
-        self._codec = Codec(plans[0].config.epoch, method.note_size)
+        self._codec = Codec(plans[0].config.epoch, note_size(method, live=bool(plans[0].ballot)))
 
     def add(self, plan: AgentPlan) -> None:
         self._agents[plan.agent] = make_agent(self._method, plan)
@@ -140,7 +141,8 @@ class LockstepScheduler:
         for number, rows in due:
             agent = self._agents[number]
             try:
-                payload = agent.play(cast(Payload, [*zip(*rows)])) if rows else agent.opening()  # noqa: B905
+                heard = cast(Payload, [*zip(*rows)])  # noqa: B905
+                payload = agent.play(heard, self.next_time) if rows else agent.opening()
                 self._due += self._crossbar.forward(number, zip(*payload))  # noqa: B905
             except RuleError as error:
                 self._news.append(Failed(number, str(error)))

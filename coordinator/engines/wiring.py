@@ -83,6 +83,7 @@ def _wiring(
             relays.get(process, {}),
             lockstep,
             command_interval,
+            live=plans[0].ballot is not None,
         )
         for process, role in roles.items()
     }

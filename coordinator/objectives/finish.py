@@ -28,12 +28,22 @@ class Finished:
     upper_bound: float
 
 
+def as_delivered(objective: Objective, carried: Floats) -> Floats:
+    """The carried rates themselves, unless some user has yet to hear of a change.
+
+    A link then passes on no more than its capacity. Under least utilisation, demand that is on a
+    dead path counts on a live one, or losing it would look like a gain.
+    """
+    return objective.fit(carried) if any(objective.violations(carried)) else carried
+
+
 def finish(
     objective: Objective,
     rates: Floats,
     prices: Floats,
     certificate: Floats,
     *,
+    carried: Floats | None = None,
     last_stage: str = "polish",
     polish_budget: int = 0,
     stop: Callable[[], bool] = lambda: False,
@@ -43,15 +53,18 @@ def finish(
     `certificate` is the best prices seen in the run. `last_stage` is "project", "refit" or
     "polish", which needs a budget. A stage that is not run, that fails or is stopped, or that would
     lower the value, keeps the routing of the stage before.
+
+    If the agents have `carried` a routing, that takes the place of the projection.
     """
     certificate, bound = objective.tighten(certificate, prices)
-    routings = [objective.project(rates)]
+    routings = [objective.project(rates) if carried is None else as_delivered(objective, carried)]
+    start = rates if carried is None else routings[0]
     if last_stage != "project" and len(rates):
         from sparseroute.coordinator.routing.solvers.programs import Allocation, Deadline
 
         budget = polish_budget if last_stage == "polish" else 0
         routings += objective.programs().refit_and_polish(
-            Allocation(rates, prices), certificate, budget, Deadline(stop=stop, grace=_GRACE_S)
+            Allocation(start, prices), certificate, budget, Deadline(stop=stop, grace=_GRACE_S)
         )
     # Moving a rate to a shorter path can cost the last bits of a sum, which is no loss.
     values = list(accumulate(map(objective.value, routings), max))

@@ -8,15 +8,16 @@ problem. `running/carry_over.py` takes the agents' state from one to the next.
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
 from sparseroute.agents.methods.rules import LinkView, UserView, Utility
-from sparseroute.agents.protocol.plan import AgentPlan, Fault, View
+from sparseroute.agents.protocol.plan import AgentPlan, BallotPlan, Fault, View
 from sparseroute.coordinator.objectives import Objective, objective_for
+from sparseroute.coordinator.planning.ballot_tree import Forest, forest_of
 from sparseroute.coordinator.planning.fault_file import faults_by_agent
 from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.planning.run_plan import RunPlan
@@ -29,6 +30,11 @@ from sparseroute.topologies.problem import Problem
 
 FoundPaths = Mapping[str, tuple[tuple[str, ...], ...]]
 """By user id, for the users whose paths are no longer those that the run began with."""
+
+_INSTALLING_ROUNDS = 3
+"""Once a verdict has gone down the tree, a user yields, switches and takes its full rates."""
+_SLOWER_BY_DEADLINE = 4
+"""In deadline rounds each stage waits for the last of many messages, of which some get lost."""
 
 
 def with_paths(problem: Problem, found: FoundPaths) -> Problem:
@@ -72,6 +78,15 @@ class PathSet:
         return self._plan.roster.peers_in(self.problem)
 
     @cached_property
+    def forest(self) -> Forest:
+        return forest_of(self.peers)
+
+    def paths_among_peers(self, user: int) -> list[list[int]]:
+        """Each of a user's paths, as the places of its links among the user's peers."""
+        slots = {self._plan.roster.ids[peer]: slot for slot, peer in enumerate(self.peers[user])}
+        return [[slots[link] for link in path] for path in self.problem.users[user].paths]
+
+    @cached_property
     def link_rows(self) -> dict[int, int]:
         """For each link's agent, the link's place in the problem."""
         numbers, links = self._plan.roster.link_numbers, self.problem.links
@@ -89,6 +104,7 @@ class Leg:
     plan: RunPlan
     paths: PathSet
     position: Position
+    _objectives: dict[Phase, Objective] = field(default_factory=dict, init=False)
 
     @classmethod
     def first(cls, plan: RunPlan) -> "Leg":
@@ -110,6 +126,43 @@ class Leg:
 
     def phase_at(self, round_: int) -> Phase:
         return self.phases[bisect_right(self.phases, round_, key=lambda p: p.first_round) - 1]
+
+    def objective_in(self, phase: Phase) -> Objective:
+        """Only the newest is kept, since that of a large problem takes much memory."""
+        if phase.problem is self.paths.problem:
+            return self.paths.objective
+        if phase not in self._objectives:
+            self._objectives.clear()
+            self._objectives[phase] = objective_for(phase.problem, vars(self.plan.settings))
+        return self._objectives[phase]
+
+    @cached_property
+    def changing_rounds(self) -> set[int]:
+        """Those of its rounds that begin with a change of the network, or with a new matrix."""
+        at = self.position
+        new_matrix = [at.start + 1] if at.step and at.start == at.step_start else []
+        return {*new_matrix, *self.plan.timeline.rounds_between(at.start, self.end)}
+
+    @property
+    def rounds_to_install(self) -> int:
+        """From a root's verdict until all users carry the proposal, with some to spare."""
+        rounds = ceil(self.paths.forest.depth / 2) + _INSTALLING_ROUNDS
+        return rounds * (_SLOWER_BY_DEADLINE if self.plan.settings.sync == "deadline" else 1)
+
+    def ballot_plan(self, agent: int, carried: Floats) -> BallotPlan:
+        """For an agent to go on from a checkpoint, at which all users carry these rates."""
+        paths, is_user = self.paths, self.plan.roster.is_user(agent)
+        links = paths.peers[agent] if is_user else [agent]
+        return BallotPlan(
+            self.plan.settings.objective,
+            is_root=agent in paths.forest.roots,
+            children=paths.forest.children.get(agent, ()),
+            since=self.position.since,
+            last_call=self.plan.schedule.foreseen_end(self.position) - self.rounds_to_install,
+            capacities=[self.phases[0].capacities.item(paths.link_rows[link]) for link in links],
+            paths=paths.paths_among_peers(agent) if is_user else (),
+            carried=carried[paths.of_user(agent)].tolist() if is_user else (),
+        )
 
     def agent_plans(
         self,
@@ -147,18 +200,18 @@ class Leg:
 
     def _user_views(self, phase: Phase) -> Iterator[tuple[int, View]]:
         settings, ids, paths = self.plan.settings, self.plan.roster.ids, self.paths
-        capacity = {link.id: link.capacity for link in phase.problem.links}
-        sending = {user.id for user in phase.problem.users}
+        capacity = {} if settings.live else {x.id: x.capacity for x in phase.problem.links}
+        # With `--live` a user learns from its links, and not from here, that it is cut off.
+        idle = phase.away | {user.id for user in (() if settings.live else phase.cut_off)}
         for agent, user in enumerate(phase.whole.users):
-            if user.id not in sending:
+            if user.id in idle:
                 yield agent, None
                 continue
-            slots = {ids[peer]: slot for slot, peer in enumerate(paths.peers[agent])}
             demand = inf if user.demand is None else user.demand
             view = UserView(
                 id=user.id,
-                links=list(slots),
-                paths=[[slots[link] for link in path] for path in user.paths],
+                links=[ids[peer] for peer in paths.peers[agent]],
+                paths=paths.paths_among_peers(agent),
                 bottlenecks=[min(demand, *[capacity.get(x, 0.0) for x in p]) for p in user.paths],
                 static_prices=paths.static_prices[paths.of_user(agent)].tolist(),
                 demand=demand,
@@ -177,7 +230,9 @@ class Leg:
     def _link_views(self, phase: Phase) -> Iterator[tuple[int, View]]:
         plan, peers = self.plan, self.paths.peers
         crossings = Counter(x for user in phase.whole.users for path in user.paths for x in path)
-        step_sizes = plan.step_sizes(phase.applied_to(self.paths.objective.network)).tolist()
+        # With `--live` no link may know of another's failure, not even through its step size.
+        known = replace(phase, down=set()) if plan.settings.live else phase
+        step_sizes = plan.step_sizes(known.applied_to(self.paths.objective.network)).tolist()
         for link, step_size in zip(phase.whole.links, step_sizes, strict=True):
             if link.id in crossings:
                 agent = plan.roster.link_numbers[link.id]

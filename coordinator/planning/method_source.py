@@ -81,7 +81,7 @@ def _locate(place: str, directory: Path) -> tuple[str, Path, Path]:
 
 def with_method_defaults(settings: Settings, method: Method) -> Settings:
     """Fill in what the settings leave to the method, and check the parameters that they set."""
-    finish = settings.finish or method.finish
+    finish = settings.finish or ("project" if settings.live else method.finish)
     return replace(
         settings,
         set=_parameters(settings.set or {}, method),

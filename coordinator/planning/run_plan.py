@@ -9,13 +9,14 @@ import json
 from collections.abc import Set
 from dataclasses import replace
 from hashlib import sha256
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
 from sparseroute.coordinator.objectives import Objective, objective_for
-from sparseroute.coordinator.planning.cables import cable_failures
+from sparseroute.coordinator.planning.cables import cable_failures, failing_together
 from sparseroute.coordinator.planning.fault_file import (
     LOSSY,
     check_timing,
@@ -45,6 +46,9 @@ from sparseroute.topologies.problem_file import problem_to_json
 _FIRST_RESEND_S, _LEAST_RESEND_S = 0.1, 0.002
 """The wait before a resend: patient until a round trip has been measured, and never so short that
 an agent which merely waits for a core is flooded."""
+_ROUNDS_TO_HEAR = 2
+"""With `--live`, a link plays a change's round and its users hear of it in the next. The schedule
+counts the change from the round after, so that no search for paths comes before the news."""
 
 
 class WarmStart(NamedTuple):
@@ -52,6 +56,8 @@ class WarmStart(NamedTuple):
 
     rates: Floats
     prices: Floats
+    routing: Floats
+    """The earlier result's final rates, which may differ from those that a rule begins with."""
 
 
 class RunPlan:
@@ -71,6 +77,8 @@ class RunPlan:
         objective.check(demands)
         self.method_source, self.method = find_method(settings.method, directory)
         self.settings = with_method_defaults(settings, self.method)
+        if settings.engine == "array" and settings.live:
+            raise UnservedError("--engine array has no agents to hold ballots; use --engine sim")
         self.array_form = array_form_of(self.method) if settings.engine == "array" else None
         check_service(self.method, self.settings, objective)
         self.problem = with_static_prices(problem, self.settings, self.method)
@@ -91,6 +99,8 @@ class RunPlan:
                 self.settings = replace(self.settings, faults=content)
             self.faults, from_file = parse_fault_file(self.settings.faults, problem, self.roster)
             self.timeline = Timeline(from_file + changes, demands)
+            failed = [each.subject for each in self.timeline.changes if each.kind == "fail"]
+            self.warnings += failing_together(problem, failed)
             self.schedule = self._schedule()
             check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
             self._check_that_someone_sends()
@@ -143,6 +153,7 @@ class RunPlan:
     def _schedule(self) -> Schedule:
         settings = self.settings
         has_traffic = [True] if self.demands is None else [row.any() for row in self.demands]
+        lag = _ROUNDS_TO_HEAR if settings.live else 0
         return Schedule(
             settings.rounds,
             settings.tolerance,
@@ -153,7 +164,7 @@ class RunPlan:
             opening_step=has_traffic.index(True),
             rounds_per_step=settings.rounds_per_step,
             finds_paths=settings.find_paths,
-            changes=[change.round for change in self.timeline.changes],
+            changes=[change.round + lag for change in self.timeline.changes],
         )
 
     def _default_step(self, objective: Objective) -> float | str:
@@ -169,7 +180,8 @@ class RunPlan:
 
     def _check_that_someone_sends(self) -> None:
         """A step of a series may have no traffic, but no run may be left without any route."""
-        for round_ in self.schedule.changes and sorted({0, *self.schedule.changes}):
+        rounds = self.timeline.rounds_between(0, inf)
+        for round_ in rounds and [0, *rounds]:
             phase = self.timeline.phase(self.problem, round_)
             can_send = phase.problem.users or (self.path_search and phase.still_connected)
             if not (can_send if self.demands is None else phase.problem.links):

@@ -88,28 +88,34 @@ class Schedule:
     rounds_per_step: int = 0
     finds_paths: bool = False
     changes: Sequence[int] = ()
-    """The rounds that begin with a change of the network."""
+    """The rounds from which the users know of a change of the network."""
 
     @property
     def most_rounds(self) -> int:
         return self.rounds + (self.steps - 1) * self.rounds_per_step
 
-    def next(self, at: Position, round_: int, standing: Standing) -> Next:
+    def next(
+        self, at: Position, round_: int, standing: Standing, carried_gap: float | None = 0.0
+    ) -> Next:
         """What follows the checkpoint of this round."""
-        if round_ >= self.step_end(at) or self.stop_reason(at, round_, standing):
+        if round_ >= self.step_end(at) or self.stop_reason(at, round_, standing, carried_gap):
             return Next.END if at.step == self.steps - 1 else Next.MATRIX
         return Next.SEARCH if round_ >= self.leg_end(at) else Next.ROUNDS
 
     def stop_reason(
-        self, at: Position, round_: int, standing: Standing
+        self, at: Position, round_: int, standing: Standing, carried_gap: float | None = 0.0
     ) -> Literal["tolerance", "patience"] | None:
-        """Why more rounds in this step are not worth playing, if they are not."""
-        if not (self.tolerance and self._may_stop(at, round_)):
+        """Why more rounds in this step are not worth playing, if they are not.
+
+        With `--live`, `carried_gap` is how far the carried routing is from what the run would stop
+        for. It is None while the agents are between two routings.
+        """
+        if carried_gap is None or not (self.tolerance and self._may_stop(at, round_)):
             return None
         if self.patience is None:
-            return "tolerance" if standing.relaxed_gap <= self.tolerance else None
+            return "tolerance" if max(standing.relaxed_gap, carried_gap) <= self.tolerance else None
         waited = round_ - standing.last_gain
-        if not standing.is_split and standing.routing_gap <= self.tolerance:
+        if not standing.is_split and max(standing.routing_gap, carried_gap) <= self.tolerance:
             if self.users > LARGE_RUN_USERS and waited >= LARGE_RUN_DETOUR_ROUNDS:
                 return "tolerance"
             # A detour through idle links costs nothing, so the gap alone would not show it.
@@ -128,13 +134,16 @@ class Schedule:
 
     def leg_end(self, at: Position) -> int:
         """The leg's last round, unless the agents converge before. A leg may have no rounds."""
-        ends = [self.step_end(at)]
+        ends = [self.foreseen_end(at)]
         if self.finds_paths:
-            # A search comes just before each change, so that no user is cut off needlessly.
+            # A search comes just before each of these, so that no user is cut off needlessly.
             ends += [each - 1 for each in self.changes if each > at.start + at.follows_search]
-        if at.searches_left:
-            ends.append(at.start + SEARCH_EVERY)
         return min(ends)
+
+    def foreseen_end(self, at: Position) -> int:
+        """The same, for someone who cannot know of the changes to come."""
+        end = self.step_end(at)
+        return min(end, at.start + SEARCH_EVERY) if at.searches_left else end
 
     def until(self, at: Position) -> int | None:
         """The step's end as the rules know it. They never learn of `--rounds`, which may grow."""

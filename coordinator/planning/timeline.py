@@ -14,6 +14,7 @@ import numpy as np
 
 from sparseroute.coordinator.routing.network import Floats, Mask, Network
 from sparseroute.topologies.errors import InputError
+from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, User
 
 
@@ -62,6 +63,11 @@ class Phase:
         return np.array([link.id not in self.down for link in self.whole.links])
 
     @cached_property
+    def capacities(self) -> Floats:
+        """Of the links of `whole`; 0 for those that are down."""
+        return np.where(self.open_links, [link.capacity for link in self.whole.links], 0.0)
+
+    @cached_property
     def open_paths(self) -> Mask:
         """Which paths of `whole` are in `problem`."""
         return np.array([is_open for user in self.whole.users for is_open in self._open(user)])
@@ -71,6 +77,16 @@ class Phase:
         """Users who are present, but whose every path is down."""
         sending = {user.id for user in self.problem.users} | set(self.away)
         return [user for user in self.whole.users if user.id not in sending]
+
+    @cached_property
+    def cut_off_with_ends(self) -> list[User]:
+        """The same users. One that names no source and target gets those of its paths."""
+        if not self.cut_off:
+            return []
+        ends = map(Names(self.whole).ends, self.cut_off)
+        return [
+            replace(x, source=a, target=b) for x, (a, b) in zip(self.cut_off, ends, strict=True)
+        ]
 
     @cached_property
     def still_connected(self) -> Set[str]:
@@ -88,12 +104,8 @@ class Phase:
     def applied_to(self, network: Network) -> Network:
         """The network of all paths, with no capacity where down and no demand where none sends."""
         sending = np.logical_or.reduceat(self.open_paths, network.offsets[:-1])
-        capacity = np.array([link.capacity for link in self.whole.links])
         demand = np.array([user.demand or np.inf for user in self.whole.users])
-        return network.altered(
-            capacity=np.where(self.open_links, capacity, 0.0),
-            demand=np.where(sending, demand, 0.0),
-        )
+        return network.altered(capacity=self.capacities, demand=np.where(sending, demand, 0.0))
 
     def _open(self, user: User) -> list[bool]:
         if user.id in self.away or not self.down:

@@ -3,12 +3,12 @@
 It is a msgpack map, followed by the CRC-32 of it. The folder keeps the two newest, so a torn or
 damaged one costs only some rounds. Version 1 had no legs, and listed the agents' answers and
 states by position. Version 2 had no `leaders`, and did not say whether a search had come before
-the leg.
+the leg. Version 3 had no `carried`.
 """
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -21,6 +21,7 @@ from sparseroute.agents.protocol.messages import FaultBegan
 from sparseroute.coordinator.planning.leg import Leg, PathSet
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Position
+from sparseroute.coordinator.records.carried import Moment
 from sparseroute.coordinator.records.folder import (
     CHECKPOINT,
     PREVIOUS_CHECKPOINT,
@@ -31,7 +32,7 @@ from sparseroute.coordinator.routing.network import Floats, Mask
 from sparseroute.topologies.documents import versioned
 from sparseroute.topologies.errors import InputError, located
 
-FORMAT, VERSION = "sparseroute-checkpoint", 3
+FORMAT, VERSION = "sparseroute-checkpoint", 4
 _FLOATS = 1  # The msgpack extension type of an array.
 
 
@@ -45,6 +46,19 @@ class StateArrays:
 
 
 @dataclass(frozen=True, eq=False)
+class Carried:
+    """What the agents of a run with `--live` carry, on all of a leg's paths."""
+
+    rates: Floats
+    last_rates: Floats
+    """Each user's, when it last carried any. A rate on another path is a move."""
+    moves: int = 0
+    is_installing: bool = False
+    moments: Sequence[Moment] = ()
+    """How it came about since the checkpoint before. These are logged, and not saved."""
+
+
+@dataclass(frozen=True, eq=False)
 class Checkpoint:
     """The agents' answer and state after one round, for all of a leg's paths and links."""
 
@@ -53,6 +67,7 @@ class Checkpoint:
     prices: Floats
     state: Mapping[int, bytes] | StateArrays
     """As agents report it, by their numbers, or as the array engine keeps it."""
+    carried: Carried | None = None
 
 
 @dataclass
@@ -91,12 +106,18 @@ class SavedState:
     def initial(cls, plan: RunPlan) -> "SavedState":
         """Round 0, with the plan's warm start if it has one."""
         leg = Leg.first(plan)
-        if plan.warm_start:
-            rates, prices = plan.warm_start
-            state = StateArrays({"rates": rates}, {}, {"price": prices})
-            return cls(leg, Checkpoint(0, rates, prices, state))
-        rates, prices = np.zeros(leg.paths.offsets[-1]), np.zeros(len(plan.problem.links))
-        return cls(leg, Checkpoint(0, rates, prices, {}))
+        no_rates, no_prices = np.zeros(leg.paths.offsets[-1]), np.zeros(len(plan.problem.links))
+        rates, prices, routing = plan.warm_start or (no_rates, no_prices, no_rates)
+        state = StateArrays({"rates": rates}, {}, {"price": prices})
+        carried = _carried_at_first(leg, routing) if plan.settings.live else None
+        return cls(leg, Checkpoint(0, rates, prices, state if plan.warm_start else {}, carried))
+
+
+def _carried_at_first(leg: Leg, routing: Floats) -> Carried:
+    """The routing, made to fit. With none that is nothing, or all demand on fewest hops."""
+    phase, rates = leg.phases[0], np.zeros(len(routing))
+    rates[phase.open_paths] = leg.objective_in(phase).project(routing[phase.open_paths])
+    return Carried(rates, rates)
 
 
 def save_state(folder: Path, saved: SavedState) -> None:
@@ -118,13 +139,18 @@ def load_state(folder: Path, plan: RunPlan) -> tuple[SavedState, list[str]]:
             continue
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-        if sealed[:-4] and zlib.crc32(sealed[:-4]).to_bytes(4) == sealed[-4:]:
+        if is_whole(sealed):
             with located(path):
                 return _parse(sealed[:-4], plan), damaged
         damaged.append(path.name)
     if plan.settings.warm_start is not None:
         raise InputError(f"{folder} has no whole checkpoint, nor a whole {WARM_START}")
     return SavedState.initial(plan), damaged
+
+
+def is_whole(sealed: bytes) -> bool:
+    """Whether the content of a checkpoint file ends with its own checksum."""
+    return len(sealed) > 4 and zlib.crc32(sealed[:-4]).to_bytes(4) == sealed[-4:]
 
 
 def _sealed(saved: SavedState) -> list[bytes]:
@@ -136,6 +162,7 @@ def _sealed(saved: SavedState) -> list[bytes]:
         "rates": checkpoint.rates,
         "prices": checkpoint.prices,
         **({"arrays": vars(state)} if isinstance(state, StateArrays) else {"states": state}),
+        "carried": checkpoint.carried and {**vars(checkpoint.carried), "moments": ()},
         "position": asdict(saved.leg.position),
         "found_paths": saved.leg.paths.found,
         "scores": vars(saved.scores),
@@ -166,10 +193,11 @@ def _parse(packed: bytes, plan: RunPlan) -> SavedState:
     if (len(body["rates"]), len(body["prices"])) != (paths.offsets[-1], len(plan.problem.links)):
         raise InputError("it holds other paths or links than the run's problem")
     state = StateArrays(**body["arrays"]) if "arrays" in body else body["states"]
+    carried = Carried(**body["carried"]) if body.get("carried") else None
     faults = {(each.agent, each.fault): each for each in (FaultBegan(*f) for f in body["faults"])}
     return SavedState(
         Leg(plan, paths, position),
-        Checkpoint(body["round"], body["rates"], body["prices"], state),
+        Checkpoint(body["round"], body["rates"], body["prices"], state, carried),
         SavedScores(**body["scores"]),
         Tally(body["clock"], body["restarts"], Counter(body["counts"]), faults),
         np.frombuffer(body["leaders"], bool) if body.get("leaders") else None,

@@ -31,6 +31,8 @@ USERS = "users.csv"
 LINKS = "links.csv"
 REPORT = "report.html"
 TRACE = "trace.csv"
+CARRIED = "carried.csv"
+CHANGES = "changes.jsonl"
 HISTORY = "history.jsonl"
 EVENTS = "events.jsonl"
 AGENTS = "agents.json"
@@ -42,7 +44,7 @@ STEPS = "steps.csv"
 STEP_ROUTINGS = "steps.jsonl"
 STARTING_FILES = (
     *(MANIFEST, PROBLEM, INITIAL_PROBLEM, WARM_START, TRAFFIC),
-    *(TRACE, HISTORY, EVENTS, AGENTS, STEPS, STEP_ROUTINGS),
+    *(TRACE, CARRIED, CHANGES, HISTORY, EVENTS, AGENTS, STEPS, STEP_ROUTINGS),
 )
 
 

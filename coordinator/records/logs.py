@@ -30,13 +30,15 @@ TRACE_COLUMNS = (
     *(*TRACED_COUNTS, "projected", "projected_gap"),
     *("users_over_limit", "peak_utilisation", "path_changes"),
 )
+LIVE_COLUMNS = ("carried", "carried_peak", "carried_moves")
+"""Those that the trace has too with `--live`."""
 _COUNTING_COLUMNS = ("round", "step")
 """Rows are found by these, so a row is damaged unless they hold finite numbers."""
 
 
-def rewind_logs(folder: Path, round_: int) -> None:
+def rewind_logs(folder: Path, round_: int, trace_columns: Sequence[str]) -> None:
     """Start the logs, or cut them back to the round that a run goes on from. Events all stay."""
-    rewind_table(folder / TRACE, TRACE_COLUMNS, round_)
+    rewind_table(folder / TRACE, trace_columns, round_)
     rewind_entries(folder / HISTORY, "round", round_)
     rewind_entries(folder / EVENTS, "round", inf)
 
@@ -67,7 +69,8 @@ def append(path: Path, line: bytes) -> None:
 
 def read_trace(folder: Path) -> dict[str, Floats]:
     """The columns of trace.csv."""
-    return read_table(folder / TRACE, TRACE_COLUMNS)
+    live_columns = [name for name in header_of(folder / TRACE) if name in LIVE_COLUMNS]
+    return read_table(folder / TRACE, [*TRACE_COLUMNS, *live_columns])
 
 
 def read_table(path: Path, columns: Sequence[str]) -> dict[str, Floats]:

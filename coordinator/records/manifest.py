@@ -29,7 +29,7 @@ from sparseroute.topologies.errors import InputError, located
 from sparseroute.topologies.problem import Problem
 from sparseroute.topologies.problem_file import problem_to_json, read_problem
 
-FORMAT, VERSION = "sparseroute-run", 3
+FORMAT, VERSION = "sparseroute-run", 4
 
 
 @dataclass(frozen=True)

@@ -47,14 +47,14 @@ from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.topologies.documents import read_json, versioned
 from sparseroute.topologies.errors import InputError, counted, located
-from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, User
 from sparseroute.topologies.problem_file import read_problem
 
-FORMAT, VERSION = "sparseroute-result", 3
+FORMAT, VERSION = "sparseroute-result", 4
 FINISHED = ("converged", "round_limit")
 """The statuses of a run that nothing cut short."""
 STAGES = ("relaxed", "projected", "refit", "polished")
+RECOVERY_VALUES = ("before", "worst", "after")
 _MOST_USERS_INDENTED = 2000  # Python's JSON writer is ten times slower when it indents.
 _OF_CUT_OFF = ("source", "target", "demand", "weight", "utility", "max_paths")
 WALL_TIMES = ("startup_s", "rounds_s", "finish_s")
@@ -109,6 +109,8 @@ class Result:
     messages: Mapping[str, int]
     references: Mapping[str, Mapping[str, Any]]
     """By model, in a run with `compare`."""
+    recoveries: Sequence[Mapping[str, Any]]
+    """With `live`: what each change of the network, and each new matrix, cost."""
     trace: Mapping[str, Floats]
     """The columns of trace.csv."""
     steps: Mapping[str, NDArray[Any]]
@@ -320,6 +322,10 @@ def result_from(
         relaxed_gap=float(document["relaxed_gap"]),
         restarts=int(document["restarts"]),
         references=dict(document.get("references", {})),
+        recoveries=[
+            {**each, **{name: value(each[name]) for name in RECOVERY_VALUES}}
+            for each in document.get("recoveries", ())
+        ],
         stages={stage: value(document["stages"][stage]) for stage in STAGES},
         folder=folder,
         problem=problem,
@@ -340,12 +346,9 @@ def result_from(
 
 def describe_cut_off(phase: Phase) -> dict[str, dict[str, Any]]:
     """What a result keeps of the users who are no longer in its problem, as they have no path."""
-    if not phase.cut_off:
-        return {}
-    names, described = Names(phase.whole), {}
-    for user in phase.cut_off:
-        source, target = names.ends(user)
-        known = replace(user, source=source, target=target, max_paths=phase.whole.path_limit(user))
+    described = {}
+    for user in phase.cut_off_with_ends:
+        known = replace(user, max_paths=phase.whole.path_limit(user))
         described[user.id] = {name: getattr(known, name) for name in _OF_CUT_OFF}
         described[user.id]["connected"] = user.id in phase.still_connected
     return described

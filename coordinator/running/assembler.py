@@ -11,6 +11,7 @@ from sparseroute.agents.protocol.messages import Report
 from sparseroute.coordinator.engines.states import agent_states
 from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
+from sparseroute.coordinator.running.carrying import carried_after
 
 WINDOW = 3
 """How many checkpoints agents may run ahead, so that they never wait for the coordinator."""
@@ -19,8 +20,8 @@ WINDOW = 3
 class Assembler:
     """Collects the reports of one epoch, and says how far its agents may play."""
 
-    def __init__(self, leg: Leg, latest: Checkpoint, counts: Counter[str]) -> None:
-        self.latest = latest
+    def __init__(self, leg: Leg, latest: Checkpoint, counts: Counter[str], now: float) -> None:
+        self.latest, self._latest_time, self._leg = latest, now, leg
         self._paths, self._counts = leg.paths, counts
         self._config = leg.plan.round_config(0, leg.end)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
@@ -45,8 +46,10 @@ class Assembler:
         reports = self._reports[report.round]
         reports[report.agent] = report
         # In deadline rounds nobody waits for a frozen agent, and neither does a checkpoint. The
-        # last one does wait: a result holds every agent's answer, or else it is degraded.
-        if 2 * len(reports) >= len(self._paths.peers) and report.round < self._config.last_round:
+        # last one does wait: a result holds every agent's answer, or else it is degraded. With
+        # `--live` all wait, since rates that were carried at different times are no routing.
+        must_be_whole = report.round == self._config.last_round or self.latest.carried
+        if 2 * len(reports) >= len(self._paths.peers) and not must_be_whole:
             grace = self._config.checkpoint_every * self._config.deadline
             self._closing_times.setdefault(report.round, now + grace)
 
@@ -73,7 +76,10 @@ class Assembler:
                 prices[row] = report.price
             states[agent] = report.state
             self._counts.update(report.counts)
-        self.latest = Checkpoint(round_, rates, prices, states)
+        if carried := latest.carried:
+            rounds, times = range(latest.round + 1, round_ + 1), (self._latest_time, now)
+            carried = carried_after(self._leg, carried, reports.values(), rounds, times)
+        self.latest, self._latest_time = Checkpoint(round_, rates, prices, states, carried), now
         return self.latest
 
     def discard_partial(self) -> None:

@@ -6,8 +6,7 @@ both this one step, and the next matrix of a traffic series needs nothing to be 
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,9 +20,10 @@ from sparseroute.agents.protocol.state import (
 from sparseroute.coordinator.errors import RunError
 from sparseroute.coordinator.planning.leg import PathSet, with_paths
 from sparseroute.coordinator.planning.run_plan import RunPlan, WarmStart
-from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
+from sparseroute.coordinator.records.checkpoint_file import Carried, Checkpoint, StateArrays
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.routing.network import Floats, Indices
+from sparseroute.topologies.elements import is_within_delay, path_delay_ms
 from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
@@ -70,19 +70,20 @@ def warm_start_from(earlier: Result, plan: RunPlan) -> WarmStart:
     if (origins == _NEW).all():
         raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
     # Users who choose their paths go on from the routing, and others from their relaxed rates.
-    by_user = earlier.rates if plan.method.chooses_paths else earlier.relaxed_rates
-    rates = moved(np.concatenate([by_user[user.id] for user in earlier.problem.users]), origins)
+    rates = routing = moved(earlier.flat_rates, origins)
+    if not plan.method.chooses_paths:
+        rates = moved(np.concatenate([*earlier.relaxed_rates.values()]), origins)
     known = dict(zip((link.id for link in earlier.problem.links), earlier.prices, strict=True))
     crossed = {link for user in plan.problem.users for path in user.paths for link in path}
     prices = np.array([known.get(x.id, 0.0) * (x.id in crossed) for x in plan.problem.links])
-    return WarmStart(np.maximum(rates, 0), np.maximum(prices, 0))
+    return WarmStart(np.maximum(rates, 0), np.maximum(prices, 0), routing)
 
 
 def with_paths_in_use(problem: Problem, earlier: Result) -> Problem:
     """Add the paths that an earlier routing uses, so that they need not be found again."""
     links = {link.id: (link.source, link.target) for link in problem.links}
     same = {x.id for x in earlier.problem.links if links.get(x.id) == (x.source, x.target)}
-    found = {}
+    delays, found = {link.id: link.delay_ms for link in problem.links}, {}
     for user, n in zip(problem.users, _user_origins(earlier.problem, problem), strict=True):
         if n != _NEW:
             before = earlier.problem.users[n]
@@ -92,10 +93,16 @@ def with_paths_in_use(problem: Problem, earlier: Result) -> Problem:
                 if rate
                 and path not in user.paths
                 and same.issuperset(path)
-                and len(path) <= (user.max_hops or len(path))
+                and _keeps_its_limits(user, path, delays)
             ]:
                 found[user.id] = (*user.paths, *extra)
     return with_paths(problem, found)
+
+
+def _keeps_its_limits(user: User, path: Sequence[str], delays: Mapping[str, float | None]) -> bool:
+    limit = user.max_delay_ms
+    is_quick_enough = limit is None or is_within_delay(path_delay_ms(path, delays), limit)
+    return is_quick_enough and len(path) <= (user.max_hops or len(path))
 
 
 def onto_paths(
@@ -127,7 +134,10 @@ def onto_paths(
                     _move_path_state(rule, rule.get(PATH_STATE, path_state), own)
             state[agent] = pack_state(saved)
     rates, prices = moved(checkpoint.rates, origins), checkpoint.prices * crossed
-    return replace(checkpoint, rates=rates, prices=prices, state=state)
+    if carried := checkpoint.carried:
+        last_rates = moved(carried.last_rates, origins)
+        carried = Carried(moved(carried.rates, origins), last_rates, carried.moves)
+    return Checkpoint(checkpoint.round, rates, prices, state, carried)
 
 
 def _rule_states(state: State | None) -> Iterator[State]:

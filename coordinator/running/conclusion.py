@@ -7,6 +7,7 @@ checkpoint that is the agents' answer, and `objectives/finish.py` takes it throu
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from sparseroute.coordinator.engines.engine import Started
 from sparseroute.coordinator.objectives.finish import finish
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Next
+from sparseroute.coordinator.records.carried import read_moments, recoveries
 from sparseroute.coordinator.records.checkpoint_file import Tally
 from sparseroute.coordinator.records.result import (
     COUNTS,
     FORMAT,
+    RECOVERY_VALUES,
     VERSION,
     describe_cut_off,
     finite_or_none,
@@ -50,13 +53,14 @@ class Conclusion:
         self._network = self._objective.network
         self._stop, began = stop, time.monotonic()
         self._references: dict[str, dict[str, Any]] = {}
-        self._answer = answer = state.scores.answer(cut_short)
+        self._answer = answer = state.answer(cut_short=cut_short)
         settings, prices = self._plan.settings, np.maximum(answer.prices, 0)
         self._final = finish(
             self._objective,
             np.maximum(answer.rates, 0),
             prices,
             state.scores.certificate,
+            carried=state.carried_rates,
             last_stage=settings.finish or self._plan.method.finish,
             polish_budget=settings.polish_budget,
             stop=stop,
@@ -69,7 +73,7 @@ class Conclusion:
         """Solve the central models too, for the records to show beside the routing."""
         from sparseroute.coordinator.central.models import references
 
-        cut_off, brief = self.state.phase.cut_off, self.state.next is Next.MATRIX
+        cut_off, brief = self.state.phase.cut_off_with_ends, self.state.next is Next.MATRIX
         self._references = references(
             self._objective, self._plan.settings, cut_off, self._stop, brief=brief
         )
@@ -100,6 +104,10 @@ class Conclusion:
             gain = self._objective.gain_from_other_paths(final.certificate, final.upper_bound)
         placement = started.placement(state.leg.paths.peers) if started and started.hosts else None
         steps = state.leg.position.step + (not ending.cut_short)
+        users = {user: {"rates": rates[user], "relaxed_rates": own[user]} for user in rates}
+        if state.carried_rates is not None:
+            for user, carried in network.by_user(state.carried_rates).items():
+                users[user]["carried_rates"] = carried
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -116,7 +124,7 @@ class Conclusion:
             "metrics": self._metrics,
             "path_gain": gain,
             **self._proof,
-            "users": {user: {"rates": rates[user], "relaxed_rates": own[user]} for user in rates},
+            "users": users,
             "links": {link: {"price": prices[link], "load": loads[link]} for link in prices},
             "messages": {name: tally.counts[name] for name in COUNTS},
             "faults": _injected(plan, tally),
@@ -126,6 +134,13 @@ class Conclusion:
             "placement": placement,
             **({"references": self._references} if self._references else {}),
         }
+
+    def recoveries(self, folder: Path) -> list[dict[str, Any]]:
+        """With `--live`: those that the folder's log shows, as result.json holds them."""
+        return [
+            each | {name: finite_or_none(each[name]) for name in RECOVERY_VALUES}
+            for each in recoveries(read_moments(folder, self.state.round), self._objective)
+        ]
 
     def _prove(self, prices: Floats) -> dict[str, Any]:
         """The routing's value, and each bound with its certificate."""

@@ -82,6 +82,8 @@ class _Execution:
         if not conclusion or conclusion.state is not self._state:
             conclusion = Conclusion(self._state, self._is_stopped, cut_short=True)
         document = conclusion.document(ending, self._tally, self._supervisor.started)
+        if self._state.checkpoint.carried:
+            document["recoveries"] = conclusion.recoveries(self._recorder.folder)
         first_round = self._supervisor.started_at or self._rounds_ended
         document["timing"] = {
             "startup_s": first_round - self._began,
@@ -97,7 +99,7 @@ class _Execution:
         for checkpoint in self._supervisor.play(self._state.leg, self._state.checkpoint):
             state = self._state.after(checkpoint)
             # Logged before it is adopted: `resume` can cut the logs back, but not fill a hole.
-            self._recorder.log(state)
+            self._recorder.log(self._state, state)
             self._state = state
             self._recorder.checkpoint(state)
             if state.next is not Next.ROUNDS:

@@ -15,9 +15,13 @@ from sparseroute.agents.protocol.messages import FaultBegan
 from sparseroute.agents.protocol.plan import Window
 from sparseroute.coordinator.central_models import models_compared
 from sparseroute.coordinator.engines.engine import Started
+from sparseroute.coordinator.records.carried import Moment
+from sparseroute.coordinator.records.changes import LoggedChange
 from sparseroute.coordinator.records.checkpoint_file import SavedState, save_state
 from sparseroute.coordinator.records.folder import (
     AGENTS,
+    CARRIED,
+    CHANGES,
     EVENTS,
     HISTORY,
     STEPS,
@@ -26,9 +30,17 @@ from sparseroute.coordinator.records.folder import (
     json_bytes,
     replace_file,
 )
-from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS, append, rewind_logs
+from sparseroute.coordinator.records.logs import (
+    LIVE_COLUMNS,
+    TRACE_COLUMNS,
+    TRACED_COUNTS,
+    append,
+    rewind_entries,
+    rewind_logs,
+    rewind_table,
+)
 from sparseroute.coordinator.records.manifest import update_manifest
-from sparseroute.coordinator.records.steps import StepLog
+from sparseroute.coordinator.records.steps import StepLog, flows_of
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.conclusion import Conclusion
 from sparseroute.coordinator.running.run_state import Progress, RunState
@@ -60,7 +72,7 @@ class Recorder:
         self.folder, self._plan, self._tally = folder, saved.leg.plan, saved.tally
         self._on_checkpoint, self._on_event = on_checkpoint, on_event
         self._round = self._saved_round = self._sampled_round = round_ = saved.checkpoint.round
-        self._next_save = -inf
+        self._kept, self._next_save = saved, -inf
         self._announced_faults: set[int] = set()
         self._unwritable: set[str] = set()
         self._unsaved: set[str] = set()
@@ -68,8 +80,13 @@ class Recorder:
         at = saved.leg.position
         passed_by = at.start < round_ < saved.leg.end
         forced = passed_by and not self._plan.schedule.is_regular(at, round_)
-        rewind_logs(folder, round_ - 1 if forced else round_)
         settings = self._plan.settings
+        self._trace_columns = [*TRACE_COLUMNS, *(LIVE_COLUMNS if settings.live else ())]
+        rewind_logs(folder, round_ - 1 if forced else round_, self._trace_columns)
+        if settings.live:  # Its row for round 0 comes with the first checkpoint.
+            rewind_table(folder / CARRIED, Moment._fields, round_ or -1)
+        if self._plan.timeline.changes:
+            rewind_entries(folder / CHANGES, "round", round_)
         models = models_compared(settings.objective, self._plan.problem) if settings.compare else ()
         self._steps = None if self._plan.demands is None else StepLog(folder, at.step, models)
 
@@ -118,23 +135,26 @@ class Recorder:
                 "network or `resume`; drop its leading underscore to have it saved",
             )
 
-    def log(self, state: RunState) -> None:
-        """Add a new checkpoint to the trace, after the changes of the network that led up to it."""
+    def log(self, before: RunState, state: RunState) -> None:
+        """Add a new checkpoint to the trace, after all that happened since the one before."""
         progress = state.progress
-        for change in self._plan.timeline.changes:
-            if self._round < change.round <= progress.round:
-                self.event("change", str(change), round=change.round)
+        for round_ in self._plan.timeline.rounds_between(self._round, progress.round):
+            self._log_changes(round_, before)
+        if state.checkpoint.carried:
+            with self._writing(CARRIED):
+                append(self.folder / CARRIED, csv_bytes(state.checkpoint.carried.moments))
         self._round = progress.round
         row = {**vars(progress), **state.unscaled_figures(), "time_s": self._clock}
         row |= {name: self._tally.counts[name] for name in TRACED_COUNTS}
         with self._writing(TRACE):
-            append(self.folder / TRACE, csv_bytes([[row[name] for name in TRACE_COLUMNS]]))
+            append(self.folder / TRACE, csv_bytes([[row[name] for name in self._trace_columns]]))
         rounds_in_phase = progress.round - state.phase.first_round
         if progress.round - self._sampled_round >= _SAMPLE_SPACING * rounds_in_phase:
             self.sample(state)
 
     def checkpoint(self, state: RunState) -> None:
         """Save the state if a save is due, and pass it on to the caller's hook."""
+        self._keep(state)
         if time.monotonic() >= self._next_save:
             self.save(state)
         if self._on_checkpoint:
@@ -152,12 +172,13 @@ class Recorder:
             self._steps.flush()
 
     def save(self, state: RunState, *, again: bool = False) -> None:
-        if again or state.round > self._saved_round:
+        self._keep(state)
+        if again or self._kept.checkpoint.round > self._saved_round:
             began = time.monotonic()
             with self._writing("the checkpoint"):
                 self.flush_steps()
-                save_state(self.folder, state.saved(self._tally))
-                self._saved_round = state.round
+                save_state(self.folder, self._kept)
+                self._saved_round = self._kept.checkpoint.round
             now = time.monotonic()
             self._next_save = now + max(_SAVE_EVERY_S, _PAUSE_PER_SAVE * (now - began))
 
@@ -173,6 +194,28 @@ class Recorder:
             }
             with self._writing(HISTORY):
                 append(self.folder / HISTORY, json_bytes(sample))
+
+    def _keep(self, state: RunState) -> None:
+        """Make this the state to save, unless the round limit has had a hand in it.
+
+        With `--live`, no proposal is accepted in a run's last rounds. A run that is extended must
+        play those again, to go on like one that was longer from the start.
+        """
+        settings = self._plan.settings
+        can_be_extended = settings.live and settings.traffic is None
+        if not (can_be_extended and state.round > settings.rounds - state.leg.rounds_to_install):
+            self._kept = state.saved(self._tally)
+
+    def _log_changes(self, round_: int, before: RunState) -> None:
+        for change in self._plan.timeline.changes:
+            if change.round == round_:
+                self.event("change", str(change), round=round_)
+        routing = flows_of(before.phase.problem, before.answer().routing) if before.round else {}
+        cut_off = [user.id for user in before.leg.phase_at(round_).cut_off]
+        with self._writing(CHANGES):
+            append(
+                self.folder / CHANGES, json_bytes(LoggedChange(round_, routing, cut_off)._asdict())
+            )
 
     @property
     def _clock(self) -> float:

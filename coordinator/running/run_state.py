@@ -10,7 +10,8 @@ from itertools import compress
 
 import numpy as np
 
-from sparseroute.coordinator.objectives import objective_for
+from sparseroute.agents.ballots.terms import MARGIN
+from sparseroute.coordinator.objectives.finish import as_delivered
 from sparseroute.coordinator.planning.leg import FoundPaths, Leg, PathSet
 from sparseroute.coordinator.planning.schedule import Next, Position
 from sparseroute.coordinator.planning.timeline import Phase
@@ -22,7 +23,8 @@ from sparseroute.coordinator.records.checkpoint_file import (
 )
 from sparseroute.coordinator.routing.network import Floats, Mask, largest_rates
 from sparseroute.coordinator.running.carry_over import moved, onto_paths, path_origins
-from sparseroute.coordinator.running.scoreboard import Scoreboard
+from sparseroute.coordinator.running.carrying import is_informed
+from sparseroute.coordinator.running.scoreboard import Score, Scoreboard
 from sparseroute.topologies.problem import Problem
 
 
@@ -47,6 +49,10 @@ class Progress:
     """The utility of those rates, cut to W paths a user and scaled to fit."""
     projected_gap: float = 1.0
     """Between the bound and the routing that the agents would answer with now."""
+    carried: float | None = None
+    """With `live`: the utility of the routing that the agents carry."""
+    carried_rates: Floats | None = None
+    """Its rates, in the order of `relaxed_rates`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +69,7 @@ class RunState:
         cls, leg: Leg, checkpoint: Checkpoint, saved: SavedScores, leaders: Mask | None = None
     ) -> "RunState":
         settings, paths, phase = leg.plan.settings, leg.paths, leg.phase_at(checkpoint.round)
-        unchanged = phase.problem is paths.problem
-        objective = paths.objective if unchanged else objective_for(phase.problem, vars(settings))
-        taus = paths.static_prices[phase.open_paths]
+        objective, taus = leg.objective_in(phase), paths.static_prices[phase.open_paths]
         scores = Scoreboard.start(objective, taus, leg.plan.method, settings, saved)
         return cls(leg, checkpoint, scores, leaders)
 
@@ -104,8 +108,26 @@ class RunState:
         return self.earlier_scores.after(checkpoint.round, rates, prices)
 
     @cached_property
+    def carried_rates(self) -> Floats | None:
+        """With `--live`: on the paths that are up."""
+        if self.checkpoint.carried is None:
+            return None
+        rates = self.checkpoint.carried.rates[self.phase.open_paths]
+        rates.flags.writeable = False  # `on_checkpoint` gets them.
+        return rates
+
+    def answer(self, *, cut_short: bool = False) -> Score:
+        """The agents' answer: what they carry now, or else the checkpoint that the scores pick."""
+        if self.carried_rates is None:
+            return self.scores.answer(cut_short)
+        routing = as_delivered(self.scores.objective, self.carried_rates)
+        return replace(
+            self.scores.latest, routing=routing, projected=self.scores.objective.value(routing)
+        )
+
+    @cached_property
     def progress(self) -> Progress:
-        scores, latest, answer = self.scores, self.scores.latest, self.scores.answer(False)
+        scores, latest, answer = self.scores, self.scores.latest, self.answer()
         return Progress(
             latest.round,
             self.phase.problem,
@@ -117,6 +139,8 @@ class RunState:
             latest.relaxed_gap,
             latest.projected,
             scores.objective.gap(answer.projected, scores.upper_bound, answer.routing),
+            None if self.carried_rates is None else answer.projected,
+            self.carried_rates,
         )
 
     @cached_property
@@ -129,19 +153,41 @@ class RunState:
         network, rates = self.scores.objective.network, self.scores.latest.rates.clip(min=0)
         before = self.leaders if self.earlier_leaders is None else self.earlier_leaders
         changed = np.logical_or.reduceat(self.leaders != before, self.leg.paths.offsets[:-1])
-        return {
+        figures = {
             "users_over_limit": int(network.split_users(rates).sum()),
             "peak_utilisation": network.utilisation(rates),
             "path_changes": int(changed.sum()),
         }
+        if (carried := self.checkpoint.carried) and self.carried_rates is not None:
+            figures["carried_peak"] = network.utilisation(self.carried_rates)
+            figures["carried_moves"] = carried.moves
+        return figures
 
     @property
     def next(self) -> Next:
-        return self.leg.plan.schedule.next(self.leg.position, self.round, self.scores)
+        return self.leg.plan.schedule.next(
+            self.leg.position, self.round, self.scores, self._carried_gap
+        )
 
     @property
     def stop_reason(self) -> str | None:
-        return self.leg.plan.schedule.stop_reason(self.leg.position, self.round, self.scores)
+        schedule, at = self.leg.plan.schedule, self.leg.position
+        return schedule.stop_reason(at, self.round, self.scores, self._carried_gap)
+
+    @cached_property
+    def _carried_gap(self) -> float | None:
+        """As `Schedule.stop_reason` takes it."""
+        if (carried := self.checkpoint.carried) is None:
+            return 0.0
+        scores, answer = self.scores, self.answer()
+        if carried.is_installing or not is_informed(scores.objective, self.phase, carried.rates):
+            return None
+        if scores.method.chooses_paths:
+            return scores.gap_of(answer.routing, answer.projected, scores.certificate)
+        # The search ends with the relaxation. A ballot may reject its last few gains as too small.
+        return (
+            scores.objective.gap(answer.projected, scores.latest.projected, answer.routing) - MARGIN
+        )
 
     def in_next_step(self, found: FoundPaths) -> "RunState":
         """At the start of the next matrix, on which nothing has been scored yet."""
@@ -164,12 +210,16 @@ class RunState:
             return {}
         if self.next is Next.MATRIX:
             at = plan.schedule.next_step(at, self.round)
-        phase = plan.timeline.phase(paths.problem, self.round + 1, at.step, at.step_start)
+        # With `--live`, not even the search knows of a change before it has come.
+        known_round = self.round if plan.settings.live else self.round + 1
+        phase = plan.timeline.phase(paths.problem, known_round, at.step, at.step_start)
         present = np.array([user.id not in phase.away for user in phase.whole.users])
         theirs = present.repeat(np.diff(paths.offsets))
         # The best routing so far must outlive the search, since it may yet be the answer.
         in_best = np.zeros(len(theirs), dtype=bool)
         in_best[self.phase.open_paths] = self.scores.best.routing > 0
+        if self.checkpoint.carried:
+            in_best |= self.checkpoint.carried.rates > 0
         return plan.path_search.improve(
             replace(phase.whole, users=tuple(compress(phase.whole.users, present))),
             self.checkpoint.prices,

@@ -113,7 +113,7 @@ class Scoreboard:
 
     @cached_property
     def routing_gap(self) -> float:
-        return self._gap(self.best.routing, self.best.projected, self.certificate)
+        return self.gap_of(self.best.routing, self.best.projected, self.certificate)
 
     @cached_property
     def needless_detours(self) -> float:
@@ -126,7 +126,7 @@ class Scoreboard:
         return (
             objective.ignores_length
             and self.method.chooses_paths
-            and self._gap(score.routing, score.projected, self.certificate) <= tolerance
+            and self.gap_of(score.routing, score.projected, self.certificate) <= tolerance
             and objective.needless_detours(score.routing) <= allowed < self.needless_detours
         )
 
@@ -142,10 +142,10 @@ class Scoreboard:
             merit = projected - _TIE_BREAK * static_cost
         elif self.settings.finish == "project":
             merit = projected
-        gap = self._gap(fitted, relaxed, np.maximum(prices, 0))
+        gap = self.gap_of(fitted, relaxed, np.maximum(prices, 0))
         return Score(round_, rates, prices, relaxed, projected, gap, routing, merit)
 
-    def _gap(self, rates: Floats, value: float, prices: Floats) -> float:
+    def gap_of(self, rates: Floats, value: float, prices: Floats) -> float:
         """Agents that pay static prices cannot close the plain gap, so the smaller one counts."""
         plain = self.objective.gap(value, self.upper_bound, rates)
         return min(plain, self.objective.perturbed_gap(rates, prices, self.taus))

@@ -42,7 +42,9 @@ class Supervisor:
         self.engine = _engine(plan, recorder, stop, self._tally.clock)
         self.started: Started | None = None
         self.started_at: float | None = None
-        self._assembler = Assembler(saved.leg, saved.checkpoint, self._tally.counts)
+        self._assembler = Assembler(
+            saved.leg, saved.checkpoint, self._tally.counts, self._tally.clock
+        )
         self._epoch = 0
         self._last_restart = self._tally.restarts + self._settings.max_restarts
         self._watch: StallWatch | None = None  # None during a handshake, and for arrays.
@@ -70,7 +72,8 @@ class Supervisor:
             raise self._failure
         while self._losses:
             self._count_restart(self._losses.pop(0), start.round)
-        self._assembler, self._watch = Assembler(leg, start, self._tally.counts), None
+        self._assembler = Assembler(leg, start, self._tally.counts, self._tally.clock)
+        self._watch = None
         self._epoch += 1
         began = {key: fault.time for key, fault in self._tally.faults.items()}
         self.engine.launch(Epoch(self._epoch, leg, start, began))

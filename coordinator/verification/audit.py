@@ -19,6 +19,7 @@ from sparseroute.coordinator.central_models import MODELS
 from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE
 from sparseroute.coordinator.records.conventions import Conventions
 from sparseroute.coordinator.records.folder import (
+    CARRIED,
     EVENTS,
     MANIFEST,
     PROBLEM,
@@ -32,6 +33,7 @@ from sparseroute.coordinator.records.manifest import read_manifest
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
 from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.settings import RESUME_OPTIONS
+from sparseroute.coordinator.verification.carried import carried_routing, check_carried
 from sparseroute.coordinator.verification.course import Course
 from sparseroute.coordinator.verification.findings import found_in
 from sparseroute.coordinator.verification.proofs import (
@@ -76,10 +78,14 @@ def audit(folder: str | PathLike[str]) -> Audit:
         findings += found_in(folder, course.inputs, course.check_problem())
         findings += found_in(folder, [RESULT], course.check_status())
         findings += found_in(folder, [EVENTS, TRACE, *course.inputs], course.check_logs())
+    if result.settings.get("live") and not findings:
+        findings += found_in(folder, [RESULT, CARRIED], check_carried(result, folder))
     tables = result.conventions.tables
     for name in () if findings else tables:
         findings += found_in(folder, [name, RESULT, PROBLEM], _check_table(folder / name, result))
     checked = ["its loads, metrics and stages", "the settings, problem and rounds", *tables]
+    if result.settings.get("live"):
+        checked.append("the carried routing and its recoveries")
     if course.is_series:
         findings += found_in(folder, [STEPS, STEP_ROUTINGS, *course.inputs], course.check_steps())
         checked.append(counted(len(result.steps.get("step", ())), "step"))
@@ -121,7 +127,8 @@ def _check_stages(result: Result) -> Iterator[str]:
     objective, stages = result.objective, result.stages
     own = np.concatenate([[], *result.relaxed_rates.values()]).clip(min=0)
     yield from differences("stage relaxed", objective.value(objective.fit(own)), stages["relaxed"])
-    projected = objective.value(objective.project(own))
+    is_live = result.settings.get("live")
+    projected = objective.value(carried_routing(result) if is_live else objective.project(own))
     if not result.conventions.cuts_before_scaling:  # Then the cut can only have lost.
         projected = min(stages["projected"], stages["relaxed"])
     yield from differences("stage projected", projected, stages["projected"])

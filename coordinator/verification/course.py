@@ -151,7 +151,8 @@ class Course:
             return
         if self._is_finished:
             yield from differences("the last round", trace["round"][-1], result.rounds_played)
-        stated = {"projected": result.stages["projected"]}
+        own = "carried" if self._settings.get("live") else "projected"
+        stated = {own: result.stages["projected"]}
         if not self._settings.get("find_paths"):  # A search scores the best rates anew.
             stated |= {"relaxed": result.stages["relaxed"], "relaxed_gap": result.relaxed_gap}
         for name, figure in stated.items():

@@ -3,12 +3,14 @@
 No figure of the result follows from most of them, so comparing files would not notice their damage.
 """
 
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from sparseroute.coordinator.records import checkpoint_file
 from sparseroute.coordinator.records.folder import (
     AGENTS,
+    CARRIED,
+    CHANGES,
     CHECKPOINT,
     EVENTS,
     HISTORY,
@@ -26,6 +28,7 @@ from sparseroute.topologies.errors import counted
 
 _ENTRY_KEYS = {
     EVENTS: ("round", "time_s", "event", "message"),
+    CHANGES: ("round", "routing", "cut_off"),
     HISTORY: ("round", "prices", "rates"),
     STEP_ROUTINGS: ("step", "start", "round", "routing", "found_paths"),
 }
@@ -34,7 +37,10 @@ _ENTRY_KEYS = {
 def check_logs(result: Result, folder: Path) -> Iterator[str]:
     """Each log that the run wrote must be there, with no line that a reader would pass over."""
     is_series = result.settings.get("traffic") is not None
-    for name in (TRACE, HISTORY, EVENTS, *((STEPS, STEP_ROUTINGS) if is_series else ())):
+    names = [TRACE, HISTORY, EVENTS, *((STEPS, STEP_ROUTINGS) if is_series else ())]
+    names += [CARRIED] if result.settings.get("live") else []
+    names += [CHANGES] if (folder / CHANGES).exists() else []  # Before version 4 there was none.
+    for name in names:
         path = folder / name
         if not path.is_file():
             yield f"{name} is missing"
@@ -72,10 +78,6 @@ def _had_full_disk(folder: Path) -> bool:
     return any(entry.get("event") == "disk" for entry in events)
 
 
-def _has_its_checksum(content: bytes) -> bool:
-    return len(content) > 4 and zlib.crc32(content[:-4]).to_bytes(4) == content[-4:]
-
-
 def _lists_agents(content: bytes) -> bool:
     try:
         agents = parse_json(content.decode())
@@ -93,7 +95,7 @@ def _is_whole_page(content: bytes) -> bool:
 
 
 _SPARE_FILES: dict[str, Callable[[bytes], bool]] = {
-    **dict.fromkeys((CHECKPOINT, PREVIOUS_CHECKPOINT, WARM_START), _has_its_checksum),
+    **dict.fromkeys((CHECKPOINT, PREVIOUS_CHECKPOINT, WARM_START), checkpoint_file.is_whole),
     AGENTS: _lists_agents,
     REPORT: _is_whole_page,
 }

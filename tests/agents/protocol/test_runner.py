@@ -49,7 +49,7 @@ def play_link(rule, note_size=1):
     """What the link of two users sends after rounds 1 and 2."""
     problem = Problem((Link("a", 10.0),), (User("u", (("a",),)), User("v", (("a",),))))
     runner = Runner(Method(UserRule, rule, note_size=note_size), plans_for(problem)[1][2])
-    return [runner.play(round_, runner.heard_before(), 0.0) for round_ in (1, 2)]
+    return [runner.play(round_, runner.heard_before(), 0.0, 0.0) for round_ in (1, 2)]
 
 
 class Quiet(LinkRule):
