@@ -85,8 +85,8 @@ def _print_summary(solution: Solution, problem: Problem) -> None:
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
-    for name, number, meaning in _rows(solution, display):
-        table.add_row(name, printable(display.format_number(number)), meaning)
+    for name, figure, meaning in _rows(solution, display):
+        table.add_row(name, printable(figure), meaning)
     table.add_row()
     for name in display.metrics:
         if (metric := solution.metrics[name]) is not None:
@@ -133,23 +133,25 @@ def _verdict(solution: Solution, problem: Problem) -> str | None:
     return None
 
 
-def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, float, str]]:
-    """The name, number and meaning of each figure that this kind of model has."""
-    model, details = MODELS[solution.model], solution.details
-    name, reached = solution.settings["objective"], display.number(solution.utility)
+def _rows(solution: Solution, display: "Display") -> Iterator[tuple[str, str, str]]:
+    """The name, text and meaning of each figure that this kind of model has."""
+    model, details, legible = MODELS[solution.model], solution.details, display.legible
+    name = display.objective_name if legible is display else legible.name
+    reached = legible.format(solution.utility)
+    own = legible.format(display.value_of(solution.objective))
     if model.kind is Kind.OPTIMUM:
         yield name, reached, "of the best routing found"
-        yield display.bound_name, display.number(details["upper_bound"]), "no routing beats this"
+        yield display.bound_name, legible.format(details["upper_bound"]), "no routing beats this"
     elif model.kind is Kind.HEURISTIC:
-        yield "objective", solution.objective, "the time-average utility"
+        yield "objective", own, "the time-average utility"
         yield name, reached, "of the best routing on the way"
     elif model.kind is Kind.BASELINE:
         yield name, reached, f"{display.rates_on_given_paths} on those paths"
     else:
         split = f"users on more than W paths: {details['split_users']:,}"
-        yield "objective", solution.objective, f"no routing beats this; {split}"
-        yield "projected", display.number(details["projected"]), "each user's W largest rates"
+        yield "objective", own, f"no routing beats this; {split}"
+        yield "projected", legible.format(details["projected"]), "each user's W largest rates"
         yield name, reached, "the best rates on those paths"
         if "loss_bound" in details:
-            theorem = model.loss_theorem
-            yield "loss bound", details["loss_bound"], f"the most that projection loses ({theorem})"
+            loss = display.format_number(details["loss_bound"])
+            yield "loss bound", loss, f"the most that projection loses ({model.loss_theorem})"

@@ -69,10 +69,8 @@ class UtilisationModel:
     def optimum(self, deadline: Deadline) -> Allocation:
         """Of the linear program: each path's share of its user's demand, and the links' prices."""
         values, duals = highs.optimum(self._model, deadline)
-        network, links = self._network, len(self._network.capacity)
-        prices = np.maximum(duals[:links], 0) / network.capacity
-        paid = -duals[links : links + len(network.demand)] * self._ceiling / network.demand
-        return Allocation(self._shares(values), self._with_thin_links_priced(prices, paid))
+        prices = self._with_thin_links_priced(*self._prices_of(duals))
+        return Allocation(self._shares(values), prices)
 
     def limit_paths(self, start: Floats) -> None:
         """Allow each user W paths. The search will begin from those that `start` uses."""
@@ -90,22 +88,29 @@ class UtilisationModel:
             switches = self._add_switches(each_path, of_users, network.max_paths)
             self._make_binary(switches, start[switched] > 0)
 
-    def limit_moves(self, limit: MoveLimit, start: Floats | None = None) -> None:
-        """Allow only so many users a rate off their paths at home.
-
-        With the routing that a search will begin from, users are counted whole. Without one, the
-        program stays linear, and a user counts by the share of its demand that has moved.
-        """
-        away = self._paths & ~limit.home
-        movers = np.flatnonzero(self._network.count(away))
-        each_mover = self._network.user_rows(np.where(away, self._largest_shares, 0.0))[movers]
+    def limit_moves(self, limit: MoveLimit, start: Floats) -> None:
+        """Allow only so many users a rate away from home. The search will begin from `start`."""
+        movers = np.flatnonzero(self._network.count(self._paths & ~limit.home))
         everyone = sparse.csr_array(np.ones((1, len(movers))))
-        if start is None:
-            in_all = (everyone @ each_mover)[:, np.flatnonzero(self._paths)]
-            highs.add_rows(self._model, in_all, np.array([float(limit.max_moves)]))
-        else:
-            switches = self._add_switches(each_mover, everyone, np.array([limit.max_moves]))
-            self._make_binary(switches, limit.moved(self._network, start)[movers])
+        away = self._network.user_rows(self._shares_away(limit))[movers]
+        switches = self._add_switches(away, everyone, np.array([limit.max_moves]))
+        self._make_binary(switches, limit.moved(self._network, start)[movers])
+
+    def optimum_with_part_moves(
+        self, limit: MoveLimit, deadline: Deadline
+    ) -> tuple[Floats, Floats]:
+        """Solve the linear program in which a user counts by the share that it has moved.
+
+        Returns the shares, and for every path of the network what a whole user would save there at
+        the optimum's prices, as a share of the ceiling. Only a path that is left out can save any.
+        """
+        moved = sparse.csr_array([self._shares_away(limit)[self._paths]])
+        highs.add_rows(self._model, moved, np.array([float(limit.max_moves)]))
+        values, duals = highs.optimum(self._model, deadline)
+        network, (prices, paid) = self._network, self._prices_of(duals)
+        cheaper = paid[network.owner] - network.path_prices(prices)
+        savings = cheaper * network.demand[network.owner] / self._ceiling - duals[-1] * ~limit.home
+        return self._shares(values), savings * self._largest_shares
 
     def best_integer(
         self, gap: float, deadline: Deadline, *, briefly: bool
@@ -145,6 +150,16 @@ class UtilisationModel:
         variables = np.zeros(len(self._paths))
         variables[self._paths] = values[: self._paths.sum()]
         return np.where(variables > _LEAST_VISIBLE_SHARE, variables * self._largest_shares, 0.0)
+
+    def _shares_away(self, limit: MoveLimit) -> Floats:
+        """The share of its user that each path's variable moves."""
+        return np.where(limit.home, 0.0, self._largest_shares)
+
+    def _prices_of(self, duals: Floats) -> tuple[Floats, Floats]:
+        """The price of a unit of rate on each link, and what each user pays for one."""
+        network, links = self._network, len(self._network.capacity)
+        paid = -duals[links : links + len(network.demand)] * self._ceiling / network.demand
+        return np.maximum(duals[:links], 0) / network.capacity, paid
 
     def _with_thin_links_priced(self, prices: Floats, paid: Floats) -> Floats:
         """Raise each thin path's price to what its user pays, on the path's narrowest link.

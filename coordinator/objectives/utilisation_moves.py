@@ -12,11 +12,22 @@ import numpy as np
 from sparseroute.coordinator.objectives.objective import EQUALITY_TOLERANCE, Objective
 from sparseroute.coordinator.objectives.utilisation_model import MoveLimit, UtilisationModel
 from sparseroute.coordinator.objectives.utilisation_search import UtilisationSearch
-from sparseroute.coordinator.routing.network import Floats, choose_paths, highest, moved_users
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Network,
+    choose_paths,
+    highest,
+    moved_users,
+)
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError, rounded_up
 
 _SEARCHES = 30
 """Twice as many as polish makes by default, since here it has no agents' routing to start from."""
+_USERS_AT_ONCE, _MOST_PROGRAMS = 300, 30
+"""The linear program takes in at least so many users at a time, at most so often. With all of
+20,000 users it would take minutes."""
+_LEAST_SAVING = 1e-7
+"""A smaller share of the utilisation is within the solver's tolerance."""
 _RESCALE_BELOW = 1e-3
 """An optimum below this share of the model's ceiling has lost digits, and is solved again."""
 
@@ -33,7 +44,7 @@ def with_few_moves(
 
     search, bound = UtilisationSearch(objective, limit), np.inf
     with contextlib.suppress(SolverError):
-        shares = _relaxed_shares(search, limit, network.utilisation(at_home), deadline)
+        shares = _relaxed_shares(search.scaled, limit, at_home, deadline)
         bound = objective.value(objective.fit(shares))
         rounded = _with_whole_moves(objective, limit, shares, at_home)
         decided, _ = search.choose(rounded, (rounded > 0) | (shares > 0), deadline)
@@ -43,18 +54,25 @@ def with_few_moves(
 
 
 def _relaxed_shares(
-    search: UtilisationSearch, limit: MoveLimit, ceiling: float, deadline: Deadline
+    network: Network, limit: MoveLimit, at_home: Floats, deadline: Deadline
 ) -> Floats:
-    """Each path's share of its user's demand, if a part of a move counts in part, whatever W."""
-    network = search.scaled
-    while True:
-        model = UtilisationModel(network, np.ones_like(limit.home), rounded_up(ceiling))
-        model.limit_moves(limit)
-        shares = model.optimum(deadline).rates
+    """Each path's share of its user's demand, if a part of a move counts in part, whatever W.
+
+    Most users stay at home. So the program begins with them all there, and is given the other paths
+    of those who would save most, until none would.
+    """
+    offered, shares = at_home > 0, at_home / network.totals(at_home)[network.owner]
+    for _ in range(_MOST_PROGRAMS):
+        ceiling = network.utilisation(shares * network.demand[network.owner])
+        model = UtilisationModel(network, offered, rounded_up(ceiling))
+        shares, savings = model.optimum_with_part_moves(limit, deadline)
+        best = -network.least_of_user(-savings * ~offered)
+        freed = highest(best, best > _LEAST_SAVING, max(_USERS_AT_ONCE, limit.max_moves))
         reached = network.utilisation(shares * network.demand[network.owner])
-        if reached >= _RESCALE_BELOW * ceiling:
-            return shares
-        ceiling = reached
+        if deadline.stop() or (not freed.any() and reached >= _RESCALE_BELOW * ceiling):
+            break
+        offered = offered | freed[network.owner]
+    return shares
 
 
 def _with_whole_moves(

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparseroute.coordinator.routing.bounds import Dual, relative_gap
-from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph, Routes
+from sparseroute.coordinator.routing.link_graph import NO_LINK, LinkGraph, PathLimits, Routes
 from sparseroute.coordinator.routing.network import (
     Floats,
     Indices,
@@ -43,7 +43,7 @@ class SurplusSearch(PathSearch):
 
     def best_new_paths(self, network: Network, costs: Floats) -> list[NewPath]:
         users, ends = network.problem.users, self.ends_of(network)
-        max_hops = self.hop_limits_of(network)
+        limits = PathLimits.of(users)
         listed = Dual.at(network, costs)
         at_present = listed.surplus()
         best = at_present * (1 + _NOISE * np.sign(at_present))
@@ -55,7 +55,7 @@ class SurplusSearch(PathSearch):
             # A route that is wide enough for this class, or for the demand, is still the best.
             asking = np.flatnonzero(widths < np.minimum(least, network.demand))
             open_costs = np.where(network.capacity >= least, costs, np.inf)
-            routes = self.graph.routes(open_costs, ends[asking], max_hops[asking])
+            routes = self.graph.routes(open_costs, ends[asking], limits.among(asking))
             crossed = routes != NO_LINK
             widths[asking] = network.capacity[routes].min(axis=1, where=crossed, initial=np.inf)
             reached = np.zeros(len(users), dtype=bool)
@@ -137,7 +137,7 @@ def _capacity_classes(
 
 
 class AllPaths:
-    """The dual function with every path of the network open to every user, whatever its hops."""
+    """The dual function with every path of the network open to every user, whatever its limits."""
 
     def __init__(self, problem: Problem) -> None:
         self._graph = LinkGraph(problem)

@@ -7,13 +7,14 @@ this is also where a problem is refused if its links have no ends or its paths a
 import copy
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from sparseroute.coordinator.routing.network import Floats, Indices
+from sparseroute.topologies.bounded_routes import BoundedRoutes, Request
 from sparseroute.topologies.digraph import NO_ARC, Digraph
 from sparseroute.topologies.errors import InputError, quoted
 from sparseroute.topologies.problem import Link, Problem, User
@@ -21,6 +22,22 @@ from sparseroute.topologies.problem import Link, Problem, User
 Routes = NDArray[np.int32]
 """A row for each user: the numbers of its links from the target backwards, then NO_LINK."""
 NO_LINK = -1
+
+
+class PathLimits(NamedTuple):
+    """The most hops and delay that each user's paths may have; infinite where it has no limit."""
+
+    hops: Floats
+    delay_ms: Floats
+
+    @classmethod
+    def of(cls, users: Sequence[User]) -> Self:
+        hops = [user.max_hops or np.inf for user in users]
+        delays_ms = [np.inf if user.max_delay_ms is None else user.max_delay_ms for user in users]
+        return cls(np.array(hops, dtype=float), np.array(delays_ms, dtype=float))
+
+    def among(self, users: Indices) -> "PathLimits":
+        return PathLimits(self.hops[users], self.delay_ms[users])
 
 
 class LinkGraph:
@@ -59,6 +76,7 @@ class LinkGraph:
         """Three rows: each arc's tail, its head, and its link."""
         self._tails, self._heads, self._links = self.arcs
         self._link_ids = np.array([link.id for link in links], dtype=object)
+        self._delays_ms = np.array([link.delay_ms for link in links], dtype=float)  # None is NaN.
         self.node_count, self.link_count, self.arc_count = len(self._nodes), len(links), len(arcs)
 
     def stated_ends(self, user: User) -> tuple[int, int] | None:
@@ -112,22 +130,74 @@ class LinkGraph:
         distances: Floats = dijkstra(graph.matrix(costs[links]).T, indices=targets)
         return distances
 
-    def routes(self, costs: Floats, ends: Indices, max_hops: Floats | None = None) -> Routes:
-        """The cheapest route within each hop limit; an empty row if there is none.
+    def routes(self, costs: Floats, ends: Indices, limits: PathLimits | None = None) -> Routes:
+        """The cheapest route within each row's limits; an empty row if there is none.
 
-        Costs must be positive, so that no cheapest route has a loop.
+        Costs must be positive, so that no cheapest route has a loop. Most cheapest routes keep
+        their limits anyway, so each slower kind of search is only made for those that do not.
         """
         graph, links = self._cheapest_arcs(costs)
-        routes = graph.routes(costs[links], ends)
-        max_hops = np.full(len(ends), np.inf) if max_hops is None else max_hops
-        too_long = np.flatnonzero(np.sum(routes != NO_ARC, axis=1) > max_hops)
-        if len(too_long):
-            limits = max_hops[too_long].astype(np.intp)
-            within = graph.routes(costs[links], ends[too_long], limits)
-            routes[too_long] = NO_ARC
-            routes[too_long, : within.shape[1]] = within
+        arcs = graph.routes(costs[links], ends)
+        if limits and len(too_long := np.flatnonzero(np.sum(arcs != NO_ARC, 1) > limits.hops)):
+            within = graph.routes(costs[links], ends[too_long], limits.hops[too_long].astype(int))
+            arcs[too_long] = NO_ARC
+            arcs[too_long, : within.shape[1]] = within
         # NO_ARC, as an index, picks the last entry.
-        return np.append(links, NO_LINK).astype(np.int32)[routes]
+        routes: Routes = np.append(links, NO_LINK).astype(np.int32)[arcs]
+        if limits and np.isfinite(limits.delay_ms).any():
+            return self._within_delay(routes, costs, ends, limits)
+        return routes
+
+    def check_delays(self) -> None:
+        """Raise InputError unless every link has a delay."""
+        if len(lacking := self._link_ids[np.isnan(self._delays_ms)]):
+            raise InputError(
+                f"{self._purpose} needs the delay of every link to keep a user's limit on delay, "
+                f"and link {quoted(lacking[0])} has none"
+            )
+
+    def _within_delay(
+        self, routes: Routes, costs: Floats, ends: Indices, limits: PathLimits
+    ) -> Routes:
+        """The routes, with each one that is too slow replaced by the cheapest that is not."""
+        delays_ms = self._delays_ms[routes].sum(axis=1, where=routes != NO_LINK)
+        if not len(too_slow := np.flatnonzero(delays_ms > limits.delay_ms)):
+            return routes
+        search, links = self._search_with_delays(costs)
+        found = {}
+        for row in too_slow[np.argsort(ends[too_slow, 1], kind="stable")].tolist():
+            hops, delay_ms = limits.hops.item(row), limits.delay_ms.item(row)
+            source, target = ends[row].tolist()
+            request = Request(source, target, int(hops) if hops < np.inf else None, delay_ms)
+            arcs = next(search.routes(request), ())
+            found[row] = [links[arc] for arc in reversed(arcs) if links[arc] != NO_LINK]
+        more_columns = max(0, max(map(len, found.values())) - routes.shape[1])
+        routes = np.pad(routes, [(0, 0), (0, more_columns)], constant_values=NO_LINK)
+        routes[too_slow] = NO_LINK
+        for row, route in found.items():
+            routes[row, : len(route)] = route
+        return routes
+
+    def _search_with_delays(self, costs: Floats) -> tuple[BoundedRoutes, list[int]]:
+        """A search of the open arcs, and each arc's link.
+
+        The dearer of two parallel links may be the quicker, so both must stay. All but the first
+        lead to a node of their own, from which a free arc with no link goes on.
+        """
+        tails, heads, links = self.arcs[:, np.isfinite(costs[self._links])]
+        _, firsts = np.unique(tails * self.node_count + heads, return_index=True)
+        parallel = np.setdiff1d(np.arange(len(links)), firsts)
+        own_nodes = self.node_count + np.arange(len(parallel))
+        tails, heads = np.append(tails, own_nodes), np.append(heads, heads[parallel])
+        heads[parallel] = own_nodes
+        by_tail = np.lexsort((heads, tails))
+        links = np.append(links, np.full(len(parallel), NO_LINK))[by_tail]
+        graph = Digraph(self.node_count + len(parallel), tails[by_tail], heads[by_tail])
+        lengths, delays_ms, hops = (
+            np.append(per_link, 0.0)[links]  # NO_LINK, as an index, picks the last entry.
+            for per_link in (costs, self._delays_ms, np.ones(self.link_count))
+        )
+        return BoundedRoutes(graph, lengths, delays_ms, hops), links.tolist()
 
     def paths(self, routes: Routes) -> list[tuple[str, ...]]:
         """Routes as a problem lists them: the ids of their links, from the source on."""

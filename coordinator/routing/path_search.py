@@ -42,7 +42,9 @@ class PathSearch(ABC):
     def __init__(self, problem: Problem, utility: str = "throughput") -> None:
         self.graph, self._utility = LinkGraph(problem), utility
         self._ends = {user.id: self.graph.ends(user) for user in problem.users}
-        self._limits = {user.id: max(MOST_PATHS, len(user.paths)) for user in problem.users}
+        if any(user.max_delay_ms is not None for user in problem.users):
+            self.graph.check_delays()
+        self._most_kept = {user.id: max(MOST_PATHS, len(user.paths)) for user in problem.users}
 
     @abstractmethod
     def link_costs(self, network: Network, prices: Floats, rates: Floats) -> Floats:
@@ -81,16 +83,12 @@ class PathSearch(ABC):
         ends = [self._ends[user.id] for user in network.problem.users]
         return np.array(ends, dtype=np.intp).reshape(-1, 2)
 
-    @staticmethod
-    def hop_limits_of(network: Network) -> Floats:
-        return np.array([user.max_hops or np.inf for user in network.problem.users])
-
     def _kept(self, network: Network, rates: Floats, costs: Floats, keep: Mask) -> Mask:
         """The paths that stay if their user gets one more: first of all those that it sends on."""
         keep = keep | fewest_hop_paths(network) | (choose_paths(network, rates) & (rates > 0))
         ranks = rank_paths(
             network, network.path_prices(costs), network.bottleneck == 0, -rates, ~keep
         )
-        limits = np.array([self._limits[user.id] for user in network.problem.users])
+        limits = np.array([self._most_kept[user.id] for user in network.problem.users])
         kept: Mask = keep | (ranks < limits[network.owner] - 1)
         return kept

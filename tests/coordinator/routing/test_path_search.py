@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparseroute.coordinator.objectives import utility_paths
+from sparseroute.coordinator.objectives import objective_for, utility_paths
 from sparseroute.coordinator.objectives.utility import TotalUtility
 from sparseroute.coordinator.objectives.utility_paths import SurplusSearch, gain_from_other_paths
 from sparseroute.coordinator.routing.bounds import upper_bound
@@ -148,6 +148,47 @@ def test_each_user_gets_the_path_that_it_gains_most_from(utility, hop_limits, mo
             assert surplus(user, paths) == pytest.approx(best)
         gained += len(found)
     assert gained >= 8
+
+
+@pytest.mark.parametrize("objective_name", ["utility", "utilisation"])
+def test_each_user_gets_the_cheapest_path_within_its_limits_on_delay_and_hops(objective_name):
+    held_back = 0
+    for seed in range(0, 30, 2):
+        problem, rng = (
+            small_graph(seed, nodes=6, chords=12, hop_limits=seed % 3 == 0),
+            random.Random(seed),
+        )
+        links = [
+            replace(x, capacity=1, delay_ms=rng.choice([0, 0.1, 0.2, 1])) for x in problem.links
+        ]
+        costs = {link.id: rng.uniform(0.01, 0.1) for link in links}
+
+        def delay(path, links=links):
+            return round(sum(link.delay_ms for link in links if link.id in path), 6)
+
+        def cost(path, costs=costs):
+            return sum(map(costs.get, path))
+
+        users = [replace(u, demand=1, max_delay_ms=delay(u.paths[0])) for u in problem.users]
+        problem = replace(problem, links=tuple(links), users=tuple(users))
+        objective = objective_for(problem, {"objective": objective_name, "utility": "throughput"})
+        found = objective.path_search().best_new_paths(
+            objective.network, np.array([*costs.values()])
+        )
+        found = {new.user: new.path for new in found}
+        for number, user in enumerate(with_every_path(problem).users):
+            short = [path for path in user.paths if len(path) <= (user.max_hops or math.inf)]
+            best = min((path for path in short if delay(path) <= user.max_delay_ms), key=cost)
+            assert found.get(number, users[number].paths[0]) == best
+            held_back += number in found and best != min(short, key=cost)
+    assert held_back >= 3
+
+
+def test_a_limit_on_delay_needs_the_delay_of_every_link():
+    problem = ladder(max_delay_ms=5)
+    links = replace(problem.links[0], delay_ms=1), *problem.links[1:]
+    with pytest.raises(InputError, match=r"--find-paths needs the delay .* link 'sm' has none"):
+        improved(replace(problem, links=links))
 
 
 def ladder(direct=1, **user):
