@@ -15,6 +15,10 @@ After a warm start the aim is to move few users, so attempts are short and have 
 relaxation often has many optima, and attempts that begin at the old routing keep finding the same
 one. So a warm run that goes on for long can *restart*: from then on it follows a cold timetable.
 
+A link may fail while users relax, and leave the network without a good routing until the attempt
+ends. So users who learn of a failure can break off, and begin a short *repair* attempt. They count
+it from the round of the failure, so they keep in time however late each one hears the news.
+
 A method supplies the lengths, as a `Timetable`, and decides how large the surcharge is.
 """
 
@@ -66,6 +70,11 @@ class Moment(NamedTuple):
     is_restart: bool = False
     """Whether this is the attempt with which a warm run restarts."""
 
+    def draws_like(self, other: "Moment") -> bool:
+        """Whether the same users take part at both moments, with the same noise."""
+        mine, its = ((each.attempt, each.is_partial, each.is_warm) for each in (self, other))
+        return mine == its
+
 
 class Timetable(NamedTuple):
     """The attempts of a method, in order."""
@@ -77,37 +86,53 @@ class Timetable(NamedTuple):
     """What follows the first attempt, over and over."""
     restart_after: int | None = None
     """The rounds after which a warm run restarts, if it does. A traffic step never does."""
+    repair: Attempt | None = None
+    """Follows a failure, if users learn of one. A traffic step has short attempts anyway."""
 
     @property
     def least_rounds_per_step(self) -> int:
         """A shorter traffic step has no room for an attempt, and may end while users relax."""
         return self.warm.length // 2 + 1
 
-    def moment(self, round_: int, since: int, until: int | None, warm: bool) -> Moment:
-        """Where the round falls. The other arguments are those of a `UserView`."""
-        if warm and until is None and self.restart_after and round_ > since + self.restart_after:
-            cold = self.moment(round_, since + self.restart_after, None, warm=False)
-            return cold._replace(is_restart=not cold.attempt)
-        age, first, cycle = round_ - since - 1, self.warm if warm else self.first, self.cycle
+    def moment(
+        self, round_: int, since: int, until: int | None, warm: bool, failure_round: int = 0
+    ) -> Moment:
+        """Where the round falls, given these fields of a `UserView` and the last known failure."""
         if until is not None:
-            # A step of a traffic series holds whole attempts, so that it ends on a routing.
-            if count := round((until - since) / self.warm.length):
-                first = self.warm.resized(ceil((until - since) / count))
-                cycle = (first._replace(is_partial=True),)
-            else:  # The step is too short for that, so one attempt spans several steps.
-                age = (round_ - 1) % self.warm.length
-        number, attempt = 0, first
-        if age >= first.length:
-            cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
-            number = cycles * len(cycle)
-            for attempt in cycle:
-                number += 1
-                if age < attempt.length:
-                    break
-                age -= attempt.length
-        squeezed = max(0, age + 1 - attempt.relax)
-        progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
-        return Moment(number, attempt.is_partial, age, progress, held, warm)
+            return self._moment_in_step(round_, since, until, warm)
+        first, restarts = self.warm if warm else self.first, False
+        if warm and self.restart_after and round_ > since + self.restart_after:
+            first, since, warm, restarts = self.first, since + self.restart_after, False, True
+        if self.repair and failure_round > since:
+            moment = _moment_at(max(0, round_ - failure_round), self.repair, self.cycle, warm)
+            return moment._replace(attempt=moment.attempt + 1)
+        moment = _moment_at(round_ - since - 1, first, self.cycle, warm)
+        return moment._replace(is_restart=True) if restarts and not moment.attempt else moment
+
+    def _moment_in_step(self, round_: int, since: int, until: int, warm: bool) -> Moment:
+        """A step of a traffic series holds whole attempts, so that it ends on a routing."""
+        if count := round((until - since) / self.warm.length):
+            first = self.warm.resized(ceil((until - since) / count))
+            return _moment_at(round_ - since - 1, first, [first._replace(is_partial=True)], warm)
+        # The step is too short for that, so one attempt spans several steps.
+        first = self.warm if warm else self.first
+        return _moment_at((round_ - 1) % self.warm.length, first, self.cycle, warm)
+
+
+def _moment_at(age: int, first: Attempt, cycle: Sequence[Attempt], is_warm: bool) -> Moment:
+    """The moment that comes `age` rounds after the start of `first`, which `cycle` follows."""
+    number, attempt = 0, first
+    if age >= first.length:
+        cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
+        number = cycles * len(cycle)
+        for attempt in cycle:
+            number += 1
+            if age < attempt.length:
+                break
+            age -= attempt.length
+    squeezed = max(0, age + 1 - attempt.relax)
+    progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
+    return Moment(number, attempt.is_partial, age, progress, held, is_warm)
 
 
 def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
@@ -142,11 +167,12 @@ class Attempts:
         self.takes_part = True
         self.price_noise = [0.0] * len(user.paths)
 
-    def start_round(self, round_: int) -> None:
+    def start_round(self, round_: int, failure_round: int = 0) -> None:
         """Move on to this round, and draw again if it belongs to another attempt."""
         user, before = self._user, self.moment
-        moment = self.moment = self._timetable.moment(round_, user.since, user.until, user.warm)
-        if moment.attempt != before.attempt:
+        moment = self._timetable.moment(round_, user.since, user.until, user.warm, failure_round)
+        self.moment = moment
+        if not moment.draws_like(before):
             self.takes_part = takes_part(self._stream, moment, user.parameters["turnout"])
             self.price_noise = [
                 price_noise(self._stream, k, moment, user.parameters["noise"])

@@ -26,11 +26,12 @@ class AttemptArrays:
         self.takes_part: Mask = np.ones(len(owner), dtype=bool)
         self.price_noise: Floats = np.zeros(len(owner))
 
-    def start_round(self, round_: int) -> None:
+    def start_round(self, round_: int, failure_round: int = 0) -> None:
         """Move on to this round, and draw again if it belongs to another attempt."""
         settings, before, warm = self._settings, self.moment, self._settings.warm
-        moment = self.moment = self._timetable.moment(round_, settings.since, settings.until, warm)
-        if moment.attempt != before.attempt:
+        moment = self._timetable.moment(round_, settings.since, settings.until, warm, failure_round)
+        self.moment = moment
+        if not moment.draws_like(before):
             turnout, noise = settings.parameters["turnout"], settings.parameters["noise"]
             self.takes_part = takes_part(self._streams, moment, turnout)
             self.price_noise = price_noise(self._streams, self._path_numbers, moment, noise)

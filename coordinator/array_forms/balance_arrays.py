@@ -51,6 +51,7 @@ class BalanceUsers(UserBlock):
     bids: Floats
     home: Floats
     home_round: Floats
+    failure_round: Floats
 
     def __init__(self, form: ArrayForm, block: Block) -> None:
         super().__init__(form, block)
@@ -65,16 +66,17 @@ class BalanceUsers(UserBlock):
         self.pairs = Pairs(network, self._open)
 
     def play(self, round_: int, links: LinkReports) -> Floats:
-        """Returns three rows: these users' load on each link, what they send, and the top bid."""
+        """Returns a row each for these users' load, sent rate, top bid and latest known failure."""
         self._round = round_
-        self._attempts.start_round(round_)
         self._listen(links)
-        sent, network = self._update(links), self.network
+        failure_rounds = self._pass_on_failures(links)
+        sent, network = self._update_each_group(links), self.network
         top_bids = np.zeros(len(links.top_bids))
         if len(bidding := self.bids.nonzero()[0]):
             crossed = network.incidence[:, bidding].indices
             np.maximum.at(top_bids, crossed, self.bids[bidding].repeat(network.hops[bidding]))
-        return np.array([self.all_paths.loads(self.point), self.all_paths.loads(sent), top_bids])
+        loads = self.all_paths.loads
+        return np.array([loads(self.point), loads(sent), top_bids, failure_rounds])
 
     def _listen(self, links: LinkReports) -> None:
         network = self.network
@@ -85,8 +87,38 @@ class BalanceUsers(UserBlock):
             if self._choosing.any():
                 self._path_rooms = network.least_along(links.rooms)
 
-    def _update(self, links: LinkReports) -> Floats:
-        """Returns what each path sends to its links."""
+    def _pass_on_failures(self, links: LinkReports) -> Floats:
+        """Learn of failures, and return the latest that each link hears of from these users."""
+        if links.failure_rounds.any():
+            heard = self.pairs.at_users(links.failure_rounds)
+            np.maximum(self.failure_round, heard, out=self.failure_round)
+        self.failure_round[self.network.owner[~self._open & (self.rates > 0)]] = self._round
+        if self.failure_round.any():
+            return self.pairs.at_links(self.failure_round)
+        return np.zeros(len(links.failure_rounds))
+
+    def _update_each_group(self, links: LinkReports) -> Floats:
+        """Returns what each path sends to its links.
+
+        While the news of a failure spreads, users stand at different moments of the timetable. The
+        whole block then plays once for each such moment, and each user keeps its own outcome.
+        """
+        known = self.failure_round[self.network.demand > 0]
+        latest = known.max(initial=0)
+        if (known == latest).all():
+            return self._update(links, int(latest))
+        state = [self.rates, self.point, self.bids]
+        before, outcome = np.array(state), np.zeros((1 + len(state), len(self.rates)))
+        for failure_round in np.unique(known):
+            self.rates[:], self.point[:], self.bids[:] = before
+            sent = self._update(links, int(failure_round))
+            is_own = (self.failure_round == failure_round)[self.network.owner]
+            np.copyto(outcome, [sent, *state], where=is_own)
+        sent, self.rates[:], self.point[:], self.bids[:] = outcome
+        return sent
+
+    def _update(self, links: LinkReports, failure_round: int) -> Floats:
+        self._attempts.start_round(self._round, failure_round)
         costs = self.all_paths.prices(links.prices)
         costs[costs == 0] = PRICE_FLOOR
         if boost := tau_boost_at(self._attempts.moment):
@@ -203,14 +235,15 @@ class BalanceArrays(BlockForm[BalanceUsers]):
     """All of balance's links, and the blocks of its users."""
 
     PATH_STATE = ("rates", "point", "bids", "home")
-    USER_STATE = ("home_round",)
+    USER_STATE = ("home_round", "failure_round")
     LINK_STATE = (
-        *("price", "link_point", "level"),
+        *("price", "link_point", "link_failure_round", "level"),
         *("opened", "reach", "top_utilisation", "top_price", "load", "bid", "room"),
     )
     user_block = BalanceUsers
 
     link_point: Floats
+    link_failure_round: Floats
     level: Floats
     opened: Floats
     reach: Floats
@@ -227,8 +260,10 @@ class BalanceArrays(BlockForm[BalanceUsers]):
 
     def play(self, round_: int) -> None:
         self._round, capacity, reports = round_, self.network.capacity, self._reports()
-        loads, sent, bids = np.stack(self.each_block(lambda users: users.play(round_, reports)), 1)
+        heard = self.each_block(lambda users: users.play(round_, reports))
+        loads, sent, bids, failure_rounds = np.stack(heard, 1)
         self.load, self.bid = loads.sum(axis=0), bids.max(axis=0)
+        self.link_failure_round = np.maximum(self.link_failure_round, failure_rounds.max(axis=0))
         new = self.link_point == 0
         self.link_point[new], self.price[new] = self.price[new], 0
         self._follow_load(sent.sum(axis=0))
@@ -243,7 +278,7 @@ class BalanceArrays(BlockForm[BalanceUsers]):
     def _reports(self) -> LinkReports:
         prices = np.where(self.link_point > 0, self.link_point, self.price)
         quotas = self.room / np.maximum(self._path_counts, 1)
-        return LinkReports(prices, self.load, self.bid, self.room, quotas)
+        return LinkReports(prices, self.load, self.bid, self.room, quotas, self.link_failure_round)
 
     def _follow_load(self, load: Floats) -> None:
         known = self.level > 0

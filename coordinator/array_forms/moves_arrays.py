@@ -42,6 +42,7 @@ class LinkReports(NamedTuple):
     top_bids: Floats
     rooms: Floats
     quotas: Floats
+    failure_rounds: Floats
 
     def congestion_costs(self, pairs: Pairs, sources: Indices, point: Floats) -> Floats:
         """What each path charges for a unit of the rate that its user's source carries now."""

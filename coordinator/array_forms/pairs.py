@@ -41,14 +41,19 @@ class Pairs:
 
     def of_newest(self, opened: Floats) -> Mask | bool:
         """Whether a pair's link is in the newest survey that its user hears of."""
-        newest: Mask = opened[self.links] == self._at_users(opened, True)[self.users]
+        newest: Mask = opened[self.links] == self.at_users(opened)[self.users]
         return newest
 
     def passed_on(self, values: Floats, among: Mask | bool = True) -> Floats:
         """For each link, the largest value that its users hear, through these pairs alone."""
-        heard = np.zeros(len(values))
-        np.maximum.at(heard, self.links, self._at_users(values, among)[self.users] * among)
+        return self.at_links(self.at_users(values, among), among)
+
+    def at_links(self, values: Floats, among: Mask | bool = True) -> Floats:
+        """For each link, the largest of its users' values."""
+        heard = np.zeros(len(self._network.capacity))
+        np.maximum.at(heard, self.links, values[self.users] * among)
         return heard
 
-    def _at_users(self, values: Floats, among: Mask | bool) -> Floats:
+    def at_users(self, values: Floats, among: Mask | bool = True) -> Floats:
+        """For each user, the largest value of the links that it listens to."""
         return np.maximum.reduceat(values[self.links] * (among & self._listens), self._firsts)

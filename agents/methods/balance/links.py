@@ -42,6 +42,8 @@ class Note(NamedTuple):
     """From a link: its room, or 0 until its first survey has closed."""
     quota: float = 0.0
     """From a link: its room, over the number of paths that cross it."""
+    failure_round: float = 0.0
+    """The round of the latest failure that the sender knows of."""
 
 
 class BalanceLink(SurveyingLink):
@@ -52,10 +54,12 @@ class BalanceLink(SurveyingLink):
         self.point = 0.0
         self.staleness = 0.0
         self.load = self.bid = self.room = 0.0
+        self.failure_round = 0.0
 
     @property
     def note(self) -> Note:
-        return Note(*self.news, self.load, self.bid, self.room, self.room / self.link.path_count)
+        quota = self.room / self.link.path_count
+        return Note(*self.news, self.load, self.bid, self.room, quota, self.failure_round)
 
     def prices_for_users(self) -> Sequence[float]:
         """Its point. A warm start gives it only `price`, which serves until its first round."""
@@ -67,8 +71,9 @@ class BalanceLink(SurveyingLink):
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
         self._heard = news_in(notes, self.opened)
-        *_, loads, bids, _, _ = zip(*notes, strict=True)
+        *_, loads, bids, _, _, failure_rounds = zip(*notes, strict=True)
         self.load, self.bid = fsum(loads), max(bids)
+        self.failure_round = max(self.failure_round, *failure_rounds)
 
     def update(self, rates: Sequence[float]) -> None:
         capacity, damping = self.link.capacity, 1 + DAMPING_PER_AGE * self.staleness

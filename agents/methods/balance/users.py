@@ -4,6 +4,9 @@ Placing whole demands on links is like packing a bag: the large things must go i
 squeeze presses on each user by its size. One that could fill a link soon holds its leaders, and the
 small ones choose last and fill the gaps. Once all hold, they make the moves of `moves.py`.
 
+A user that loses a path with traffic on it tells its links the round in which that happened, and
+all agents pass on the latest such round. Whoever hears of it joins the repair attempt.
+
 After a warm start, a user's *home* is the paths that it began with. Any other path costs it its
 *reluctance* on top of the prices, so that few users move.
 """
@@ -33,6 +36,7 @@ TIMETABLE = Timetable(
     warm=Attempt(15, 10, 25),
     cycle=(_PARTIAL, Attempt(110, 35, 55), _PARTIAL, _PARTIAL),
     restart_after=150,
+    repair=Attempt(10, 10, 80),
 )
 """Prices prove a tight bound only while all users relax, which takes about 60 rounds, and on a few
 networks 100. Most of the rest goes to holds, since moves do more for a routing than squeezes."""
@@ -76,21 +80,23 @@ class BalanceUser(ShiftingUser):
         """1 for the paths that it used when a warm leg began."""
         self.home_round = 0
         """The first round of that leg."""
+        self.failure_round = 0.0
+        """The latest round in which, as far as it knows, a failure took a path that was in use."""
         self._attempts = Attempts(TIMETABLE, user)
         self._stream = stream_of(user.seed, user.id)
         self._open: Sequence[int] = [
             k for k, bottleneck in enumerate(user.bottlenecks) if bottleneck
         ]
+        self._closed = [k for k, bottleneck in enumerate(user.bottlenecks) if not bottleneck]
         self._open_links = sorted({link for k in self._open for link in user.paths[k]})
         self._reports = LinkReports()
 
     def start_round(self, round_: int) -> None:
         self._round = round_
-        self._attempts.start_round(round_)
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        *_, loads, top_bids, rooms, quotas = zip(*notes, strict=True)
+        *_, loads, top_bids, rooms, quotas, failure_rounds = zip(*notes, strict=True)
         if rooms != self._reports.rooms:
             self._path_rooms = [min(pick(rooms)) for pick in self._path_pickers]
             self._quotas = [min(pick(quotas)) for pick in self._path_pickers]
@@ -98,9 +104,14 @@ class BalanceUser(ShiftingUser):
         # A link that has just failed may have left a note, whose news must not spread.
         heard = [notes[link] for link in self._open_links]
         self._news = news_in(heard, opened=max(heard)[0])
+        if max(failure_rounds) > self.failure_round:
+            self.failure_round = max(self.failure_round, *[note[-1] for note in heard])
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, last_bids = self.user, self.bids
+        if any(self.rates[k] for k in self._closed):
+            self.failure_round = self._round
+        self._attempts.start_round(self._round, int(self.failure_round))
         costs = [price or PRICE_FLOOR for price in self.per_path(prices)]
         if boost := tau_boost_at(self._attempts.moment):
             costs = [cost * (1 + boost * user.static_prices[k]) for k, cost in enumerate(costs)]
@@ -116,7 +127,7 @@ class BalanceUser(ShiftingUser):
         """A `Note` for each link, as a plain tuple, which is quicker to make."""
         bids = self.per_link(self.bids) if any(self.bids) else [0.0] * len(self.user.links)
         parts = zip(self.per_link(self.point), bids, strict=True)
-        self.notes = [(*self._news, load, bid, 0.0, 0.0) for load, bid in parts]
+        self.notes = [(*self._news, load, bid, 0.0, 0.0, self.failure_round) for load, bid in parts]
 
     def _choose(
         self, costs: list[float], prices: Sequence[float], last_bids: Sequence[float]
