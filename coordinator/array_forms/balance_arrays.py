@@ -69,6 +69,7 @@ class BalanceUsers(UserBlock):
         """Returns a row each for these users' load, sent rate, top bid and latest known failure."""
         self._round = round_
         self._listen(links)
+        self._note_home()
         failure_rounds = self._pass_on_failures(links)
         sent, network = self._update_each_group(links), self.network
         top_bids = np.zeros(len(links.top_bids))
@@ -175,14 +176,18 @@ class BalanceUsers(UserBlock):
             costs = costs * (1 + surcharges * shifting)
         return allowed, np.where(self._choosing, costs, path_prices)
 
+    def _note_home(self) -> None:
+        first_round = self.settings.since + 1
+        if self.settings.warm and (new := self.home_round != first_round).any():
+            self.home_round[new] = first_round
+            np.copyto(self.home, self.rates > 0, where=new[self.network.owner])
+
     def _reluctances(self) -> Floats:
-        settings, owner = self.settings, self.network.owner
+        network = self.network
         if not self._attempts.moment.is_warm:
-            return np.zeros(len(owner))
-        new = self._choosing & (self.home_round != settings.since + 1)[owner]
-        self.home_round[owner[new]] = settings.since + 1
-        self.home[new] = self.rates[new] > 0
-        return settings.parameters["reluctance"] * (1 - self.home)
+            return np.zeros(len(self.home))
+        has_home = (network.totals(self.home) > 0)[network.owner]
+        return self.settings.parameters["reluctance"] * has_home * (1 - self.home)
 
     def _with_extras(self, costs: Floats, reluctances: Floats) -> Floats:
         return costs * (1 + self.static_prices) + reluctances

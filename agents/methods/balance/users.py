@@ -116,6 +116,7 @@ class BalanceUser(ShiftingUser):
         if boost := tau_boost_at(self._attempts.moment):
             costs = [cost * (1 + boost * user.static_prices[k]) for k, cost in enumerate(costs)]
         self.bids, allowed = [0.0] * len(costs), self._open
+        self._note_home()
         self._confine(allowed, costs)
         if user.max_paths < len(user.paths):
             allowed, costs = self._choose(costs, prices, last_bids)
@@ -150,15 +151,17 @@ class BalanceUser(ShiftingUser):
         surcharges = zip(costs, lags_of(self.rates, leaders), attempts.price_noise, strict=True)
         return self._open, [cost * (1 + pressure * lag + noise) for cost, lag, noise in surcharges]
 
-    def _reluctances(self) -> list[float]:
-        """What a unit of rate costs on each path for not being home. Notes the home when due."""
-        user = self.user
-        if not self._attempts.moment.is_warm:
-            return [0.0] * len(user.paths)
-        if self.home_round != user.since + 1:
-            self.home_round = user.since + 1
+    def _note_home(self) -> None:
+        """A user that had no traffic before this leg has no home, and so is free to choose."""
+        if self.user.warm and self.home_round != self.user.since + 1:
+            self.home_round = self.user.since + 1
             self.home = [float(rate > 0) for rate in self.rates]
-        return [user.parameters["reluctance"] * (1 - at_home) for at_home in self.home]
+
+    def _reluctances(self) -> list[float]:
+        """What a unit of rate costs on each path for not being home."""
+        if not (self._attempts.moment.is_warm and any(self.home)):
+            return [0.0] * len(self.home)
+        return [self.user.parameters["reluctance"] * (1 - at_home) for at_home in self.home]
 
     def _with_extras(self, costs: Sequence[float], reluctances: Sequence[float]) -> list[float]:
         """Each path's cost for a unit of rate, with its static price and the reluctance."""
