@@ -57,7 +57,7 @@ class Moment(NamedTuple):
     """Where a round falls in a timetable."""
 
     attempt: int = 0
-    """How many attempts came before this one, since the start or the restart."""
+    """How many attempts came before this one since the start or the restart; 1 for a repair."""
     is_partial: bool = False
     age: int = 0
     """How many rounds of this attempt came before this one."""
@@ -105,7 +105,7 @@ class Timetable(NamedTuple):
             first, since, warm, restarts = self.first, since + self.restart_after, False, True
         if self.repair and failure_round > since:
             moment = _moment_at(max(0, round_ - failure_round), self.repair, self.cycle, warm)
-            return moment._replace(attempt=moment.attempt + 1)
+            return moment._replace(attempt=moment.attempt + 1)  # A repair is no first attempt.
         moment = _moment_at(round_ - since - 1, first, self.cycle, warm)
         return moment._replace(is_restart=True) if restarts and not moment.attempt else moment
 

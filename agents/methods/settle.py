@@ -87,7 +87,7 @@ class SettleUser(PdhgUser):
     def __init__(self, user: UserView) -> None:
         super().__init__(user)
         self.home = [0.0] * len(user.paths)
-        """1 for the paths that it used when a warm leg began."""
+        """1 for the paths that it used when a warm run or a traffic step began."""
         self._attempts = Attempts(TIMETABLE, user)
 
     def start_round(self, round_: int) -> None:
@@ -115,9 +115,12 @@ class SettleUser(PdhgUser):
         return leaders_of(self.rates, costs, self._quotas, self.user.max_paths)
 
     def _reluctances(self, leaders: Sequence[int], worth: float) -> list[float]:
-        """What each path pays for not being home. Notes the home in a warm leg's first round."""
+        """What each path pays for not being home.
+
+        Each traffic step has its own home. Found paths begin a leg too, but keep the home.
+        """
         user = self.user
-        if user.warm and self.t == 1:
+        if user.warm and self.t == 1 and (user.until is not None or not any(self.home)):
             self.home = [float(k in leaders and rate > 0) for k, rate in enumerate(self.rates)]
         if not (user.warm and any(self.home)):
             return [0.0] * len(user.paths)

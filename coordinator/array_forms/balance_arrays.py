@@ -23,9 +23,9 @@ from sparseroute.agents.methods.balance.shifting import (
 from sparseroute.agents.methods.balance.surveys import LONGEST_SURVEY, REACH_DECAY, SHORTEST_SURVEY
 from sparseroute.agents.methods.balance.users import (
     HOLDING_PRESSURE,
-    SQUEEZE_RELUCTANCE,
     TIMETABLE,
     pressure_at,
+    reluctance_per_quota,
     tau_boost_at,
 )
 from sparseroute.agents.methods.chance import stream_of, uniform
@@ -83,8 +83,8 @@ class BalanceUsers(UserBlock):
         network = self.network
         if self._rooms is None or (links.rooms != self._rooms).any():
             self._rooms = links.rooms
-            quotas = network.least_along(links.quotas)
-            self._unused_sizes = UNUSED_PATH_SIZE * np.minimum(self._demands, quotas)
+            self._quotas = network.least_along(links.quotas)
+            self._unused_sizes = UNUSED_PATH_SIZE * np.minimum(self._demands, self._quotas)
             if self._choosing.any():
                 self._path_rooms = network.least_along(links.rooms)
 
@@ -156,15 +156,14 @@ class BalanceUsers(UserBlock):
         self, path_prices: Floats, links: LinkReports, last_bids: Floats
     ) -> tuple[Mask, Floats]:
         network, attempts, moment = self.network, self._attempts, self._attempts.moment
-        reluctances = self._reluctances()
-        costs = path_prices
+        costs = self._with_reluctance(path_prices)
         if moment.progress:
-            costs = self._with_extras(costs, SQUEEZE_RELUCTANCE * reluctances)
+            costs = costs * (1 + self.static_prices)
         leaders, least = leaders_of(network, self.rates, costs, self._open)
         if moment.held:
             allowed = leaders
             self._confine(leaders, costs)
-            self._seek_moves(leaders, links, reluctances, last_bids)
+            self._seek_moves(leaders, links, last_bids)
         else:
             narrowest = network.least_of_user(np.where(self._open, self._path_rooms, np.inf))
             sizes = network.demand / np.maximum(narrowest, network.demand)
@@ -177,30 +176,28 @@ class BalanceUsers(UserBlock):
         return allowed, np.where(self._choosing, costs, path_prices)
 
     def _note_home(self) -> None:
-        first_round = self.settings.since + 1
-        if self.settings.warm and (new := self.home_round != first_round).any():
-            self.home_round[new] = first_round
+        settings = self.settings
+        is_new_step = (self.home_round != settings.since + 1) & (settings.until is not None)
+        if settings.warm and (new := is_new_step | (self.home_round == 0)).any():
+            self.home_round[new] = settings.since + 1
             np.copyto(self.home, self.rates > 0, where=new[self.network.owner])
 
-    def _reluctances(self) -> Floats:
-        network = self.network
-        if not self._attempts.moment.is_warm:
-            return np.zeros(len(self.home))
-        has_home = (network.totals(self.home) > 0)[network.owner]
-        return self.settings.parameters["reluctance"] * has_home * (1 - self.home)
+    def _with_reluctance(self, costs: Floats) -> Floats:
+        network, settings = self.network, self.settings
+        if not settings.warm:
+            return costs
+        quotas = network.totals(self._quotas * self.home * self._open)
+        demands = np.where(network.demand > 0, network.demand, np.inf)
+        reluctances = reluctance_per_quota(settings.parameters["reluctance"]) * quotas / demands
+        return costs + reluctances[network.owner] * (1 - self.home)
 
-    def _with_extras(self, costs: Floats, reluctances: Floats) -> Floats:
-        return costs * (1 + self.static_prices) + reluctances
-
-    def _seek_moves(
-        self, leaders: Mask, links: LinkReports, reluctances: Floats, last_bids: Floats
-    ) -> None:
+    def _seek_moves(self, leaders: Mask, links: LinkReports, last_bids: Floats) -> None:
         """Each user bids to move its last leader's rate, or does so if its last bid won."""
         network, known = self.network, self._path_rooms > 0
         sources = last_leaders(network, self.rates, leaders)
         rates = self.point[sources]
         costs = links.congestion_costs(self.pairs, sources, self.point)
-        costs = self._with_extras(costs, reluctances)
+        costs = self._with_reluctance(costs) * (1 + self.static_prices)
         may_be_target = self._open & known & ~leaders
         targets = first_largest(np.where(may_be_target, -costs, -np.inf), network.offsets)
         gains = gains_to_bid(costs[sources], costs[targets], kicks=self._kicks(sources, links))

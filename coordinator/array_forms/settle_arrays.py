@@ -58,7 +58,9 @@ class SettleUsers(PdhgUsers):
         network, settings = self.network, self.settings
         if not settings.warm:
             return 0.0
-        np.copyto(self.home, leaders & (self.rates > 0), where=(self.t == 1)[network.owner])
+        if (new := self.t == 1).any():
+            new &= (network.totals(self.home) == 0) | (settings.until is not None)
+            np.copyto(self.home, leaders & (self.rates > 0), where=new[network.owner])
         has_home = (network.totals(self.home) > 0)[network.owner]
         reluctance = reluctance_at(self._attempts.moment, settings.parameters["reluctance"])
         return worth * reluctance * has_home * (1 - self.home)

@@ -26,7 +26,9 @@ METHOD = Method(
     link=BalanceLink,
     parameters={
         "reluctance": Parameter(
-            0.1, "After a warm start, the share of the top price that a move must gain.", most=1
+            0.1,
+            "After a warm start, how much a move must gain. Raise it to move fewer users.",
+            most=1,
         ),
         "noise": Parameter(
             0.5, "In later attempts, the most by which a user overrates a path's price.", most=10

@@ -48,7 +48,7 @@ def may_kick(round_: int, moment: Moment, max_paths: Any) -> Any:
     """Whether this is one of a kick's two rounds, for a user with this W. Also for arrays.
 
     A user with several paths can trade rate bit by bit, so it needs no kick. Nor is there one
-    after a warm start, when few users should move.
+    after a warm start, when few users should move, unless the run goes on until it restarts.
     """
     return (max_paths == 1) & ((round_ - 1) % KICK_PERIOD < 2 and not moment.is_warm)
 

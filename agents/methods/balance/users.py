@@ -8,10 +8,13 @@ A user that loses a path with traffic on it tells its links the round in which t
 all agents pass on the latest such round. Whoever hears of it joins the repair attempt.
 
 After a warm start, a user's *home* is the paths that it began with. Any other path costs it its
-*reluctance* on top of the prices, so that few users move.
+*reluctance* on top of the prices, in every round, so that few users move. An operator pays as much
+to move a small user as a large one. So the reluctance is spread over the user's demand, which
+keeps small users at home and lets a few large ones make the room.
 """
 
 from collections.abc import Sequence
+from math import fsum
 from typing import Any
 
 from sparseroute.agents.methods.attempts import (
@@ -39,16 +42,15 @@ TIMETABLE = Timetable(
     repair=Attempt(10, 10, 80),
 )
 """Prices prove a tight bound only while all users relax, which takes about 60 rounds, and on a few
-networks 100. Most of the rest goes to holds, since moves do more for a routing than squeezes."""
+networks 100. Most of the rest goes to holds, since moves do more for a routing than squeezes.
+A repair hurries to its hold for that reason: on most networks 20 more rounds of relaxing bring no
+better routing, only a later one."""
 HOLDING_PRESSURE = 4.0
 """In a squeeze, an unused path costs 1 + the *pressure* times its price. A user holds its leaders
 once its pressure reaches this, when the other paths have next to no chance left."""
 FULL_PRESSURE = 2000.0
 """The pressure at the end of a squeeze, on a user that could fill a link. A smaller user feels
 less in proportion, so one that is 500 times smaller just comes to hold by then."""
-SQUEEZE_RELUCTANCE = 0.1
-"""The share of the reluctance that counts while rate shifts bit by bit. Relaxing has made a user's
-paths about equally dear, so the whole of it would send home even those who must leave."""
 TAU_BOOST, TAU_BOOST_ROUNDS = 100.0, 25
 """A cold run begins with τ counted this many times, and fades that out over these rounds. A user
 whose paths all cross one dear link sees next to no difference between them. Without the boost it
@@ -57,7 +59,7 @@ would never leave the detours that the first prices sent it on."""
 
 def tau_boost_at(moment: Moment) -> float:
     """How many more times τ counts."""
-    if moment.attempt or moment.is_warm:
+    if moment.attempt or moment.is_warm or moment.is_restart:
         return 0.0
     return TAU_BOOST * max(0.0, 1 - moment.age / TAU_BOOST_ROUNDS)
 
@@ -65,6 +67,15 @@ def tau_boost_at(moment: Moment) -> float:
 def pressure_at(progress: float) -> float:
     """The pressure on the largest users. As a fourth power, it gives each size some rounds."""
     return FULL_PRESSURE * (progress * progress) * (progress * progress)
+
+
+def reluctance_per_quota(parameter: float) -> float:
+    """What a move must gain for a user whose demand is its quota, as a share of the largest price.
+
+    It is about 0.05 at the default, which costs a small network up to 2% of utilisation. It bends
+    up to 2, since the last users to be kept at home are large ones, whose moves gain much.
+    """
+    return parameter * (0.3 + 1.7 * parameter)
 
 
 class BalanceUser(ShiftingUser):
@@ -77,9 +88,9 @@ class BalanceUser(ShiftingUser):
         self.bids = [0.0] * len(user.paths)
         """Its last bid, at the path that it was for."""
         self.home = [0.0] * len(user.paths)
-        """1 for the paths that it used when a warm leg began."""
+        """1 for the paths that it used when a warm run or a traffic step began."""
         self.home_round = 0
-        """The first round of that leg."""
+        """The first round of that run or step."""
         self.failure_round = 0.0
         """The latest round in which, as far as it knows, a failure took a path that was in use."""
         self._attempts = Attempts(TIMETABLE, user)
@@ -135,45 +146,44 @@ class BalanceUser(ShiftingUser):
     ) -> tuple[Sequence[int], list[float]]:
         """Its part in the attempt. Returns the paths that it may use, and each path's cost."""
         user, attempts, moment = self.user, self._attempts, self._attempts.moment
-        reluctances = self._reluctances()
+        costs = self._with_reluctance(costs)
         if not (moment.progress or moment.is_partial):  # No leader matters yet.
             return self._open, costs
         if moment.progress:  # Not while users relax, or the prices would prove a looser bound.
-            costs = self._with_extras(costs, [SQUEEZE_RELUCTANCE * each for each in reluctances])
+            costs = self._with_static_prices(costs)
         leaders = leaders_of(self.rates, costs, user.bottlenecks, user.max_paths)
         narrowest = min(self._path_rooms[k] for k in self._open)
         pressure = pressure_at(moment.progress) * user.demand / max(narrowest, user.demand)
         if moment.held or not attempts.takes_part or pressure >= HOLDING_PRESSURE:
             self._confine(leaders, costs)
             if moment.held:
-                self._seek_move(leaders, prices, reluctances, last_bids)
+                self._seek_move(leaders, prices, last_bids)
             return leaders, costs
         surcharges = zip(costs, lags_of(self.rates, leaders), attempts.price_noise, strict=True)
         return self._open, [cost * (1 + pressure * lag + noise) for cost, lag, noise in surcharges]
 
     def _note_home(self) -> None:
-        """A user that had no traffic before this leg has no home, and so is free to choose."""
-        if self.user.warm and self.home_round != self.user.since + 1:
-            self.home_round = self.user.since + 1
+        """Each traffic step has its own home. A user that had no traffic before has none."""
+        user = self.user
+        is_new_step = user.until is not None and self.home_round != user.since + 1
+        if user.warm and (is_new_step or not self.home_round):
+            self.home_round = user.since + 1
             self.home = [float(rate > 0) for rate in self.rates]
 
-    def _reluctances(self) -> list[float]:
-        """What a unit of rate costs on each path for not being home."""
-        if not (self._attempts.moment.is_warm and any(self.home)):
-            return [0.0] * len(self.home)
-        return [self.user.parameters["reluctance"] * (1 - at_home) for at_home in self.home]
+    def _with_reluctance(self, costs: list[float]) -> list[float]:
+        """It goes by the quota of the open paths at home. A user with none must move anyway."""
+        user = self.user
+        if not user.warm:
+            return costs
+        quota = fsum([self._quotas[k] for k in self._open if self.home[k]])
+        reluctance = reluctance_per_quota(user.parameters["reluctance"]) * quota / user.demand
+        return [cost + reluctance * (1 - self.home[k]) for k, cost in enumerate(costs)]
 
-    def _with_extras(self, costs: Sequence[float], reluctances: Sequence[float]) -> list[float]:
-        """Each path's cost for a unit of rate, with its static price and the reluctance."""
-        paths = zip(costs, self.user.static_prices, reluctances, strict=True)
-        return [cost * (1 + tau) + reluctance for cost, tau, reluctance in paths]
+    def _with_static_prices(self, costs: Sequence[float]) -> list[float]:
+        return [cost * (1 + tau) for cost, tau in zip(costs, self.user.static_prices, strict=True)]
 
     def _seek_move(
-        self,
-        leaders: list[int],
-        prices: Sequence[float],
-        reluctances: Sequence[float],
-        last_bids: Sequence[float],
+        self, leaders: list[int], prices: Sequence[float], last_bids: Sequence[float]
     ) -> None:
         """Bid to move the last leader's rate, or do so and amend `leaders` if the last bid won."""
         paths, reports, source = self.user.paths, self._reports, leaders[-1]
@@ -181,7 +191,7 @@ class BalanceUser(ShiftingUser):
         if not (targets and (rate := self.point[source]) and self._path_rooms[source]):
             return
         link_costs = reports.congestion_costs(paths[source], rate, prices)
-        costs = self._with_extras(self.per_path(link_costs), reluctances)
+        costs = self._with_static_prices(self._with_reluctance(self.per_path(link_costs)))
         target = min(targets, key=costs.__getitem__)
         if not (gain := gain_to_bid(costs[source], costs[target], kicks=self._kicks(source))):
             return

@@ -43,6 +43,17 @@ def test_only_a_warm_run_outside_a_series_restarts():
     assert not timetable.moment(20, 5, 45, True).is_restart
 
 
+def test_a_repair_begins_in_the_round_of_the_failure_and_the_cycle_follows_it():
+    timetable = TIMETABLE._replace(repair=Attempt(1, 1, 3))
+    moments = [timetable.moment(round_, 0, None, False, 20) for round_ in range(20, 28)]
+    assert [each.held for each in moments] == [0, 0, 1, 2, 3, 0, 0, 0]
+    assert [each.is_partial for each in moments] == [False] * 5 + [True] * 3
+    # A failure from before the present paths is old news, and a traffic step keeps its attempts.
+    for since, until in ((20, None), (10, 30)):
+        unaware = timetable.moment(22, since, until, False)
+        assert timetable.moment(22, since, until, False, 20) == unaware
+
+
 def test_a_moment_counts_the_attempts_the_squeeze_and_the_hold():
     moments = [TIMETABLE.moment(round_, 0, None, False) for round_ in range(1, 28)]
     assert [each.attempt for each in moments] == [0] * 9 + [1] * 4 + [2] * 5 + [3] * 4 + [4] * 5

@@ -222,6 +222,34 @@ CHANGES = faults(
 )
 
 
+@pytest.mark.parametrize(("rates", "failure_round"), [([2.0, 0.0], 6), ([0.0, 2.0], 0)])
+def test_only_a_user_that_loses_traffic_reports_a_failure(rates, failure_round):
+    user = user_on(rates, 1, bottlenecks=[0.0, 2.0])
+    play(user, 6, [1.0, 1.0], [Note(), Note()])
+    assert Note(*user.notes[1]).failure_round == failure_round
+
+
+def test_a_failure_while_users_relax_is_soon_repaired_by_all():
+    # All users relax from round 301 to 410, and their rates then cut badly to one path.
+    problem = load("topohub:sndlib/geant", users=150, capacity="10G", load=1)
+    busiest = problem.links[np.argmax(balance(problem, rounds=200).loads)].id
+    result = balance(problem, fail=f"{busiest}@300", rounds=370, tolerance=0)
+    assert utilisation(result) < 1.05 * multipath_optimum(result.problem)
+
+
+def test_arrays_and_rules_agree_while_news_of_a_failure_crosses_a_row_and_misses_an_island():
+    links = tuple(Link(f"l{n}", 10.0 + n) for n in range(14))
+    pairs = [*itertools.pairwise(links[:12]), links[12:]]
+    users = (User(f"u{n}", ((a.id,), (b.id,)), 3.0 + n % 4) for n, (a, b) in enumerate(pairs))
+    problem, options = Problem(links, tuple(users)), {"fail": "l1@30", "tolerance": 0}
+    seen = {"array": [], "sim": []}
+    for engine, own in seen.items():
+        cold = balance(problem, engine=engine, rounds=70, on_checkpoint=own.append, **options)
+        balance(problem, engine=engine, rounds=70, on_checkpoint=own.append, warm_start=cold)
+    arrays, rules = (np.concatenate([now.relaxed_rates for now in own]) for own in seen.values())
+    assert arrays == pytest.approx(rules)
+
+
 def test_it_reaches_the_optimum_of_a_network_that_has_changed():
     result = balance(lumpy(0, "all"), faults=CHANGES, rounds=200)
     assert len(result.problem.users) == 6
@@ -275,12 +303,35 @@ def test_a_warm_start_from_the_other_objective_reaches_the_optimum():
     assert_solved(balance(problem, warm_start=earlier, rounds=100), problem)
 
 
-@pytest.mark.parametrize(("reluctance", "bids"), [(0.5, True), (0.55, False)])
-def test_a_warm_user_leaves_its_path_only_for_a_gain_above_its_reluctance(reluctance, bids):
-    # A unit of its rate would gain 10 (1 - 0.8⁸ - 0.5⁸ + 0.3⁸) / 8 / 2 = 0.518.
-    user = user_on([2.0, 0.0], 1, warm=True, parameters=PARAMETERS | {"reluctance": reluctance})
-    play(user, 41, [1.0, 1.0], [Note(load=10, room=10, quota=5), Note(load=3, room=10, quota=5)])
+@pytest.mark.parametrize(("quota", "bids"), [(1.78, True), (1.82, False)])
+@pytest.mark.parametrize("round_", [43, 273], ids=["warm", "restarted"])
+def test_a_warm_user_leaves_its_path_only_for_a_gain_above_its_reluctance(round_, quota, bids):
+    # A unit of its rate would gain 10 (1 - 0.8⁸ - 0.5⁸ + 0.3⁸) / 8 / 2 = 0.518, and pay
+    # 0.5 × 1.15 × quota / 2, which is 0.512 or 0.523.
+    user = user_on([2.0, 0.0], 1, warm=True, parameters=PARAMETERS | {"reluctance": 0.5})
+    play(user, round_, [1.0, 1.0], [Note(load=each, room=10, quota=quota) for each in (10, 3)])
     assert any(user.bids) == bids
+
+
+def test_a_higher_reluctance_moves_fewer_users_in_a_run_that_restarts():
+    problem = load("topohub:sndlib/cost266", users=200, capacity="10G", load=1)
+    firsts = tuple(replace(user, paths=user.paths[:1]) for user in problem.users)
+    start = balance(replace(problem, users=firsts), rounds=20)
+    options = {"warm_start": start, "rounds": 300, "tolerance": 0}
+    results = [balance(problem, set={"reluctance": each}, **options) for each in (0, 0.1, 0.5, 1)]
+    moved = [sum(not rates[0] for rates in result.rates.values()) for result in results]
+    assert all(more > 1.2 * fewer > 0 for more, fewer in itertools.pairwise(moved)), moved
+    assert utilisation(results[1]) < 1.05 * multipath_optimum(problem)
+
+
+@pytest.mark.parametrize("engine", ["array", "sim"])
+def test_the_step_after_one_without_traffic_is_not_held_to_its_first_guess(engine):
+    chance = np.random.default_rng(0)
+    pairs = (1 - np.eye(14)) * (chance.random((14, 14)) < 0.15)
+    matrix = chance.lognormal(size=(14, 14)) * pairs
+    traffic = [matrix, 0 * matrix, matrix]
+    steps = balance("topohub:sndlib/nobel-us", traffic=traffic, engine=engine, rounds=120).steps
+    assert steps["max_utilisation"][2] < 1.02 * steps["max_utilisation"][0]
 
 
 def test_a_series_whose_demands_jump_alike_keeps_its_paths():

@@ -49,6 +49,15 @@ def test_the_surcharges_are_as_worked_by_hand(round_, options, expected):
     assert surcharges_in(round_, **options) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize(("until", "home"), [(None, [0, 1, 0]), (90, [1, 0, 0])])
+def test_found_paths_keep_the_home_but_a_traffic_step_has_its_own(until, home):
+    parameters = {"reluctance": 0.05, "noise": 0.0, "turnout": 1.0}
+    user = SettleUser(parallel_paths(TAUS, warm=True, since=40, until=until, parameters=parameters))
+    user.rates, user.home = list(RATES), [0.0, 1.0, 0.0]
+    play(user, 41, [0.0] * 3, [(5.0, 100.0)] * 3)
+    assert user.home == home
+
+
 def test_a_restart_begins_from_no_rate():
     _, sent = user_after(151, price=1.0, warm=True)  # Step sizes are 0.02; τ counts 31 times.
     assert sent == pytest.approx([0.04, 0.04 * (1 - 0.62), 0])
