@@ -14,7 +14,7 @@ class Quantity(NamedTuple):
     """What a figure is called, and what kind of number it is."""
 
     label: str
-    kind: Literal["value", "mean", "rate", "share", "gap", "count", "seconds", "number"]
+    kind: Literal["value", "mean", "rate", "volume", "share", "gap", "count", "seconds", "number"]
 
 
 METRICS = {
@@ -85,6 +85,11 @@ def format_names(names: Sequence[str], most: int = 5) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def format_cable(link_name: str) -> str:
+    """A cable has no direction, so it goes by the name of one of its links without the arrow."""
+    return link_name.replace(" → ", " – ")
+
+
 def format_share(share: float) -> str:
     """A gap, which may be small."""
     return f"{share:.2%}" if share >= 1e-4 or share < NO_GAP else "<0.01%"
@@ -111,6 +116,21 @@ def format_delay(milliseconds: float) -> str:
     """
     rounded = float(f"{milliseconds:.3g}")
     return f"{rounded / 1000:,g} s" if rounded >= 1000 else f"{rounded:g} ms"
+
+
+def format_volume(volume: float, unit: str | None) -> str:
+    """A rate in this unit, times seconds.
+
+    >>> format_volume(2500, "Mbit/s"), format_volume(2.5, None), format_volume(2, "calls")
+    ('2.5 Gbit', '2.5 (rate × seconds)', '2 calls × s')
+    """
+    rate = format_rate(volume, unit)
+    return volume_unit(rate) if unit else f"{rate} (rate × seconds)"
+
+
+def volume_unit(rate_unit: str) -> str:
+    """A text that ends in a rate's unit, with that unit multiplied by seconds."""
+    return rate_unit.removesuffix("/s") if rate_unit.endswith("/s") else f"{rate_unit} × s"
 
 
 def format_metric(name: str, value: float | None, unit: str | None) -> str:

@@ -11,6 +11,7 @@ from sparseroute.coordinator.records.folder import REPORT
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting import stages, verdict
 from sparseroute.coordinator.reporting.account import Account
+from sparseroute.coordinator.reporting.change_stories import change_stories
 from sparseroute.coordinator.reporting.hints import hints
 from sparseroute.topologies.units import format_rate
 
@@ -27,7 +28,7 @@ def print_summary(result: Result) -> None:
         verdict.ending(result),
         _STYLES.get(result.status, "bold" if result.steps else "bold yellow"),
     )
-    for line in verdict.news(account):
+    for line in (*verdict.news(account), *change_stories(account)):
         say(line)
     for line in (*hints(account), *after_a_run(result)):
         say(line, "yellow")

@@ -3,19 +3,26 @@
 A routing's value counts only the users who can still send. Cutting some off can therefore lower
 the utilisation, or raise a log utility. So cables that cut users off rank first, by the demand that
 goes unmet, and only the others rank by the objective. A series is judged by its worst step.
+With --live, the others rank by the traffic that is lost while the agents recover.
 """
 
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sparseroute.coordinator.formatting import format_percent, format_utilisation
+from sparseroute.coordinator.formatting import (
+    format_cable,
+    format_delay,
+    format_percent,
+    format_utilisation,
+    format_volume,
+)
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.reporting.measures import Measures
 from sparseroute.coordinator.reporting.sweep_index import FAIL, NO_FAILURE, describe_place
@@ -55,6 +62,7 @@ class Ranking:
     name: str
     seeds: Mapping[str, Sequence[MeasuredCell]]
     """By the label of the failure, for those whose effect is known."""
+    ignores_recoveries: bool = False
 
     @cached_property
     def finished(self) -> list[MeasuredCell]:
@@ -69,11 +77,14 @@ class Ranking:
 
     @cached_property
     def criteria(self) -> Criteria:
-        """They depend on the objective, and on whether the cells follow a series."""
-        if self.finished[0].measures.get("worst_step") is None:
-            return Criteria("polished", -1)
-        worst = self.display.worst_step_measure
-        return Criteria(worst, -self.display.sign, "most_users_cut_off", "least_demand_met")
+        """They depend on the objective, and on whether the cells follow a series or are live."""
+        if self.finished[0].measures.get("worst_step") is not None:
+            worst = self.display.worst_step_measure
+            return Criteria(worst, -self.display.sign, "most_users_cut_off", "least_demand_met")
+        failed = [cell for cell in self.finished if cell.labels[FAIL] != NO_FAILURE]
+        if failed and all("lost" in x.measures for x in failed) and not self.ignores_recoveries:
+            return Criteria("lost", 1)
+        return Criteria("polished", -1)
 
     @cached_property
     def cables(self) -> list[str]:
@@ -89,9 +100,14 @@ class Ranking:
         costly = (each for each in self.cables if self._harm(each) > harmless)
         return sorted(costly, key=self._harm, reverse=True)
 
+    @cached_property
+    def lasting(self) -> "Ranking":
+        """By the harm that remains. Where no other path has room, a recovery is quick, but poor."""
+        return replace(self, ignores_recoveries=True)
+
     def worst(self, count: int) -> list[str]:
         """So many cables, in order. Those that cut off and those that are costly take turns."""
-        kinds = list(filter(self.cuts_off, self.cables)), self.costly
+        kinds = list(filter(self.cuts_off, self.cables)), self.costly, self.lasting.costly
         chosen = list(dict.fromkeys([*in_turns(kinds), *self.cables]))[:count]
         return [cable for cable in self.cables if cable in chosen]
 
@@ -102,6 +118,9 @@ class Ranking:
 
     def sentences(self) -> Iterator[str]:
         """They name the worst cable; and if that cuts users off, the worst that does not."""
+        if self.criteria.harm == "lost" and not self.costly:
+            yield from self.lasting.sentences()
+            return
         where, worst = f"With {self.name}, the" if self.name else "The", self.cables[0]
         rerouted = [each for each in self.costly if not self.cuts_off(each)]
         if self.cuts_off(worst):
@@ -113,6 +132,9 @@ class Ranking:
             yield f"{where} worst cable to lose is {cable_name(worst)}: {self._cost(worst)}."
         else:
             yield f"{where} loss of no cable does notable harm."
+        if self.criteria.harm == "lost" and (lasting := self.lasting.costly):
+            name, cost = cable_name(lasting[0]), self.lasting._cost(lasting[0])
+            yield f"Once the agents have recovered, the worst is {name}: {cost}."
 
     def _isolation(self, cable: str) -> str:
         users = counted(round(max(self._across_seeds(cable, self.criteria.cut_off))), "user")
@@ -123,6 +145,8 @@ class Ranking:
         return f"it cuts off {users}, and {met} of the demand is met{when}"
 
     def _cost(self, cable: str) -> str:
+        if self.criteria.harm == "lost":
+            return self._recovery(cable)
         legible = self.display.legible
         name, text = {
             "polished": (legible.name, legible.format),
@@ -140,6 +164,14 @@ class Ranking:
             f"{cost}, against {text(self._median(NO_FAILURE, self.criteria.harm))} with no failure"
         )
 
+    def _recovery(self, cable: str) -> str:
+        lost = format_volume(self._median(cable, "lost"), self.display.rate_unit)
+        if any(each.measures.get("recovery_s") is None for each in self.seeds[cable]):
+            return f"{lost} is lost, and the run ends before the agents recover"
+        rounds = counted(round(self._median(cable, "recovery_rounds")), "round")
+        time = format_delay(1000 * self._median(cable, "recovery_s"))
+        return f"{lost} is lost in a recovery of {rounds} ({time})"
+
     def _step(self, cable: str) -> str:
         steps = {each.measures.get("worst_step") for each in self.seeds[cable]}
         if len(steps) > 1:
@@ -147,8 +179,9 @@ class Ranking:
         return "" if (step := steps.pop()) is None else f" in step {step:,.0f}"
 
     def _rank(self, cable: str) -> tuple[float, ...]:
-        """The mean of a series decides between cables that leave its worst step as it is."""
-        harm = self._harm(cable), -self.display.sign * self._median(cable, "mean_final")
+        """Between equals, the mean of a series decides, or else the final value."""
+        mean = self.display.sign * self._median(cable, "mean_final")
+        harm = self._harm(cable), -mean, -self._median(cable, "polished")
         if not self.cuts_off(cable):
             return 0, *harm
         met = round(self._mean(cable, self.criteria.met), _DEMAND_DIGITS)
@@ -195,9 +228,9 @@ def in_turns(lists: Iterable[Sequence[str]]) -> list[str]:
 
 
 def cable_name(label: str) -> str:
-    """Both directions fail, and all cables of a study in the same round.
+    """Without the round, which is the same for all cables of a study.
 
     >>> cable_name("Paris → Lyon@200")
     'Paris – Lyon'
     """
-    return re.sub(r"@\d+$", "", label).replace(" → ", " – ")
+    return format_cable(re.sub(r"@\d+$", "", label))

@@ -20,8 +20,10 @@ from sparseroute.coordinator.reporting.quantities import (
     Shown,
     shown_gap,
     shown_number,
+    shown_recovery_time,
     shown_seconds,
     shown_share,
+    shown_volume,
 )
 from sparseroute.coordinator.reporting.series import NOTABLE_LEAD
 from sparseroute.topologies.errors import counted
@@ -79,6 +81,9 @@ def row_of(entrant: Entrant, scorer: Scorer) -> dict[str, Shown]:
         "final": shown_number(entrant.final.number, display),
         "time": shown_seconds(entrant.seconds),
     }
+    if (lost := measures.get("lost")) is not None:
+        row["recovery"] = shown_recovery_time(measures["recovery_s"])
+        row["lost"] = shown_volume(lost, display.rate_unit)
     if series := entrant.series:
         scored, peak = scorer.steps(series.table), shown_number(series.final.peak, display)
         return row | {

@@ -5,7 +5,6 @@ way that keeps their shape, and where events are many, those that explain the cu
 """
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.formatting import format_utilisation, rate_axis
+from sparseroute.coordinator.records.carried import read_moments
 from sparseroute.coordinator.records.result import FINISHED, Result
 from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.best_bounds import Scorer
@@ -27,7 +27,6 @@ from sparseroute.coordinator.reporting.quantities import (
 from sparseroute.coordinator.reporting.stages import is_finished_centrally
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.errors import counted
-from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
 
 Entry = Mapping[str, Any]
@@ -61,6 +60,7 @@ def trace(
 
     return {
         "rounds": plotted(own["round"], digits=13),
+        "seconds": plotted(own["time_s"]) if result.settings.get("live") else [],
         **{name: drawn(own[name]) for name in ("relaxed", "projected", "upper_bound")},
         "bound": drawn(scored["upper_bound"]),
         **{name: plotted(scored[name], digits=4) for name in ("relaxed_gap", "projected_gap")},
@@ -74,6 +74,24 @@ def trace(
     }
 
 
+def carried(result: Result, change_rounds: Sequence[int], room: float) -> dict[str, Any] | None:
+    """With --live: the carried routing after each round that changed it, up to the run's end."""
+    if not (result.settings.get("live") and result.folder):
+        return None
+    moments, factor = read_moments(result.folder, result.rounds_played), value_axis(result).factor
+    if not len(rounds := moments["round"]):
+        return None
+    kept = telling_rows(rounds, moments["carried"], _buckets(room, _MOST_BUCKETS), change_rounds)
+    # Agents play a round at different times, so one may shift before the last of the round before.
+    seconds = np.maximum.accumulate(moments["time_s"])[kept]
+    values = [result.display.number(each) * factor for each in moments["carried"][kept]]
+    return {
+        "rounds": [*map(int, rounds[kept]), result.rounds_played],
+        "seconds": plotted([*seconds, result.trace["time_s"].max(initial=seconds[-1])]),
+        "values": plotted([*values, values[-1]]),
+    }
+
+
 def search(result: Result, room: float) -> dict[str, Any] | None:
     """What the agents' own rates would do to a real network. Older runs did not record it."""
     columns = result.trace
@@ -82,7 +100,9 @@ def search(result: Result, room: float) -> dict[str, Any] | None:
     split, peak = (columns[name][recorded] for name in ("users_over_limit", "peak_utilisation"))
     which = "best" if result.document.get("chooses_paths") else "last"
     answer = f"The result is made from the checkpoint of round {result.rounds:,}."
-    if result.steps:
+    if result.settings.get("live"):
+        answer = "The network never gets them: the agents carry a routing apart from the search."
+    elif result.steps:
         answer = f"Each step's routing is made from its {which} checkpoint."
     elif result.status in FINISHED:
         answer = f"The result is made from the {which} checkpoint, in round {result.rounds:,}."
@@ -190,34 +210,14 @@ def notable_events(entries: Iterable[Entry], problem: Problem) -> list[Entry]:
     ]
 
 
-def events(
-    notable: Sequence[Entry], problem: Problem, names: Names, room: float
-) -> list[dict[str, Any]]:
+def events(notable: Sequence[Entry], account: Account, room: float) -> list[dict[str, Any]]:
     """In order of interest, so a link's failure is never lost among a hundred crashes."""
-    if not notable:
-        return []
-    users, links = {user.id: user for user in problem.users}, {link.id for link in problem.links}
-    longest_first = sorted({len(each) for each in (*users, *links)}, reverse=True)
-
-    def renamed(message: str) -> str:
-        """An agent gets the name that the map uses, where the log has "link:10-17"."""
-        before, *mentions = re.split(r"\b(link|user):", message)
-        for kind, rest in zip(mentions[::2], mentions[1::2], strict=True):
-            known = links if kind == "link" else users
-            found = next((rest[:n] for n in longest_first if rest[:n] in known), None)
-            if found is None:
-                before += f"{kind}:{rest}"
-            else:
-                name = names.link(found) if kind == "link" else names.user(users[found])
-                before += f"{kind} {name}{rest[len(found) :]}"
-        return before
-
     described = (
         {
             "round": Shown(int(entry["round"]), f"{entry['round']:,}"),
             "time": shown_seconds(entry["time_s"]),
             "kind": str(entry["event"]),
-            "message": renamed(entry["message"]),
+            "message": account.renamed(entry["message"]),
             "major": _changes_a_link(entry),
         }
         for entry in _by_interest(notable)

@@ -29,6 +29,9 @@ def hints(account: Account) -> Iterator[str]:
     result = account.result
     if result.cut_off:
         yield " ".join(_cut_off(result))
+    if users := account.cut_off_for_a_while:
+        names = format_names(list(map(account.names.user, users)))
+        yield f"Failed links cut off {counted(len(users), 'user')} for a while: {names}."
     yield from _overload(result)
     yield from _unlike_baselines(account)
     if result.status in FINISHED and result.problem.users:

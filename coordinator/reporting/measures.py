@@ -32,6 +32,7 @@ def measures_of(account: Account) -> Measures:
         **{name: round(result.timing[name], 6) for name in WALL_TIMES},
         **result.display.reference_columns(result.references),
         **(_of_series(account, account.series) if account.series else {}),
+        **_of_worst_change(account),
     }
 
 
@@ -52,6 +53,13 @@ def baseline_measures(account: Account) -> dict[str, Measures]:
             if metric := account.display.metric:
                 own |= {f"mean_{metric}": steps.mean, f"peak_{metric}": steps.peak}
     return {**found}
+
+
+def _of_worst_change(account: Account) -> Measures:
+    if not account.recoveries:
+        return {}
+    worst = max(account.recoveries, key=lambda each: each.cost)
+    return {"recovery_rounds": worst.rounds, "recovery_s": worst.seconds, "lost": worst.lost}
 
 
 def _of_series(account: Account, series: Series) -> Measures:

@@ -58,9 +58,9 @@ def link_records(account: Account, room: float) -> list[Record]:
             "price": NOTHING if price is None else Shown(*display.link_worth(price, capacity)),
         }
 
-    order = sorted(
-        range(len(problem.links)), key=lambda n: final.get(problem.links[n].id, (-1,))[0]
-    )
+    failed = {link for failure in account.failures for link in failure.links}
+    ranks = [-1 if x.id in failed or x.id not in final else final[x.id][0] for x in problem.links]
+    order = sorted(range(len(ranks)), key=ranks.__getitem__)
     return [each for _, each in sorted(fitting(map(record, order), room))]
 
 
@@ -73,6 +73,7 @@ def user_records(
     link_numbers = {link["id"]: number for number, link in enumerate(links)}
     final = {user.id: user for user in result.problem.users}
     up, cut_off = {link.id for link in result.problem.links}, {u.id: u for u in result.cut_off}
+    was_cut_off = {user.id for user in account.cut_off_for_a_while}
 
     def paths(first: User) -> Iterator[Record]:
         """Those of the result, which a search may have changed, and those that are down."""
@@ -103,6 +104,7 @@ def user_records(
             "weight": Shown(user.weight, f"{user.weight:.4g}"),
             "utility": user.utility or result.settings["utility"],
             "limit": str(limit),
+            "wasCutOff": user.id in was_cut_off,
             "paths": list(paths(first)),
         }
 
@@ -111,6 +113,7 @@ def user_records(
     ranks = range(min(EXTREME_USERS, len(totals)))
     shuffled = np.random.default_rng(0).permutation(len(totals)).tolist()
     named = set(_heaviest_across(result, account.bottleneck) if account.bottleneck else ())
+    named |= {x.user.id for failure in account.failures for x in failure.victims[:EXTREME_USERS]}
     order = dict.fromkeys(
         [
             *(n for rank in ranks for n in (by_rate[~rank], by_rate[rank])),

@@ -9,7 +9,14 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
-from sparseroute.coordinator.formatting import AxisUnit, format_metric, format_percent, format_share
+from sparseroute.coordinator.formatting import (
+    AxisUnit,
+    format_delay,
+    format_metric,
+    format_percent,
+    format_share,
+    format_volume,
+)
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.records.result import Result
 from sparseroute.topologies.units import format_rate
@@ -24,7 +31,7 @@ class Shown(NamedTuple):
     text: str
 
 
-NOTHING = Shown(None, "–")
+NOTHING, NEVER = Shown(None, "–"), Shown(None, "never")
 
 
 def shown_rate(rate: float | None, unit: str | None) -> Shown:
@@ -66,6 +73,16 @@ def shown_metric(name: str, result: Result) -> Shown:
 def shown_seconds(seconds: float) -> Shown:
     """To a hundredth, unless it is long."""
     return Shown(seconds, f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.2f} s")
+
+
+def shown_recovery_time(seconds: float | None) -> Shown:
+    """A recovery without a time did not end."""
+    return NEVER if seconds is None else Shown(seconds, format_delay(1000 * seconds))
+
+
+def shown_volume(volume: float, unit: str | None) -> Shown:
+    """A rate in this unit, times seconds."""
+    return Shown(volume, format_volume(volume, unit) if volume else "0")
 
 
 def value_axis(result: Result) -> AxisUnit:

@@ -39,7 +39,7 @@ _DATA_BYTES = 4_500_000
 
 _STYLES = ("page.css", "figures.css")
 _SCRIPTS = (
-    *("dom.js", "tables.js", "charts.js", "progress.js", "series.js"),
+    *("dom.js", "tables.js", "charts.js", "progress.js", "series.js", "changes.js"),
     *("map_geometry.js", "map.js", "choice.js", "run.js", "comparison.js"),
 )
 """They share one scope."""

@@ -9,12 +9,23 @@ from typing import Any
 
 from sparseroute.coordinator.central_models import BASELINES
 from sparseroute.coordinator.formatting import METRICS, format_metric, format_share
-from sparseroute.coordinator.records.folder import EVENTS, HISTORY, LINKS, STEPS, TRACE, USERS
+from sparseroute.coordinator.records.folder import (
+    CHANGES,
+    EVENTS,
+    HISTORY,
+    LINKS,
+    RESULT,
+    STEPS,
+    TRACE,
+    USERS,
+)
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.result import FINISHED, Result
 from sparseroute.coordinator.reporting import curves, stages, verdict
 from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.best_bounds import Scorer
+from sparseroute.coordinator.reporting.change_stories import change_stories
+from sparseroute.coordinator.reporting.change_tables import failure_records, recovery_records
 from sparseroute.coordinator.reporting.hints import hints, overloaded_links
 from sparseroute.coordinator.reporting.network_tables import (
     EXTREME_USERS,
@@ -36,7 +47,14 @@ from sparseroute.coordinator.reporting.setting_texts import setting_texts
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.problem import Problem
 
-_SHARES = {"links": 0.25, "users": 0.3, "history": 0.12, "events": 0.03, "curves": 0.05}
+_SHARES = {
+    "links": 0.25,
+    "users": 0.27,
+    "history": 0.1,
+    "victims": 0.05,
+    "events": 0.02,
+    "curves": 0.04,
+}
 """Of a run's room. The rest is for the nodes, which take no more than their links."""
 _TIMES = {
     "startup_s": "start-up",
@@ -55,11 +73,12 @@ def describe(result: Result, scorer: Scorer, label: str, size: float) -> dict[st
     assert folder
     samples = read_entries(folder / HISTORY)
     notable = curves.notable_events(read_entries(folder / EVENTS), problem)
-    events = curves.events(notable, problem, names, room["events"])
+    events = curves.events(notable, account, room["events"])
     recorded = {user for sample in samples for user in sample["rates"]}
     links = link_records(account, room["links"])
     users = user_records(account, links, recorded, room["users"])
-    link_ids, user_ids = ([each["id"] for each in records] for records in (links, users))
+    link_places, user_places = ({x["id"]: n for n, x in enumerate(each)} for each in (links, users))
+    recoveries = fitting(recovery_records(account), room["events"])
     sentence, *story = _sentences(account)
     content: dict[str, Any] = {
         "label": label,
@@ -68,6 +87,7 @@ def describe(result: Result, scorer: Scorer, label: str, size: float) -> dict[st
         "subtitle": _subtitle(result, problem),
         "sentence": sentence,
         "story": story,
+        "changes": list(change_stories(account)),
         "hints": list(hints(account)),
         "objective": _objective(result),
         "isSeries": bool(result.steps),
@@ -77,20 +97,27 @@ def describe(result: Result, scorer: Scorer, label: str, size: float) -> dict[st
         "stages": _stages(result),
         "metrics": _metrics(result),
         "events": events,
+        **failure_records(account, link_places, user_places, room["victims"]),
+        "recoveries": recoveries,
+        "carried": curves.carried(result, [x["round"].value for x in recoveries], room["curves"]),
         "trace": curves.trace(
             result, scorer, [event["round"].value for event in events], room["curves"]
         ),
         "search": curves.search(result, room["curves"]),
         "steps": curves.steps(account, room["curves"]),
-        "history": curves.history(samples, link_ids, user_ids, problem.unit, room["history"]),
+        "history": curves.history(
+            samples, [*link_places], [*user_places], problem.unit, room["history"]
+        ),
         "map": map_of(problem, names, links),
         "links": links,
-        "firstLink": link_ids.index(first) if (first := account.bottleneck) in link_ids else None,
+        "firstLink": link_places.get(_first_link(account)),
         "users": users,
         "counts": {
             "links": len(problem.links),
             "users": len(problem.users),
             "events": len(notable),
+            "victims": sum(len(failure.victims) for failure in account.failures),
+            "recoveries": len(account.recoveries),
         },
         "assumptions": fitting(
             dict.fromkeys(problem.warnings + result.problem.warnings), room["events"]
@@ -99,6 +126,12 @@ def describe(result: Result, scorer: Scorer, label: str, size: float) -> dict[st
         "settings": list(setting_texts(account).items()),
     }
     return {**content, "omissions": list(_omissions(content, result, len(samples)))}
+
+
+def _first_link(account: Account) -> str | None:
+    """The link that the page opens on: the bottleneck, or else the failure that hit most."""
+    worst = max(account.failures, key=lambda failure: failure.across, default=None)
+    return account.bottleneck or (worst.links[0] if worst and worst.across else None)
 
 
 def _sentences(account: Account) -> list[str]:
@@ -115,7 +148,7 @@ def _subtitle(result: Result, problem: Problem) -> list[str]:
         counted(len(sized.links), "link"),
         f"W = {limits.pop()}" if len(limits) == 1 else "W by user",
         result.display.name,
-        f"method {result.settings['method']}",
+        f"method {result.settings['method']}{', live' if result.settings.get('live') else ''}",
     ]
 
 
@@ -231,6 +264,8 @@ def _omissions(content: Mapping[str, Any], result: Result, samples: int) -> Iter
     for noun, shown, total, which, file in (
         ("users", len(content["users"]), counts["users"], extremes, USERS),
         ("links", len(content["links"]), counts["links"], "the failed and fullest", LINKS),
+        ("victims", len(content["victims"]), counts["victims"], "the heaviest", CHANGES),
+        ("recoveries", len(content["recoveries"]), counts["recoveries"], "the first", RESULT),
         ("events", len(content["events"]), counts["events"], "changes of links first", EVENTS),
         (
             "checkpoints",

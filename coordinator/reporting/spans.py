@@ -7,7 +7,6 @@ spans of different runs can be matched, however each run came to that problem.
 
 import itertools
 import math
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ import numpy as np
 
 from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.objectives.display import Display
+from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.folder import EVENTS
 from sparseroute.coordinator.records.logs import read_entries
 from sparseroute.coordinator.records.phases import Phases
@@ -69,17 +69,28 @@ def on_final_problem(result: Result) -> Mask:
     return np.greater(result.trace["round"], final_span(result).start)
 
 
+def step_of(result: Result, round_: int) -> int:
+    """The step of a series that this round is in; 0 in a run without one."""
+    return int(np.searchsorted(result.steps.get("round", ()), round_))
+
+
+def phase_at(result: Result, phases: Phases, round_: int) -> Phase:
+    """The problem in this round, on the paths that the run began with."""
+    step = step_of(result, round_)
+    step_start = int(result.steps["round"][step - 1]) if step else 0
+    return phases.timeline.phase(phases.initial, round_, step, step_start)
+
+
 def _earlier_spans(result: Result, phases: Phases, until: int) -> Iterator[Span]:
     step_ends = list(map(int, result.steps.get("round", ())))
     last = min([until, *_rounds_of(result, "paths")])
     ends = {0, last, *step_ends, *(change.round - 1 for change in phases.timeline.changes)}
     for start, end in itertools.pairwise(sorted(each for each in ends if each <= last)):
-        step = bisect_left(step_ends, end)
-        phase = phases.timeline.phase(phases.initial, end, step, step_ends[step - 1] if step else 0)
-        objective = objective_for(phase.problem, result.settings)
+        objective = objective_for(phase_at(result, phases, end).problem, result.settings)
         span = Span(objective.fingerprint(), math.inf, objective.display(), start, end)
         bound = result.trace["upper_bound"][span.rows(result.trace["round"])].min(initial=math.inf)
         if end in step_ends:
+            step = step_of(result, end)
             span, bound = replace(span, step=step), min(bound, result.steps["upper_bound"][step])
         yield replace(span, bound=float(bound))
 

@@ -67,6 +67,8 @@ def metrics_compared(result: Result) -> dict[str, Mapping[str, Any]]:
 
 def _notes(result: Result) -> dict[str, str]:
     settings, notes = result.settings, dict(_NOTES)
+    if settings.get("live"):
+        notes["projected"] = "the routing that they carry"
     if settings.get("finish") == "project":
         del notes["refit"], notes["polished"]
     elif settings.get("finish") == "refit" or not (

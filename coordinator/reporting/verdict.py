@@ -23,6 +23,8 @@ from sparseroute.topologies.errors import counted
 
 _LEAST_CREDIT = 1e-4
 """A solver that adds a smaller share than this has only moved the last digits."""
+_NOTABLE_DETOUR = 2
+"""Times the user's quickest delay. Some user of almost any routing takes a smaller detour."""
 
 
 def status_of(result: Result) -> str:
@@ -64,7 +66,7 @@ def ending(result: Result) -> str:
 
 
 def news(account: Account) -> Iterator[str]:
-    """All but the ending, the most important first."""
+    """What the run achieved, the most important first."""
     if account.series:
         yield from _over_the_steps(account.result, account.series)
         yield from _against_references(account.series, any(account.cut_off_by_step))
@@ -153,19 +155,16 @@ def _latency(account: Account) -> Iterator[str]:
         return
 
     def told(delay: UserDelay) -> str:
-        times = format_delay(delay.taken), format_delay(delay.quickest)
-        return f"{account.names.user(delay.user)}, with {' against '.join(times)}"
+        taken, quickest = format_delay(delay.taken), format_delay(delay.quickest)
+        return f"{taken} against {quickest} ({account.names.user(delay.user)})"
 
-    yield (
-        f"{_subject(account.result)} has a mean delay of {format_delay(delays.mean)}, weighted by "
-        f"rate, against {format_delay(delays.quickest_mean)} on the quickest paths."
-    )
     worst = delays.most_delayed
-    has_detour = format_delay(worst.taken) != format_delay(worst.quickest)
-    detour = f"; the worst detour is that of {told(worst)}"
+    is_notable = worst != delays.longest and worst.taken > _NOTABLE_DETOUR * worst.quickest
     yield (
-        f"The slowest user is {told(delays.longest)} on its quickest path"
-        f"{detour if has_detour and worst != delays.longest else ''}."
+        f"{'In the last step, the' if account.result.steps else 'The'} mean delay by rate is "
+        f"{format_delay(delays.mean)}, against {format_delay(delays.quickest_mean)} on the "
+        f"quickest paths; the longest is {told(delays.longest)}"
+        f"{f', and the worst detour {told(worst)}' if is_notable else ''}."
     )
 
 
@@ -175,7 +174,8 @@ def _subject(result: Result) -> str:
 
 def _credit(result: Result) -> str:
     if not is_finished_centrally(result):
-        return "The agents found the routing themselves, with no solver."
+        found = "found and carry" if result.settings.get("live") else "found"
+        return f"The agents {found} the routing themselves, with no solver."
     own = result.stages["projected"]
     if not math.isfinite(own):
         return "The agents' own routing left a user with no rate; a central solver finished it."

@@ -62,6 +62,9 @@ MEASURES |= {
     "least_demand_met": Quantity("demand met, least of the steps", "share"),
     "worst_step": Quantity("worst step", "count"),
     "most_users_cut_off": Quantity("users cut off, most of the steps", "count"),
+    "recovery_rounds": Quantity("rounds to recover", "count"),
+    "recovery_s": Quantity("time to recover, virtual in sim", "seconds"),
+    "lost": Quantity("traffic lost in the recovery", "volume"),
 }
 OF_THE_LAST_STEP = {
     *(name for name, (_, kind) in MEASURES.items() if kind in ("value", "gap")),

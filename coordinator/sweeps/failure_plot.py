@@ -36,7 +36,7 @@ def ranking_figure(ranking: Ranking, when: str) -> Figure:
     columns = [MeasureAxis(measure, ranking.finished) for measure in _measures(ranking)]
     heights = [1.1 + _ROW_INCHES * len(named), *[_OVERVIEW_INCHES] * (cables != named)]
     figure = Figure(figsize=(6.5 + 1.5 * len(columns), 0.5 + sum(heights)), layout="constrained")
-    widths = [2, 1, 1][: len(columns)]
+    widths = [2] + [1] * (len(columns) - 1)
     grid = figure.add_gridspec(
         len(heights), len(columns), height_ratios=heights, width_ratios=widths
     )
@@ -46,6 +46,8 @@ def ranking_figure(ranking: Ranking, when: str) -> Figure:
         _draw_rows(panel, axis, ranking, named)
     panels[0].set_yticks(range(len(named)), [shortened(cable_name(each), 48) for each in named])
     heading = f"{counted(len(cables), 'cable')}{when.replace('@', ' lost in round ')}, by harm"
+    if ranking.criteria.harm == "lost":
+        heading += " until the agents recover"
     if cables != named:
         heading = f"the worst {len(named)} of {heading}"
         below = grid[1, :].subgridspec(1, len(columns[:2]))
@@ -67,7 +69,7 @@ def _measures(ranking: Ranking) -> list[str]:
     """A column for each. Those on users who go without are left out if nobody does."""
     criteria = ranking.criteria
     cells = [cell.measures for seeds in ranking.seeds.values() for cell in seeds]
-    measures = [criteria.harm]
+    measures = ["lost", "recovery_s", "polished"] if criteria.harm == "lost" else [criteria.harm]
     if any((met := each.get(criteria.met)) is not None and met < 1 - NO_GAP for each in cells):
         measures.append("demand_unmet" if criteria.met == "demand_met" else criteria.met)
     if any(each.get(criteria.cut_off) for each in cells):
@@ -81,6 +83,8 @@ def _draw_rows(panel: Axes, axis: MeasureAxis, ranking: Ranking, cables: Sequenc
     _, [intact], _ = _spread(axis, ranking, [NO_FAILURE])
     rows, colours = np.arange(len(cables)), _colours(ranking, cables)
     is_first = axis.measure == ranking.criteria.harm
+    if np.isnan(intact) and axis.measure in ("lost", "recovery_s"):
+        intact = 0.0  # With no failure, there is nothing to recover from.
     if np.isfinite(intact):
         panel.axvline(intact, **_INTACT)
         panel.hlines(rows, intact, median, colours, linewidth=6, alpha=0.3)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sparseroute.coordinator.central_models import BASELINES
-from sparseroute.coordinator.formatting import AxisUnit, rate_axis
+from sparseroute.coordinator.formatting import AxisUnit, rate_axis, volume_unit
 from sparseroute.coordinator.reporting.cable_ranking import MeasuredCell
 from sparseroute.coordinator.reporting.measures import Measures
 from sparseroute.coordinator.routing.network import Floats
@@ -100,6 +100,9 @@ class MeasureAxis:
             self._unit = display.as_rate.axis(largest)
         elif self._kind == "rate":
             self._unit = rate_axis(largest, display.rate_unit)
+        elif self._kind == "volume":
+            factor, unit = rate_axis(largest, display.rate_unit)
+            self._unit = AxisUnit(factor, volume_unit(unit or "rate"))
 
     @classmethod
     def all_for(cls, measure: str, outcomes: Sequence[Outcome]) -> list[Self]:
@@ -133,7 +136,7 @@ class MeasureAxis:
             axis.set_ticks([])
         elif kind == "gap":
             _use_log_percentages(panel)
-        elif kind in ("count", "seconds"):
+        elif kind in ("count", "seconds", "volume"):
             set_limits(0, 1.06 * drawn[1] or 1)
             axis.set_major_locator(
                 ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=kind == "count")
@@ -239,7 +242,7 @@ def _meaning(measure: str, outcome: Outcome | MeasuredCell) -> Hashable:
     match MEASURES[measure].kind:
         case "value" | "mean":
             return display.name, tuple(display.utilities), display.rate_unit
-        case "rate":
+        case "rate" | "volume":
             return display.rate_unit
     return None
 

@@ -52,6 +52,9 @@ _WORST_CABLES = 5
 _TRACED = ("projected_gap", "projected", "relaxed_gap")
 _SUMMARY = ("projected", "projected_gap", "rounds_played", "time_s")
 _SUMMARY_OF_SERIES = ("mean_own", "mean_gap", "mean_path_changes", "time_s")
+_RECOVERY = ("recovery_s", "lost", "recovery_rounds", "projected")
+_SUMMARY_PANEL, _PAPER_PANEL = (4.6, 3.4), (4.4, 3.1)
+"""In inches."""
 _AFTER_A_SOLVER = {
     "projected": "polished",
     "projected_gap": SHARED["gap"],
@@ -103,10 +106,15 @@ def figures(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[tuple[st
     for page, first in enumerate(range(0, len(groups), _GROUPS_PER_PAGE), 1):
         part = dict(itertools.islice(groups.items(), first, first + _GROUPS_PER_PAGE))
         yield _paged("convergence", page), _titled(_convergence(axis, part, sweep.x), title)
-        summary = _SUMMARY_OF_SERIES if all(x.series for x in _cells(part.values())) else _SUMMARY
-        yield _paged("summary", page), _titled(_measures(axis, part, summary, (4.6, 3.4)), title)
+        cells = _cells(part.values())
+        overviews = {"summary": _SUMMARY_OF_SERIES if all(x.series for x in cells) else _SUMMARY}
+        if any("lost" in each.measures for each in cells):
+            overviews["recovery"] = _RECOVERY
+        for name, measures in overviews.items():
+            figure = _measures(axis, part, measures, _SUMMARY_PANEL)
+            yield _paged(name, page), _titled(figure, title)
     for measure in sweep.plotted if groups else ():
-        yield measure, _titled(_measures(axis, groups, [measure], (4.4, 3.1)), selection)
+        yield measure, _titled(_measures(axis, groups, [measure], _PAPER_PANEL), selection)
 
 
 def _title(sweep: Sweep, outcomes: Collection[Outcome]) -> str:
@@ -186,7 +194,9 @@ def _draw_traces(
         return
     xs = np.unique(np.concatenate([trace[x] for trace in traces]))
     xs = xs[xs >= max(trace[x][0] for trace in traces)]
-    samples = np.array([np.interp(xs, trace[x], trace[y.column]) for trace in traces])
+    # With `live`, the agents' own routing is the one that they carry, and not their search.
+    column = "carried" if y.column == "projected" else y.column
+    samples = np.array([np.interp(xs, t[x], t.get(column, t[y.column])) for t in traces])
     least, median, greatest = y.spread(samples.T)
     panel.fill_between(xs, least, greatest, color=colour, alpha=0.12, linewidth=0)
     panel.plot(xs, median, color=colour, linewidth=1.3, marker="o", markevery=[-1])

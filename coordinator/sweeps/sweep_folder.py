@@ -20,7 +20,7 @@ from sparseroute.coordinator.records.folder import (
     make_named_folder,
     replace_file,
 )
-from sparseroute.coordinator.records.logs import TRACE_COLUMNS, TRACED_COUNTS
+from sparseroute.coordinator.records.logs import LIVE_COLUMNS, TRACE_COLUMNS, TRACED_COUNTS
 from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.reporting.sweep_index import (
     CELLS,
@@ -40,10 +40,10 @@ from sparseroute.topologies.errors import InputError, located
 
 _RELEASE_OF_VERSION_1 = "0.1.0"
 _OUR_PLOT = re.compile(
-    rf"((convergence|summary|failures)(-\d+)?|{'|'.join(MEASURES)})\.({'|'.join(PLOT_FORMATS)})"
+    rf"((convergence|summary|recovery|failures)(-\d+)?|{'|'.join(MEASURES)})\.({'|'.join(PLOT_FORMATS)})"
 )
 _TRACE_COLUMNS = (*TRACE_COLUMNS, *(SHARED[name] for name in SHARED_IN_TRACE))
-_WHOLE = ("round", *TRACED_COUNTS, "users_over_limit", "path_changes")
+_WHOLE = ("round", *TRACED_COUNTS, "users_over_limit", "path_changes", "carried_moves")
 
 
 @contextlib.contextmanager
@@ -95,7 +95,9 @@ def write_sweep_tables(
         ),
     )
     cells.write(folder / CELLS)
-    rows = itertools.chain([_header(sweep, _TRACE_COLUMNS)], _trace_rows(sweep, outcomes))
+    live = [name for name in LIVE_COLUMNS if any(name in x.trace for x in outcomes.values())]
+    traced = [*_TRACE_COLUMNS, *live]
+    rows = itertools.chain([_header(sweep, traced)], _trace_rows(sweep, outcomes, traced))
     replace_file(folder / TRACES, csv_bytes(rows))
     return cells
 
@@ -157,12 +159,17 @@ def _coordinates(sweep: Sweep, cell: Cell) -> list[object]:
     ]
 
 
-def _trace_rows(sweep: Sweep, outcomes: Mapping[Cell, Outcome]) -> Iterator[Sequence[object]]:
+def _trace_rows(
+    sweep: Sweep, outcomes: Mapping[Cell, Outcome], names: Sequence[str]
+) -> Iterator[Sequence[object]]:
+    """A cell that lacks a column leaves it empty."""
     for cell, outcome in outcomes.items():
-        coordinates = _coordinates(sweep, cell)
-        columns = [
-            (column.astype(int) if name in _WHOLE else column).tolist()
-            for name, column in outcome.trace.items()
+        coordinates, trace = _coordinates(sweep, cell), outcome.trace
+        columns: list[list[float]] = [
+            (trace[name].astype(int) if name in _WHOLE else trace[name]).tolist()
+            if name in trace
+            else []
+            for name in names
         ]
-        for row in zip(*columns, strict=True):
+        for row in itertools.zip_longest(*columns):
             yield (*coordinates, *row)

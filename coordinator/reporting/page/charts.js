@@ -22,9 +22,9 @@ function leadIn({ rounds, fromNothing }, values, start, { color }) {
 
 /**
  * A flag at the top for each round with events. Changes of links also get a line down from it.
- * So do other events, if they are few enough not to hide those.
+ * So do other events, if they are few enough not to hide those. `placeOf(round)` is a flag's x.
  */
-function eventSeries(events) {
+function eventSeries(events, placeOf = (round) => round) {
   const byRound = new Map();
   for (const event of events) {
     if (!byRound.has(valueOf(event.round))) byRound.set(valueOf(event.round), []);
@@ -40,14 +40,15 @@ function eventSeries(events) {
     };
     const [tops, marker] = [rounds.map(() => 1), { symbol: "triangle-down", size, color }];
     return line(
-      rounds,
+      rounds.map(placeOf),
       tops,
       {},
       { mode: "markers", marker, cliponaxis: false, yaxis: "y2", tell },
     );
   };
   const stems = (rounds, color) => {
-    const [xs, ys] = [rounds.flatMap((x) => [x, x, null]), rounds.flatMap(() => [0, 1, null])];
+    const xs = rounds.map(placeOf).flatMap((x) => [x, x, null]);
+    const ys = rounds.flatMap(() => [0, 1, null]);
     return line(xs, ys, { color, width: 1 }, { yaxis: "y2", opacity: 0.4 });
   };
   const rounds = [...byRound.keys()];
@@ -135,9 +136,12 @@ function plotLayout(across, xaxis, yaxis) {
 
 /**
  * Draws `series()`, and draws it again when `logRounds` or one of `follows` changes.
- * `yaxis(values)` gives that axis's settings.
+ * `yaxis(values)` gives that axis's settings, and `range()` the part of x to show.
  */
-function chart(series, { logRounds = shared(false), follows = [], yaxis, across = "round" }) {
+function chart(
+  series,
+  { logRounds = shared(false), follows = [], yaxis, range, across = "round" },
+) {
   if (!series().some(({ trace }) => !trace.yaxis && trace.y.some((y) => y != null))) {
     return el("p.empty", null, "There is no value to draw.");
   }
@@ -154,8 +158,10 @@ function chart(series, { logRounds = shared(false), follows = [], yaxis, across 
     const scale = logRounds.get()
       ? logAxis(xs, whole)
       : { type: "linear", rangemode: "tozero", dtick: highest(xs) < 8 ? 1 : undefined };
+    if (range) Object.assign(scale, { range: range(), dtick: undefined });
+    const uirevision = `${scale.type} ${range?.()}`; // A reader's zoom lasts until this changes.
     const size = { width: frame.clientWidth, height: frame.clientHeight };
-    const layout = { ...plotLayout(across, scale, yaxis?.(ys)), ...size, uirevision: scale.type };
+    const layout = { ...plotLayout(across, scale, yaxis?.(ys)), ...size, uirevision };
     Plotly.react(
       plot,
       drawn.map(({ trace }) => trace),

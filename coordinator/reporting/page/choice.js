@@ -38,9 +38,11 @@ function linkFacts({ load, capacity, share, price }, objective) {
   return `${used}, ${objective.price} ${textOf(price)}`;
 }
 
-function userFacts({ rate, demand }) {
-  if (valueOf(rate) == null) return `is ${textOf(rate)} at the end`;
-  return `sends ${textOf(rate)}${valueOf(demand) == null ? "" : ` of ${textOf(demand)} wanted`}`;
+function userFacts({ rate, demand, wasCutOff }) {
+  const earlier = wasCutOff ? ", and was cut off for a while" : "";
+  if (valueOf(rate) == null) return `is ${textOf(rate)} at the end${earlier}`;
+  const wanted = valueOf(demand) == null ? "" : ` of ${textOf(demand)} wanted`;
+  return `sends ${textOf(rate)}${wanted}${earlier}`;
 }
 
 function pathItem(path) {
@@ -57,11 +59,11 @@ function pathItem(path) {
 }
 
 /** The first of these items, and a button that shows the others. */
-function shortList(items) {
-  const list = el("ul", null, items.slice(0, LISTED));
-  const onclick = () => reveal(fill(list, items).children[LISTED]);
-  const more = el("button", { onclick }, `Show ${whole(items.length - LISTED)} more`);
-  if (items.length > LISTED) list.append(el("li", null, more));
+function shortList(items, most = LISTED) {
+  const list = el("ul", null, items.slice(0, most));
+  const onclick = () => reveal(fill(list, items).children[most]);
+  const more = el("button", { onclick }, `Show ${whole(items.length - most)} more`);
+  if (items.length > most) list.append(el("li", null, more));
   return list;
 }
 
@@ -82,7 +84,9 @@ function userList(run, link, userButton) {
   const all = run.links[link].users;
   const part =
     crossing.length < all ? `, of which this report holds ${whole(crossing.length)}` : "";
-  const heading = all ? `Crossed by ${counted(all, "user")}${part}:` : "No user crosses it.";
+  const heading = all
+    ? `Crossed by ${counted(all, "user")}${part}:`
+    : "No user crosses it at the end.";
   return [el("p.note", null, heading), shortList(crossing.map(item))];
 }
 
@@ -120,7 +124,8 @@ function choicePanel(run, choice) {
     if (user == null) {
       fill(linkOption, links[link].name);
       fill(facts, linkFacts(links[link], run.objective));
-      fill(details, userList(run, link, userButton));
+      const isUp = valueOf(links[link].share) != null;
+      fill(details, failureLists(run, link, userButton), isUp && userList(run, link, userButton));
     } else {
       fill(facts, userFacts(users[user]));
       fill(details, pathList(users[user]));

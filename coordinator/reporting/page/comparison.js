@@ -23,6 +23,8 @@ const FIGURES = {
   Gap: "gap",
   Served: "served",
   "Demand met": "met",
+  "Time to recover": "recovery",
+  Lost: "lost",
   Time: "time",
 };
 
@@ -35,6 +37,7 @@ function runTable({ rows, problems, differing }, name, pick) {
   const note = [
     has("peak") &&
       "The figures of a series are means over its steps; the peak is the final routing’s.",
+    has("lost") && "A recovery is that from the run’s costliest change.",
     differing.length > 0 && "With the settings that differ.",
     "Choose a run to see it in full below.",
   ];

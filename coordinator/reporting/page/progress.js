@@ -12,7 +12,7 @@ const PROVEN = { color: COLOUR.minor, width: 1, dash: "2px,3px" };
 
 const legendOf = (...keys) => el("div.legend", null, keys);
 
-function convergenceCard({ trace, objective, events, counts, central }, logRounds) {
+function convergenceCard({ trace, objective, events, counts, central, carried }, logRounds) {
   const { rounds, relaxed, projected, bound, upper_bound: proven, unit, final } = trace;
   const tell = (n) => [
     `Round ${whole(rounds[n])}`,
@@ -51,7 +51,7 @@ function convergenceCard({ trace, objective, events, counts, central }, logRound
   );
   const sparse = rounds.length <= FEW_POINTS && trace.every > 1;
   const note = withFlags(
-    `The agents’ ${objective.name}${inUnit(unit)}, with their rates scaled ${objective.scaling}.` +
+    `The ${carried ? "search’s" : "agents’"} ${objective.name}${inUnit(unit)}, with the rates scaled ${objective.scaling}.` +
       (sparse ? ` A dot every ${whole(trace.every)} rounds; --checkpoint-every sets that.` : ""),
   );
   const options = { note, control: scaleSwitch(logRounds) };
@@ -79,7 +79,7 @@ function eventList(events, count) {
 }
 
 function gapCard(run, logRounds) {
-  const { trace, events } = run;
+  const { trace, events, carried } = run;
   const { rounds, tolerance, keepsBest } = trace;
   const limit = () =>
     line([logRounds.get() ? rounds[0] : 0, rounds.at(-1)], [tolerance, tolerance], LIMIT);
@@ -93,7 +93,7 @@ function gapCard(run, logRounds) {
   ];
   const note = [
     "To the dashed bound under Convergence.",
-    keepsBest && "The routing is the best so far.",
+    carried ? "The routing is the carried one." : keepsBest && "The routing is the best so far.",
     tolerance > 0 &&
       `The run may stop once it can prove ${percent(tolerance)} for the ` +
         (keepsBest ? "dark line." : "pale line, allowing for static prices."),

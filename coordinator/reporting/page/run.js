@@ -1,11 +1,14 @@
 // The page of one run.
 
+const listItem = (text) => el("li", null, withFlags(text));
+
 function runHeader({
   title,
   subtitle,
   status,
   sentence,
   story,
+  changes,
   hints,
   figures,
   seriesFigures,
@@ -25,6 +28,7 @@ function runHeader({
     el("div.byline", null, byline),
     el("p.sentence", null, sentence),
     el("p.story", null, story.join(" ")),
+    changes.length > 0 && el("ul.story.changes", null, changes.map(listItem)),
     hints.map((hint) => el("p.hint", null, withFlags(hint))),
     seriesFigures.length > 0 && [
       el("p.note", null, "Over the steps"),
@@ -51,10 +55,15 @@ function descending(records, ...fields) {
 const portion = (records, count) =>
   records.length < count ? `${whole(records.length)} of ${whole(count)}. ` : "";
 
-function linkTable({ links, counts, objective }, choice) {
+function linkTable(run, choice) {
+  const { links, counts, objective } = run;
+  const failed = byNumber(links).map((n) => hasFailed(run, n) || valueOf(links[n].share) == null);
   const used = (n) =>
     el(`span${flagged("overloaded", links[n].overloaded)}`, null, textOf(links[n].share));
-  const order = "The fullest first. Click one to find it on the map.";
+  const first = failed.includes(true)
+    ? "Those that failed first, then the fullest"
+    : "The fullest first";
+  const order = `${first}. Choose one to find it on the map.`;
   return tableCard("links", "Links", {
     note: `${portion(links, counts.links)}${order} ${objective.priceMeaning}`,
     columns: [
@@ -62,7 +71,7 @@ function linkTable({ links, counts, objective }, choice) {
       { title: "Used", cell: (n) => links[n].share, show: used },
       { title: capitalised(objective.price), cell: (n) => links[n].price },
     ],
-    rows: descending(links, "share", "price"),
+    rows: descending(links, "share", "price").sort((a, b) => failed[b] - failed[a]),
     searched: (n) => `${links[n].name} ${links[n].id}`,
     pick: picking(choice, "link"),
   });
@@ -87,12 +96,12 @@ function userTable({ users, counts, objective }, choice) {
     const used = pathsInUse(users[n]).length;
     return [used, `${used} of ${users[n].paths.length}`];
   };
-  const isCutOff = (n) => textOf(users[n].rate) === "cut off";
+  const isCutOff = (n) => textOf(users[n].rate) === "cut off" || users[n].wasCutOff;
   const first = byNumber(users).some(isCutOff)
-    ? "Those cut off first, then the fastest"
+    ? "Those ever cut off first, then the fastest"
     : "The fastest first";
   return tableCard("users", "Users", {
-    note: `${portion(users, counts.users)}${first}. Click one to light up its paths.`,
+    note: `${portion(users, counts.users)}${first}. Choose one to light up its paths.`,
     columns: [...fieldColumns(users, fields), { title: "Paths", cell: paths }],
     rows: descending(users, "rate").sort((a, b) => isCutOff(b) - isCutOff(a)),
     searched: (n) => `${users[n].name} ${users[n].id}`,
@@ -122,7 +131,7 @@ function metricsCard({ metrics: [header, ...rows] }) {
 }
 
 function listCard(id, title, texts, otherwise) {
-  const items = texts.map((text) => el("li", null, withFlags(text)));
+  const items = texts.map(listItem);
   return card(id, title, { note: !texts.length && otherwise }, el("ul.assumptions", null, items));
 }
 
@@ -142,8 +151,10 @@ function runPage(run) {
   const settings = card("settings", "Settings", {}, pairs("pairs", run.settings));
   return [
     runHeader(run),
+    run.carried && carriedRows(run),
     run.steps.own && seriesRows(run),
     el("div.row.lead", null, mapCard(run, choice), progress),
+    run.victims.length > 0 && el("div.row", null, victimTable(run, choice)),
     el("div.row.even", null, gapCard(run, logRounds), historyCards(run, choice, logRounds)),
     run.search && el("div.row", null, searchCard(run, logRounds)),
     el("div.row.even", null, linkTable(run, choice), userTable(run, choice)),

@@ -244,8 +244,12 @@ def test_delays_are_held_against_the_quickest_paths_even_if_they_are_not_listed(
     delays = {"ab": 2, "ac": 0, "cb": 30, "ca": 5}
     links = tuple(replace(link, delay_ms=delays[link.id]) for link in triangle().links)
     said = told(unbalanced(replace(triangle(1), links=links), {1: {"u": [0, 1]}}))
-    assert "mean delay of 30 ms, weighted by rate, against 5.75 ms on the quickest paths" in said
-    assert "The slowest user is A → B, with 30 ms against 2 ms on its quickest path." in said
+    assert "mean delay by rate is 30 ms, against 5.75 ms on the quickest paths" in said
+    assert "the longest is 30 ms against 2 ms (A → B)." in said
     said = told(unbalanced(replace(triangle(1), links=links)))
-    assert "mean delay of 23 ms" in said
-    assert "C → B, with 30 ms against 7 ms" in said
+    assert "mean delay by rate is 23 ms" in said
+    assert "30 ms against 7 ms (C → B)." in said
+    slow = Link("far", 9, "x", "y", delay_ms=50)
+    users = *triangle(1).users, User("w", (("far",),), 1, source="x", target="y")
+    said = told(unbalanced(replace(triangle(1), links=(*links, slow), users=users)))
+    assert "(x → y), and the worst detour 30 ms against 7 ms (C → B)." in said

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import read_result, write_report
+from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.curves import events, history, telling_rows
 from sparseroute.coordinator.reporting.quantities import page_json
-from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Link, Problem, User
 from support.reported_runs import content_of, solved, square, triangle, unbalanced
 
@@ -85,16 +85,17 @@ def test_a_large_history_is_thinned_but_keeps_its_ends():
     assert thinned["rates"][-1] == []
 
 
-def test_a_failure_comes_before_any_number_of_crashes_and_outlasts_them():
+def test_a_failure_comes_before_any_number_of_crashes_and_outlasts_them(runs):
+    account = Account(read_result(runs["plain"]))
     crashes = [
         {"round": n, "time_s": 0, "event": "fault", "message": "crash of user:uac"}
         for n in range(500)
     ]
     failure = {"round": 400, "time_s": 0, "event": "change", "message": "link:ab fails"}
-    shown = events([*crashes, failure], square(), Names(square()), room=2000)
+    shown = events([*crashes, failure], account, room=2000)
     assert [each["message"] for each in shown[:2]] == ["link A → B fails", "crash of user A → C"]
     assert len(shown) < 30
-    many = events([*[failure] * 500, {**failure, "round": 450}], square(), Names(square()), 2000)
+    many = events([*[failure] * 500, {**failure, "round": 450}], account, 2000)
     assert [each["round"].value for each in many[:3]] == [400, 450, 400]
 
 

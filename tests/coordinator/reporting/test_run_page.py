@@ -136,6 +136,16 @@ def test_choosing_a_link_lists_its_users(page):
     assert page.locator(".choice li button").all_text_contents() == [name("A", "C")]
 
 
+def test_failed_links_come_first_and_show_who_crossed_them(page):
+    assert sorted(column(page, "links", 1)[:2]) == [name("A", "C"), name("D", "A")]
+    page.locator("#links tbody tr", has_text=name("D", "A")).click()
+    [victim] = page.locator(".choice .victim").all_inner_texts()
+    assert victim.splitlines() == [name("D", "A"), "500 Mbit/s, then 0", "Paths after: cut off"]
+    assert f"The link {name('D', 'A')} failed in round 30" in page.inner_text("header")
+    page.locator("#victims tbody tr", has_text="cut off").click()
+    assert "is cut off at the end" in page.inner_text(".choice")
+
+
 def test_a_row_chosen_with_space_brings_the_panel_into_view_and_focus_is_never_lost(page):
     def is_focused(selector):
         return page.evaluate("(selector) => document.activeElement.matches(selector)", selector)

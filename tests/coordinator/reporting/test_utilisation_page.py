@@ -1,16 +1,22 @@
-"""Runs for the least utilisation, and series, on one page in a browser."""
+"""Runs for the least utilisation, series and a live run, on one page in a browser."""
 
 import re
 
 import pytest
 
-from sparseroute.coordinator import write_report
+from sparseroute.coordinator import run, write_report
 from sparseroute.topologies.problem import Link, Problem, User
 from support.browser import settle, visiting
 from support.reported_runs import series, triangle, unbalanced
 from support.scripted import Play
 
 pytestmark = pytest.mark.xdist_group("reports")
+
+WIDENED = {
+    "version": 1,
+    "change": [{"kind": "capacity", "link": "cb", "capacity": 20, "round": 120}],
+}
+LIVE = {"objective": "mlu", "engine": "sim", "live": True, "rounds": 150, "report": False}
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +31,7 @@ def visit(browser, tmp_path_factory):
         Play({1: {"u": [0.5]}}).run(
             triangle(), traffic=day, rounds=10, finish="refit", out=parent / "refitted"
         ),
+        run(triangle(), **LIVE, fail="ab@60", faults=WIDENED, out=parent / "live"),
     )
     with visiting(browser, write_report(*(x.folder for x in results), out=parent / "r.html")) as it:
         yield it
@@ -50,7 +57,7 @@ def over_time(page):
 
 def test_two_objectives_share_no_axis(visit):
     legends = visit.page.locator("[id^=relaxed_gap] .legend").all_text_contents()
-    assert legends == ["overloadedcrowded", "refitted"]
+    assert legends == ["overloadedcrowdedlive", "refitted"]
 
 
 def test_a_series_is_drawn_beside_the_baselines_with_the_overload_in_red(show):
@@ -80,3 +87,23 @@ def test_the_page_opens_on_the_busiest_link_with_its_heaviest_users_first(show):
     page.get_by_role("button", name="Show 2 more").click()
     assert rates.count() == 10
     assert page.locator(".choice ul").evaluate("(x) => x.scrollHeight === x.clientHeight")
+
+
+def test_a_live_run_draws_what_was_carried_with_a_close_up_of_each_change(show):
+    """Without A → B, all 7 must cross C → B, whose capacity is 10 and then 20."""
+    page = show("live")
+    whole, close_up = page.locator("#carried .js-plotly-plot").all()
+    *_, bound, search, carried, _, flags = whole.evaluate("(plot) => plot.data")
+    assert [bound["name"], search["name"], carried["name"]] == ["lower bound", "search", "carried"]
+    first, second = flags["x"]
+    before = [y for x, y in zip(carried["x"], carried["y"], strict=True) if x < second]
+    assert (before[-1], carried["y"][-1]) == (70, 35)
+    rows = page.locator("#recoveries tbody tr")
+    assert rows.locator("td:first-child").all_text_contents() == [
+        "link A → B fails",
+        "link C → B changes its capacity to 20",
+    ]
+    for row, time, other in ((rows.first, first, second), (rows.last, second, first)):
+        row.click()
+        start, end = close_up.evaluate("(plot) => plot.layout.xaxis.range")
+        assert (start < time < end, start < other < end) == (True, False)

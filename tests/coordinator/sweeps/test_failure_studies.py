@@ -14,7 +14,7 @@ from sparseroute.coordinator.sweeps.failure_plot import ranking_figure
 from sparseroute.coordinator.sweeps.sweep_file import read_sweep
 from sparseroute.topologies.problem import Link, Problem, User
 from support.reported_runs import series, triangle
-from support.sweeps import swept
+from support.sweeps import curves, rows, swept
 
 # A triangle, and a thin spur from C to D. A sends 0.4 to B, directly or by C, and C sends 0.1 to D.
 CAPACITIES = {"AB": 1, "AC": 0.25, "CB": 0.25, "CD": 0.2}
@@ -153,3 +153,40 @@ def test_merged_links_fail_together_with_one_warning(tmp_path):
     assert len(jobs) == 4
     [warning] = [each for each in warnings if "fail together" in each]
     assert "in 2 cables" in warning
+
+
+def test_a_live_study_ranks_by_the_recovery_and_names_the_lasting_harm_too():
+    figures = {"none": (10, None), "slow": (9, 500), "narrow": (4, 20)}
+    cells = [
+        MeasuredCell(
+            {"fail": label},
+            0,
+            {"polished": value, "projected": value}
+            | ({"lost": lost, "recovery_rounds": 30, "recovery_s": 0.25} if lost else {}),
+            UtilityDisplay(replace(KITE, unit="Mbit/s"), "throughput"),
+        )
+        for label, (value, lost) in figures.items()
+    ]
+    [ranking] = rankings(cells)
+    assert names(ranking_figure(ranking, "@9")) == ["slow", "narrow"]
+    assert list(ranking.sentences()) == [
+        "The worst cable to lose is slow: 500 Mbit is lost in a recovery of 30 rounds (250 ms).",
+        "Once the agents have recovered, the worst is narrow: the throughput is then 4 Mbit/s, "
+        "against 10 Mbit/s with no failure.",
+    ]
+
+
+def test_live_cells_have_their_worst_recovery_and_share_tables_with_others(tmp_path, monkeypatch):
+    """The first failure is of an idle link, and costs nothing."""
+    links = *triangle().links, Link("idle", 1, "x", "y")
+    options = {"source": replace(triangle(), links=links), "objective": "mlu", "engine": "sim"}
+    options |= {"rounds": 100, "fail": ["idle@30", "ac@60"], "delay": "1ms"}
+    grid = {"case": {"plain": {}, "live": {"live": True}, "lossy": {"live": True, "loss": 0.4}}}
+    (plain, live, lossy), drawn = swept(monkeypatch, tmp_path, options=options, grid=grid)
+    _, worst = read_result(tmp_path / lossy["folder"]).recoveries
+    assert (lossy["recovery_s"], lossy["lost"]) == (worst["time_s"], worst["lost"])
+    assert (plain["lost"], live["recovery_rounds"]) == (None, lossy["recovery_rounds"])
+    assert curves(drawn["recovery"].axes[0])[0][1:] == [live["recovery_s"], lossy["recovery_s"]]
+    last = {row["case"]: row for row in rows(tmp_path / "traces.csv")}
+    assert (last["plain"]["carried_peak"], last["live"]["carried_peak"]) == ("", "0.8")
+    assert float(last["plain"]["shared_bound"]) == pytest.approx(1 / 0.8)

@@ -47,3 +47,9 @@ def test_more_paths_give_more_utility():
 def test_the_failure_study_has_a_case_for_each_of_abilenes_cables():
     study, jobs, _ = check_cells(read_sweep(EXAMPLES / "failures.toml"), Watcher())
     assert (len(jobs), study.cells[0].labels) == (1 + 15, {"fail": "none"})
+
+
+def test_the_studies_of_recovery_have_a_live_run_for_each_cell():
+    for name, cells in {"recovery_by_cable": 1 + 15, "recovery_by_loss": 4 * 3}.items():
+        _, jobs, _ = check_cells(read_sweep(EXAMPLES / f"{name}.toml"), Watcher())
+        assert [job.cell.options["live"] for job in jobs] == [True] * cells
