@@ -4,7 +4,8 @@
     python scripts/fault_schedules.py 1 --first 417  # one schedule again
 
 No run may hang, and every result must verify. Strict rounds must match the run without faults,
-bit for bit, at every checkpoint; deadline rounds must repeat exactly from the seed.
+bit for bit, at every checkpoint; deadline rounds must repeat exactly from the seed. With
+`--live`, the carried routing must pass `carried_checks.py` after every turn of every agent.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from carried_checks import witnessed
 from random_schedules import Schedule, draw_schedule
 
 from sparseroute.coordinator import Progress, Result, run, verify
@@ -40,7 +42,8 @@ def play(schedule: Schedule, *, faults: bool = True) -> Played:
     checkpoints = {}
 
     def keep(progress: Progress) -> None:
-        checkpoints[progress.round] = progress.relaxed_rates.tobytes() + progress.prices.tobytes()
+        arrays = progress.carried_rates, progress.relaxed_rates, progress.prices
+        checkpoints[progress.round] = b"".join(x.tobytes() for x in arrays if x is not None)
 
     with tempfile.TemporaryDirectory() as folder:
         options = {**schedule.options, "faults": document}
@@ -85,7 +88,9 @@ def answer(result: Result) -> str:
     document = result.to_json()
     keys = ("status", "rounds", "users", "links", "stages", "upper_bound", "certificate")
     steps = {name: column.tolist() for name, column in result.steps.items()}
-    return json.dumps([steps, *(document[key] for key in keys)])
+    timeless = ("round", "before", "worst", "after", "rounds")
+    recoveries = [[each[key] for key in timeless] for each in result.recoveries]
+    return json.dumps([steps, recoveries, *(document[key] for key in keys)])
 
 
 def record(result: Result) -> str:
@@ -103,14 +108,15 @@ def check(schedule: Schedule, seen: Counter[str]) -> list[str]:
     signal.signal(signal.SIGPROF, hang)
     signal.setitimer(signal.ITIMER_PROF, HANG_AFTER_CPU_S)
     try:
-        played = play(schedule)
+        with witnessed(seen) as broken:
+            played = play(schedule)
         result, options = played.result, schedule.options
         last = result.rounds_played
         seen.update([options["method"], f"{options['sync']} {result.status}"])
-        seen.update(options.keys() & {"traffic", "find_paths"})
+        seen.update(options.keys() & {"traffic", "find_paths", "live"})
         seen.update({fault["kind"] for fault in result.to_json()["faults"]})
         seen.update({each["kind"] for each in schedule.changes if each["round"] <= last})
-        return list(violations(schedule, played))
+        return [*broken[:3], *violations(schedule, played)]
     except Exception:
         return [traceback.format_exc()]
     finally:

@@ -252,7 +252,9 @@ def check(trial: Trial, seen: Counter[str]) -> list[str]:
             for process in attempt.processes():
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
-        seen.update([trial.options["method"], *trial.options.keys() & {"traffic", "find_paths"}])
+        seen.update(
+            [trial.options["method"], *trial.options.keys() & {"traffic", "find_paths", "live"}]
+        )
         log = attempt.log.read_text(encoding="utf-8", errors="replace")
         if "Traceback" in log:
             findings.append("a process printed a traceback")

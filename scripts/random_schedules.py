@@ -58,10 +58,12 @@ def traffic_lines(options: Table) -> list[str]:
 
 
 def draw_run(rng: Random, seed: int) -> tuple[str, Table]:
-    """A source and options. Runs on a network may follow traffic, find paths, or both."""
+    """A source and options. Odd seeds are live. Runs on a network may follow traffic or find paths."""
     method, utility = rng.choice(METHODS)
     options: Table = {"seed": seed, "max_paths": rng.randint(1, 2)}
     options |= {"method": method, "utility": utility, "polish_budget": 10}
+    if seed % 2:
+        options["live"] = True
     if method == "balance":  # It needs demands, which only the network's users have.
         options |= {"objective": "utilisation", "demands": "gravity", "load": rng.choice([0.1, 3])}
     elif rng.random() < 0.6:
@@ -92,6 +94,7 @@ def draw_schedule(seed: int) -> Schedule:
     # The first search for paths comes after 40 rounds, and users choose their paths later still.
     chooses = options["method"] in ("settle", "balance")
     long = "find_paths" in options or (chooses and rng.random() < 0.3)
+    long |= "live" in options and rng.random() < 0.7  # A ballot takes several rounds.
     rounds, heals = (
         rng.randint(41, 120 if chooses else 90) if long else rng.randint(8, 40),
         rng.random() < 0.8,

@@ -62,7 +62,7 @@ def is_informed(objective: Objective, phase: Phase, rates: Floats) -> bool:
 
 
 def _times_of(shifts: Shifts, leg: Leg, rates: Floats) -> tuple[float, float]:
-    """That of the last shift, and the mean that makes a sum of rate × time come out right."""
+    """That of the last shift, and their mean by size, from which the lost traffic is summed."""
     times = [shift.time for _, shift in shifts]
     sizes = [
         np.abs(rates[leg.paths.of_user(agent)] - shift.rates).sum() if shift.rates else 0.0
