@@ -58,7 +58,7 @@ def traffic_lines(options: Table) -> list[str]:
 
 
 def draw_run(rng: Random, seed: int) -> tuple[str, Table]:
-    """A source and options. Odd seeds are live. Runs on a network may follow traffic or find paths."""
+    """A source and options, live if the seed is odd. A network may get traffic or found paths."""
     method, utility = rng.choice(METHODS)
     options: Table = {"seed": seed, "max_paths": rng.randint(1, 2)}
     options |= {"method": method, "utility": utility, "polish_budget": 10}

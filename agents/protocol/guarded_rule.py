@@ -70,6 +70,7 @@ class GuardedRule:
         self._rule: UserRule | LinkRule | None = None
         self._start_round: Callable[[int], None] | None = None
         self._prices_for_users: Callable[[], Iterable[float]] | None = None
+        self._listens = False
         self._unsaved: UnsavedAttributes | None = None
 
     @_guarded
@@ -88,6 +89,9 @@ class GuardedRule:
             restore(self._rule, state)
         self._start_round = _override(self._rule, "start_round", self.round)
         self._prices_for_users = _override(self._rule, "prices_for_users")
+        self._listens = (
+            getattr(self._rule and self._rule.listen, "__func__", None) is not Rule.listen
+        )
         self._unsaved = UnsavedAttributes(self._rule) if self._rule else None
 
     @_guarded
@@ -95,17 +99,19 @@ class GuardedRule:
         """A link's present price, which it sends before any round is played."""
         return self._payload(())
 
-    @_guarded
     def play(self, heard: Payload, staleness: float) -> Payload:
         """Update the rule with what was heard, and return what to send."""
-        if self._rule is None:
+        if (rule := self._rule) is None:
             return self._payload(())
-        if self._start_round:
-            self._start_round(self.round)
-        # The rule gets copies, since it may keep what it is given.
-        values, notes = heard
-        self._rule.listen(self.as_the_rule_sees(notes), staleness)
-        return self._payload(self._rule.update(list(values)))
+        try:  # As `_guarded` does, but without the cost of its call in every round.
+            if self._start_round:
+                self._start_round(self.round)
+            # The rule gets copies, since it may keep what it is given.
+            if self._listens:
+                rule.listen(self.as_the_rule_sees(heard[1]), staleness)
+            return self._payload(rule.update(list(heard[0])))
+        except (Exception, SystemExit) as error:
+            raise RuleError(self.round, error) from error
 
     @_guarded
     def rates(self) -> list[float]:
@@ -150,7 +156,8 @@ class GuardedRule:
         if isinstance(rule, UserRule):
             if rates is None:
                 raise TypeError("update() must return one rate for each link")
-            notes = _notes("notes", rule.notes, count, size)
+            says_nothing = size == 1 and type(rule.notes) is list and rule.notes == self._zeros
+            notes = self._blank_notes if says_nothing else _notes("notes", rule.notes, count, size)
             return _numbers("what update() returns", rates, count), notes
         if self._prices_for_users:
             prices = _numbers("what prices_for_users() returns", self._prices_for_users(), count)
@@ -193,7 +200,7 @@ def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
 
 def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]:
     if size == 1:
-        return [*zip(_numbers(name, notes, count))]
+        return [(number,) for number in _numbers(name, notes, count)]
     try:
         numbers = [*map(float, chain.from_iterable(notes))]
         if len(notes) == count and {*map(len, notes)} == {size} and math.isfinite(sum(numbers)):

@@ -53,7 +53,7 @@ class Runner:
     def play(self, round_: int, heard: Payload, staleness: float, now: float) -> Payload:
         """Play a round on what was heard, and return what to send."""
         self._rule.round = round_
-        if self._take_due_view(round_):
+        if self._coming_views and self._take_due_view(round_):
             self._rule.adopt(self._view)
         return self._play_rule(heard, staleness)
 

@@ -16,6 +16,7 @@ import msgpack
 from sparseroute.agents.methods.rules import LinkView, Rule, UserRule, UserView
 
 State = dict[str, Any]
+_VIEWS = (UserView, LinkView)
 
 # No attribute can be saved under these keys, since they begin with an underscore.
 HELD_RULES = "_rules"
@@ -29,32 +30,34 @@ def state_of(rule: Rule, holders: Set[int] = frozenset()) -> State:
     state = {
         name: value
         for name, value in vars(rule).items()
-        if not (name.startswith("_") or isinstance(value, UserView | LinkView) or _rules_in(value))
+        if not (name.startswith("_") or isinstance(value, _VIEWS))
     }
-    for place, held in _held_rules(rule).items():
-        if id(held) not in holders:
+    for (name, index), held in _held_rules(rule).items():
+        state.pop(name, None)
+        if held is not rule and id(held) not in holders:
             its_state = state_of(held, holders | {id(rule)})
             if isinstance(held, UserRule):
                 its_state[PATH_STATE] = list(held.path_state)
-            state.setdefault(HELD_RULES, {})[place] = its_state
+            state.setdefault(HELD_RULES, {})[name + index] = its_state
     return state
 
 
 def restore(rule: Rule, state: State) -> None:
     """Give a rule that has just been built, and the rules that it holds, their saved attributes."""
-    for place, held in _held_rules(rule).items():
-        if its_state := state.get(HELD_RULES, {}).get(place):
+    for (name, index), held in _held_rules(rule).items():
+        if its_state := state.get(HELD_RULES, {}).get(name + index):
             restore(held, its_state)
     vars(rule).update({name: value for name, value in state.items() if not name.startswith("_")})
 
 
-def _held_rules(rule: Rule) -> dict[str, Rule]:
-    """By their places, such as "inner" or "_parts[1]"."""
+def _held_rules(rule: Rule) -> dict[tuple[str, str], Rule]:
+    """By attribute and index, such as ("inner", "") or ("_parts", "[1]")."""
+    if _is_built_in(type(rule)):  # They hold none, and looking would slow every checkpoint.
+        return {}
     return {
-        name + index: held
+        (name, index): held
         for name, value in vars(rule).items()
         for index, held in _rules_in(value).items()
-        if held is not rule
     }
 
 
@@ -96,7 +99,7 @@ class UnsavedAttributes:
 def _with_held_rules(rule: Rule, holders: Set[int] = frozenset()) -> Iterator[Rule]:
     yield rule
     for held in _held_rules(rule).values():
-        if id(held) not in holders:
+        if held is not rule and id(held) not in holders:
             yield from _with_held_rules(held, holders | {id(rule)})
 
 
@@ -106,7 +109,7 @@ def _is_built_in(rule_class: type) -> bool:
 
 def _names_accounted_for(rule: Rule) -> set[str]:
     """Where it holds rules, and what its built-in base classes use, which they can do without."""
-    names = {name for name, value in vars(rule).items() if _rules_in(value)}
+    names = {name for name, _ in _held_rules(rule)}
     for base in filter(_is_built_in, type(rule).__mro__):
         for function in filter(inspect.isfunction, vars(base).values()):
             names.update(function.__code__.co_names)
