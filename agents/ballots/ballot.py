@@ -37,6 +37,11 @@ from sparseroute.agents.protocol.plan import BallotPlan, View
 
 Column = Sequence[float]
 
+SAMPLE_EVERY = 10
+"""Users keep a sample of their search at each multiple of this many rounds, where holds end and
+checkpoints usually lie. They hear a verdict at different times, so only a sample lets them propose
+the rates of one and the same round. About one ballot fits between two samples."""
+
 
 class Stage(IntEnum):
     """How far an agent is in a ballot."""
@@ -65,7 +70,7 @@ class Figures(NamedTuple):
     """From a link: the most that this user could keep on it after the last of those changes."""
 
 
-_HEADER_SIZE = 6  # The round, the number and the stage; and decided, accepted and spoiled.
+_HEADER_SIZE = 7  # The round, the number and the stage; and decided, accepted, spoiled and sample.
 _TALLY = slice(_HEADER_SIZE, _HEADER_SIZE + len(Tally._fields))
 SLIP_SIZE = _TALLY.stop + len(Figures._fields)
 _UNHEARD = blank_note(SLIP_SIZE)
@@ -90,6 +95,8 @@ class Ballot(ABC):
         self.tally = Tally(*vote.get("tally", ()))
         self.decided, self.accepted, self.spoiled = vote.get("verdicts", (0, 0, 0))
         """The newest ballot that it knows to be decided, to be accepted, and to be spoiled."""
+        self.sample = vote.get("sample", 0)
+        """The round of the newest sample, as of the root's last verdict."""
         Ballot.hear(self, 0, [_UNHEARD] * len(peers))
 
     def hear(self, round_: int, slips: Sequence[Note]) -> bool:
@@ -101,11 +108,12 @@ class Ballot(ABC):
         if max(slips)[0] > round_:
             slips = [_UNHEARD if slip[0] > round_ else slip for slip in slips]
         self._round, self._slips, columns = round_, slips, [*zip(*slips, strict=True)]
-        _, numbers, stages, decided, accepted, spoiled = columns[:_HEADER_SIZE]
+        _, numbers, stages, decided, accepted, spoiled, samples = columns[:_HEADER_SIZE]
         self._positions = [*zip(numbers, stages, strict=True)]
         self.decided = max(self.decided, *decided)
         self.accepted = max(self.accepted, *accepted)
         self.spoiled = max(self.spoiled, *spoiled)
+        self.sample = max(self.sample, *samples)
         self._heard = Figures(*columns[_TALLY.stop :])
         return False
 
@@ -115,8 +123,8 @@ class Ballot(ABC):
 
     def slips(self) -> list[Note]:
         """What it now has to say to each peer."""
-        header = (self._round, self.number, self.stage, self.decided, self.accepted, self.spoiled)
-        common = (*map(float, header), *self.tally)
+        flooded = self.decided, self.accepted, self.spoiled, self.sample
+        common = (*map(float, (self._round, self.number, self.stage, *flooded)), *self.tally)
         return [common + figures for figures in zip(*self._figures(), strict=True)]
 
     @property
@@ -131,6 +139,7 @@ class Ballot(ABC):
             "stage": int(self.stage),
             "tally": list(self.tally),
             "verdicts": [self.decided, self.accepted, self.spoiled],
+            "sample": self.sample,
         }
 
     @abstractmethod
@@ -158,10 +167,14 @@ class Ballot(ABC):
         children = (Tally(*self._slips[slot][_TALLY]) for slot in self._children)
         self.tally, self.stage = self._terms.total([own, *children]), Stage.TALLIED
         if self._plan.is_root:
-            self.decided = self.number
+            self.decided, self.sample = self.number, self._last_sampling_round
             is_valid = self.spoiled < self.number and self._round <= self._plan.last_call
             if is_valid and self._terms.is_worth_installing(self.tally):
                 self.accepted = self.number
+
+    @property
+    def _last_sampling_round(self) -> int:
+        return self._round - self._round % SAMPLE_EVERY
 
     @property
     def _is_rejected(self) -> bool:

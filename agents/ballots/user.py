@@ -32,6 +32,8 @@ class UserBallot(Ballot):
         self.carried = list(plan.carried)
         self._nothing = [0.0] * len(plan.carried)
         self.proposed: Sequence[float] = saved["proposed"] if self._goes_on else self._nothing
+        self.samples: dict[int, Sequence[float]] = saved["samples"] if self._goes_on else {}
+        """Its search's rates in the last two sampling rounds. Each is emptied once proposed."""
         self.demand: float | None = saved.get("demand")
         """As it last saw it; 0 while it is away."""
         known = saved.get("links", {})
@@ -45,6 +47,7 @@ class UserBallot(Ballot):
         links = map(list, zip(self.capacities, self.revisions, strict=True))
         return super().state() | {
             "proposed": self.proposed,
+            "samples": self.samples,
             "demand": self.demand,
             "links": dict(zip(self._peers, links, strict=True)),
         }
@@ -84,6 +87,8 @@ class UserBallot(Ballot):
         return has_changed
 
     def advance(self, search: Sequence[float]) -> None:
+        if (round_ := self._last_sampling_round) not in self.samples:
+            self.samples = dict([*self.samples.items()][-1:]) | {round_: search}
         if self._needs_mending:
             self._needs_mending = False
             self.carried = self._mended(self.carried, search)
@@ -91,7 +96,8 @@ class UserBallot(Ballot):
         while True:
             match self.stage:
                 case Stage.OPEN:
-                    self.proposed, self.stage = self._proposal(search), Stage.PROPOSED
+                    self.proposed = self._proposal(self._take_sample() or search)
+                    self.stage = Stage.PROPOSED
                 case Stage.PROPOSED if (
                     self._peers_have(Stage.PROPOSED) and self._children_have_tallied()
                 ):
@@ -108,6 +114,12 @@ class UserBallot(Ballot):
                     self._carry_proposal()
                 case _:
                     return
+
+    def _take_sample(self) -> Sequence[float]:
+        """The one that the root has named, unless that has had its ballot."""
+        if sample := self.samples.get(self.sample, []):
+            self.samples[self.sample] = []
+        return sample
 
     def _proposal(self, search: Sequence[float]) -> Sequence[float]:
         """The search's whole rate, on its W largest live paths. Ties go to the first path."""

@@ -8,7 +8,7 @@ import numpy as np
 from sparseroute.agents.methods.loading import BUILT_IN, load_method
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.records.result import Result
-from sparseroute.coordinator.reporting.best_bounds import on_final_problem
+from sparseroute.coordinator.reporting.spans import on_final_problem
 from sparseroute.coordinator.settings import AUTO_STEP
 
 _MANY_MESSAGES = 2000

@@ -16,7 +16,7 @@ from rich import progress as bars
 from rich.text import Text
 
 from sparseroute.coordinator.cli.terminal import err, note, printable, warn
-from sparseroute.coordinator.formatting import format_share, format_status
+from sparseroute.coordinator.formatting import format_cell_status, format_share
 from sparseroute.coordinator.objectives import objective_for
 from sparseroute.coordinator.objectives.display import Display
 from sparseroute.coordinator.settings import Settings
@@ -100,10 +100,11 @@ class RunView(StageView):
 
     def on_checkpoint(self, progress: "Progress") -> None:
         if not self._display:
-            self._display = objective_for(progress.problem, vars(self._settings)).display()
+            self._display = objective_for(progress.problem, vars(self._settings)).display().legible
+        value = progress.projected if progress.carried is None else progress.carried
         line = printable(
             f"round {progress.round:,}/{self._last_round:,}  "
-            f"agents' {self._display.short_name} {self._display.format(progress.projected)}  "
+            f"agents' {self._display.short_name} {self._display.format(value)}  "
             f"gap so far {format_share(progress.projected_gap)}"
         )
         seconds = self.bar.tasks[0].time_remaining
@@ -172,7 +173,10 @@ class SweepView(Watcher):
     def ended(self, cell: Cell, outcome: Outcome) -> None:
         self._bar.advance(self._task)
         if self._bar.disable:
-            task, status = self._bar.tasks[0], format_status(outcome.status, outcome.stopped_by)
+            task, status = (
+                self._bar.tasks[0],
+                format_cell_status(outcome.status, outcome.stopped_by),
+            )
             note(f"[{task.completed}/{task.total}] {cell}: {status}")
         if outcome.cause:
             warn(f"{cell}: {outcome.cause}")

@@ -75,7 +75,12 @@ class Conclusion:
 
         cut_off, brief = self.state.phase.cut_off_with_ends, self.state.next is Next.MATRIX
         self._references = references(
-            self._objective, self._plan.settings, cut_off, self._stop, brief=brief
+            self._objective,
+            self._plan.settings,
+            cut_off,
+            self._stop,
+            brief=brief,
+            held_value=self._final.stages["polished"],
         )
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
