@@ -116,6 +116,12 @@ class RunState:
         rates.flags.writeable = False  # `on_checkpoint` gets them.
         return rates
 
+    @property
+    def is_informed(self) -> bool:
+        """False while some user's carried rates still rest on the problem as it was."""
+        carried = self.checkpoint.carried
+        return carried is None or is_informed(self.scores.objective, self.phase, carried.rates)
+
     def answer(self, *, cut_short: bool = False) -> Score:
         """The agents' answer: what they carry now, or else the checkpoint that the scores pick."""
         if self.carried_rates is None:
@@ -180,7 +186,7 @@ class RunState:
         if (carried := self.checkpoint.carried) is None:
             return 0.0
         scores, answer = self.scores, self.answer()
-        if carried.is_installing or not is_informed(scores.objective, self.phase, carried.rates):
+        if carried.is_installing or not self.is_informed:
             return None
         if scores.method.chooses_paths:
             return scores.gap_of(answer.routing, answer.projected, scores.certificate)

@@ -7,7 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from sparseroute.agents.ballots.terms import Terms
+from sparseroute.agents.ballots.user import UserBallot
 from sparseroute.agents.protocol.rounds import Rounds
+from sparseroute.topologies import Link, Problem, User
+from support.runs import faults
+from support.scripted import Play
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 CHANGES = ("fail", "return", "capacity", "demand", "leave", "join")
@@ -32,6 +37,7 @@ def test_a_sample_of_schedules_holds_and_covers_everything(script):
     seen = Counter()
     expected = {*script.KINDS, *CHANGES, "paper", "pdhg", "settle", "balance"}
     expected |= {"traffic", "find_paths", "strict degraded", "deadline round_limit"}
+    expected |= {"live: install after an install", "live: overload while the news travels"}
     for seed in range(60):
         assert script.check(script.draw_schedule(seed), seen) == [], f"seed {seed}"
         if expected <= seen.keys():
@@ -55,6 +61,37 @@ def test_a_protocol_that_faults_can_mislead_is_caught_and_shown(script, monkeypa
     assert "seed 7 FAILED\nrates or prices differ" in printed
     toml = printed[printed.index("# sparseroute run") : printed.index("seen:")]
     assert tomllib.loads(toml)["fault"] == schedule.faults
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken", "finding"),
+    [
+        (UserBallot, "_halfway_to", lambda user, rates: user.proposed, "above 10.0"),
+        (UserBallot, "_within", lambda user, allowance, link, rates: rates, "above 1.0"),
+        (UserBallot, "_mended", lambda user, rates, search: rates, "above its demand"),
+        (UserBallot, "as_heard", lambda _, view: replace(view, bottlenecks=[9, 9]), "knows other"),
+        (Terms, "is_worth_installing", lambda terms, tally: True, "accepted"),
+    ],
+)
+def test_a_ballot_that_breaks_a_promise_is_caught(
+    script, monkeypatch, owner, name, broken, finding
+):
+    fork = (("a",), ("b",))
+    problem = Problem((Link("a", 10.0), Link("b", 10.0)), (User("u", fork), User("v", fork)))
+    play = Play({15: {"u": [8, 0], "v": [0, 8]}, 16: {"u": [0, 10], "v": [10, 0]}})
+    changes = [
+        {"kind": "capacity", "link": "a", "capacity": 1, "round": 40},
+        {"kind": "demand", "user": "u", "demand": 2, "round": 45},
+    ]
+
+    def findings():
+        with script.witnessed(Counter()) as found:
+            play.run(problem, live=True, rounds=50, tolerance=0, faults=faults(changes=changes))
+        return found
+
+    assert findings() == []
+    monkeypatch.setattr(owner, name, broken)
+    assert any(finding in each for each in findings())
 
 
 def test_a_lasting_fault_that_goes_unnoticed_is_caught(script):
