@@ -29,6 +29,7 @@ from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
 TIME_PER_MODEL, TIME_PER_BRIEF_SEARCH = "20s", "2s"
+"""`--compare` should not take much longer than the run, least of all in each step of a series."""
 
 
 def solve(
@@ -62,9 +63,9 @@ def solve(
         perturbation=perturbation,
         iterations=iterations,
     )
-    goal = objective_for(load(problem), vars(options))
-    goal.check()
-    return _solution(goal, options, began)
+    chosen = objective_for(load(problem), vars(options))
+    chosen.check()
+    return _solution(chosen, options, began)
 
 
 def references(

@@ -86,6 +86,7 @@ class Objective(ABC):
 
     @cached_property
     def network(self) -> Network:
+        """The problem as arrays."""
         return Network(self.problem, self.utility)
 
     @cached_property
@@ -121,7 +122,8 @@ class Objective(ABC):
     # Routings
 
     @abstractmethod
-    def value(self, routing: Floats) -> float: ...
+    def value(self, routing: Floats) -> float:
+        """The number that is maximised."""
 
     @abstractmethod
     def worths(self, routing: Floats) -> Floats:
@@ -206,7 +208,8 @@ class Objective(ABC):
     # Central help
 
     @abstractmethod
-    def path_search(self) -> "PathSearch": ...
+    def path_search(self) -> "PathSearch":
+        """Finds paths beyond those listed. It raises InputError if the links make no graph."""
 
     def gain_from_other_paths(self, certificate: Floats, bound: float) -> float | None:
         """Roughly the share of the value that the listed paths lose, if that can be told."""

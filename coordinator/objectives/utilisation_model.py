@@ -40,6 +40,7 @@ class MoveLimit(NamedTuple):
     max_moves: int
 
     def moved(self, network: Network, rates: Floats) -> Mask:
+        """The users that these rates take away from home."""
         return moved_users(network, self.home, rates)
 
 

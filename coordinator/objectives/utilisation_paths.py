@@ -17,6 +17,8 @@ _LEAST_SAVING = 1e-9
 
 
 class CheapestPathSearch(PathSearch):
+    """A user's best new path is its cheapest, if that is cheaper than all those listed."""
+
     def link_costs(self, network: Network, prices: Floats, rates: Floats) -> Floats:
         up = network.capacity > 0
         prices = prices / (prices.max() or 1)

@@ -26,6 +26,8 @@ _WORK_OF_A_SEARCH = 100
 
 
 class UtilisationPrograms:
+    """The `Programs` of least utilisation."""
+
     def __init__(self, objective: Objective) -> None:
         self._objective, self._network = objective, objective.network
 

@@ -26,9 +26,12 @@ from sparseroute.topologies.problem import Problem
 
 _HOP_COST = 0.003
 """What a path of the usual length pays for its hops, as a share of what a unit of rate is worth."""
-_NOISE = 1e-9
+_LEAST_GAIN = 1e-9
+"""A route that adds a smaller share to its user's surplus is no better than those listed."""
 _FULL = 0.98
+"""The agents' rates only approach a capacity, so this share of it counts as all."""
 _FEWEST_CLASSES, _MOST_CLASSES = 8, 64
+"""Each class of capacity costs a search, and makes the bound over all paths tighter."""
 _ARCS_SEARCHED, _ARCS_A_USER = 10_000_000, 20
 """The work for which classes of capacity are allowed, in arcs, and what each user adds to it."""
 _SAMPLE = 1000
@@ -46,7 +49,7 @@ class SurplusSearch(PathSearch):
         limits = PathLimits.of(users)
         listed = Dual.at(network, costs)
         at_present = listed.surplus()
-        best = at_present * (1 + _NOISE * np.sign(at_present))
+        best = at_present * (1 + _LEAST_GAIN * np.sign(at_present))
         cut_off = network.count(network.bottleneck > 0) == 0
         widths = np.zeros(len(users))  # of each user's latest route; infinite once it finds none
         searches: list[tuple[Indices, Routes]] = []

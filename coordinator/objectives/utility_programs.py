@@ -11,8 +11,14 @@ from sparseroute.coordinator.objectives.objective import FixedRoutes, Objective
 from sparseroute.coordinator.objectives.utility_moves import MoveSearch
 from sparseroute.coordinator.routing.bounds import gap_to, upper_bound, utility_of_totals
 from sparseroute.coordinator.routing.detours import without_detours
-from sparseroute.coordinator.routing.network import Floats, Network, choose_paths, serve_everyone
-from sparseroute.coordinator.routing.polish import SwapPicker, polish
+from sparseroute.coordinator.routing.network import (
+    Floats,
+    Network,
+    choose_paths,
+    highest,
+    serve_everyone,
+)
+from sparseroute.coordinator.routing.polish import LEAST_GAIN, SwapPicker, polish
 from sparseroute.coordinator.routing.refit import Refitter, program_for
 from sparseroute.coordinator.routing.solvers.integer import IntegerProgram
 from sparseroute.coordinator.routing.solvers.programs import (
@@ -22,8 +28,13 @@ from sparseroute.coordinator.routing.solvers.programs import (
     UnitFree,
 )
 
+_USERS_AT_ONCE = 5000
+"""A linear program of so many users is solved in a moment."""
+
 
 class UtilityPrograms:
+    """The `Programs` of the utility objective."""
+
     def __init__(self, objective: Objective) -> None:
         self._objective, self._network = objective, objective.network
 
@@ -37,9 +48,7 @@ class UtilityPrograms:
             splits = routes.splits(scarce)
             users = np.flatnonzero(np.diff(splits.indptr))
             free = UnitFree(self._network.bundled(users, splits[:, users], routes.capacity[scarce]))
-            refitter = Refitter(free.network, deadline)
-            best = refitter.refit(np.ones(len(users), dtype=bool))
-            totals[users] = free.restore(refitter.final_rates(best))
+            totals[users] = free.restore(_best_on_only_paths(free.network, deadline))
         return totals, utility_of_totals(self._network, totals)
 
     def refit_and_polish(
@@ -81,7 +90,7 @@ class UtilityPrograms:
         found, proven = _outer_approximation(free.network, free.guide_rates(routing), gap, deadline)
         if value(found := free.restore(found)) > value(routing):
             routing = without_detours(free, found, Deadline(stop=deadline.stop))
-        return routing, free.restore_utility(proven)
+        return routing, free.restore_value(proven)
 
 
 def optimum(network: Network, deadline: Deadline, *, improved: bool = False) -> Allocation:
@@ -90,6 +99,24 @@ def optimum(network: Network, deadline: Deadline, *, improved: bool = False) -> 
     program = program_for(free.network, improved=improved, deadline=deadline)
     found = program.solve(np.ones(len(network.owner), dtype=bool))
     return Allocation(free.restore(found.rates), free.restore_prices(found.prices))
+
+
+def _best_on_only_paths(network: Network, deadline: Deadline) -> Floats:
+    """The best rates of users that have one path each.
+
+    With a linear utility and no demands, few of them get any rate. So the program begins with those
+    that take least capacity, and takes in others only while they would gain at its prices.
+    """
+    refitter, everyone = Refitter(network, deadline), np.ones(len(network.weight), dtype=bool)
+    if not network.is_linear or np.isfinite(network.demand).any():
+        return refitter.final_rates(refitter.refit(everyone))
+    thrift = network.weight / network.path_prices(1 / network.capacity)
+    taken, gaining = ~everyone, everyone
+    while gaining.any():
+        taken = taken | highest(thrift, gaining, _USERS_AT_ONCE)
+        best = refitter.refit(taken)
+        gaining = ~taken & (network.path_prices(best.prices) < (1 - LEAST_GAIN) * network.weight)
+    return refitter.final_rates(best)
 
 
 def _outer_approximation(

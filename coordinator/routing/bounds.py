@@ -1,6 +1,6 @@
-"""The utility of a routing, the bound that prices prove, and the gap between them.
+"""The total utility of a routing, the bound that prices prove, and the gap between them.
 
-Any link prices give an upper bound on the utility, by weak duality, and the bound has a closed
+Any link prices give an upper bound on that value, by weak duality, and the bound has a closed
 form. So a result can be checked without a solver. Nothing here calls BLAS, whose sums depend on
 its threads.
 """
@@ -20,8 +20,11 @@ Segment = tuple[Floats, Floats]
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_PROBES = 32
+"""So many find the best factor on the prices to within a millionth."""
 _LARGEST_FACTOR = 2.0
+"""The agents' prices are too low by far less than this."""
 _LARGEST_LOG_LIFT, _BISECTIONS = 64.0, 64
+"""A factor of e⁶⁴ on all rates is a gap of 1, and so many halvings leave no digit in doubt."""
 
 
 def total_utility(network: Network, rates: Floats) -> float:
@@ -51,6 +54,7 @@ class Dual:
 
     @classmethod
     def at(cls, network: Network, prices: Floats) -> Self:
+        """With the listed paths as the corners."""
         corners = network.max_paths[network.owner] * network.bottleneck
         return cls(network, prices, network.offsets, corners, network.path_prices(prices))
 
@@ -64,6 +68,7 @@ class Dual:
         )
 
     def bound(self) -> float:
+        """The value that the prices prove no routing beats."""
         return self._bound(1.0, self._hull())
 
     def surplus(self) -> Floats:
@@ -177,14 +182,14 @@ def tighten(
 
 
 def gap_to(network: Network, rates: Floats, bound: float) -> float:
-    """The relative gap between a routing and a bound on the utility."""
+    """The relative gap between a routing and a bound on its value."""
     return relative_gap(network, total_utility(network, rates), bound, rates)
 
 
 def relative_gap(
     network: Network, value: float, bound: float, rates: Floats | None = None
 ) -> float:
-    """1 − 1/γ, where γ is the factor on all rates that would lift the utility `value` to `bound`.
+    """1 − 1/γ, where γ is the factor on all rates that would lift `value` to `bound`.
 
     If all users have one U, that is 1 − U⁻¹(value/Σw) / U⁻¹(bound/Σw): free of units, and
     (bound − value)/bound for throughput. If not, γ depends on who has which part of the utility.

@@ -29,11 +29,11 @@ from sparseroute.coordinator.routing.solvers.programs import (
     constraints,
 )
 
-_ROUNDING = 1e-10
+_TIE_TOLERANCE = 1e-10
 """Two amounts that differ by a smaller share are the same."""
 _WORTH_A_MOVE = 1e-6
 """A rate is split over two paths only if more than this share of it can move."""
-_VISIBLE = 1e-6
+_LEAST_VISIBLE_SHARE = 1e-6
 """The least part of the utility that a linear program can keep track of in a sum."""
 _MOST_SWEEPS = 8
 """One move can make room for another, so the moves are repeated, but only this often."""
@@ -58,9 +58,11 @@ def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats
 
     def better_of(found: Floats, before: Floats) -> Floats:
         found = free.restore(_moved_singly(network, found, deadline))
-        reached = total_utility(original, found)
-        as_good = reached >= value or math.isclose(reached, value, rel_tol=_ROUNDING)
-        return found if as_good and detours(found) < (1 - _ROUNDING) * detours(before) else before
+        found_value = total_utility(original, found)
+        as_good = found_value >= value or math.isclose(found_value, value, rel_tol=_TIE_TOLERANCE)
+        return (
+            found if as_good and detours(found) < (1 - _TIE_TOLERANCE) * detours(before) else before
+        )
 
     if detours(rates):
         rates = better_of(free.rates(rates), rates)
@@ -76,7 +78,7 @@ def without_detours(free: UnitFree, rates: Floats, deadline: Deadline) -> Floats
 def _all_demand_on_shortest_paths(network: Network) -> Floats | None:
     """Every whole demand on a fewest-hop path, if that fits. No other routing can be better."""
     rates = np.where(fewest_hop_paths(network), network.demand[network.owner], 0.0)
-    fits = np.all(network.loads(rates) <= (1 + _ROUNDING / 1000) * network.capacity)
+    fits = np.all(network.loads(rates) <= (1 + _TIE_TOLERANCE / 1000) * network.capacity)
     return network.fit(rates) if fits else None
 
 
@@ -84,7 +86,7 @@ def _moved_singly(network: Network, rates: Floats, deadline: Deadline) -> Floats
     """Move rates, one at a time, to shorter paths of their users that have room for them."""
     rates, hops = rates.copy(), network.hops
     links = np.split(network.incidence.indices, network.incidence.indptr[1:-1])
-    room = (1 + _ROUNDING / 10) * network.capacity - network.loads(rates)
+    room = (1 + _TIE_TOLERANCE / 10) * network.capacity - network.loads(rates)
 
     def move(long: int) -> bool:
         user, rate = network.owner[long], rates[long]
@@ -126,7 +128,9 @@ class _DetourProgram:
         self._tried = np.full(len(rates), len(rates) <= _FEW_PATHS)
         totals, owner = network.totals(rates), network.owner
         gains = (network.weight * (network.alpha == 0))[owner]
-        pooled = network.totals(gains * network.bottleneck) > _VISIBLE * np.sum(gains * rates)
+        pooled = network.totals(gains * network.bottleneck) > _LEAST_VISIBLE_SHARE * np.sum(
+            gains * rates
+        )
         self._scale = np.minimum(network.bottleneck, np.where(pooled, np.inf, totals)[owner])
         alone = np.flatnonzero(~pooled & (totals > 0))
         kept = [sparse.diags_array(1 / totals[alone]) @ network.user_rows(self._scale)[alone]]
@@ -138,7 +142,7 @@ class _DetourProgram:
         costs = network.extra_hops() * self._scale
         self._gains = -costs / costs.max()
         self._model = highs.new_model(self._upper)
-        self._model.setOptionValue("primal_feasibility_tolerance", _ROUNDING)
+        self._model.setOptionValue("primal_feasibility_tolerance", _TIE_TOLERANCE)
         highs.add_columns(self._model, self._matrix, self._gains, np.inf)
 
     def dive(self, in_use: Mask) -> Floats:
@@ -166,14 +170,14 @@ class _DetourProgram:
 
         # Columns: a share for each allowed path, then a switch for each that competes for a place.
         eye, shares = sparse.eye_array(len(allowed), format="csr"), np.flatnonzero(allowed)
-        blocks = [
+        parts = [
             [self._matrix[:, shares], None],
             [eye[np.flatnonzero(switched)][:, shares], -sparse.eye_array(count)],
             [None, network.user_rows(np.ones(len(allowed)))[:, np.flatnonzero(switched)]],
         ]
         model = highs.new_model(np.concatenate([self._upper, np.zeros(count), network.max_paths]))
         gains = np.concatenate([self._gains[shares], np.zeros(count)])
-        highs.add_columns(model, sparse.block_array(blocks, format="csc"), gains, 1.0)
+        highs.add_columns(model, sparse.block_array(parts, format="csc"), gains, 1.0)
         switches = len(shares) + np.arange(count)
         highs.make_integer(model, switches)
         highs.search_briefly(model)
@@ -193,4 +197,4 @@ class _DetourProgram:
         shares, _ = highs.optimum(self._model, self._deadline)
         self._solves += 1
         self._effort += highs.last_effort(self._model)
-        return np.where(allowed & (shares > _ROUNDING / 10), shares, 0) * self._scale
+        return np.where(allowed & (shares > _TIE_TOLERANCE / 10), shares, 0) * self._scale

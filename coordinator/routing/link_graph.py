@@ -32,11 +32,13 @@ class PathLimits(NamedTuple):
 
     @classmethod
     def of(cls, users: Sequence[User]) -> Self:
+        """Those of these users, in order."""
         hops = [user.max_hops or np.inf for user in users]
         delays_ms = [np.inf if user.max_delay_ms is None else user.max_delay_ms for user in users]
         return cls(np.array(hops, dtype=float), np.array(delays_ms, dtype=float))
 
     def among(self, users: Indices) -> "PathLimits":
+        """Those of the users with these numbers."""
         return PathLimits(self.hops[users], self.delay_ms[users])
 
 

@@ -25,7 +25,7 @@ from sparseroute.topologies.problem import Problem
 Paths = tuple[tuple[str, ...], ...]
 
 MOST_PATHS = 8
-"""A user keeps this many paths, or as many as it began with."""
+"""A user keeps this many paths, or as many as it began with. Each one more costs every round."""
 
 
 class NewPath(NamedTuple):

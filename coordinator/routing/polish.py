@@ -143,7 +143,7 @@ class Jumper:
         return found, bound if offered.all() else math.inf
 
 
-_CLOSE_ENOUGH = 1e-4
+_CLOSE_ENOUGH_GAP = 1e-4
 """A gap to the bound that is not worth any more work."""
 _WORTH_THE_BUDGET = 0.01
 """From this gap up, the whole budget may be spent without a gain; below it, a proportional part."""
@@ -170,7 +170,7 @@ def polish(
 
     users = len(refitter.network.weight)
     # The walk accepts small losses, so that it can leave a local optimum. The more users there
-    # are, the less one swap changes the utility, and so the smaller the accepted loss must be.
+    # are, the less one swap changes the value, and so the smaller the accepted loss must be.
     usual_loss, chance = 3 * users**-1.75, random.Random(0)
     batch = max(1, users // 4)
     jumper = Jumper(refitter, picker, start)
@@ -181,7 +181,7 @@ def polish(
     vain_tries, patience = 0, tries_per_path * np.count_nonzero(~start.paths)
 
     while (
-        (gap := short(best, of=bound)) > _CLOSE_ENOUGH
+        (gap := short(best, of=bound)) > _CLOSE_ENOUGH_GAP
         and refitter.work < min(budget, last_gain + budget * gap / _WORTH_THE_BUDGET)
         and vain_tries < patience
         and not stop()

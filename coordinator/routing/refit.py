@@ -15,14 +15,15 @@ from sparseroute.coordinator.routing.solvers.concave import ConcaveProgram
 from sparseroute.coordinator.routing.solvers.highs import LinearProgram
 from sparseroute.coordinator.routing.solvers.programs import Deadline, SolverError
 
-_VISIBLE = 1e-5
+_LEAST_VISIBLE_STAKE = 1e-5
 """The least part of the largest user's stake for which a solver finds a precise rate."""
-_NO_ROOM = 1e-12
+_LEAST_USABLE_ROOM = 1e-12
+"""A smaller share of a link's capacity is only what rounding left of a full link."""
 
 
 @dataclass(frozen=True, slots=True)
 class Refit:
-    """A set of paths, the best rates on them, and those rates' link prices and utility."""
+    """A set of paths, the best rates on them, and those rates' link prices and value."""
 
     paths: Mask
     rates: Floats
@@ -49,6 +50,7 @@ class Refitter:
         self._program = program_for(network, deadline=deadline)
 
     def refit(self, paths: Mask) -> Refit:
+        """The best rates that are zero off `paths`."""
         try:
             found = self._program.solve(paths)
         finally:
@@ -92,7 +94,7 @@ class Refitter:
 def _left_for(network: Network, paths: Mask, rates: Floats) -> tuple[Network, Mask]:
     """The capacity that the rates off `paths` leave, and those of `paths` that can use it."""
     left = network.loads(rates * paths) + np.maximum(network.capacity - network.loads(rates), 0)
-    usable = (rates > 0) | (network.least_along(left / network.capacity) > _NO_ROOM)
+    usable = (rates > 0) | (network.least_along(left / network.capacity) > _LEAST_USABLE_ROOM)
     return network.altered(capacity=np.where(left > 0, left, network.capacity)), paths & usable
 
 
@@ -104,5 +106,5 @@ def _of_small_users(network: Network, paths: Mask, rates: Floats) -> Mask:
     stakes[present] = np.log(network.weight[present]) + (1 - network.alpha[present]) * np.log(
         sizes[present]
     )
-    small: Mask = stakes < stakes.max() + np.log(_VISIBLE)
+    small: Mask = stakes < stakes.max() + np.log(_LEAST_VISIBLE_STAKE)
     return paths & small[network.owner]

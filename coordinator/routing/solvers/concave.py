@@ -28,7 +28,7 @@ is worth next to nothing, which a higher floor removes.
 """
 _BUSY = 0.6
 """A link this full may well bind, so it gets a constraint. Others get one if they overflow."""
-_GROWTH_STEPS = 8
+_GROWTH_PASSES = 8
 """A few passes of `_grown` are enough, since its rates are only a guess."""
 _MOST_GUESSES, _GOOD_GUESS = 6, 2.0
 """A guess is corrected at most this often, and no more once a correction would change the
@@ -129,13 +129,13 @@ class ConcaveProgram:
         each_path, each_user = np.arange(len(columns)), np.arange(len(users))
         first_cone = len(used) + len(columns)
         cone_rows = first_cone + 3 * each_user
-        blocks = [
+        entries = [
             ((limits.data * scale[limits.col])[kept], limit_rows, limits.col[kept]),
             (-np.ones(len(columns)), len(used) + each_path, each_path),
             (-scale / guess[owner], (cone_rows + rate_at)[owner], each_path),
             (-value_sign, cone_rows + value_at, len(columns) + each_user),
         ]
-        values, rows, variables = (np.concatenate(part) for part in zip(*blocks, strict=True))
+        values, rows, variables = (np.concatenate(part) for part in zip(*entries, strict=True))
         right = np.zeros(first_cone + 3 * len(users))
         right[: len(used)] = right[cone_rows + one_at] = 1
         right[cone_rows[value_sign < 0] + 2] = 1  # A linear utility leaves this row spare.
@@ -161,7 +161,7 @@ class ConcaveProgram:
 
 def _grown(network: Network, rates: Floats) -> Floats:
     """Let feasible rates grow into the room that is left, which comes near max-min fairness."""
-    for _ in range(_GROWTH_STEPS):
+    for _ in range(_GROWTH_PASSES):
         growth = network.capacity / np.maximum(network.loads(rates), 1e-30 * network.capacity)
         rates = rates * network.least_along(growth)
         rates /= np.maximum(network.totals(rates) / network.demand, 1)[network.owner]

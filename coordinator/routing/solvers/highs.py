@@ -37,7 +37,7 @@ _BOUNDED = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt)
 _NO_LIMIT = 2**31 - 1  # The largest value of an integer option.
 _LARGEST_GAIN = 100.0
 """The objective is scaled to this largest coefficient, since HiGHS's tolerances are absolute."""
-_NOISE = 1e-11
+_LEAST_VISIBLE_SHARE = 1e-11
 """A smaller share of a path's bottleneck is rounding error, and counts as no rate."""
 _OPEN = 2.0
 """The upper bound on an open path's share. The constraints already keep that to 1, and a bound
@@ -63,7 +63,7 @@ class LinearProgram:
         self._open_only(paths)
         shares, duals = optimum(self._model, self._deadline)
         rates = np.zeros(len(paths))
-        rates[self._columns] = np.where(shares > _NOISE, shares, 0)
+        rates[self._columns] = np.where(shares > _LEAST_VISIBLE_SHARE, shares, 0)
         prices = np.maximum(duals[: len(network.capacity)], 0) * self._gain_unit / network.capacity
         return Allocation(network.fit(rates * paths * network.bottleneck), prices)
 

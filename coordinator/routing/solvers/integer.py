@@ -68,7 +68,7 @@ class IntegerProgram:
         highs.search_briefly(self._model)
 
     def solve(self, start: Mask, deadline: Deadline) -> tuple[Floats | None, float]:
-        """The best rates found, if any, and a bound on the utility of (1)."""
+        """The best rates found, if any, and a bound on the value of (1)."""
         count = len(start)
         values, proven = highs.best_integer(self._model, count + np.arange(count), start, deadline)
         bound = self._offset + self._unit * proven
@@ -94,5 +94,5 @@ class IntegerProgram:
         slopes = utility.marginal(points)
         heights = utility.value(points) - utility.value(np.ones(len(points))) - slopes * points
         on_shares = network.user_rows(-(slopes / self._totals)[network.owner] * network.bottleneck)
-        blocks = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]
-        highs.add_rows(self._model, sparse.hstack(blocks, format="csr"), heights)
+        parts = [on_shares, sparse.csr_array(on_shares.shape), sparse.eye_array(len(slopes))]
+        highs.add_rows(self._model, sparse.hstack(parts, format="csr"), heights)

@@ -79,8 +79,8 @@ class UnitFree:
         """Prices of `network`, as prices of the original."""
         return prices * self._price_unit
 
-    def restore_utility(self, value: float) -> float:
-        """A utility of `network`, as one of the original."""
+    def restore_value(self, value: float) -> float:
+        """A value of `network`, as one of the original."""
         of_logarithms = float(self.original.weight[self.original.alpha == 1].sum())
         shift = of_logarithms * math.log(self._rate_unit)
         return value * (self._price_unit * self._rate_unit) + shift
@@ -101,15 +101,13 @@ def constraints(network: Network, *, improved: bool = False) -> sparse.csc_array
     `improved` adds Σₖ xₖ/ĉₖ ≤ W, which turns (2) into (9).
     """
     limited = np.flatnonzero(np.isfinite(network.demand))
-    blocks = [
+    rows = [
         sparse.diags_array(1 / network.capacity) @ network.incidence,
         network.user_rows(1 / network.demand[network.owner])[limited],
     ]
     if improved:
-        blocks.append(
-            network.user_rows(1 / (network.max_paths[network.owner] * network.bottleneck))
-        )
-    return sparse.vstack(blocks, format="csc")
+        rows.append(network.user_rows(1 / (network.max_paths[network.owner] * network.bottleneck)))
+    return sparse.vstack(rows, format="csc")
 
 
 class Deadline:
@@ -123,11 +121,13 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
+        """In seconds."""
         if self.stop():
             self._end = min(self._end, time.monotonic() + self._grace)
         return max(0.0, self._end - time.monotonic())
 
     def passed(self) -> bool:
+        """Whether no time is left."""
         return self.remaining == 0
 
     def run(self, solver: Callable[[], Returned]) -> Returned:

@@ -12,6 +12,7 @@ import pytest
 from scipy.optimize import linprog
 
 from sparseroute.coordinator import run, solve, verify
+from sparseroute.coordinator.objectives import utility_programs
 from sparseroute.coordinator.routing import per_hop
 from sparseroute.topologies import InputError, Link, Problem, User
 from sparseroute.topologies.problem_file import problem_to_json
@@ -96,6 +97,11 @@ def test_it_agrees_with_routers_played_one_by_one(seed, monkeypatch):
     assert fitted.objective == pytest.approx(best)
     assert sum(user.weight * fitted.rates[user.id].item() for user in users) == pytest.approx(best)
     assert fitted.metrics["max_utilisation"] <= 1 + 1e-9
+
+    monkeypatch.setattr(utility_programs, "_USERS_AT_ONCE", 2)
+    greedy = replace(problem, users=tuple(replace(user, demand=None) for user in users))
+    best = -linprog(gains, rows, [link.capacity for link in links]).fun
+    assert solve(greedy, "igp").objective == pytest.approx(best)
 
 
 def network(weights, *users, capacity=10):
