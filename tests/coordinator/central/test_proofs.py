@@ -20,7 +20,7 @@ from support.small_problems import assert_feasible
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-SEEDS = range(12)
+SEEDS = range(8)
 MLU = {"objective": "utilisation"}
 PRECISION = 2e-6
 

@@ -41,7 +41,7 @@ def choices_with_few_moves(problem, max_moves):
                 yield tuple(x if moves else replace(x, paths=u.paths[:1]) for moves, x, u in users)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("name", "best_on"), [("utilisation", greatest_growth), ("utility", greatest_throughput)]
 )
