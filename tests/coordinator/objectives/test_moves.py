@@ -68,6 +68,17 @@ def test_the_largest_users_move_first(max_moves, least):
     assert (1 / value, moved) == (pytest.approx(least), max_moves)
 
 
+def test_a_move_that_is_good_only_when_split_gives_way_to_one_that_is_good_on_one_path():
+    """The large user would fit on its four other links together, but overfills each of them."""
+    problem, narrow = crowd(4, 3, 2), tuple(Link(f"n{n}", 2) for n in range(4))
+    large = User("large", (("first",), *((link.id,) for link in narrow)), 5)
+    problem = Problem((*problem.links, *narrow), (large, *problem.users))
+    objective = objective_for(problem, {"objective": "utilisation", "utility": "throughput"})
+    start = np.array([1.0, 0, 0, 0, 0, 1, 0, 1, 0, 1, 0])
+    final = np.array([5.0, 0, 0, 0, 0, 0, 4, 0, 3, 0, 2])
+    assert list(limit_moves(objective, start, final, 1)) == [5, 0, 0, 0, 0, 0, 4, 3, 0, 2, 0]
+
+
 def test_a_user_whose_move_gains_nothing_is_sent_home():
     problem = crowd(8, 6, 3, 2, 1)
     objective = objective_for(problem, {"objective": "utilisation", "utility": "throughput"})

@@ -184,6 +184,13 @@ def test_each_user_gets_the_cheapest_path_within_its_limits_on_delay_and_hops(ob
     assert held_back >= 3
 
 
+@pytest.mark.parametrize(("max_hops", "path"), [(None, ("sx", "xy", "yt")), (2, ("sm", "mt"))])
+def test_the_way_round_a_slow_link_keeps_the_hop_limit_too(max_hops, path):
+    problem = ladder(direct=2, max_delay_ms=3, max_hops=max_hops)
+    links = tuple(replace(x, delay_ms=9 if x.id == "st1" else 1) for x in problem.links)
+    assert improved(replace(problem, links=links), [0.5, 0, 0.2])["u"][-1] == path
+
+
 def test_a_limit_on_delay_needs_the_delay_of_every_link():
     problem = ladder(max_delay_ms=5)
     links = replace(problem.links[0], delay_ms=1), *problem.links[1:]
