@@ -244,7 +244,7 @@ class EquivalentRateDisplay(UtilityDisplay):
         self.name = self.short_name = self.ranked_name = "equivalent rate"
 
     def number(self, value: float) -> float:
-        if value >= 0 and alpha_of("utility", self.kind) > 1:
+        if self._total_weight and value >= 0 and alpha_of("utility", self.kind) > 1:
             return math.inf  # Such a utility is negative at every rate, so this bounds nothing.
         return self.equivalent_rate(value) or 0.0
 

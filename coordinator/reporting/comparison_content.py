@@ -7,7 +7,7 @@ only so many are shown in full.
 import base64
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,11 +60,7 @@ def labels_of(folders: Sequence[Path]) -> list[str]:
 def compare(entries: Sequence[Entry], size: float, sweep: Path | None = None) -> dict[str, Any]:
     """The page's `comparison` and `runs`, in about `size` bytes. `sweep` is the cells' folder."""
     read = cache(read_result) if len(entries) <= _MOST_IN_FULL else read_result
-    entrants, known = {}, dict[Conditions, Conditions]()
-    for entry in entries:
-        if entry.folder:
-            with naming_misfits(entry.folder):
-                entrants[entry] = entrant_of(Account(read(entry.folder)), entry.label, known)
+    entrants = _entered(entries, read)
     best = best_bounds(span for each in entrants.values() for span in each.spans)
     scorers = {x: Scorer(x.spans, best, partial(read, x.folder)) for x in entrants.values()}
 
@@ -77,13 +73,12 @@ def compare(entries: Sequence[Entry], size: float, sweep: Path | None = None) ->
 
     room = (size - len(page_json([rows, plots]))) / len(in_full)
     results = with_best_bounds([read(x.folder) for x in in_full], [scorers[x] for x in in_full])
-    runs = []
-    for entrant, result in zip(in_full, results, strict=True):
-        with naming_misfits(entrant.folder):
-            runs.append(describe(result, scorers[entrant], entrant.label, room))
     count = counted(len(entries), "cell" if sweep else "run")
     return {
-        "runs": runs,
+        "runs": [
+            _described(x, result, scorers[x], room)
+            for x, result in zip(in_full, results, strict=True)
+        ],
         "comparison": {
             "title": f"{sweep.resolve().name}: {count}" if sweep else f"{count} compared",
             "sentence": sentences[0],
@@ -97,9 +92,26 @@ def compare(entries: Sequence[Entry], size: float, sweep: Path | None = None) ->
     }
 
 
+def _entered(entries: Sequence[Entry], read: Callable[[Path], Result]) -> dict[Entry, Entrant]:
+    """Those that have a result. They are read one at a time, as a sweep's would not all fit."""
+    entrants, known = {}, dict[Conditions, Conditions]()
+    for entry in entries:
+        if entry.folder:
+            with naming_misfits(entry.folder):
+                entrants[entry] = entrant_of(Account(read(entry.folder)), entry.label, known)
+    return entrants
+
+
+def _described(entrant: Entrant, result: Result, scorer: Scorer, room: float) -> dict[str, Any]:
+    with naming_misfits(entrant.folder):
+        return describe(result, scorer, entrant.label, room)
+
+
 def _is_failure_study(entries: Sequence[Entry]) -> bool:
-    labels = [entry.cell and entry.cell.labels.get(FAIL) for entry in entries]
-    return all(labels) and NO_FAILURE in labels and len(set(labels)) > 1
+    """Whether all are cells of one. Those of two studies would share their places in the grid."""
+    cells = [entry.cell for entry in entries if entry.cell and FAIL in entry.cell.labels]
+    failures = {cell.labels[FAIL] for cell in cells}
+    return len({cell.name for cell in cells}) == len(entries) and failures > {NO_FAILURE}
 
 
 def _judged(

@@ -4,7 +4,6 @@ A large run has more of them than a page can hold. Links and users are therefore
 order of interest until their room is full, and nothing is worked out for the others.
 """
 
-import heapq
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -40,7 +39,6 @@ def link_records(account: Account, room: float) -> list[Record]:
         links[n].id: (rank, links[n].capacity, float(result.loads[n]), float(result.certificate[n]))
         for rank, n in enumerate(account.busiest_first)
     }
-    crossing = Counter(link for user in result.problem.users for link in _sent_across(result, user))
 
     def record(number: int) -> tuple[int, Record]:
         link = problem.links[number]
@@ -53,7 +51,6 @@ def link_records(account: Account, room: float) -> list[Record]:
             "capacity": shown_rate(capacity, problem.unit),
             "load": shown_rate(load, problem.unit),
             "share": Shown(None, "failed") if load is None else shown_share(load / capacity),
-            "users": crossing[link.id],
             "overloaded": load is not None and is_overloaded(load / capacity),
             "price": NOTHING if price is None else Shown(*display.link_worth(price, capacity)),
         }
@@ -149,19 +146,14 @@ def map_of(problem: Problem, names: Names, links: Sequence[Record]) -> dict[str,
     }
 
 
-def _sent_across(result: Result, user: User) -> dict[str, float]:
-    """What a user of the result sends across each link that it uses."""
-    sent: dict[str, float] = {}
-    for path, rate in zip(user.paths, result.rates[user.id].tolist(), strict=True):
-        for link in path if rate else ():
-            sent[link] = sent.get(link, 0) + rate
-    return sent
-
-
 def _heaviest_across(result: Result, link: str) -> list[str]:
     """The ids of the users that send most across this link."""
-    sent = {user.id: _sent_across(result, user).get(link, 0) for user in result.problem.users}
-    return heapq.nlargest(EXTREME_USERS, filter(sent.get, sent), key=sent.__getitem__)
+    sent = Counter[str]()
+    for user in result.problem.users:
+        for number, path in enumerate(user.paths):
+            if link in path:
+                sent[user.id] += result.rates[user.id][number]
+    return [user for user, _ in sent.most_common(EXTREME_USERS)]
 
 
 def _has_two_way_links(problem: Problem) -> bool:

@@ -32,6 +32,8 @@ _MOST_STEPS = 200
 
 
 class Places(NamedTuple):
+    """Where the map draws each node, and a sentence on how those places were found."""
+
     points: Points
     """On a plane with equal scales, and y upwards."""
     note: str
@@ -41,6 +43,7 @@ class Places(NamedTuple):
 
 
 def place_nodes(problem: Problem) -> Places:
+    """At their coordinates where they have any, and otherwise by the links between them."""
     neighbours = _neighbours(problem)
     if not neighbours:
         return Places({}, "The input has no nodes, so each link is a tile.")

@@ -44,6 +44,7 @@ class Steps:
 
     @property
     def peak_step(self) -> int:
+        """The first step with the `peak`, counted from 0 as in steps.csv."""
         return int(np.nanargmax(self.numbers))
 
     @property
@@ -52,6 +53,7 @@ class Steps:
 
     @property
     def least_step(self) -> int:
+        """The first step with the `least`."""
         return int(np.nanargmin(self.numbers))
 
 

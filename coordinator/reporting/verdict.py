@@ -5,12 +5,14 @@ since the two put them in different orders.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from sparseroute.coordinator.central_models import BASELINES
 from sparseroute.coordinator.formatting import (
     NO_GAP,
     format_delay,
+    format_names,
     format_percent,
     format_status,
 )
@@ -107,14 +109,13 @@ def _against_references(series: Series, has_cut_off: bool) -> Iterator[str]:
         for model, steps in references.items()
     ]:
         yield f"In comparison, the mean {display.ranked_name} is {', '.join(means)}."
-    if scores := [
-        f"win {series.steps_won(series.own, steps):,} and "
-        f"lose {series.steps_won(steps, series.own):,} against {model}"
-        for model, steps in references.items()
-        if model in BASELINES and not (has_cut_off and BASELINES[model].routes_on_graph)
-    ]:
-        steps = counted(series.own.count, "step")
-        yield f"Of {steps}, the agents alone {'; they '.join(scores)}."
+    by_score = defaultdict[str, list[str]](list)
+    for model, steps in references.items():
+        if model in BASELINES and not (has_cut_off and BASELINES[model].routes_on_graph):
+            won, lost = series.steps_won(series.own, steps), series.steps_won(steps, series.own)
+            by_score[f"win {won:,} and lose {lost:,}"].append(model)
+    if scores := [f"{score} against {format_names(models)}" for score, models in by_score.items()]:
+        yield f"Of {counted(series.own.count, 'step')}, the agents alone {'; they '.join(scores)}."
 
 
 def _worth(account: Account) -> str:

@@ -68,6 +68,7 @@ class CellProcess:
 
     @property
     def is_alive(self) -> bool:
+        """Whether its process can take another cell."""
         return self._process.poll() is None
 
     def terminate(self) -> None:

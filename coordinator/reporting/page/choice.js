@@ -81,12 +81,9 @@ function userList(run, link, userButton) {
     return el("li", null, userButton(user), el("span.number", null, rate));
   };
   const crossing = litUsers(run, { link }).sort((a, b) => sent(b) - sent(a));
-  const all = run.links[link].users;
-  const part =
-    crossing.length < all ? `, of which this report holds ${whole(crossing.length)}` : "";
-  const heading = all
-    ? `Crossed by ${counted(all, "user")}${part}:`
-    : "No user crosses it at the end.";
+  const isWhole = run.users.length === run.counts.users;
+  const among = isWhole ? "" : ` of the ${whole(run.users.length)} that this report holds`;
+  const heading = `Crossed by ${counted(crossing.length, "user")}${among}, at the end of the run.`;
   return [el("p.note", null, heading), shortList(crossing.map(item))];
 }
 

@@ -215,7 +215,7 @@ def test_a_series_tells_the_agents_apart_from_the_solver(told, tmp_path):
     said = told(play.run(triangle(), traffic=day, rounds=10, finish="refit", compare=True))
     assert "The agents' own throughput is 1 on average" in said
     assert "After a central solver it is 3 on average and 4 at the peak, in step 1" in said
-    assert "win 0 and lose 2 against shortest" in said
+    assert "win 0 and lose 2 against igp, shortest and ecmp." in said
     assert "3 for multipath (cut to W paths)" in said
 
 

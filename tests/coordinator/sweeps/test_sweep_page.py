@@ -63,6 +63,13 @@ def test_cells_that_are_named_one_by_one_go_by_their_axes_too(study, tmp_path):
     assert shown["comparison"]["rows"][1]["settings"][fail] == "C → B"
 
 
+def test_two_studies_are_not_ranked_as_one(study, tmp_path):
+    again = shutil.copytree(study[0], tmp_path / "again")
+    comparison = content_of(write_report(study[0], again, out=tmp_path / "r.html"))["comparison"]
+    assert comparison["sentence"].startswith("These runs solved 4 different problems")
+    assert comparison["rows"][4]["label"] == "again: fail = none"
+
+
 def test_a_grid_is_ranked_by_the_median_of_its_seeds(tmp_path, monkeypatch):
     options = {"source": "fig3", "engine": "array", "method": "pdhg"}
     cases = {"-one": {"max_paths": 1}, "=two": {"max_paths": 2}}
