@@ -180,13 +180,14 @@ def test_live_cells_have_their_worst_recovery_and_share_tables_with_others(tmp_p
     """The first failure is of an idle link, and costs nothing."""
     links = *triangle().links, Link("idle", 1, "x", "y")
     options = {"source": replace(triangle(), links=links), "objective": "mlu", "engine": "sim"}
-    options |= {"rounds": 100, "fail": ["idle@30", "ac@60"], "delay": "1ms"}
+    options |= {"rounds": 100, "fail": ["idle@30", "ab@60"], "delay": "1ms"}
     grid = {"case": {"plain": {}, "live": {"live": True}, "lossy": {"live": True, "loss": 0.4}}}
     (plain, live, lossy), drawn = swept(monkeypatch, tmp_path, options=options, grid=grid)
     _, worst = read_result(tmp_path / lossy["folder"]).recoveries
     assert (lossy["recovery_s"], lossy["lost"]) == (worst["time_s"], worst["lost"])
+    assert lossy["recovery_s"] > live["recovery_s"] > 0
     assert (plain["lost"], live["recovery_rounds"]) == (None, lossy["recovery_rounds"])
     assert curves(drawn["recovery"].axes[0])[0][1:] == [live["recovery_s"], lossy["recovery_s"]]
     last = {row["case"]: row for row in rows(tmp_path / "traces.csv")}
-    assert (last["plain"]["carried_peak"], last["live"]["carried_peak"]) == ("", "0.8")
-    assert float(last["plain"]["shared_bound"]) == pytest.approx(1 / 0.8)
+    assert (last["plain"]["carried_peak"], last["live"]["carried_peak"]) == ("", "0.7")
+    assert float(last["plain"]["shared_bound"]) == pytest.approx(1 / 0.7)
