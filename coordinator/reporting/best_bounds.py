@@ -16,7 +16,6 @@ import numpy as np
 
 from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.spans import Span, final_span
-from sparseroute.coordinator.reporting.spans import on_final_problem as on_final_problem
 from sparseroute.coordinator.routing.network import Floats
 
 Columns = Mapping[str, Floats]
