@@ -100,14 +100,15 @@ class Timetable(NamedTuple):
         """Where the round falls, given these fields of a `UserView` and the last known failure."""
         if until is not None:
             return self._moment_in_step(round_, since, until, warm)
-        first, restarts = self.warm if warm else self.first, False
         if warm and self.restart_after and round_ > since + self.restart_after:
-            first, since, warm, restarts = self.first, since + self.restart_after, False, True
-        if self.repair and failure_round > since:
+            first, start, warm = self.first, since + self.restart_after, False
+        else:
+            first, start = self.warm if warm else self.first, since
+        if self.repair and failure_round > since:  # Not even a restart breaks off a repair.
             moment = _moment_at(max(0, round_ - failure_round), self.repair, self.cycle, warm)
             return moment._replace(attempt=moment.attempt + 1)  # A repair is no first attempt.
-        moment = _moment_at(round_ - since - 1, first, self.cycle, warm)
-        return moment._replace(is_restart=True) if restarts and not moment.attempt else moment
+        moment = _moment_at(round_ - start - 1, first, self.cycle, warm)
+        return moment._replace(is_restart=True) if start > since and not moment.attempt else moment
 
     def _moment_in_step(self, round_: int, since: int, until: int, warm: bool) -> Moment:
         """A step of a traffic series holds whole attempts, so that it ends on a routing."""

@@ -116,13 +116,12 @@ class BalanceUser(ShiftingUser):
         heard = [notes[link] for link in self._open_links]
         self._news = news_in(heard, opened=max(heard)[0])
         if max(failure_rounds) > self.failure_round:
-            self.failure_round = max(self.failure_round, *[note[-1] for note in heard])
+            latest = max(failure_rounds[link] for link in self._open_links)
+            self.failure_round = max(self.failure_round, latest)
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, last_bids = self.user, self.bids
-        if any(self.rates[k] for k in self._closed):
-            self.failure_round = self._round
-        self._attempts.start_round(self._round, int(self.failure_round))
+        self._follow_timetable()
         costs = [price or PRICE_FLOOR for price in self.per_path(prices)]
         if boost := tau_boost_at(self._attempts.moment):
             costs = [cost * (1 + boost * user.static_prices[k]) for k, cost in enumerate(costs)]
@@ -134,6 +133,12 @@ class BalanceUser(ShiftingUser):
         reported = self._shift(allowed, costs)
         self._write_notes()
         return self.per_link(reported)
+
+    def _follow_timetable(self) -> None:
+        """Rate on a closed path means that the path has failed since the user's last round."""
+        if any(self.rates[k] for k in self._closed):
+            self.failure_round = self._round
+        self._attempts.start_round(self._round, int(self.failure_round))
 
     def _write_notes(self) -> None:
         """A `Note` for each link, as a plain tuple, which is quicker to make."""

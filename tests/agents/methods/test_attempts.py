@@ -48,6 +48,7 @@ def test_a_repair_begins_in_the_round_of_the_failure_and_the_cycle_follows_it():
     moments = [timetable.moment(round_, 0, None, False, 20) for round_ in range(20, 28)]
     assert [each.held for each in moments] == [0, 0, 1, 2, 3, 0, 0, 0]
     assert [each.is_partial for each in moments] == [False] * 5 + [True] * 3
+    assert timetable._replace(restart_after=21).moment(23, 0, None, True, 20).held == 2
     # A failure from before the present paths is old news, and a traffic step keeps its attempts.
     for since, until in ((20, None), (10, 30)):
         unaware = timetable.moment(22, since, until, False)
