@@ -76,7 +76,7 @@ PARTS = {
         ["coordinator/objectives/utilisation*.py"],
         [
             *("coordinator/objectives", "agents/methods/test_balance.py"),
-            *("coordinator/central", "coordinator/verification"),
+            *("coordinator/central", "coordinator/verification", *RUNS),
         ],
     ),
     "sweeps": Part(["coordinator/sweeps/*.py"], ["coordinator/sweeps"]),
