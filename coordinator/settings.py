@@ -184,7 +184,10 @@ class Settings(Options):
     compare: bool = _of_method(False, boolean, "", "Also solve the central models.")
 
     warm_start: object = _of_change(
-        None, _file_or_object, "DIR", "Begin from an earlier run's prices and rates."
+        None, _file_or_object, "DIR|FILE.csv", "Begin from an earlier run, or a table of paths."
+    )
+    max_moves: int | None = _of_change(
+        None, _count_from_zero, "N", "A central last step: move at most N users from the start."
     )
     traffic: object = _of_change(
         None, _file_or_object, "FILE|FOLDER", "Follow a series of traffic matrices."
@@ -255,6 +258,11 @@ class Settings(Options):
             )
         if self.traffic is None and self.rounds_per_step != Settings.rounds_per_step:
             raise InputError("--rounds-per-step needs --traffic")
+        if self.max_moves is not None and (self.live or self.traffic is not None):
+            raise InputError(
+                "--max-moves is one central step at the end of a run, so it cannot go with "
+                f"{'--live' if self.live else '--traffic'}; try a higher --set reluctance"
+            )
 
     def to_json(self) -> dict[str, Any]:
         """As a run folder stores them. An object from Python leaves only a note of its type."""

@@ -74,7 +74,10 @@ class Names:
 
     def path(self, user: User, path: Sequence[str]) -> str:
         """Such as "Paris → Lyon → Nice", or the link ids if they do not form a walk."""
-        nodes = self.walk(user, path)
+        return self.path_along(self.walk(user, path), path)
+
+    def path_along(self, nodes: Sequence[str] | None, path: Sequence[str]) -> str:
+        """The same, for a caller that has the path's `walk` already."""
         if nodes is None:
             return ", ".join(path)
         return self._chain(nodes, list(filter(self._parallel.__contains__, path)))

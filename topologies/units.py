@@ -41,6 +41,12 @@ class Rate(NamedTuple):
     is_volume: bool = False
     """Whether the unit is an amount of data, such as GB. `scale` then takes it to be per second."""
 
+    def in_unit_of(self, unit: str | None) -> float:
+        """The rate in a problem's unit. A problem that has none takes only bare numbers."""
+        if not (scale := unit_scale(unit or "")) and self.scale:
+            raise InputError("the problem has no unit, so give a bare number")
+        return self.expressed_in(scale or 1.0)
+
     def expressed_in(self, scale: float) -> float:
         """The rate in units of `scale` bit/s; a bare number is taken to be in them already."""
         if self.scale is None or self.scale == scale:

@@ -24,6 +24,8 @@ class ArraySettings:
     since: int = 0
     until: int | None = None
     warm: bool = False
+    warm_prices: bool = False
+    """`LinkView.warm`."""
 
 
 class ArrayForm:

@@ -49,7 +49,7 @@ class PaperArrays(BlockForm[PaperUsers]):
         network = self.network
         # Loads are summed path by path, and not by block, so that blocks change none of its bits.
         loads = network.loads(np.concatenate(self.each_block(lambda users: users.play(self.price))))
-        if self.settings.warm:
+        if self.settings.warm_prices:
             self.link_t[self.link_t == 0] = WARM_AGE
         self.link_t += 1
         # 1) The current step size.

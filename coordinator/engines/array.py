@@ -112,6 +112,7 @@ class ArrayEngine:
             at.since,
             plan.schedule.until(at),
             at.warm,
+            at.has_warm_prices,
         )
         self._phase, self._form = phase, self._kind(network, leg.paths.static_prices, settings)
         # An agent that is away loses its state, and so comes back afresh.

@@ -2,20 +2,26 @@
 
 There are four stages: scale the rates to fit, project them to W paths, refit the rates on those
 paths, and polish by trying other paths. The value after each is kept, so that a result shows
-what the agents reached apart from what a solver added.
+what the agents reached apart from what a solver added. `--max-moves` adds a fifth, `limited`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 
+import numpy as np
+
 from sparseroute.coordinator.objectives.objective import Objective
 from sparseroute.coordinator.routing.network import (
     Floats,
+    Mask,
+    largest_rates,
 )
 
 _GRACE_S = 2.0
 """How long a solver may go on after a stop. A small run that is cut short still gets its refit."""
+_TOKEN_SHARE = 1e-12
+"""Of its bottleneck: the rate that marks an idle user's starting path for the search for moves."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +32,11 @@ class Finished:
     stages: dict[str, float]
     certificate: Floats
     upper_bound: float
+
+    @property
+    def value(self) -> float:
+        """That of the last stage."""
+        return [*self.stages.values()][-1]
 
 
 def as_delivered(objective: Objective, carried: Floats) -> Floats:
@@ -76,3 +87,23 @@ def finish(
     }
     # Where the bound is tight, rounding can leave it a last bit below the value.
     return Finished(routings[-1], stages, certificate, max(bound, values[-1]))
+
+
+def with_few_moves(
+    finished: Finished,
+    objective: Objective,
+    start: tuple[Floats, Mask],
+    max_moves: int,
+    stop: Callable[[], bool],
+) -> Finished:
+    """One more stage, in which at most `max_moves` users leave the start's rates and paths."""
+    from sparseroute.coordinator.objectives.moves import limit_moves
+
+    network, (rates, paths) = objective.network, start
+    tokens = np.where(paths & (rates == 0), _TOKEN_SHARE * network.bottleneck, 0.0)
+    marked = largest_rates(network, rates + tokens)
+    limited = limit_moves(objective, marked, finished.rates, max_moves, stop)
+    limited = np.where(limited > tokens, limited, 0.0)
+    value = objective.value(limited)
+    stages = finished.stages | {"limited": value}
+    return Finished(limited, stages, finished.certificate, max(finished.upper_bound, value))

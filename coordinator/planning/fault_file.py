@@ -19,7 +19,7 @@ from sparseroute.topologies.checks import listed, positive, whole
 from sparseroute.topologies.documents import versioned
 from sparseroute.topologies.errors import InputError, located, quoted
 from sparseroute.topologies.problem import Problem
-from sparseroute.topologies.units import parse_rate, unit_scale
+from sparseroute.topologies.units import parse_rate
 
 FORMAT, VERSION = "sparseroute-faults", 1
 LOSSY = ("loss", "partition", "corrupt")
@@ -154,11 +154,8 @@ def _change(entry: Any, problem: Problem, roster: Roster) -> Change:
 def _rate(field: str, value: object, problem: Problem) -> float:
     """In the problem's unit."""
     with located(field):
-        rate = parse_rate(value)
-    unit = unit_scale(problem.unit or "")
-    if rate.scale and not unit:
-        raise InputError(f"the problem has no unit, so give a bare number for {quoted(value)}")
-    return positive(field, rate.expressed_in(unit or 1.0))
+        rate = parse_rate(value).in_unit_of(problem.unit)
+    return positive(field, rate)
 
 
 def faults_from_flags(settings: Settings, roster: Roster) -> list[FaultSpec]:

@@ -109,7 +109,9 @@ class Leg:
     @classmethod
     def first(cls, plan: RunPlan) -> "Leg":
         warm = plan.settings.warm_start is not None
-        return cls(plan, PathSet(plan, {}), plan.schedule.first(warm=warm))
+        lacks_prices = plan.warm_start is not None and plan.warm_start.prices is None
+        position = replace(plan.schedule.first(warm=warm), lacks_prices=lacks_prices)
+        return cls(plan, PathSet(plan, {}), position)
 
     @cached_property
     def end(self) -> int:
@@ -244,7 +246,7 @@ class Leg:
                     crossings[link.id],
                     step_size,
                     plan.settings.set or {},
-                    warm=self.position.warm,
+                    warm=self.position.has_warm_prices,
                     since=self.position.since,
                     objective=plan.settings.objective,
                 )

@@ -32,6 +32,7 @@ from sparseroute.coordinator.planning.method_source import (
 )
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.schedule import Schedule
+from sparseroute.coordinator.planning.start import Start
 from sparseroute.coordinator.planning.step_sizes import default_step, step_sizes
 from sparseroute.coordinator.planning.timeline import Timeline
 from sparseroute.coordinator.routing.network import Floats, Network
@@ -55,9 +56,8 @@ class WarmStart(NamedTuple):
     """What every rule can begin from: a rate for each path, a price for each link."""
 
     rates: Floats
-    prices: Floats
-    routing: Floats
-    """The earlier result's final rates, which may differ from those that a rule begins with."""
+    prices: Floats | None
+    """A table of paths has none."""
 
 
 class RunPlan:
@@ -67,14 +67,18 @@ class RunPlan:
         settings: Settings,
         directory: Path,
         demands: Floats | None = None,
+        start: Start | None = None,
     ) -> None:
         self.directory = directory
         """What the settings' relative paths start from."""
         self.demands = demands
         """Of a traffic series: a row for each step, and a column for each user."""
+        self.start = start
         self.warm_start: WarmStart | None = None
         objective = objective_for(problem, vars(settings))
         objective.check(demands)
+        if settings.max_moves is not None and start is None:
+            raise InputError("--max-moves needs the run's start, but its folder has no start.json")
         self.method_source, self.method = find_method(settings.method, directory)
         self.settings = with_method_defaults(settings, self.method)
         if settings.engine == "array" and settings.live:
@@ -133,7 +137,7 @@ class RunPlan:
         inputs = [problem_to_json(self.problem), self.settings.to_json(), self.method_digest]
         digest = sha256(json.dumps(inputs, sort_keys=True).encode())
         for array in (*(() if self.demands is None else self.demands), *(self.warm_start or ())):
-            digest.update(array.tobytes())
+            digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
 
     def lift_endless_faults(self, among: Set[int]) -> list[int]:

@@ -70,6 +70,12 @@ class Position:
     searches_left: int = 0
     follows_search: bool = True
     """False for a run's first leg, whose first round no search has prepared for."""
+    lacks_prices: bool = False
+    """Whether the warm start was a table of paths, which gives the links nothing to begin from."""
+
+    @property
+    def has_warm_prices(self) -> bool:
+        return self.warm and not self.lacks_prices
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,9 @@ class SavedState:
         """Round 0, with the plan's warm start if it has one."""
         leg = Leg.first(plan)
         no_rates, no_prices = np.zeros(leg.paths.offsets[-1]), np.zeros(len(plan.problem.links))
-        rates, prices, routing = plan.warm_start or (no_rates, no_prices, no_rates)
+        rates, prices = plan.warm_start or (no_rates, None)
+        prices = no_prices if prices is None else prices
+        routing = plan.start.flat_rates(plan.problem) if plan.start else no_rates
         state = StateArrays({"rates": rates}, {}, {"price": prices})
         carried = _carried_at_first(leg, routing) if plan.settings.live else None
         return cls(leg, Checkpoint(0, rates, prices, state if plan.warm_start else {}, carried))

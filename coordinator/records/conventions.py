@@ -22,7 +22,10 @@ class Conventions:
     """Whether the stage `projected` cut the rates to W paths first, and then scaled them to fit."""
 
 
-_VERSION_2 = Conventions(absent_columns=("links", "certificate_price"), counts_cut_off=False)
+_VERSION_3 = Conventions(absent_columns=("nodes", "delay_ms"))
+_VERSION_2 = Conventions(
+    absent_columns=(*_VERSION_3.absent_columns, "links", "certificate_price"), counts_cut_off=False
+)
 _VERSION_1 = replace(
     _VERSION_2,
     tables=(ROUTING,),
@@ -33,4 +36,4 @@ _VERSION_1 = replace(
 
 def conventions_of(version: int) -> Conventions:
     """Those of this version of result.json."""
-    return {1: _VERSION_1, 2: _VERSION_2}.get(version, Conventions())
+    return {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}.get(version, Conventions())

@@ -39,11 +39,13 @@ AGENTS = "agents.json"
 CHECKPOINT = "checkpoint.msgpack"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.msgpack"
 WARM_START = "warm-start.msgpack"
+START = "start.json"
+MOVES = "moves.csv"
 TRAFFIC = "traffic.npy"
 STEPS = "steps.csv"
 STEP_ROUTINGS = "steps.jsonl"
 STARTING_FILES = (
-    *(MANIFEST, PROBLEM, INITIAL_PROBLEM, WARM_START, TRAFFIC),
+    *(MANIFEST, PROBLEM, INITIAL_PROBLEM, WARM_START, START, TRAFFIC),
     *(TRACE, CARRIED, CHANGES, HISTORY, EVENTS, AGENTS, STEPS, STEP_ROUTINGS),
 )
 

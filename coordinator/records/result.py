@@ -226,12 +226,13 @@ class Result:
 
     def _headline(self) -> tuple[str, str]:
         """The name of the objective's number, and the number."""
+        display = self.display.legible
         scope = "last step's " if self.steps else ""
         overload = " (overloaded)" if is_overloaded(self.metrics["max_utilisation"]) else ""
-        return scope + self.display.name, self.display.format(self.value) + overload
+        return scope + display.name, display.format(self.value) + overload
 
     def _repr_html_(self) -> str:
-        shown, unit = self.display.format, self.problem.unit
+        shown, unit = self.display.legible.format, self.problem.unit
         measure, reached = self._headline()
         outcome = {
             "status": [format_status(self.status, self.stopped_by)],
@@ -309,6 +310,7 @@ def result_from(
         return -math.inf if stored is None else float(stored)
 
     status, all_paths = str(document["status"]), document.get("upper_bound_all_paths")
+    stages = (*STAGES, "limited") if document["settings"].get("max_moves") is not None else STAGES
     return Result(
         status=status,
         stopped_by=document.get("stopped_by", "tolerance" if status == "converged" else None),
@@ -326,7 +328,7 @@ def result_from(
             {**each, **{name: value(each[name]) for name in RECOVERY_VALUES}}
             for each in document.get("recoveries", ())
         ],
-        stages={stage: value(document["stages"][stage]) for stage in STAGES},
+        stages={stage: value(document["stages"][stage]) for stage in stages},
         folder=folder,
         problem=problem,
         settings=dict(document["settings"]),

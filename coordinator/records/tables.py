@@ -4,6 +4,7 @@ They are the run folder's CSV files and the attributes of `Result` with the same
 links and nodes go by their ids, so that the tables join; `name` and `path` are for reading.
 """
 
+import functools
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -26,7 +27,18 @@ from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem, User, html_table
 from sparseroute.topologies.progress import tracked
 
-_ROUTING_HEADER = ("user", "path", "rate", "source", "target", "hops", "split_ratio", "links")
+_ROUTING_HEADER = (
+    "user",
+    "path",
+    "rate",
+    "source",
+    "target",
+    "hops",
+    "split_ratio",
+    "links",
+    "nodes",
+    "delay_ms",
+)
 _USERS_HEADER = (
     *("user", "name", "source", "target", "rate", "demand", "demand_met"),
     *("paths_used", "paths", "max_paths", "utility", "weight"),
@@ -106,13 +118,26 @@ class ResultTables:
 
     def _routing_rows(self) -> Iterator[tuple[object, ...]]:
         names = Names(self.problem)
-        ids = {link.id: json.dumps(link.id, ensure_ascii=False) for link in self.problem.links}
+        delays = {
+            link.id: link.delay_ms for link in self.problem.links if link.delay_ms is not None
+        }
+        as_json = functools.cache(functools.partial(json.dumps, ensure_ascii=False))
+
+        def listed(ids: Sequence[str] | None) -> str | None:
+            return None if ids is None else f"[{', '.join(map(as_json, ids))}]"
+
         for user, rates in tracked(self._rated(), "listing the routes", len(self.rates)):
             total, ends = fsum(rates), names.ends(user)
             for path, rate in zip(user.paths, rates, strict=True):
                 if rate > 0:
-                    name, links = names.path(user, path), ", ".join(map(ids.__getitem__, path))
-                    yield user.id, name, rate, *ends, len(path), rate / total, f"[{links}]"
+                    nodes = names.walk(user, path)
+                    delay = (
+                        fsum(map(delays.__getitem__, path)) if delays.keys() >= {*path} else None
+                    )
+                    yield (
+                        *(user.id, names.path_along(nodes, path), rate, *ends, len(path)),
+                        *(rate / total, listed(path), listed(nodes), delay),
+                    )
 
     def _user_rows(self) -> Iterator[tuple[object, ...]]:
         """Users who are cut off have left the problem, but they are unserved too."""

@@ -6,7 +6,7 @@ both this one step, and the next matrix of a traffic series needs nothing to be 
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,91 +18,31 @@ from sparseroute.agents.protocol.state import (
     unpack_state,
 )
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.planning.leg import PathSet, with_paths
-from sparseroute.coordinator.planning.run_plan import RunPlan, WarmStart
+from sparseroute.coordinator.planning.leg import PathSet
 from sparseroute.coordinator.records.checkpoint_file import Carried, Checkpoint, StateArrays
-from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.routing.network import Floats, Indices
-from sparseroute.topologies.elements import is_within_delay, path_delay_ms
-from sparseroute.topologies.errors import InputError
 from sparseroute.topologies.problem import Problem, User
 
-_NEW = -1
+NEW = -1
+"""The origin of what has none."""
 
 
 def path_origins(old: Problem, new: Problem) -> Indices:
     """For each path of the new problem, its place among the old problem's paths, or -1."""
     starts = np.cumsum([0, *(len(user.paths) for user in old.users)]).tolist()
     origins: list[int] = []
-    for user, n in zip(new.users, _user_origins(old, new), strict=True):
-        before = () if n == _NEW else old.users[n].paths
+    for user, n in zip(new.users, user_origins(old, new), strict=True):
+        before = () if n == NEW else old.users[n].paths
         if before == user.paths:
             origins += range(starts[n], starts[n + 1])
         else:
-            origins += [starts[n] + before.index(p) if p in before else _NEW for p in user.paths]
+            origins += [starts[n] + before.index(p) if p in before else NEW for p in user.paths]
     return np.array(origins, dtype=np.intp)
 
 
 def moved(values: Floats | Sequence[float], origins: Indices) -> Floats:
     """Values in their new places, with zeros for what is new."""
     return np.append(values, 0.0)[origins]
-
-
-def doubts_about(earlier: Result, plan: RunPlan) -> Iterator[str]:
-    """Warnings, where a warm start from this result may not help."""
-    if plan.schedule.opening_step:
-        yield "--warm-start is lost: the series begins with a matrix that is empty"
-    for what, was, now in (
-        ("objective", earlier.settings.get("objective", "utility"), plan.settings.objective),
-        ("utility", earlier.settings["utility"], plan.settings.utility),
-        ("unit", earlier.problem.unit, plan.problem.unit),
-    ):
-        if was != now:
-            yield (
-                f"--warm-start: the earlier run's {what} is {was}, not {now}, "
-                "so its prices may be a poor start"
-            )
-
-
-def warm_start_from(earlier: Result, plan: RunPlan) -> WarmStart:
-    """An earlier result's rates and prices, for this run's paths and links."""
-    origins = path_origins(earlier.problem, plan.problem)
-    if (origins == _NEW).all():
-        raise InputError("--warm-start: the earlier run has none of this problem's users and paths")
-    # Users who choose their paths go on from the routing, and others from their relaxed rates.
-    rates = routing = moved(earlier.flat_rates, origins)
-    if not plan.method.chooses_paths:
-        rates = moved(np.concatenate([*earlier.relaxed_rates.values()]), origins)
-    known = dict(zip((link.id for link in earlier.problem.links), earlier.prices, strict=True))
-    crossed = {link for user in plan.problem.users for path in user.paths for link in path}
-    prices = np.array([known.get(x.id, 0.0) * (x.id in crossed) for x in plan.problem.links])
-    return WarmStart(np.maximum(rates, 0), np.maximum(prices, 0), routing)
-
-
-def with_paths_in_use(problem: Problem, earlier: Result) -> Problem:
-    """Add the paths that an earlier routing uses, so that they need not be found again."""
-    links = {link.id: (link.source, link.target) for link in problem.links}
-    same = {x.id for x in earlier.problem.links if links.get(x.id) == (x.source, x.target)}
-    delays, found = {link.id: link.delay_ms for link in problem.links}, {}
-    for user, n in zip(problem.users, _user_origins(earlier.problem, problem), strict=True):
-        if n != _NEW:
-            before = earlier.problem.users[n]
-            if extra := [
-                path
-                for path, rate in zip(before.paths, earlier.rates[before.id], strict=True)
-                if rate
-                and path not in user.paths
-                and same.issuperset(path)
-                and _keeps_its_limits(user, path, delays)
-            ]:
-                found[user.id] = (*user.paths, *extra)
-    return with_paths(problem, found)
-
-
-def _keeps_its_limits(user: User, path: Sequence[str], delays: Mapping[str, float | None]) -> bool:
-    limit = user.max_delay_ms
-    is_quick_enough = limit is None or is_within_delay(path_delay_ms(path, delays), limit)
-    return is_quick_enough and len(path) <= (user.max_hops or len(path))
 
 
 def onto_paths(
@@ -129,7 +69,7 @@ def onto_paths(
                     rule.pop("notes", None)
             if agent not in new.link_rows:
                 own = origins[new.of_user(agent)]
-                own = np.where(own == _NEW, _NEW, own - old.offsets[agent])
+                own = np.where(own == NEW, NEW, own - old.offsets[agent])
                 for rule in rules:
                     _move_path_state(rule, rule.get(PATH_STATE, path_state), own)
             state[agent] = pack_state(saved)
@@ -157,7 +97,7 @@ def _move_path_state(rule: State, names: Sequence[str], origins: Indices) -> Non
         rule[name] = moved(rule[name], origins).tolist()
 
 
-def _user_origins(old: Problem, new: Problem) -> list[int]:
+def user_origins(old: Problem, new: Problem) -> list[int]:
     """For each new user, its place among the old ones, or -1.
 
     A source may number its users by position, so that an id moves to another pair of nodes when
@@ -170,4 +110,4 @@ def _user_origins(old: Problem, new: Problem) -> list[int]:
     by_id = {(user.id, ends(user)): n for n, user in enumerate(old.users)}
     sharing = Counter(map(ends, old.users))
     by_ends = {ends(u): n for n, u in enumerate(old.users) if u.source and sharing[ends(u)] == 1}
-    return [by_id.get((user.id, ends(user)), by_ends.get(ends(user), _NEW)) for user in new.users]
+    return [by_id.get((user.id, ends(user)), by_ends.get(ends(user), NEW)) for user in new.users]

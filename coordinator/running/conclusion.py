@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparseroute.coordinator.engines.engine import Started
-from sparseroute.coordinator.objectives.finish import finish
+from sparseroute.coordinator.objectives.finish import finish, with_few_moves
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.carried import read_moments, recoveries
@@ -26,7 +26,9 @@ from sparseroute.coordinator.records.result import (
     describe_cut_off,
     finite_or_none,
 )
+from sparseroute.coordinator.records.start import moves_table, start_figures
 from sparseroute.coordinator.records.steps import flows_of
+from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.routing.metrics import metrics
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.running.run_state import RunState
@@ -65,6 +67,12 @@ class Conclusion:
             polish_budget=settings.polish_budget,
             stop=stop,
         )
+        if (start := self._plan.start) and settings.max_moves is not None:
+            problem = self._objective.problem
+            from_start = start.flat_rates(problem), start.flat_paths(problem)
+            self._final = with_few_moves(
+                self._final, self._objective, from_start, settings.max_moves, stop
+            )
         self._proof = self._prove(prices)
         self._metrics = metrics(self._network, self._final.rates, state.phase.cut_off)
         self.seconds = time.monotonic() - began
@@ -80,7 +88,7 @@ class Conclusion:
             cut_off,
             self._stop,
             brief=brief,
-            held_value=self._final.stages["polished"],
+            held_value=max(self._final.value, self._final.stages["polished"]),
         )
 
     def step_record(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -127,6 +135,7 @@ class Conclusion:
             "relaxed_gap": answer.relaxed_gap,
             "stages": {stage: finite_or_none(value) for stage, value in final.stages.items()},
             "metrics": self._metrics,
+            **self._start_figures(),
             "path_gain": gain,
             **self._proof,
             "users": users,
@@ -147,6 +156,20 @@ class Conclusion:
             for each in recoveries(read_moments(folder, self.state.round), self._objective)
         ]
 
+    def _start_figures(self) -> dict[str, Any]:
+        if not (start := self._plan.start):
+            return {}
+        rates = self._network.by_user(self._final.rates)
+        figures = start_figures(start, self._objective, self.state.phase.cut_off, rates)
+        return {"start": figures | {"utility": finite_or_none(figures["utility"])}}
+
+    def moves(self) -> Table | None:
+        """The content of moves.csv, in a run that has a start."""
+        if not (start := self._plan.start):
+            return None
+        rates = self._network.by_user(self._final.rates)
+        return moves_table(start, self._network.problem, self._plan.problem, rates)
+
     def _prove(self, prices: Floats) -> dict[str, Any]:
         """The routing's value, and each bound with its certificate."""
         objective, final = self._objective, self._final
@@ -159,7 +182,7 @@ class Conclusion:
             # A weaker bound is a bound too, and this one should not seem to undercut the other.
             bounds["upper_bound_all_paths"] = max(bound, final.upper_bound)
         return {
-            "utility": finite_or_none(final.stages["polished"]),
+            "utility": finite_or_none(final.value),
             **bounds,
             **objective.restated(bounds),
             "gap": objective.gap(objective.value(final.rates), final.upper_bound, final.rates),

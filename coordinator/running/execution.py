@@ -10,6 +10,7 @@ import time
 from sparseroute.coordinator.planning.leg import FoundPaths
 from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import SavedState
+from sparseroute.coordinator.records.folder import MOVES
 from sparseroute.coordinator.records.result import Result, write_result
 from sparseroute.coordinator.running.conclusion import Conclusion, Ending
 from sparseroute.coordinator.running.recorder import Recorder
@@ -100,6 +101,8 @@ class _Execution:
         }
         self._recorder.event("finishing", "writing the result")
         self._recorder.flush_steps()
+        if (moves := conclusion.moves()) is not None:
+            moves.write(self._recorder.folder / MOVES)
         return write_result(self._recorder.folder, document, self._state.phase.problem)
 
     def _play_leg(self) -> None:

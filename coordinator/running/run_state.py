@@ -226,6 +226,8 @@ class RunState:
         in_best[self.phase.open_paths] = self.scores.best.routing > 0
         if self.checkpoint.carried:
             in_best |= self.checkpoint.carried.rates > 0
+        if plan.start and plan.settings.max_moves is not None:
+            in_best |= plan.start.flat_paths(paths.problem)
         return plan.path_search.improve(
             replace(phase.whole, users=tuple(compress(phase.whole.users, present))),
             self.checkpoint.prices,

@@ -38,16 +38,13 @@ from sparseroute.coordinator.records.manifest import (
     write_manifest,
 )
 from sparseroute.coordinator.records.result import Result, has_finished, read_result
-from sparseroute.coordinator.running.carry_over import (
-    doubts_about,
-    warm_start_from,
-    with_paths_in_use,
-)
+from sparseroute.coordinator.records.start import read_start, write_start
 from sparseroute.coordinator.running.execution import carry_out
 from sparseroute.coordinator.running.recorder import OnCheckpoint, OnEvent, Recorder
+from sparseroute.coordinator.running.warm_start import given_start, plan_from
 from sparseroute.coordinator.settings import LAUNCH_OPTIONS, METHOD_OBJECT, RESUME_OPTIONS, Settings
 from sparseroute.topologies import SparserouteError, checks
-from sparseroute.topologies.errors import InputError, located, unasked
+from sparseroute.topologies.errors import InputError, unasked
 from sparseroute.topologies.options import flag
 from sparseroute.topologies.problem import collector_paused
 from sparseroute.topologies.problem_file import read_problem
@@ -86,7 +83,7 @@ def plan_run(
 ) -> RunPlan:
     """Load and check everything. `warn` hears each assumption made in reading the source."""
     given, settings = split_options(options)
-    source_options, earlier = SourceOptions(**given), _earlier_result(settings.warm_start)
+    source_options, earlier = SourceOptions(**given), given_start(settings.warm_start)
 
     def admit(users: int, links: int) -> None:
         """Refuse a hopeless run before the path search, which could take minutes."""
@@ -100,13 +97,9 @@ def plan_run(
         problem, demands = load_series(source, settings.traffic, source_options, admit)
     for warning in unasked(problem.warnings):
         warn(warning)
-    if earlier and settings.find_paths:
-        problem = with_paths_in_use(problem, earlier)
-    plan = RunPlan(problem, settings, Path.cwd(), demands)
-    if earlier:
-        plan.warm_start = warm_start_from(earlier, plan)
-        plan.warnings += doubts_about(earlier, plan)
-    return plan
+    if earlier or settings.max_moves is not None:
+        return plan_from(earlier, problem, settings, demands, source_options)
+    return RunPlan(problem, settings, Path.cwd(), demands)
 
 
 def run_planned(
@@ -127,6 +120,8 @@ def run_planned(
         stack.enter_context(_naming_disk_errors())
         if plan.warm_start:
             save_warm_start(folder, saved)
+        if plan.start:
+            write_start(folder, plan.start)
         write_manifest(folder, plan)
         recorder = Recorder(folder, saved, on_checkpoint, on_event)
         for kind, messages in (("warning", plan.warnings), ("note", plan.notes)):
@@ -163,7 +158,7 @@ def resume(
                 return result
         problem = read_initial_problem(folder) or read_problem(folder / PROBLEM)
         demands = None if settings.traffic is None else read_traffic(folder, problem)
-        plan = RunPlan(problem, settings, manifest.directory, demands)
+        plan = RunPlan(problem, settings, manifest.directory, demands, read_start(folder))
         saved, damaged = load_state(folder, plan)
         _check_round_limit(settings, saved.checkpoint.round)
         warnings = [f"{name} is damaged and was passed over" for name in damaged]
@@ -192,13 +187,6 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]
     checks.table(options, of_run | of_source)
     source_options = {name: options[name] for name in of_source if name in options}
     return source_options, Settings(**{name: options[name] for name in of_run if name in options})
-
-
-def _earlier_result(warm_start: Any) -> Result | None:
-    if warm_start is None or isinstance(warm_start, Result):
-        return warm_start
-    with located("--warm-start"):
-        return read_result(warm_start)
 
 
 def _changed(settings: Settings, options: Mapping[str, Any]) -> Settings:

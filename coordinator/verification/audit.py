@@ -7,7 +7,8 @@ with it. Last, each of the folder's other files must be whole.
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
@@ -22,15 +23,18 @@ from sparseroute.coordinator.records.folder import (
     CARRIED,
     EVENTS,
     MANIFEST,
+    MOVES,
     PROBLEM,
     RESULT,
+    START,
     STEP_ROUTINGS,
     STEPS,
     TRACE,
     as_cell,
 )
-from sparseroute.coordinator.records.manifest import read_manifest
+from sparseroute.coordinator.records.manifest import read_initial_problem, read_manifest
 from sparseroute.coordinator.records.result import Result, naming_misfits, read_result
+from sparseroute.coordinator.records.start import moves_table, read_start
 from sparseroute.coordinator.records.tables import Table
 from sparseroute.coordinator.settings import RESUME_OPTIONS
 from sparseroute.coordinator.verification.carried import carried_routing, check_carried
@@ -47,6 +51,7 @@ from sparseroute.coordinator.verification.soundness import (
     check_logs,
     check_spare_files,
 )
+from sparseroute.coordinator.verification.start import check_start
 from sparseroute.topologies.documents import read_json
 from sparseroute.topologies.errors import counted, quoted
 from sparseroute.topologies.problem import collector_paused
@@ -82,8 +87,17 @@ def audit(folder: str | PathLike[str]) -> Audit:
         findings += found_in(folder, [RESULT, CARRIED], check_carried(result, folder))
     tables = result.conventions.tables
     for name in () if findings else tables:
-        findings += found_in(folder, [name, RESULT, PROBLEM], _check_table(folder / name, result))
+        findings += found_in(
+            folder,
+            [name, RESULT, PROBLEM],
+            _check_table(folder / name, partial(result.tables.of_file, name), result),
+        )
     checked = ["its loads, metrics and stages", "the settings, problem and rounds", *tables]
+    if (
+        result.settings.get("max_moves") is not None or "start" in result.document
+    ) and not findings:
+        findings += found_in(folder, [RESULT, START, PROBLEM], _check_start(result, folder))
+        checked += ["the start", MOVES]
     if result.settings.get("live"):
         checked.append("the carried routing and its recoveries")
     if course.is_series:
@@ -132,12 +146,12 @@ def _check_stages(result: Result) -> Iterator[str]:
     if not result.conventions.cuts_before_scaling:  # Then the cut can only have lost.
         projected = min(stages["projected"], stages["relaxed"])
     yield from differences("stage projected", projected, stages["projected"])
-    yield from differences("stage polished", result.value, stages["polished"])
+    yield from differences("the last stage", result.value, [*stages.values()][-1])
     last_stage = result.settings.get("finish")
     if last_stage == "project":
         yield from differences("stage polished", projected, stages["polished"])
     if last_stage in ("project", "refit"):
-        yield from differences("stage refit", result.value, stages["refit"])
+        yield from differences("stage refit", stages["polished"], stages["refit"])
     elif not stages["projected"] <= stages["refit"] <= stages["polished"]:
         yield f"stage refit is {stages['refit']}, which is not between its neighbours"
     for model, found in result.references.items():
@@ -145,6 +159,16 @@ def _check_stages(result: Result) -> Iterator[str]:
         is_bounded = model in MODELS and MODELS[model].obeys_bound
         if is_bounded and value is not None and value > bound and not agree(value, bound):
             yield f"the routing of {model} is stated to beat the bound"
+
+
+def _check_start(result: Result, folder: Path) -> Iterator[str]:
+    if (start := read_start(folder)) is None:
+        yield f"{START} is missing"
+        return
+    yield from check_start(result, start)
+    initial = read_initial_problem(folder) or result.problem
+    moves = partial(moves_table, start, result.problem, initial, result.rates)
+    yield from _check_table(folder / MOVES, moves, result)
 
 
 def _check_settings(result: Result, folder: Path) -> Iterator[str]:
@@ -155,8 +179,8 @@ def _check_settings(result: Result, folder: Path) -> Iterator[str]:
             yield f"{name} is {quoted(value)} in {RESULT}, but {quoted(asked[name])} in {MANIFEST}"
 
 
-def _check_table(path: Path, result: Result) -> Iterator[str]:
-    table = result.tables.of_file(path.name)
+def _check_table(path: Path, make_table: Callable[[], Table], result: Result) -> Iterator[str]:
+    table = make_table()
     try:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
             findings = _table_differences(
