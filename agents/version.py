@@ -1,3 +1,3 @@
 """The release. A coordinator admits only hosts of its own."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -26,7 +26,9 @@ def measures_of(account: Account) -> Measures:
         "demand_unmet": None if met is None else max(0.0, round(1 - met, 12)),
         **bounds,
         **result.objective.restated({n: each for n, each in bounds.items() if each is not None}),
-        **result.stages,
+        **{stage: result.stages[stage] for stage in STAGES},
+        "polished": result.value,  # In a sweep it is the final value, also after --max-moves.
+        "moved": result.document.get("start", {}).get("moved"),
         **result.metrics,
         **{name: result.messages[name] for name in COUNTS},
         **{name: round(result.timing[name], 6) for name in WALL_TIMES},

@@ -195,6 +195,9 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
     yield display.name, shown(result.value)
     if stages.is_finished_centrally(result):
         yield "the agents’ own", shown(result.stages["projected"])
+    if (start := stages.start_value(result)) is not None:
+        yield "at the start", shown(start)
+        yield "users moved", f"{result.document['start']['moved']:,} of {result.user_count:,}"
     yield display.bound_name, shown(result.upper_bound)
     if result.upper_bound_all_paths is not None:
         yield "bound on all paths", shown(result.upper_bound_all_paths)

@@ -4,11 +4,13 @@ They keep what the agents reached by themselves apart from what a central solver
 out the stages that did not run.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from sparseroute.coordinator.central_models import BASELINES, MODELS, Kind, Model
 from sparseroute.coordinator.records.result import STAGES, Result
+from sparseroute.topologies.errors import counted
 
 _NOTES = {
     "relaxed": "rates on all paths",
@@ -46,19 +48,33 @@ def stages_run(result: Result) -> list[Stage]:
 
 def is_finished_centrally(result: Result) -> bool:
     """Whether a solver had a hand in the result's routing."""
-    return "refit" in _notes(result)
+    return "refit" in _notes(result) or "limited" in result.stages
+
+
+def start_value(result: Result) -> float | None:
+    """Of the routing that the run started from, on its final problem; None if it had none."""
+    if not (start := result.document.get("start")):
+        return None
+    return -math.inf if start["utility"] is None else float(start["utility"])
 
 
 def references(result: Result) -> Iterator[Stage]:
-    """What --compare found, baselines first."""
+    """The start, if there is one, and what --compare found, baselines first."""
+    if (value := start_value(result)) is not None:
+        # It may be on more than W paths, or on others than the candidates.
+        gap = result.gap_of(value) if value <= result.upper_bound else None
+        is_given = result.settings.get("warm_start") is not None
+        yield Stage("start", "baseline", "--warm-start" if is_given else "first paths", value, gap)
     for name, model in (BASELINES | MODELS).items():
         if found := result.references.get(name):
             yield _reference(result, model, found)
 
 
 def metrics_compared(result: Result) -> dict[str, Mapping[str, Any]]:
-    """The run's metrics, and after --compare the baselines' beside them."""
+    """The run's metrics, and beside them those of the baselines of --compare, or of its start."""
     found = {name: result.references.get(name, {}).get("metrics") for name in BASELINES}
+    if not any(found.values()):  # A terminal has no room for both.
+        found = {"start": result.document.get("start", {}).get("metrics")}
     own = (
         "after the solver" if any(found.values()) and is_finished_centrally(result) else "this run"
     )
@@ -77,6 +93,8 @@ def _notes(result: Result) -> dict[str, str]:
         del notes["polished"]
     elif result.status == "interrupted":
         notes["polished"] = "other paths tried, until interrupted"
+    if "limited" in result.stages:
+        notes["limited"] = f"at most {counted(settings['max_moves'], 'user')} moved"
     return notes
 
 

@@ -20,7 +20,7 @@ from sparseroute.coordinator.records.result import FINISHED, Result
 from sparseroute.coordinator.reporting.account import Account
 from sparseroute.coordinator.reporting.delays import UserDelay
 from sparseroute.coordinator.reporting.series import Series, Steps
-from sparseroute.coordinator.reporting.stages import is_finished_centrally
+from sparseroute.coordinator.reporting.stages import is_finished_centrally, start_value
 from sparseroute.topologies.errors import counted
 
 _LEAST_CREDIT = 1e-4
@@ -74,6 +74,7 @@ def news(account: Account) -> Iterator[str]:
         yield from _against_references(account.series, any(account.cut_off_by_step))
     yield _worth(account)
     yield from _service(account.result)
+    yield from _against_the_start(account.result)
     yield from _latency(account)
 
 
@@ -147,8 +148,28 @@ def _service(result: Result) -> Iterator[str]:
         whose = "the" if result.counts_cut_off else "the remaining users'"
         demand = "" if met is None else f" and meets {format_percent(met)} of {whose} demand"
         yield f"{_subject(result)} serves {result.metrics['users_served']:,} of {users}{demand}."
-    if not result.steps or not is_finished_centrally(result):  # A series has told both means.
+    # A series has told both means, and a limit on moves gets a sentence of its own.
+    if not ((result.steps and is_finished_centrally(result)) or "limited" in result.stages):
         yield _credit(result)
+
+
+def _against_the_start(result: Result) -> Iterator[str]:
+    if (start := start_value(result)) is None or not result.problem.users:
+        return
+    display, moved = result.display.legible, result.document["start"]["moved"]
+    users = counted(result.user_count, "user")
+    yield (
+        f"On {'the last step' if result.steps else 'this problem'}, the starting routing has a "
+        f"{display.ranked_name} of {display.format(start)} and the result "
+        f"{display.format(result.value)}, with {moved:,} of {users} moved."
+    )
+    if (limit := result.settings.get("max_moves")) is not None:
+        forced = " (users whose starting paths are gone must move)" if moved > limit else ""
+        yield (
+            f"A central step limited the moves to {limit:,}{forced}. The agents' own routing "
+            f"has {display.format(result.stages['projected'])}, with no such limit, and the "
+            f"{display.bound_name} is that of the problem without it too."
+        )
 
 
 def _latency(account: Account) -> Iterator[str]:

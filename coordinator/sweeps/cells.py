@@ -65,11 +65,12 @@ MEASURES |= {
     "recovery_rounds": Quantity("rounds to recover", "count"),
     "recovery_s": Quantity("time to recover, virtual in sim", "seconds"),
     "lost": Quantity("traffic lost in the recovery", "volume"),
+    "moved": Quantity("users moved from the start", "count"),
 }
 OF_THE_LAST_STEP = {
     *(name for name, (_, kind) in MEASURES.items() if kind in ("value", "gap")),
     *(*METRICS, "utilisation_bound", "utilisation_bound_all_paths"),
-    *("users_cut_off", "demand_unmet"),
+    *("users_cut_off", "demand_unmet", "moved"),
 } - {"mean_gap", SHARED["mean_gap"]}
 """The measures that say nothing of a series' earlier steps."""
 

@@ -146,7 +146,8 @@ def _check_stages(result: Result) -> Iterator[str]:
     if not result.conventions.cuts_before_scaling:  # Then the cut can only have lost.
         projected = min(stages["projected"], stages["relaxed"])
     yield from differences("stage projected", projected, stages["projected"])
-    yield from differences("the last stage", result.value, [*stages.values()][-1])
+    *_, final = stages
+    yield from differences(f"stage {final}", result.value, stages[final])
     last_stage = result.settings.get("finish")
     if last_stage == "project":
         yield from differences("stage polished", projected, stages["polished"])

@@ -57,7 +57,10 @@ def test_the_tables_hold_the_routing_solved_by_hand(result):
 def test_the_files_hold_the_same_tables_and_no_formula(result):
     for name in ("routing", "users", "links"):
         stored = pd.read_csv(result.folder / f"{name}.csv").replace("'=light", "=light")
-        pd.testing.assert_frame_equal(stored, pd.DataFrame(getattr(result, name)))
+        # pandas cannot tell the type of a column that has no values, as these delays have none.
+        table = pd.DataFrame(getattr(result, name))
+        table = table.astype({"delay_ms": float}) if name == "routing" else table
+        pd.testing.assert_frame_equal(stored, table)
     assert "\n'=light," in (result.folder / "users.csv").read_text()
 
 

@@ -2,12 +2,15 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
 from sparseroute.coordinator import read_result, resume, run, verify
 from sparseroute.topologies import InputError, Link, Node, Problem, User
+from sparseroute.topologies.problem_file import problem_to_json
+from support.commands import invoke
 from support.runs import answer, stopping_at
 
 TOP, BOTTOM, ACROSS = ("sa", "at"), ("sb", "bt"), ("sa", "ab", "bt")
@@ -187,3 +190,14 @@ def test_verify_checks_the_count_the_figures_and_the_list(tmp_path):
 def test_the_limit_refuses_live_runs_and_series(other):
     with pytest.raises(InputError, match=f"--max-moves .* --{next(iter(other))}"):
         run(DIAMOND, max_moves=1, engine="sim", **other)
+
+
+def test_the_summary_and_the_report_tell_the_start_the_result_and_the_limit(table, tmp_path):
+    (tmp_path / "diamond.json").write_text(json.dumps(problem_to_json(DIAMOND)))
+    start, out = table("source,target,path", "s,t,s a t"), tmp_path / "run"
+    flags = ("--objective", "utilisation", "--engine", "array", "--max-moves", 1, "--out", out)
+    printed = invoke("run", tmp_path / "diamond.json", "--warm-start", start, *flags).stdout
+    for text in (" ".join(printed.split()), (out / "report.html").read_text()):
+        assert re.search(r"utilisation of 90(.00)?% and the result 60(.00)?%, with 1 of 3", text)
+        assert "A central step limited the moves to 1." in text
+        assert "bound is that of the problem without it" in text
