@@ -57,13 +57,11 @@ def settle_and_pdhg(cases: Sequence[Case]) -> Iterator[Row]:
 
 
 def algorithm_1(cases: Sequence[Case], rounds: int) -> Iterator[Row]:
-    every = rounds // 100
-    traces = [
-        case.run("paper", rounds=rounds, checkpoint_every=every, tolerance=0).trace
-        for case in cases
-    ]
+    every = rounds // 500
+    options = {"rounds": rounds, "checkpoint_every": every, "tolerance": 0, "step": "auto"}
+    traces = [case.run("paper", **options).trace for case in cases]
     for column in ("relaxed", "projected"):
-        for row in (0, 9, 99):
+        for row in (0, 4, 49, 499):
             shares = (t[column][row] / c.relaxation for t, c in zip(traces, cases, strict=True))
             label = f"{column} in round {every * (row + 1):,}, over (9)"
             yield median_and_worst(label, shares, cases, ".1%", min)
@@ -95,10 +93,10 @@ def main() -> None:
             small_networks(arguments.seeds),
             "On `random`, over the exact optimum of (1):",
         )
-    if arguments.paper_rounds >= 100:
-        some = [case for case in cases if case.utility == "throughput"][::4]
+    if arguments.paper_rounds >= 500:
+        some = [case for case in cases if case.utility == "throughput"]
         rows = algorithm_1(some, arguments.paper_rounds)
-        print_table(COLUMNS, rows, f"Algorithm 1, on {len(some)} of the throughput problems:")
+        print_table(COLUMNS, rows, f"Algorithm 1 with --step auto, on {len(some)} problems:")
 
 
 if __name__ == "__main__":

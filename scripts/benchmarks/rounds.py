@@ -1,4 +1,4 @@
-"""Rounds a second on the cluster: against a bare pyzmq loop, and on a joined host against local.
+"""Rounds a second on the cluster: against a bare pyzmq loop, with --live, and on a joined host.
 
 By default it takes SNDlib's GÉANT with 100 users, and about two minutes.
 """
@@ -47,8 +47,19 @@ VARIANTS = {  # How it is run, and what it is compared with.
     "direct, pdhg": (timed_run, ("--method", "pdhg"), BARE),
     "direct, settle": (timed_run, ("--method", "settle"), BARE),
     "direct, balance": (with_demands_run, ("--objective", "utilisation"), BARE),
+    "direct, settle, live": (timed_run, ("--method", "settle", "--live"), "direct, settle"),
+    "direct, balance, live": (
+        with_demands_run,
+        ("--objective", "utilisation", "--live"),
+        "direct, balance",
+    ),
     "direct, settle, joined": (joined_run, ("--method", "settle"), "direct, settle"),
     "switch, settle": (timed_run, ("--method", "settle", "--transport", "switch"), BARE),
+    "switch, settle, live": (
+        timed_run,
+        ("--method", "settle", "--transport", "switch", "--live"),
+        "switch, settle",
+    ),
     "switch, settle, joined": (
         joined_run,
         ("--method", "settle", "--transport", "switch"),
