@@ -6,12 +6,14 @@ any process or file exists.
 """
 
 import json
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from hashlib import sha256
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from sparseroute.agents.protocol.plan import RoundConfig
 from sparseroute.coordinator.errors import UnservedError
@@ -47,6 +49,8 @@ from sparseroute.topologies.problem_file import problem_to_json
 _FIRST_RESEND_S, _LEAST_RESEND_S = 0.1, 0.002
 """The wait before a resend: patient until a round trip has been measured, and never so short that
 an agent which merely waits for a core is flooded."""
+_ROUNDS_FROM_NOTHING = 200
+"""About what users take to choose their paths with no routing to go on from."""
 _ROUNDS_TO_HEAR = 2
 """With `--live`, a link plays a change's round and its users hear of it in the next. The schedule
 counts the change from the round after, so that no search for paths comes before the news."""
@@ -108,6 +112,7 @@ class RunPlan:
             self.schedule = self._schedule()
             check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
             self._check_that_someone_sends()
+        self.warnings += self._doubts_about_empty_steps()
         if settings.step is None:
             self.settings = replace(self.settings, step=self._default_step(objective))
         self.faults += faults_from_flags(settings, self.roster)
@@ -170,6 +175,18 @@ class RunPlan:
             finds_paths=settings.find_paths,
             changes=[change.round + lag for change in self.timeline.changes],
         )
+
+    def _doubts_about_empty_steps(self) -> Iterator[str]:
+        """Users that are away keep nothing, so after an empty matrix all choose anew."""
+        if self.demands is None or not self.method.chooses_paths:
+            return
+        has_traffic = np.array([row.any() for row in self.demands])
+        _, *reopening = np.flatnonzero(has_traffic & ~np.append(False, has_traffic[:-1]))
+        if reopening and self.settings.rounds_per_step < _ROUNDS_FROM_NOTHING:
+            yield (
+                f"step {reopening[0]} follows one with no traffic, so its users start afresh and "
+                f"may end far from its optimum; try --rounds-per-step {_ROUNDS_FROM_NOTHING}"
+            )
 
     def _default_step(self, objective: Objective) -> float | str:
         """It goes by the first round that has traffic."""

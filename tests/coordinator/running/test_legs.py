@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from sparseroute.coordinator import read_result, resume, run, verify
+from sparseroute.coordinator.running.runs import plan_run
 from sparseroute.topologies import InputError, Link, Problem, User, load
 from support.commands import invoke
 from support.runs import SMALL, agents_of, answer, faults, stopping_at
@@ -268,3 +269,14 @@ def test_a_keyboard_interrupt_leaves_a_result_and_no_hole_in_the_logs(event, tmp
         run("relay", engine="array", rounds=30, faults=change, on_event=interrupt, out=tmp_path)
     assert read_result(tmp_path).status == "interrupted"
     assert list(resume(tmp_path, **QUIET).trace["round"]) == [10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    ("demands", "rounds", "warned"),
+    [([1, 0, 0, 1], 50, ["step 3"]), ([1, 0, 1], 200, []), ([0, 1, 1, 0], 50, [])],
+)
+def test_a_short_step_after_an_empty_one_is_warned_of(demands, rounds, warned):
+    traffic = np.array([[[0, demand], [0, 0]] for demand in demands])
+    options = {"traffic": traffic, "method": "settle", "rounds_per_step": rounds}
+    warnings = plan_run("waxman:nodes=2,degree=1", options).warnings
+    assert [each[:6] for each in warnings if "follows one with no traffic" in each] == warned
