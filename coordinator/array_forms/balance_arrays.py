@@ -182,13 +182,16 @@ class BalanceUsers(UserBlock):
             self.home_round[new] = settings.since + 1
             np.copyto(self.home, self.rates > 0, where=new[self.network.owner])
 
-    def _with_reluctance(self, costs: Floats) -> Floats:
+    def _with_reluctance(self, costs: Floats, *, is_move: bool = False) -> Floats:
         network, settings = self.network, self.settings
         if not settings.warm:
             return costs
         quotas = network.totals(self._quotas * self.home * self._open)
         demands = np.where(network.demand > 0, network.demand, np.inf)
-        reluctances = reluctance_per_quota(settings.parameters["reluctance"]) * quotas / demands
+        parameter = settings.parameters["reluctance"]
+        reluctances = reluctance_per_quota(parameter) * quotas / demands
+        if is_move and settings.until is not None:
+            reluctances += parameter * (quotas > 0)
         return costs + reluctances[network.owner] * (1 - self.home)
 
     def _seek_moves(self, leaders: Mask, links: LinkReports, last_bids: Floats) -> None:
@@ -197,7 +200,7 @@ class BalanceUsers(UserBlock):
         sources = last_leaders(network, self.rates, leaders)
         rates = self.point[sources]
         costs = links.congestion_costs(self.pairs, sources, self.point)
-        costs = self._with_reluctance(costs) * (1 + self.static_prices)
+        costs = self._with_reluctance(costs, is_move=True) * (1 + self.static_prices)
         may_be_target = self._open & known & ~leaders
         targets = first_largest(np.where(may_be_target, -costs, -np.inf), network.offsets)
         gains = gains_to_bid(costs[sources], costs[targets], kicks=self._kicks(sources, links))

@@ -10,7 +10,9 @@ all agents pass on the latest such round. Whoever hears of it joins the repair a
 After a warm start, a user's *home* is the paths that it began with. Any other path costs it its
 *reluctance* on top of the prices, in every round, so that few users move. An operator pays as much
 to move a small user as a large one. So the reluctance is spread over the user's demand, which
-keeps small users at home and lets a few large ones make the room.
+keeps small users at home and lets a few large ones make the room. In a traffic series, a move also
+pays the whole `reluctance` on each unit of its rate. Those large users would otherwise go back and
+forth from step to step, for slight gains that the next matrix takes away.
 """
 
 from collections.abc import Sequence
@@ -175,13 +177,16 @@ class BalanceUser(ShiftingUser):
             self.home_round = user.since + 1
             self.home = [float(rate > 0) for rate in self.rates]
 
-    def _with_reluctance(self, costs: list[float]) -> list[float]:
+    def _with_reluctance(self, costs: list[float], *, is_move: bool = False) -> list[float]:
         """It goes by the quota of the open paths at home. A user with none must move anyway."""
         user = self.user
         if not user.warm:
             return costs
         quota = fsum([self._quotas[k] for k in self._open if self.home[k]])
-        reluctance = reluctance_per_quota(user.parameters["reluctance"]) * quota / user.demand
+        parameter = user.parameters["reluctance"]
+        reluctance = reluctance_per_quota(parameter) * quota / user.demand
+        if is_move and quota and user.until is not None:
+            reluctance += parameter
         return [cost + reluctance * (1 - self.home[k]) for k, cost in enumerate(costs)]
 
     def _with_static_prices(self, costs: Sequence[float]) -> list[float]:
@@ -196,7 +201,8 @@ class BalanceUser(ShiftingUser):
         if not (targets and (rate := self.point[source]) and self._path_rooms[source]):
             return
         link_costs = reports.congestion_costs(paths[source], rate, prices)
-        costs = self._with_static_prices(self._with_reluctance(self.per_path(link_costs)))
+        costs = self._with_reluctance(self.per_path(link_costs), is_move=True)
+        costs = self._with_static_prices(costs)
         target = min(targets, key=costs.__getitem__)
         if not (gain := gain_to_bid(costs[source], costs[target], kicks=self._kicks(source))):
             return

@@ -313,6 +313,15 @@ def test_a_warm_user_leaves_its_path_only_for_a_gain_above_its_reluctance(round_
     assert any(user.bids) == bids
 
 
+@pytest.mark.parametrize(("reluctance", "bids"), [(0.29, True), (0.30, False)])
+def test_in_a_series_a_move_also_pays_the_reluctance_on_each_unit_of_rate(reluctance, bids):
+    # It would gain 0.518 as above, and pay r (0.3 + 1.7 r) 1.9 / 2 + r, which is 0.508 or 0.531.
+    parameters = PARAMETERS | {"reluctance": reluctance}
+    user = user_on([2.0, 0.0], 1, warm=True, until=50, parameters=parameters)
+    play(user, 43, [1.0, 1.0], [Note(load=each, room=10, quota=1.9) for each in (10, 3)])
+    assert any(user.bids) == bids
+
+
 def test_a_higher_reluctance_moves_fewer_users_in_a_run_that_restarts():
     problem = load("topohub:sndlib/cost266", users=200, capacity="10G", load=1)
     firsts = tuple(replace(user, paths=user.paths[:1]) for user in problem.users)
