@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sparseroute.coordinator import read_result
 from sparseroute.coordinator.central import models
 from support.commands import invoke
 
@@ -37,17 +38,15 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
     assert (names["one"].utility, names["one"].upper_bound) == pytest.approx((51e3, 55e3), rel=0.04)
     one, two, three, unlimited = names["by_w"]["projected"]
-    ecmp = names["by_w"]["reference_ecmp"].max()
-    assert ecmp < one < (one + unlimited) / 2 < two < 0.97 * unlimited < three
+    igp = names["by_w"]["reference_igp"].max()
+    assert igp < one < (one + unlimited) / 2 < two < 0.97 * unlimited < three
     assert (folder / "sweeps/paths/plots/projected.pdf").read_bytes().startswith(b"%PDF")
 
-    traces = pd.read_csv(folder / "sweeps/loss/traces.csv")
-    early = traces[traces["round"] == 30].groupby("loss")["projected"].median()
-    final = traces.groupby(["loss", "seed"])["projected"].max().groupby("loss").median()
-    assert early[0.6] < early[0]
-    assert final[0.2] > 0.94 * final[0]
-    assert final[0.6] > 1.2 * ecmp
-    assert (folder / "sweeps/loss/plots/convergence.png").exists()
+    [recovery] = read_result(folder / "runs/failure").recoveries
+    assert (recovery["before"], recovery["after"]) == pytest.approx((65e3, 56e3), rel=0.04)
+    assert recovery["worst"] < 0.9 * recovery["after"]
+    assert 0.01 < recovery["time_s"] < 5
+    assert recovery["lost"] > 1000
 
     day = names["day"]
     assert len(day) == 24
@@ -55,5 +54,5 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert day["path_changes"].median() < 4
 
     abilene = pd.read_csv(folder / "runs/abilene/steps.csv")
-    assert abilene["reference_shortest"].max() > 1 > abilene["max_utilisation"].max()
+    assert abilene["reference_igp"].max() > 1 > abilene["max_utilisation"].max()
     assert (abilene["max_utilisation"] / abilene["reference_multipath"]).between(0.999, 1.05).all()

@@ -276,7 +276,7 @@ def test_a_keyboard_interrupt_leaves_a_result_and_no_hole_in_the_logs(event, tmp
     [([1, 0, 0, 1], 50, ["step 3"]), ([1, 0, 1], 200, []), ([0, 1, 1, 0], 50, [])],
 )
 def test_a_short_step_after_an_empty_one_is_warned_of(demands, rounds, warned):
-    traffic = np.array([[[0, demand], [0, 0]] for demand in demands])
+    traffic = np.array([demand * (1 - np.eye(4)) for demand in demands])
     options = {"traffic": traffic, "method": "settle", "rounds_per_step": rounds}
-    warnings = plan_run("waxman:nodes=2,degree=1", options).warnings
+    warnings = plan_run("waxman:nodes=4,degree=3", options).warnings
     assert [each[:6] for each in warnings if "follows one with no traffic" in each] == warned
