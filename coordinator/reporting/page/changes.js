@@ -78,7 +78,7 @@ function carriedCard({ carried, trace, recoveries, objective }, chosen) {
     return line(times, values, style, { tell, name, mode: "lines" });
   };
   const curves = () => [
-    curve(objective.bound, trace, trace.bound, LIMIT),
+    curve(objective.bound, trace, trace.bound, { ...LIMIT, shape: "hv" }),
     curve("search", trace, trace.projected, RELAXED),
     curve("carried", carried, carried.values, CARRIED),
   ];
