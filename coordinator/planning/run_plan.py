@@ -189,10 +189,10 @@ class RunPlan:
             )
 
     def _default_step(self, objective: Objective) -> float | str:
-        """It goes by the first round that has traffic."""
+        """It goes by the first matrix with traffic, and by the network before any change."""
         if not self.method.prefers_auto_step:
             return USUAL_STEP
-        phase = self.timeline.phase(self.problem, 1, self.schedule.opening_step)
+        phase = self.timeline.phase(self.problem, 0, self.schedule.opening_step)
         if (step := default_step(self.problem, phase.applied_to(objective.network))) == AUTO_STEP:
             self.notes.append(
                 f"using --step auto, since {USUAL_STEP} would overshoot on this problem"

@@ -120,9 +120,10 @@ def _with_failures(intact: RunPlan, fail: Sequence[str] | None) -> RunPlan:
         raise UnservedError(f"--fail clashes with the fault file: {error}") from None
     settings = replace(intact.settings, fail=fail)
     try:
-        plan = RunPlan(intact.problem, settings, intact.directory, intact.demands)
+        plan = RunPlan(intact.problem, settings, intact.directory, intact.demands, intact.start)
     except InputError as error:  # All else that a plan refuses has been checked by now.
         raise BlackoutError(str(error), intact.problem.users) from None
     merged = failing_together(intact.problem, (each.subject for each in failures))
     plan.warm_start, plan.warnings = intact.warm_start, [*intact.warnings, *merged]
+    plan.notes = intact.notes
     return plan

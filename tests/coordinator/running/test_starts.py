@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from sparseroute.coordinator import read_result, resume, run, verify
+from sparseroute.coordinator import read_result, resume, run, sweep, verify
 from sparseroute.topologies import InputError, Link, Node, Problem, User
 from sparseroute.topologies.problem_file import problem_to_json
 from support.commands import invoke
@@ -201,3 +201,10 @@ def test_the_summary_and_the_report_tell_the_start_the_result_and_the_limit(tabl
         assert re.search(r"utilisation of 90(.00)?% and the result 60(.00)?%, with 1 of 3", text)
         assert "A central step limited the moves to 1." in text
         assert "bound is that of the problem without it" in text
+
+
+def test_a_failure_study_counts_moves_from_the_start_and_shows_the_limited_routing():
+    options = {"source": DIAMOND, "objective": "utilisation", "engine": "array", "rounds": 100}
+    cells = sweep({"options": options | {"fail": "ab"}, "grid": {"max_moves": [0, 1]}}, jobs=1)
+    assert cells["moved"] == [0, 1]
+    assert [1 / each for each in cells["polished"]] == pytest.approx([0.9, 0.6])
