@@ -32,6 +32,8 @@ def state_of(rule: Rule, holders: Set[int] = frozenset()) -> State:
         for name, value in vars(rule).items()
         if not (name.startswith("_") or isinstance(value, _VIEWS))
     }
+    if not holders and _is_built_in(type(rule)):
+        return state  # It holds no rule, and looking for one would slow every checkpoint.
     for (name, index), held in _held_rules(rule).items():
         state.pop(name, None)
         if held is not rule and id(held) not in holders:
@@ -52,8 +54,6 @@ def restore(rule: Rule, state: State) -> None:
 
 def _held_rules(rule: Rule) -> dict[tuple[str, str], Rule]:
     """By attribute and index, such as ("inner", "") or ("_parts", "[1]")."""
-    if _is_built_in(type(rule)):  # They hold none, and looking would slow every checkpoint.
-        return {}
     return {
         (name, index): held
         for name, value in vars(rule).items()

@@ -20,11 +20,15 @@ class Conventions:
     """Whether users that are cut off count in the metrics, and have a whole row in users.csv."""
     cuts_before_scaling: bool = True
     """Whether the stage `projected` cut the rates to W paths first, and then scaled them to fit."""
+    logs_changes: bool = True
+    """Whether the folder has changes.jsonl, if the network changes."""
 
 
-_VERSION_3 = Conventions(absent_columns=("nodes", "delay_ms"))
-_VERSION_2 = Conventions(
-    absent_columns=(*_VERSION_3.absent_columns, "links", "certificate_price"), counts_cut_off=False
+_VERSION_3 = Conventions(absent_columns=("nodes", "delay_ms"), logs_changes=False)
+_VERSION_2 = replace(
+    _VERSION_3,
+    absent_columns=(*_VERSION_3.absent_columns, "links", "certificate_price"),
+    counts_cut_off=False,
 )
 _VERSION_1 = replace(
     _VERSION_2,

@@ -13,7 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from sparseroute.coordinator.objectives import objective_for
+from sparseroute.coordinator.records.changes import read_changes
 from sparseroute.coordinator.records.folder import (
+    CHANGES,
     EVENTS,
     INITIAL_PROBLEM,
     PROBLEM,
@@ -25,6 +27,7 @@ from sparseroute.coordinator.records.folder import (
     whole_lines,
 )
 from sparseroute.coordinator.records.logs import read_entries
+from sparseroute.coordinator.records.manifest import read_manifest
 from sparseroute.coordinator.records.phases import Phases
 from sparseroute.coordinator.records.result import FINISHED, Result, describe_cut_off
 from sparseroute.coordinator.records.steps import (
@@ -101,6 +104,12 @@ class Course:
         if result.status != "interrupted" and endings[-1:] != [result.status]:
             ending = f"ends with {endings[-1]}" if endings else "has no ending"
             yield f"the status is {result.status}, but {EVENTS} {ending}"
+        # An earlier release may have played the first rounds, and logged no change.
+        if result.conventions.logs_changes and len(read_manifest(self._folder).releases) == 1:
+            logged = {change.round for change in read_changes(self._folder)}
+            rounds = self._phases.timeline.rounds_between(0, result.rounds_played)
+            if missing := [round_ for round_ in rounds if round_ not in logged]:
+                yield f"{CHANGES} lacks round {missing[0]}"
         if result.rounds > self._phases.last_step_start:
             yield from self._check_trace()
 

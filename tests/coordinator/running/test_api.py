@@ -72,7 +72,7 @@ def test_an_interrupt_as_the_network_changes_leaves_a_run_that_resumes(tmp_path,
         raise KeyboardInterrupt
 
     def before_the_change(_):
-        monkeypatch.setattr("sparseroute.coordinator.running.run_state.objective_for", interrupt)
+        monkeypatch.setattr("sparseroute.coordinator.planning.leg.objective_for", interrupt)
 
     change = faults(changes=[{"kind": "fail", "link": "r1-d", "round": 15}])
     options = {"engine": "sim", "rounds": 30, "tolerance": 0, "faults": change}

@@ -21,6 +21,8 @@ RUNS = {
     "plain": {"method": "pdhg", "engine": "sim", "report": True},
     "series": {"objective": "utilisation", "traffic": TRAFFIC, "rounds_per_step": 10},
     "paths": {"method": "pdhg", "find_paths": True, "fail": "mt"},
+    "live": {"method": "pdhg", "engine": "sim", "live": True, "fail": "mt@40"},
+    "moves": {"objective": "utilisation", "max_moves": 1},
 }
 SPARE = ("checkpoint.msgpack", "checkpoint.previous.msgpack", "agents.json", "report.html")
 NONSENSE = [b"inf", b"NaN", b"-1", b"1e999", b"9" * 400, b"null", b'"x"', b"[]", b"{}", b"", b"7"]
