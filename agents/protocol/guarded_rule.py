@@ -181,7 +181,7 @@ def _override(rule: Rule | None, name: str, *arguments: object) -> Any:
 
 
 def _copy_of(user: UserView) -> UserView:
-    """A copy that the rule may alter, since in `sim` the next epoch reuses the original."""
+    """A copy that the rule may alter, since the ballot and the next rule use the original."""
     return replace(
         user,
         links=list(user.links),

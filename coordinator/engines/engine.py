@@ -6,12 +6,13 @@ and `array` as numpy arrays. It neither scores what the agents find nor decides 
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sparseroute.agents.protocol.messages import Notice
 from sparseroute.agents.protocol.plan import AgentPlan
 from sparseroute.coordinator.engines.states import agent_states
+from sparseroute.coordinator.planning.briefing import agent_plans
 from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.planning.roster import Peers
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint
@@ -32,13 +33,10 @@ class Epoch:
     """When each fault began that already has, by (agent, fault)."""
 
     def plans(self) -> list[AgentPlan]:
-        start, leg = self.checkpoint, self.leg
-        plans = leg.agent_plans(
-            self.number, start.round, agent_states(start, leg.paths), self.began
-        )
-        if start.carried is None:
-            return plans
-        return [replace(x, ballot=leg.ballot_plan(x.agent, start.carried.rates)) for x in plans]
+        """What each agent is told."""
+        start, states = self.checkpoint, agent_states(self.checkpoint, self.leg.paths)
+        carried = start.carried.rates if start.carried else None
+        return agent_plans(self.leg, self.number, start.round, states, self.began, carried)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparseroute.agents.protocol.state import pack_state, unpack_state
 from sparseroute.coordinator.array_forms.base import ArrayForm
-from sparseroute.coordinator.planning.leg import PathSet
+from sparseroute.coordinator.planning.path_set import PathSet
 from sparseroute.coordinator.records.checkpoint_file import Checkpoint, StateArrays
 
 

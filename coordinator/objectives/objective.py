@@ -80,7 +80,7 @@ class Objective(ABC):
     ignores_length = False
     """Whether most users could take any detour at no loss of value. The best checkpoint may then
     be a needlessly long routing, and one within the tolerance is allowed to replace it."""
-    requires_all_demand = False
+    carries_all_demand = False
     """Whether every user must send all that it demands, so that none may be left idle."""
 
     def __init__(self, problem: Problem, utility: str = "throughput") -> None:

@@ -33,7 +33,7 @@ class LeastUtilisation(Objective):
     """The users' weights play no part. The modules imported late need a solver or a graph."""
 
     ignores_length = True
-    requires_all_demand = True
+    carries_all_demand = True
 
     def check(self, series: Floats | None = None) -> None:
         users, why = self.problem.users, "--objective utilisation carries every demand in full"

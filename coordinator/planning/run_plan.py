@@ -65,6 +65,8 @@ class WarmStart(NamedTuple):
 
 
 class RunPlan:
+    """Its `settings` have every choice that was left to the method filled in."""
+
     def __init__(
         self,
         problem: Problem,
@@ -81,47 +83,23 @@ class RunPlan:
         self.warm_start: WarmStart | None = None
         objective = objective_for(problem, vars(settings))
         objective.check(demands)
-        if settings.max_moves is not None and start is None:
-            raise InputError("--max-moves needs the run's start, but its folder has no start.json")
         self.method_source, self.method = find_method(settings.method, directory)
         self.settings = with_method_defaults(settings, self.method)
-        if settings.engine == "array" and settings.live:
-            raise UnservedError("--engine array has no agents to hold ballots; use --engine sim")
         self.array_form = array_form_of(self.method) if settings.engine == "array" else None
         check_service(self.method, self.settings, objective)
         self.problem = with_static_prices(problem, self.settings, self.method)
-        self.warnings = list(self.problem.warnings[len(problem.warnings) :])
-        """The assumptions that were made here, and not in reading the source."""
-        self.notes: list[str] = []
-        """The choices that were made here, which are worth a line but give no cause for doubt."""
-        self.warnings += doubts_about_service(self.method, self.settings)
         self.roster = Roster(self.problem, every_link=settings.find_paths)
         self.path_search = objective.path_search() if settings.find_paths else None
         self.lifted_faults: Set[int] = set()
-        source = settings.faults if isinstance(settings.faults, str) else "faults"
-        changes = cable_failures(settings.fail or (), problem, self.roster)
-        with located(source if settings.faults else "--fail"):
-            if isinstance(settings.faults, str):
-                content = read_toml(checks.path("--faults", settings.faults, directory))
-                # With the content in them, the settings alone can repeat the run.
-                self.settings = replace(self.settings, faults=content)
-            self.faults, from_file = parse_fault_file(self.settings.faults, problem, self.roster)
-            self.timeline = Timeline(from_file + changes, demands)
-            failed = [each.subject for each in self.timeline.changes if each.kind == "fail"]
-            self.warnings += failing_together(problem, failed)
-            self.schedule = self._schedule()
-            check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
-            self._check_that_someone_sends()
-        self.warnings += self._doubts_about_empty_steps()
+        self._lay_out_faults_and_changes(problem)
+        self._check_delays()
+        self._check_engine()
+        self.warnings = [*self.problem.warnings[len(problem.warnings) :], *self._doubts()]
+        """The assumptions that were made here, and not in reading the source."""
+        self.notes: list[str] = []
+        """The choices that were made here, which are worth a line but give no cause for doubt."""
         if settings.step is None:
             self.settings = replace(self.settings, step=self._default_step(objective))
-        self.faults += faults_from_flags(settings, self.roster)
-        self._check_delays()
-        if settings.engine == "array" and (self.faults or settings.sync == "deadline"):
-            raise UnservedError(
-                "--engine array sends no messages, so it has no faults, delays or deadlines; "
-                "use --engine sim"
-            )
 
     @property
     def problem_changes(self) -> bool:
@@ -159,6 +137,23 @@ class RunPlan:
             return replace(config, first_resend=_FIRST_RESEND_S, least_resend=_LEAST_RESEND_S)
         return config
 
+    def _lay_out_faults_and_changes(self, problem: Problem) -> None:
+        """From the fault file and the flags. This sets `faults`, `timeline` and `schedule`."""
+        settings = self.settings
+        source = settings.faults if isinstance(settings.faults, str) else "faults"
+        changes = cable_failures(settings.fail or (), problem, self.roster)
+        with located(source if settings.faults else "--fail"):
+            if isinstance(settings.faults, str):
+                content = read_toml(checks.path("--faults", settings.faults, self.directory))
+                # With the content in them, the settings alone can repeat the run.
+                self.settings = replace(settings, faults=content)
+            self.faults, from_file = parse_fault_file(self.settings.faults, problem, self.roster)
+            self.timeline = Timeline(from_file + changes, self.demands)
+            self.schedule = self._schedule()
+            check_timing(self.faults, self.timeline, self.schedule.most_rounds, settings.sync)
+            self._check_that_someone_sends()
+        self.faults += faults_from_flags(settings, self.roster)
+
     def _schedule(self) -> Schedule:
         settings = self.settings
         has_traffic = [True] if self.demands is None else [row.any() for row in self.demands]
@@ -175,6 +170,12 @@ class RunPlan:
             finds_paths=settings.find_paths,
             changes=[change.round + lag for change in self.timeline.changes],
         )
+
+    def _doubts(self) -> Iterator[str]:
+        yield from doubts_about_service(self.method, self.settings)
+        failed = [each.subject for each in self.timeline.changes if each.kind == "fail"]
+        yield from failing_together(self.problem, failed)
+        yield from self._doubts_about_empty_steps()
 
     def _doubts_about_empty_steps(self) -> Iterator[str]:
         """Users that are away keep nothing, so after an empty matrix all choose anew."""
@@ -207,6 +208,16 @@ class RunPlan:
             can_send = phase.problem.users or (self.path_search and phase.still_connected)
             if not (can_send if self.demands is None else phase.problem.links):
                 raise InputError(f"from round {round_}, the changes leave no user who can send")
+
+    def _check_engine(self) -> None:
+        settings = self.settings
+        if settings.engine == "array" and settings.live:
+            raise UnservedError("--engine array has no agents to hold ballots; use --engine sim")
+        if settings.engine == "array" and (self.faults or settings.sync == "deadline"):
+            raise UnservedError(
+                "--engine array sends no messages, so it has no faults, delays or deadlines; "
+                "use --engine sim"
+            )
 
     def _check_delays(self) -> None:
         needed_by = None

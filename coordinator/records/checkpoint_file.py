@@ -18,7 +18,8 @@ import msgpack
 import numpy as np
 
 from sparseroute.agents.protocol.messages import FaultBegan
-from sparseroute.coordinator.planning.leg import Leg, PathSet
+from sparseroute.coordinator.planning.leg import Leg
+from sparseroute.coordinator.planning.path_set import PathSet
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Position
 from sparseroute.coordinator.records.carried import Moment

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparseroute.coordinator.planning.cables import cable_failures
 from sparseroute.coordinator.planning.fault_file import parse_fault_file
-from sparseroute.coordinator.planning.leg import with_paths
+from sparseroute.coordinator.planning.path_set import with_paths
 from sparseroute.coordinator.planning.roster import Roster
 from sparseroute.coordinator.planning.timeline import Phase, Timeline
 from sparseroute.coordinator.records.folder import INITIAL_PROBLEM, RESULT

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sparseroute.coordinator.objectives import Objective
-from sparseroute.coordinator.planning.leg import with_paths
+from sparseroute.coordinator.planning.path_set import with_paths
 from sparseroute.coordinator.planning.start import Links, RatesByUser, Start
 from sparseroute.coordinator.records.folder import START, json_pieces, replace_file
 from sparseroute.coordinator.records.tables import Table

@@ -18,7 +18,7 @@ from sparseroute.agents.protocol.state import (
     unpack_state,
 )
 from sparseroute.coordinator.errors import RunError
-from sparseroute.coordinator.planning.leg import PathSet
+from sparseroute.coordinator.planning.path_set import PathSet
 from sparseroute.coordinator.records.checkpoint_file import Carried, Checkpoint, StateArrays
 from sparseroute.coordinator.routing.network import Floats, Indices
 from sparseroute.topologies.problem import Problem, User

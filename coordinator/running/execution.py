@@ -7,7 +7,7 @@ checkpoint is made into a result, also after Ctrl-C or a loss that the run could
 import threading
 import time
 
-from sparseroute.coordinator.planning.leg import FoundPaths
+from sparseroute.coordinator.planning.path_set import FoundPaths
 from sparseroute.coordinator.planning.schedule import Next
 from sparseroute.coordinator.records.checkpoint_file import SavedState
 from sparseroute.coordinator.records.folder import MOVES

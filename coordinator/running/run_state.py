@@ -12,7 +12,8 @@ import numpy as np
 
 from sparseroute.agents.ballots.terms import MARGIN
 from sparseroute.coordinator.objectives.finish import as_delivered
-from sparseroute.coordinator.planning.leg import FoundPaths, Leg, PathSet
+from sparseroute.coordinator.planning.leg import Leg
+from sparseroute.coordinator.planning.path_set import FoundPaths, PathSet
 from sparseroute.coordinator.planning.schedule import Next, Position
 from sparseroute.coordinator.planning.timeline import Phase
 from sparseroute.coordinator.records.checkpoint_file import (

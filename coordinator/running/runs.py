@@ -26,6 +26,7 @@ from sparseroute.coordinator.records.folder import (
     PROBLEM,
     REPORT,
     RESULT,
+    START,
     STARTING_FILES,
     claimed,
     run_folder,
@@ -158,7 +159,9 @@ def resume(
                 return result
         problem = read_initial_problem(folder) or read_problem(folder / PROBLEM)
         demands = None if settings.traffic is None else read_traffic(folder, problem)
-        plan = RunPlan(problem, settings, manifest.directory, demands, read_start(folder))
+        if (start := read_start(folder)) is None and settings.max_moves is not None:
+            raise InputError(f"{folder / START} is missing, and --max-moves needs it")
+        plan = RunPlan(problem, settings, manifest.directory, demands, start)
         saved, damaged = load_state(folder, plan)
         _check_round_limit(settings, saved.checkpoint.round)
         warnings = [f"{name} is damaged and was passed over" for name in damaged]

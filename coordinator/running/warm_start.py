@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sparseroute.coordinator.objectives import objective_for
-from sparseroute.coordinator.planning.leg import with_paths
+from sparseroute.coordinator.planning.path_set import with_paths
 from sparseroute.coordinator.planning.run_plan import RunPlan, WarmStart
 from sparseroute.coordinator.planning.start import Amounts, Start
 from sparseroute.coordinator.records.result import Result, read_result
@@ -56,7 +56,7 @@ def plan_from(
             amounts, are_rates, warnings = read_path_table(
                 given, problem, options.encoding, options.decimal
             )
-    all_send = objective_for(problem, vars(settings)).requires_all_demand or not are_rates
+    all_send = objective_for(problem, vars(settings)).carries_all_demand or not are_rates
     start = Start.of(problem, amounts, are_rates=are_rates, all_send=all_send)
     # An earlier run's paths join the candidates only where the run asks for more than its own.
     if isinstance(given, Path) or settings.find_paths or settings.max_moves is not None:

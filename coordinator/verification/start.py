@@ -22,6 +22,6 @@ def check_start(result: Result, start: Start) -> Iterator[str]:
     yield from differences("the number of users moved", found["moved"], stated["moved"])
     if (limit := result.settings.get("max_moves")) is not None:
         has_no_path = result.objective.network.count(start.flat_paths(result.problem)) == 0
-        must_move = int(np.count_nonzero(has_no_path)) * result.objective.requires_all_demand
+        must_move = int(np.count_nonzero(has_no_path)) * result.objective.carries_all_demand
         if found["moved"] > max(limit, must_move):
             yield f"{found['moved']} users moved, though --max-moves is {limit}"

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from sparseroute.agents import UserView
 from sparseroute.agents.methods.rules import Utility
+from sparseroute.coordinator.planning.briefing import agent_plans
 from sparseroute.coordinator.planning.leg import Leg
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.settings import Settings
@@ -20,7 +21,7 @@ FORK = Problem((Link("a", 10.0), Link("b", 5.0)), (User("u", (("a",), ("b",))),)
 def plans_for(problem, **options):
     """The method, and a plan for each agent: users first, then links."""
     run_plan = RunPlan(problem, Settings(**options), Path())
-    return run_plan.method, Leg.first(run_plan).agent_plans(1, 0, {}, {})
+    return run_plan.method, agent_plans(Leg.first(run_plan), 1, 0, {}, {})
 
 
 def parallel_paths(static_prices, **changes):
