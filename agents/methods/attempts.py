@@ -15,14 +15,17 @@ After a warm start the aim is to move few users, so attempts are short and have 
 relaxation often has many optima, and attempts that begin at the old routing keep finding the same
 one. So a warm run that goes on for long can *restart*: from then on it follows a cold timetable.
 
-A link may fail while users relax, and leave the network without a good routing until the attempt
-ends. So users who learn of a failure can break off, and begin a short *repair* attempt. They count
-it from the round of the failure, so they keep in time however late each one hears the news.
+After a link fails, a good routing may be many attempts away. So a user that loses a path with
+traffic on it tells its links the round in which that happened, and all agents pass on the latest
+such round. Whoever hears of it breaks off, and joins a short *repair* attempt. Users count that
+from the round of the failure, so they keep in time however late each one hears the news.
 
 A method supplies the lengths, as a `Timetable`, and decides how large the surcharge is.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import compress
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -70,6 +73,11 @@ class Moment(NamedTuple):
     is_restart: bool = False
     """Whether this is the attempt with which a warm run restarts."""
 
+    @property
+    def begins_restart(self) -> bool:
+        """Whether this is the first round of a restart."""
+        return self.is_restart and not self.age
+
     def draws_like(self, other: "Moment") -> bool:
         """Whether the same users take part at both moments, with the same noise."""
         mine, its = ((each.attempt, each.is_partial, each.is_warm) for each in (self, other))
@@ -88,6 +96,8 @@ class Timetable(NamedTuple):
     """The rounds after which a warm run restarts, if it does. A traffic step never does."""
     repair: Attempt | None = None
     """Follows a failure, if users learn of one. A traffic step has short attempts anyway."""
+    hold_before_repair: int = 0
+    """For this many rounds after a failure users hold, to see what their leaders can still do."""
 
     @property
     def least_rounds_per_step(self) -> int:
@@ -104,11 +114,19 @@ class Timetable(NamedTuple):
             first, start, warm = self.first, since + self.restart_after, False
         else:
             first, start = self.warm if warm else self.first, since
-        if self.repair and failure_round > since:  # Not even a restart breaks off a repair.
-            moment = _moment_at(max(0, round_ - failure_round), self.repair, self.cycle, warm)
-            return moment._replace(attempt=moment.attempt + 1)  # A repair is no first attempt.
+        if self.repair and failure_round > since:
+            last_round = failure_round + self.hold_before_repair + self.repair.length - 1
+            if last_round > start:  # No restart breaks off a repair.
+                return self._moment_after_failure(round_ - failure_round, self.repair, warm)
         moment = _moment_at(round_ - start - 1, first, self.cycle, warm)
         return moment._replace(is_restart=True) if start > since and not moment.attempt else moment
+
+    def _moment_after_failure(self, age: int, repair: Attempt, warm: bool) -> Moment:
+        age = max(0, age)  # In deadline rounds, news can come from a user that is ahead.
+        if age < self.hold_before_repair:
+            return Moment(attempt=1, age=age, progress=1.0, held=age + 1, is_warm=warm)
+        moment = _moment_at(age - self.hold_before_repair, repair, self.cycle, warm)
+        return moment._replace(attempt=moment.attempt + 1)  # A repair is no first attempt.
 
     def _moment_in_step(self, round_: int, since: int, until: int, warm: bool) -> Moment:
         """A step of a traffic series holds whole attempts, so that it ends on a routing."""
@@ -124,7 +142,7 @@ def _moment_at(age: int, first: Attempt, cycle: Sequence[Attempt], is_warm: bool
     """The moment that comes `age` rounds after the start of `first`, which `cycle` follows."""
     number, attempt = 0, first
     if age >= first.length:
-        cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
+        cycles, age = divmod(age - first.length, _length_of(*cycle))
         number = cycles * len(cycle)
         for attempt in cycle:
             number += 1
@@ -134,6 +152,12 @@ def _moment_at(age: int, first: Attempt, cycle: Sequence[Attempt], is_warm: bool
     squeezed = max(0, age + 1 - attempt.relax)
     progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
     return Moment(number, attempt.is_partial, age, progress, held, is_warm)
+
+
+@cache
+def _length_of(*attempts: Attempt) -> int:
+    """Remembered, since every user asks in every round."""
+    return sum(each.length for each in attempts)
 
 
 def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:
@@ -157,8 +181,8 @@ def price_noise(stream: Any, path: Any, moment: Moment, noise: float) -> Any:
 class Attempts:
     """One user's place in a timetable, and what it has drawn for the present attempt.
 
-    The method must declare the parameters `turnout` and `noise`. All of this follows from the seed
-    and the round, so none of it need be saved.
+    The method must declare the parameters `turnout` and `noise`. All of this follows from the seed,
+    the round and the latest failure, so the rule need save only the last of those.
     """
 
     def __init__(self, timetable: Timetable, user: UserView) -> None:
@@ -167,11 +191,28 @@ class Attempts:
         self.moment = Moment()
         self.takes_part = True
         self.price_noise = [0.0] * len(user.paths)
+        self._closed_paths = [k for k, width in enumerate(user.bottlenecks) if not width]
+        open_paths = compress(user.paths, user.bottlenecks)
+        self.open_links = sorted({link for path in open_paths for link in path})
+        """Only their news counts, since a link that has just failed may have left a note."""
 
-    def start_round(self, round_: int, failure_round: int = 0) -> None:
+    def latest_failure(
+        self, round_: int, known: float, heard: Sequence[float], rates: Sequence[float]
+    ) -> float:
+        """The round of the latest failure, given the one that it knew and those of its links.
+
+        Rate on a closed path means that the path has failed since the user's last round.
+        """
+        if self._closed_paths and any(rates[k] for k in self._closed_paths):
+            return round_
+        if max(heard) > known:
+            return max([known, *(heard[link] for link in self.open_links)])
+        return known
+
+    def start_round(self, round_: int, failure_round: float) -> None:
         """Move on to this round, and draw again if it belongs to another attempt."""
-        user, before = self._user, self.moment
-        moment = self._timetable.moment(round_, user.since, user.until, user.warm, failure_round)
+        user, before, failed = self._user, self.moment, int(failure_round)
+        moment = self._timetable.moment(round_, user.since, user.until, user.warm, failed)
         self.moment = moment
         if not moment.draws_like(before):
             self.takes_part = takes_part(self._stream, moment, user.parameters["turnout"])

@@ -18,6 +18,7 @@ No constant here has a unit.
 
 from collections.abc import Sequence
 from math import fsum, inf
+from operator import itemgetter
 from typing import Any, ClassVar
 
 from sparseroute.agents.methods.proximal import proximal_point
@@ -67,6 +68,8 @@ EXTRAPOLATION_PER_AGE = 4.0
 """A user sends y + (1 + this × the age)(y - x), which is 2y - x when values are fresh. Small step
 sizes alone leave late values swinging. At twice `DAMPING_PER_AGE`, links hear of as large a shift
 as with fresh values, although the user itself moves less, and that damps the swing."""
+
+_SCALE_OF = itemgetter(0)
 
 
 def smoothed(recent: Any, latest: Any) -> Any:
@@ -127,7 +130,7 @@ class PdhgUser(_Iterate, UserRule):
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        quotas, activities = zip(*notes, strict=True)
+        quotas, activities, *_ = zip(*notes, strict=True)
         self._activities = self.per_path(activities)
         if quotas != self._link_quotas:
             # A quota of 0 closes a path: one of its links is down, or has not been heard yet.
@@ -141,7 +144,7 @@ class PdhgUser(_Iterate, UserRule):
         user, zeros = self.user, [0.0] * len(self.rates)
         if not any(self._quotas):
             self.rates, self.point = zeros.copy(), zeros.copy()
-            self.notes = [(0.0, 0.0)] * len(prices)
+            self._write_notes([0.0] * len(prices))
             return [0.0] * len(prices)
         path_prices = self.per_path(prices)
         if not self.t:  # It starts from `rates`, which are zero unless this is a warm start.
@@ -178,8 +181,11 @@ class PdhgUser(_Iterate, UserRule):
             floor = LEAST_TOTAL_SHARE * fsum(self._quotas)
             self.recent_total = max(fsum(rates), LEAST_TOTAL_RATIO * self.recent_total, floor)
         self._average(rates)
-        self.notes = [(scale, 0.0) for scale in self.per_link(scales)]
+        self._write_notes(self.per_link(scales))
         return self.per_link(sent)
+
+    def _write_notes(self, scales: Sequence[float]) -> None:
+        self.notes = [(scale, 0.0) for scale in scales]
 
     def _surcharges(self, worth: float) -> Sequence[float]:
         """What each path costs beyond its prices. An infinite surcharge closes it."""
@@ -204,7 +210,7 @@ class PdhgLink(_Iterate, LinkRule):
         self._scale = 0.0
 
     @property
-    def note(self) -> tuple[float, float]:
+    def note(self) -> tuple[float, ...]:
         """Its quota and activity. Before its first round it is active if it began with a price."""
         return self.share, self.activity or (1.0 if self.price else IDLE_ACTIVITY)
 
@@ -213,13 +219,13 @@ class PdhgLink(_Iterate, LinkRule):
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        self._scale = fsum([scale for scale, _ in notes])
+        self._scale = fsum(map(_SCALE_OF, notes))
 
     def update(self, rates: Sequence[float]) -> None:
         link = self.link
         if not self.t:
             self.point = self.recent_price = self.price
-            _, self.activity = self.note
+            self.activity = self.note[1]
         self._count_round(link.since)
         price = 0.0
         if self._scale:

@@ -4,11 +4,16 @@
 A hold is the paper's Remark 5, with no solver.
 
 After a warm start, a user's *home* is the paths that it began with. Any other path pays a
-surcharge, its *reluctance*, so that few users move. Links are always pdhg's own.
+surcharge, its *reluctance*, so that few users move.
+
+Links are pdhg's, but each note has a third number: the round of the latest known failure.
 """
 
 from collections.abc import Sequence
+from itertools import repeat
 from math import inf
+from operator import itemgetter
+from typing import Any
 
 from sparseroute.agents.methods.attempts import (
     Attempt,
@@ -19,18 +24,24 @@ from sparseroute.agents.methods.attempts import (
     leaders_of,
 )
 from sparseroute.agents.methods.pdhg import AVERAGE_EXPONENT, PdhgLink, PdhgUser
-from sparseroute.agents.methods.rules import Method, Parameter, UserView
+from sparseroute.agents.methods.rules import LinkView, Method, Parameter, UserView
 
 TIMETABLE = Timetable(
     first=Attempt(70, 90, 40),
     warm=Attempt(10, 20, 20),
     cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
     restart_after=150,
+    repair=Attempt(20, 30, 15),
+    hold_before_repair=15,
 )
 """The first attempt gives pdhg time to converge, and squeezes slowly. Later ones start near a
 routing, so they can be short. Only a full attempt yields prices that prove a tight bound, so one
 recurs in case the network has changed. A warm run gets three short attempts, which is enough for a
-small change, and so restarts well before its patience runs out."""
+small change, and so restarts well before its patience runs out.
+
+A large network needs no repair, as the next paths of a few users are good enough, and the hold
+shows that at once. A small one may need most users to move. Its repair ends 80 rounds after the
+failure; with a shorter one, users more often end on the wrong paths."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing. That is ten partial attempts: each
 is a random try, so a few failures in a row say little."""
@@ -53,6 +64,8 @@ must keep up with a short squeeze, yet not swing with each round."""
 IDLE_PATH_CUTOFF = 0.01
 """The average on a path that has fallen idle is dropped below this share of the path's quota. It
 would never reach zero by itself, and the path would go on counting as used."""
+
+_FAILURE_ROUND_OF = itemgetter(2)
 
 
 def squeeze_surcharge_at(moment: Moment) -> float:
@@ -88,15 +101,23 @@ class SettleUser(PdhgUser):
         super().__init__(user)
         self.home = [0.0] * len(user.paths)
         """1 for the paths that it used when a warm run or a traffic step began."""
+        self.failure_round = 0.0
+        """The latest round in which, as far as it knows, a failure took a path that was in use."""
         self._attempts = Attempts(TIMETABLE, user)
 
-    def start_round(self, round_: int) -> None:
-        super().start_round(round_)
-        self._attempts.start_round(round_)
-        if (moment := self._attempts.moment).is_restart and not moment.age:
+    def listen(self, notes: Sequence[Any], staleness: float) -> None:
+        super().listen(notes, staleness)
+        attempts, round_, known = self._attempts, self._round, self.failure_round
+        failures = [*map(_FAILURE_ROUND_OF, notes)]
+        self.failure_round = attempts.latest_failure(round_, known, failures, self.rates)
+        attempts.start_round(round_, self.failure_round)
+        if attempts.moment.begins_restart:
             for name in PdhgUser.path_state:
                 setattr(self, name, [0.0] * len(self.user.paths))
             self.recent_total = 0.0
+
+    def _write_notes(self, scales: Sequence[float]) -> None:
+        self.notes = [*zip(scales, repeat(0.0), repeat(self.failure_round))]
 
     def _surcharges(self, worth: float) -> Sequence[float]:
         user, attempts, moment = self.user, self._attempts, self._attempts.moment
@@ -160,9 +181,25 @@ class SettleUser(PdhgUser):
                 self.rates[k] = 0.0
 
 
+class SettleLink(PdhgLink):
+    """A pdhg link that passes on the news of failures."""
+
+    def __init__(self, link: LinkView) -> None:
+        super().__init__(link)
+        self.failure_round = 0.0
+
+    @property
+    def note(self) -> tuple[float, ...]:
+        return *super().note, self.failure_round
+
+    def listen(self, notes: Sequence[Any], staleness: float) -> None:
+        super().listen(notes, staleness)
+        self.failure_round = max(self.failure_round, *map(_FAILURE_ROUND_OF, notes))
+
+
 METHOD = Method(
     user=SettleUser,
-    link=PdhgLink,
+    link=SettleLink,
     concave=True,
     parameters={
         "reluctance": Parameter(
@@ -175,7 +212,7 @@ METHOD = Method(
         ),
         "turnout": Parameter(0.65, "The share of users that take part in a later attempt.", most=1),
     },
-    note_size=2,
+    note_size=3,
     static_prices="hops",
     caps_static_prices=True,
     finish="project",

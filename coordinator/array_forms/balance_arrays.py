@@ -33,7 +33,6 @@ from sparseroute.coordinator.array_forms.attempts_arrays import AttemptArrays, l
 from sparseroute.coordinator.array_forms.base import ArrayForm, ArraySettings
 from sparseroute.coordinator.array_forms.blocks import BlockForm, UserBlock
 from sparseroute.coordinator.array_forms.moves_arrays import LinkReports, gains_to_bid, last_leaders
-from sparseroute.coordinator.array_forms.pairs import Pairs
 from sparseroute.coordinator.routing.network import (
     Block,
     Floats,
@@ -56,21 +55,21 @@ class BalanceUsers(UserBlock):
     def __init__(self, form: ArrayForm, block: Block) -> None:
         super().__init__(form, block)
         network, seed = self.network, self.settings.seed
-        self._attempts = AttemptArrays(TIMETABLE, network, self.settings)
+        self._attempts = AttemptArrays(TIMETABLE, network, self.settings, self.failure_round)
         streams = [stream_of(seed, user.id) for user in network.problem.users]
         self._streams = np.array(streams, dtype=np.uint64)
         self._open = network.bottleneck > 0
         self._demands = network.demand[network.owner]
         self._choosing = (network.max_paths < np.diff(network.offsets))[network.owner]
         self._rooms: Floats | None = None
-        self.pairs = Pairs(network, self._open)
+        self.pairs = self._attempts.pairs
 
     def play(self, round_: int, links: LinkReports) -> Floats:
         """Returns a row each for these users' load, sent rate, top bid and latest known failure."""
         self._round = round_
         self._listen(links)
         self._note_home()
-        failure_rounds = self._pass_on_failures(links)
+        failure_rounds = self._attempts.start_round(round_, links.failure_rounds, self.rates)
         sent, network = self._update_each_group(links), self.network
         top_bids = np.zeros(len(links.top_bids))
         if len(bidding := self.bids.nonzero()[0]):
@@ -88,38 +87,23 @@ class BalanceUsers(UserBlock):
             if self._choosing.any():
                 self._path_rooms = network.least_along(links.rooms)
 
-    def _pass_on_failures(self, links: LinkReports) -> Floats:
-        """Learn of failures, and return the latest that each link hears of from these users."""
-        if links.failure_rounds.any():
-            heard = self.pairs.at_users(links.failure_rounds)
-            np.maximum(self.failure_round, heard, out=self.failure_round)
-        self.failure_round[self.network.owner[~self._open & (self.rates > 0)]] = self._round
-        if self.failure_round.any():
-            return self.pairs.at_links(self.failure_round)
-        return np.zeros(len(links.failure_rounds))
-
     def _update_each_group(self, links: LinkReports) -> Floats:
-        """Returns what each path sends to its links.
-
-        While the news of a failure spreads, users stand at different moments of the timetable. The
-        whole block then plays once for each such moment, and each user keeps its own outcome.
-        """
-        known = self.failure_round[self.network.demand > 0]
-        latest = known.max(initial=0)
-        if (known == latest).all():
-            return self._update(links, int(latest))
+        """Returns what each path sends. The whole block plays once for each group in it."""
+        if self._attempts.is_one_group:
+            return self._update(links)
         state = [self.rates, self.point, self.bids]
-        before, outcome = np.array(state), np.zeros((1 + len(state), len(self.rates)))
-        for failure_round in np.unique(known):
+        before = np.array(state)
+
+        def outcome() -> list[Floats]:
             self.rates[:], self.point[:], self.bids[:] = before
-            sent = self._update(links, int(failure_round))
-            is_own = (self.failure_round == failure_round)[self.network.owner]
-            np.copyto(outcome, [sent, *state], where=is_own)
-        sent, self.rates[:], self.point[:], self.bids[:] = outcome
+            return [self._update(links), *state]
+
+        outcomes: Floats = self._attempts.by_group(outcome, self.network.owner)
+        self.rates[:], self.point[:], self.bids[:] = outcomes[1:]
+        sent: Floats = outcomes[0]
         return sent
 
-    def _update(self, links: LinkReports, failure_round: int) -> Floats:
-        self._attempts.start_round(self._round, failure_round)
+    def _update(self, links: LinkReports) -> Floats:
         costs = self.all_paths.prices(links.prices)
         costs[costs == 0] = PRICE_FLOOR
         if boost := tau_boost_at(self._attempts.moment):

@@ -126,8 +126,11 @@ class PdhgArrays(BlockForm[PdhgUsers]):
     """Every `PdhgLink`, and the blocks of its users."""
 
     PATH_STATE: ClassVar[tuple[str, ...]] = ("rates", "point", "recent_rates", "recent_prices")
-    USER_STATE = ("t", "recent_total")
-    LINK_STATE = ("price", "link_point", "link_t", "recent_price", "activity", "share")
+    USER_STATE: ClassVar[tuple[str, ...]] = ("t", "recent_total")
+    LINK_STATE: ClassVar[tuple[str, ...]] = (
+        *("price", "link_point", "link_t"),
+        *("recent_price", "activity", "share"),
+    )
     user_block = PdhgUsers
 
     link_point: Floats
@@ -148,7 +151,7 @@ class PdhgArrays(BlockForm[PdhgUsers]):
         if (new := self.link_t == 0).any():
             self.link_point[new] = self.recent_price[new] = self.price[new]
             self.activity[new] = np.where(self.price[new] > 0, 1.0, IDLE_ACTIVITY)
-        load, scale = np.sum(self.each_block(lambda users: users.play(round_, self)), axis=0)
+        load, scale = self._gather(self.each_block(lambda users: users.play(round_, self)))
 
         capacity, up = self.network.capacity, self.network.capacity > 0
         self.link_t = _counted(self.link_t, round_ - self.settings.since)
@@ -160,6 +163,11 @@ class PdhgArrays(BlockForm[PdhgUsers]):
         relative_price = self.recent_price * scale / np.where(up, capacity, np.inf)
         self.activity = np.minimum(1, IDLE_ACTIVITY + ACTIVITY_GAIN * relative_price)
         self.share = self._own_quotas.copy()
+
+    def _gather(self, from_blocks: list[Floats]) -> Floats:
+        """Each link's load and scale, from what the blocks of users have sent."""
+        sums: Floats = np.sum(from_blocks, axis=0)
+        return sums
 
 
 def _counted(t: Floats, rounds_since: int) -> Floats:

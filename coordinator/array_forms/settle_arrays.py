@@ -22,21 +22,38 @@ class SettleUsers(PdhgUsers):
     """A block of `SettleUser`s."""
 
     home: Floats
+    failure_round: Floats
 
     def __init__(self, form: ArrayForm, block: Block) -> None:
         super().__init__(form, block)
         network = self.network
         self._shortest = first_largest(-self.static_prices, network.offsets)[network.owner]
-        self._attempts = AttemptArrays(TIMETABLE, network, self.settings)
+        self._attempts = AttemptArrays(TIMETABLE, network, self.settings, self.failure_round)
 
     def play(self, round_: int, links: PdhgArrays) -> Floats:
-        self._attempts.start_round(round_)
-        if (moment := self._attempts.moment).is_restart and not moment.age:
-            for name in (*PdhgArrays.PATH_STATE, "recent_total"):
-                getattr(self, name).fill(0.0)
-        return super().play(round_, links)
+        """Returns pdhg's two rows, and the latest failure that each link hears of."""
+        assert isinstance(links, SettleArrays)
+        failure_rounds = self._attempts.start_round(round_, links.link_failure_round, self.rates)
+        if self.settings.warm:
+            self._restart_if_due()
+        return np.array([*super().play(round_, links), failure_rounds])
+
+    def _restart_if_due(self) -> None:
+        attempts = self._attempts
+        due = attempts.by_group(lambda: attempts.moment.begins_restart, owners=slice(None))
+        if np.any(due):
+            users = np.full(len(self.recent_total), due, dtype=bool)
+            self.recent_total[users] = 0.0
+            for name in PdhgArrays.PATH_STATE:
+                getattr(self, name)[users[self.network.owner]] = 0.0
 
     def _surcharges(self, worth: Floats) -> Floats:
+        surcharges: Floats = self._attempts.by_group(
+            lambda: self._surcharges_of_group(worth), self.network.owner
+        )
+        return surcharges
+
+    def _surcharges_of_group(self, worth: Floats) -> Floats:
         attempts, moment = self._attempts, self._attempts.moment
         if not (moment.progress or moment.is_partial or self.settings.warm):  # No leader matters.
             return worth * (tau_boost_at(moment) * self.static_prices)
@@ -77,13 +94,24 @@ class SettleUsers(PdhgUsers):
 
     def _average(self, paths: Paths, rates: Floats) -> None:
         own, before = paths.index, self.rates[paths.index]
-        averages = before + average_weight_at(self._attempts.moment) * (rates - before)
+        attempts = self._attempts
+        weights = attempts.by_group(lambda: average_weight_at(attempts.moment), paths.owner)
+        averages = before + weights * (rates - before)
         in_use = (rates > 0) | (averages >= IDLE_PATH_CUTOFF * self._quotas[own])
         self.rates[own] = averages * in_use
 
 
 class SettleArrays(PdhgArrays):
-    """pdhg's links, with settle's users."""
+    """Every `SettleLink`, and the blocks of its users."""
 
     PATH_STATE = (*PdhgArrays.PATH_STATE, "home")
+    USER_STATE = (*PdhgArrays.USER_STATE, "failure_round")
+    LINK_STATE = (*PdhgArrays.LINK_STATE, "link_failure_round")
     user_block = SettleUsers
+
+    link_failure_round: Floats
+
+    def _gather(self, from_blocks: list[Floats]) -> Floats:
+        for rows in from_blocks:
+            np.maximum(self.link_failure_round, rows[2], out=self.link_failure_round)
+        return super()._gather([rows[:2] for rows in from_blocks])

@@ -4,9 +4,6 @@ Placing whole demands on links is like packing a bag: the large things must go i
 squeeze presses on each user by its size. One that could fill a link soon holds its leaders, and the
 small ones choose last and fill the gaps. Once all hold, they make the moves of `moves.py`.
 
-A user that loses a path with traffic on it tells its links the round in which that happened, and
-all agents pass on the latest such round. Whoever hears of it joins the repair attempt.
-
 After a warm start, a user's *home* is the paths that it began with. Any other path costs it its
 *reluctance* on top of the prices, in every round, so that few users move. An operator pays as much
 to move a small user as a large one. So the reluctance is spread over the user's demand, which
@@ -100,8 +97,6 @@ class BalanceUser(ShiftingUser):
         self._open: Sequence[int] = [
             k for k, bottleneck in enumerate(user.bottlenecks) if bottleneck
         ]
-        self._closed = [k for k, bottleneck in enumerate(user.bottlenecks) if not bottleneck]
-        self._open_links = sorted({link for k in self._open for link in user.paths[k]})
         self._reports = LinkReports()
 
     def start_round(self, round_: int) -> None:
@@ -109,21 +104,19 @@ class BalanceUser(ShiftingUser):
 
     def listen(self, notes: Sequence[Any], staleness: float) -> None:
         self.staleness = smoothed(self.staleness, staleness)
-        *_, loads, top_bids, rooms, quotas, failure_rounds = zip(*notes, strict=True)
+        *_, loads, top_bids, rooms, quotas, failures = zip(*notes, strict=True)
         if rooms != self._reports.rooms:
             self._path_rooms = [min(pick(rooms)) for pick in self._path_pickers]
             self._quotas = [min(pick(quotas)) for pick in self._path_pickers]
         self._reports = LinkReports(loads, top_bids, rooms)
-        # A link that has just failed may have left a note, whose news must not spread.
-        heard = [notes[link] for link in self._open_links]
+        attempts, round_, known = self._attempts, self._round, self.failure_round
+        heard = [notes[link] for link in attempts.open_links]
         self._news = news_in(heard, opened=max(heard)[0])
-        if max(failure_rounds) > self.failure_round:
-            latest = max(failure_rounds[link] for link in self._open_links)
-            self.failure_round = max(self.failure_round, latest)
+        self.failure_round = attempts.latest_failure(round_, known, failures, self.rates)
+        attempts.start_round(round_, self.failure_round)
 
     def update(self, prices: Sequence[float]) -> Sequence[float]:
         user, last_bids = self.user, self.bids
-        self._follow_timetable()
         costs = [price or PRICE_FLOOR for price in self.per_path(prices)]
         if boost := tau_boost_at(self._attempts.moment):
             costs = [cost * (1 + boost * user.static_prices[k]) for k, cost in enumerate(costs)]
@@ -135,12 +128,6 @@ class BalanceUser(ShiftingUser):
         reported = self._shift(allowed, costs)
         self._write_notes()
         return self.per_link(reported)
-
-    def _follow_timetable(self) -> None:
-        """Rate on a closed path means that the path has failed since the user's last round."""
-        if any(self.rates[k] for k in self._closed):
-            self.failure_round = self._round
-        self._attempts.start_round(self._round, int(self.failure_round))
 
     def _write_notes(self) -> None:
         """A `Note` for each link, as a plain tuple, which is quicker to make."""

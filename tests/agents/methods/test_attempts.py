@@ -55,6 +55,14 @@ def test_a_repair_begins_in_the_round_of_the_failure_and_the_cycle_follows_it():
         assert timetable.moment(22, since, until, False, 20) == unaware
 
 
+def test_users_may_hold_before_a_repair_and_a_restart_follows_one_that_is_over():
+    timetable = TIMETABLE._replace(repair=Attempt(1, 1, 1), hold_before_repair=2, restart_after=24)
+    moments = [timetable.moment(round_, 0, None, True, 20) for round_ in range(19, 26)]
+    assert [each.held for each in moments] == [1, 1, 2, 0, 0, 1, 0]
+    assert [each.begins_restart for each in moments] == [False] * 6 + [True]
+    assert timetable.moment(25, 0, None, True, 21).held == 1
+
+
 def test_a_moment_counts_the_attempts_the_squeeze_and_the_hold():
     moments = [TIMETABLE.moment(round_, 0, None, False) for round_ in range(1, 28)]
     assert [each.attempt for each in moments] == [0] * 9 + [1] * 4 + [2] * 5 + [3] * 4 + [4] * 5

@@ -1,3 +1,4 @@
+import itertools
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from sparseroute.topologies import Link, Problem, User, load
 from support.agents import parallel_paths, play
 
 TAUS, RATES = np.array([0.0, 0.01, 0.02]), np.array([4.0, 2.0, 1.0])
+NOTES = [(5.0, 100.0, 0.0)] * 3
 
 
 def user_after(round_, price=0.0, warm=False, **parameters):
@@ -20,7 +22,7 @@ def user_after(round_, price=0.0, warm=False, **parameters):
     parameters = {"reluctance": 0.05, "noise": 0.0, "turnout": 1.0, **parameters}
     user = SettleUser(parallel_paths(TAUS, weight=2.0, warm=warm, parameters=parameters))
     user.rates = list(RATES)
-    return user, np.array(play(user, round_, [price] * 3, [(5.0, 100.0)] * 3))
+    return user, np.array(play(user, round_, [price] * 3, NOTES))
 
 
 def surcharges_in(round_, price=0.0, **options):
@@ -54,7 +56,7 @@ def test_found_paths_keep_the_home_but_a_traffic_step_has_its_own(until, home):
     parameters = {"reluctance": 0.05, "noise": 0.0, "turnout": 1.0}
     user = SettleUser(parallel_paths(TAUS, warm=True, since=40, until=until, parameters=parameters))
     user.rates, user.home = list(RATES), [0.0, 1.0, 0.0]
-    play(user, 41, [0.0] * 3, [(5.0, 100.0)] * 3)
+    play(user, 41, [0.0] * 3, NOTES)
     assert user.home == home
 
 
@@ -81,7 +83,7 @@ def test_a_user_that_holds_or_sits_out_sends_on_its_leader_alone(round_, turnout
 def test_an_idle_path_is_dropped_below_a_hundredth_of_its_share(before, after):
     user, _ = user_after(30)
     user.rates[2], user.point[2] = before, 0.0
-    play(user, 31, [0.0, 0.0, 1000.0], [(5.0, 100.0)] * 3)
+    play(user, 31, [0.0, 0.0, 1000.0], NOTES)
     assert user.rates[2] == pytest.approx(after)
 
 
@@ -170,6 +172,33 @@ def test_a_small_change_of_demand_moves_next_to_nobody():
     ]
     assert warm.utility >= 0.99 * earlier.utility
     assert len(moved) <= 2
+
+
+def test_after_a_failure_all_users_soon_choose_again():
+    # When x fails, u's other path crosses v's and w's. All three are served only if those two give
+    # way. With no turnout, no partial attempt can do that.
+    capacities = {"x": 10.0, "a": 10.0, "b": 10.0, "c": 9.0, "d": 9.0}
+    paths = {"u": ("x", "ab"), "v": ("a", "c"), "w": ("b", "d")}
+    links = tuple(Link(*each) for each in capacities.items())
+    problem = Problem(links, tuple(User(u, tuple(map(tuple, own))) for u, own in paths.items()))
+    result = settle(problem, fail="x@210", rounds=290, tolerance=0, set={"turnout": 0})
+    after = result.trace["projected"][result.trace["round"] > 210]
+    assert after[0] <= 20
+    assert after[-1] == pytest.approx(10 + 9 + 9, rel=1e-3)
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_arrays_and_rules_agree_while_news_of_a_failure_crosses_a_row_and_misses_an_island(warm):
+    links = tuple(Link(f"l{n}", 10.0 + n) for n in range(10))
+    pairs = [*itertools.pairwise(links[:8]), links[8:]]
+    users = (User(f"u{n}", ((a.id,), (b.id,)), 12.0 + n % 4) for n, (a, b) in enumerate(pairs))
+    problem, seen = Problem(links, tuple(users)), {"array": [], "sim": []}
+    options = {"fail": "l1@148", "rounds": 190, "tolerance": 0}  # A warm island restarts at 151.
+    start = settle(problem, rounds=200) if warm else None
+    for engine, own in seen.items():
+        settle(problem, engine=engine, warm_start=start, on_checkpoint=own.append, **options)
+    arrays, rules = (np.concatenate([now.relaxed_rates for now in own]) for own in seen.values())
+    assert arrays == pytest.approx(rules)
 
 
 def test_a_traffic_step_that_is_long_enough_for_an_attempt_ends_in_a_hold():
