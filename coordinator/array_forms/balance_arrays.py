@@ -175,7 +175,7 @@ class BalanceUsers(UserBlock):
         parameter = settings.parameters["reluctance"]
         reluctances = reluctance_per_quota(parameter) * quotas / demands
         if is_move and settings.until is not None:
-            reluctances += parameter * (quotas > 0)
+            reluctances = np.maximum(reluctances, parameter * (quotas > 0))
         return costs + reluctances[network.owner] * (1 - self.home)
 
     def _seek_moves(self, leaders: Mask, links: LinkReports, last_bids: Floats) -> None:

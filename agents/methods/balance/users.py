@@ -7,9 +7,9 @@ small ones choose last and fill the gaps. Once all hold, they make the moves of 
 After a warm start, a user's *home* is the paths that it began with. Any other path costs it its
 *reluctance* on top of the prices, in every round, so that few users move. An operator pays as much
 to move a small user as a large one. So the reluctance is spread over the user's demand, which
-keeps small users at home and lets a few large ones make the room. In a traffic series, a move also
-pays the whole `reluctance` on each unit of its rate. Those large users would otherwise go back and
-forth from step to step, for slight gains that the next matrix takes away.
+keeps small users at home and lets a few large ones make the room. In a traffic series, a move pays
+at least the whole `reluctance` on each unit of its rate. Those large users would otherwise go back
+and forth from step to step, for slight gains that the next matrix takes away.
 """
 
 from collections.abc import Sequence
@@ -173,7 +173,7 @@ class BalanceUser(ShiftingUser):
         parameter = user.parameters["reluctance"]
         reluctance = reluctance_per_quota(parameter) * quota / user.demand
         if is_move and quota and user.until is not None:
-            reluctance += parameter
+            reluctance = max(reluctance, parameter)
         return [cost + reluctance * (1 - self.home[k]) for k, cost in enumerate(costs)]
 
     def _with_static_prices(self, costs: Sequence[float]) -> list[float]:

@@ -313,12 +313,12 @@ def test_a_warm_user_leaves_its_path_only_for_a_gain_above_its_reluctance(round_
     assert any(user.bids) == bids
 
 
-@pytest.mark.parametrize(("reluctance", "bids"), [(0.29, True), (0.30, False)])
-def test_in_a_series_a_move_also_pays_the_reluctance_on_each_unit_of_rate(reluctance, bids):
-    # It would gain 0.518 as above, and pay r (0.3 + 1.7 r) 1.9 / 2 + r, which is 0.508 or 0.531.
+@pytest.mark.parametrize(("reluctance", "bids"), [(0.51, True), (0.52, False)])
+def test_in_a_series_a_move_pays_at_least_the_reluctance_on_each_unit_of_rate(reluctance, bids):
+    # It would gain 0.518 as above, of which the reluctance by its quota is under a tenth.
     parameters = PARAMETERS | {"reluctance": reluctance}
     user = user_on([2.0, 0.0], 1, warm=True, until=50, parameters=parameters)
-    play(user, 43, [1.0, 1.0], [Note(load=each, room=10, quota=1.9) for each in (10, 3)])
+    play(user, 43, [1.0, 1.0], [Note(load=each, room=10, quota=0.1) for each in (10, 3)])
     assert any(user.bids) == bids
 
 
