@@ -19,6 +19,7 @@ import traceback
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from carried_checks import witnessed
@@ -48,7 +49,11 @@ def play(schedule: Schedule, *, faults: bool = True) -> Played:
     with tempfile.TemporaryDirectory() as folder:
         options = {**schedule.options, "faults": document}
         result = run(schedule.source, out=folder, report=False, on_checkpoint=keep, **options)
-        return Played(result, checkpoints, verify(folder))
+        findings = verify(folder)
+        is_timely = options["sync"] == "strict" and result.status != "degraded"
+        if is_timely and "amid an install" in Path(folder, "events.jsonl").read_text():
+            findings.append("strict rounds ended amid an install")
+        return Played(result, checkpoints, findings)
 
 
 def violations(schedule: Schedule, played: Played) -> Iterator[str]:

@@ -26,6 +26,7 @@ from sparseroute.topologies.errors import (
 )
 from sparseroute.topologies.naming import Names
 from sparseroute.topologies.problem import Problem
+from sparseroute.topologies.readers.attributes import field_named, unit_in
 from sparseroute.topologies.readers.delimited import (
     DELIMITERS,
     Row,
@@ -35,13 +36,12 @@ from sparseroute.topologies.readers.delimited import (
     top_rows,
 )
 from sparseroute.topologies.text import read_text
-from sparseroute.topologies.units import parse_rate
+from sparseroute.topologies.units import parse_rate, unit_scale
 
 Links = tuple[str, ...]
 
-_AMOUNTS = ("rate", "split_ratio")
-"""The first of these columns that a table has says how much goes on each path."""
-_READ = ("source", "target", "path", "user", "links", *_AMOUNTS)
+_RATIO = "split_ratio"
+_READ = ("source", "target", "path", "user", "links", _RATIO)
 _DERIVED = ("hops", "nodes", "delay_ms")
 """What routing.csv works out from a path, and so need not be read or named."""
 _BETWEEN_NODES = ("→", "->", ">", ";", ",", "|", " - ", " ", "-")
@@ -65,7 +65,7 @@ def read_path_table(
     warnings: list[str] = []
     with located(file):
         delimiter, header, rows = _split(read_text(file, encoding, warnings))
-        column = next((name for name in _AMOUNTS if name in header), None)
+        column = _amount_column(header)
         numbers = [(place, cells[column]) for place, cells in rows if column]
         mark = decimal_mark(numbers, delimiter, decimal, warnings)
         network, strangers = _Network(problem), []
@@ -84,16 +84,19 @@ def read_path_table(
         warnings.append(
             f"no user has the ends of {counted(len(strangers), 'row')}: {first_few(strangers, 3)}"
         )
-    if unread := [name for name in header if name and name not in (*_READ, *_DERIVED)]:
+    if unread := [name for name in header if name and name not in (*_READ, column, *_DERIVED)]:
         warnings.append(f"did not read {counted(len(unread), 'column')}: {first_few(unread)}")
-    return PathTable(dict(amounts), column == "rate", [f"{file.name}: {x}" for x in warnings])
+    return PathTable(
+        dict(amounts), column not in (None, _RATIO), [f"{file.name}: {x}" for x in warnings]
+    )
 
 
 def _split(text: str) -> tuple[str, list[str], list[tuple[str, dict[str, str]]]]:
     """The delimiter, the header, and each row's place and cells. Titles may stand above."""
 
     def names(row: Row) -> list[str]:
-        return [re.sub(r"[ -]", "_", cell.lower()) for cell in row.cells]
+        """A name with a unit stays as it is, since "MB/s" is not "Mb/s"."""
+        return [x if unit_in(x) else re.sub(r"[ -]", "_", x.lower()) for x in row.cells]
 
     def is_no_header(row: Row) -> bool:
         return len(row.cells) < 2 or "path" not in names(row)
@@ -118,10 +121,19 @@ def _by_column(rows: Sequence[Row], header: Sequence[str]) -> Iterator[tuple[str
         yield row.place, dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
 
 
+def _amount_column(header: Sequence[str]) -> str | None:
+    """The one that says how much goes on each path: its rate, or else its ratio."""
+    rates = (name for name in header if (field := field_named(name)) and field.stem == "rate")
+    return next(rates, _RATIO if _RATIO in header else None)
+
+
 def _amount(column: str, cell: str, mark: str, problem: Problem) -> float:
     with located(column):
-        rate = parse_rate(plain_number(cell.removesuffix("%") if column != "rate" else cell, mark))
-        amount = rate.in_unit_of(problem.unit)
+        is_percentage = column == _RATIO and cell.endswith("%")
+        rate = parse_rate(plain_number(cell[:-1] if is_percentage else cell, mark))
+        if not rate.scale and (unit := unit_in(column)):
+            rate = rate._replace(scale=unit_scale(unit))
+        amount = rate.in_unit_of(problem.unit) / (100 if is_percentage else 1)
     if amount < 0:
         raise InputError(f"{column} must not be negative, as {quoted(cell)} is")
     return amount

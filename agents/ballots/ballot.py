@@ -91,12 +91,15 @@ class Ballot(ABC):
         self._goes_on = saved.get("number", 0) > plan.since
         vote = saved if self._goes_on else {}
         self.number: int = vote.get("number", plan.since + 1)
+        self.opened_in: int = vote.get("opened_in", plan.since)
         self.stage = Stage(vote.get("stage", Stage.OPEN))
         self.tally = Tally(*vote.get("tally", ()))
         self.decided, self.accepted, self.spoiled = vote.get("verdicts", (0, 0, 0))
         """The newest ballot that it knows to be decided, to be accepted, and to be spoiled."""
         self.sample = vote.get("sample", 0)
         """The round of the newest sample, as of the root's last verdict."""
+        self.ran_out_of_rounds = False
+        """Whether, in this epoch, it was the root and had no time left for a better proposal."""
         Ballot.hear(self, 0, [_UNHEARD] * len(peers))
 
     def hear(self, round_: int, slips: Sequence[Note]) -> bool:
@@ -136,6 +139,7 @@ class Ballot(ABC):
         """What a checkpoint keeps. It needs no slip, since the peers repeat theirs."""
         return {
             "number": self.number,
+            "opened_in": self.opened_in,
             "stage": int(self.stage),
             "tally": list(self.tally),
             "verdicts": [self.decided, self.accepted, self.spoiled],
@@ -167,10 +171,17 @@ class Ballot(ABC):
         children = (Tally(*self._slips[slot][_TALLY]) for slot in self._children)
         self.tally, self.stage = self._terms.total([own, *children]), Stage.TALLIED
         if self._plan.is_root:
-            self.decided, self.sample = self.number, self._last_sampling_round
-            is_valid = self.spoiled < self.number and self._round <= self._plan.last_call
-            if is_valid and self._terms.is_worth_installing(self.tally):
+            self._give_verdict()
+
+    def _give_verdict(self) -> None:
+        self.decided, self.sample = self.number, self._last_sampling_round
+        if self.spoiled < self.number and self._terms.is_worth_installing(self.tally):
+            # An install takes about as long as its ballot did, and a leg should not end amid one.
+            rounds_needed = self._round - self.opened_in + 1
+            if self._round + rounds_needed <= self._plan.last_round:
                 self.accepted = self.number
+            else:
+                self.ran_out_of_rounds = True
 
     @property
     def _last_sampling_round(self) -> int:
@@ -181,7 +192,7 @@ class Ballot(ABC):
         return bool(self.accepted < self.number <= self.decided)
 
     def _open_next(self) -> None:
-        self.number, self.stage = self.number + 1, Stage.OPEN
+        self.number, self.stage, self.opened_in = self.number + 1, Stage.OPEN, self._round
 
     def _spoil(self) -> None:
         """After a change, what it has said in this ballot may no longer hold."""

@@ -65,6 +65,8 @@ class Report:
     """Those since its last report."""
     is_installing: bool = False
     """Whether it knows of an accepted proposal that is not yet carried in full."""
+    ran_out_of_rounds: bool = False
+    """Whether it has rejected a better proposal, as the leg would have ended amid its install."""
 
 
 @dataclass(frozen=True, slots=True)

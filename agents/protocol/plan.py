@@ -75,8 +75,8 @@ class BallotPlan:
     """The peers whose tallies it waits for."""
     since: int
     """The last round before the present paths and traffic matrix."""
-    last_call: int
-    """The last round in which a root accepts a proposal, so that the leg ends with it installed."""
+    last_round: int
+    """By which an install should be over: the leg's last, unless a change ends the leg sooner."""
     capacities: Sequence[float]
     """As the leg begins: those of a user's links, or a link's own. Saved ones take their place."""
     paths: Sequence[Sequence[int]] = ()

@@ -122,10 +122,15 @@ class LiveRunner(Runner):
         return self._with_slips(payload)
 
     def report(self, checkpoint: int, heard: Payload | None, counts: Mapping[str, int]) -> Report:
-        heard = heard and self._without_slips(heard)
-        report = self._report(checkpoint, heard, counts, ballot=self._ballot.state())
+        ballot, heard = self._ballot, heard and self._without_slips(heard)
+        report = self._report(checkpoint, heard, counts, ballot=ballot.state())
         shifts, self._shifts = self._shifts, []
-        return replace(report, shifts=shifts, is_installing=self._ballot.is_installing)
+        return replace(
+            report,
+            shifts=shifts,
+            is_installing=ballot.is_installing,
+            ran_out_of_rounds=ballot.ran_out_of_rounds,
+        )
 
     def _start(self) -> None:
         kind = UserBallot if self._plan.kind == "user" else LinkBallot

@@ -48,7 +48,10 @@ def after_a_run(result: Result) -> Iterator[str]:
         return
     fell_short = result.status == "round_limit" and 0 < result.settings["tolerance"] < result.gap
     if _suffers_from_its_step_size(result):
-        yield "The agents ended far from the bound. Try --step auto, a step size for each link."
+        cure = "--step auto, a step size for each link"
+        if result.settings["step"] == AUTO_STEP:
+            cure = "--method pdhg, whose step sizes adapt"
+        yield f"The agents ended far from the bound. Try {cure}."
     elif fell_short and not result.steps and _is_closing_in(result):
         yield f"To get closer: {resume} --rounds {2 * result.rounds_played}"
     own_gap = result.gap_of(result.stages["projected"]) or 0
@@ -58,10 +61,10 @@ def after_a_run(result: Result) -> Iterator[str]:
 
 
 def _suffers_from_its_step_size(result: Result) -> bool:
-    """Whether a method that could have had `--step auto` ended far from its bound without it."""
-    name, step = result.settings["method"], result.settings["step"]
+    """Whether a method that rests on `--step` ended far from its bound."""
+    name = result.settings["method"]
     prefers_auto = name in BUILT_IN and load_method(name).prefers_auto_step
-    return prefers_auto and step != AUTO_STEP and result.relaxed_gap > _FAR_FROM_THE_BOUND
+    return prefers_auto and result.relaxed_gap > _FAR_FROM_THE_BOUND
 
 
 def _is_closing_in(result: Result) -> bool:

@@ -21,20 +21,18 @@ class Forest(NamedTuple):
     roots: Set[int]
     children: Mapping[int, Sequence[int]]
     """Of each agent that has any."""
-    depth: int
-    """Of the deepest tree, in messages from its root."""
 
 
 def forest_of(peers: Peers) -> Forest:
     """It follows from the peers alone, so it is the same on every engine and after a restart."""
-    roots, children, depths = set(), defaultdict(list), dict[int, int]()
+    roots, children, reached = set(), defaultdict(list), set[int]()
     for agent in peers:
-        if agent not in depths:
+        if agent not in reached:
             roots.add(root := _middle(peers, agent))
-            depths |= (part := _distances(peers, root))
+            reached.update(part := _distances(peers, root))
             for child in sorted(part.keys() - {root}):
                 children[min(peers[child], key=part.__getitem__)].append(child)
-    return Forest(roots, dict(children), max(depths.values()))
+    return Forest(roots, dict(children))
 
 
 def _middle(peers: Peers, start: int) -> int:

@@ -54,7 +54,7 @@ def _ballot_plan(leg: Leg, agent: int, carried: Floats) -> BallotPlan:
         is_root=agent in paths.forest.roots,
         children=paths.forest.children.get(agent, ()),
         since=leg.position.since,
-        last_call=leg.plan.schedule.foreseen_end(leg.position) - leg.rounds_to_install,
+        last_round=leg.plan.schedule.foreseen_end(leg.position),
         capacities=[leg.phases[0].capacities.item(paths.link_rows[link]) for link in links],
         paths=paths.paths_among_peers(agent) if is_user else (),
         carried=carried[paths.of_user(agent)].tolist() if is_user else (),

@@ -8,18 +8,12 @@ it, and `running/carry_over.py` takes their state from one leg to the next.
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil
 
 from sparseroute.coordinator.objectives import Objective, objective_for
 from sparseroute.coordinator.planning.path_set import PathSet
 from sparseroute.coordinator.planning.run_plan import RunPlan
 from sparseroute.coordinator.planning.schedule import Position
 from sparseroute.coordinator.planning.timeline import Phase
-
-_INSTALLING_ROUNDS = 3
-"""Once a verdict has gone down the tree, a user yields, switches and takes its full rates."""
-_SLOWER_BY_DEADLINE = 4
-"""In deadline rounds each stage waits for the last of many messages, of which some get lost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +66,3 @@ class Leg:
         at = self.position
         new_matrix = [at.start + 1] if at.step and at.start == at.step_start else []
         return {*new_matrix, *self.plan.timeline.rounds_between(at.start, self.end)}
-
-    @property
-    def rounds_to_install(self) -> int:
-        """From a root's verdict until all users carry the proposal, with some to spare."""
-        rounds = ceil(self.paths.forest.depth / 2) + _INSTALLING_ROUNDS
-        return rounds * (_SLOWER_BY_DEADLINE if self.plan.settings.sync == "deadline" else 1)

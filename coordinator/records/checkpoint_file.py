@@ -55,6 +55,8 @@ class Carried:
     """Each user's, when it last carried any. A rate on another path is a move."""
     moves: int = 0
     is_installing: bool = False
+    ran_out_of_rounds: bool = False
+    """Whether a root has rejected a better proposal, only since the leg was about to end."""
     moments: Sequence[Moment] = ()
     """How it came about since the checkpoint before. These are logged, and not saved."""
 

@@ -86,7 +86,10 @@ def _recovery_story(recovery: Recovery, account: Account) -> str:
     )
     lost = format_volume(recovery.lost, account.initial.unit) if recovery.lost else "nothing"
     if recovery.rounds is None or recovery.seconds is None:
-        return f"{opening}, and did not recover before the next change or the end; {lost} was lost."
+        return (
+            f"{opening}, and had come to {after} when the next change or the end left no time to "
+            "recover."
+        )
     if not recovery.rounds:
         return f"{opening}, and was at once within {RECOVERED_GAP:.0%} of its new best, {after}."
     return (

@@ -20,6 +20,8 @@ _ABSURDLY_HEAVY, _ABSURDLY_IDLE = 10, 0.001
 """No real network is asked for ten times what it can carry, or has no link a thousandth full."""
 _ALL_MET = 0.999
 """A run may stop this far short of the demand, at the default tolerance."""
+_KEPT_UP = 0.9
+"""Of what the search holds. Ballots that have time come far closer than this."""
 _NOTABLE_GAIN = 0.02
 """The prices only estimate what other paths would gain, so a smaller share may be nothing."""
 
@@ -34,7 +36,9 @@ def hints(account: Account) -> Iterator[str]:
         yield f"Failed links cut off {counted(len(users), 'user')} for a while: {names}."
     yield from _overload(result)
     yield from _unlike_baselines(account)
-    if result.status in FINISHED and result.problem.users:
+    if behind := list(_behind_the_search(account)):
+        yield from behind  # That explains a poor routing, so other advice would mislead.
+    elif result.status in FINISHED and result.problem.users:
         for advise in (_starvation, _scale, _balance, _other_paths):
             yield from advise(result)
 
@@ -53,10 +57,11 @@ def _cut_off(result: Result) -> Iterator[str]:
     if caveat := result.display.cut_off_caveat:
         yield caveat
     if connected := sum(user["connected"] for user in result.document["cut_off_users"].values()):
-        yield (
-            f"The network still connects {counted(connected, 'cut-off user')}, by paths that are "
-            "not listed" + ("." if result.settings["find_paths"] else "; --find-paths finds those.")
-        )
+        how = "not listed; --find-paths finds those"
+        if result.settings["find_paths"]:
+            how = "not listed, or beyond a limit on hops or delay"
+        users = counted(connected, "cut-off user")
+        yield f"The network still connects {users}, by paths that are {how}."
 
 
 def _overload(result: Result) -> Iterator[str]:
@@ -100,6 +105,24 @@ def _unlike_baselines(account: Account) -> Iterator[str]:
             )
         elif any(account.cut_off_by_step):
             yield f"In some steps, {name} may also carry users that the run has cut off."
+
+
+def _behind_the_search(account: Account) -> Iterator[str]:
+    """With --live, whether a step or the run ended with far less carried than had been found."""
+    result, trace = account.result, account.result.trace
+    if "carried" not in trace or not len(trace["round"]):
+        return
+    ends = np.isin(trace["round"], [*result.steps.get("round", ()), result.rounds_played])
+    display = account.display
+    rates = (map(display.equivalent_rate, trace[name][ends]) for name in ("carried", "projected"))
+    behind = [(own or 0) < _KEPT_UP * (found or 0) for own, found in zip(*rates, strict=True)]
+    if any(behind):
+        when = f"{counted(sum(behind), 'step')} ended" if result.steps else "The run ended"
+        more = "--rounds-per-step" if result.steps else "--rounds"
+        yield (
+            f"{when} with the agents carrying far less than their search had found. Ballots need "
+            f"more rounds than they had; try a higher {more}, or a longer --deadline if one is set."
+        )
 
 
 def _starvation(result: Result) -> Iterator[str]:

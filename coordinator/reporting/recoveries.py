@@ -12,6 +12,10 @@ from sparseroute.coordinator.records.result import Result
 from sparseroute.coordinator.reporting.quantities import Shown, shown_value
 from sparseroute.coordinator.reporting.spans import phase_at, step_of
 
+_FEWEST_ROUNDS = 20
+"""After a change, one ballot is spoiled and the next must be installed. If less time is left, the
+best that is carried says nothing of how the agents recover."""
+
 
 class Recovery(NamedTuple):
     """One of `Result.recoveries`."""
@@ -24,7 +28,7 @@ class Recovery(NamedTuple):
     values: tuple[Shown, Shown, Shown]
     """Of the carried routing: just before, at its worst, and at its best before the next change."""
     rounds: int | None
-    """None, as are `seconds`, if some user never learnt of the change."""
+    """None, as are `seconds`, if the next change or the end came before any recovery could."""
     seconds: float | None
     lost: float
 
@@ -45,8 +49,10 @@ def recoveries_of(result: Result, phases: Phases | None, display: Display) -> It
         return objective_for(problem, result.settings).display().legible
 
     changes = phases.timeline.changes if phases else []
-    for each in result.recoveries:
+    ends = [*(each["round"] for each in result.recoveries[1:]), result.rounds_played + 1]
+    for each, end in zip(result.recoveries, ends, strict=True):
         if (round_ := each["round"]) > 1:
+            had_time = end - round_ >= _FEWEST_ROUNDS and math.isfinite(each["after"])
             old, new, step = legible_in(round_ - 1), legible_in(round_), step_of(result, round_)
             yield Recovery(
                 round=round_,
@@ -57,7 +63,7 @@ def recoveries_of(result: Result, phases: Phases | None, display: Display) -> It
                     shown_value(each["worst"], new),
                     shown_value(each["after"], new),
                 ),
-                rounds=each["rounds"],
-                seconds=each["time_s"],
+                rounds=each["rounds"] if had_time else None,
+                seconds=each["time_s"] if had_time else None,
                 lost=each["lost"],
             )

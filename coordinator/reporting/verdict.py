@@ -40,6 +40,8 @@ def ending(result: Result) -> str:
     """Why the rounds ended, and which of them the result is from."""
     rounds, tolerance = counted(result.rounds_played, "round"), result.settings["tolerance"]
     so_far = f"This is the best result so far, from round {result.rounds:,}."
+    if result.settings.get("live"):
+        so_far = f"This is what the agents carried in round {result.rounds:,}."
     if result.status == "interrupted":
         return f"Interrupted. {so_far}"
     if result.status == "degraded":

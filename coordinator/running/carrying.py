@@ -50,8 +50,12 @@ def carried_after(
         carried = _shifted(carried, shifts, leg)
         moment = _moment(leg, round_, carried.rates, time, mean_time)
         moments.append(moment._replace(changed=int(round_ in changes)))
-    is_installing = any(report.is_installing for report in reports)
-    return replace(carried, is_installing=is_installing, moments=moments)
+    return replace(
+        carried,
+        is_installing=any(report.is_installing for report in reports),
+        ran_out_of_rounds=any(report.ran_out_of_rounds for report in reports),
+        moments=moments,
+    )
 
 
 def is_informed(objective: Objective, phase: Phase, rates: Floats) -> bool:

@@ -19,11 +19,6 @@ from sparseroute.coordinator.running.supervisor import LostForGoodError, Supervi
 from sparseroute.topologies.errors import counted
 from sparseroute.topologies.problem import collector_paused
 
-_UNINFORMED = (
-    "the rounds ended before every user had heard of the last change, so the result is what they "
-    "carry, made to fit the changed problem"
-)
-
 
 def carry_out(saved: SavedState, recorder: Recorder, stop: threading.Event) -> Result:
     """On KeyboardInterrupt, write the result so far and then raise it again."""
@@ -90,8 +85,8 @@ class _Execution:
         document = conclusion.document(ending, self._tally, self._supervisor.started)
         if self._state.checkpoint.carried:
             document["recoveries"] = conclusion.recoveries(self._recorder.folder)
-        if not self._state.is_informed:
-            self._recorder.event("warning", _UNINFORMED)
+        for warning in self._state.doubts_about_carried():
+            self._recorder.event("warning", warning)
         first_round = self._supervisor.started_at or self._rounds_ended
         document["timing"] = {
             "startup_s": first_round - self._began,

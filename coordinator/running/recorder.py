@@ -72,7 +72,7 @@ class Recorder:
         self.folder, self._plan, self._tally = folder, saved.leg.plan, saved.tally
         self._on_checkpoint, self._on_event = on_checkpoint, on_event
         self._round = self._saved_round = self._sampled_round = round_ = saved.checkpoint.round
-        self._kept, self._next_save = saved, -inf
+        self._kept, self._next_save, self._met_round_limit = saved, -inf, False
         self._announced_faults: set[int] = set()
         self._unwritable: set[str] = set()
         self._unsaved: set[str] = set()
@@ -198,12 +198,15 @@ class Recorder:
     def _keep(self, state: RunState) -> None:
         """Make this the state to save, unless the round limit has had a hand in it.
 
-        With `--live`, no proposal is accepted in a run's last rounds. A run that is extended must
-        play those again, to go on like one that was longer from the start.
+        With `--live`, a proposal may be rejected because the run is about to end. A run that is
+        extended must play from before that again, to go on like one that was longer from the start.
         """
-        settings = self._plan.settings
-        can_be_extended = settings.live and settings.traffic is None
-        if not (can_be_extended and state.round > settings.rounds - state.leg.rounds_to_install):
+        plan, carried = self._plan, state.checkpoint.carried
+        if carried and carried.ran_out_of_rounds and plan.demands is None:
+            self._met_round_limit |= (
+                plan.schedule.foreseen_end(state.leg.position) == plan.settings.rounds
+            )
+        if not self._met_round_limit:
             self._kept = state.saved(self._tally)
 
     def _log_changes(self, round_: int, before: RunState) -> None:

@@ -4,6 +4,7 @@ A state is immutable, so a KeyboardInterrupt can never leave one half updated. T
 from a new checkpoint, or from entering the leg that the schedule says is next.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -123,6 +124,19 @@ class RunState:
         carried = self.checkpoint.carried
         return carried is None or is_informed(self.scores.objective, self.phase, carried.rates)
 
+    def doubts_about_carried(self) -> Iterator[str]:
+        """Warnings for a run that ends here, if its agents are between two routings."""
+        if not self.is_informed:
+            yield (
+                "the rounds ended before every user had heard of the last change, so the result is "
+                "what they carry, made to fit the changed problem"
+            )
+        elif self.checkpoint.carried and self.checkpoint.carried.is_installing:
+            yield (
+                "the rounds ended amid an install, so what the agents carry may be worse than both "
+                "the old routing and the new"
+            )
+
     def answer(self, *, cut_short: bool = False) -> Score:
         """The agents' answer: what they carry now, or else the checkpoint that the scores pick."""
         if self.carried_rates is None:
@@ -172,9 +186,8 @@ class RunState:
 
     @property
     def next(self) -> Next:
-        return self.leg.plan.schedule.next(
-            self.leg.position, self.round, self.scores, self._carried_gap
-        )
+        schedule, at = self.leg.plan.schedule, self.leg.position
+        return schedule.next(at, self.round, self.scores, self._carried_gap)
 
     @property
     def stop_reason(self) -> str | None:
@@ -192,9 +205,8 @@ class RunState:
         if scores.method.chooses_paths:
             return scores.gap_of(answer.routing, answer.projected, scores.certificate)
         # The search ends with the relaxation. A ballot may reject its last few gains as too small.
-        return (
-            scores.objective.gap(answer.projected, scores.latest.projected, answer.routing) - MARGIN
-        )
+        behind = scores.objective.gap(answer.projected, scores.latest.projected, answer.routing)
+        return behind - MARGIN
 
     def in_next_step(self, found: FoundPaths) -> "RunState":
         """At the start of the next matrix, on which nothing has been scored yet."""

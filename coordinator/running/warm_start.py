@@ -59,9 +59,19 @@ def plan_from(
     all_send = objective_for(problem, vars(settings)).carries_all_demand or not are_rates
     start = Start.of(problem, amounts, are_rates=are_rates, all_send=all_send)
     # An earlier run's paths join the candidates only where the run asks for more than its own.
+    unlisted = start.missing_paths(problem, within_limits=True)
     if isinstance(given, Path) or settings.find_paths or settings.max_moves is not None:
-        problem = with_paths(problem, start.missing_paths(problem, within_limits=True))
-        warnings += _doubts_about_paths(start, problem)
+        problem = with_paths(problem, unlisted)
+    elif unlisted:
+        warnings.append(
+            f"--warm-start: the earlier paths of {counted(len(unlisted), 'user')} are no "
+            "candidates here; start from that run's routing.csv, or add --find-paths, to keep them"
+        )
+    warnings += _doubts_about_paths(start, problem)
+    if isinstance(given, Path) and (left_out := len(problem.users) - len(amounts)):
+        idle = "" if all_send else ", with no rate"
+        users = counted(left_out, "user")
+        warnings.append(f"{given.name} leaves out {users}, who start on their first path{idle}")
 
     plan = RunPlan(problem, settings, Path.cwd(), demands, start)
     if isinstance(given, Result):
@@ -108,7 +118,8 @@ def _from_start(start: Start, problem: Problem) -> WarmStart:
 
 
 def _doubts_about_paths(start: Start, problem: Problem) -> Iterator[str]:
-    if users := list(start.missing_paths(problem, within_limits=False)):
+    unlisted, allowed = (start.missing_paths(problem, within_limits=x) for x in (False, True))
+    if users := [user for user, paths in unlisted.items() if paths != allowed.get(user)]:
         yield (
             "--warm-start: a starting path is beyond the limit on hops or delay, and is no "
             f"candidate, for {counted(len(users), 'user')}: {first_few(users)}"

@@ -42,3 +42,8 @@ def test_the_step_size_is_named_where_it_matters(tmp_path, flags, is_noted, is_a
     note = "using --step auto, since 0.1 would overshoot on this problem"
     assert done.stderr.splitlines() == [note] * is_noted
     assert ("Try --step auto" in done.stdout) == is_advised
+
+
+def test_where_auto_fails_too_another_method_is_named(tmp_path):
+    done = invoke("run", "relay:users=30,relays=1", "--engine", "array", "--out", tmp_path)
+    assert "Try --method pdhg" in done.stdout

@@ -104,12 +104,12 @@ def test_of_many_failures_the_heaviest_are_told(tmp_path):
         ),
         (
             {"rounds": None, "time_s": None, "lost": 2000},
-            "did not recover before the next change or the end; 2 Gbit was lost.",
+            "had come to 7 Gbit/s when the next change or the end left no time to recover.",
         ),
     ],
 )
 def test_a_recovery_is_told_in_one_sentence(tmp_path, figures, ending):
-    run(square(), engine="array", fail="ab@5", rounds=10, out=tmp_path, report=False)
+    run(square(), engine="array", fail="ab@5", rounds=30, tolerance=0, out=tmp_path, report=False)
     recovery = {"round": 5, "before": 9000, "worst": 500, "after": 7000, **figures}
     *_, story = change_stories(Account(replace(read_result(tmp_path), recoveries=[recovery])))
     assert story == (

@@ -12,6 +12,7 @@ import pytest
 
 from sparseroute.coordinator import read_result, resume, run, verify
 from sparseroute.topologies import InputError, Link, Problem, User, load
+from support.commands import invoke
 from support.runs import answer, faults, stopping_at
 from support.scripted import Play
 
@@ -243,3 +244,30 @@ def test_verify_rechecks_what_was_carried(tmp_path, forge, finding):
 def test_the_array_engine_refuses_and_names_sim():
     with pytest.raises(InputError, match="--engine sim"):
         run("relay", live=True, engine="array")
+
+
+def test_a_run_whose_install_outlasts_it_says_so():
+    script = {15: {"u": [8, 0], "v": [0, 8]}, 16: {"u": [0, 10], "v": [10, 0]}}
+    _, rates = carried_by_round(script, TWO, sync="deadline", deadline="5ms")
+    yields_in = min(round_ for round_, now in rates.items() if 4 in now and round_ > 16)
+    cut, events = {"kind": "partition", "agents": "link:b", "from_round": yields_in}, []
+    options = {"sync": "deadline", "deadline": "5ms", "faults": faults(cut)}
+    result, _ = carried_by_round(script, TWO, on_event=events.append, **options)
+    assert result.utility < 16
+    assert any("amid an install" in each["message"] for each in events)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (("--fail", "r1-d@97"), "left no time to recover"),
+        (
+            ("--sync", "deadline", "--deadline", "1ms", "--delay", "20ms"),
+            "far less than their search",
+        ),
+    ],
+)
+def test_the_summary_says_when_the_ballots_had_no_time(tmp_path, flags, said):
+    usual = ("--live", "--engine", "sim", "--method", "pdhg", "--rounds", 100, "--tolerance", 0)
+    done = invoke("run", "relay", *usual, *flags, "--no-report", "--out", tmp_path)
+    assert said in " ".join(done.stdout.split())

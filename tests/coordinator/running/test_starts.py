@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from sparseroute.coordinator import read_result, resume, run, sweep, verify
+from sparseroute.coordinator.running.runs import plan_run
 from sparseroute.topologies import InputError, Link, Node, Problem, User
 from sparseroute.topologies.problem_file import problem_to_json
 from support.commands import invoke
@@ -79,6 +80,7 @@ def test_moves_are_listed_and_a_routing_has_its_nodes_and_delays(table, tmp_path
     [
         (["source,target,path,rate", "s,t,s a t,1", "s,t,s b t,500 kbit/s"], 1.5),
         (["Our paths", "", "Source;Target;Path;Rate", "s;t;s a t;1,5", "s;a;s a;2,25"], 3.75),
+        (["source,target,path,Rate (kbit/s)", "s,t,s a t,1500"], 1.5),
         (["source,target,path,split_ratio", "s,t,s a t,25%", "s,t,s b t,75%"], 11),
     ],
 )
@@ -125,7 +127,13 @@ def test_whatever_of_a_table_is_not_used_is_named(table):
     problem, events = replace(DIAMOND, users=(slow, *DIAMOND.users[1:])), []
     result = run(problem, warm_start=table(*lines), on_event=events.append, **LEAST)
     warnings = " ".join(each["message"] for each in events if each["event"] == "warning")
-    for named in ("1 row: line 4", "1 column: owner", "beyond the limit", "more than W paths"):
+    for named in (
+        "1 row: line 4",
+        "1 column: owner",
+        "beyond the limit",
+        "more than W paths",
+        "out 2",
+    ):
         assert named in warnings
     assert result.problem.users[0].paths == (TOP, BOTTOM)
 
@@ -208,3 +216,17 @@ def test_a_failure_study_counts_moves_from_the_start_and_shows_the_limited_routi
     cells = sweep({"options": options | {"fail": "ab"}, "grid": {"max_moves": [0, 1]}}, jobs=1)
     assert cells["moved"] == [0, 1]
     assert [1 / each for each in cells["polished"]] == pytest.approx([0.9, 0.6])
+
+
+def test_percentages_and_fractions_are_the_same_ratios(table):
+    start = table("source,target,path,split_ratio", "s,t,s a t,50%", "s,t,s b t,0.5")
+    result = run(DIAMOND, max_paths=2, warm_start=start, **LEAST)
+    assert result.to_json()["start"]["metrics"]["max_utilisation"] == pytest.approx((3 + 3) / 10)
+
+
+def test_an_earlier_runs_paths_that_are_no_candidates_are_named():
+    short = replace(DIAMOND.users[0], paths=(TOP,))
+    problem = replace(DIAMOND, users=(short, *DIAMOND.users[1:]))
+    options = {"objective": "utilisation", "warm_start": run(DIAMOND, **LEAST)}
+    [warning] = plan_run(problem, options).warnings
+    assert "the earlier paths of 1 user are no candidates" in warning
