@@ -98,6 +98,8 @@ class Timetable(NamedTuple):
     """Follows a failure, if users learn of one. A traffic step has short attempts anyway."""
     hold_before_repair: int = 0
     """For this many rounds after a failure users hold, to see what their leaders can still do."""
+    cycle_after_repair: Sequence[Attempt] = ()
+    """Takes the place of `cycle` after a repair, if given."""
 
     @property
     def least_rounds_per_step(self) -> int:
@@ -125,7 +127,8 @@ class Timetable(NamedTuple):
         age = max(0, age)  # In deadline rounds, news can come from a user that is ahead.
         if age < self.hold_before_repair:
             return Moment(attempt=1, age=age, progress=1.0, held=age + 1, is_warm=warm)
-        moment = _moment_at(age - self.hold_before_repair, repair, self.cycle, warm)
+        cycle = self.cycle_after_repair or self.cycle
+        moment = _moment_at(age - self.hold_before_repair, repair, cycle, warm)
         return moment._replace(attempt=moment.attempt + 1)  # A repair is no first attempt.
 
     def _moment_in_step(self, round_: int, since: int, until: int, warm: bool) -> Moment:

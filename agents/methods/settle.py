@@ -26,13 +26,16 @@ from sparseroute.agents.methods.attempts import (
 from sparseroute.agents.methods.pdhg import AVERAGE_EXPONENT, PdhgLink, PdhgUser
 from sparseroute.agents.methods.rules import LinkView, Method, Parameter, UserView
 
+_FULL = Attempt(40, 40, 20)
+_PARTIAL, _QUICK = Attempt(10, 25, 15, is_partial=True), Attempt(5, 15, 10, is_partial=True)
 TIMETABLE = Timetable(
     first=Attempt(70, 90, 40),
     warm=Attempt(10, 20, 20),
-    cycle=(*12 * [Attempt(10, 25, 15, is_partial=True)], Attempt(40, 40, 20)),
+    cycle=(*12 * [_PARTIAL], _FULL),
     restart_after=150,
     repair=Attempt(20, 30, 15),
     hold_before_repair=15,
+    cycle_after_repair=(*5 * [_QUICK], _FULL, *9 * [_PARTIAL]),
 )
 """The first attempt gives pdhg time to converge, and squeezes slowly. Later ones start near a
 routing, so they can be short. Only a full attempt yields prices that prove a tight bound, so one
@@ -41,7 +44,8 @@ small change, and so restarts well before its patience runs out.
 
 A large network needs no repair, as the next paths of a few users are good enough, and the hold
 shows that at once. A small one may need most users to move. Its repair ends 80 rounds after the
-failure; with a shorter one, users more often end on the wrong paths."""
+failure; with a shorter one, users more often end on the wrong paths. Quick partial attempts
+give them more tries soon. A full one then proves a new bound, before the run loses patience."""
 PATIENCE = 500
 """A run ends after this many rounds without a better routing. That is ten partial attempts: each
 is a random try, so a few failures in a row say little."""
