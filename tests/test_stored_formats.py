@@ -165,3 +165,32 @@ def test_a_sweep_file_fails_each_cable(v3):
     table = sweep(v3 / "sweep.toml", out=v3 / "sweep", jobs=1)
     assert table["max_utilisation"] == pytest.approx([0.75, 0.75, 1, 1, 0.75])
     assert table["demand_met"] == pytest.approx([1, 7 / 11, 1, 1, 10 / 11])
+
+
+@pytest.fixture
+def v4(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("stored") / "v4", tmp_path / "v4")
+
+
+def test_a_live_run_opens_with_its_recovery(v4):
+    [recovery] = read_result(v4 / "finished-live").recoveries
+    assert (recovery["round"], recovery["after"]) == (45, pytest.approx(6 + 4 + 1, rel=0.01))
+    assert verify(v4 / "finished-live") == []
+    assert write_report(v4 / "finished-live").stat().st_size
+
+
+def test_a_live_run_goes_on_from_the_middle_of_an_install(v4):
+    folder, events = v4 / "interrupted-live", []
+    assert "amid an install" in (folder / "events.jsonl").read_text()
+    resumed = resume(folder, on_event=events.append, report=False)
+    assert events[0]["message"] == "going on from round 8"
+    assert max(resumed.trace["carried_peak"]) <= 1 + 1e-9
+    assert resumed.utility == pytest.approx(6 + 4 + 1, rel=0.01)
+    assert verify(folder) == []
+
+
+def test_a_run_from_a_table_of_paths_keeps_its_start_when_it_is_extended(v4):
+    (v4 / "start.csv").unlink()
+    assert verify(v4 / "moves") == []
+    start = resume(v4 / "moves", rounds=60, report=False).to_json()["start"]
+    assert (start["metrics"]["max_utilisation"], start["moved"]) == ((6 + 4) / 10, 1)
