@@ -161,6 +161,12 @@ def test_an_interrupted_run_of_balance_goes_on_without_its_failed_cable(v3, engi
     assert verify(folder) == []
 
 
+def test_deadline_rounds_go_on_with_the_notes_that_the_agents_had_heard(v3):
+    """The figures are those of 0.3.0 going on. Its notes were shorter than settle's are now."""
+    resumed = resume(v3 / "finished-deadline", rounds=60, report=False)
+    assert list(resumed.trace["relaxed"][-2:]) == pytest.approx([21.360, 21.702], rel=0.01)
+
+
 def test_a_sweep_file_fails_each_cable(v3):
     table = sweep(v3 / "sweep.toml", out=v3 / "sweep", jobs=1)
     assert table["max_utilisation"] == pytest.approx([0.75, 0.75, 1, 1, 0.75])

@@ -143,10 +143,12 @@ class GuardedRule:
     def heard_again(self, saved: Any) -> tuple[list[float], list[Note]]:
         """The peers' values and notes, from a checkpoint that may have kept them."""
         values, notes = self._zeros.copy(), self._blank_notes.copy()
-        # What does not fit, such as the notes of an earlier release's rule, is left as zeros.
-        with contextlib.suppress(TypeError, ValueError):
+        with contextlib.suppress(TypeError, ValueError):  # What does not fit is left as zeros.
             values = _numbers("values", saved[0], self._peer_count)
-            notes = _notes("notes", saved[1], self._peer_count, self._method.note_size)
+            size, kept = self._method.note_size, saved[1]
+            if size > 1:  # An earlier release's notes lack the numbers that were added at the end.
+                kept = [(*note, *blank_note(size)[len(note) :]) for note in kept]
+            notes = _notes("notes", kept, self._peer_count, size)
         return values, notes
 
     def _payload(self, rates: Iterable[float] | None) -> Payload:

@@ -49,7 +49,9 @@ def recoveries_of(result: Result, phases: Phases | None, display: Display) -> It
         return objective_for(problem, result.settings).display().legible
 
     changes = phases.timeline.changes if phases else []
-    ends = [*(each["round"] for each in result.recoveries[1:]), result.rounds_played + 1]
+    # A run that stopped by itself has taken all the time that it needed.
+    last_end = math.inf if result.status == "converged" else result.rounds_played + 1
+    ends = [*(each["round"] for each in result.recoveries[1:]), last_end]
     for each, end in zip(result.recoveries, ends, strict=True):
         if (round_ := each["round"]) > 1:
             had_time = end - round_ >= _FEWEST_ROUNDS and math.isfinite(each["after"])
