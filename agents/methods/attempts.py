@@ -24,7 +24,7 @@ A method supplies the lengths, as a `Timetable`, and decides how large the surch
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress
 from math import ceil
 from typing import Any, NamedTuple
@@ -80,8 +80,11 @@ class Moment(NamedTuple):
 
     def draws_like(self, other: "Moment") -> bool:
         """Whether the same users take part at both moments, with the same noise."""
-        mine, its = ((each.attempt, each.is_partial, each.is_warm) for each in (self, other))
-        return mine == its
+        return (
+            self.attempt == other.attempt
+            and self.is_partial == other.is_partial
+            and self.is_warm == other.is_warm
+        )
 
 
 class Timetable(NamedTuple):
@@ -90,7 +93,7 @@ class Timetable(NamedTuple):
     first: Attempt
     warm: Attempt
     """Takes the place of `first` after a warm start, and is the pattern for a traffic step."""
-    cycle: Sequence[Attempt]
+    cycle: tuple[Attempt, ...]
     """What follows the first attempt, over and over."""
     restart_after: int | None = None
     """The rounds after which a warm run restarts, if it does. A traffic step never does."""
@@ -98,7 +101,7 @@ class Timetable(NamedTuple):
     """Follows a failure, if users learn of one. A traffic step has short attempts anyway."""
     hold_before_repair: int = 0
     """For this many rounds after a failure users hold, to see what their leaders can still do."""
-    cycle_after_repair: Sequence[Attempt] = ()
+    cycle_after_repair: tuple[Attempt, ...] = ()
     """Takes the place of `cycle` after a repair, if given."""
 
     @property
@@ -135,13 +138,14 @@ class Timetable(NamedTuple):
         """A step of a traffic series holds whole attempts, so that it ends on a routing."""
         if count := round((until - since) / self.warm.length):
             first = self.warm.resized(ceil((until - since) / count))
-            return _moment_at(round_ - since - 1, first, [first._replace(is_partial=True)], warm)
+            return _moment_at(round_ - since - 1, first, (first._replace(is_partial=True),), warm)
         # The step is too short for that, so one attempt spans several steps.
         first = self.warm if warm else self.first
         return _moment_at((round_ - 1) % self.warm.length, first, self.cycle, warm)
 
 
-def _moment_at(age: int, first: Attempt, cycle: Sequence[Attempt], is_warm: bool) -> Moment:
+@lru_cache  # In `sim`, all users of one process ask for the same moment.
+def _moment_at(age: int, first: Attempt, cycle: tuple[Attempt, ...], is_warm: bool) -> Moment:
     """The moment that comes `age` rounds after the start of `first`, which `cycle` follows."""
     number, attempt = 0, first
     if age >= first.length:
@@ -207,7 +211,7 @@ class Attempts:
         Rate on a closed path means that the path has failed since the user's last round.
         """
         if self._closed_paths and any(rates[k] for k in self._closed_paths):
-            return round_
+            return float(round_)
         if max(heard) > known:
             return max([known, *(heard[link] for link in self.open_links)])
         return known

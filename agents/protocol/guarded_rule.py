@@ -23,6 +23,7 @@ from sparseroute.agents.protocol.plan import View
 from sparseroute.agents.protocol.state import (
     State,
     UnsavedAttributes,
+    is_built_in,
     pack_state,
     restore,
     state_of,
@@ -71,6 +72,7 @@ class GuardedRule:
         self._start_round: Callable[[int], None] | None = None
         self._prices_for_users: Callable[[], Iterable[float]] | None = None
         self._listens = False
+        self._user_notes = _notes
         self._unsaved: UnsavedAttributes | None = None
 
     @_guarded
@@ -93,6 +95,8 @@ class GuardedRule:
             getattr(self._rule and self._rule.listen, "__func__", None) is not Rule.listen
         )
         self._unsaved = UnsavedAttributes(self._rule) if self._rule else None
+        is_trusted = self._method.note_size > 1 and is_built_in(type(self._rule))
+        self._user_notes = _built_in_notes if is_trusted else _notes
 
     @_guarded
     def opening(self) -> Payload:
@@ -158,8 +162,10 @@ class GuardedRule:
         if isinstance(rule, UserRule):
             if rates is None:
                 raise TypeError("update() must return one rate for each link")
-            says_nothing = size == 1 and type(rule.notes) is list and rule.notes == self._zeros
-            notes = self._blank_notes if says_nothing else _notes("notes", rule.notes, count, size)
+            if size == 1 and type(rule.notes) is list and rule.notes == self._zeros:
+                notes = self._blank_notes
+            else:
+                notes = self._user_notes("notes", rule.notes, count, size)
             return _numbers("what update() returns", rates, count), notes
         if self._prices_for_users:
             prices = _numbers("what prices_for_users() returns", self._prices_for_users(), count)
@@ -198,6 +204,13 @@ def _numbers(name: str, values: Iterable[float], count: int) -> list[float]:
     if len(numbers) != count or not math.isfinite(sum(numbers)):
         raise ValueError(f"{name} must be {count} finite numbers, not {numbers}")
     return numbers
+
+
+def _built_in_notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]:
+    """Our own users give floats in the right shape, so the slow copy of each number is spared."""
+    if math.isfinite(sum(map(sum, notes))):
+        return [*map(tuple, notes)]
+    return _notes(name, notes, count, size)
 
 
 def _notes(name: str, notes: Sequence[Any], count: int, size: int) -> list[Note]:

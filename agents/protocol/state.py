@@ -32,7 +32,7 @@ def state_of(rule: Rule, holders: Set[int] = frozenset()) -> State:
         for name, value in vars(rule).items()
         if not (name.startswith("_") or isinstance(value, _VIEWS))
     }
-    if not holders and _is_built_in(type(rule)):
+    if not holders and is_built_in(type(rule)):
         return state  # It holds no rule, and looking for one would slow every checkpoint.
     for (name, index), held in _held_rules(rule).items():
         state.pop(name, None)
@@ -80,7 +80,7 @@ class UnsavedAttributes:
 
     def __init__(self, rule: Rule) -> None:
         """Call it on a rule that has just been built, when it holds just the rules it gets back."""
-        self._rules = [each for each in _with_held_rules(rule) if not _is_built_in(type(each))]
+        self._rules = [each for each in _with_held_rules(rule) if not is_built_in(type(each))]
         self._exempt = [_names_accounted_for(each) for each in self._rules]
         self._earlier: dict[str, object] = {}
 
@@ -103,14 +103,15 @@ def _with_held_rules(rule: Rule, holders: Set[int] = frozenset()) -> Iterator[Ru
             yield from _with_held_rules(held, holders | {id(rule)})
 
 
-def _is_built_in(rule_class: type) -> bool:
+def is_built_in(rule_class: type) -> bool:
+    """Whether the class is one of ours. A researcher's subclass of one is not."""
     return rule_class.__module__.startswith("sparseroute.")
 
 
 def _names_accounted_for(rule: Rule) -> set[str]:
     """Where it holds rules, and what its built-in base classes use, which they can do without."""
     names = {name for name, _ in _held_rules(rule)}
-    for base in filter(_is_built_in, type(rule).__mro__):
+    for base in filter(is_built_in, type(rule).__mro__):
         for function in filter(inspect.isfunction, vars(base).values()):
             names.update(function.__code__.co_names)
     return names
