@@ -62,7 +62,7 @@ def test_users_may_hold_before_a_repair_and_a_restart_follows_one_that_is_over()
     assert [each.begins_restart for each in moments] == [False] * 6 + [True]
     assert timetable.moment(25, 0, None, True, 21).held == 1
     assert timetable.moment(25, 0, None, False, 20).is_partial
-    own_cycle = timetable._replace(cycle_after_repair=[Attempt(1, 1, 1)])
+    own_cycle = timetable._replace(cycle_after_repair=(Attempt(1, 1, 1),))
     assert not own_cycle.moment(25, 0, None, False, 20).is_partial
 
 
