@@ -24,7 +24,7 @@ A method supplies the lengths, as a `Timetable`, and decides how large the surch
 """
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import compress
 from math import ceil
 from typing import Any, NamedTuple
@@ -149,7 +149,7 @@ def _moment_at(age: int, first: Attempt, cycle: tuple[Attempt, ...], is_warm: bo
     """The moment that comes `age` rounds after the start of `first`, which `cycle` follows."""
     number, attempt = 0, first
     if age >= first.length:
-        cycles, age = divmod(age - first.length, _length_of(*cycle))
+        cycles, age = divmod(age - first.length, sum(each.length for each in cycle))
         number = cycles * len(cycle)
         for attempt in cycle:
             number += 1
@@ -159,12 +159,6 @@ def _moment_at(age: int, first: Attempt, cycle: tuple[Attempt, ...], is_warm: bo
     squeezed = max(0, age + 1 - attempt.relax)
     progress, held = min(1.0, squeezed / attempt.squeeze), max(0, squeezed - attempt.squeeze)
     return Moment(number, attempt.is_partial, age, progress, held, is_warm)
-
-
-@cache
-def _length_of(*attempts: Attempt) -> int:
-    """Remembered, since every user asks in every round."""
-    return sum(each.length for each in attempts)
 
 
 def takes_part(stream: Any, moment: Moment, turnout: float) -> Any:

@@ -20,6 +20,7 @@ from sparseroute.agents.protocol.messages import (
     Notice,
     Payload,
     Status,
+    blank_note,
 )
 from sparseroute.agents.protocol.plan import AgentPlan, RoundConfig
 from sparseroute.agents.protocol.runner import make_runner
@@ -90,7 +91,7 @@ class Rounds:
         count = len(plan.peers)
         self._values, self._notes = self._runner.heard_before()
         self._is_live = plan.ballot is not None
-        self._blank_note = (0.0,) * len(self._notes[0])
+        self._blank_note = blank_note(len(self._notes[0]))
         self._tags = [plan.round] * count
         self._missing = count
         self._payload: Payload = ((), ())

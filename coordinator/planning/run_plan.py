@@ -8,6 +8,7 @@ any process or file exists.
 import json
 from collections.abc import Iterator, Set
 from dataclasses import replace
+from functools import cached_property
 from hashlib import sha256
 from math import inf
 from pathlib import Path
@@ -154,9 +155,13 @@ class RunPlan:
             self._check_that_someone_sends()
         self.faults += faults_from_flags(settings, self.roster)
 
+    @cached_property
+    def _has_traffic(self) -> list[bool]:
+        """For each step. A run without a series has one."""
+        return [True] if self.demands is None else [row.any() for row in self.demands]
+
     def _schedule(self) -> Schedule:
-        settings = self.settings
-        has_traffic = [True] if self.demands is None else [row.any() for row in self.demands]
+        settings, has_traffic = self.settings, self._has_traffic
         lag = _ROUNDS_TO_HEAR if settings.live else 0
         return Schedule(
             settings.rounds,
@@ -181,7 +186,7 @@ class RunPlan:
         """Users that are away keep nothing, so after an empty matrix all choose anew."""
         if self.demands is None or not self.method.chooses_paths:
             return
-        has_traffic = np.array([row.any() for row in self.demands])
+        has_traffic = np.array(self._has_traffic)
         _, *reopening = np.flatnonzero(has_traffic & ~np.append(False, has_traffic[:-1]))
         if reopening and self.settings.rounds_per_step < _ROUNDS_FROM_NOTHING:
             yield (

@@ -346,6 +346,12 @@ def result_from(
     )
 
 
+def stated_carried_rates(result: Result) -> Floats:
+    """With `--live`: what the users carried at the end, in the order of `flat_rates`."""
+    users = result.document["users"]
+    return np.concatenate([[], *(users[user.id]["carried_rates"] for user in result.problem.users)])
+
+
 def describe_cut_off(phase: Phase) -> dict[str, dict[str, Any]]:
     """What a result keeps of the users who are no longer in its problem, as they have no path."""
     described = {}

@@ -18,7 +18,7 @@ import numpy as np
 from sparseroute.coordinator.planning.cables import cables
 from sparseroute.coordinator.records.changes import LoggedChange, read_changes
 from sparseroute.coordinator.records.phases import Phases
-from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.result import Result, stated_carried_rates
 from sparseroute.coordinator.records.steps import Flows, flows_of, read_logged_steps
 from sparseroute.coordinator.reporting.spans import phase_at, step_of
 from sparseroute.coordinator.reporting.stages import is_finished_centrally
@@ -180,7 +180,6 @@ def _own_routing(result: Result) -> Flows:
     if not is_finished_centrally(result) or not result.problem.users:
         return flows_of(result.problem, result.flat_rates)
     if result.settings.get("live"):
-        carried = (result.document["users"][x.id]["carried_rates"] for x in result.problem.users)
-        return flows_of(result.problem, np.concatenate(list(carried)))
+        return flows_of(result.problem, stated_carried_rates(result))
     rates = np.concatenate(list(result.relaxed_rates.values())).clip(min=0)
     return flows_of(result.problem, result.objective.project(rates))

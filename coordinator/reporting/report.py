@@ -67,10 +67,9 @@ def write_report(*folders: str | PathLike[str], out: str | PathLike[str] | None 
     return _write(_of_one(read_result(paths[0]), entries[0].label), target)
 
 
-def write_page(results: Mapping[Path, Result], target: Path) -> Path:
-    """For one result that is already read, by its folder."""
-    [(folder, result)] = results.items()
-    return _write(_of_one(result, folder.resolve().name), target)
+def write_page(result: Result, folder: Path) -> Path:
+    """The report in a run's own folder, from a result that is already read."""
+    return _write(_of_one(result, folder.resolve().name), folder / REPORT)
 
 
 def _entries(paths: Sequence[Path]) -> list[Entry]:

@@ -24,7 +24,6 @@ from sparseroute.coordinator.records.folder import (
     EVENTS,
     MANIFEST,
     PROBLEM,
-    REPORT,
     RESULT,
     START,
     STARTING_FILES,
@@ -222,7 +221,7 @@ def _write_report(result: Result, recorder: Recorder) -> None:
 
     recorder.event("finishing", "writing the report")
     try:
-        write_page({recorder.folder: result}, recorder.folder / REPORT)
+        write_page(result, recorder.folder)
     except Exception as error:  # The result is on the disk, and no fault here may cost it.
         recorder.event("disk", f"no report: {error}; `sparseroute report` tries again")
 

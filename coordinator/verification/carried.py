@@ -7,18 +7,14 @@ import numpy as np
 
 from sparseroute.coordinator.objectives.finish import as_delivered
 from sparseroute.coordinator.records.carried import read_moments, recoveries
-from sparseroute.coordinator.records.result import Result
+from sparseroute.coordinator.records.result import Result, stated_carried_rates
 from sparseroute.coordinator.routing.network import Floats
 from sparseroute.coordinator.verification.proofs import agree, differences
 
 
 def carried_routing(result: Result) -> Floats:
     """From the rates that the result says each user carried at the end."""
-    users = result.document["users"]
-    rates = np.concatenate(
-        [[], *(users[user.id]["carried_rates"] for user in result.problem.users)]
-    )
-    return as_delivered(result.objective, rates)
+    return as_delivered(result.objective, stated_carried_rates(result))
 
 
 def check_carried(result: Result, folder: Path) -> Iterator[str]:
